@@ -1,0 +1,1 @@
+"""Solver registry, runner, result store, measures and the regression gate."""

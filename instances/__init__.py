@@ -1,0 +1,1 @@
+"""Scenario files, table import, generators and suites."""

@@ -1,0 +1,176 @@
+"""A scenario with its table: built into an instance, read from files, or written to them."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from cachegap.instances.catalogue import Layers, make_layers
+from cachegap.instances.scenario import MacroCell, Scenario, SmallCells
+from cachegap.instances.settings_file import FORMAT, dotted, read_toml, validate, with_keys
+from cachegap.instances.table_import import import_table
+from cachegap.instances.tables import Table, write_table
+from cachegap.models import radio
+from cachegap.models.arrays import Floats
+from cachegap.models.break_even import break_even
+from cachegap.models.errors import InputError, InputWarning
+from cachegap.models.instance import FIT_TOLERANCE, MBIT, Economics, Instance, Tier
+
+_READING_KEYS = ("file", "columns", "sheet", "encoding", "decimal", "size_unit", "length_unit")
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    table: Table | None
+    where: str  # for messages
+    warn: bool = False  # a user's own file, whose notes are shown
+
+
+def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    data = {"name": path.stem} | read_toml(path)
+    if "group" in data:
+        raise InputError(f"{path}: this is a suite, and a scenario is needed here")
+    return validate(Scenario, with_keys(data, dotted(changes or {})), path)
+
+
+def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
+    scenario = read_scenario(path, changes)
+    table = None
+    if (name := scenario.catalogue.file) is not None:
+        file = path.parent / name.replace("\\", "/")
+        try:
+            table = import_table(file, scenario.catalogue)
+        except InputError as error:
+            if str(error) == f"{file}: no such file":
+                raise InputError(f"{path}: catalogue.file: {error}") from None
+            raise
+    return Case(scenario, table, str(path), warn=True)
+
+
+def write_case(case: Case, folder: Path, stem: str) -> Path:
+    """Write a scenario file, and its table beside it, that build the very same instance."""
+    data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
+    if case.table is not None:
+        kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
+        data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
+        write_table(case.table, folder / f"{stem}.csv")
+    path = folder / f"{stem}.toml"
+    path.write_text(tomli_w.dumps(data), encoding="utf-8")
+    return path
+
+
+def file_stem(name: str) -> str:
+    """A name cut down to what every file system takes."""
+    return re.sub(r"[^A-Za-z0-9._-]+", "_", name).strip("._-")[:150] or "instance"
+
+
+def channels(scenario: Scenario) -> list[radio.Channel]:
+    """The link from each cluster, then the one from the macro cell."""
+    small, macro = scenario.small_cells, scenario.macro_cell
+    rings = zip(small.per_cluster, [0.0, *small.radius_m], small.radius_m, strict=False)
+    return [
+        radio.Channel(small.path_loss, small.min_sir_db, radio.Ring(*ring, small.density_per_km2 / 1e6))
+        for ring in rings
+    ] + [radio.Channel(macro.path_loss, macro.min_sir_db)]
+
+
+def rates_mbit_s(scenario: Scenario) -> list[float]:
+    """The rates in force, in the order of `channels`: measured ones, or else the model's."""
+    small, macro, clusters = scenario.small_cells, scenario.macro_cell, len(scenario.small_cells.per_cluster)
+    given = [*(small.rate_mbit_s or [None] * clusters), macro.rate_mbit_s]
+    rates = []
+    for channel, rate in zip(channels(scenario), given, strict=True):
+        if rate is None:
+            link = radio.analyse(channel)
+            theorem = scenario.model.rates == "theorem"
+            rate = link.theorem_bit_s_hz if theorem else link.definition_bit_s_hz
+            rate *= (small if channel.ring else macro).bandwidth_mhz
+            rate = float(f"{rate:.8g}")  # so that every machine builds the same instance
+        rates.append(rate)
+    return rates
+
+
+def build(case: Case) -> Instance:
+    scenario, cache = case.scenario, case.scenario.cache
+    layers = make_layers(scenario, case.table, case.where)
+    size_mbit = _floors(case, layers) if scenario.problem == "joint" else layers.size_mbit
+    cells, rates = np.array(scenario.small_cells.per_cluster), np.array(rates_mbit_s(scenario)) * MBIT
+    per_cell_mbit = cache.per_cell_mbit or [cache.total_mbit / cells.sum()] * len(cells)
+    instance = Instance(
+        name=scenario.name or "scenario",
+        family=scenario.family,
+        problem=scenario.problem,
+        video=layers.video,
+        layer=layers.layer,
+        demand=layers.demand,
+        size_bits=size_mbit * MBIT,
+        video_bits=layers.video_mbit * MBIT,
+        video_ids=layers.video_ids,
+        cells=cells,
+        rate_bit_s=rates[:-1],
+        capacity_bits=np.array(per_cell_mbit) * MBIT,
+        total_bits=float(cells @ per_cell_mbit if cache.per_cell_mbit else cache.total_mbit) * MBIT,
+        economics=Economics(
+            small=_tier(scenario.small_cells),
+            macro=_tier(scenario.macro_cell),
+            macro_rate_bit_s=float(rates[-1]),
+            caching_w_per_bit=cache.caching_w_per_bit,
+            backhaul_w_per_bit=cache.backhaul_w_per_bit,
+            revenue_per_bit=scenario.prices.revenue_per_bit,
+            energy_per_joule=scenario.prices.energy_per_joule,
+            misses_once=scenario.model.misses == "once",
+        ),
+    )
+    if not case.warn:
+        return instance
+    notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
+    for note in notes:
+        warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=3)
+    return replace(instance, notes=notes)
+
+
+def _tier(cell: SmallCells | MacroCell) -> Tier:
+    return Tier(
+        reference_bit_s=cell.bandwidth_mhz * 1e6 * radio.reference_bit_s_hz(cell.min_sir_db),
+        transmit_w=radio.from_db(cell.transmit_dbm) / 1000,
+        amplifier=cell.amplifier,
+        fixed_w=cell.fixed_w,
+    )
+
+
+def _floors(case: Case, layers: Layers) -> Floats:
+    given, key = np.array(case.scenario.catalogue.min_layer_mbit), "catalogue.min_layer_mbit"
+    floors = np.full(len(layers.layer), np.nan) if layers.min_mbit is None else layers.min_mbit.copy()
+    if (unset := np.isnan(floors)).any():
+        if len(given) not in (1, layers.layer.max()):
+            raise InputError(f"{case.where}: {key}: has {len(given)} entries for {layers.layer.max()} layers")
+        floors[unset] = given[np.minimum(layers.layer[unset], len(given)) - 1]
+    total = np.bincount(layers.video, floors)
+    if (over := np.flatnonzero(total > layers.video_mbit * (1 + FIT_TOLERANCE / 2))).size:
+        f = int(over[0])
+        key = key if unset[layers.video == f].any() else "column min_mbit"
+        whose = "" if layers.video_ids is None else f" of video {layers.video_ids[f]!r} ({len(over):,} in all)"
+        raise InputError(
+            f"{case.where}: {key}: the floors{whose} add up to {total[f]:g} Mbit, more than the "
+            f"video's {layers.video_mbit[f]:g} Mbit, so the scenario is infeasible"
+        )
+    return floors
+
+
+def _cannot_pay(instance: Instance) -> tuple[str, ...]:
+    if (found := break_even(instance)) is None:
+        return ()
+    low, high = found
+    start = "caching cannot pay, so the optimum is an empty cache"
+    if math.isinf(low):
+        return (f"{start}, whatever the backhaul costs: no requested layer fits, or energy is free",)
+    level = f"at {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"between {low:.3g} and {high:.3g}"
+    now = instance.economics.backhaul_w_per_bit
+    return (f"{start}: cache.backhaul_w_per_bit is {now:.3g}, and break-even is {level} W/bit",)

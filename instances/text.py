@@ -1,0 +1,59 @@
+"""Reading a text file in whichever encoding it was saved, and writing text safely as CSV."""
+
+import codecs
+import re
+from pathlib import Path
+
+from cachegap.models.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+def require_file(path: Path, most_bytes: int) -> None:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if size > most_bytes:
+        raise InputError(f"{path}: {size:,} bytes, over the limit of {most_bytes:,}")
+
+
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be guessed."""
+    require_file(path, most_bytes)
+    data = path.read_bytes()
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:4096]
+    if known is None and head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    guessed = False
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeError as error:
+        if known is not None:
+            raise InputError(f"{path}: not valid {known} text: {error}") from None
+        # The five bytes that Windows-1252 leaves out stay distinct, so no two ids fall together.
+        text, guessed = data.decode("cp1252", errors="backslashreplace"), True
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: not a text file: it holds NUL bytes")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def guard_formula(text: str) -> str:
+    """Keep a spreadsheet from running a cell as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard_formula(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

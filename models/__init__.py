@@ -1,0 +1,1 @@
+"""The system model, the checker, and every method that proves a bound."""

@@ -1,0 +1,47 @@
+"""Whether caching can pay at all, and from which backhaul coefficient on."""
+
+import math
+
+import numpy as np
+
+from cachegap.models.arrays import Floats
+from cachegap.models.instance import Instance
+from cachegap.models.linear import USABLE, cluster_charges, coefficients, size_unit
+
+
+def break_even(instance: Instance) -> tuple[float, float] | None:
+    """If caching provably cannot pay: a range for the c_bh, in W/bit, from which it does.
+
+    Caching pays if and only if some cluster pays on its own. The low end lets that cluster split
+    a layer and the high end does not; both are infinite where no coefficient is enough.
+    """
+    terms, charge, size = coefficients(instance), cluster_charges(instance), instance.size_bits
+    joint = instance.problem == "joint"
+    room = (instance.total_bits / instance.cells if joint else instance.capacity_bits) * USABLE
+    if unit := size_unit(size):
+        room = room // unit * unit
+    slope = instance.economics.energy_per_joule * instance.demand * size  # of v_ik, in c_bh
+    now, low, high = instance.economics.backhaul_w_per_bit, math.inf, math.inf
+    for k in range(instance.n_clusters):
+        base = terms.revenue[k] * instance.demand - terms.storage[k] * size
+        value = base + now * slope
+        if _pack(value, size, room[k]) @ value > charge[k]:
+            return None
+        # Newton's method: the best packing's worth is convex and piecewise linear in c_bh.
+        root, x = math.inf, _pack(slope, size, room[k])
+        while x @ slope > 0 and (closer := (charge[k] - x @ base) / (x @ slope)) < root:
+            root, whole = closer, np.floor(x)
+            if whole @ slope > 0:
+                high = min(high, (charge[k] - whole @ base) / (whole @ slope))
+            x = _pack(base + root * slope, size, room[k])
+        low = min(low, root)
+    return float(low), float(high)
+
+
+def _pack(value: Floats, size: Floats, room: float) -> Floats:
+    """The fractional knapsack, over the layers that fit whole."""
+    items = np.flatnonzero((value > 0) & (size <= room * (1 + 1e-12)))
+    items = items[np.argsort(-value[items] / size[items])]
+    x = np.zeros(len(size))
+    x[items] = np.clip(np.round((room - size[items].cumsum()) / size[items] + 1, 9), 0, 1)
+    return x

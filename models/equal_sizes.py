@@ -1,0 +1,56 @@
+"""The fixed problem with layers of one size, solved exactly in O(n log n + nK).
+
+Here v_ik = p_i g_k - h_k, so some optimum hands consecutive runs of the demand-sorted layers to
+the clusters in falling order of g_k (docs/solvers.md has the proof).
+"""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.instance import Instance
+from cachegap.models.linear import USABLE, cluster_charges, coefficients
+from cachegap.models.solution import Solution, empty_cache
+
+
+def applies(instance: Instance) -> bool:
+    return instance.problem == "fixed" and instance.size_bits.min() == instance.size_bits.max()
+
+
+def solve(instance: Instance) -> Solution:
+    size, terms, charge = instance.size_bits[0], coefficients(instance), cluster_charges(instance)
+    slope, storage = terms.revenue + terms.backhaul * size, terms.storage * size
+    slots = np.minimum(instance.capacity_bits * USABLE // size, instance.n_layers).astype(int)
+    order = [int(k) for k in np.argsort(-slope, kind="stable") if slope[k] > 0 and slots[k] > 0]
+    ranked = np.sort(instance.demand)[::-1][: slots[order].sum()]
+    ranked = ranked[: np.count_nonzero(ranked)]
+    served = np.concatenate([[0.0], ranked.cumsum()])
+
+    # best[j]: the highest gain with exactly the top j layers in the clusters seen so far.
+    best, stages = np.zeros(1), []
+    for k in order:
+        reach = min(len(best) + slots[k], len(served))
+        worth = slope[k] * served[:reach] - storage[k] * np.arange(reach)
+        before = np.full(reach, -np.inf)
+        before[: len(best)] = best
+        start = before - worth
+        window = int(slots[k]) + 1  # the run may start at j - slots[k], ..., j
+        run = maximum_filter1d(start, window, mode="nearest", origin=(window - 1) // 2)
+        run += worth - charge[k]
+        stages.append((k, start, run > before))
+        best = np.maximum(before, run)
+
+    cluster, end = empty_cache(instance.n_layers), int(best.argmax())
+    for k, start, used in reversed(stages):
+        if used[end] and end > 0:
+            cluster[_top(instance.demand, ranked, end)] = k  # earlier clusters overwrite their part
+            first = max(0, end - slots[k])
+            end = first + int(start[first : end + 1].argmax())
+    return Solution(cluster, gain_bound=float(best.max()))
+
+
+def _top(demand: Floats, ranked: Floats, count: int) -> Ints:
+    """The `count` most requested layers, ties to the earlier one. Cheaper than an argsort."""
+    above = np.flatnonzero(demand > ranked[count - 1])
+    tied = np.flatnonzero(demand == ranked[count - 1])
+    return np.concatenate([above, tied[: count - len(above)]])

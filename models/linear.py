@@ -1,0 +1,73 @@
+"""The linear form that solvers optimise: gain = sum_ik v_ik x_ik - sum_k a_k y_k."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Floats
+from cachegap.models.errors import Unsupported
+from cachegap.models.instance import FIT_TOLERANCE, Instance
+
+# Solvers leave the last hundredth of the checker's tolerance to rounding in their own sums.
+USABLE = 1 + 0.99 * FIT_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """v_ik = p_i (revenue_k + backhaul C_i) - storage_k C_i, in CNY/s."""
+
+    revenue: Floats  # k_r (U_k - U_m)
+    backhaul: float  # k_c c_bh
+    storage: Floats  # k_c c_ca S_k
+    macro_revenue: float  # k_r U_m
+
+
+def coefficients(instance: Instance) -> Coefficients:
+    money = instance.economics
+    small, macro = money.small.reference_bit_s, money.macro.reference_bit_s
+    macro_utility = float(macro * np.log2(1 + money.macro_rate_bit_s / macro))
+    utility = small * np.log2(1 + instance.rate_bit_s / small)
+    return Coefficients(
+        revenue=money.revenue_per_bit * (utility - macro_utility),
+        backhaul=money.energy_per_joule * money.backhaul_w_per_bit,
+        storage=money.energy_per_joule * money.caching_w_per_bit * instance.cells,
+        macro_revenue=money.revenue_per_bit * macro_utility,
+    )
+
+
+def layer_values(instance: Instance) -> Floats:
+    """v_ik, layers by clusters: what caching layer i in cluster k adds to ECE, in CNY/s."""
+    terms, demand, size = coefficients(instance), instance.demand, instance.size_bits
+    saved = terms.backhaul * demand * size
+    value = np.empty((instance.n_layers, instance.n_clusters))
+    for k in range(instance.n_clusters):  # by column, so that no second matrix is allocated
+        value[:, k] = saved + terms.revenue[k] * demand - terms.storage[k] * size
+    return value
+
+
+def cluster_charges(instance: Instance) -> Floats:
+    """a_k: what cluster k costs once it caches a layer that anyone requests, in CNY/s."""
+    small = instance.economics.small
+    cell_w = small.amplifier * small.transmit_w + small.fixed_w
+    return instance.economics.energy_per_joule * cell_w * instance.cells
+
+
+def size_unit(size_bits: Floats) -> float:
+    """The largest size that divides all sizes, or 0 where none is evident."""
+    if len(size_bits) == 0:
+        return 0.0
+    if size_bits.min() == size_bits.max():
+        return float(size_bits[0])
+    whole = np.round(size_bits)
+    if whole.max() < 2**53 and (np.abs(size_bits - whole) <= 1e-14 * whole).all():
+        return float(np.gcd.reduce(whole.astype(np.int64)))
+    return 0.0
+
+
+def require_size(instance: Instance, most_pairs: int) -> None:
+    """Decline an instance whose model would not fit in memory or time."""
+    pairs = instance.n_layers * instance.n_clusters
+    if pairs > most_pairs:
+        raise Unsupported(
+            f"{pairs:,} layer-cluster pairs, and this solver takes at most {most_pairs:,}"
+        )

@@ -1,0 +1,1 @@
+"""Lagrangian search for unequal sizes and for the joint problem."""

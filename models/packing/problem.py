@@ -1,0 +1,94 @@
+"""Both problems as one: a multiple knapsack with a fixed charge per cluster.
+
+The fixed problem has a capacity row per cluster. The joint problem has its layers at their floors
+and one pooled row, in which a layer counts once for each cell that stores it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.instance import Instance
+from cachegap.models.linear import USABLE, cluster_charges, coefficients, layer_values, size_unit
+from cachegap.models.solution import empty_cache
+
+
+@dataclass(frozen=True)
+class Packing:
+    layers: Ints  # the instance's layers that pay somewhere; "items" are positions in this list
+    n_layers: int
+    value: Floats  # items by clusters: v_ik, or -inf where it does not pay or does not fit
+    size: Floats  # per item
+    charge: Floats  # per cluster: a_k
+    row: Ints  # per cluster: the capacity row that it draws on
+    copies: Floats  # per cluster: an item takes size * copies from that row
+    room: Floats  # per row
+    whole: bool  # sizes are whole numbers, so that room can be rounded down
+    beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
+
+    @property
+    def pooled(self) -> bool:
+        return len(self.room) == 1
+
+    def value_of(self, choice: Ints) -> float:
+        cached = np.flatnonzero(choice >= 0)
+        return float(self.value[cached, choice[cached]].sum())
+
+    def gain(self, choice: Ints) -> float:
+        used = np.bincount(choice + 1, minlength=len(self.charge) + 1)[1:] > 0
+        return self.value_of(choice) - float(self.charge[used].sum())
+
+    def load(self, choice: Ints) -> Floats:
+        """What a choice of cluster per item takes from each row."""
+        held = np.array([self.size[choice == k].sum() for k in range(len(self.charge))])
+        return np.bincount(self.row, held * self.copies).astype(float)
+
+    def room_for(self, allowed: Bools) -> Floats:
+        """The room that the allowed clusters can fill, in each row."""
+        room = np.where(np.bincount(self.row, allowed) > 0, self.room, 0.0)
+        if self.whole and self.pooled and allowed.any():
+            room -= room % np.gcd.reduce(self.copies[allowed].astype(int))
+        return room
+
+    def placement(self, choice: Ints) -> Ints:
+        cluster = empty_cache(self.n_layers)
+        cluster[self.layers] = choice
+        return cluster
+
+    def loose_bound(self) -> float:
+        """A bound that needs no search: every item in its best cluster, free of charge."""
+        return float(self.value.max(axis=1).sum())
+
+
+def as_packing(instance: Instance) -> Packing:
+    clusters = instance.n_clusters
+    if instance.problem == "joint":
+        row, copies = np.zeros(clusters, dtype=np.int64), instance.cells.astype(float)
+        room = np.array([instance.total_bits * USABLE])
+    else:
+        row, copies = np.arange(clusters), np.ones(clusters)
+        room = instance.capacity_bits * USABLE
+    value, largest = layer_values(instance), room[row] / copies
+    useless = (value <= 0) | (instance.size_bits[:, None] > largest)
+    value[useless] = -np.inf
+    layers = np.flatnonzero(~useless.all(axis=1))
+    size = instance.size_bits[layers]
+    if unit := size_unit(size):
+        size, room = np.round(size / unit), room // unit
+
+    revenue, cells = coefficients(instance).revenue, instance.cells
+    no_worse = (revenue[:, None] >= revenue) & (cells[:, None] <= cells)
+    no_worse &= largest[:, None] >= largest
+    return Packing(
+        layers=layers,
+        n_layers=instance.n_layers,
+        value=value if len(layers) == instance.n_layers else value[layers],
+        size=size,
+        charge=cluster_charges(instance),
+        row=row,
+        copies=copies,
+        room=room,
+        whole=bool(unit),
+        beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins
+    )

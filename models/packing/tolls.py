@@ -1,0 +1,141 @@
+"""A tighter bound for a core: put a toll on each item, and let every cluster pack alone.
+
+For any tolls u >= 0, sum u plus each cluster's best knapsack at profits v - u is a bound. Unlike
+the LP it knows that items do not split. Subgradient steps look for low ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.packing.compiled import compiled
+from cachegap.models.packing.core import Core
+from cachegap.models.solution import Clock
+
+_NODES = 3000  # per knapsack; past it the LP value stands in as the bound
+_BATCH = 20
+
+
+@dataclass(frozen=True)
+class Tolls:
+    item: Floats  # per item
+    price: Floats  # per row: the LP price of its room under these tolls
+    most: Floats  # per row: a bound on its knapsack
+
+    @property
+    def bound(self) -> float:
+        return float(self.item.sum() + self.most.sum())
+
+
+@compiled("UniTuple(f8, 3)(f8[::1], f8[::1], f8, i8[::1])")
+def _knapsack(profit: Floats, size: Floats, room: float, taken: Ints) -> tuple[float, float, float]:
+    """Branch and bound outwards from the break item, on items sorted by falling density.
+
+    Sets `taken`, and returns its value, a bound and the LP price.
+    """
+    count, split, value = len(size), 0, 0.0
+    while split < count and size[split] <= room:
+        room -= size[split]
+        value += profit[split]
+        split += 1
+    for i in range(count):
+        taken[i] = i < split
+    if split == count:
+        return value, value, 0.0
+    price = profit[split] / size[split]
+    best, relaxed = value, value + room * price
+    flips, chosen = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    lows, highs = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    depth, best_depth, nodes, low, high = 0, 0, 0, split - 1, split
+    while nodes < _NODES:
+        i = high if room >= 0 else low
+        if 0 <= i < count and value + room * profit[i] / size[i] > best * (1 + 1e-14):
+            sign = 1 if room >= 0 else -1
+            low, high = (low, high + 1) if room >= 0 else (low - 1, high)
+            flips[depth], lows[depth], highs[depth] = i, low, high
+            depth += 1
+            nodes += 1
+        elif depth > 0:
+            depth -= 1
+            i, low, high = flips[depth], lows[depth], highs[depth]
+            sign = -1 if i >= split else 1
+        else:
+            break
+        value += sign * profit[i]
+        room -= sign * size[i]
+        if room >= 0 and value > best:
+            best, best_depth = value, depth
+            for d in range(depth):
+                chosen[d] = flips[d]
+    for d in range(best_depth):
+        taken[chosen[d]] ^= 1
+    return best, best * (1 + 1e-13) if nodes < _NODES else relaxed, price
+
+
+@compiled("f8(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8[:, ::1], f8[::1], f8[::1], f8[::1])")
+def _pack_alone(
+    value: Floats,
+    size: Floats,
+    room: Floats,
+    toll: Floats,
+    order: Ints,
+    takers: Floats,
+    price: Floats,
+    most: Floats,
+) -> float:
+    """Solve each cluster's knapsack. `order` lists its items, and stays nearly sorted."""
+    count, clusters = value.shape
+    profit, weight, density = np.empty(count), np.empty(count), np.empty(count)
+    taken = np.empty(count, dtype=np.int64)
+    total = 0.0
+    for i in range(count):
+        takers[i] = 0
+        total += toll[i]
+    for k in range(clusters):
+        paying = 0
+        for at in range(count):
+            i = order[k, at]
+            if value[i, k] == -np.inf:
+                break
+            key, to = (value[i, k] - toll[i]) / size[i], at
+            paying += key > 0
+            while to > 0 and density[to - 1] < key:
+                density[to], order[k, to] = density[to - 1], order[k, to - 1]
+                to -= 1
+            density[to], order[k, to] = key, i
+        for at in range(paying):
+            i = order[k, at]
+            profit[at], weight[at] = value[i, k] - toll[i], size[i]
+        found, most[k], price[k] = _knapsack(profit[:paying], weight[:paying], room[k], taken)
+        total += found
+        for at in range(paying):
+            takers[order[k, at]] += taken[at]
+    return total
+
+
+def find_tolls(core: Core, row_price: Floats, floor: float, steps: int, clock: Clock) -> Tolls:
+    """Lower the bound for at most `steps` steps, or until it meets `floor`."""
+    count, rows = len(core.size), len(core.room)
+    profit = core.value - np.outer(core.size, row_price[core.row] * core.copies)
+    if rows == 1:  # nothing to separate
+        relaxed = profit.max(axis=1, initial=0.0).sum() + row_price @ core.room
+        return Tolls(np.zeros(count), row_price, np.array([relaxed]))
+    toll = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
+    order = np.ascontiguousarray(np.argsort(-profit / core.size[:, None], axis=0, kind="stable").T)
+    takers, direction, price, most = np.empty(count), np.zeros(count), np.empty(rows), np.empty(rows)
+    best, lowest, pace, stalled = None, np.inf, 0.5, 0
+    for step in range(steps + 1):
+        found = _pack_alone(core.value, core.size, core.room, toll, order, takers, price, most)
+        if best is None or found < lowest:
+            best, lowest, stalled = Tolls(toll, price.copy(), most.copy()), found, 0
+        elif (stalled := stalled + 1) >= max(5, steps // 20):
+            pace, stalled = pace / 2, 0
+        direction = 0.6 * direction + takers - 1
+        direction[(toll <= 0) & (direction < 0)] = 0.0
+        norm = float(direction @ direction)
+        if lowest <= floor or norm < 1e-9 or pace < 1e-3 or (step % _BATCH == 0 and not clock.left):
+            break
+        toll = np.maximum(toll + pace * (found - floor) / norm * direction, 0.0)
+    assert best is not None
+    return best

@@ -1,0 +1,1 @@
+"""Tables, figures and documents. Reports read results and never solve."""
