@@ -1,0 +1,88 @@
+"""`alternating`: the paper's Algorithm 2, for the joint problem."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from cachegap.heuristics.greedy import algorithm_1
+from cachegap.heuristics.relaxation import solve_with_highs
+from cachegap.heuristics.sizes import starting_sizes, with_sizes
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.checker import check
+from cachegap.models.errors import Unsupported
+from cachegap.models.highs import OBJECTIVE_SCALE
+from cachegap.models.instance import Instance
+from cachegap.models.linear import USABLE, coefficients
+from cachegap.models.solution import Clock, Settings, Solution
+
+
+def alternating(
+    instance: Instance, settings: Settings, *, iterations: int = 50, threshold: float = 1e-9
+) -> Solution:
+    """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s."""
+    if instance.problem != "joint":
+        raise Unsupported("Algorithm 2 chooses sizes, so it needs a joint scenario")
+    clock = Clock(settings.time_limit)
+    iterates: list[Solution] = []
+    history: list[float] = []
+
+    def place(size_bits: Floats, cluster_bits: Floats) -> None:
+        fixed = with_sizes(instance, size_bits, cluster_bits / instance.cells)
+        cluster = algorithm_1(fixed, clock, settings.threads).cluster
+        iterates.append(Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits))
+        history.append(check(instance, iterates[-1]).ece)
+        settings.record(iterates[-1])
+
+    place(starting_sizes(instance), instance.capacity_bits * instance.cells)
+    outcome = "iteration limit"
+    for _ in range(iterations):
+        try:
+            place(*_best_sizes(instance, iterates[-1].cluster, clock, settings.threads))
+        except TimeoutError:
+            outcome = "time limit"
+            break
+        if abs(history[-1] - history[-2]) <= threshold:
+            outcome = "converged"
+            break
+        # The next step depends on the placement alone, so one seen before means a cycle.
+        if any(np.array_equal(old.cluster, iterates[-1].cluster) for old in iterates[:-2]):
+            outcome = "cycled"
+            break
+    best = iterates[int(np.argmax(history))]
+    return replace(best, details={"outcome": outcome, "ece_by_iteration": history})
+
+
+def _best_sizes(instance: Instance, cluster: Ints, clock: Clock, threads: int) -> tuple[Floats, Floats]:
+    """The size subproblem, an LP in C and M for a given placement."""
+    terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
+    layers, unit = instance.n_layers, float(np.median(instance.size_bits))
+    misses = (1 if instance.economics.misses_once else instance.n_clusters) - (cluster >= 0)
+    cost = terms.backhaul * instance.demand * misses
+    cost[cached] += terms.storage[cluster[cached]]
+    stored = sparse.csr_array(
+        (instance.cells[cluster[cached]].astype(float), (cluster[cached], cached)),
+        shape=(instance.n_clusters, layers),
+    )
+    by_video = sparse.csr_array((np.ones(layers), (instance.video, np.arange(layers))))
+    # The variable is each size's excess over its floor, so that a size that costs nothing either
+    # way comes out exactly at its floor.
+    extra, cache = cp.Variable(layers, nonneg=True), cp.Variable(instance.n_clusters, nonneg=True)
+    size = instance.size_bits / unit + extra
+    problem = cp.Problem(
+        cp.Minimize((cost * OBJECTIVE_SCALE / (cost.max() or 1.0)) @ extra),
+        [
+            stored @ size <= cache,
+            cp.sum(cache) <= instance.total_bits * USABLE / unit,
+            by_video @ size <= instance.video_bits * USABLE / unit,
+        ],
+    )
+    solve_with_highs(problem, clock, threads, "simplex")
+    size_bits = instance.size_bits + unit * np.maximum(np.asarray(extra.value), 0.0)
+    # The LP leaves M_k open: each cluster gets what it holds, and each cell a share of the rest.
+    held = stored @ size_bits
+    share = instance.cells / instance.cells.sum()
+    if (rest := instance.total_bits - held.sum()) < 0:  # inside the fit tolerance
+        return size_bits, held * instance.total_bits / held.sum()
+    return size_bits, held + rest * share

@@ -1,0 +1,18 @@
+"""The loop that Algorithm 1 and its relatives share."""
+
+from cachegap.models.arrays import Ints
+from cachegap.models.instance import Instance
+from cachegap.models.linear import USABLE
+from cachegap.models.solution import NOT_CACHED, empty_cache
+
+
+def first_fit(instance: Instance, layers: Ints, clusters: Ints) -> Ints:
+    """Take each (layer, cluster) pair in turn, if the layer is not yet cached and still fits."""
+    placed = empty_cache(instance.n_layers)
+    spare = (instance.capacity_bits * USABLE).tolist()
+    sizes = instance.size_bits[layers].tolist()
+    for i, k, size in zip(layers.tolist(), clusters.tolist(), sizes, strict=True):
+        if size <= spare[k] and placed[i] == NOT_CACHED:
+            placed[i] = k
+            spare[k] -= size
+    return placed

@@ -1,0 +1,44 @@
+"""`greedy`: the paper's Algorithm 1, as printed."""
+
+import numpy as np
+
+from cachegap.heuristics.first_fit import first_fit
+from cachegap.heuristics.relaxation import relax
+from cachegap.heuristics.sizes import at_fixed_sizes
+from cachegap.models.arrays import Floats
+from cachegap.models.instance import Instance
+from cachegap.models.linear import cluster_charges, coefficients, layer_values
+from cachegap.models.solution import Clock, Settings, Solution
+
+
+def greedy(instance: Instance, settings: Settings) -> Solution:
+    clock = Clock(settings.time_limit)
+    return at_fixed_sizes(instance, lambda fixed: algorithm_1(fixed, clock, settings.threads))
+
+
+def algorithm_1(instance: Instance, clock: Clock, threads: int) -> Solution:
+    relaxed = relax(instance, clock, threads)  # step 2
+    z = marginal_ece(instance, relaxed.x).ravel()  # step 3
+    layer, cluster = (index.ravel() for index in np.indices(relaxed.x.shape))
+    with np.errstate(divide="ignore", over="ignore"):
+        ratio = (instance.size_bits / instance.demand)[layer]
+    # Step 4. Ties go to the smaller size-to-demand ratio, the lower layer, the nearer cluster.
+    # Within one video only the layer rule holds, so its tied layers share their smallest ratio.
+    video, number = instance.video[layer], instance.layer[layer]
+    by_video = np.lexsort((ratio, video, -z))
+    new = np.ones(len(z), dtype=bool)
+    new[1:] = (np.diff(z[by_video]) != 0) | (np.diff(video[by_video]) != 0)
+    ratio[by_video] = ratio[by_video][new][new.cumsum() - 1]
+    order = np.lexsort((cluster, number, video, ratio, -z))
+    return Solution(
+        first_fit(instance, layer[order], cluster[order]),  # steps 5 to 14
+        details={"relaxed_gain": relaxed.gain, "relaxation_steps": relaxed.steps},
+    )
+
+
+def marginal_ece(instance: Instance, x: Floats) -> Floats:
+    """z_ik, with its term that does not depend on x, and a cluster's whole charge on each layer."""
+    terms, demand = coefficients(instance), instance.demand[:, None]
+    uncached = demand * (terms.macro_revenue - terms.backhaul * instance.size_bits[:, None])
+    charge = (demand * x > 0) * cluster_charges(instance)
+    return np.asarray(x * layer_values(instance) + uncached - charge)

@@ -1,0 +1,25 @@
+"""`mplp`: most popular layer placement, the paper's comparison scheme."""
+
+import numpy as np
+
+from cachegap.heuristics.first_fit import first_fit
+from cachegap.heuristics.sizes import at_fixed_sizes
+from cachegap.models.instance import Instance
+from cachegap.models.linear import require_size
+from cachegap.models.solution import Settings, Solution
+
+
+def mplp(instance: Instance, settings: Settings) -> Solution:
+    """Videos by popularity, layers in order, nearest cluster first, until nothing more fits."""
+    require_size(instance, 40_000_000)
+    return at_fixed_sizes(instance, _most_popular_first)
+
+
+def _most_popular_first(instance: Instance) -> Solution:
+    popularity = np.bincount(instance.video, instance.demand)
+    # To 12 digits, so that equally popular videos tie however their layers' shares were rounded.
+    mantissa, exponent = np.frexp(popularity)
+    popularity = np.ldexp(mantissa.round(12), exponent)
+    layers = np.lexsort((instance.layer, instance.video, -popularity[instance.video]))
+    clusters = np.arange(instance.n_clusters)
+    return Solution(first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers))))

@@ -1,0 +1,76 @@
+"""The paper's relaxed problem (33), in CVXPY.
+
+Its l0 surrogate s / (s + tau) is a concave cost, so the problem is not convex. Each step replaces
+the surrogate by its tangent and solves an LP. That ends in a local optimum, which is no bound.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from cachegap.models.arrays import Floats
+from cachegap.models.highs import OBJECTIVE_SCALE, reset_threads
+from cachegap.models.instance import Instance
+from cachegap.models.linear import cluster_charges, layer_values, require_size
+from cachegap.models.solution import Clock
+
+TAU = 1e-11
+_MOST_STEPS = 50
+_MOST_PAIRS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    x: Floats  # layers by clusters, in [0, 1]
+    gain: float  # under the surrogate
+    steps: int
+
+
+def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
+    require_size(instance, _MOST_PAIRS)
+    value, charge, demand = layer_values(instance), cluster_charges(instance), instance.demand
+    weight, gain, steps = np.zeros(instance.n_clusters), -np.inf, 0
+    while True:
+        x = _solve_lp(instance, value - np.outer(demand, weight), clock, threads)
+        served = demand @ x
+        last, gain = gain, float((value * x).sum() - charge @ (served / (served + TAU)))
+        steps += 1
+        if abs(gain - last) <= 1e-9 * abs(gain) or steps == _MOST_STEPS:
+            return Relaxed(x, gain, steps)
+        weight = charge * TAU / (served + TAU) ** 2
+
+
+def solve_with_highs(problem: cp.Problem, clock: Clock, threads: int, method: str) -> None:
+    """Solve an LP to a vertex, or raise TimeoutError."""
+    reset_threads()
+    options = {"solver": method, "threads": threads, "time_limit": clock.left}
+    with warnings.catch_warnings(action="ignore"):  # CVXPY warns of a time limit; we raise
+        problem.solve(solver=cp.HIGHS, highs_options=options)
+    if problem.status == cp.USER_LIMIT:
+        raise TimeoutError("the LP was not solved within the time limit")
+    if problem.status != cp.OPTIMAL:
+        raise RuntimeError(f"the LP ended as {problem.status}")
+
+
+def _solve_lp(instance: Instance, worth: Floats, clock: Clock, threads: int) -> Floats:
+    # A pair that does not pay is 0 in some optimum. Leaving those out also keeps the weight of an
+    # empty cluster, a_k / tau, from wrecking the scaling.
+    layer, cluster = np.nonzero(worth > 0)
+    result = np.zeros(worth.shape)
+    if len(layer) == 0:
+        return result
+    column, unit = np.arange(len(layer)), float(np.median(instance.size_bits))
+    once = sparse.csr_array((np.ones(len(layer)), (layer, column)))
+    size = instance.size_bits[layer] / unit
+    load = sparse.csr_array((size, (cluster, column)), shape=(instance.n_clusters, len(layer)))
+    x = cp.Variable(len(layer), bounds=[0, 1])
+    problem = cp.Problem(
+        cp.Maximize((worth[layer, cluster] * OBJECTIVE_SCALE / worth.max()) @ x),
+        [once @ x <= 1, load @ x <= instance.capacity_bits / unit],
+    )
+    solve_with_highs(problem, clock, threads, "ipm" if len(layer) > 20_000 else "simplex")
+    result[layer, cluster] = np.clip(np.round(np.asarray(x.value), 9), 0, 1)  # ||x||_0 sees dust
+    return result

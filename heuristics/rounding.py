@@ -1,0 +1,39 @@
+"""`rounding`: the paper's relaxation, rounded with care. It shows what Algorithm 1 gives away."""
+
+import numpy as np
+
+from cachegap.heuristics.first_fit import first_fit
+from cachegap.heuristics.relaxation import relax
+from cachegap.heuristics.sizes import at_fixed_sizes
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.instance import Instance
+from cachegap.models.linear import cluster_charges, layer_values
+from cachegap.models.solution import Clock, Settings, Solution
+
+
+def rounding(instance: Instance, settings: Settings) -> Solution:
+    clock = Clock(settings.time_limit)
+    return at_fixed_sizes(instance, lambda fixed: _round(fixed, clock, settings.threads))
+
+
+def _round(instance: Instance, clock: Clock, threads: int) -> Solution:
+    relaxed = relax(instance, clock, threads)
+    value, charge = layer_values(instance), cluster_charges(instance)
+    layer, cluster = np.nonzero(value > 0)  # never cache at a loss
+    # First what the relaxation chose whole, then the rest by true gain per bit.
+    per_bit = value[layer, cluster] / instance.size_bits[layer]
+    order = np.lexsort((-per_bit, relaxed.x[layer, cluster] < 1))
+    layer, cluster = layer[order], cluster[order]
+
+    def fill(on: Bools) -> tuple[Ints, Floats]:
+        placed = first_fit(instance, layer[on[cluster]], cluster[on[cluster]])
+        held = np.flatnonzero(placed >= 0)
+        earned = np.bincount(placed[held], value[held, placed[held]], instance.n_clusters)
+        return placed, np.where(earned > 0, earned - charge, 0.0)
+
+    on = np.ones(instance.n_clusters, dtype=bool)
+    placed, profit = fill(on)
+    while profit.min() < 0:  # close the cluster that loses most; its layers may fit elsewhere
+        on[profit.argmin()] = False
+        placed, profit = fill(on)
+    return Solution(placed, details={"relaxed_gain": relaxed.gain})
