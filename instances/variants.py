@@ -1,0 +1,37 @@
+"""Variants of an instance, on which stability is measured."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from cachegap.models.instance import Instance
+
+
+def shuffled(instance: Instance, number: int) -> Instance:
+    """The same problem, with its layers and its videos listed in another order."""
+    rng = _generator(instance, number)
+    rows, videos = rng.permutation(instance.n_layers), rng.permutation(len(instance.video_bits))
+    ids = np.arange(1, len(videos) + 1).astype(np.dtypes.StringDType())
+    return replace(
+        instance,
+        name=f"{instance.name}~shuffle{number}",
+        video=np.argsort(videos)[instance.video[rows]],
+        layer=instance.layer[rows],
+        demand=instance.demand[rows],
+        size_bits=instance.size_bits[rows],
+        video_bits=instance.video_bits[videos],
+        video_ids=(ids if instance.video_ids is None else instance.video_ids)[videos],
+    )
+
+
+def perturbed(instance: Instance, number: int, noise: float) -> Instance:
+    """Each video's demand times a log-normal factor of spread `noise`, with the total kept."""
+    factor = _generator(instance, number).lognormal(0, noise, len(instance.video_bits))
+    demand = instance.demand * factor[instance.video]
+    demand *= instance.demand.sum() / demand.sum()
+    return replace(instance, name=f"{instance.name}~noise{number}", demand=demand)
+
+
+def _generator(instance: Instance, number: int) -> np.random.Generator:
+    return np.random.default_rng([zlib.crc32(instance.name.encode()), number])
