@@ -54,9 +54,9 @@ class Leaf:
         """Try neighbourhoods, then a proof, with twice the work at each level."""
         proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
         options = self._options(floor)
-        for step in range(1 << level):
+        for step in range(1 << level if level < 2 else 3 << level):
             moves = all_moves(options, self.choice, self._gap(floor))
-            effort = _NEIGHBOURHOODS[level >= 3 and step % 2]
+            effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
             if moves.sum() <= effort.moves or not clock.left:
                 break
             if step % 4 >= 2 and not self._packing.pooled:

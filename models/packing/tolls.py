@@ -13,8 +13,7 @@ from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.core import Core
 from cachegap.models.solution import Clock
 
-_NODES = 3000  # per knapsack; past it the LP value stands in as the bound
-_BATCH = 20
+_NODES_PER_STEP = 100  # a longer descent affords each knapsack more
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ class Tolls:
         return float(self.item.sum() + self.most.sum())
 
 
-@compiled("UniTuple(f8, 3)(f8[::1], f8[::1], f8, i8[::1])")
-def _knapsack(profit: Floats, size: Floats, room: float, taken: Ints) -> tuple[float, float, float]:
+@compiled("UniTuple(f8, 2)(f8[::1], f8[::1], f8, i8, i8[::1])")
+def _knapsack(profit: Floats, size: Floats, room: float, limit: int, taken: Ints) -> tuple[float, float]:
     """Branch and bound outwards from the break item, on items sorted by falling density.
 
-    Sets `taken`, and returns its value, a bound and the LP price.
+    Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
     """
     count, split, value = len(size), 0, 0.0
     while split < count and size[split] <= room:
@@ -42,13 +41,13 @@ def _knapsack(profit: Floats, size: Floats, room: float, taken: Ints) -> tuple[f
     for i in range(count):
         taken[i] = i < split
     if split == count:
-        return value, value, 0.0
+        return value, 0.0
     price = profit[split] / size[split]
     best, relaxed = value, value + room * price
     flips, chosen = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
     lows, highs = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
     depth, best_depth, nodes, low, high = 0, 0, 0, split - 1, split
-    while nodes < _NODES:
+    while nodes < limit:
         i = high if room >= 0 else low
         if 0 <= i < count and value + room * profit[i] / size[i] > best * (1 + 1e-14):
             sign = 1 if room >= 0 else -1
@@ -70,15 +69,16 @@ def _knapsack(profit: Floats, size: Floats, room: float, taken: Ints) -> tuple[f
                 chosen[d] = flips[d]
     for d in range(best_depth):
         taken[chosen[d]] ^= 1
-    return best, best * (1 + 1e-13) if nodes < _NODES else relaxed, price
+    return best * (1 + 1e-13) if nodes < limit else relaxed, price
 
 
-@compiled("f8(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8[:, ::1], f8[::1], f8[::1], f8[::1])")
+@compiled("f8(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8, i8[:, ::1], f8[::1], f8[::1], f8[::1])")
 def _pack_alone(
     value: Floats,
     size: Floats,
     room: Floats,
     toll: Floats,
+    nodes: int,
     order: Ints,
     takers: Floats,
     price: Floats,
@@ -107,8 +107,8 @@ def _pack_alone(
         for at in range(paying):
             i = order[k, at]
             profit[at], weight[at] = value[i, k] - toll[i], size[i]
-        found, most[k], price[k] = _knapsack(profit[:paying], weight[:paying], room[k], taken)
-        total += found
+        most[k], price[k] = _knapsack(profit[:paying], weight[:paying], room[k], nodes, taken)
+        total += most[k]
         for at in range(paying):
             takers[order[k, at]] += taken[at]
     return total
@@ -124,9 +124,10 @@ def find_tolls(core: Core, row_price: Floats, floor: float, steps: int, clock: C
     toll = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
     order = np.ascontiguousarray(np.argsort(-profit / core.size[:, None], axis=0, kind="stable").T)
     takers, direction, price, most = np.empty(count), np.zeros(count), np.empty(rows), np.empty(rows)
+    nodes = _NODES_PER_STEP * steps
     best, lowest, pace, stalled = None, np.inf, 0.5, 0
     for step in range(steps + 1):
-        found = _pack_alone(core.value, core.size, core.room, toll, order, takers, price, most)
+        found = _pack_alone(core.value, core.size, core.room, toll, nodes, order, takers, price, most)
         if best is None or found < lowest:
             best, lowest, stalled = Tolls(toll, price.copy(), most.copy()), found, 0
         elif (stalled := stalled + 1) >= max(5, steps // 20):
@@ -134,7 +135,7 @@ def find_tolls(core: Core, row_price: Floats, floor: float, steps: int, clock: C
         direction = 0.6 * direction + takers - 1
         direction[(toll <= 0) & (direction < 0)] = 0.0
         norm = float(direction @ direction)
-        if lowest <= floor or norm < 1e-9 or pace < 1e-3 or (step % _BATCH == 0 and not clock.left):
+        if lowest <= floor or norm < 1e-9 or pace < 1e-3 or not clock.left:
             break
         toll = np.maximum(toll + pace * (found - floor) / norm * direction, 0.0)
     assert best is not None
