@@ -54,7 +54,9 @@ def alternating(
     return replace(best, details={"outcome": outcome, "ece_by_iteration": history})
 
 
-def _best_sizes(instance: Instance, cluster: Ints, clock: Clock, threads: int) -> tuple[Floats, Floats]:
+def _best_sizes(
+    instance: Instance, cluster: Ints, clock: Clock, threads: int
+) -> tuple[Floats, Floats]:
     """The size subproblem, an LP in C and M for a given placement."""
     terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
     layers, unit = instance.n_layers, float(np.median(instance.size_bits))

@@ -32,7 +32,7 @@ def algorithm_1(instance: Instance, clock: Clock, threads: int) -> Solution:
     order = np.lexsort((cluster, number, video, ratio, -z))
     return Solution(
         first_fit(instance, layer[order], cluster[order]),  # steps 5 to 14
-        details={"relaxed_gain": relaxed.gain, "relaxation_steps": relaxed.steps},
+        details={"relaxed": relaxed.ece, "relaxation_steps": relaxed.steps},
     )
 
 

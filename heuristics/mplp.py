@@ -22,4 +22,6 @@ def _most_popular_first(instance: Instance) -> Solution:
     popularity = np.ldexp(mantissa.round(12), exponent)
     layers = np.lexsort((instance.layer, instance.video, -popularity[instance.video]))
     clusters = np.arange(instance.n_clusters)
-    return Solution(first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers))))
+    return Solution(
+        first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers)))
+    )

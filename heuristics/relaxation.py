@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cachegap.models.arrays import Floats
+from cachegap.models.checker import empty_breakdown
 from cachegap.models.highs import OBJECTIVE_SCALE, reset_threads
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values, require_size
@@ -19,13 +20,13 @@ from cachegap.models.solution import Clock
 
 TAU = 1e-11
 _MOST_STEPS = 50
-_MOST_PAIRS = 4_000_000
+_MOST_PAIRS = 1_500_000  # an LP this large takes HiGHS some minutes
 
 
 @dataclass(frozen=True)
 class Relaxed:
     x: Floats  # layers by clusters, in [0, 1]
-    gain: float  # under the surrogate
+    ece: float  # under the surrogate
     steps: int
 
 
@@ -39,7 +40,7 @@ def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
         last, gain = gain, float((value * x).sum() - charge @ (served / (served + TAU)))
         steps += 1
         if abs(gain - last) <= 1e-9 * abs(gain) or steps == _MOST_STEPS:
-            return Relaxed(x, gain, steps)
+            return Relaxed(x, empty_breakdown(instance).ece + gain, steps)
         weight = charge * TAU / (served + TAU) ** 2
 
 

@@ -36,4 +36,4 @@ def _round(instance: Instance, clock: Clock, threads: int) -> Solution:
     while profit.min() < 0:  # close the cluster that loses most; its layers may fit elsewhere
         on[profit.argmin()] = False
         placed, profit = fill(on)
-    return Solution(placed, details={"relaxed_gain": relaxed.gain})
+    return Solution(placed, details={"relaxed": relaxed.ece})

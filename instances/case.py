@@ -12,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from cachegap.instances.catalogue import Layers, make_layers
+from cachegap.instances.links import rates_mbit_s
 from cachegap.instances.scenario import MacroCell, Scenario, SmallCells
 from cachegap.instances.settings_file import FORMAT, dotted, read_toml, validate, with_keys
 from cachegap.instances.table_import import import_table
@@ -71,37 +72,14 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9._-]+", "_", name).strip("._-")[:150] or "instance"
 
 
-def channels(scenario: Scenario) -> list[radio.Channel]:
-    """The link from each cluster, then the one from the macro cell."""
-    small, macro = scenario.small_cells, scenario.macro_cell
-    rings = zip(small.per_cluster, [0.0, *small.radius_m], small.radius_m, strict=False)
-    return [
-        radio.Channel(small.path_loss, small.min_sir_db, radio.Ring(*ring, small.density_per_km2 / 1e6))
-        for ring in rings
-    ] + [radio.Channel(macro.path_loss, macro.min_sir_db)]
-
-
-def rates_mbit_s(scenario: Scenario) -> list[float]:
-    """The rates in force, in the order of `channels`: measured ones, or else the model's."""
-    small, macro, clusters = scenario.small_cells, scenario.macro_cell, len(scenario.small_cells.per_cluster)
-    given = [*(small.rate_mbit_s or [None] * clusters), macro.rate_mbit_s]
-    rates = []
-    for channel, rate in zip(channels(scenario), given, strict=True):
-        if rate is None:
-            link = radio.analyse(channel)
-            theorem = scenario.model.rates == "theorem"
-            rate = link.theorem_bit_s_hz if theorem else link.definition_bit_s_hz
-            rate *= (small if channel.ring else macro).bandwidth_mhz
-            rate = float(f"{rate:.8g}")  # so that every machine builds the same instance
-        rates.append(rate)
-    return rates
-
-
 def build(case: Case) -> Instance:
     scenario, cache = case.scenario, case.scenario.cache
     layers = make_layers(scenario, case.table, case.where)
     size_mbit = _floors(case, layers) if scenario.problem == "joint" else layers.size_mbit
-    cells, rates = np.array(scenario.small_cells.per_cluster), np.array(rates_mbit_s(scenario)) * MBIT
+    cells, rates = (
+        np.array(scenario.small_cells.per_cluster),
+        np.array(rates_mbit_s(scenario)) * MBIT,
+    )
     per_cell_mbit = cache.per_cell_mbit or [cache.total_mbit / cells.sum()] * len(cells)
     instance = Instance(
         name=scenario.name or "scenario",
@@ -147,16 +125,24 @@ def _tier(cell: SmallCells | MacroCell) -> Tier:
 
 def _floors(case: Case, layers: Layers) -> Floats:
     given, key = np.array(case.scenario.catalogue.min_layer_mbit), "catalogue.min_layer_mbit"
-    floors = np.full(len(layers.layer), np.nan) if layers.min_mbit is None else layers.min_mbit.copy()
+    floors = (
+        np.full(len(layers.layer), np.nan) if layers.min_mbit is None else layers.min_mbit.copy()
+    )
     if (unset := np.isnan(floors)).any():
         if len(given) not in (1, layers.layer.max()):
-            raise InputError(f"{case.where}: {key}: has {len(given)} entries for {layers.layer.max()} layers")
+            raise InputError(
+                f"{case.where}: {key}: has {len(given)} entries for {layers.layer.max()} layers"
+            )
         floors[unset] = given[np.minimum(layers.layer[unset], len(given)) - 1]
     total = np.bincount(layers.video, floors)
     if (over := np.flatnonzero(total > layers.video_mbit * (1 + FIT_TOLERANCE / 2))).size:
         f = int(over[0])
         key = key if unset[layers.video == f].any() else "column min_mbit"
-        whose = "" if layers.video_ids is None else f" of video {layers.video_ids[f]!r} ({len(over):,} in all)"
+        whose = (
+            ""
+            if layers.video_ids is None
+            else f" of video {layers.video_ids[f]!r} ({len(over):,} in all)"
+        )
         raise InputError(
             f"{case.where}: {key}: the floors{whose} add up to {total[f]:g} Mbit, more than the "
             f"video's {layers.video_mbit[f]:g} Mbit, so the scenario is infeasible"
@@ -170,7 +156,11 @@ def _cannot_pay(instance: Instance) -> tuple[str, ...]:
     low, high = found
     start = "caching cannot pay, so the optimum is an empty cache"
     if math.isinf(low):
-        return (f"{start}, whatever the backhaul costs: no requested layer fits, or energy is free",)
-    level = f"at {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"between {low:.3g} and {high:.3g}"
+        return (
+            f"{start}, whatever the backhaul costs: no requested layer fits, or energy is free",
+        )
+    level = (
+        f"at {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"between {low:.3g} and {high:.3g}"
+    )
     now = instance.economics.backhaul_w_per_bit
     return (f"{start}: cache.backhaul_w_per_bit is {now:.3g}, and break-even is {level} W/bit",)

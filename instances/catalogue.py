@@ -33,13 +33,19 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     ladder, notes = settings.ladder, []
     if table is not None and table.length_s is not None and ladder is None:
         ladder = LADDERS["360p"]
-        notes.append("lengths were cut into layers by the 360p ladder; catalogue.ladder names another")
+        notes.append(
+            "lengths were cut into layers by the 360p ladder; catalogue.ladder names another"
+        )
     layers = len(ladder) if ladder else settings.layers
     if "layers" in settings.model_fields_set and settings.layers != layers:
-        raise InputError(f"{where}: catalogue.layers: is {settings.layers}, but catalogue.ladder has {layers} layers")
+        raise InputError(
+            f"{where}: catalogue.layers: is {settings.layers}, but catalogue.ladder has {layers} layers"
+        )
     videos = settings.videos if table is None else len(table.ids)
     if videos * layers > MOST_LAYERS:
-        raise InputError(f"{where}: {videos:,} videos of {layers:,} layers are over the limit of {MOST_LAYERS:,} layers")
+        raise InputError(
+            f"{where}: {videos:,} videos of {layers:,} layers are over the limit of {MOST_LAYERS:,} layers"
+        )
     if table is None:
         popularity, ids = zipf(videos, settings.zipf), None
         video_mbit = np.full(videos, settings.video_mbit)
@@ -52,7 +58,9 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     return Layers(
         video=np.arange(videos).repeat(layers),
         layer=np.tile(np.arange(1, layers + 1), videos),
-        demand=layer_demand(popularity, layers, decodable=scenario.model.demand == "decodable").ravel(),
+        demand=layer_demand(
+            popularity, layers, decodable=scenario.model.demand == "decodable"
+        ).ravel(),
         size_mbit=(np.outer(video_mbit, steps) / steps.sum()).ravel(),
         video_mbit=video_mbit,
         video_ids=ids,
@@ -65,7 +73,11 @@ def _video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) 
     size = np.full(len(table.ids), settings.video_mbit)
     if table.length_s is not None and ladder:
         size = table.length_s * ladder[-1] / 1000
-    return size if table.size_mbit is None else np.where(np.isnan(table.size_mbit), size, table.size_mbit)
+    return (
+        size
+        if table.size_mbit is None
+        else np.where(np.isnan(table.size_mbit), size, table.size_mbit)
+    )
 
 
 def _from_layer_table(scenario: Scenario, table: Table) -> Layers:

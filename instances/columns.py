@@ -7,7 +7,16 @@ from collections.abc import Sequence
 from cachegap.instances.scenario import Catalogue
 from cachegap.models.errors import InputError, suggest
 
-MBIT_PER = {"bit": 1e-6, "kbit": 1e-3, "Mbit": 1.0, "Gbit": 1e3, "B": 8e-6, "kB": 8e-3, "MB": 8.0, "GB": 8e3}
+MBIT_PER = {
+    "bit": 1e-6,
+    "kbit": 1e-3,
+    "Mbit": 1.0,
+    "Gbit": 1e3,
+    "B": 8e-6,
+    "kB": 8e-3,
+    "MB": 8.0,
+    "GB": 8e3,
+}
 SECONDS_PER = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 # "MB" and "Mb" differ by a factor of 8 and only by case, so neither is taken as a unit.
@@ -21,7 +30,12 @@ _SIZE_UNITS = {
     "bits?": "bit",
     "bytes?": "B",
 }
-_LENGTH_UNITS = {"ms|msec|milliseconds": "ms", "mins?|minutes": "min", "h|hours": "h", "s|secs?|seconds": "s"}
+_LENGTH_UNITS = {
+    "ms|msec|milliseconds": "ms",
+    "mins?|minutes": "min",
+    "h|hours": "h",
+    "s|secs?|seconds": "s",
+}
 _SIZE, _LENGTH = "(video|file|layer)?size(in)?", "(video)?(length|duration|runtime)(in)?"
 _COUNTS = "(total|num|numberof)?(view|request|play|hit|download)(s|count)"
 
@@ -88,7 +102,9 @@ def size_unit(name: str) -> str | None:
 def length_unit(name: str) -> str | None:
     last = re.sub(f"^{_LENGTH}", "", fold(name))
     words = [last, *re.findall(r"[^\W_]+", name.casefold())[-1:]]
-    return next((u for p, u in _LENGTH_UNITS.items() if any(re.fullmatch(p, w) for w in words)), None)
+    return next(
+        (u for p, u in _LENGTH_UNITS.items() if any(re.fullmatch(p, w) for w in words)), None
+    )
 
 
 def _mapping(settings: Catalogue) -> dict[str, str]:

@@ -61,13 +61,17 @@ def _correlated(settings: Catalogue, rng: np.random.Generator) -> Table:
     """The more requested a layer, the larger: there is no cheap, popular layer to take first."""
     table = _unequal(settings, rng)
     size = (table.demand + 1) ** 0.3 * rng.uniform(0.95, 1.05, len(table.demand))
-    return replace(table, size_mbit=_mbit(size / size.mean() * settings.video_mbit / settings.layers))
+    return replace(
+        table, size_mbit=_mbit(size / size.mean() * settings.video_mbit / settings.layers)
+    )
 
 
 def _own_floors(settings: Catalogue, rng: np.random.Generator) -> Table:
     table = _unequal(settings, rng)
     assert table.size_mbit is not None
-    return replace(table, min_mbit=_mbit(table.size_mbit * rng.uniform(0.6, 0.95, len(table.demand))))
+    return replace(
+        table, min_mbit=_mbit(table.size_mbit * rng.uniform(0.6, 0.95, len(table.demand)))
+    )
 
 
 def _clips(settings: Catalogue, rng: np.random.Generator) -> Table:
@@ -98,16 +102,25 @@ FAMILIES = {
 def family_scenario(family: str, changes: Mapping[str, Any], where: str) -> tuple[Scenario, Shape]:
     """Validate a family's keys with a suite's changes, without drawing anything."""
     keys = {"family": family, **FAMILIES[family].keys, **changes}
-    if changes.keys() & {"cache.total_mbit", "cache.per_cell_mbit"} and "cache_share" not in changes:
+    if (
+        changes.keys() & {"cache.total_mbit", "cache.per_cell_mbit"}
+        and "cache_share" not in changes
+    ):
         keys.pop("cache_share", None)
-    shape = validate(Shape, {key: keys.pop(key) for key in Shape.model_fields if key in keys}, where)
+    shape = validate(
+        Shape, {key: keys.pop(key) for key in Shape.model_fields if key in keys}, where
+    )
     if shape.clusters is not None:
         rings = range(1, shape.clusters + 1)
-        keys["small_cells.per_cluster"] = changes.get("small_cells.per_cluster", [k // 2 + 1 for k in rings])
+        keys["small_cells.per_cluster"] = changes.get(
+            "small_cells.per_cluster", [k // 2 + 1 for k in rings]
+        )
         keys.setdefault("small_cells.radius_m", [10.0 * k for k in rings])
     scenario = validate(Scenario, with_keys({}, keys), where)
     if scenario.catalogue.file is not None:
-        raise InputError(f"{where}: catalogue.file: a family draws its own catalogue; use `scenario`")
+        raise InputError(
+            f"{where}: catalogue.file: a family draws its own catalogue; use `scenario`"
+        )
     return scenario, shape
 
 
@@ -118,5 +131,7 @@ def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> 
     table = draw(scenario.catalogue, rng) if draw else None
     if shape.cache_share is not None:
         total = shape.cache_share * make_layers(scenario, table, where).video_mbit.sum()
-        scenario = family_scenario(family, {**changes, "cache.total_mbit": float(f"{total:.6g}")}, where)[0]
+        scenario = family_scenario(
+            family, {**changes, "cache.total_mbit": float(f"{total:.6g}")}, where
+        )[0]
     return Case(scenario, table, where)

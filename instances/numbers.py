@@ -12,7 +12,9 @@ from cachegap.instances.sheets import Sheet
 from cachegap.models.arrays import Floats
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0!]+[!?]|N/A|NV)"
-_MISSING = re.compile(rf"^(?:|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR})$", re.I | re.M)
+_MISSING = re.compile(
+    rf"^(?:|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR})$", re.I | re.M
+)
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
@@ -35,7 +37,9 @@ def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> 
     marks = {mark for mark in shown.values() if mark}
     elsewhere = marks.pop() if len(marks) == 1 else None
     numbers = {
-        role: _parse(sheet, role, text, decimal or shown[role] or _infer(sheet, role, text, elsewhere))
+        role: _parse(
+            sheet, role, text, decimal or shown[role] or _infer(sheet, role, text, elsewhere)
+        )
         for role, text in texts.items()
     }
     if "length" in numbers:
@@ -46,7 +50,9 @@ def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> 
 
 def _clock(cell: str) -> float | None:
     """Seconds from m:ss, h:mm:ss or ISO 8601's PT4M12S."""
-    if cell.isdigit() or not (match := _CLOCK.fullmatch(cell.strip()) or _ISO.fullmatch(cell.strip())):
+    if cell.isdigit() or not (
+        match := _CLOCK.fullmatch(cell.strip()) or _ISO.fullmatch(cell.strip())
+    ):
         return None
     hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
     return 3600 * hours + 60 * minutes + seconds
@@ -56,9 +62,7 @@ def _decimal_shown(text: str) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
     for mark in ".,":
         m, o = re.escape(mark), re.escape(_OTHER[mark])
-        sure = (
-            rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$|(?:\d{{4}}|^[-+]?0?|[{_SPACES}{o}]\d{{3}}){m}\d"
-        )
+        sure = rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$|(?:\d{{4}}|^[-+]?0?|[{_SPACES}{o}]\d{{3}}){m}\d"
         if mark in text and re.search(sure, text, re.M):
             return mark
     return next((_OTHER[m] for m in ".," if m in text and re.search(rf"[{m}]\d+[{m}]", text)), None)
@@ -72,7 +76,11 @@ def _infer(sheet: Sheet, role: str, text: str, elsewhere: str | None) -> str:
     some_bare = re.search(r"^\d+$", text, re.M) is not None
     usual = {",": ".", ";": ","}.get(sheet.delimiter or "")
     if not mixed:
-        if is_count(sheet.headers[role]) and mark != (elsewhere or usual) and (elsewhere or usual or some_bare):
+        if (
+            is_count(sheet.headers[role])
+            and mark != (elsewhere or usual)
+            and (elsewhere or usual or some_bare)
+        ):
             return _OTHER[mark]  # views are whole
         if elsewhere and not (is_count(sheet.headers[role]) and some_bare and mark == elsewhere):
             return elsewhere
@@ -97,8 +105,12 @@ def _parse(sheet: Sheet, role: str, text: str, decimal: str) -> Floats:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
     number = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
     if bad := re.search(rf"^(?!(?:{number}|nan)$).*", text, re.M):
-        hint = f" with {decimal!r} as the decimal mark (catalogue.decimal)" * (_OTHER[decimal] in bad[0])
-        raise sheet.error(text.count("\n", 0, bad.start()), role, f"{bad[0]!r:.60} is not a number{hint}")
+        hint = f" with {decimal!r} as the decimal mark (catalogue.decimal)" * (
+            _OTHER[decimal] in bad[0]
+        )
+        raise sheet.error(
+            text.count("\n", 0, bad.start()), role, f"{bad[0]!r:.60} is not a number{hint}"
+        )
     for separator in _SPACES + _OTHER[decimal]:
         text = text.replace(separator, "")
     return np.array(text.replace(decimal, ".").split("\n"), dtype=float)

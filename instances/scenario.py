@@ -94,7 +94,11 @@ class Catalogue(Section):
 
 
 class SmallCells(Section):
-    per_cluster: Annotated[list[Cells], Field(min_length=1, max_length=limits.MOST_CLUSTERS)] = [3, 3, 3]
+    per_cluster: Annotated[list[Cells], Field(min_length=1, max_length=limits.MOST_CLUSTERS)] = [
+        3,
+        3,
+        3,
+    ]
     radius_m: list[Scale] = [10.0, 20.0, 50.0]
     density_per_km2: Scale = 31.830988618379067
     path_loss: PathLoss = 4.0

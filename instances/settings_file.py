@@ -33,8 +33,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     return data
 
 
-def validate(kind: type[AnySection], data: Mapping[str, Any], where: object) -> AnySection:
-    require_version(data.get("format", FORMAT), FORMAT, where)
+def validate(
+    kind: type[AnySection], data: Mapping[str, Any], where: object, newest: int = FORMAT
+) -> AnySection:
+    require_version(data.get("format", newest), newest, where)
     try:
         return kind.model_validate(dict(data))
     except ValidationError as errors:
@@ -42,7 +44,9 @@ def validate(kind: type[AnySection], data: Mapping[str, Any], where: object) -> 
         error = min(errors.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])[1:]
     if error["type"] == "extra_forbidden":
-        cause = f"unknown key; {_nearest_key(kind, [p for p in error['loc'] if isinstance(p, str)])}"
+        cause = (
+            f"unknown key; {_nearest_key(kind, [p for p in error['loc'] if isinstance(p, str)])}"
+        )
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
     elif error["type"] == "missing":
@@ -61,7 +65,9 @@ def with_keys(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     for key, value in changes.items():
         head, _, rest = key.partition(".")
         inner = result.get(head)
-        result[head] = with_keys(inner if isinstance(inner, dict) else {}, {rest: value}) if rest else value
+        result[head] = (
+            with_keys(inner if isinstance(inner, dict) else {}, {rest: value}) if rest else value
+        )
     return result
 
 
@@ -69,7 +75,9 @@ def dotted(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
-        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= (
+            dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
     return flat
 
 

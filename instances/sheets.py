@@ -42,7 +42,9 @@ class Sheet:
         return f"{word} {', '.join(map(str, lines[:8]))}{more}"
 
     def error(self, row: int, role: str, cause: str) -> InputError:
-        return InputError(f"{self.path}: {self.place([row])}, column {self.headers[role]!r}: {cause}")
+        return InputError(
+            f"{self.path}: {self.place([row])}, column {self.headers[role]!r}: {cause}"
+        )
 
 
 def read_sheet(path: Path, settings: Catalogue) -> Sheet:
@@ -51,10 +53,16 @@ def read_sheet(path: Path, settings: Catalogue) -> Sheet:
         magic = file.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
-    return _read_workbook(path, settings) if magic == b"PK\x03\x04" else _read_delimited(path, settings)
+    return (
+        _read_workbook(path, settings)
+        if magic == b"PK\x03\x04"
+        else _read_delimited(path, settings)
+    )
 
 
-def _start(path: Path, header: Sequence[Any], delimiter: str | None, settings: Catalogue) -> tuple[Sheet, dict[str, int]]:
+def _start(
+    path: Path, header: Sequence[Any], delimiter: str | None, settings: Catalogue
+) -> tuple[Sheet, dict[str, int]]:
     roles = assign_roles(header, settings, str(path))
     names = [str(cell or "").strip() for cell in header]
     unused = [name for j, name in enumerate(names) if name and j not in roles.values()]
@@ -79,7 +87,9 @@ def _read_delimited(path: Path, settings: Catalogue) -> Sheet:
     for strict in (True, False):  # a stray quote is tolerated, as long as it swallows no line
         sheet, roles = _start(path, header, delimiter, settings)
         try:
-            _read_rows(sheet, roles, len(header), _records(body, delimiter, above + 1, strict, sheet))
+            _read_rows(
+                sheet, roles, len(header), _records(body, delimiter, above + 1, strict, sheet)
+            )
             break
         except csv.Error as error:
             if not strict:
@@ -106,7 +116,9 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _records(body: str, delimiter: str, above: int, strict: bool, sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    body: str, delimiter: str, above: int, strict: bool, sheet: Sheet
+) -> Iterator[tuple[int, list[str]]]:
     # As bytes, since StringIO would hold four for each character.
     stream = io.TextIOWrapper(io.BytesIO(body.encode(errors="replace")), "utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -125,7 +137,9 @@ def _records(body: str, delimiter: str, above: int, strict: bool, sheet: Sheet) 
         )
 
 
-def _read_rows(sheet: Sheet, roles: dict[str, int], width: int, rows: Iterable[tuple[int, list[str]]]) -> None:
+def _read_rows(
+    sheet: Sheet, roles: dict[str, int], width: int, rows: Iterable[tuple[int, list[str]]]
+) -> None:
     targets = [(sheet.cells[role].append, j) for role, j in roles.items()]
     video = roles["video"]
     for line, row in rows:

@@ -126,12 +126,16 @@ def open_suite(source: str | Path) -> Suite:
     if source in built_in:
         path = BUILT_IN / f"{source}.toml"
     elif not path.suffix and not path.is_file():
-        raise InputError(f"{source}: no such file or built-in suite; {suggest(str(source), built_in)}")
+        raise InputError(
+            f"{source}: no such file or built-in suite; {suggest(str(source), built_in)}"
+        )
     data = read_toml(path)
     if not data.keys() & {"group", "groups", *RunOptions.model_fields}:
         return Suite(path, RunOptions(), [])
     file = validate(_SuiteFile, data, path)
-    suite = Suite(path, RunOptions(**file.model_dump(include=set(RunOptions.model_fields))), file.group)
+    suite = Suite(
+        path, RunOptions(**file.model_dump(include=set(RunOptions.model_fields))), file.group
+    )
     if suite.size > MOST_RUNS:
         raise InputError(f"{path}: {suite.size:,} instances, over the limit of {MOST_RUNS:,} runs")
     return suite
@@ -142,7 +146,9 @@ def write_suite(suite: Suite, folder: Path) -> list[Path]:
     cases, paths, stems = suite.cases(), [], set()
     sources = {suite.path, *(suite.path.parent / g.scenario for g in suite.groups if g.scenario)}
     if any(source.parent.resolve() == folder.resolve() for source in sources):
-        raise InputError(f"{folder}: holds the input, which could be overwritten; choose another folder")
+        raise InputError(
+            f"{folder}: holds the input, which could be overwritten; choose another folder"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for case in cases:
         stem = file_stem(case.scenario.name or "")

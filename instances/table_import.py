@@ -26,10 +26,14 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         raise InputError(f"{path}: no rows below the header")
     layered = "layer" in sheet.cells
     if layered and "size" not in sheet.cells:
-        raise InputError(f"{path}: a layer table needs size_mbit, or a name in catalogue.columns.size")
+        raise InputError(
+            f"{path}: a layer table needs size_mbit, or a name in catalogue.columns.size"
+        )
     for role in ("length",) if layered else ("min_mbit",):
         if sheet.cells.pop(role, None) is not None:
-            sheet.notes.append(f"column {sheet.headers[role]!r} does not apply to this kind of table")
+            sheet.notes.append(
+                f"column {sheet.headers[role]!r} does not apply to this kind of table"
+            )
     names = [name.strip(_BLANK) for name in sheet.cells["video"]]
     numbers = _figures(sheet, settings)
     if "format" in numbers:  # one of our own files
@@ -41,7 +45,9 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         names = [names[row] for row in rows.tolist()]
         numbers = {role: column[rows] for role, column in numbers.items()}
     if not numbers["demand"].any():
-        raise InputError(f"{path}: column {sheet.headers['demand']!r}: no usable row has any demand")
+        raise InputError(
+            f"{path}: column {sheet.headers['demand']!r}: no usable row has any demand"
+        )
 
     ids, video = _number(names)
     if layered:
@@ -69,7 +75,9 @@ def import_table(path: Path, settings: Catalogue) -> Table:
 def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """The numeric columns, in Mbit and seconds, each within its range."""
     length_unit = settings.length_unit or columns.length_unit(sheet.headers.get("length", ""))
-    if length_unit is None and any(cell.strip().isdigit() for cell in sheet.cells.get("length", [])):
+    if length_unit is None and any(
+        cell.strip().isdigit() for cell in sheet.cells.get("length", [])
+    ):
         sheet.notes.append(f"{sheet.headers['length']!r} read as seconds (catalogue.length_unit)")
     numbers = read_numbers(sheet, settings.decimal, columns.SECONDS_PER[length_unit or "s"])
     for role, column in numbers.items():
@@ -99,7 +107,9 @@ def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
         raise sheet.error(row, role, f"{sheet.cells[role][row].strip()!r:.60} {cause}")
 
 
-def _complete(sheet: Sheet, names: list[str], numbers: dict[str, Floats], settings: Catalogue) -> Bools:
+def _complete(
+    sheet: Sheet, names: list[str], numbers: dict[str, Floats], settings: Catalogue
+) -> Bools:
     """The rows that have their figures, and are not a total of the others."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
     usable = known["demand"].copy()
@@ -140,12 +150,20 @@ def _require_ids(sheet: Sheet, rows: Ints, ids: list[str], video: Ints) -> None:
 
 
 def _separate(
-    sheet: Sheet, rows: Ints, ids: list[str], video: Ints, numbers: dict[str, Floats], settings: Catalogue
+    sheet: Sheet,
+    rows: Ints,
+    ids: list[str],
+    video: Ints,
+    numbers: dict[str, Floats],
+    settings: Catalogue,
 ) -> tuple[list[str], Ints]:
     """Give each row its own id where its id is lost, or repeated and to be kept apart."""
     lost = np.isin(video, _lost(ids))
     repeated = (np.bincount(video)[video] > 1) & ~lost & (settings.repeated_ids == "separate")
-    for chosen, what in ((lost, "whose id is empty or a spreadsheet error"), (repeated, "with a repeated id")):
+    for chosen, what in (
+        (lost, "whose id is empty or a spreadsheet error"),
+        (repeated, "with a repeated id"),
+    ):
         if chosen.any():
             sheet.notes.append(
                 f"{_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]]!r} "
@@ -166,7 +184,12 @@ def _separate(
 
 
 def _merge(
-    sheet: Sheet, rows: Ints, ids: list[str], video: Ints, numbers: dict[str, Floats], settings: Catalogue
+    sheet: Sheet,
+    rows: Ints,
+    ids: list[str],
+    video: Ints,
+    numbers: dict[str, Floats],
+    settings: Catalogue,
 ) -> tuple[Ints, dict[str, Floats]]:
     """Sort the rows by id and layer. Add up the demand of repeated ones, if that is asked for."""
     layer = numbers.get("layer", np.zeros(len(video))).astype(np.int64)
@@ -182,10 +205,18 @@ def _merge(
     what = f"{_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; {name} is on {twins})"
     if settings.repeated_ids != "merge":
         apart = "" if layer.any() else ', or to "separate" for different videos'
-        raise InputError(f'{sheet.path}: {what}; set catalogue.repeated_ids to "merge" to add up their demand{apart}')
+        raise InputError(
+            f'{sheet.path}: {what}; set catalogue.repeated_ids to "merge" to add up their demand{apart}'
+        )
     for role in numbers.keys() - {"demand"}:
-        if not (same := np.isclose(numbers[role][order], merged[role][group], 0, 0, equal_nan=True)).all():
-            raise sheet.error(int(rows[order[~same][0]]), role, "differs from an earlier row of this id, so they cannot be merged")
+        if not (
+            same := np.isclose(numbers[role][order], merged[role][group], 0, 0, equal_nan=True)
+        ).all():
+            raise sheet.error(
+                int(rows[order[~same][0]]),
+                role,
+                "differs from an earlier row of this id, so they cannot be merged",
+            )
     rising = np.lexsort((numbers["demand"][order], group))  # sums that the row order cannot move
     merged["demand"] = np.bincount(group, numbers["demand"][order][rising]).astype(float)
     sheet.notes.append(f"merged {what}, adding up their demand")

@@ -41,4 +41,6 @@ def write_table(table: Table, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["video", *columns])
-        writer.writerows(zip((ids[f] for f in table.video.tolist()), *columns.values(), strict=True))
+        writer.writerows(
+            zip((ids[f] for f in table.video.tolist()), *columns.values(), strict=True)
+        )

@@ -1,8 +1,11 @@
-"""Reading a text file in whichever encoding it was saved, and writing text safely as CSV."""
+"""Reading a text file in whichever encoding it was saved, and writing text safely."""
 
 import codecs
+import json
+import os
 import re
 from pathlib import Path
+from typing import Any
 
 from cachegap.models.errors import InputError
 
@@ -48,6 +51,35 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
         raise InputError(f"{path}: not a text file: it holds NUL bytes")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def read_json(path: Path, most_bytes: int) -> Any:
+    text = read_text(path, most_bytes)[0]
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+
+
+def replace_text(path: Path, text: str) -> None:
+    replace_file(path, text.encode(errors="replace"))
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all, so that a full disk or a kill loses no earlier version."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_symlink() or path.is_char_device() or path.is_fifo():  # such as /dev/stdout
+            path.write_bytes(data)
+            return
+        try:
+            draft.write_bytes(data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def guard_formula(text: str) -> str:

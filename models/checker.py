@@ -61,8 +61,8 @@ class Rejected(ValueError):
 def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
     """Score a placement, or raise `Rejected`."""
     if not isinstance(solution, Solution):
-        solution = Solution(_numbers(solution, "the placement"))
-    cluster = _one_cluster_each(instance, _numbers(solution.cluster, "the placement"))
+        solution = Solution(as_numbers(solution, "the placement"))
+    cluster = _one_cluster_each(instance, as_numbers(solution.cluster, "the placement"))
     size_bits = _layer_sizes(instance, solution.size_bits)
     load_bits = _per_cluster(instance, cluster, size_bits)
     if instance.problem == "joint":
@@ -121,7 +121,7 @@ def _per_cluster(instance: Instance, cluster: Ints, amount: Floats) -> Floats:
     return np.array([amount[cluster == k].sum() for k in range(instance.n_clusters)])
 
 
-def _numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
+def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):
@@ -162,7 +162,7 @@ def _one_cluster_each(instance: Instance, given: NDArray[Any]) -> Ints:
 def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
     if given is None:
         return instance.size_bits
-    size_bits = _numbers(given, "the list of layer sizes", instance.n_layers).astype(float)
+    size_bits = as_numbers(given, "the list of layer sizes", instance.n_layers).astype(float)
     if instance.problem == "fixed":
         if not np.allclose(size_bits, instance.size_bits, rtol=FIT_TOLERANCE, atol=0):
             raise Rejected("layer sizes are given in the fixed problem, and cannot be changed")
@@ -186,7 +186,9 @@ def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
 def _cluster_sizes(instance: Instance, given: ArrayLike | None, load_bits: Floats) -> Floats:
     cluster_bits = held_bits = load_bits * instance.cells
     if given is not None:
-        cluster_bits = _numbers(given, "the list of cache sizes", instance.n_clusters).astype(float)
+        cluster_bits = as_numbers(given, "the list of cache sizes", instance.n_clusters).astype(
+            float
+        )
     if (cluster_bits < 0).any():
         raise Rejected(f"cluster {cluster_bits.argmin() + 1} has a negative cache size")
     total = cluster_bits.sum()

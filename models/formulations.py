@@ -96,7 +96,9 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     layers, clusters = x.shape
     floor = instance.size_bits / unit
     spare = np.maximum(instance.video_bits / unit - np.bincount(instance.video, floor), 0.0)
-    model.extra = pyo.Var(range(1, layers + 1), bounds=lambda _, i: (0, spare[instance.video[i - 1]]))
+    model.extra = pyo.Var(
+        range(1, layers + 1), bounds=lambda _, i: (0, spare[instance.video[i - 1]])
+    )
     model.held = pyo.Var(model.x.index_set(), domain=pyo.NonNegativeReals)
     model.cache = pyo.Var(model.y.index_set(), domain=pyo.NonNegativeReals)
     model.product, model.video = pyo.ConstraintList(), pyo.ConstraintList()

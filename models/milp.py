@@ -25,13 +25,14 @@ def milp_textbook(instance: Instance, settings: Settings, *, backend: str = "hig
 
 
 def lp_bound(instance: Instance, formulation: str = "milp") -> float:
-    """The bound on gain from a formulation's LP relaxation."""
+    """The bound on ECE from a formulation's LP relaxation."""
     form = _formulate(instance, formulation)
+    empty = empty_breakdown(instance).ece
     if not form.x:
-        return 0.0
+        return empty
     program = to_program(form)[0]
     relaxed = replace(program, integer=np.zeros_like(program.integer))
-    return max(0.0, run_highs(relaxed, np.inf)[1] / form.scale)
+    return empty + max(0.0, run_highs(relaxed, np.inf)[1] / form.scale)
 
 
 def write_model(instance: Instance, path: Path, formulation: str = "milp") -> None:

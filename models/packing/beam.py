@@ -28,7 +28,9 @@ def _promise(steps: Floats, start: int, end: int, room: float) -> float:
     return float(steps[start, 1])
 
 
-@compiled("i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[:,::1], i8[:,::1], f8, f8[:,::1], i8[:,::1])")
+@compiled(
+    "i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[:,::1], i8[:,::1], f8, f8[:,::1], i8[:,::1])"
+)
 def _branch(
     states: Floats,
     value: Floats,

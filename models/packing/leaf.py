@@ -66,7 +66,9 @@ class Leaf:
         moves = all_moves(options, self.choice, self._gap(floor))
         if moves.sum() <= proof.moves * (8 if self._packing.pooled else 1) and clock.left:
             core = self._core(options, moves)
-            self.tighten(options, self._search(core, max(floor - self._dust, self.gain), proof, clock))
+            self.tighten(
+                options, self._search(core, max(floor - self._dust, self.gain), proof, clock)
+            )
 
     def remainder(self, floor: float) -> tuple[Options, Core]:
         """All that is still open, for another solver to finish."""
@@ -90,7 +92,9 @@ class Leaf:
     def _core(self, options: Options, moves: Bools) -> Core:
         return make_core(self._packing, options, self.choice, moves, self._room)
 
-    def _among_few_clusters(self, options: Options, moves: Bools, rng: np.random.Generator) -> Bools:
+    def _among_few_clusters(
+        self, options: Options, moves: Bools, rng: np.random.Generator
+    ) -> Bools:
         """Keep to four clusters of similar price, among which a narrow beam misses little."""
         clusters = np.flatnonzero(self._on)
         clusters = clusters[np.argsort(self._prices.cluster[clusters], kind="stable")]

@@ -107,7 +107,9 @@ class Search:
         unpaid = (packing.charge * np.where(filled > 0, 1 - filled, 0.0))[undecided]
         full = undecided[filled[undecided] > 0]
         # Branch on the cluster that the LP undercharges most, or else on all full ones in a row.
-        chosen = full if len(full) and unpaid.max() <= 1e-9 * bound else undecided[[unpaid.argmax()]]
+        chosen = (
+            full if len(full) and unpaid.max() <= 1e-9 * bound else undecided[[unpaid.argmax()]]
+        )
         for k in chosen:
             # Some optimum uses a cluster only along with all those that beat it.
             without = allowed & ~packing.beats[k]

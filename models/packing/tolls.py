@@ -28,7 +28,9 @@ class Tolls:
 
 
 @compiled("UniTuple(f8, 2)(f8[::1], f8[::1], f8, i8, i8[::1])")
-def _knapsack(profit: Floats, size: Floats, room: float, limit: int, taken: Ints) -> tuple[float, float]:
+def _knapsack(
+    profit: Floats, size: Floats, room: float, limit: int, taken: Ints
+) -> tuple[float, float]:
     """Branch and bound outwards from the break item, on items sorted by falling density.
 
     Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
@@ -123,11 +125,18 @@ def find_tolls(core: Core, row_price: Floats, floor: float, steps: int, clock: C
         return Tolls(np.zeros(count), row_price, np.array([relaxed]))
     toll = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
     order = np.ascontiguousarray(np.argsort(-profit / core.size[:, None], axis=0, kind="stable").T)
-    takers, direction, price, most = np.empty(count), np.zeros(count), np.empty(rows), np.empty(rows)
+    takers, direction, price, most = (
+        np.empty(count),
+        np.zeros(count),
+        np.empty(rows),
+        np.empty(rows),
+    )
     nodes = _NODES_PER_STEP * steps
     best, lowest, pace, stalled = None, np.inf, 0.5, 0
     for step in range(steps + 1):
-        found = _pack_alone(core.value, core.size, core.room, toll, nodes, order, takers, price, most)
+        found = _pack_alone(
+            core.value, core.size, core.room, toll, nodes, order, takers, price, most
+        )
         if best is None or found < lowest:
             best, lowest, stalled = Tolls(toll, price.copy(), most.copy()), found, 0
         elif (stalled := stalled + 1) >= max(5, steps // 20):

@@ -1,0 +1,48 @@
+"""What is known of each optimum, and how far a gain is from it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from cachegap.models.checker import Breakdown, tolerance
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The optimal gain lies between `best`, a checked placement's, and `bound`."""
+
+    best: float
+    bound: float
+    empty: Breakdown
+
+    @property
+    def tolerance(self) -> float:
+        return tolerance(self.best, self.empty)
+
+    @property
+    def proven(self) -> bool:
+        return self.bound - self.best <= self.tolerance
+
+    def refutes(self, claimed_bound: float) -> bool:
+        return claimed_bound < self.best - self.tolerance
+
+    def loss(self, gain: float) -> tuple[float, float]:
+        """The absolute loss, from least to most. A loss within the tolerance is none."""
+        least = self.best - gain if self.best - gain > self.tolerance else 0.0
+        return least, least if self.proven else self.bound - gain
+
+    def gap(self, gain: float) -> tuple[float, float]:
+        """The share of the optimal gain that was lost, from least to most. NaN if that may be 0."""
+        if self.best <= self.tolerance:
+            return math.nan, math.nan
+        at_best = self.loss(gain)[0] / self.best
+        at_bound = at_best if self.proven else 1 - gain / self.bound
+        return min(at_best, at_bound), max(at_best, at_bound)
+
+
+def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Breakdown) -> Optimum:
+    """The best placement, which an empty cache may be, and the best bound that it does not refute."""
+    best = max([0.0, *gains])
+    unbounded = Optimum(best, math.inf, empty)
+    bound = min([math.inf, *(bound for bound in bounds if not unbounded.refutes(bound))])
+    return Optimum(best, max(bound, best), empty)

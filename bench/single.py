@@ -1,0 +1,32 @@
+"""One solver on one instance, under the same limits and checks as in a benchmark."""
+
+from dataclasses import replace
+from typing import Any
+
+from cachegap.bench import provenance
+from cachegap.bench.execute import Run, Task, execute, require_loadable
+from cachegap.bench.messages import Limits
+from cachegap.bench.registry import resolve
+from cachegap.instances.settings_file import validate
+from cachegap.instances.suite import RunOptions
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Solver
+
+
+def solve_one(instance: Instance, solver: str | Solver, seed: int, limits: dict[str, Any]) -> Run:
+    options = validate(RunOptions, {k: v for k, v in limits.items() if v is not None}, "argument")
+    if not 0 <= seed < 2**31:
+        raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed}")
+    spec, held_to = resolve(solver), Limits(options.time_limit, options.memory_mb, options.threads)
+    require_loadable(spec, held_to)
+    run = execute(Task(spec, instance, held_to, seed, provenance.commit()))
+    if run.bound is None or run.ece is None or run.gain is None:
+        return run
+    if run.status != "optimal" and run.bound < max(run.ece, run.ece - run.gain):
+        return replace(
+            run,
+            bound=None,
+            message="its bound is below its own answer or an empty cache, and is ignored",
+        )
+    return run

@@ -1,0 +1,102 @@
+"""A user's solver as source text: hashed for resuming, and shipped to wherever it runs."""
+
+import ast
+import importlib.abc
+import importlib.util
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+
+from cachegap.models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str
+    text: bytes
+
+
+def is_installed(path: Path) -> bool:
+    roots = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    return "site-packages" in path.parts or any(path.is_relative_to(root) for root in roots)
+
+
+def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
+    """A module, and every module under `root` that it imports, directly or not.
+
+    Among installed packages only the module's own is followed.
+    """
+    own = module.partition(".")[0] if is_installed(file) else None
+    found: dict[str, Source] = {}
+    pending = [(module, file), *_locate(_parents(module)[:-1], root)]
+    while pending:
+        name, path = pending.pop()
+        if name in found:
+            continue
+        found[name] = Source(str(path), path.read_bytes())
+        try:
+            tree = ast.parse(found[name].text, str(path))
+        except (SyntaxError, ValueError) as error:
+            line = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
+            raise InputError(f"{path}: {line}") from None
+        package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+        names = [n for n in _imports(tree, package) if own in (None, n.partition(".")[0])]
+        pending += _locate(names, root)
+    return found
+
+
+def _parents(name: str) -> list[str]:
+    parts = name.split(".")
+    return [".".join(parts[: count + 1]) for count in range(len(parts))]
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _parents(alias.name)
+        elif isinstance(node, ast.ImportFrom):
+            above = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            for alias in node.names:
+                yield from _parents(".".join(filter(None, [above, node.module, alias.name])))
+
+
+def _locate(names: Iterable[str], root: Path) -> Iterator[tuple[str, Path]]:
+    for name in names:
+        stem = root.joinpath(*name.split("."))
+        for path in (stem / "__init__.py", stem.parent / f"{stem.name}.py"):
+            if name.partition(".")[0] != "cachegap" and path.is_file():
+                yield name, path
+                break
+
+
+class ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports the text that was hashed, whatever has since happened to the files or their .pyc."""
+
+    def __init__(self, sources: dict[str, Source]) -> None:
+        self._sources = sources
+        sys.meta_path.insert(0, self)
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if (source := self._sources.get(name)) is not None:
+            file = Path(source.path)
+            inside = [str(file.parent)] if file.name == "__init__.py" else None
+            return importlib.util.spec_from_file_location(
+                name, file, loader=self, submodule_search_locations=inside
+            )
+        below = [s for other, s in self._sources.items() if other.rpartition(".")[0] == name]
+        if below or any(other.startswith(f"{name}.") for other in self._sources):
+            spec = ModuleSpec(name, None, is_package=True)  # a folder with no __init__.py
+            spec.submodule_search_locations = [str(Path(s.path).parent) for s in below]
+            return spec
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self._sources[module.__name__]
+        exec(compile(source.text, source.path, "exec", dont_inherit=True), module.__dict__)

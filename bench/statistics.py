@@ -1,0 +1,74 @@
+"""Summary statistics. Arrays run over instances: average a solver's seeds before calling these."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachegap.models.arrays import Floats
+
+TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruling the mean
+_RESAMPLES = 2000
+
+
+def shifted_geometric_mean(seconds: Floats, shift: float = TIME_SHIFT) -> float:
+    return float(shift * np.expm1(np.log1p(seconds / shift).mean()))
+
+
+def performance_profile(seconds: Floats) -> Floats:
+    """Dolan and Moré's ratios to the fastest solver, each column sorted.
+
+    `seconds` is instances by solvers, and infinite where the solver did not succeed.
+    """
+    fastest = seconds.min(axis=1, keepdims=True)
+    return np.sort(seconds / np.where(np.isfinite(fastest), fastest, 1.0), axis=0)
+
+
+def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: float) -> float:
+    """Berthold's measure: the area, in seconds, under the gap of the best placement so far.
+
+    The gap is 1 until the first placement, and never counts as more.
+    """
+    times = np.minimum([0.0, *(seconds for seconds, _ in trace), horizon], horizon)
+    gains = np.maximum.accumulate([0.0, *(gain for _, gain in trace)])
+    return float(np.diff(times) @ np.maximum(1 - gains / best, 0.0))
+
+
+def bootstrap_interval(values: Floats) -> tuple[float, float]:
+    """The 95% percentile interval of the mean, or NaN for fewer than two values."""
+    from scipy import stats
+
+    if len(values) < 2:
+        return np.nan, np.nan
+    if np.ptp(values) == 0:
+        return float(values[0]), float(values[0])
+    rng = np.random.default_rng(0)
+    found = stats.bootstrap(
+        [values], np.mean, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=rng
+    )
+    return float(found.confidence_interval.low), float(found.confidence_interval.high)
+
+
+def wilcoxon(differences: Floats) -> float:
+    """The two-sided p-value of the signed-rank test. Pairs that tie are left out."""
+    from scipy import stats
+
+    differences = differences[differences != 0]
+    return float(stats.wilcoxon(differences).pvalue) if len(differences) else 1.0
+
+
+def mean_above_zero(values: Floats) -> float:
+    """The one-sided p-value of the t-test, which unlike a rank test can tell from two values."""
+    from scipy import stats
+
+    error = float(values.std(ddof=1)) / np.sqrt(len(values))
+    if error == 0:
+        return 0.0 if values.mean() > 0 else 1.0
+    return float(stats.t.sf(values.mean() / error, len(values) - 1))
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's adjustment for making all these tests at once."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
