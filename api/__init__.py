@@ -1,0 +1,81 @@
+"""cachegap: how far a cache-placement heuristic is from the optimum.
+
+The names in `__all__` are the public API. Every submodule is private, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cachegap.bench.execute import Run
+    from cachegap.bench.results import Results
+    from cachegap.functions import (
+        compare,
+        generate,
+        links,
+        load_scenario,
+        lp_bound,
+        paper,
+        report,
+        run,
+        save_baseline,
+        solve,
+        verify,
+        write_model,
+    )
+    from cachegap.models.checker import Rejected, check
+    from cachegap.models.errors import InputError, InputWarning, Unsupported
+    from cachegap.models.instance import Instance
+    from cachegap.models.linear import cluster_charges, layer_values
+    from cachegap.models.solution import Settings, Solution
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "Rejected",
+    "Results",
+    "Run",
+    "Settings",
+    "Solution",
+    "Unsupported",
+    "check",
+    "cluster_charges",
+    "compare",
+    "generate",
+    "layer_values",
+    "links",
+    "load_scenario",
+    "lp_bound",
+    "paper",
+    "report",
+    "run",
+    "save_baseline",
+    "solve",
+    "verify",
+    "write_model",
+]
+
+# Each name is imported on first use, so that `cachegap --help` loads not even NumPy.
+_HOMES = {
+    "bench.execute": ("Run",),
+    "bench.results": ("Results",),
+    "models.checker": ("Rejected", "check"),
+    "models.errors": ("InputError", "InputWarning", "Unsupported"),
+    "models.instance": ("Instance",),
+    "models.linear": ("cluster_charges", "layer_values"),
+    "models.solution": ("Settings", "Solution"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cachegap")
+    if name not in __all__:
+        raise AttributeError(f"module 'cachegap' has no attribute {name!r}")
+    home = next((home for home, names in _HOMES.items() if name in names), "functions")
+    return getattr(import_module(f"cachegap.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from cachegap.cli import main
+
+main()

@@ -1,0 +1,73 @@
+"""The command line. Exit status: 0 done; 1 a regression, rejection or failed run; 2 bad input."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cachegap
+from cachegap import cli_benchmark, cli_scenario
+from cachegap.models.errors import InputError, InputWarning, Unsupported
+from cachegap.reports.wording import plain
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cachegap {cachegap.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """How far is a cache-placement heuristic from the optimum?"""
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+    """Write a scenario, a suite and a solver to start from."""
+    files = sorted(file for file in (Path(__file__).parent / "starter").iterdir() if file.is_file())
+    if taken := [file.name for file in files if (folder / file.name).exists()]:
+        raise InputError(f"{folder / taken[0]}: exists already, so nothing was written")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        (folder / file.name).write_bytes(file.read_bytes())
+        print(folder / file.name)
+    print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
+
+
+for _command in (*cli_benchmark.COMMANDS, *cli_scenario.COMMANDS):
+    app.command()(_command)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"warning: {plain(message)}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning  # type: ignore[assignment]
+    warnings.simplefilter("default", InputWarning)
+    if hasattr(sys.stdout, "reconfigure"):  # a console that lacks a character must not stop us
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="cachegap")
+    except (InputError, Unsupported, OSError) as error:
+        if isinstance(error, OSError) and error.filename:
+            print(plain(f"error: {os.fsdecode(error.filename)}: {error.strerror}"), file=sys.stderr)
+        else:
+            print(plain(f"error: {error}"), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,206 @@
+"""Commands on suites and result folders."""
+
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import cachegap
+from cachegap import cli_options as options
+from cachegap.models.errors import InputError
+from cachegap.reports.wording import plain
+
+_MOST_LINES = 20
+_TIME_THRESHOLD = 1.5
+
+Suite = Annotated[
+    str, Argument(metavar="SUITE", help="quick, ci, standard, scale, or a suite file.")
+]
+
+
+def run(
+    sources: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[SUITE|SCENARIO]...",
+            help="quick (the default), ci, standard, scale, or files.",
+        ),
+    ] = None,
+    *,
+    out: options.Out,
+    solver: Annotated[
+        list[str] | None, Option(metavar="NAME", help=f"Repeatable. {options.SOLVER_HELP}")
+    ] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Run with seeds 0 to N-1.")] = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = 1,
+    memory_mb: options.Memory = None,
+    threads: options.Threads = None,
+    permutations: Annotated[
+        int | None, Option(metavar="N", help="Also solve N shuffles of each instance.")
+    ] = None,
+    perturbations: Annotated[
+        int | None, Option(metavar="N", help="Also solve N copies with noisy demand.")
+    ] = None,
+    noise: Annotated[
+        float | None,
+        Option(metavar="SIGMA", help="Of that log-normal noise; 0.1 unless a suite says."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Do failed runs again.")] = False,
+    reference: Annotated[
+        bool, Option(help="Run `exact` too, to have an optimum for the gaps.")
+    ] = True,
+    report: Annotated[bool, Option(help="Write DIR/report.html.")] = True,
+) -> None:
+    """Run the benchmark, or what is missing of it."""
+    from cachegap.reports import tables, terminal
+
+    results = cachegap.run(
+        *(sources or []),
+        out=out,
+        solvers=solver or None,
+        seeds=seeds,
+        time_limit=time_limit,
+        memory_mb=memory_mb,
+        threads=threads,
+        permutations=permutations,
+        perturbations=perturbations,
+        noise=noise,
+        jobs=jobs,
+        scheduler=scheduler,
+        retry_failed=retry_failed,
+        reference=reference,
+        report=report,
+        progress=True,
+    )
+    for problem, board in results.summary().groupby("problem"):
+        table = tables.leaderboard(str(problem), board, brief=True)
+        print(f"\nThe {problem} problem\n{terminal.as_text(table)}")
+    if report:
+        print(f"\nReport: {out / 'report.html'}")
+    for lead, lines in (("failed", results.failures), ("CONTRADICTION", results.contradictions)):
+        more = [f"and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
+        for line in lines[:_MOST_LINES] + more:
+            print(plain(f"{lead}: {line}"), file=sys.stderr)
+    if results.failures or results.contradictions:
+        raise Exit(1)
+
+
+def report(folder: options.Folder) -> None:
+    """Rebuild the report without solving."""
+    print(cachegap.report(folder))
+
+
+class _Format(StrEnum):
+    csv = "csv"
+    json = "json"
+    parquet = "parquet"
+
+
+def export(
+    folder: options.Folder,
+    kind: Annotated[_Format, Option("--format", help="Parquet needs its extra.")] = _Format.csv,
+    out: Annotated[Path | None, Option(metavar="FILE", help="In place of standard output.")] = None,
+) -> None:
+    """Print one row per run."""
+    from cachegap.instances.text import replace_file
+    from cachegap.reports.export import to_csv, to_json, to_parquet
+
+    frame, text, data = cachegap.Results(folder).frame, io.StringIO(), io.BytesIO()
+    if kind == "parquet":
+        if out is None and sys.stdout.isatty():
+            raise InputError("Parquet is binary: give --out FILE")
+        to_parquet(frame, data)
+    else:
+        (to_csv if kind == "csv" else to_json)(frame, text)
+        data.write(text.getvalue().encode(errors="replace"))
+    if out is None:
+        sys.stdout.buffer.write(data.getvalue())
+        sys.stdout.flush()
+    else:
+        replace_file(out, data.getvalue())
+
+
+def compare(
+    baseline: Annotated[
+        Path, Argument(metavar="BASELINE", help="A baseline file or a result folder.")
+    ],
+    current: Annotated[Path, Argument(metavar="DIR", help="Likewise.")],
+    gap_tolerance: Annotated[
+        float, Option(metavar="SHARE", help="The rise in gap that is allowed.")
+    ] = 1e-6,
+    time: Annotated[bool, Option("--time", help=f"Gate time too, at {_TIME_THRESHOLD}x.")] = False,
+    time_threshold: Annotated[
+        list[str] | None,
+        Option(metavar="[SOLVER=]FACTOR", help="Repeatable. Gate time at this slow-down."),
+    ] = None,
+    markdown: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a summary for a pull request.")
+    ] = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
+) -> None:
+    """Exit with 1 if results are worse than a baseline."""
+    from cachegap.instances.text import replace_text
+    from cachegap.reports import gate_summary
+
+    thresholds = {"*": _TIME_THRESHOLD} if time else {}
+    for item in time_threshold or []:
+        solver, _, factor = item.rpartition("=")
+        try:
+            thresholds[solver or "*"] = float(factor)
+        except ValueError:
+            raise InputError(f"--time-threshold: write 1.5 or greedy=1.5, not {item!r}") from None
+    comparison = cachegap.compare(
+        baseline, current, gap_tolerance=gap_tolerance, time_thresholds=thresholds
+    )
+    for finding in comparison.notes:
+        print(plain(finding))
+    for finding in comparison.regressions:
+        print(plain(f"REGRESSION: {finding}"))
+    print(gate_summary.verdict(comparison))
+    for path, render in ((markdown, gate_summary.to_markdown), (junit, gate_summary.to_junit)):
+        if path is not None:
+            replace_text(path, render(comparison))
+    if not comparison.passed:
+        raise Exit(1)
+
+
+def baseline(
+    folder: options.Folder,
+    out: Annotated[Path, Option(metavar="FILE", help="The baseline to write or update.")],
+) -> None:
+    """Save a result folder as a baseline for `compare`."""
+    cachegap.save_baseline(folder, out)
+    print(out)
+
+
+def generate(suite: Suite, out: options.Out) -> None:
+    """Write a suite's instances as files to share."""
+    print(*cachegap.generate(suite, out), sep="\n")
+
+
+def paper(
+    out: options.Out,
+    samples: Annotated[
+        int, Option(metavar="N", help="Draws of the parameters that the paper omits.")
+    ] = 40,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 2,
+) -> None:
+    """Redraw the paper's experiments beside the true optimum, and test its claims."""
+    from cachegap.bench.experiments import IncompleteError
+
+    try:
+        print(cachegap.paper(out, samples=samples, seed=seed, jobs=jobs, progress=True))
+    except IncompleteError as error:
+        print(plain(f"failed: {error}"), file=sys.stderr)
+        raise Exit(1) from None
+
+
+COMMANDS = (run, report, export, compare, baseline, generate, paper)

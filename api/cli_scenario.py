@@ -1,0 +1,114 @@
+"""Commands on one scenario."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import cachegap
+from cachegap import cli_options as options
+from cachegap.reports.wording import plain
+
+
+def solve(
+    scenario: options.ScenarioFile,
+    solver: Annotated[str, Option(metavar="NAME", help=options.SOLVER_HELP)] = "exact",
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    memory_mb: options.Memory = None,
+    threads: options.Threads = None,
+    instance: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Solve this instance of the result folder given as SCENARIO."),
+    ] = None,
+) -> None:
+    """Find one placement, and break its ECE down."""
+    from cachegap.reports import terminal
+
+    problem = (
+        cachegap.load_scenario(scenario)
+        if instance is None
+        else cachegap.Results(scenario).instance(instance)
+    )
+    run = cachegap.solve(
+        problem, solver, time_limit=time_limit, seed=seed, memory_mb=memory_mb, threads=threads
+    )
+    for line in [
+        *run.log.splitlines(),
+        *filter(None, [run.message * (as_json or run.ece is not None)]),
+    ]:
+        print(plain(f"{solver}: {line}"), file=sys.stderr)
+    print(
+        json.dumps(terminal.run_json(problem, solver, run))
+        if as_json
+        else terminal.run_text(problem, solver, run)
+    )
+    if run.message or run.ece is None:
+        raise Exit(1)
+
+
+def verify(
+    scenario: options.ScenarioFile,
+    answer: Annotated[
+        Path, Argument(metavar="ANSWER.json", help="A placement, as `solve --json` prints it.")
+    ],
+    as_json: options.Json = False,
+) -> None:
+    """Check and score a placement made anywhere."""
+    from cachegap.instances.answers import FORMAT
+    from cachegap.reports import terminal
+
+    instance = cachegap.load_scenario(scenario)
+    try:
+        score = cachegap.verify(instance, answer)
+    except cachegap.Rejected as error:
+        found = {"format": FORMAT, "status": "invalid", "message": str(error)}
+        print(json.dumps(found) if as_json else plain(f"invalid: {answer}: {error}"))
+        raise Exit(1) from None
+    found = {
+        "format": FORMAT,
+        "status": "feasible",
+        "ece": score.ece,
+        "gain": score.gain,
+        "breakdown": asdict(score.breakdown),
+    }
+    text = terminal.score_text(instance, score.solution, score.breakdown, score.gain)
+    print(json.dumps(found) if as_json else f"feasible\n\n{text}")
+
+
+def links(
+    scenario: options.ScenarioFile,
+    as_json: options.Json = False,
+    simulate: Annotated[int, Option(metavar="TRIALS", help="Also simulate the network.")] = 0,
+    seed: options.Seed = 0,
+) -> None:
+    """Print the STP and ESR of each cluster and the macro cell."""
+    found = cachegap.links(scenario, simulate=simulate, seed=seed)
+    if as_json:
+        print(json.dumps(found))
+    else:
+        from cachegap.reports import terminal
+
+        print(terminal.links_text(found))
+
+
+def bound(scenario: options.ScenarioFile, formulation: options.Formulation = "milp") -> None:
+    """Print the LP bound on ECE."""
+    print(cachegap.lp_bound(scenario, formulation))
+
+
+def model(
+    scenario: options.ScenarioFile,
+    out: Annotated[Path, Option(metavar="FILE", help="Ends in .mps or .lp.")],
+    formulation: options.Formulation = "milp",
+) -> None:
+    """Write the MILP for another solver."""
+    cachegap.write_model(scenario, out, formulation)
+    print(out)
+
+
+COMMANDS = (solve, verify, links, bound, model)

@@ -1,0 +1,62 @@
+"""Progress on standard error: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import progress
+from rich.console import Console
+
+from cachegap.bench.execute import Run
+from cachegap.bench.runner import Progress
+from cachegap.bench.store import Slot
+from cachegap.reports.wording import plain
+
+_LINE_SECONDS = 5.0
+
+
+class _Shown(Progress):
+    def __init__(self, bar: progress.Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("planning", total=None)
+        self._done = self._missing = 0
+        self._printed = time.monotonic()
+
+    def waiting(self, reason: str) -> None:
+        print(plain(f"waiting: {reason}"), file=sys.stderr)
+
+    def planned(self, missing: int, total: int) -> None:
+        self._missing = missing
+        print(f"{missing:,} runs to do, {total - missing:,} already stored", file=sys.stderr)
+        self._bar.update(self._task, total=missing, description="starting")
+
+    def finished(self, slot: Slot, run: Run) -> None:
+        self._done += 1
+        self._bar.update(self._task, advance=1, description=plain(slot.solver))
+        due = time.monotonic() - self._printed > _LINE_SECONDS or self._done == self._missing
+        if self._bar.disable and due:
+            self._printed = time.monotonic()
+            line = f"[{self._done}/{self._missing}] {slot.solver} on {slot.instance}: {run.status}"
+            print(plain(line), file=sys.stderr)
+
+
+@contextmanager
+def watching(shown: bool) -> Iterator[Progress]:
+    if not shown:
+        yield Progress()
+        return
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    hidden = not sys.stderr.isatty()
+    bar = progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, disable=hidden, refresh_per_second=2
+    )
+    if hidden:
+        yield _Shown(bar)
+    else:
+        with bar:
+            yield _Shown(bar)

@@ -1,0 +1,99 @@
+"""The results in plain sentences."""
+
+from typing import Any
+
+import pandas as pd
+
+from cachegap.bench.ledger import Ledger
+from cachegap.reports.wording import (
+    count,
+    duration,
+    is_missing,
+    number_range,
+    percent_range,
+    solver_label,
+)
+
+_MOST_ALERTS = 5
+
+
+def alerts(ledger: Ledger) -> list[str]:
+    """What a reader must know before trusting any figure."""
+    found = [f"Contradiction: {text}." for text in ledger.contradictions[:_MOST_ALERTS]]
+    if (more := len(ledger.contradictions) - _MOST_ALERTS) > 0:
+        found.append(f"And {count(more, 'more contradiction')}.")
+    if ledger.failures:
+        found.append(
+            f"{count(len(ledger.failures), 'run')} failed. Each is charged an empty cache and its time limit."
+        )
+    if ledger.pending:
+        total = len(ledger.pending) + len(ledger.done)
+        found.append(
+            f"Partial results: {len(ledger.pending):,} of {count(total, 'planned run')} not done."
+        )
+    versions = ledger.frame.groupby("solver")["solver_hash"].nunique()
+    found += [
+        f"The runs of {solver} come from {n} versions of it."
+        for solver, n in versions.items()
+        if n > 1
+    ]
+    return found
+
+
+def answer(ledger: Ledger, problem: str, board: pd.DataFrame) -> list[str]:
+    """Which solver to use, how many optima are proven, and then a sentence for each solver."""
+    optima = [
+        ledger.optima[i.name]
+        for i in ledger.infos.values()
+        if i.problem == problem and not i.variant
+    ]
+    proven, idle = sum(o.proven for o in optima), sum(o.best <= o.tolerance for o in optima)
+    state = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}."
+    if proven < len(optima):
+        state += " Gaps on the others are ranges, from the best placement to the best bound."
+    if idle:
+        state += f" On {idle:,} no placement is known to gain, so no gap is defined."
+    rows = board.to_dict("records")
+    return [_advice(rows), state, *map(_about, rows)]
+
+
+def _name(row: dict[Any, Any]) -> str:
+    return solver_label(row["solver"], row["fixed_sizes"])
+
+
+def _advice(rows: list[dict[Any, Any]]) -> str:
+    ranked = [row for row in rows if not is_missing(row["rank"])]
+    sound = [row for row in ranked if not row["failures"]]
+    if not sound:
+        return "No solver can be recommended: none answered all its runs."
+    first = sound[0]
+    if len(ranked) == 1:
+        return f"Only {_name(first)} can be ranked, so there is nothing to choose between."
+    ground = count(first["instances"], "instance")
+    tied = [
+        r for r in sound[1:] if abs(r["loss_low"] - first["loss_low"]) <= 1e-9 * first["loss_low"]
+    ]
+    reason = "is the fastest of those that lose least" if tied else "loses least"
+    among = " of the solvers that never failed," * (len(sound) < len(ranked))
+    advice = f"Use {_name(first)}: on {ground},{among} it {reason}."
+    quick = [r for r in sound if r["gap_high"] <= 0.01 and 2 * r["seconds"] < first["seconds"]]
+    if quick:
+        fastest = min(quick, key=lambda row: row["seconds"])
+        advice += f" {_name(fastest)} stays within 1% on average, {first['seconds'] / fastest['seconds']:.0f} times as fast."
+    return advice
+
+
+def _about(row: dict[Any, Any]) -> str:
+    if not row["runs"]:
+        return f"{_name(row)} supports none of these instances."
+    if row["failures"] >= row["runs"]:
+        return f"{_name(row)} failed {count(row['failures'], 'run')}."
+    if is_missing(row["gap_low"]):
+        loss = f"loses {number_range(row['loss_low'], row['loss_high'])} CNY/s"
+    elif row["gap_high"] == 0:
+        loss = "loses none of the gain"
+    else:
+        loss = f"loses {percent_range(row['gap_low'], row['gap_high'])} of the gain"
+    failed = f", with {count(row['failures'], 'failed run')}" if row["failures"] else ""
+    apart = f" (unranked: only {count(row['instances'], 'instance')})" * is_missing(row["rank"])
+    return f"{_name(row)} {loss}, in {duration(row['seconds'])}{failed}{apart}."

@@ -1,0 +1,141 @@
+"""How figures look. Colours are Okabe and Ito's, and marker and dash repeat them for print in grey."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cachegap.reports.wording import number, plain
+
+Look = dict[str, Any]
+
+_BUILT_IN: dict[str, tuple[str, str, Any]] = {
+    "exact": ("#000000", "o", "-"),
+    "milp": ("#0072B2", "s", "--"),
+    "milp-textbook": ("#56B4E9", "D", ":"),
+    "lagrangian": ("#009E73", "P", "-."),
+    "rounding": ("#CC79A7", "v", (0, (5, 1))),
+    "greedy": ("#D55E00", "^", (0, (3, 1, 1, 1))),
+    "alternating": ("#882255", "X", (0, (1, 1))),
+    "mplp": ("#E69F00", "<", (0, (6, 2, 1, 2, 1, 2))),
+}
+_SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
+_SPARE_MARKERS = ("*", ">", "h", "p", "d", "H", "8")
+_SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "legend.fontsize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "lines.linewidth": 1.4,
+    "lines.markersize": 6,
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cachegap",
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Our settings in place of the user's, and no warnings of glyphs that the font lacks."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
+    """A built-in solver's own look, which its first variant has if it is absent; spares for the rest."""
+    free, spare, looks = dict(_BUILT_IN), count(), {}
+    for solver in sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name)):
+        if (found := free.pop(solver.partition("[")[0], None)) is None:
+            n = next(spare)
+            found = _SPARE_COLOURS[n % 5], _SPARE_MARKERS[n % 7], _SPARE_DASHES[n % 3]
+        looks[solver] = dict(zip(["color", "marker", "linestyle"], found, strict=True))
+    return looks
+
+
+def points(look: Look) -> Look:
+    return look | {"linestyle": "none"}
+
+
+def new_figure(height: float = 3.7) -> Figure:
+    return Figure(figsize=(5.2, height), layout="constrained")
+
+
+def short(text: object, most: int = 30) -> str:
+    shown = plain(text)
+    return shown if len(shown) <= most else f"{shown[: most - 9]}\u2026{shown[-8:]}"
+
+
+def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
+    labels = [short(label, 34) for label in looks]
+    columns = max(1, min(4, 66 // (max(map(len, labels)) + 6)))
+    handles = [Line2D([], [], **look) for look in looks.values()]
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        columnspacing=1.2,
+        handlelength=2.6,
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+
+
+def name_rows(axes: Axes, names: Sequence[object]) -> None:
+    """One row of the plot per name, from the top down."""
+    axes.set_yticks(range(len(names)), [short(name, 26) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    axis: Axis = getattr(axes, f"{which}axis")
+    getattr(axes, f"set_{which}scale")("log")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7)
+    )
+    axis.set_major_formatter(lambda value, _: number(value) if value >= 1e-4 else f"{value:.0e}")
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def gap_scale(axes: Axes, which: str, most: float) -> None:
+    """Percentages over several decades, with room for 0."""
+    top = max(1.0, most) * 1.8 if np.isfinite(most) else 1.8
+    decades = range(-2, int(np.log10(top)) + 1)
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.6)
+    getattr(axes, f"set_{which}lim")(-0.004, top)
+    ticks = [0.0, *(10.0**power for power in decades[:: 1 + len(decades) // 8])]
+    getattr(axes, f"set_{which}ticks")(ticks, [number(tick) for tick in ticks])
+    getattr(axes, f"{which}axis").set_minor_locator(ticker.NullLocator())
+
+
+def render(figure: Figure, creator: str) -> tuple[bytes, bytes]:
+    """As SVG and as PDF, with no date in them."""
+    svg, pdf = io.BytesIO(), io.BytesIO()
+    with house_style():
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": creator})
+        figure.set_layout_engine("none")
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": creator})
+    return svg.getvalue(), pdf.getvalue()

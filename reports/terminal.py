@@ -1,0 +1,111 @@
+"""Tables for the terminal, and the figures that single commands print."""
+
+from dataclasses import asdict
+from typing import Any
+
+from rich.cells import cell_len
+
+from cachegap.bench.execute import Run
+from cachegap.instances import answers
+from cachegap.models.checker import Breakdown
+from cachegap.models.instance import MBIT, Instance
+from cachegap.models.solution import Solution
+from cachegap.reports.document import Table
+from cachegap.reports.wording import duration, plain
+
+
+def as_text(table: Table) -> str:
+    """Aligned columns that are never cut or wrapped, so that no digit is lost in a log."""
+    rows = [[plain(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+
+    def pad(j: int, cell: str) -> str:
+        space = " " * (widths[j] - cell_len(cell))
+        return cell + space if j < table.text_columns else space + cell
+
+    return "\n".join("  ".join(pad(j, cell) for j, cell in enumerate(row)).rstrip() for row in rows)
+
+
+def score_text(instance: Instance, solution: Solution, terms: Breakdown, gain: float) -> str:
+    money = [
+        [name, f"{value if name == 'revenue' else -value:.8f}"]
+        for name, value in asdict(terms).items()
+    ]
+    money += [["ECE", f"{terms.ece:.8f}"], ["gain over an empty cache", f"{gain:.8f}"]]
+    size = instance.size_bits if solution.size_bits is None else solution.size_bits
+    room = (
+        instance.capacity_bits
+        if solution.cluster_bits is None
+        else solution.cluster_bits / instance.cells
+    )
+    rows = []
+    for k in range(instance.n_clusters):
+        here = solution.cluster == k
+        load = f"{size[here].sum() / MBIT:,.2f} of {room[k] / MBIT:,.2f}"
+        rows.append(
+            [
+                str(k + 1),
+                str(instance.cells[k]),
+                f"{here.sum():,}",
+                load,
+                f"{instance.demand[here].sum():.2%}",
+            ]
+        )
+    header = ["Cluster", "Cells", "Layers", "Mbit per cell", "Demand"]
+    return f"{as_text(Table('', '', ['Term', 'CNY/s'], money))}\n\n{as_text(Table('', '', header, rows))}"
+
+
+def run_text(instance: Instance, solver: str, run: Run) -> str:
+    lines = [plain(f"{solver} on {instance.name}: {run.status} in {duration(run.seconds)}")]
+    if run.solution is None or run.breakdown is None or run.gain is None:
+        return f"{lines[0]}: {plain(run.message)}"
+    if run.fixed_sizes:
+        lines.append(
+            "At fixed sizes: this solver cannot choose them, so it ran at Algorithm 2's start."
+        )
+    if run.bound is not None:
+        lines.append(f"Bound on ECE: {run.bound:.8f}")
+    for key, value in run.details.items():
+        lines.append(
+            plain(f"{key}: {value}")[:300]
+            + " (ECE of a local optimum; no bound)" * (key == "relaxed")
+        )
+    return "\n".join([*lines, "", score_text(instance, run.solution, run.breakdown, run.gain)])
+
+
+def run_json(instance: Instance, solver: str, run: Run) -> dict[str, Any]:
+    return {
+        "format": answers.FORMAT,
+        "instance": instance.name,
+        "solver": solver,
+        **{
+            key: getattr(run, key)
+            for key in ("status", "ece", "gain", "bound", "seconds", "message", "fixed_sizes")
+        },
+        "breakdown": run.breakdown and asdict(run.breakdown),
+        "details": run.details,
+        **(answers.describe(instance, run.solution) if run.solution else {"placement": []}),
+    }
+
+
+def links_text(links: dict[str, Any]) -> str:
+    named = [(f"cluster {k}", link) for k, link in enumerate(links["clusters"], 1)] + [
+        ("macro", links["macro"])
+    ]
+    header = ["Link", "STP", "Rate used (Mbit/s)", "Theorem 1", "Definition 1"]
+    rates = ("rate_mbit_s", "theorem_mbit_s", "definition_mbit_s")
+    rows = [
+        [name, f"{link['stp']:.5f}", *(f"{link[key]:.3f}" for key in rates)] for name, link in named
+    ]
+    if "simulated" in links["macro"]:
+        header += ["Simulated STP (99% CI)", "Simulated rate (99% CI)"]
+        for row, (_, link) in zip(rows, named, strict=True):
+            for key, digits in (("stp", 4), ("rate_mbit_s", 1)):
+                found = link["simulated"][key]
+                row.append(
+                    f"{found['low']:.{digits}f} to {found['high']:.{digits}f}"
+                    if found
+                    else "too few successes"
+                )
+    return as_text(Table("", "", header, rows))

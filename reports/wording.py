@@ -1,0 +1,88 @@
+"""Numbers as they are shown, and users' text made safe for each format."""
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+NONE = "\u2013"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*-`'!?"},  # no optional arguments, and no ligatures
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    NONE: "--",
+}
+_LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u0327"
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or str(value) in ("nan", "<NA>")
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if is_missing(value):
+        return NONE
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def percent(share: Any) -> str:
+    return NONE if is_missing(share) else f"{number(100 * share)}%"
+
+
+def percent_range(low: Any, high: Any) -> str:
+    """One figure where both ends agree, and else both."""
+    return percent(low) if is_missing(low) or low == high else f"{percent(low)} to {percent(high)}"
+
+
+def number_range(low: Any, high: Any, digits: int = 3) -> str:
+    if is_missing(low) or low == high:
+        return number(low, digits)
+    if is_missing(high) or math.isinf(high):
+        return f"at least {number(low, digits)}"
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def duration(seconds: Any) -> str:
+    if is_missing(seconds):
+        return NONE
+    return f"{number(seconds * 1000)} ms" if seconds < 0.9995 else f"{number(seconds)} s"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def solver_label(solver: Any, fixed_sizes: Any) -> str:
+    return f"{solver} (fixed sizes)" if fixed_sizes else str(solver)
+
+
+def plain(text: object) -> str:
+    """Without line breaks or control characters, which terminals and XML would act on."""
+    return _CONTROL.sub(" ", str(text))
+
+
+def markdown(text: object) -> str:
+    escaped = re.sub(
+        r"([\\`*_\[\]|~$#@]|:(?=//)|(?<=www)\.|^[-+]|(?<=^\d)\.(?= ))", r"\\\1", plain(text)
+    )
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def latex(text: object) -> str:
+    return "".join(map(_latex_character, plain(text)))
+
+
+def _latex_character(character: str) -> str:
+    if character.isascii() or character in _LATEX:
+        return _LATEX.get(character, character)
+    base, *accents = unicodedata.normalize("NFD", character)
+    if character <= "\xff" and base.isascii() and accents and accents[0] in _LATEX_ACCENTS:
+        return character
+    return f"{{[}}U+{ord(character):04X}{{]}}"  # pdfLaTeX would stop at it
