@@ -12,7 +12,7 @@ from cachegap.bench.local_moves import count_moves
 from cachegap.bench.messages import Attempt, Limits, Status
 from cachegap.bench.pool import SHARED, Pool
 from cachegap.bench.registry import FIXED_SIZES, SolverSpec
-from cachegap.models.checker import Breakdown, Rejected, check, tolerance
+from cachegap.models.checker import Breakdown, Rejected, Score, check, tolerance
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution
@@ -30,6 +30,7 @@ class Run:
     breakdown: Breakdown | None = None
     solution: Solution | None = None
     fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
+    size_loss: float | None = None  # joint: the ECE lost to layers above their floors
     seconds: float = 0.0
     cpu_seconds: float | None = None
     build_seconds: float | None = None
@@ -104,11 +105,17 @@ def judge(task: Task, attempt: Attempt) -> Run:
         bound=None if claim is None else score.ece + (claim - score.gain),
         breakdown=score.breakdown,
         solution=score.solution,
+        size_loss=_size_loss(instance, score),
         build_seconds=solution.build_seconds,
         trace=[*trace, (attempt.seconds, score.gain)],
         stability=count_moves(instance, score),
         details=solution.details,
     )
+
+
+def _size_loss(instance: Instance, score: Score) -> float | None:
+    joint = instance.problem == "joint"
+    return check(instance, score.solution.cluster).ece - score.ece if joint else None
 
 
 def _printable(text: str) -> str:

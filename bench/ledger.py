@@ -22,7 +22,8 @@ COLUMNS: dict[str, Any] = {
     "status": object,
     **dict.fromkeys(["ece", "gap", "seconds", "gain", "bound", "gap_low", "gap_high"], float),
     **dict.fromkeys(
-        ["loss", "loss_low", "loss_high", "gap_of_ece", "best_gain", "gain_bound"], float
+        ["loss", "loss_low", "loss_high", "size_loss", "gap_of_ece", "best_gain", "gain_bound"],
+        float,
     ),
     **dict.fromkeys(["proven", "contradicted", "fixed_sizes"], bool),
     **dict.fromkeys(["family", "problem", "variant", "base"], object),

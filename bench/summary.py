@@ -12,7 +12,7 @@ from cachegap.bench.messages import FAILED
 SUMMARY_COLUMNS = [
     *("problem", "solver", "rank", "fixed_sizes", "instances", "with_gap", "unproven"),
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
-    *("worst_low", "worst_high", "loss_low", "loss_high", "gap_of_ece", "seconds"),
+    *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
     *("primal_integral", "peak_mb"),
 ]
 
@@ -29,6 +29,7 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
     runs["seconds"] = runs["seconds"].mask(failed, runs["time_limit"])
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     means = [
+        "size_loss",
         "gap_low",
         "gap_high",
         "loss_low",
@@ -91,7 +92,7 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[str, Any]:
         "with_gap": len(low),
         "unproven": (~cells["proven"]).sum(),
         **cells[["runs", "proofs"]].sum().to_dict(),
-        **cells[["gap_low", "gap_high", "loss_low", "loss_high", "primal_integral"]]
+        **cells[["gap_low", "gap_high", "loss_low", "loss_high", "size_loss", "primal_integral"]]
         .mean()
         .to_dict(),
         "worst_low": cells["gap_low"].max(),

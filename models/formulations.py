@@ -137,7 +137,7 @@ def _start(instance: Instance, layer: Ints, cluster: Ints, largest: float) -> Fo
     for members in _groups(layer):
         if len(members) > 1:
             model.once.add(_total(x[j] for j in members) <= 1)
-    scale = OBJECTIVE_SCALE / largest if largest > 0 else 1.0
+    scale = OBJECTIVE_SCALE / float(largest) if largest > 0 else 1.0
     return Formulation(model, x, layer, cluster, scale, float(np.median(instance.size_bits)))
 
 

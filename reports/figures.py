@@ -54,7 +54,7 @@ def gap_by_family(scene: Scene) -> Chart | None:
     )
     families = list(dict.fromkeys(data["family"]))
     shown, lanes = families[:_MOST_FAMILIES], len(scene.solvers)
-    figure = style.new_figure(max(2.4, 0.9 + len(shown) * min(0.8, 0.16 + 0.055 * lanes)))
+    figure = style.new_figure(max(2.4, 0.9 + len(shown) * min(0.8, 0.12 + 0.07 * lanes)))
     axes = figure.subplots()
     for row in range(0, len(shown), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)

@@ -53,6 +53,8 @@ def answer(ledger: Ledger, problem: str, board: pd.DataFrame) -> list[str]:
         state += " Gaps on the others are ranges, from the best placement to the best bound."
     if idle:
         state += f" On {idle:,} no placement is known to gain, so no gap is defined."
+    if (board["gap_low"] > 1).any():
+        state += " A loss above 100% is worse than caching nothing."
     rows = board.to_dict("records")
     return [_advice(rows), state, *map(_about, rows)]
 
@@ -73,7 +75,7 @@ def _advice(rows: list[dict[Any, Any]]) -> str:
     tied = [
         r for r in sound[1:] if abs(r["loss_low"] - first["loss_low"]) <= 1e-9 * first["loss_low"]
     ]
-    reason = "is the fastest of those that lose least" if tied else "loses least"
+    reason = f"is the fastest of the {len(tied) + 1} that lose least" if tied else "loses least"
     among = " of the solvers that never failed," * (len(sound) < len(ranked))
     advice = f"Use {_name(first)}: on {ground},{among} it {reason}."
     quick = [r for r in sound if r["gap_high"] <= 0.01 and 2 * r["seconds"] < first["seconds"]]
@@ -93,7 +95,7 @@ def _about(row: dict[Any, Any]) -> str:
     elif row["gap_high"] == 0:
         loss = "loses none of the gain"
     else:
-        loss = f"loses {percent_range(row['gap_low'], row['gap_high'])} of the gain"
+        loss = f"loses {percent_range(row['gap_low'], row['gap_high'])} of the gain on average"
     failed = f", with {count(row['failures'], 'failed run')}" if row["failures"] else ""
     apart = f" (unranked: only {count(row['instances'], 'instance')})" * is_missing(row["rank"])
     return f"{_name(row)} {loss}, in {duration(row['seconds'])}{failed}{apart}."

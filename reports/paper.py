@@ -1,6 +1,7 @@
 """The report of `cachegap paper`."""
 
 from pathlib import Path
+from statistics import median
 
 from cachegap.bench import provenance
 from cachegap.bench.experiments import SAMPLED, TRIALS, Study
@@ -11,7 +12,7 @@ from cachegap.reports.comparison import CITATION
 from cachegap.reports.document import Block, Document, Section, Table
 from cachegap.reports.paper_figures import ece_chart, link_chart
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import NONE, count, percent
+from cachegap.reports.wording import NONE, count, percent, percent_range
 
 _VERDICTS = {True: "holds", False: "FAILS", None: "does not apply"}
 
@@ -52,20 +53,31 @@ def build_paper_report(studies: list[Study], seed: int) -> Document:
         Section("Claims", [claims]),
     ]
     return Document(
-        "The paper's experiments beside the true optimum", [], _lead(default, rows), sections
+        "The paper's experiments beside the true optimum",
+        [],
+        _lead(default, sample, rows),
+        sections,
     )
 
 
-def _base(study: Study) -> "dict[str, float]":
+def _base(study: Study) -> dict[str, float]:
     """The point at Table I's values."""
     points = study.points
     row = points[(points["sweep"] == "zipf") & (points["x"] == Scenario().catalogue.zipf)].iloc[0]
     return {str(key): value for key, value in row.items()}
 
 
+def _gap(point: dict[str, float], method: str, problem: str) -> float:
+    return (point[f"optimum_{problem}"] - point[method]) / point[f"gain_{problem}"]
+
+
+def _votes(claim: Claim, sample: list[Study]) -> list[bool]:
+    return [bool(vote) for study in sample if (vote := claim.test(study)[0]) is not None]
+
+
 def _judge(claim: Claim, default: Study, sample: list[Study]) -> list[str]:
     holds, figures = claim.test(default)
-    votes = [bool(vote) for study in sample if (vote := claim.test(study)[0]) is not None]
+    votes = _votes(claim, sample)
     share = f"{sum(votes) / len(votes):.0%} of {len(votes)}" if votes else NONE
     return [
         claim.text,
@@ -76,12 +88,16 @@ def _judge(claim: Claim, default: Study, sample: list[Study]) -> list[str]:
     ]
 
 
-def _lead(default: Study, rows: list[list[str]]) -> list[Section]:
+def _lead(default: Study, sample: list[Study], rows: list[list[str]]) -> list[Section]:
     base, failing = _base(default), [row[0] for row in rows if row[1] == _VERDICTS[False]]
+    fragile = sum(
+        bool(claim.test(default)[0]) and 2 * sum(votes := _votes(claim, sample)) < len(votes)
+        for claim in CLAIMS
+    )
     holding = sum(row[1] == _VERDICTS[True] for row in rows)
 
     def gap(method: str, problem: str) -> str:
-        return percent((base[f"optimum_{problem}"] - base[method]) / base[f"gain_{problem}"])
+        return percent(_gap(base, method, problem))
 
     smaller, placed = split_lead(default.points[default.points["sweep"] == "min_sir_db"])
     optimum: list[Block] = [
@@ -93,9 +109,18 @@ def _lead(default: Study, rows: list[list[str]]) -> list[Section]:
         f"Over the SIR thresholds, {percent(smaller / (smaller + placed))} of its lead over Algorithm 1 "
         "comes from smaller layers, and the rest from placement.",
     ]
+    drawn = [
+        _gap(point, "greedy", "fixed") for point in map(_base, sample) if point["gain_fixed"] > 0
+    ]
+    if drawn:
+        optimum.append(
+            f"Over {count(len(drawn), 'draw')} of the omitted parameters in which caching pays, "
+            f"Algorithm 1 loses {percent_range(min(drawn), max(drawn))}, with a median of {percent(median(drawn))}."
+        )
     claims: list[Block] = [
-        f"{holding} of {count(len(rows), 'claim')} hold at our default setting.",
-        "These fail the test that we set for them:" if failing else "None fails.",
+        f"{holding} of {count(len(rows), 'claim')} hold at our default setting."
+        + f" Of those, {fragile} hold in fewer than half of the draws." * bool(fragile),
+        "At the default, these fail the test that we set for them:" if failing else "None fails.",
         *failing,
     ]
     return [Section("Distance from the optimum", optimum), Section("The paper's claims", claims)]

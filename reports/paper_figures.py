@@ -1,7 +1,8 @@
 """The paper's result figures, redrawn."""
 
+import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+
 
 from cachegap.reports import style
 from cachegap.reports.document import Chart
@@ -80,8 +81,6 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
         "mplp": ("MPLP", "fixed", known["mplp"]),
     }
     figure = style.new_figure(4.9)
-    top: Axes
-    bottom: Axes
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     x = factor * data["x"]
     bottom.axhline(0, color="#000000", linewidth=0.8)
@@ -91,6 +90,9 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
             gap = (data[f"optimum_{problem}"] - data[column]) / data[f"gain_{problem}"]
             data = data.assign(**{f"gap_{column}": gap})
             bottom.plot(x, 100 * gap, **look)
+    bottom.set_yscale("symlog", linthresh=1, linscale=0.8)
+    bottom.set_ylim(np.array(bottom.dataLim.intervaly) * 2 + [-0.5, 1])
+    bottom.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     if sweep == "videos":
         style.log_scale(bottom, "x")
     top.set_ylabel("ECE (CNY/s)")

@@ -54,10 +54,12 @@ def leaderboard(problem: str, board: pd.DataFrame, *, brief: bool = False) -> Ta
 
 
 def secondary_measures(problem: str, board: pd.DataFrame) -> Table:
+    joint = problem == "joint"
     rows = [
         [
             solver_label(row["solver"], row["fixed_sizes"]),
             number_range(row["loss_low"], row["loss_high"]),
+            *[number(row["size_loss"])] * joint,
             percent(row["gap_of_ece"]),
             number(row["primal_integral"]),
             number(row["peak_mb"]),
@@ -67,6 +69,7 @@ def secondary_measures(problem: str, board: pd.DataFrame) -> Table:
     header = [
         "Solver",
         "Mean loss (CNY/s)",
+        *["From larger layers"] * joint,
         "Loss / |ECE|",
         "Primal integral (s)",
         "Peak memory (MB)",
@@ -74,6 +77,7 @@ def secondary_measures(problem: str, board: pd.DataFrame) -> Table:
     caption = (
         f"Further measures, {problem} problem. Memory includes the interpreter and its imports."
     )
+    caption += " What larger layers do not explain of a loss comes from placement." * joint
     return Table(f"{problem}-further-measures", caption, header, rows)
 
 

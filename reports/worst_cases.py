@@ -13,7 +13,7 @@ from cachegap.models.solution import empty_cache
 from cachegap.reports import style
 from cachegap.reports.document import Block, Chart, Command, Section, Table
 from cachegap.reports.style import Look
-from cachegap.reports.wording import number, percent, percent_range, solver_label
+from cachegap.reports.wording import number, percent_range, solver_label
 
 _EXACT = ("exact", "milp", "milp-textbook")
 _BINS = 200
@@ -57,11 +57,7 @@ def _worst_case(ledger: Ledger, row: dict[Any, Any], name: str, look: Look) -> S
         "optimal" if optimum.proven else "best known",
     )
     parts = split_loss(own_terms, best_terms)
-    total = sum(parts.values())
-    rows = [
-        [part, number(loss), percent(loss / total)]
-        for part, loss in (parts | {"Total": total}).items()
-    ]
+    rows = [[part, number(loss)] for part, loss in (parts | {"Total": sum(parts.values())}).items()]
     gap = f"a gap of {percent_range(row['gap_low'], row['gap_high'])}"
     blocks: list[Block] = [
         f"On {slot.instance}, seed {slot.seed}: "
@@ -75,7 +71,7 @@ def _worst_case(ledger: Ledger, row: dict[Any, Any], name: str, look: Look) -> S
         Table(
             name,
             f"The loss of {label} against the {peer} placement. A negative part is a saving.",
-            ["Part", "Loss (CNY/s)", "Share"],
+            ["Part", "Loss (CNY/s)"],
             rows,
         ),
     ]

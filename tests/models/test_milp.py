@@ -1,0 +1,88 @@
+import re
+
+import highspy
+import pytest
+
+import cachegap
+from cachegap import InputError, Settings, Unsupported, check
+from cachegap.models import backends, formulations
+from cachegap.models.milp import milp, milp_textbook
+from support import OPTIMA, REFERENCE, TINY, assert_proves, brute_force, make
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize(
+    ("scenario", "formulation"), [("joint.toml", "milp"), ("tiny.toml", "milp-textbook")]
+)
+def test_an_exported_model_has_the_same_optimum(tmp_path, suffix, scenario, formulation):
+    cachegap.write_model(REFERENCE / scenario, path := tmp_path / f"model{suffix}", formulation)
+    empty, scale = map(
+        float, re.search(r"ECE = (\S+) \+ objective / (\S+)", path.read_text()).groups()
+    )
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.setOptionValue("mip_rel_gap", 0)
+    highs.run()
+    assert empty + highs.getObjectiveValue() / scale == pytest.approx(
+        float(OPTIMA[scenario]["optimal_ece"]), abs=1e-8
+    )
+
+
+@pytest.mark.parametrize("solver", [milp, milp_textbook])
+@pytest.mark.parametrize("excess", [0, 5e-10, 1.2e-9, 3e-9, 1e-7])
+def test_a_load_at_the_edge_of_the_tolerance(solver, excess):
+    instance = make(
+        {"cache.per_cell_mbit": [20 / (1 + excess), 0.0, 0.0]}, [5, 5, 1], [10, 10, 7.0000001234]
+    )
+    assert_proves(instance, solver(instance, Settings()), brute_force(instance))
+
+
+def test_an_overfull_answer_is_cut_off(monkeypatch):
+    monkeypatch.setattr(formulations, "USABLE", 1.2)  # a solver with a very loose tolerance
+    instance = make({"cache.per_cell_mbit": [19.0, 0.0, 0.0]}, [5, 5, 1], [10, 10, 7])
+    assert_proves(instance, milp_textbook(instance, Settings()), brute_force(instance))
+
+
+def test_a_sliver_of_a_huge_cache_still_pays_the_charge():
+    instance = make(
+        {
+            "cache.total_mbit": 1e13,
+            "cache.caching_w_per_bit": 0.0,
+            "small_cells.fixed_w": 900.0,
+            "small_cells.rate_mbit_s": [9000.0] * 3,
+        },
+        [1, 1e-12],
+        [1e-3, 1e9],
+    )
+    assert_proves(instance, milp(instance, Settings()), brute_force(instance))
+
+
+@pytest.mark.parametrize("backend", ["scip_persistent", "appsi_highs"])
+def test_other_solvers_that_pyomo_knows(backend):
+    instance = cachegap.load_scenario(TINY)
+    found = check(instance, milp(instance, Settings(), backend=backend))
+    assert found.ece == pytest.approx(float(OPTIMA["tiny.toml"]["optimal_ece"]), rel=1e-4)
+
+
+def test_an_older_interface_proves_only_at_gap_zero(monkeypatch):
+    instance = cachegap.load_scenario(REFERENCE / "equal.toml")
+    optimum = check(instance, milp(instance, Settings()))
+    assert milp(instance, Settings(), backend="appsi_highs").gain_bound > 1.1 * optimum.gain
+    monkeypatch.setitem(backends._OLD_GAP_OPTION, "appsi_highs", "mip_rel_gap")
+    assert_proves(instance, milp(instance, Settings(), backend="appsi_highs"), optimum)
+
+
+def test_an_unknown_backend_is_bad_input():
+    with pytest.raises(InputError, match="no solver 'nope'"):
+        milp(cachegap.load_scenario(TINY), Settings(), backend="nope")
+
+
+def test_the_thread_count_may_change_within_a_process():
+    instance = cachegap.load_scenario(TINY)
+    assert len({check(instance, milp(instance, Settings(threads=n))).ece for n in (1, 2, 1)}) == 1
+
+
+def test_a_huge_model_is_declined():
+    with pytest.raises(Unsupported, match="3,000,000 layer-cluster pairs"):
+        milp(make({"catalogue.videos": 200_000}), Settings())
