@@ -131,7 +131,8 @@ def _timings(
         samples[solver] = np.array([np.mean(seeds) for seeds in runs] if len(runs) > 1 else runs[0])
         if len(samples[solver]) < 2:
             raise InputError(
-                f"time gate: {solver} has one timed run, which no test can judge; add instances or seeds"
+                f"time gate: {solver} has one timed run, which no "
+                f"test can judge; add instances or seeds"
             )
     p_values = statistics.holm(np.array([statistics.mean_above_zero(s) for s in samples.values()]))
     for (solver, sample), p in zip(samples.items(), p_values, strict=True):

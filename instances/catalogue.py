@@ -39,12 +39,14 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     layers = len(ladder) if ladder else settings.layers
     if "layers" in settings.model_fields_set and settings.layers != layers:
         raise InputError(
-            f"{where}: catalogue.layers: is {settings.layers}, but catalogue.ladder has {layers} layers"
+            f"{where}: catalogue.layers: is {settings.layers}, "
+            f"but catalogue.ladder has {layers} layers"
         )
     videos = settings.videos if table is None else len(table.ids)
     if videos * layers > MOST_LAYERS:
         raise InputError(
-            f"{where}: {videos:,} videos of {layers:,} layers are over the limit of {MOST_LAYERS:,} layers"
+            f"{where}: {videos:,} videos of {layers:,} layers are "
+            f"over the limit of {MOST_LAYERS:,} layers"
         )
     if table is None:
         popularity, ids = zipf(videos, settings.zipf), None

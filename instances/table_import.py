@@ -167,7 +167,8 @@ def _separate(
         if chosen.any():
             sheet.notes.append(
                 f"{_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]]!r} "
-                f"({sheet.place(rows[chosen].tolist())}), kept as separate videos and numbered by views"
+                f"({sheet.place(rows[chosen].tolist())}), kept as "
+                f"separate videos and numbered by views"
             )
     apart = np.flatnonzero(lost | repeated)
     if len(apart) == 0:
@@ -202,11 +203,15 @@ def _merge(
     again, group = order[~first], first.cumsum() - 1
     name = repr(ids[video[again[0]]]) + (f" layer {layer[again[0]]}" if layer.any() else "")
     twins = sheet.place(rows[key == key[again[0]]].tolist())
-    what = f"{_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; {name} is on {twins})"
+    what = (
+        f"{_rows(len(again))} with a repeated id "
+        f"({sheet.place(rows[again].tolist())}; {name} is on {twins})"
+    )
     if settings.repeated_ids != "merge":
         apart = "" if layer.any() else ', or to "separate" for different videos'
         raise InputError(
-            f'{sheet.path}: {what}; set catalogue.repeated_ids to "merge" to add up their demand{apart}'
+            f"{sheet.path}: {what}; set catalogue.repeated_ids "
+            f'to "merge" to add up their demand{apart}'
         )
     for role in numbers.keys() - {"demand"}:
         if not (

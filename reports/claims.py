@@ -113,7 +113,10 @@ def _stable(study: Study) -> Verdict:
     pairs = points["blocking_pairs"].sum()
     return (
         pairs == 0,
-        f"{pairs} blocking pairs; a move or swap would improve {improvable} of {len(points)} placements",
+        (
+            f"{pairs} blocking pairs; a move or swap would improve "
+            f"{improvable} of {len(points)} placements"
+        ),
     )
 
 
@@ -142,7 +145,10 @@ def _converges(study: Study) -> Verdict:
     done = study.points["outcome"] == "converged"
     return (
         done.all(),
-        f"at {done.sum()} of {len(done)} points, within {study.points['iterations'].max()} iterations",
+        (
+            f"at {done.sum()} of {len(done)} points, within "
+            f"{study.points['iterations'].max()} iterations"
+        ),
     )
 
 

@@ -22,18 +22,29 @@ CITATION = (
     "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
 )
 _METHOD: list[Block] = [
-    f"The model is that of {CITATION}. ECE is the network's net profit in CNY/s. Each solver ran in "
-    "a process of its own, and a checker that shares no algebra with the solvers scored each answer.",
-    "Gain is ECE above that of an empty cache; in the joint problem, one with layers at their floors. "
-    "The gap is the share of the optimal gain that was lost, and passes 100% when caching does harm. "
-    f"An optimum is proven when a checked placement is within {PROOF_TOLERANCE:g} of the gain from a "
+    f"The model is that of {CITATION}. ECE is the network's "
+    f"net profit in CNY/s. Each solver ran in "
+    "a process of its own, and a checker that shares no "
+    "algebra with the solvers scored each answer.",
+    "Gain is ECE above that of an empty cache; in the joint "
+    "problem, one with layers at their floors. "
+    "The gap is the share of the optimal gain that was "
+    "lost, and passes 100% when caching does harm. "
+    f"An optimum is proven when a checked placement is "
+    f"within {PROOF_TOLERANCE:g} of the gain from a "
     "bound that no checked placement beats. Bounds are solvers' claims; placements are not.",
-    "Time is wall time from the instance in memory to the answer, model building included. Its mean "
-    f"is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds are averaged first, so the instance is the unit "
-    "of every mean, bootstrap interval and test. A failed run is charged an empty cache and its time limit.",
-    "Solvers are ranked by fewest failures, then least gap, then least time, within one problem and "
-    "on the instances that all of them ran. A solver marked \u201cfixed sizes\u201d cannot choose sizes: "
-    "it ran at Algorithm 2's starting sizes, so its gap on the joint problem includes larger layers.",
+    "Time is wall time from the instance in memory to the "
+    "answer, model building included. Its mean "
+    f"is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds "
+    f"are averaged first, so the instance is the unit "
+    "of every mean, bootstrap interval and test. A failed run "
+    "is charged an empty cache and its time limit.",
+    "Solvers are ranked by fewest failures, then least "
+    "gap, then least time, within one problem and "
+    "on the instances that all of them ran. A solver marked "
+    "\u201cfixed sizes\u201d cannot choose sizes: "
+    "it ran at Algorithm 2's starting sizes, so its gap "
+    "on the joint problem includes larger layers.",
     "Limits: intervals and tests speak of instances like these, and say little below ten of them. "
     "Times hold for the machine below. The paper omits several parameters, so the defaults for "
     "them are cachegap's choices.",
@@ -136,7 +147,10 @@ def _stability_blocks(scene: Scene, measures: dict[str, pd.DataFrame]) -> list[B
         "moves": (
             "",
             moves,
-            "Mean counts per placement: the paper's blocking pairs, and the feasible moves and swaps that would raise ECE.",
+            (
+                "Mean counts per placement: the paper's blocking pairs, and "
+                "the feasible moves and swaps that would raise ECE."
+            ),
         ),
         "seeds": (
             "--seeds",
@@ -146,12 +160,18 @@ def _stability_blocks(scene: Scene, measures: dict[str, pd.DataFrame]) -> list[B
         "permutations": (
             "--permutations",
             spread,
-            "Spread over orders of the input: the mean, over instances, of how much their runs differ.",
+            (
+                "Spread over orders of the input: the mean, over "
+                "instances, of how much their runs differ."
+            ),
         ),
         "noise": (
             "--perturbations",
             noise,
-            "Under noise in demand: the bits that move on a re-solve, and the gain lost by keeping the old placement.",
+            (
+                "Under noise in demand: the bits that move on a re-solve, "
+                "and the gain lost by keeping the old placement."
+            ),
         ),
     }
     blocks: list[Block] = []

@@ -70,7 +70,10 @@ def gap_by_family(scene: Scene) -> Chart | None:
     axes.set_xlabel(GAP_AXIS)
     style.add_legend(figure, scene.legend(lines=False))
     cut = f" The first {len(shown)} of {len(families)} families are drawn." * (shown != families)
-    caption = "Mean gap by family. A bar runs to the gap against the best bound, where an optimum is unproven."
+    caption = (
+        "Mean gap by family. A bar runs to the gap against the "
+        "best bound, where an optimum is unproven."
+    )
     return Chart(f"{scene.problem}-gap-by-family", caption + cut, figure, data)
 
 
@@ -154,7 +157,10 @@ def profiles(scene: Scene) -> Chart | None:
         ylim=(-4, 104),
     )
     style.add_legend(figure, scene.legend(lines=True))
-    caption = f"Performance profiles. A solver succeeds when it ends within {_GOOD_ENOUGH:.0%} of the best known gain."
+    caption = (
+        f"Performance profiles. A solver succeeds when it ends "
+        f"within {_GOOD_ENOUGH:.0%} of the best known gain."
+    )
     return Chart(f"{scene.problem}-performance-profiles", caption, figure, pd.concat(frames))
 
 

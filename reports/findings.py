@@ -24,7 +24,8 @@ def alerts(ledger: Ledger) -> list[str]:
         found.append(f"And {count(more, 'more contradiction')}.")
     if ledger.failures:
         found.append(
-            f"{count(len(ledger.failures), 'run')} failed. Each is charged an empty cache and its time limit."
+            f"{count(len(ledger.failures), 'run')} failed. Each is "
+            f"charged an empty cache and its time limit."
         )
     if ledger.pending:
         total = len(ledger.pending) + len(ledger.done)
@@ -81,7 +82,10 @@ def _advice(rows: list[dict[Any, Any]]) -> str:
     quick = [r for r in sound if r["gap_high"] <= 0.01 and 2 * r["seconds"] < first["seconds"]]
     if quick:
         fastest = min(quick, key=lambda row: row["seconds"])
-        advice += f" {_name(fastest)} stays within 1% on average, {first['seconds'] / fastest['seconds']:.0f} times as fast."
+        advice += (
+            f" {_name(fastest)} stays within 1% on average, "
+            f"{first['seconds'] / fastest['seconds']:.0f} times as fast."
+        )
     return advice
 
 

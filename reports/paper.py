@@ -35,8 +35,10 @@ def build_paper_report(studies: list[Study], seed: int) -> Document:
     rows = [_judge(claim, default, sample) for claim in CLAIMS]
     paying = sum(_base(study)["gain_fixed"] > 0 for study in sample)
     caption = (
-        f"Each claim at the default setting, and over {count(len(sample), 'draw')} (seed {seed}) of the "
-        f"omitted parameters; caching pays in {paying} of those at Table I's values. Draws to which a "
+        f"Each claim at the default setting, and over "
+        f"{count(len(sample), 'draw')} (seed {seed}) of the "
+        f"omitted parameters; caching pays in {paying} of "
+        f"those at Table I's values. Draws to which a "
         "test does not apply are not counted."
     )
     claims = Table(
@@ -101,12 +103,17 @@ def _lead(default: Study, sample: list[Study], rows: list[list[str]]) -> list[Se
 
     smaller, placed = split_lead(default.points[default.points["sweep"] == "min_sir_db"])
     optimum: list[Block] = [
-        f"At our default setting, Algorithm 1 loses {gap('greedy', 'fixed')} of the attainable gain.",
-        "We have neither the paper's omitted parameters nor its curves. These are tests of its claims "
+        (
+            f"At our default setting, Algorithm 1 loses "
+            f"{gap('greedy', 'fixed')} of the attainable gain."
+        ),
+        "We have neither the paper's omitted parameters nor "
+        "its curves. These are tests of its claims "
         "under stated choices, and not a reproduction of its numbers.",
         f"MPLP loses {gap('mplp', 'fixed')}.",
         f"Algorithm 2 loses {gap('alternating', 'joint')} on the joint problem.",
-        f"Over the SIR thresholds, {percent(smaller / (smaller + placed))} of its lead over Algorithm 1 "
+        f"Over the SIR thresholds, {percent(smaller / (smaller + placed))} "
+        f"of its lead over Algorithm 1 "
         "comes from smaller layers, and the rest from placement.",
     ]
     drawn = [
@@ -115,7 +122,8 @@ def _lead(default: Study, sample: list[Study], rows: list[list[str]]) -> list[Se
     if drawn:
         optimum.append(
             f"Over {count(len(drawn), 'draw')} of the omitted parameters in which caching pays, "
-            f"Algorithm 1 loses {percent_range(min(drawn), max(drawn))}, with a median of {percent(median(drawn))}."
+            f"Algorithm 1 loses {percent_range(min(drawn), max(drawn))}, "
+            f"with a median of {percent(median(drawn))}."
         )
     claims: list[Block] = [
         f"{holding} of {count(len(rows), 'claim')} hold at our default setting."
@@ -133,7 +141,10 @@ def _choices() -> list[Block]:
         f"{own.small_cells.amplifier:g} (small), {own.macro_cell.amplifier:g} (macro)",
         f"{own.cache.caching_w_per_bit:g} W/bit",
         f"{own.cache.backhaul_w_per_bit:g} W/bit",
-        f"{own.catalogue.min_layer_mbit[0] * own.catalogue.layers / own.catalogue.video_mbit:.0%} of an equal layer",
+        (
+            f"{own.catalogue.min_layer_mbit[0] * own.catalogue.layers / own.catalogue.video_mbit:.0%} "
+            f"of an equal layer"
+        ),
     ]
     rows = [
         [name, default, drawn]
@@ -142,12 +153,17 @@ def _choices() -> list[Block]:
     made = ", ".join(f"{name} {version}" for name, version in provenance.versions().items())
     return [
         f"The paper is {CITATION}. Its Table I gives most parameters, but not those below, nor the "
-        "range of any sweep. The backhaul coefficient matters most: when it is low, caching does not "
-        "pay, and trends that rest on caching reverse. A claim that fails here may hold at the authors' values.",
+        "range of any sweep. The backhaul coefficient matters "
+        "most: when it is low, caching does not "
+        "pay, and trends that rest on caching reverse. A claim "
+        "that fails here may hold at the authors' values.",
         Table("choices", "What the paper omits.", ["Parameter", "Default", "Drawn from"], rows, 3),
-        "Every optimum is proven, and every placement scored by an independent checker. The relaxation "
-        "is solved by reweighted LPs, to a local optimum. The gap is the share of the optimal gain over "
-        f"an empty cache that a method loses. Each link is simulated in {TRIALS:,} Poisson networks. "
+        "Every optimum is proven, and every placement scored "
+        "by an independent checker. The relaxation "
+        "is solved by reweighted LPs, to a local optimum. The "
+        "gap is the share of the optimal gain over "
+        f"an empty cache that a method loses. Each link is "
+        f"simulated in {TRIALS:,} Poisson networks. "
         "The thresholds in the tests are ours. All runs are kept in the result folder runs/.",
         f"Made with {made}.",
     ]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-
 from cachegap.reports import style
 from cachegap.reports.document import Chart
 from cachegap.reports.style import Look
@@ -60,7 +59,10 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
     )
     style.add_legend(figure, legend)
     name = "STP" if measure == "stp" else "ESR"
-    caption = f"{name} of {subject}. Lines are analysis; markers are simulation, with 99% confidence intervals."
+    caption = (
+        f"{name} of {subject}. Lines are analysis; markers are "
+        f"simulation, with 99% confidence intervals."
+    )
     return Chart(f"{name.lower()}-{kind}", caption, figure, data)
 
 
@@ -103,5 +105,8 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     idle = " No gap is drawn where caching does not pay." * bool(
         data[["gain_fixed", "gain_joint"]].isna().to_numpy().any()
     )
-    caption = f"ECE against {subject}, and below it each method's gap to the optimum of its own problem.{idle}"
+    caption = (
+        f"ECE against {subject}, and below it each method's "
+        f"gap to the optimum of its own problem.{idle}"
+    )
     return Chart(f"ece-{sweep.replace('_', '-')}", caption, figure, data)

@@ -95,7 +95,8 @@ def significance(problem: str, tests: pd.DataFrame) -> Table:
         for row in neighbours.to_dict("records")
     ]
     caption = (
-        f"Does each solver's gap differ from the next one's? Wilcoxon tests on the {problem} problem, "
+        f"Does each solver's gap differ from the next one's? "
+        f"Wilcoxon tests on the {problem} problem, "
         f"with Holm's correction for all {len(tests)} pairs."
     )
     header = ["Solver", "Next", "Wins/ties/losses", "Adjusted p", "Significant"]
@@ -139,7 +140,10 @@ def instances(ledger: Ledger, cells: pd.DataFrame) -> Table:
         "Optimal gain (CNY/s)",
         *solvers,
     ]
-    caption = "Each solver's gap on each instance, averaged over seeds. Where the gap is undefined, the loss in CNY/s."
+    caption = (
+        "Each solver's gap on each instance, averaged over seeds. "
+        "Where the gap is undefined, the loss in CNY/s."
+    )
     return Table("instances", caption, header, rows, 4, keys)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import shutil
 import subprocess
 import sys
 import time
@@ -24,6 +25,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 REFERENCE = FIXTURES / "reference"
 TINY = REFERENCE / "tiny.toml"
 FAULTY = FIXTURES / "faulty.py"
+HOSTILE = '=1+1 <img src=x onerror=alert(1)> $\\bad{ & [a](b) | 5% #_^~ `id` "é\u4e2d\x1b'
 
 
 def read_rows(path):
@@ -178,3 +180,18 @@ def assert_gone(pids):
 def calls(log):
     """The process of each call that the `slow` solver noted."""
     return [int(line) for line in log.read_text().split()] if log.exists() else []
+
+
+def compile_tables(folder, scratch):
+    """Typeset every LaTeX table of a report, and return how many there are."""
+    if shutil.which("pdflatex") is None:
+        pytest.skip("pdflatex is not installed")
+    tables = sorted((folder / "tables").glob("*.tex"))
+    body = "\n\n".join(f"\\input{{{table}}}" for table in tables)
+    (scratch / "all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    )
+    line = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(line, cwd=scratch, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+    return len(tables)

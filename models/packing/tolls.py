@@ -133,7 +133,7 @@ def find_tolls(core: Core, row_price: Floats, floor: float, steps: int, clock: C
     )
     nodes = _NODES_PER_STEP * steps
     best, lowest, pace, stalled = None, np.inf, 0.5, 0
-    for step in range(steps + 1):
+    for _ in range(steps + 1):
         found = _pack_alone(
             core.value, core.size, core.room, toll, nodes, order, takers, price, most
         )

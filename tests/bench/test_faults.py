@@ -63,7 +63,9 @@ def test_a_false_proof_is_flagged_and_distrusted(tmp_path):
     (row,) = cachegap.Results(tmp_path).frame.to_dict("records")
     assert (row["status"], row["contradicted"], row["proven"], row["gap"]) == (
         "feasible",
-        True, True, pytest.approx(1),
+        True,
+        True,
+        pytest.approx(1),
     )
     with pytest.raises(InputError, match="cannot be a baseline"):
         cachegap.save_baseline(tmp_path, tmp_path / "baseline.json")

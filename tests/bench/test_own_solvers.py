@@ -35,7 +35,8 @@ def test_a_script_needs_no_main_guard_and_resumes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import cachegap, helper\n"
         "def mine(instance):\n    return [helper.K] + [-1] * 7\n"
-        f"r = cachegap.run({str(TINY)!r}, out='o', solvers=[mine], report=False, reference=False, progress=True)\n"
+        f"r = cachegap.run({str(TINY)!r}, out='o', solvers=[mine], "
+        f"report=False, reference=False, progress=True)\n"
         "print(r.run('tiny', 'mine').solution.cluster[0])"
     )
 

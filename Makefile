@@ -1,0 +1,82 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+PACKAGES := api bench heuristics instances models reports
+GATE_BASELINE := tests/baselines/ci.json
+
+.PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test thorough \
+	bench bench-save bench-compare speed constraints FORCE
+
+report: $(VENV)/installed
+	$(BIN)/cachegap run quick --out results/quick
+
+paper: $(VENV)/installed
+	$(BIN)/cachegap paper --out results/paper
+
+test: $(VENV)/tools
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p cachegap
+
+gate: $(VENV)/installed
+	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
+	$(BIN)/cachegap compare $(GATE_BASELINE) results/ci --markdown results/gate.md --junit results/gate.xml
+
+baseline: $(VENV)/installed
+	rm -rf results/ci
+	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
+	$(BIN)/cachegap baseline results/ci --out $(GATE_BASELINE)
+
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/check-install wheel
+
+lower-bounds:
+	PYTHON=$(PYTHON) bash .ci/check-lower-bounds
+
+browser-test: $(VENV)/tools
+	$(PIP) install -c constraints.txt playwright
+	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
+
+thorough: $(VENV)/tools
+	$(BIN)/pytest -q -n 2 tests/models tests/heuristics --random-instances 2000
+
+BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-columns=median,iqr,rounds
+
+bench: $(VENV)/tools
+	$(BENCH)
+
+bench-save: $(VENV)/tools
+	$(BENCH) --benchmark-autosave
+
+bench-compare: $(VENV)/tools
+	$(BENCH) --benchmark-compare
+
+speed: $(VENV)/tools
+	PYTHONPATH=tests $(BIN)/python tests/speed/targets.py $(ONLY)
+
+constraints:
+	rm -rf build/pins && $(PYTHON) -m venv build/pins
+	build/pins/bin/python -m pip --quiet install ".[dask,parquet,scip,test,lint,browser]"
+	build/pins/bin/python -m pip list --format freeze --exclude cachegap --exclude pip --exclude setuptools > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# A strict editable install, which mypy needs, links file by file. So it is redone when this list changes.
+$(VENV)/files: FORCE | $(BIN)/python
+	@find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort > $@.new
+	@cmp -s $@.new $@ && ls -d build/__editable__* > /dev/null 2>&1 || cp $@.new $@
+
+EDITABLE = $(PIP) install -c constraints.txt --config-settings editable_mode=strict -e
+
+$(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
+	$(EDITABLE) .
+	@touch $@
+
+$(VENV)/tools: pyproject.toml constraints.txt $(VENV)/files
+	$(EDITABLE) ".[dask,parquet,scip,test,lint]"
+	@touch $@ $(VENV)/installed

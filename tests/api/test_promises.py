@@ -1,0 +1,122 @@
+"""Programs and files of earlier releases keep working, and the layers keep their order."""
+
+import ast
+import inspect
+import io
+import json
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+import typer
+
+import cachegap
+from cachegap.cli import app
+from support import FIXTURES, ROOT
+
+STORED = FIXTURES / "format-1"
+
+
+def public_surface():
+    """Every name, argument, attribute, command and flag that a program may rely on."""
+    for name in cachegap.__all__:
+        yield name
+        thing = getattr(cachegap, name)
+        if inspect.isfunction(thing):
+            for place, p in enumerate(inspect.signature(thing).parameters.values()):
+                yield (
+                    f"{name}({p.name})" if p.kind == p.KEYWORD_ONLY else f"{name}({place}:{p.name})"
+                )
+        else:
+            yield from (
+                f"{name}.{key}"
+                for key in {*vars(thing), *inspect.get_annotations(thing)}
+                if key[0] != "_"
+            )
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (
+            f"cachegap {name} {flag}" for p in command.params for flag in p.opts + p.secondary_opts
+        )
+
+
+def test_the_public_surface_is_as_promised():
+    """Add a line to the file for each new name. Never remove one."""
+    assert set(public_surface()) == set((FIXTURES / "public.txt").read_text().splitlines())
+
+
+def test_stored_scenarios_suites_and_answers(tmp_path):
+    answer = json.loads((STORED / "answer.json").read_text())
+    (written,) = cachegap.generate(STORED / "suite.toml", tmp_path)
+    for scenario in (STORED / "joint-unequal-s1.toml", written):
+        assert cachegap.verify(scenario, STORED / "answer.json").ece == pytest.approx(
+            answer["ece"], abs=1e-12
+        )
+
+
+def test_a_stored_result_folder_and_baseline(tmp_path):
+    shutil.copy(STORED / "results.sqlite", tmp_path)
+    results = cachegap.Results(tmp_path)
+    exported = json.loads((STORED / "export.json").read_text())["runs"]
+    frame = results.frame.astype(object)
+    for row, then in zip(
+        frame.where(frame.notna(), None).to_dict("records"), exported, strict=True
+    ):
+        assert {key: row[key] for key in then} == pytest.approx(then)
+        found = results.run(row["instance"], row["solver"], row["seed"])
+        assert cachegap.check(
+            results.instance(row["instance"]), found.solution
+        ).ece == pytest.approx(row["ece"])
+    assert cachegap.compare(STORED / "baseline.json", tmp_path).passed
+    assert cachegap.report(tmp_path).is_file()
+
+
+def test_nothing_stored_is_a_pickle():
+    db = sqlite3.connect(f"file:{STORED / 'results.sqlite'}?mode=ro", uri=True)
+    blobs = [
+        blob
+        for (blob,) in db.execute(
+            "SELECT archive FROM contents UNION ALL SELECT placement FROM runs"
+        )
+    ]
+    assert len(blobs) > 4
+    assert all(blob.startswith(b"PK") for blob in blobs)
+    assert all(
+        np.load(io.BytesIO(blob), allow_pickle=False)[name].dtype != object
+        for blob in blobs
+        for name in np.load(io.BytesIO(blob))
+    )
+
+
+MAY_IMPORT = {
+    "models": set(),
+    "heuristics": {"models"},
+    "instances": {"models"},
+    "bench": {"models", "heuristics", "instances"},
+    "reports": {"models", "heuristics", "instances", "bench"},
+}
+
+
+def our_imports(path):
+    nodes = [
+        node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
+    ]
+    names = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
+    return {name for name in names if name.startswith("cachegap.")}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below(layer):
+    used = {
+        name.split(".")[1] for path in (ROOT / layer).rglob("*.py") for name in our_imports(path)
+    }
+    assert layer in used
+    assert used - {layer} <= MAY_IMPORT[layer]
+
+
+def test_the_checker_shares_no_algebra_with_solvers():
+    assert {name.split(".")[2] for name in our_imports(ROOT / "models/checker.py")} == {
+        "arrays",
+        "instance",
+        "solution",
+    }

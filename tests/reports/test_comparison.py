@@ -1,0 +1,183 @@
+import html
+import json
+import re
+import shlex
+import sqlite3
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cachegap
+from cachegap.bench.ledger import Ledger
+from cachegap.reports import style, wording
+from cachegap.reports.comparison import build_report
+from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, cli, compile_tables, run
+
+
+def stored_gaps(folder, solver, problem):
+    """From the stored placements and the checker alone."""
+    results, gaps = cachegap.Results(folder), {}
+    for name in results.frame.query("variant == '' and problem == @problem")["instance"].unique():
+        own, best = (
+            cachegap.check(results.instance(name), results.run(name, s).solution).gain
+            for s in (solver, "exact")
+        )
+        gaps[name] = 1 - own / best
+    return gaps
+
+
+def test_every_format_shows_the_stored_numbers(folder):
+    gaps = stored_gaps(folder, "mplp", "fixed")
+    mean, worst = (f"{100 * f(list(gaps.values())):.3g}%" for f in (np.mean, max))
+    page = (folder / "report.html").read_text()
+    assert f"mplp loses {mean} of the gain" in page
+    assert re.search(rf">mplp</td><td>{mean}</td><td>[^<]+</td><td>{worst}</td>", page)
+    assert all(f">{100 * gap:.3g}%</td>" in page for gap in gaps.values())
+    assert f"| mplp | {mean} |" in (folder / "report.md").read_text()
+    assert f"mplp & {mean[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
+    data = pd.read_csv(folder / "figures/fixed-gap-against-time.csv").set_index("solver")
+    assert data.loc["mplp", "gap_low"] == pytest.approx(np.mean(list(gaps.values())))
+    assert "The optimum is proven on 3 of 3 instances" in page
+    assert "Use exact" in page
+    assert "4 runs failed" in page
+    assert "mplp (fixed sizes)" in page
+
+
+def test_the_share_of_larger_layers_in_a_joint_loss(folder):
+    results = cachegap.Results(folder)
+    found, instance = results.run("joint-floors", "mplp"), results.instance("joint-floors")
+    expected = cachegap.check(instance, found.solution.cluster).ece - found.ece
+    assert results.summary().query("problem == 'joint' and solver == 'mplp'")[
+        "size_loss"
+    ].item() == pytest.approx(expected)
+    assert f"<td>{expected:.3g}</td>" in (folder / "report.html").read_text()
+
+
+def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
+    results = cachegap.Results(folder)
+    worst = next(s for s in build_report(Ledger(folder)).sections if s.title == "Worst cases")
+    for solver in ("mplp", f"_{HOSTILE}"):
+        gaps = stored_gaps(folder, solver, "fixed")
+        name = max(gaps, key=gaps.get)
+        text, _, table, command = next(
+            p for p in worst.parts if p.title == f"{solver}, fixed problem"
+        ).blocks
+        assert text.startswith(f"On {name},")
+        loss = results.run(name, "exact").ece - results.run(name, solver).ece
+        assert table.rows[-1] == ["Total", f"{loss:.3g}"]
+        again = json.loads(cli("solve", "--json", *shlex.split(command.text)[2:]).stdout)
+        assert again["ece"] == results.run(name, solver).ece
+
+
+def test_names_stay_text(folder):
+    tags = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(page := (folder / "report.html").read_text())
+    assert HOSTILE in html.unescape(page)
+    assert [tag for tag, _ in tags].count("script") == 1
+    links = [
+        attributes[key] for _, attributes in tags for key in attributes.keys() & {"src", "href"}
+    ]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    prose = [
+        line
+        for line in (folder / "report.md").read_text().splitlines()
+        if not line.startswith("    ")
+    ]
+    assert not any("<img" in line or "[a](b)" in line or " | 5%" in line for line in prose)
+    assert (
+        "'" + HOSTILE in pd.read_csv(folder / "figures/fixed-gap-by-family.csv")["family"].tolist()
+    )
+
+
+def test_each_figure_comes_as_pdf_svg_and_csv(folder):
+    figures = list((folder / "figures").glob("*.svg"))
+    kinds = "gap-by-family gap-against-time time-against-size performance-profiles convergence"
+    kinds += " stability-moves stability-seeds stability-permutations stability-noise"
+    assert {f"fixed-{kind}" for kind in kinds.split()} <= {svg.stem for svg in figures}
+    for svg in figures:
+        assert ElementTree.parse(svg).getroot().tag.endswith("svg")
+        assert svg.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert len(pd.read_csv(svg.with_suffix(".csv")))
+
+
+def test_the_latex_tables_compile(folder, tmp_path):
+    assert compile_tables(folder, tmp_path) >= 8
+
+
+def test_a_solver_keeps_its_look():
+    few, many = (
+        style.looks_for(["greedy"]),
+        style.looks_for(["a", "b", "greedy[x=1]", "greedy", "milp"]),
+    )
+    assert few["greedy"] == many["greedy"]
+    for key in ("color", "marker"):
+        assert len({look[key] for look in many.values()}) == 5
+
+
+def test_an_unproven_gap_is_a_range(tmp_path):
+    results = run(
+        tmp_path,
+        FIXTURES / "hard/rings6-1500.toml",
+        solvers=["lagrangian[rounds=0]", "mplp"],
+        report=True,
+    )
+    row = results.frame.iloc[1]
+    assert np.isnan(row["gap"])
+    assert row["gap_low"] < 1 - row["gain"] / 0.8664 < row["gap_high"]
+    page = (tmp_path / "report.html").read_text()
+    assert (
+        f"mplp loses {wording.percent(row['gap_low'])} to {wording.percent(row['gap_high'])}"
+        in page
+    )
+    assert "proven on 0 of 1" in page
+
+
+@pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
+@pytest.mark.parametrize(
+    ("source", "solver", "sentence"),
+    [
+        (TINY, "mplp", "Only mplp can be ranked"),
+        (TINY, "alternating", "alternating supports none of these instances"),
+        (TINY, lambda instance: None, "No solver can be recommended"),
+        (TINY, f"{FAULTY}:liar", "Contradiction: faulty.py:liar claims"),
+        (REFERENCE / "cheap-backhaul.toml", "mplp", "no gap is defined"),
+    ],
+    ids=["one-solver", "unsupported", "all-failed", "contradiction", "no-gain"],
+)
+def test_thin_results_give_a_sensible_report(tmp_path, source, solver, sentence):
+    run(tmp_path, source, solvers=[solver], reference=True, report=True)
+    text = (tmp_path / "report.md").read_text()
+    assert sentence in text
+    assert not re.search(r"\b(nan|inf|None)\b", text.replace("returned None", ""))
+
+
+def test_partial_and_empty_results(tmp_path):
+    run(tmp_path, TINY, solvers=["mplp"], seeds=3, reference=True, report=True)
+    (mine := tmp_path / "figures" / "mine.svg").touch()
+    for which, sentence in (
+        ("WHERE rowid = (SELECT max(rowid) - 1 FROM runs)", "1 of 3 planned runs not done"),
+        ("", "No run has finished"),
+    ):
+        with sqlite3.connect(tmp_path / "results.sqlite") as db:
+            db.execute(f"DELETE FROM runs {which}")
+        assert sentence in cachegap.report(tmp_path).read_text()
+    assert list((tmp_path / "figures").iterdir()) == [mine]  # no stale figure stays
+
+
+def test_exports(folder, tmp_path):
+    frame = cachegap.Results(folder).frame
+    for kind in ("csv", "parquet"):
+        cli("export", folder, "--format", kind, "--out", tmp_path / kind)
+    text = pd.read_csv(tmp_path / "csv", float_precision="round_trip")
+    assert list(text)[:7] == ["instance", "solver", "seed", "status", "ece", "gap", "seconds"]
+    assert text["ece"][0] == pytest.approx(float(OPTIMA["tiny.toml"]["optimal_ece"]))
+    assert not text["instance"].str.startswith("=").any()
+    rows = pd.DataFrame(json.loads(cli("export", folder, "--format", "json").stdout)["runs"])
+    for exported in (text, rows, pd.read_parquet(tmp_path / "parquet")):
+        assert exported["ece"].equals(frame["ece"])
+    assert HOSTILE in rows["instance"].tolist()

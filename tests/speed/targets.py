@@ -1,0 +1,279 @@
+"""Measures the speed and memory targets, for `make speed`. Arguments choose which, by name.
+
+Prints the table of docs/performance.md. Solvers run through the harness, on one thread.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import cachegap
+from cachegap.bench import provenance
+from cachegap.instances.case import build, write_case
+from cachegap.instances.families import generate
+from cachegap.instances.suite import open_suite
+from support import FAULTY, FIXTURES, REFERENCE, TINY, cli, family, run
+
+# The peak is read from /proc, since getrusage would include that of the parent process.
+END_TO_END = """
+import sys, time, psutil, cachegap
+from cachegap.heuristics.lagrangian import lagrangian
+from cachegap.instances import case
+idle, start = psutil.Process().memory_info().rss, time.perf_counter()
+instance = cachegap.load_scenario(sys.argv[1])
+read = time.perf_counter() - start
+solution = lagrangian(instance, cachegap.Settings(), rounds=2)
+gap = solution.gain_bound / cachegap.check(instance, solution).gain - 1
+peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(time.perf_counter() - start, (peak - idle) / 1e6, read, gap)
+"""
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+def median_run(instance, solver, repeats=5):
+    runs = [cachegap.solve(instance, solver, time_limit=300) for _ in range(repeats)]
+    return sorted(runs, key=lambda found: found.seconds)[repeats // 2]
+
+
+def certified(found):
+    return (found.bound - found.ece) / found.gain
+
+
+def equal_sizes(_):
+    instance = family("paper", catalogue__videos=2000, cache_share=0.2)
+    ours, theirs = median_run(instance, "exact"), median_run(instance, "milp", 3)
+    same = ours.status == theirs.status == "optimal" and abs(ours.ece - theirs.ece) < 1e-8
+    ratio = theirs.seconds / ours.seconds
+    measured = f"{ratio:,.0f}x ({1000 * ours.seconds:.2f} ms against {theirs.seconds:.1f} s)"
+    yield (
+        "Equal sizes, 10,000 layers",
+        "`exact` 1,000x faster than `milp`, same optimum",
+        measured,
+        same and ratio >= 1000,
+    )
+    for share, which in ((0.2, "a fifteenth"), (3.0, "all")):
+        found = median_run(family("paper", catalogue__videos=200_000, cache_share=share), "exact")
+        numbers = np.random.default_rng(0).random(10**6)
+        ratio = found.seconds / np.median([timed(np.sort, numbers)[0] for _ in range(9)])
+        measured = f"{ratio:.1f}x ({1000 * found.seconds:.0f} ms), {found.peak_mb:.0f} MB"
+        met = found.status == "optimal" and ratio <= 10 and found.peak_mb < 1000
+        yield (
+            f"Equal sizes, 1,000,000 layers, room for {which}",
+            "proven in 10x a sort, under 1 GB",
+            measured,
+            met,
+        )
+
+
+def large(_):
+    floors = {
+        "catalogue__min_layer_mbit": [12.0, 9.0, 7.0, 6.0, 5.0],
+        "small_cells__per_cluster": [4, 2, 1],
+    }
+    cases = {
+        "Unequal sizes, 1,000,000 layers": family("unequal", catalogue__videos=200_000),
+        "Joint, 100,000 layers, five floors": family(
+            "joint", catalogue__videos=20_000, cache_share=0.2, **floors
+        ),
+        "Joint, 100,000 layers, each its own floor": family(
+            "joint-unequal", catalogue__videos=20_000
+        ),
+    }
+    for case, instance in cases.items():
+        found = cachegap.solve(instance, time_limit=5)
+        measured = f"{certified(found):.1e} in {found.seconds:.2f} s, {found.peak_mb:.0f} MB"
+        met = certified(found) <= 1e-5 and found.seconds <= 5 and found.peak_mb < 2000
+        yield case, "certified to 1e-5 in 5 s, under 2 GB", measured, met
+    found = cachegap.solve(family("unequal", catalogue__videos=20_000), "greedy")
+    yield (
+        "`greedy`, 100,000 layers",
+        "answers in the default 60 s",
+        f"{found.seconds:.0f} s",
+        found.status == "feasible",
+    )
+
+
+def hard(folder):
+    given = [cachegap.load_scenario(path) for path in sorted((FIXTURES / "hard").glob("*.toml"))]
+    fresh = [
+        replace(family("rings", seed, catalogue__videos=videos), name=f"rings-{5 * videos}-s{seed}")
+        for videos in (300, 1000)
+        for seed in (101, 102, 103)
+    ]
+    run(folder, *given, *fresh, solvers=["lagrangian"], time_limit=1)
+    frame = run(folder, *given, *fresh, solvers=["milp", "milp[backend=scip]"], time_limit=30).frame
+    gains = frame.pivot(index="instance", columns="solver", values="gain")
+    print(gains.to_string(float_format="%.8f"), file=sys.stderr)
+    lead = gains["lagrangian"] / gains.drop(columns="lagrangian").max(axis=1) - 1
+    slowest = frame[frame["solver"] == "lagrangian"]["seconds"].max()
+    measured = (
+        f"ahead on {(lead > 1e-8).sum()}, level on {(lead.abs() <= 1e-8).sum()}, "
+        f"behind on {(lead < -1e-8).sum()}"
+    )
+    measured += f"; by {lead.min():.1e} to {lead.max():.1e} of the gain"
+    met = lead.min() >= -1e-8 and slowest <= 1 and gains.notna().to_numpy().all()
+    yield (
+        "Hard rings: 3 given, 6 fresh",
+        "`lagrangian` in 1 s matches HiGHS and SCIP in 30 s",
+        measured,
+        met,
+    )
+
+
+def standard(folder):
+    instances = [i for i in map(build, open_suite("standard").cases()) if i.family != "paper"]
+    frame = run(folder, *instances, solvers=["milp", "exact"], time_limit=10).frame
+    ours, theirs = (
+        frame[frame["solver"] == name].set_index("instance") for name in ("exact", "milp")
+    )
+    proven = theirs["status"] == "optimal"
+    ratios = (theirs["seconds"] / ours["seconds"])[proven]
+    mean, ours_too = np.exp(np.log(ratios).mean()), ours["status"] == "optimal"
+    measured = (
+        f"{mean:.0f}x on {len(ratios)} (least {ratios.min():.1f}x); "
+        f"`exact` proves {ours_too.sum()} of all {len(ours)}"
+    )
+    yield (
+        "`standard`, unequal and joint, where `milp` proves",
+        "`exact` 10x faster, geometric mean",
+        measured,
+        mean >= 10 and ours_too[proven].all(),
+    )
+
+
+def growth(folder):
+    figures = []
+    for videos in (20_000, 200_000):
+        path = write_case(
+            generate("unequal", 1, {"catalogue.videos": videos}, ""), folder, "layers"
+        )
+        lines = [
+            subprocess.check_output([sys.executable, "-P", "-c", END_TO_END, path]).split()
+            for _ in range(3)
+        ]
+        figures.append(np.median(np.array(lines, dtype=float), axis=0))
+    seconds, memory = figures[1][:2] / figures[0][:2]
+    measured = (
+        f"{seconds:.1f}x the time ({figures[1][0]:.1f} s), "
+        f"{memory:.1f}x the memory ({figures[1][1]:.0f} MB)"
+    )
+    met = seconds <= 15 and memory <= 12 and max(figures[0][3], figures[1][3]) <= 1e-5
+    yield (
+        "100,000 to 1,000,000 layers: read, solve, check",
+        "at most 15x the time, 12x the memory",
+        measured,
+        met,
+    )
+    yield (
+        "Reading a 1,000,000-row layer table",
+        "under 5 s",
+        f"{figures[1][2]:.1f} s",
+        figures[1][2] < 5,
+    )
+    rows = (f"clip {n};{n * 7919 % 10**6:,};{n % 60}:{n % 59:02}\r\n" for n in range(10**6))
+    (folder / "layers.csv").write_text(
+        "Video ID;Views;Duration\r\n" + "".join(rows).replace(",", ".")
+    )
+    (folder / "layers.toml").write_text('[catalogue]\nfile = "layers.csv"')
+    seconds = timed(cachegap.load_scenario, folder / "layers.toml")[0]
+    yield (
+        "Reading 1,000,000 videos, with 1.234 and 4:12",
+        "under 5 s",
+        f"{seconds:.1f} s",
+        seconds < 5,
+    )
+
+
+def harness(folder):
+    seconds, results = timed(run, folder / "trivial", TINY, solvers=[f"{FAULTY}:solve"], seeds=1000)
+    each = seconds - results.frame["seconds"].sum()  # seconds over 1,000 runs: milliseconds for one
+    yield "1,000 trivial runs", "at most 20 ms of overhead each", f"{each:.1f} ms", each <= 20
+    work = {"solvers": ["milp"], "seeds": 32}
+    one, two = (
+        timed(run, folder / str(n), FIXTURES / "hard/rings3-500.toml", jobs=n, **work)[0]
+        for n in (1, 2)
+    )
+    yield (
+        "`--jobs 2`, 32 MILP runs",
+        "1.7x faster",
+        f"{one / two:.2f}x ({one:.0f} s to {two:.0f} s)",
+        one / two >= 1.7,
+    )
+
+
+def big_folder(folder):
+    (folder / "suite.toml").write_text(
+        "seeds = 2\n"
+        + "".join(
+            f'[[group]]\nfamily = "{name}"\ninstances = 250\nset.catalogue.videos = 8\n'
+            for name in ("unequal", "svc", "loose", "joint-unequal")
+        )
+    )
+    starter = cli("init", folder / "starter").stdout.split()[0]
+    solvers = ["exact", "mplp", *(f"{starter}:solve[power={power}]" for power in (0, 0.5, 1))]
+    words = [
+        "run",
+        folder / "suite.toml",
+        "--out",
+        folder,
+        "--jobs",
+        2,
+        "--no-report",
+        *(f"--solver={s}" for s in solvers),
+    ]
+    cli(*words)
+    seconds, done = timed(cli, *words)
+    yield (
+        "Resuming 10,000 finished runs",
+        "under 5 s",
+        f"{seconds:.1f} s",
+        seconds < 5 and "0 runs to do, 10,000" in done.stderr,
+    )
+    seconds, size = timed(cli, "report", folder)[0], (folder / "report.html").stat().st_size / 1e6
+    yield (
+        "Their report",
+        "under 30 s and 10 MB",
+        f"{seconds:.0f} s, {size:.1f} MB",
+        seconds < 30 and size < 10,
+    )
+
+
+def commands(folder):
+    lines = [
+        ("`cachegap --help`", 0.5, ["--help"]),
+        ("`cachegap links`, the paper's four", 1, ["links", REFERENCE / "paper.toml"]),
+        ("`cachegap run quick`", 120, ["run", "quick", "--out", folder / "quick"]),
+        ("`cachegap paper`", 300, ["paper", "--out", folder / "paper"]),
+    ]
+    for case, limit, words in lines:
+        seconds = timed(cli, *words)[0]
+        yield case, f"under {limit} s", f"{seconds:.{2 if seconds < 10 else 0}f} s", seconds < limit
+
+
+def main():
+    groups = {
+        g.__name__: g
+        for g in (equal_sizes, large, hard, standard, growth, harness, big_folder, commands)
+    }
+    warnings.simplefilter("ignore", cachegap.InputWarning)
+    print(provenance.machine()["cpu"], provenance.versions(), sep="\n", end="\n\n")
+    print("| Case | Target | Measured | Met |\n|---|---|---|---|")
+    for name in sys.argv[1:] or groups:
+        with tempfile.TemporaryDirectory() as folder:
+            for *cells, met in groups[name](Path(folder)):
+                print("|", " | ".join([*cells, "yes" if met else "NO"]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

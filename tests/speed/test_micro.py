@@ -1,0 +1,50 @@
+"""pytest-benchmark timings, for `make bench`. Each solver's gap is kept in `extra_info`."""
+
+import pytest
+
+from cachegap import Settings, check
+from cachegap.bench.loading import load
+from cachegap.bench.registry import BUILT_IN, JOINT_ONLY, resolve
+from cachegap.instances.links import channels
+from cachegap.instances.scenario import Scenario
+from cachegap.models import radio
+from cachegap.models.exact import exact
+from cachegap.models.formulations import FORMULATIONS
+from support import assert_proves, family
+
+pytestmark = pytest.mark.manual
+
+CASES = {"paper": 100, "unequal": 20, "joint-unequal": 10}
+
+
+@pytest.mark.benchmark(group="links")
+def test_the_four_links_of_the_paper(benchmark):
+    def analyse():
+        radio.analyse.cache_clear()
+        radio._log_k1.cache_clear()
+        return [radio.analyse(channel) for channel in channels(Scenario())]
+
+    assert benchmark(analyse)[-1].stp == pytest.approx(0.34694, rel=2e-4)
+
+
+@pytest.mark.benchmark(group="model building")
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_building_a_model_of_5000_layers(benchmark, name):
+    assert len(benchmark(FORMULATIONS[name], family("unequal", catalogue__videos=1000)).x) > 5000
+
+
+@pytest.mark.parametrize(
+    ("case", "name"),
+    [(c, name) for c in CASES for name in BUILT_IN if "joint" in c or name not in JOINT_ONLY],
+)
+def test_solver(benchmark, case, name):
+    instance = family(case, catalogue__videos=CASES[case])
+    optimum = check(instance, proof := exact(instance, Settings()))
+    assert_proves(instance, proof, optimum)
+    benchmark.group = case
+    gap = (
+        1
+        - check(instance, benchmark(load(resolve(name)), instance, Settings())).gain / optimum.gain
+    )
+    benchmark.extra_info["gap"] = gap
+    assert gap >= -1e-8
