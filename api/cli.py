@@ -59,7 +59,7 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def main() -> None:
-    warnings.showwarning = _show_warning  # type: ignore[assignment]
+    warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
     if hasattr(sys.stdout, "reconfigure"):  # a console that lacks a character must not stop us
         sys.stdout.reconfigure(errors="backslashreplace")

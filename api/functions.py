@@ -1,4 +1,4 @@
-"""The public functions. Each imports what it needs when called, since Pyomo or pandas take a second."""
+"""The public functions. Each imports what it needs when called: Pyomo alone takes a second."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Runs on a Dask cluster. Each carries its instance and its solver's source, so no disk is shared."""
+"""Runs on a Dask cluster. Each carries its instance and its solver, so no disk is shared."""
 
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError

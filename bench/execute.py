@@ -57,7 +57,7 @@ def execute(task: Task, pool: Pool = SHARED) -> Run:
 
 
 def require_loadable(spec: SolverSpec, limits: Limits, pool: Pool = SHARED) -> None:
-    """Turn a wrong function name, option or import into bad input, before any run is spent on it."""
+    """Turn a wrong function name, option or import into bad input, before anything is run."""
     attempt = pool.attempt(spec, None, limits, 0)
     if attempt.bad_input:
         raise InputError(f"solver {spec.argument or spec.label}: {attempt.message}")

@@ -41,7 +41,7 @@ class Optimum:
 
 
 def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Breakdown) -> Optimum:
-    """The best placement, which an empty cache may be, and the best bound that it does not refute."""
+    """The best placement, perhaps an empty cache, and the best bound that it does not refute."""
     best = max([0.0, *gains])
     unbounded = Optimum(best, math.inf, empty)
     bound = min([math.inf, *(bound for bound in bounds if not unbounded.refutes(bound))])

@@ -59,7 +59,8 @@ def compare_baselines(
     before, after = ({line.name: line for line in side.instances} for side in (old, new))
     fresh = {(run.instance, run.solver, run.seed): run for run in new.runs}
     regressions = [Finding("contradiction", "", "", text) for text in new.contradictions]
-    notes, timed = [], []
+    notes: list[Finding] = []
+    timed = []
     for was in old.runs:
         now = fresh.pop((was.instance, was.solver, was.seed), None)
         if now is None:
@@ -118,7 +119,7 @@ def _changes(
 def _timings(
     pairs: list[tuple[RunLine, RunLine]], thresholds: Mapping[str, float]
 ) -> Iterator[Finding]:
-    """A solver is slower if its mean ratio passes its threshold and differs from 1 significantly."""
+    """A solver is slower if its mean ratio passes its threshold and is significantly above 1."""
     ratios: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for was, now in pairs:
         gated = was.solver in thresholds or ANY_SOLVER in thresholds

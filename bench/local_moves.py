@@ -79,7 +79,7 @@ class _State:
         return count
 
     def _improving(self, a: int, b: int, value: Floats, bits: Floats, wanted: Ints) -> int:
-        """How many of these changes fit and pay, each taking so many bits and requested layers from a to b."""
+        """How many changes fit and pay. Each takes `bits` and `wanted` layers from a to b."""
         for place, change in ((a, -wanted), (b, wanted)):
             if self.charge[place] and self.awake[place] <= 1:
                 on = self.awake[place] > 0

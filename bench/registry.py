@@ -79,7 +79,7 @@ def resolve_all(solvers: Solvers, folder: Path = Path()) -> list[SolverSpec]:
 
 
 def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
-    """A built-in name, an entry point or FILE.py:FUNCTION, each with [key=value,...]; or a callable."""
+    """A built-in name, entry point or FILE.py:FUNCTION, with any [key=value]; or a callable."""
     if not isinstance(solver, str):
         return _from_callable(solver)
     match = re.fullmatch(r"(.+?)(\[([^\[\]]*)\])?", solver.strip(), re.DOTALL)

@@ -47,7 +47,7 @@ def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
 
 
 def churn(instance: Instance, old: Solution, new: Solution) -> float:
-    """The share of cached bits that moved: those evicted and those loaded, over both placements'."""
+    """The bits evicted and the bits loaded, as a share of the bits that both placements cache."""
     sizes = [instance.size_bits if s.size_bits is None else s.size_bits for s in (old, new)]
     held = float(sizes[0][old.cluster >= 0].sum() + sizes[1][new.cluster >= 0].sum())
     stayed = np.minimum(*sizes)[(old.cluster == new.cluster) & (old.cluster >= 0)]

@@ -32,7 +32,9 @@ CREATE TABLE slots (
     instance TEXT, solver TEXT, seed INTEGER, key TEXT NOT NULL, setup TEXT NOT NULL,
     PRIMARY KEY (instance, solver, seed)
 );
-CREATE TABLE runs (key TEXT PRIMARY KEY, status TEXT NOT NULL, record TEXT NOT NULL, placement BLOB);
+CREATE TABLE runs (
+    key TEXT PRIMARY KEY, status TEXT NOT NULL, record TEXT NOT NULL, placement BLOB
+);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """

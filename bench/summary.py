@@ -18,7 +18,7 @@ SUMMARY_COLUMNS = [
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
-    """One row per instance and solver. A failed run is charged an empty cache and the time limit."""
+    """One row per instance and solver. A failure is charged an empty cache and the time limit."""
     runs = frame[(frame["variant"] == "") & (frame["status"] != "unsupported")].copy()
     failed = runs["status"].isin(FAILED)
     defined = runs["primal_integral"].notna()  # as the gap is: where some gain is known to exist
@@ -85,9 +85,9 @@ def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
     return table.astype({"rank": "Int64"})
 
 
-def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[str, Any]:
+def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
     low, high = (cells[end].dropna().to_numpy() for end in ("gap_low", "gap_high"))
-    row: dict[str, Any] = {
+    row: dict[Any, Any] = {
         "instances": len(cells),
         "with_gap": len(low),
         "unproven": (~cells["proven"]).sum(),

@@ -40,14 +40,21 @@ class Worker:
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", "cachegap.bench.child"],
-            stdin=pipe, stdout=pipe, stderr=pipe, env=environment, start_new_session=True,
-        )  # fmt: skip
+            stdin=pipe,
+            stdout=pipe,
+            stderr=pipe,
+            env=environment,
+            start_new_session=True,
+        )
         self._guard = None
         if sys.platform != "win32":
             self._guard = subprocess.Popen(
                 ["/bin/sh", "-c", _GUARD, str(self._child.pid)],
-                stdin=pipe, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True,
-            )  # fmt: skip
+                stdin=pipe,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
         self._tree = [psutil.Process(self._child.pid)]
         self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._closing = threading.Lock()

@@ -71,13 +71,13 @@ def _best_sizes(
     # The variable is each size's excess over its floor, so that a size that costs nothing either
     # way comes out exactly at its floor.
     extra, cache = cp.Variable(layers, nonneg=True), cp.Variable(instance.n_clusters, nonneg=True)
-    size = instance.size_bits / unit + extra
+    size = extra + instance.size_bits / unit
     problem = cp.Problem(
         cp.Minimize((cost * OBJECTIVE_SCALE / (cost.max() or 1.0)) @ extra),
         [
-            stored @ size <= cache,
-            cp.sum(cache) <= instance.total_bits * USABLE / unit,
-            by_video @ size <= instance.video_bits * USABLE / unit,
+            cp.Constant(stored) @ size <= cache,
+            cache.sum() <= instance.total_bits * USABLE / unit,
+            cp.Constant(by_video) @ size <= instance.video_bits * USABLE / unit,
         ],
     )
     solve_with_highs(problem, clock, threads, "simplex")

@@ -70,7 +70,7 @@ def _solve_lp(instance: Instance, worth: Floats, clock: Clock, threads: int) -> 
     x = cp.Variable(len(layer), bounds=[0, 1])
     problem = cp.Problem(
         cp.Maximize((worth[layer, cluster] * OBJECTIVE_SCALE / worth.max()) @ x),
-        [once @ x <= 1, load @ x <= instance.capacity_bits / unit],
+        [cp.Constant(once) @ x <= 1, cp.Constant(load) @ x <= instance.capacity_bits / unit],
     )
     solve_with_highs(problem, clock, threads, "ipm" if len(layer) > 20_000 else "simplex")
     result[layer, cluster] = np.clip(np.round(np.asarray(x.value), 9), 0, 1)  # ||x||_0 sees dust

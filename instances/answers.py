@@ -85,18 +85,18 @@ def _clusters(instance: Instance, entries: list[Any], position: dict[str, int], 
     index, cluster = {key: i for i, key in enumerate(keys)}, empty_cache(instance.n_layers)
     for number, entry in enumerate(entries, 1):
         for key in ("video", "layer", "cluster"):
-            value = entry.get(key) if isinstance(entry, dict) else None
+            value: Any = entry.get(key) if isinstance(entry, dict) else None
             if not (
                 (_is_number(value) and value % 1 == 0)
                 or (key == "video" and isinstance(value, str))
-            ):  # type: ignore[operator]
+            ):
                 wanted = "an id or a rank" if key == "video" else "a whole number"
                 raise InputError(
                     f"{path}: placement[{number}].{key}: must be {wanted}, not {value!r:.60}"
                 )
         video = entry["video"] if isinstance(entry["video"], str) else str(int(entry["video"]))
         name = f"placement[{number}]: layer {entry['layer']} of video {video}"
-        if (i := index.get((position.get(video), entry["layer"]))) is None:  # type: ignore[arg-type]
+        if (i := index.get((position.get(video), entry["layer"]))) is None:
             raise Rejected(f"{name} is not in the scenario")
         if not 1 <= entry["cluster"] <= instance.n_clusters:
             raise Rejected(

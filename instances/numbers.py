@@ -62,8 +62,9 @@ def _decimal_shown(text: str) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
     for mark in ".,":
         m, o = re.escape(mark), re.escape(_OTHER[mark])
-        sure = rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$|(?:\d{{4}}|^[-+]?0?|[{_SPACES}{o}]\d{{3}}){m}\d"
-        if mark in text and re.search(sure, text, re.M):
+        by_tail = rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$"
+        by_head = rf"(?:\d{{4}}|^[-+]?0?|[{_SPACES}{o}]\d{{3}}){m}\d"
+        if mark in text and any(re.search(sure, text, re.M) for sure in (by_tail, by_head)):
             return mark
     return next((_OTHER[m] for m in ".," if m in text and re.search(rf"[{m}]\d+[{m}]", text)), None)
 

@@ -1,4 +1,4 @@
-"""The keys of a scenario file. Defaults are the paper's Table I, or our choice where it is silent."""
+"""The keys of a scenario file. Defaults are the paper's Table I, or else our choice."""
 
 import codecs
 from itertools import pairwise

@@ -162,7 +162,9 @@ def _one_cluster_each(instance: Instance, given: NDArray[Any]) -> Ints:
 def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
     if given is None:
         return instance.size_bits
-    size_bits = as_numbers(given, "the list of layer sizes", instance.n_layers).astype(float)
+    size_bits: Floats = as_numbers(given, "the list of layer sizes", instance.n_layers).astype(
+        float
+    )
     if instance.problem == "fixed":
         if not np.allclose(size_bits, instance.size_bits, rtol=FIT_TOLERANCE, atol=0):
             raise Rejected("layer sizes are given in the fixed problem, and cannot be changed")

@@ -105,7 +105,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     extra = np.array(list(model.extra.values()), dtype=object)
     held = np.array(list(model.held.values()), dtype=object).reshape(x.shape)
     for i, k in np.ndindex(layers, clusters):
-        low, more = floor[i], spare[instance.video[i]]
+        low, more = float(floor[i]), float(spare[instance.video[i]])
         both, all_three = [held[i, k], x[i, k]], [held[i, k], x[i, k], extra[i]]
         model.product.add(_dot([-1, low], both) <= 0)
         model.product.add(_dot([1, -low - more], both) <= 0)

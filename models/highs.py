@@ -57,13 +57,16 @@ def run_highs(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     matrix, (rows, columns) = program.matrix, program.matrix.shape
-    highs.passModel(
-        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise)),
-        *(int(highspy.ObjSense.kMaximize), 0.0, program.objective, program.lower, program.upper),
-        *(np.full(rows, -np.inf), program.limit),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-        program.integer.astype(np.int32),
-    )
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = rows, columns
+    lp.sense_, lp.col_cost_ = highspy.ObjSense.kMaximize, program.objective
+    lp.col_lower_, lp.col_upper_ = program.lower.tolist(), program.upper.tolist()
+    lp.row_lower_, lp.row_upper_ = [-np.inf] * rows, program.limit.tolist()
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr.tolist(), matrix.indices.tolist()
+    lp.a_matrix_.value_ = matrix.data.tolist()
+    kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+    lp.integrality_ = [kinds[flag] for flag in program.integer.tolist()]
+    highs.passModel(lp)
     if start is not None:
         highs.setSolution(columns, np.arange(columns, dtype=np.int32), start)
     if on_incumbent is not None:

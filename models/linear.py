@@ -30,7 +30,7 @@ def coefficients(instance: Instance) -> Coefficients:
     return Coefficients(
         revenue=money.revenue_per_bit * (utility - macro_utility),
         backhaul=money.energy_per_joule * money.backhaul_w_per_bit,
-        storage=money.energy_per_joule * money.caching_w_per_bit * instance.cells,
+        storage=money.energy_per_joule * money.caching_w_per_bit * instance.cells.astype(float),
         macro_revenue=money.revenue_per_bit * macro_utility,
     )
 
@@ -49,7 +49,7 @@ def cluster_charges(instance: Instance) -> Floats:
     """a_k: what cluster k costs once it caches a layer that anyone requests, in CNY/s."""
     small = instance.economics.small
     cell_w = small.amplifier * small.transmit_w + small.fixed_w
-    return instance.economics.energy_per_joule * cell_w * instance.cells
+    return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)
 
 
 def size_unit(size_bits: Floats) -> float:

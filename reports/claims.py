@@ -1,6 +1,6 @@
 """The paper's claims, each as a test on one study.
 
-A test returns whether the claim holds, or None where it does not apply, and the figures behind that.
+A test returns whether the claim holds, or None where it does not apply, and the figures.
 Comparisons between methods use the sweep over the SIR threshold, on which the paper makes them.
 """
 
@@ -14,7 +14,7 @@ import pandas as pd
 from cachegap.bench.experiments import Study
 from cachegap.reports.wording import number, number_range, percent, percent_range
 
-Verdict = tuple[bool | None, str]
+Verdict = tuple[bool | np.bool_ | None, str]
 
 NEAR = 0.05  # of the optimal gain: "near the optimum"
 VANISHED = 0.01  # of the optimal gain, or of a rate: "negligible"
@@ -96,7 +96,7 @@ def _beats(winner: str, loser: str, study: Study) -> Verdict:
 
 
 def split_lead(points: pd.DataFrame) -> tuple[float, float]:
-    """Algorithm 2's mean lead: from shrinking the layers of Algorithm 1's placement, and the rest."""
+    """Algorithm 2's mean lead: from shrinking Algorithm 1's layers, and from all the rest."""
     smaller = points["greedy_at_floors"] - points["greedy"]
     return smaller.mean(), (points["alternating"] - points["greedy_at_floors"]).mean()
 

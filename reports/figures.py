@@ -208,7 +208,7 @@ def side_by_side(
     data: pd.DataFrame,
     axes_labels: dict[str, tuple[str, float]],
 ) -> Chart | None:
-    """A panel for each column of `data`, which maps to its axis label and a factor; a row per solver."""
+    """A row per solver, and a panel per column in `axes_labels`, with its label and factor."""
     data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
     if data.empty:
         return None

@@ -136,15 +136,13 @@ def _lead(default: Study, sample: list[Study], rows: list[list[str]]) -> list[Se
 
 def _choices() -> list[Block]:
     own = Scenario()
+    floor = own.catalogue.min_layer_mbit[0] * own.catalogue.layers / own.catalogue.video_mbit
     defaults = [
         ", ".join(map(str, own.small_cells.per_cluster)),
         f"{own.small_cells.amplifier:g} (small), {own.macro_cell.amplifier:g} (macro)",
         f"{own.cache.caching_w_per_bit:g} W/bit",
         f"{own.cache.backhaul_w_per_bit:g} W/bit",
-        (
-            f"{own.catalogue.min_layer_mbit[0] * own.catalogue.layers / own.catalogue.video_mbit:.0%} "
-            f"of an equal layer"
-        ),
+        (f"{floor:.0%} of an equal layer"),
     ]
     rows = [
         [name, default, drawn]

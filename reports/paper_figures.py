@@ -42,13 +42,14 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
         if measure == "rate":
             axes.plot(x, curve["definition"], color=colour, linestyle=":")
         axes.vlines(x, low, high, color=colour)
-        legend[label.format(value)] = look = {
+        look: Look = {
             "color": colour,
             "marker": marker,
             "linestyle": "none",
             "markerfacecolor": "white",
         }
         axes.plot(x, mean, **look)
+        legend[label.format(value)] = look
     legend["Theorem 2" if measure == "stp" else "Theorem 1"] = {"color": "#555555"}
     if measure == "rate":
         legend["Definition 1"] = {"color": "#555555", "linestyle": ":"}

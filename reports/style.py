@@ -1,4 +1,4 @@
-"""How figures look. Colours are Okabe and Ito's, and marker and dash repeat them for print in grey."""
+"""How figures look. Colours are Okabe and Ito's, and markers and dashes serve in grey."""
 
 import io
 import warnings
@@ -63,7 +63,7 @@ def house_style() -> Iterator[None]:
 
 
 def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
-    """A built-in solver's own look, which its first variant has if it is absent; spares for the rest."""
+    """A built-in solver has its own look, or else its first variant does. Others get spares."""
     free, spare, looks = dict(_BUILT_IN), count(), {}
     for solver in sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name)):
         if (found := free.pop(solver.partition("[")[0], None)) is None:

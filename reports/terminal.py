@@ -53,7 +53,8 @@ def score_text(instance: Instance, solution: Solution, terms: Breakdown, gain: f
             ]
         )
     header = ["Cluster", "Cells", "Layers", "Mbit per cell", "Demand"]
-    return f"{as_text(Table('', '', ['Term', 'CNY/s'], money))}\n\n{as_text(Table('', '', header, rows))}"
+    tables = Table("", "", ["Term", "CNY/s"], money), Table("", "", header, rows)
+    return "\n\n".join(map(as_text, tables))
 
 
 def run_text(instance: Instance, solver: str, run: Run) -> str:

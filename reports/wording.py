@@ -82,7 +82,7 @@ def latex(text: object) -> str:
 def _latex_character(character: str) -> str:
     if character.isascii() or character in _LATEX:
         return _LATEX.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
-    if character <= "\xff" and base.isascii() and accents and accents[0] in _LATEX_ACCENTS:
+    parts = unicodedata.normalize("NFD", character)
+    if character <= "\xff" and len(parts) == 2 and parts[1] in _LATEX_ACCENTS:
         return character
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdfLaTeX would stop at it

@@ -20,7 +20,8 @@ _BINS = 200
 
 
 def worst_cases(ledger: Ledger, looks: dict[str, Look]) -> list[Section]:
-    frame, sections = ledger.frame, []
+    frame = ledger.frame
+    sections: list[Section] = []
     runs = frame[(frame["variant"] == "") & (frame["loss_low"] > 0)]
     runs = runs.sort_values(
         ["problem", "gap_low", "loss_low"], ascending=[True, False, False], kind="stable"

@@ -68,7 +68,7 @@ def family(name, seed=1, **keys):
 
 
 def random_instance(seed, problem, most_layers=7, most_clusters=3):
-    """With ties, zero demand, exact fits, clusters that do not pay, and far clusters that are fast."""
+    """With ties, zero demand, exact fits, clusters that do not pay, and fast far clusters."""
     rng = np.random.default_rng(seed)
     layers, clusters = (
         int(rng.integers(1, most_layers + 1)),

@@ -119,7 +119,9 @@ def beam_search(
 ) -> tuple[Ints | None, float]:
     """A choice for the core's items worth over `floor` if one is found, and a bound on the core."""
     rows, weight = len(core.room), np.outer(core.size, core.copies)
-    promise = [_promise(tables.steps, *tables.span[0, r], core.room[r]) for r in range(rows)]
+    promise = [
+        _promise(tables.steps, a, b, core.room[r]) for r, (a, b) in enumerate(tables.span[0])
+    ]
     states = np.array([[0.0, *core.room, *promise]])
     need = floor - (tolls.item.sum() - tolls.item.cumsum())
     # Rooms are alike when they agree to 13 digits, or when no later item can use that row.

@@ -10,7 +10,14 @@ import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.instance import Instance
-from cachegap.models.linear import USABLE, cluster_charges, coefficients, layer_values, size_unit
+from cachegap.models.linear import (
+    USABLE,
+    cluster_charges,
+    coefficients,
+    layer_values,
+    require_size,
+    size_unit,
+)
 from cachegap.models.solution import empty_cache
 
 
@@ -62,6 +69,7 @@ class Packing:
 
 
 def as_packing(instance: Instance) -> Packing:
+    require_size(instance, 200_000_000)  # the values alone take 1.6 GB
     clusters = instance.n_clusters
     if instance.problem == "joint":
         row, copies = np.zeros(clusters, dtype=np.int64), instance.cells.astype(float)

@@ -41,7 +41,7 @@ class Search:
         self._choice, self._gain = empty_cache(len(packing.size)), 0.0
         self._open: list[_Branch] = []
         self._age = itertools.count()
-        allowed = (packing.value > -np.inf).any(axis=0)
+        allowed = np.asarray((packing.value > -np.inf).any(axis=0))
         if packing.pooled:  # a cluster that another beats has nothing to add, not even room
             allowed &= ~packing.beats.any(axis=0)
         if allowed.any():
