@@ -28,10 +28,8 @@ def channels(scenario: Scenario) -> list[radio.Channel]:
 def rates_mbit_s(scenario: Scenario) -> list[float]:
     """The rates in force, in the order of `channels`: measured ones, or else the model's."""
     small = scenario.small_cells
-    given = [
-        *(small.rate_mbit_s or [None] * len(small.per_cluster)),
-        scenario.macro_cell.rate_mbit_s,
-    ]
+    given: list[float | None] = [*(small.rate_mbit_s or ())] or [None for _ in small.per_cluster]
+    given.append(scenario.macro_cell.rate_mbit_s)
     return [
         _analysed(scenario, channel)[f"{scenario.model.rates}_mbit_s"] if rate is None else rate
         for channel, rate in zip(channels(scenario), given, strict=True)

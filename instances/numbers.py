@@ -23,11 +23,12 @@ _ISO = re.compile(r"P(?:0D|T(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.
 
 def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> dict[str, Floats]:
     """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
-    texts, clocks = {}, {}
+    texts, clocks = {}, np.empty(0)
     for role, cells in sheet.cells.items():
         if role == "length":
-            clocks = {row: s for row, cell in enumerate(cells) if (s := _clock(cell)) is not None}
-            cells = ["" if row in clocks else cell for row, cell in enumerate(cells)]
+            seconds = {cell: _clock(cell) for cell in set(cells)}
+            clocks = np.array([seconds[cell] for cell in cells], dtype=float)
+            cells = [cell if seconds[cell] is None else "0" for cell in cells]
         if role != "video":
             texts[role] = "\n".join(map(str.strip, cells))
             if texts[role].count("\n") >= len(cells):
@@ -43,8 +44,7 @@ def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> 
         for role, text in texts.items()
     }
     if "length" in numbers:
-        numbers["length"] *= seconds_per_unit
-        numbers["length"][list(clocks)] = list(clocks.values())
+        numbers["length"] = np.where(np.isnan(clocks), numbers["length"] * seconds_per_unit, clocks)
     return numbers
 
 
@@ -63,7 +63,8 @@ def _decimal_shown(text: str) -> str | None:
     for mark in ".,":
         m, o = re.escape(mark), re.escape(_OTHER[mark])
         by_tail = rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$"
-        by_head = rf"(?:\d{{4}}|^[-+]?0?|[{_SPACES}{o}]\d{{3}}){m}\d"
+        heads = r"\d{4}", "^", "^[-+0]", "^[-+]0", rf"[{_SPACES}{o}]\d{{3}}"
+        by_head = rf"{m}(?:{'|'.join(f'(?<={head}{m})' for head in heads)})\d"  # mark first: faster
         if mark in text and any(re.search(sure, text, re.M) for sure in (by_tail, by_head)):
             return mark
     return next((_OTHER[m] for m in ".," if m in text and re.search(rf"[{m}]\d+[{m}]", text)), None)
@@ -101,7 +102,8 @@ def _parse(sheet: Sheet, role: str, text: str, decimal: str) -> Floats:
             return np.array(text.split("\n"), dtype=float)
         except ValueError:
             pass  # an empty or malformed cell: the careful way finds it
-    text = _MISSING.sub("nan", text.replace("\u2212", "-"))
+    if "\n\n" in f"\n{text}\n" or re.search(rf"[^0-9.,\n{_SPACES}]", text):
+        text = _MISSING.sub("nan", text.replace("\u2212", "-"))
     group, point = f"[{_SPACES}{_OTHER[decimal]}]", re.escape(decimal)
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
     number = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"

@@ -8,6 +8,8 @@ from cachegap.models.arrays import Floats
 from cachegap.models.instance import Instance
 from cachegap.models.linear import USABLE, cluster_charges, coefficients, size_unit
 
+_GLANCE = 20_000  # layers; the first few usually show that caching pays
+
 
 def break_even(instance: Instance) -> tuple[float, float] | None:
     """If caching provably cannot pay: a range for the c_bh, in W/bit, from which it does.
@@ -25,8 +27,9 @@ def break_even(instance: Instance) -> tuple[float, float] | None:
     for k in range(instance.n_clusters):
         base = terms.revenue[k] * instance.demand - terms.storage[k] * size
         value = base + now * slope
-        if _pack(value, size, room[k]) @ value > charge[k]:
-            return None
+        for part in (slice(_GLANCE), slice(None)):
+            if _pack(value[part], size[part], room[k]) @ value[part] > charge[k]:
+                return None
         # Newton's method: the best packing's worth is convex and piecewise linear in c_bh.
         root, x = math.inf, _pack(slope, size, room[k])
         while x @ slope > 0 and (closer := (charge[k] - x @ base) / (x @ slope)) < root:

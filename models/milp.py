@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -41,12 +42,13 @@ def write_model(instance: Instance, path: Path, formulation: str = "milp") -> No
     if comment is None:
         raise InputError(f"{path}: the name must end in .mps or .lp")
     form = _formulate(instance, formulation)
-    form.model.write(
-        str(path), format=path.suffix.lower()[1:], io_options={"symbolic_solver_labels": True}
-    )
+    with TemporaryDirectory() as folder:
+        draft = Path(folder, f"model{path.suffix.lower()}")
+        form.model.write(str(draft), io_options={"symbolic_solver_labels": True})
+        body = draft.read_bytes()
     empty = empty_breakdown(instance).ece
     head = f"{comment} cachegap model, format 1: ECE = {empty!r} + objective / {form.scale!r}\n"
-    path.write_bytes(head.encode() + path.read_bytes())
+    path.write_bytes(head.encode() + body)
 
 
 def _formulate(instance: Instance, formulation: str) -> Formulation:

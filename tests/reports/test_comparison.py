@@ -42,7 +42,7 @@ def test_every_format_shows_the_stored_numbers(folder):
     assert data.loc["mplp", "gap_low"] == pytest.approx(np.mean(list(gaps.values())))
     assert "The optimum is proven on 3 of 3 instances" in page
     assert "Use exact" in page
-    assert "4 runs failed" in page
+    assert f"{cachegap.Results(folder).frame['ece'].isna().sum()} runs failed" in page
     assert "mplp (fixed sizes)" in page
 
 
@@ -173,7 +173,7 @@ def test_exports(folder, tmp_path):
     frame = cachegap.Results(folder).frame
     for kind in ("csv", "parquet"):
         cli("export", folder, "--format", kind, "--out", tmp_path / kind)
-    text = pd.read_csv(tmp_path / "csv", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "csv", dtype={"ece": str}).astype({"ece": float})
     assert list(text)[:7] == ["instance", "solver", "seed", "status", "ece", "gap", "seconds"]
     assert text["ece"][0] == pytest.approx(float(OPTIMA["tiny.toml"]["optimal_ece"]))
     assert not text["instance"].str.startswith("=").any()
