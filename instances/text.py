@@ -45,12 +45,25 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
     except UnicodeError as error:
         if known is not None:
             raise InputError(f"{path}: not valid {known} text: {error}") from None
+        _refuse_mixed(path, data)
         # The five bytes that Windows-1252 leaves out stay distinct, so no two ids fall together.
         text, guessed = data.decode("cp1252", errors="backslashreplace"), True
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: not a text file: it holds NUL bytes")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _refuse_mixed(path: Path, data: bytes) -> None:
+    """Read in a code page, UTF-8 with a stray byte would garble every other name."""
+    text = data.decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * strays:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}: line {line}: a byte that is not UTF-8, in a file that mostly is; mend it, "
+            "or name a table's code page in catalogue.encoding"
+        )
 
 
 def read_json(path: Path, most_bytes: int) -> Any:

@@ -268,6 +268,7 @@ LAYER = "video,layer,demand,size_mbit\n"
         (LAYER + "a,1,1,1\na,1,2,1", "", "'a' layer 1 is on lines 2, 3"),
         ("id,views,cachegap_format\na,1,2", "", "version 2 is newer"),
         (b"\x89PNG\r\n\x1a\n\x00\x00 picture", "", "not a text file"),
+        ("id,views\nZoë,1\nCafé,2\n".encode() + b"Zo\xeb,3", "", "line 4: a byte that is not"),
         (b"PK\x03\x04 cut short", "", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0", "", "save it as xlsx"),
         (lambda: workbook(VIDEOS, VIDEOS), "", "'Page 1' and 'Page 2'.*catalogue.sheet"),
