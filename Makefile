@@ -71,7 +71,7 @@ $(VENV)/files: FORCE | $(BIN)/python
 	@find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort > $@.new
 	@cmp -s $@.new $@ && ls -d build/__editable__* > /dev/null 2>&1 || cp $@.new $@
 
-EDITABLE = $(PIP) install -c constraints.txt --config-settings editable_mode=strict -e
+EDITABLE = $(PIP) install --no-compile -c constraints.txt --config-settings editable_mode=strict -e
 
 $(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
 	$(EDITABLE) .
