@@ -15,7 +15,7 @@ from scipy import sparse
 from cachegap.models.arrays import Bools, Floats
 from cachegap.models.errors import InputError, require_extra
 from cachegap.models.formulations import Formulation
-from cachegap.models.highs import FEASIBILITY, RELATIVE_GAP, Program, run_highs
+from cachegap.models.highs import RELATIVE_GAP, Program, run_highs
 from cachegap.models.solution import Clock, Settings
 
 # Pyomo's older interfaces have no common name for the gap, and do not all report a true bound.
@@ -32,19 +32,15 @@ class Answer:
 def solve_formulation(
     form: Formulation, backend: str, settings: Settings, clock: Clock, seen: Callable[[Bools], None]
 ) -> Answer:
-    if backend == "highs":
-        return _highs(form, settings, clock, seen)
-    if backend == "scip":
-        require_extra("scip", "pyscipopt")
-        options = {"numerics/feastol": FEASIBILITY, "randomization/randomseedshift": settings.seed}
-        return _current_interface(form, SolverFactory("scip_direct"), options, settings, clock)
+    if backend in ("highs", "scip"):
+        return _from_arrays(form, backend, settings, clock, seen)
     if backend in SolverFactory and (solver := SolverFactory(backend)).available():
-        return _current_interface(form, solver, {}, settings, clock)
+        return _current_interface(form, solver, settings, clock)
     return _old_interface(form, backend, clock)
 
 
 def to_program(form: Formulation) -> tuple[Program, list[Any]]:
-    """Pyomo's matrix form, which reaches HiGHS much sooner than row by row, and its columns."""
+    """Pyomo's matrix form, which reaches a solver much sooner than row by row, and its columns."""
     standard = LinearStandardFormCompiler().write(form.model)
     columns = list(standard.columns)
     bounds = np.array([column.bounds for column in columns], dtype=float).reshape(-1, 2)
@@ -59,8 +55,8 @@ def to_program(form: Formulation) -> tuple[Program, list[Any]]:
     return program, columns
 
 
-def _highs(
-    form: Formulation, settings: Settings, clock: Clock, seen: Callable[[Bools], None]
+def _from_arrays(
+    form: Formulation, backend: str, settings: Settings, clock: Clock, seen: Callable[[Bools], None]
 ) -> Answer:
     program, columns = to_program(form)
     position = {id(column): j for j, column in enumerate(columns)}
@@ -69,6 +65,12 @@ def _highs(
     def chosen(point: Floats) -> Bools:
         return np.asarray(np.append(point, 0.0)[at] > 0.5)
 
+    if backend == "scip":
+        require_extra("scip", "pyscipopt")
+        from cachegap.models.scip import run_scip
+
+        point, bound, seconds = run_scip(program, clock, settings.seed)
+        return Answer(None if point is None else chosen(point), bound, seconds)
     start = clock.elapsed
     point, bound = run_highs(
         program,
@@ -80,16 +82,13 @@ def _highs(
     return Answer(None if point is None else chosen(point), bound, clock.elapsed - start)
 
 
-def _current_interface(
-    form: Formulation, solver: Any, options: dict[str, float], settings: Settings, clock: Clock
-) -> Answer:
+def _current_interface(form: Formulation, solver: Any, settings: Settings, clock: Clock) -> Answer:
     result = solver.solve(
         form.model,
         time_limit=clock.left,
         threads=settings.threads,
         rel_gap=RELATIVE_GAP,
         abs_gap=0.0,
-        solver_options=options,
         load_solutions=False,  # Pyomo raises when asked to load a solution that does not exist
         raise_exception_on_nonoptimal_result=False,
     )
