@@ -1,5 +1,6 @@
 """HiGHS on a model given as arrays."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ RELATIVE_GAP = 1e-9  # HiGHS would stop at 1e-4
 FEASIBILITY = 1e-9
 OBJECTIVE_SCALE = 1e4  # the largest coefficient; values in CNY/s lie under HiGHS's tolerances
 
+_OVERRUN_SECONDS = 1.0
 _Status = highspy.HighsModelStatus
 
 
@@ -26,6 +28,22 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Bools
+
+
+def _run_within(highs: highspy.Highs, seconds: float) -> bool:
+    """Some phases of HiGHS ignore its time limit (HiGHS issue 2226), and cannot be interrupted.
+
+    It is then left behind in its thread, and the harness ends a worker that has one running.
+    """
+
+    def run() -> None:
+        highs.run()
+        reset_threads()
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(seconds if seconds < np.inf else None)
+    return not thread.is_alive()
 
 
 def reset_threads() -> None:
@@ -43,7 +61,6 @@ def run_highs(
     on_incumbent: Callable[[Floats], None] | None = None,
 ) -> tuple[Floats | None, float]:
     """The best point found, if any, and a bound on the objective, which may be infinite."""
-    reset_threads()
     highs = highspy.Highs()
     options: dict[str, float] = {
         "output_flag": False,
@@ -73,7 +90,8 @@ def run_highs(
         highs.cbMipImprovingSolution.subscribe(
             lambda event: on_incumbent(np.array(event.data_out.mip_solution))
         )
-    highs.run()
+    if not _run_within(highs, seconds + _OVERRUN_SECONDS):
+        return None, np.inf
     status, info = highs.getModelStatus(), highs.getInfo()
     if status not in (_Status.kOptimal, _Status.kTimeLimit):
         raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")

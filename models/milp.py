@@ -83,7 +83,7 @@ def _solve(instance: Instance, settings: Settings, formulation: str, backend: st
         form.model.capacity.add(sum(form.x[j] for j in cover) <= len(cover) - 1)
     # Sizes are left at their floors, which is never worse than what the textbook model chose.
     return Solution(
-        best,
+        best.copy(),
         gain_bound=max(bound, 0.0) if form.x else 0.0,
         build_seconds=clock.elapsed - solving,
     )

@@ -1,4 +1,5 @@
 import re
+import threading
 
 import highspy
 import pytest
@@ -81,6 +82,15 @@ def test_an_unknown_backend_is_bad_input():
 def test_the_thread_count_may_change_within_a_process():
     instance = cachegap.load_scenario(TINY)
     assert len({check(instance, milp(instance, Settings(threads=n))).ece for n in (1, 2, 1)}) == 1
+
+
+def test_an_overrun_of_highs_leaves_its_incumbent(monkeypatch):
+    real, release = highspy.Highs.run, threading.Event()
+    monkeypatch.setattr(highspy.Highs, "run", lambda highs: (real(highs), release.wait()))
+    instance = cachegap.load_scenario(TINY)
+    solution = milp(instance, Settings(time_limit=1))
+    release.set()
+    assert solution.gain_bound > check(instance, solution).gain > 0
 
 
 def test_a_huge_model_is_declined():
