@@ -5,6 +5,9 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PACKAGES := api bench heuristics instances models reports
 GATE_BASELINE := tests/baselines/ci.json
 
+# Every worker process would compile its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test thorough \
 	bench bench-save bench-compare speed constraints FORCE
 
@@ -71,7 +74,7 @@ $(VENV)/files: FORCE | $(BIN)/python
 	@find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort > $@.new
 	@cmp -s $@.new $@ && ls -d build/__editable__* > /dev/null 2>&1 || cp $@.new $@
 
-EDITABLE = $(PIP) install --no-compile -c constraints.txt --config-settings editable_mode=strict -e
+EDITABLE = $(PIP) install -c constraints.txt --config-settings editable_mode=strict -e
 
 $(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
 	$(EDITABLE) .
