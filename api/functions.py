@@ -59,16 +59,16 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
     """The bound on ECE from the LP relaxation of "milp" or "milp-textbook"."""
-    from cachegap.models import milp
+    from cachegap.models import model_files
 
-    return milp.lp_bound(_instance(scenario), formulation)
+    return model_files.lp_bound(_instance(scenario), formulation)
 
 
 def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp") -> None:
     """Write the MILP as an .mps or .lp file."""
-    from cachegap.models import milp
+    from cachegap.models import model_files
 
-    milp.write_model(_instance(scenario), Path(path), formulation)
+    model_files.write_model(_instance(scenario), Path(path), formulation)
 
 
 def generate(suite: str | Path, out: str | Path) -> list[Path]:

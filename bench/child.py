@@ -1,179 +1,132 @@
-"""The worker process: loads one solver, then times it on each instance that it is sent."""
+"""The worker process: loads one solver, and hands each run a copy of itself.
+
+A copy is made by forking, so every run starts from the state just after the imports without paying
+for them again. Where forking is not safe, the process does its runs itself and is then replaced.
+"""
 
 import faulthandler
 import gc
-import json
+import math
+import mmap
 import os
 import pickle
-import random
+import select
 import sys
 import threading
 import time
-import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
 
-import numpy as np
 import psutil
 
+from cachegap.bench.attempt import attempt_run, describe
 from cachegap.bench.calibration import calibrate
-from cachegap.bench.loading import Loaded, load
-from cachegap.bench.messages import READY, STARTED, Attempt, Limits
-from cachegap.models.checker import Rejected, as_numbers
-from cachegap.models.errors import InputError, Unsupported
-from cachegap.models.instance import Instance
-from cachegap.models.solution import Settings, Solution
+from cachegap.bench.loading import load, warm_up
+from cachegap.bench.messages import READY, Attempt, Died, Started
+from cachegap.bench.registry import SolverSpec
+from cachegap.models.errors import InputError
 
 _CALIBRATION_AGE = 0.5  # seconds
-_MOST_INCUMBENTS = 32
-_MOST_DETAILS = 100_000  # characters of JSON
-_MOST_GROWTH = 200e6  # bytes that runs may leave behind in this process
+_MOST_GROWTH = 0.04  # of its memory, that a built-in solver may leave behind for its next run
+_FORK_SAFE_THREADS = {"jemalloc_bg_thd"}  # PyArrow's, which pandas imports
 
 
-def main() -> None:
-    # The pipes move aside, so that nothing a solver prints or reads, even from C, touches them.
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    faulthandler.enable()
-    try:
-        solve = load(pickle.load(inbox))
-    except BaseException as error:
-        message = str(error) if isinstance(error, InputError) else _describe(error)
-        _send(outbox, Attempt("error", message, bad_input=True))
-        return
-    gc.collect()
-    gc.freeze()  # or a solver would be timed scanning the objects of its imports
-    _send(outbox, READY)
-    process, pid = psutil.Process(), os.getpid()
-    rested, threads = process.memory_info().rss, threading.active_count()
-    calibrated, calibration = -np.inf, 0.0
-    while True:
+class _Child:
+    def __init__(self) -> None:
+        # The pipes move aside, so that nothing a solver prints or reads, even from C, touches them.
+        self._inbox, self._outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        self._calibrated, self._calibration = -math.inf, 0.0
+
+    def main(self) -> None:
         try:
-            instance, limits, seed = pickle.load(inbox)
-        except EOFError:
+            self._spec: SolverSpec = pickle.load(self._inbox)
+            self._solve = load(self._spec)
+        except BaseException as error:
+            message = str(error) if isinstance(error, InputError) else describe(error)
+            self._send(Attempt("error", message, bad_input=True))
             return
-        if time.monotonic() - calibrated > _CALIBRATION_AGE:
-            calibration, calibrated = calibrate(), time.monotonic()
-        _send(outbox, STARTED)
-        attempt = _attempt(solve, instance, limits, seed)
-        if os.getpid() != pid:  # the solver forked, and this is the copy
-            os._exit(0)
-        del instance
         gc.collect()
-        attempt.calibration_seconds = calibration
-        grown = process.memory_info().rss - rested > _MOST_GROWTH
-        attempt.spent = grown or threading.active_count() > threads or _has_children(process)
-        _send(outbox, attempt)
+        gc.freeze()  # or a solver would be timed scanning the objects of its imports
+        forking = _can_fork()
+        self._send(READY)
+        if not forking:
+            self._serve(replaceable=False)
+            return
+        done = mmap.mmap(-1, 1)  # set by a copy that ends as it should
+        while True:
+            select.select([self._inbox], [], [])
+            self._calibrate()
+            done[0] = 0
+            if (pid := os.fork()) == 0:
+                try:
+                    warm_up(self._spec, self._solve)
+                    done[0] = self._serve(replaceable=True)
+                except BaseException:
+                    sys.excepthook(*sys.exc_info())
+                finally:
+                    os._exit(1)
+            status = os.waitpid(pid, 0)[1]
+            if not done[0]:
+                self._send(Died(os.waitstatus_to_exitcode(status)))
+                return
+
+    def _serve(self, *, replaceable: bool) -> bool:
+        """Do one run, or for a built-in solver, which keeps no state, as many as leave no trace.
+
+        Returns whether there may be more.
+        """
+        process, threads = psutil.Process(), threading.active_count()
+        most = process.memory_info().rss * (1 + _MOST_GROWTH)
+        while True:
+            try:
+                instance, limits, seed = pickle.load(self._inbox)
+            except EOFError:
+                return False
+            self._calibrate()
+            self._send(Started(os.getpid()))
+            attempt = attempt_run(self._solve, instance, limits, seed, self._send)
+            attempt.calibration_seconds = self._calibration
+            del instance
+            if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
+                gc.collect()
+                clean = process.memory_info().rss <= most
+            attempt.spent = _has_children() or not (clean or replaceable)
+            self._send(attempt)
+            if attempt.spent:  # stay, so that the supervisor can still find our children
+                self._inbox.read()
+            if attempt.spent or not clean:
+                return not attempt.spent
+
+    def _calibrate(self) -> None:
+        if time.monotonic() - self._calibrated > _CALIBRATION_AGE:
+            self._calibration, self._calibrated = calibrate(), time.monotonic()
+
+    def _send(self, message: object) -> None:
+        pickle.dump(message, self._outbox, protocol=5)
+        self._outbox.flush()
 
 
-def _send(outbox: BinaryIO, message: object) -> None:
-    pickle.dump(message, outbox, protocol=5)
-    outbox.flush()
+def _can_fork() -> bool:
+    """A copy has none of our threads or children, and a solver that started some needs them."""
+    if sys.platform != "linux" or threading.active_count() > 1 or _has_children():
+        return False
+    if (pid := os.fork()) == 0:  # OpenBLAS ends its threads for a fork, and starts them again
+        os._exit(0)
+    os.waitpid(pid, 0)
+    for _ in range(10):  # a thread that has just ended lingers a little
+        with suppress(OSError):
+            names = [file.read_text().strip() for file in Path("/proc/self/task").glob("*/comm")]
+            if sum(name not in _FORK_SAFE_THREADS for name in names) == 1:
+                return True
+        time.sleep(0.005)
+    return False
 
 
-def _attempt(solve: Loaded, instance: Instance, limits: Limits, seed: int) -> Attempt:
-    attempt = Attempt()
-
-    def record(incumbent: Any) -> None:
-        if len(attempt.incumbents) >= _MOST_INCUMBENTS:  # drop the one that lasted least
-            times = [seconds for seconds, _ in attempt.incumbents]
-            del attempt.incumbents[1 + int(np.diff(times)[1:].argmin())]
-        with suppress(Rejected):
-            attempt.incumbents.append((time.perf_counter() - start, _plain(incumbent)))
-
-    settings = Settings(
-        time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
-    )
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    with suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    answer, cpu, start = None, _cpu_seconds(), time.perf_counter()
-    try:
-        try:
-            answer = solve(instance, settings)
-        finally:
-            attempt.seconds, attempt.cpu_seconds = time.perf_counter() - start, _cpu_seconds() - cpu
-    except Unsupported as error:
-        attempt.failure, attempt.message = "unsupported", str(error)
-    except TimeoutError as error:
-        attempt.failure, attempt.message = "timeout", str(error)
-    except MemoryError as error:
-        attempt.failure, attempt.message = "memory", _describe(error)
-    except BaseException as error:
-        attempt.failure, attempt.message = "error", _describe(error)
-    attempt.peak_mb = _peak_bytes() / 1e6
-    if attempt.failure is None:
-        try:
-            attempt.solution = _plain(answer)
-        except Rejected as error:
-            attempt.failure, attempt.message = "invalid", str(error)
-    return attempt
-
-
-def _plain(answer: Any) -> Solution:
-    """A copy made of nothing but numbers, so that no object of the solver's leaves the process."""
-    if answer is None:
-        raise Rejected("the solver returned None, not a placement")
-    given = answer if isinstance(answer, Solution) else Solution(answer)
-    cluster = as_numbers(given.cluster, "the placement")
-    small = (
-        cluster.dtype.kind == "i" and cluster.size and -128 <= cluster.min() <= cluster.max() < 128
-    )
-    sizes = [
-        None if array is None else np.array(as_numbers(array, "a list of sizes"))
-        for array in (given.size_bits, given.cluster_bits)
-    ]
-    try:
-        bound, build = (
-            None if x is None else float(x) for x in (given.gain_bound, given.build_seconds)
-        )
-        details = json.dumps(dict(given.details), default=_jsonable)
-    except (TypeError, ValueError) as error:
-        raise Rejected(f"the bound, build time or details are malformed: {error}") from None
-    kept = (
-        json.loads(details, parse_constant=str)
-        if len(details) <= _MOST_DETAILS
-        else {"dropped": "too long"}
-    )
-    return Solution(
-        np.array(cluster, dtype=np.int8 if small else None),
-        size_bits=sizes[0],
-        cluster_bits=sizes[1],
-        gain_bound=bound,
-        build_seconds=build if build is not None and 0 <= build < np.inf else None,
-        details=kept,
-    )
-
-
-def _jsonable(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
-
-
-def _describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if "cachegap" not in Path(frame.filename).parts[-3:-1]]
-    own = [frame for frame in own if "site-packages" not in frame.filename] or frames
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {str(error)[:1000]}{place}"
-
-
-def _cpu_seconds() -> float:
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
-
-
-def _peak_bytes() -> int:
-    with suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return int(psutil.Process().memory_info().rss)
-
-
-def _has_children(process: psutil.Process) -> bool:
+def _has_children() -> bool:
     if sys.platform != "linux":
-        return bool(process.children())
+        return bool(psutil.Process().children())
     try:  # far cheaper than listing every process
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
     except ChildProcessError:
@@ -182,4 +135,5 @@ def _has_children(process: psutil.Process) -> bool:
 
 
 if __name__ == "__main__":
-    main()
+    faulthandler.enable()
+    _Child().main()

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import distributed
 
 from cachegap.bench import provenance
-from cachegap.bench.execute import Run, Task, execute, judge
-from cachegap.bench.messages import Attempt
+from cachegap.bench.execute import Run, Task, execute, judge, require_loadable
+from cachegap.bench.messages import Attempt, Limits
 from cachegap.bench.pool import SHARED
+from cachegap.bench.registry import SolverSpec
 from cachegap.bench.store import Slot
 from cachegap.models.errors import InputError
 
@@ -18,17 +20,23 @@ _MOST_TASKS = 2000  # handed over at once
 _MOST_LAYERS = 20_000_000  # in those tasks
 
 
-def run_on_cluster(
-    tasks: Iterator[tuple[Slot, Task]], address: str, on_wait: Callable[[str], None]
-) -> Generator[tuple[Slot, Run], None, None]:
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: cannot reach {address}: {error}") from None
-    with client:
-        if not client.nthreads():
+class Cluster:
+    def __init__(self, address: str, on_wait: Callable[[str], None]) -> None:
+        try:
+            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"scheduler: cannot reach {address}: {error}") from None
+        self._address = address
+        if not self._client.nthreads():
             on_wait(f"no worker has joined {address} yet")
-        finished = distributed.as_completed(loop=client.loop)
+
+    def require_loadable(self, spec: SolverSpec, limits: Limits) -> None:
+        """On a worker, which has the libraries that a user's solver needs."""
+        with suppress(distributed.KilledWorker):  # its runs will tell
+            self._result(self._submit(partial(require_loadable, spec, limits), spec, 0))
+
+    def run(self, tasks: Iterator[tuple[Slot, Task]]) -> Generator[tuple[Slot, Run], None, None]:
+        finished = distributed.as_completed(loop=self._client.loop)
         running: dict[Any, tuple[Slot, Task]] = {}
         layers, order = 0, 0
         while True:
@@ -36,13 +44,7 @@ def run_on_cluster(
                 len(running) < _MOST_TASKS and layers < _MOST_LAYERS and (pair := next(tasks, None))
             ):
                 order += 1  # earlier first, which keeps a Dask worker on one solver
-                future = client.submit(
-                    _execute_here,
-                    _Sealed(pair[1]),
-                    provenance.code_hash(),
-                    pure=False,
-                    priority=-order,
-                )
+                future = self._submit(partial(execute, pair[1]), pair[1].spec, -order)
                 running[future] = pair
                 layers += pair[1].instance.n_layers
                 finished.add(future)
@@ -50,38 +52,53 @@ def run_on_cluster(
                 break
             slot, task = running.pop(future := next(finished))
             layers -= task.instance.n_layers
-            yield slot, _result(future, task, address)
+            try:
+                run = self._result(future)
+            except distributed.KilledWorker:
+                run = judge(task, Attempt("error", "every Dask worker that took this run died"))
+            yield slot, run
         with suppress(Exception):  # only tidying up, and a worker may be leaving just now
-            client.run(_rest)
+            self._client.run(_rest)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _submit(self, work: Callable[[], object], spec: SolverSpec, priority: int) -> Any:
+        job = _Job(work, spec)
+        return self._client.submit(_do, job, provenance.code_hash(), pure=False, priority=priority)
+
+    def _result(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except (CancelledError, OSError) as error:
+            raise InputError(
+                f"scheduler: lost {self._address} ({type(error).__name__}); finished runs are "
+                "safe, and the same command will go on from there"
+            ) from None
 
 
-class _Sealed:
-    """Dask would take a dataclass apart in search of futures."""
+class _Job:
+    """No dataclass, which Dask would take apart in search of futures."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, work: Callable[[], object], spec: SolverSpec) -> None:
+        self.work, self.spec, self.versions = work, spec, spec.versions
 
 
-def _execute_here(sealed: _Sealed, code_hash: str) -> Run:
+def _do(job: _Job, code_hash: str) -> object:
+    """A run is stored under the client's versions, so it must be made with those."""
     if code_hash != provenance.code_hash():
         raise InputError(
             "scheduler: a worker has another cachegap than this machine; install the same"
         )
-    return execute(sealed.task)
+    here = job.spec.versions
+    for name in sorted(here.keys() | job.versions.keys()):
+        if here.get(name) != job.versions.get(name):
+            raise InputError(
+                f"scheduler: a worker has {name} {here.get(name, 'missing')}, and this machine "
+                f"{job.versions.get(name, 'none')}; install the same"
+            )
+    return job.work()
 
 
 def _rest() -> None:
     SHARED.rest()
-
-
-def _result(future: Any, task: Task, address: str) -> Run:
-    try:
-        run: Run = future.result()
-    except distributed.KilledWorker:
-        return judge(task, Attempt("error", "every Dask worker that took this run died"))
-    except (CancelledError, OSError) as error:
-        raise InputError(
-            f"scheduler: lost {address} ({type(error).__name__}); finished runs are safe, "
-            "and the same command will go on from there"
-        ) from None
-    return run

@@ -24,6 +24,9 @@ _ARRAYS = (
     "rate_bit_s",
     "capacity_bits",
 )
+# The fields of a run that format 1 has no key for. They go into its open-ended `provenance`, so
+# that every release reads every format 1 folder.
+_ADDED = ("late", "traced")
 
 
 def _pack(arrays: dict[str, Any], *, compress: bool) -> bytes:
@@ -103,6 +106,7 @@ def encode_run(run: Run) -> str:
     record = {
         field.name: getattr(run, field.name) for field in fields(run) if field.name != "solution"
     }
+    record["provenance"] = {**run.provenance, **{name: record.pop(name) for name in _ADDED}}
     return json.dumps(record, default=asdict, allow_nan=False)
 
 
@@ -110,4 +114,5 @@ def decode_run(text: str, solution: bytes | None = None) -> Run:
     record = json.loads(text)
     record["breakdown"] = record["breakdown"] and Breakdown(**record["breakdown"])
     record["trace"] = [tuple(point) for point in record["trace"]]
+    record |= {name: record["provenance"].pop(name, None) for name in _ADDED}
     return Run(**record, solution=decode_solution(solution) if solution else None)

@@ -24,6 +24,7 @@ class Run:
 
     status: Status
     message: str = ""  # why it failed
+    late: bool | None = None  # it had not returned at its time limit; None if that was not stored
     ece: float | None = None
     gain: float | None = None
     bound: float | None = None  # on ECE, as the solver claimed it
@@ -37,6 +38,7 @@ class Run:
     calibration_seconds: float | None = None
     peak_mb: float | None = None
     trace: list[tuple[float, float]] = field(default_factory=list)  # (seconds, checked gain)
+    traced: bool | None = None  # False for a back end that tells nothing of its incumbents
     stability: Mapping[str, int | None] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
     log: str = ""  # the end of what it printed
@@ -64,10 +66,24 @@ def require_loadable(spec: SolverSpec, limits: Limits, pool: Pool = SHARED) -> N
 
 
 def judge(task: Task, attempt: Attempt) -> Run:
-    instance, solution = task.instance, attempt.solution
+    instance, late = task.instance, attempt.seconds > task.limits.deadline
+    checked = []
+    for seconds, incumbent in attempt.incumbents:
+        with suppress(Rejected):
+            checked.append((seconds, check(instance, incumbent).gain, incumbent))
+    trace = [(seconds, gain) for seconds, gain, _ in checked]
+    if attempt.failure == "timeout" or (late and attempt.failure != "memory"):
+        best = max(checked[::-1], key=lambda found: found[1])[2] if checked else None
+        attempt = _at_the_limit(attempt, best, task.limits)
+        ends = []
+    else:
+        ends = [attempt.seconds]
+    solution = attempt.solution
     run = Run(
         status=attempt.failure or "invalid",
         message=_printable(attempt.message),
+        late=late,
+        traced=task.spec.traced,
         fixed_sizes=instance.problem == "joint" and task.spec.built_in in FIXED_SIZES,
         seconds=attempt.seconds,
         cpu_seconds=attempt.cpu_seconds,
@@ -76,7 +92,7 @@ def judge(task: Task, attempt: Attempt) -> Run:
         log=attempt.log,
         provenance={
             **provenance.machine(),
-            "versions": provenance.versions(),
+            "versions": task.spec.versions,
             "commit": task.commit,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         },
@@ -93,10 +109,6 @@ def judge(task: Task, attempt: Attempt) -> Run:
     proven = claim is not None and abs(claim - score.gain) <= tolerance(score.gain, score.empty)
     if claim is not None and proven:
         claim = max(claim, score.gain)
-    trace = []
-    for seconds, incumbent in attempt.incumbents:
-        with suppress(Rejected):
-            trace.append((seconds, check(instance, incumbent).gain))
     return replace(
         run,
         status="optimal" if proven and score.gain >= -tolerance(0.0, score.empty) else "feasible",
@@ -107,10 +119,22 @@ def judge(task: Task, attempt: Attempt) -> Run:
         solution=score.solution,
         size_loss=_size_loss(instance, score),
         build_seconds=solution.build_seconds,
-        trace=[*trace, (attempt.seconds, score.gain)],
+        trace=[*trace, *((seconds, score.gain) for seconds in ends)],
         stability=count_moves(instance, score),
         details=solution.details,
     )
+
+
+def _at_the_limit(attempt: Attempt, best: Solution | None, limits: Limits) -> Attempt:
+    """The attempt as it stood when time was up: its best incumbent, or else a timeout."""
+    crash = "" if attempt.failure in (None, "timeout") else f"after its limit: {attempt.message}"
+    if best is not None:
+        answer = replace(best, gain_bound=attempt.recorded_bound)
+        return replace(attempt, failure=None, message=crash, solution=answer)
+    why = crash or attempt.message or f"its answer came after {attempt.seconds:.3g} s"
+    if attempt.seconds > limits.deadline:
+        why += f", and nothing valid was recorded within the limit of {limits.time_limit:g} s"
+    return replace(attempt, failure="timeout", message=why, solution=None)
 
 
 def _size_loss(instance: Instance, score: Score) -> float | None:

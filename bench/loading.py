@@ -1,6 +1,7 @@
 """Inside a worker: import a solver, and make it callable as solve(instance, settings)."""
 
-import importlib
+import dis
+import importlib.util
 import inspect
 import pickle
 import sys
@@ -8,15 +9,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from cachegap.bench.registry import SolverSpec
-from cachegap.bench.sources import ShippedModules
+from cachegap.bench.sources import ShippedModules, is_installed
+from cachegap.models.checker import check
 from cachegap.models.errors import InputError, Unsupported, suggest
 from cachegap.models.instance import Economics, Instance, Tier
-from cachegap.models.solution import Settings
+from cachegap.models.linear import layer_values
+from cachegap.models.solution import Settings, empty_cache
 
 Loaded = Callable[[Instance, Settings], Any]
 
@@ -49,8 +54,9 @@ def load(spec: SolverSpec) -> Loaded:
         raise InputError(f"it must be callable as solve(instance, settings): {error}") from None
     bound = partial(function, **spec.options)
     solve: Loaded = bound if takes_settings else lambda instance, _: bound(instance)
-    if spec.built_in:
-        _warm_up(solve)
+    if not spec.built_in:
+        _import_ahead(function)
+    warm_up(spec, solve)
     return solve
 
 
@@ -77,8 +83,49 @@ def _require_type(key: str, value: object, wanted: Any) -> None:
         raise InputError(f"option {key}: must not be negative")
 
 
-def _warm_up(solve: Loaded) -> None:
-    """Pyomo and CVXPY import much of themselves on first use, and imports are not timed."""
+def _import_ahead(function: Any) -> None:
+    """Import the libraries that a solver imports as it runs, or every run would be timed on them.
+
+    This follows the functions and classes that it names, and leaves its own modules for it to run.
+    """
+    pending, seen = [function], set()
+    while pending:
+        if id(thing := pending.pop()) in seen:
+            continue
+        seen.add(id(thing))
+        if isinstance(thing, partial):
+            pending.append(thing.func)
+        elif isinstance(thing, type):
+            pending += filter(inspect.isfunction, vars(thing).values())
+        elif inspect.isfunction(thing):
+            if thing is not function and is_installed(Path(thing.__code__.co_filename)):
+                continue
+            names = _import_within(thing.__code__)
+            used = [thing.__globals__[name] for name in names if name in thing.__globals__]
+            modules = [vars(module) for module in used if isinstance(module, ModuleType)]
+            pending += [*used, *(held[name] for held in modules for name in names if name in held)]
+        elif thing is function:
+            pending.append(type(thing))
+
+
+def _import_within(code: CodeType) -> set[str]:
+    """Import the installed modules that this code does, and return all the names that it uses."""
+    names = set(code.co_names)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            names |= _import_within(inner)
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            with suppress(Exception):  # the solver meets that itself, if it ever gets there
+                found = importlib.util.find_spec(step.argval.partition(".")[0])
+                if found and is_installed(Path(found.origin or "")):
+                    __import__(step.argval, fromlist=code.co_names)
+    return names
+
+
+def warm_up(spec: SolverSpec, solve: Loaded) -> None:
+    """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
+    faults of a new process. A user's solver is not called, since that could change its state."""
     tier, size = Tier(1.0, 0.0, 0.0, 0.1), np.array([2.0, 3.0, 4.0, 5.0])
     toy = Instance(
         name="",
@@ -96,6 +143,9 @@ def _warm_up(solve: Loaded) -> None:
         total_bits=8.0,
         economics=Economics(tier, tier, 1.0, 0.0, 1.0, 1.0, 1.0, misses_once=False),
     )
+    if not spec.built_in:
+        check(toy, np.minimum(np.argsort(layer_values(toy)[:, 0]), empty_cache(4)))
+        return
     for instance in (toy, replace(toy, problem="joint"), replace(toy, size_bits=np.ones(4))):
         with suppress(Unsupported):
             solve(instance, Settings())

@@ -8,6 +8,8 @@ from cachegap.bench.registry import SolverSpec
 from cachegap.bench.worker import Worker
 from cachegap.models.instance import Instance
 
+_MOST_TRIES = 5
+
 
 class Pool:
     """Warm workers, never more than the number of runs that were in progress at once."""
@@ -21,7 +23,15 @@ class Pool:
     def attempt(
         self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
     ) -> Attempt:
-        """Run a solver on an instance or, without one, only load it."""
+        """Run a solver on an instance or, without one, only load it. A suspended run is redone."""
+        for _ in range(_MOST_TRIES):
+            if not (attempt := self._attempt(spec, instance, limits, seed)).suspended:
+                return attempt
+        return Attempt("error", f"{attempt.message} in each of {_MOST_TRIES} tries")
+
+    def _attempt(
+        self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
+    ) -> Attempt:
         worker = self._take(spec, limits.threads)
         try:
             failure = worker.load(limits)

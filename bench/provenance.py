@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cachegap import heuristics, models
 
-_LIBRARIES = ("cachegap", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy", "pyscipopt")
+_LIBRARIES = ("cachegap", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy")
 
 
 @cache

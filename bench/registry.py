@@ -17,6 +17,7 @@ import cloudpickle
 
 from cachegap.bench import provenance
 from cachegap.bench.sources import Source, gather, is_installed
+from cachegap.models.backends import find_backend, installed_version
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.solution import Solver
 
@@ -50,13 +51,24 @@ class SolverSpec:
     version: str = ""  # of the distribution that holds it
     paths: tuple[str, ...] = ()  # for the worker's sys.path
 
+    @property
+    def _backend(self) -> str | None:
+        return str(self.options["backend"]) if self.built_in and "backend" in self.options else None
+
+    @property
+    def traced(self) -> bool:
+        return self._backend is None or find_backend(self._backend).package is not None
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of the libraries and the back end that it would run with on this machine."""
+        backend = {} if self._backend is None else installed_version(self._backend)
+        return provenance.versions() | backend
+
     @cached_property
     def fingerprint(self) -> str:
         """Changes whenever the solver's answers might."""
-        libraries = dict(provenance.versions())
-        if self.options.get("backend") != "scip":
-            libraries.pop("pyscipopt", None)
-        facts = [self.target, self.options, self.version, libraries, provenance.code_hash()]
+        facts = [self.target, self.options, self.version, self.versions, provenance.code_hash()]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
         for name in sorted(self.sources):
             digest.update(name.encode() + hashlib.sha256(self.sources[name].text).digest())

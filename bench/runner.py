@@ -8,14 +8,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cachegap.bench import provenance
 from cachegap.bench.execute import Run, Task, execute, require_loadable
 from cachegap.bench.messages import Limits
 from cachegap.bench.plan import Batch, Plan, make_plan
 from cachegap.bench.pool import Pool
+from cachegap.bench.registry import SolverSpec
 from cachegap.bench.store import Slot, Store, writing
 from cachegap.models.errors import InputError, require_extra
+
+if TYPE_CHECKING:
+    from cachegap.bench.cluster import Cluster
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,36 +48,32 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         raise InputError(f"jobs: must be from 1 to 1024, not {how.jobs}")
     if how.scheduler is not None:
         require_extra("dask", "distributed")
-    pool = Pool()
-    try:
-        with writing(
-            folder, lambda: progress.waiting(f"another command is using {folder}")
-        ) as store:
-            plan = make_plan(batches, store, reference=how.reference)
-            done = store.finished(count_failures=not how.retry_failed)
-            # Solver by solver, so that a warm worker stays with the one that it has loaded.
-            turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
-            missing = [slot for slot in plan.slots.values() if slot.key not in done]
-            missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
+    with writing(folder, lambda: progress.waiting(f"another command is using {folder}")) as store:
+        plan = make_plan(batches, store, reference=how.reference)
+        done = store.finished(count_failures=not how.retry_failed)
+        # Solver by solver, so that a warm worker stays with the one that it has loaded.
+        turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
+        missing = [slot for slot in plan.slots.values() if slot.key not in done]
+        missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
+        with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
             for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):
                 spec = plan.specs[fingerprint]
-                if how.scheduler is None and (spec.options or not spec.built_in):
-                    require_loadable(spec, _limits(slot), pool)
+                if spec.options or not spec.built_in or how.scheduler:
+                    site.require_loadable(spec, _limits(slot))
             store.set_plan(list(plan.infos.values()), list(plan.slots.values()))
             progress.planned(len(missing), len(plan.slots))
-            tasks = _tasks(missing, plan, store)
-            if how.scheduler is None or not missing:
-                runs = _run_locally(tasks, how.jobs, pool)
-            else:
-                from cachegap.bench.cluster import run_on_cluster
-
-                runs = run_on_cluster(tasks, how.scheduler, progress.waiting)
-            with closing(runs):
+            with closing(site.run(_tasks(missing, plan, store))) as runs:
                 for slot, run in runs:
                     store.add_run(slot.key, run)
                     progress.finished(slot, run)
-    finally:
-        pool.stop()
+
+
+def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
+    if how.scheduler is None:
+        return _ThisMachine(how.jobs)
+    from cachegap.bench.cluster import Cluster
+
+    return Cluster(how.scheduler, progress.waiting)
 
 
 def _limits(slot: Slot) -> Limits:
@@ -88,20 +89,28 @@ def _tasks(slots: list[Slot], plan: Plan, store: Store) -> Iterator[tuple[Slot, 
         yield slot, Task(spec, load(slot.instance), _limits(slot), slot.seed, commit)
 
 
-def _run_locally(
-    tasks: Iterator[tuple[Slot, Task]], jobs: int, pool: Pool
-) -> Generator[tuple[Slot, Run], None, None]:
-    finished: queue.SimpleQueue[Future[Run]] = queue.SimpleQueue()
-    running: dict[Future[Run], Slot] = {}
-    with ThreadPoolExecutor(jobs) as threads:
-        try:
-            while True:
-                for slot, task in islice(tasks, jobs - len(running)):
-                    running[future := threads.submit(execute, task, pool)] = slot
-                    future.add_done_callback(finished.put)
-                if not running:
-                    return
-                future = finished.get()
-                yield running.pop(future), future.result()
-        finally:
-            pool.stop()  # on Ctrl-C, so that the threads have nothing left to wait for
+class _ThisMachine:
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._pool = jobs, Pool()
+
+    def require_loadable(self, spec: SolverSpec, limits: Limits) -> None:
+        require_loadable(spec, limits, self._pool)
+
+    def run(self, tasks: Iterator[tuple[Slot, Task]]) -> Generator[tuple[Slot, Run], None, None]:
+        finished: queue.SimpleQueue[Future[Run]] = queue.SimpleQueue()
+        running: dict[Future[Run], Slot] = {}
+        with ThreadPoolExecutor(self._jobs) as threads:
+            try:
+                while True:
+                    for slot, task in islice(tasks, self._jobs - len(running)):
+                        running[future := threads.submit(execute, task, self._pool)] = slot
+                        future.add_done_callback(finished.put)
+                    if not running:
+                        return
+                    future = finished.get()
+                    yield running.pop(future), future.result()
+            finally:
+                self.close()  # on Ctrl-C, so that the threads have nothing left to wait for
+
+    def close(self) -> None:
+        self._pool.stop()

@@ -1,5 +1,6 @@
 """`alternating`: the paper's Algorithm 2, for the joint problem."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import cvxpy as cp
@@ -11,11 +12,13 @@ from cachegap.heuristics.relaxation import solve_with_highs
 from cachegap.heuristics.sizes import starting_sizes, with_sizes
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.checker import check
+from cachegap.models.clock import WORKING_SHARE, Clock, run_for
 from cachegap.models.errors import Unsupported
-from cachegap.models.highs import OBJECTIVE_SCALE
 from cachegap.models.instance import Instance
-from cachegap.models.linear import USABLE, coefficients
-from cachegap.models.solution import Clock, Settings, Solution
+from cachegap.models.linear import coefficients
+from cachegap.models.program import OBJECTIVE_SCALE
+from cachegap.models.room import USABLE
+from cachegap.models.solution import Settings, Solution
 
 
 def alternating(
@@ -24,9 +27,10 @@ def alternating(
     """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s."""
     if instance.problem != "joint":
         raise Unsupported("Algorithm 2 chooses sizes, so it needs a joint scenario")
-    clock = Clock(settings.time_limit)
+    clock = Clock(WORKING_SHARE * settings.time_limit)
     iterates: list[Solution] = []
     history: list[float] = []
+    outcome = "time limit"
 
     def place(size_bits: Floats, cluster_bits: Floats) -> None:
         fixed = with_sizes(instance, size_bits, cluster_bits / instance.cells)
@@ -35,23 +39,23 @@ def alternating(
         history.append(check(instance, iterates[-1]).ece)
         settings.record(iterates[-1])
 
-    place(starting_sizes(instance), instance.capacity_bits * instance.cells)
-    outcome = "iteration limit"
-    for _ in range(iterations):
-        try:
+    def iterate() -> str:
+        place(starting_sizes(instance), instance.capacity_bits * instance.cells)
+        for _ in range(iterations):
             place(*_best_sizes(instance, iterates[-1].cluster, clock, settings.threads))
-        except TimeoutError:
-            outcome = "time limit"
-            break
-        if abs(history[-1] - history[-2]) <= threshold:
-            outcome = "converged"
-            break
-        # The next step depends on the placement alone, so one seen before means a cycle.
-        if any(np.array_equal(old.cluster, iterates[-1].cluster) for old in iterates[:-2]):
-            outcome = "cycled"
-            break
-    best = iterates[int(np.argmax(history))]
-    return replace(best, details={"outcome": outcome, "ece_by_iteration": history})
+            if abs(history[-1] - history[-2]) <= threshold:
+                return "converged"
+            # The next step depends on the placement alone, so one seen before means a cycle.
+            if any(np.array_equal(old.cluster, iterates[-1].cluster) for old in iterates[:-2]):
+                return "cycled"
+        return "iteration limit"
+
+    with suppress(TimeoutError):
+        outcome = run_for(settings.time_limit, iterate) or outcome
+    if not (scores := history.copy()):
+        raise TimeoutError("the first LP was not solved within the time limit")
+    best = iterates[int(np.argmax(scores))]
+    return replace(best, details={"outcome": outcome, "ece_by_iteration": scores})
 
 
 def _best_sizes(

@@ -2,7 +2,7 @@
 
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
-from cachegap.models.linear import USABLE
+from cachegap.models.room import USABLE
 from cachegap.models.solution import NOT_CACHED, empty_cache
 
 

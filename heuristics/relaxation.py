@@ -13,10 +13,11 @@ from scipy import sparse
 
 from cachegap.models.arrays import Floats
 from cachegap.models.checker import empty_breakdown
-from cachegap.models.highs import OBJECTIVE_SCALE, reset_threads
+from cachegap.models.clock import Clock
+from cachegap.models.highs import reset_threads
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values, require_size
-from cachegap.models.solution import Clock
+from cachegap.models.program import OBJECTIVE_SCALE
 
 TAU = 1e-11
 _MOST_STEPS = 50

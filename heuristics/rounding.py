@@ -6,9 +6,10 @@ from cachegap.heuristics.first_fit import first_fit
 from cachegap.heuristics.relaxation import relax
 from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
-from cachegap.models.solution import Clock, Settings, Solution
+from cachegap.models.solution import Settings, Solution
 
 
 def rounding(instance: Instance, settings: Settings) -> Solution:

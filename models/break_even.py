@@ -6,7 +6,8 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.instance import Instance
-from cachegap.models.linear import USABLE, cluster_charges, coefficients, size_unit
+from cachegap.models.linear import cluster_charges, coefficients
+from cachegap.models.room import capacity_of
 
 _GLANCE = 20_000  # layers; the first few usually show that caching pays
 
@@ -18,10 +19,9 @@ def break_even(instance: Instance) -> tuple[float, float] | None:
     a layer and the high end does not; both are infinite where no coefficient is enough.
     """
     terms, charge, size = coefficients(instance), cluster_charges(instance), instance.size_bits
-    joint = instance.problem == "joint"
-    room = (instance.total_bits / instance.cells if joint else instance.capacity_bits) * USABLE
-    if unit := size_unit(size):
-        room = room // unit * unit
+    capacity = capacity_of(instance)
+    _, units, unit = capacity.in_units(size)
+    room = units[capacity.row] // capacity.copies * unit if unit else capacity.largest_bits
     slope = instance.economics.energy_per_joule * instance.demand * size  # of v_ik, in c_bh
     now, low, high = instance.economics.backhaul_w_per_bit, math.inf, math.inf
     for k in range(instance.n_clusters):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier
+from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier, to_the_bit
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
 PROOF_TOLERANCE = 1e-8  # "optimal" means within this share of the gain from a bound
@@ -64,7 +64,7 @@ def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _one_cluster_each(instance, as_numbers(solution.cluster, "the placement"))
     size_bits = _layer_sizes(instance, solution.size_bits)
-    load_bits = _per_cluster(instance, cluster, size_bits)
+    load_bits = _per_cluster(instance, cluster, to_the_bit(size_bits))
     if instance.problem == "joint":
         cluster_bits = _cluster_sizes(instance, solution.cluster_bits, load_bits)
         capacity_bits = cluster_bits / instance.cells

@@ -9,7 +9,8 @@ from scipy.ndimage import maximum_filter1d
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import Instance
-from cachegap.models.linear import USABLE, cluster_charges, coefficients
+from cachegap.models.linear import cluster_charges, coefficients
+from cachegap.models.room import capacity_of
 from cachegap.models.solution import Solution, empty_cache
 
 
@@ -20,7 +21,8 @@ def applies(instance: Instance) -> bool:
 def solve(instance: Instance) -> Solution:
     size, terms, charge = instance.size_bits[0], coefficients(instance), cluster_charges(instance)
     slope, storage = terms.revenue + terms.backhaul * size, terms.storage * size
-    slots = np.minimum(instance.capacity_bits * USABLE // size, instance.n_layers).astype(int)
+    room = capacity_of(instance).in_units(instance.size_bits[:1])[1]
+    slots = np.minimum(room, instance.n_layers).astype(int)
     order = [int(k) for k in np.argsort(-slope, kind="stable") if slope[k] > 0 and slots[k] > 0]
     ranked = np.sort(instance.demand)[::-1][: slots[order].sum()]
     ranked = ranked[: np.count_nonzero(ranked)]

@@ -1,49 +1,16 @@
 """HiGHS on a model given as arrays."""
 
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import highspy
 import numpy as np
-from scipy import sparse
 
-from cachegap.models.arrays import Bools, Floats
+from cachegap.models.arrays import Floats
+from cachegap.models.clock import Clock
+from cachegap.models.program import RELATIVE_GAP, TOLERANCE, Answer, Program, Report
+from cachegap.models.solution import Settings
 
-RELATIVE_GAP = 1e-9  # HiGHS would stop at 1e-4
-FEASIBILITY = 1e-9
-OBJECTIVE_SCALE = 1e4  # the largest coefficient; values in CNY/s lie under HiGHS's tolerances
-
-_OVERRUN_SECONDS = 1.0
 _Status = highspy.HighsModelStatus
-
-
-@dataclass(frozen=True)
-class Program:
-    """Maximise objective @ x subject to matrix @ x <= limit and lower <= x <= upper."""
-
-    objective: Floats
-    matrix: sparse.csc_array
-    limit: Floats
-    lower: Floats
-    upper: Floats
-    integer: Bools
-
-
-def _run_within(highs: highspy.Highs, seconds: float) -> bool:
-    """Some phases of HiGHS ignore its time limit (HiGHS issue 2226), and cannot be interrupted.
-
-    It is then left behind in its thread, and the harness ends a worker that has one running.
-    """
-
-    def run() -> None:
-        highs.run()
-        reset_threads()
-
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    thread.join(seconds if seconds < np.inf else None)
-    return not thread.is_alive()
 
 
 def reset_threads() -> None:
@@ -51,28 +18,67 @@ def reset_threads() -> None:
     highspy.Highs.resetGlobalScheduler(True)
 
 
-def run_highs(
+def run(
     program: Program,
-    seconds: float,
-    *,
-    threads: int = 1,
-    seed: int = 0,
+    settings: Settings,
+    clock: Clock,
+    report: Report | None = None,
     start: Floats | None = None,
-    on_incumbent: Callable[[Floats], None] | None = None,
-) -> tuple[Floats | None, float]:
-    """The best point found, if any, and a bound on the objective, which may be infinite."""
+) -> Answer:
     highs = highspy.Highs()
     options: dict[str, float] = {
         "output_flag": False,
-        "time_limit": float(seconds),
-        "threads": threads,
-        "random_seed": seed % 2**31,
+        "threads": settings.threads,
+        "random_seed": settings.seed % 2**31,
         "mip_rel_gap": RELATIVE_GAP,
         "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": FEASIBILITY,
+        "mip_feasibility_tolerance": TOLERANCE,
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
+    highs.passModel(_as_lp(program))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if report is not None:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(Answer(np.array(event.data_out.mip_solution)))
+        )
+        highs.cbMipInterrupt.subscribe(  # so that there is a bound even if it overruns
+            lambda event: report(Answer(bound=event.data_out.mip_dual_bound))
+        )
+    highs.setOptionValue("time_limit", clock.left)
+    if report is not None:
+        report(Answer())
+    reset_threads()
+    highs.run()
+    reset_threads()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _Status.kMemoryLimit:
+        raise MemoryError("HiGHS ran out of memory")
+    found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    point = np.array(highs.getSolution().col_value) if found else None
+    # An empty cache is always feasible, so any other status is numerical trouble.
+    sound = status in (_Status.kOptimal, _Status.kTimeLimit)
+    searched = sound and info.valid and info.mip_node_count >= 0
+    return Answer(point, info.mip_dual_bound if searched else np.inf)
+
+
+def lp_bound(program: Program) -> float:
+    """By weak duality from the LP's prices, so that it holds whatever HiGHS's tolerances hide."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+    highs.passModel(_as_lp(replace(program, integer=np.zeros_like(program.integer))))
+    reset_threads()
+    highs.run()
+    reset_threads()
+    price = np.maximum(highs.getSolution().row_dual, 0.0)
+    reduced = program.objective - price @ program.matrix
+    best = np.where(reduced > 0, program.upper, program.lower)
+    return float(price @ program.limit + reduced @ best)
+
+
+def _as_lp(program: Program) -> highspy.HighsLp:
     matrix, (rows, columns) = program.matrix, program.matrix.shape
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = rows, columns
@@ -83,21 +89,4 @@ def run_highs(
     lp.a_matrix_.value_ = matrix.data.tolist()
     kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
     lp.integrality_ = [kinds[flag] for flag in program.integer.tolist()]
-    highs.passModel(lp)
-    if start is not None:
-        highs.setSolution(columns, np.arange(columns, dtype=np.int32), start)
-    if on_incumbent is not None:
-        highs.cbMipImprovingSolution.subscribe(
-            lambda event: on_incumbent(np.array(event.data_out.mip_solution))
-        )
-    if not _run_within(highs, seconds + _OVERRUN_SECONDS):
-        return None, np.inf
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status not in (_Status.kOptimal, _Status.kTimeLimit):
-        raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
-    found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-    point = np.array(highs.getSolution().col_value) if found else None
-    if not program.integer.any():
-        return point, info.objective_function_value if status == _Status.kOptimal else np.inf
-    searched = info.valid and info.mip_node_count >= 0 and np.isfinite(info.mip_dual_bound)
-    return point, info.mip_dual_bound if searched else np.inf
+    return lp

@@ -6,10 +6,7 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import Unsupported
-from cachegap.models.instance import FIT_TOLERANCE, Instance
-
-# Solvers leave the last hundredth of the checker's tolerance to rounding in their own sums.
-USABLE = 1 + 0.99 * FIT_TOLERANCE
+from cachegap.models.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -50,18 +47,6 @@ def cluster_charges(instance: Instance) -> Floats:
     small = instance.economics.small
     cell_w = small.amplifier * small.transmit_w + small.fixed_w
     return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)
-
-
-def size_unit(size_bits: Floats) -> float:
-    """The largest size that divides all sizes, or 0 where none is evident."""
-    if len(size_bits) == 0:
-        return 0.0
-    if size_bits.min() == size_bits.max():
-        return float(size_bits[0])
-    whole = np.round(size_bits)
-    if whole.max() < 2**53 and (np.abs(size_bits - whole) <= 1e-14 * whole).all():
-        return float(np.gcd.reduce(whole.astype(np.int64)))
-    return 0.0
 
 
 def require_size(instance: Instance, most_pairs: int) -> None:

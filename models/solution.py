@@ -1,6 +1,5 @@
 """What a solver is given, and what it gives back."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,21 +43,6 @@ class Settings:
 
 # solve(instance, settings, **options)
 Solver = Callable[..., Solution | ArrayLike]
-
-
-class Clock:
-    """A time limit that starts when it is made."""
-
-    def __init__(self, seconds: float) -> None:
-        self._start, self._seconds = time.perf_counter(), seconds
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._start
-
-    @property
-    def left(self) -> float:
-        return max(0.0, self._seconds - self.elapsed)
 
 
 def empty_cache(layers: int) -> Ints:

@@ -7,11 +7,12 @@ When no state had to be dropped for lack of width, the answer is the core's opti
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.core import Core
 from cachegap.models.packing.tables import Tables
 from cachegap.models.packing.tolls import Tolls
-from cachegap.models.solution import NOT_CACHED, Clock
+from cachegap.models.solution import NOT_CACHED
 
 # A state is one line of floats: its value, the room left in each row, and each row's promise.
 

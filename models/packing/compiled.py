@@ -1,6 +1,7 @@
 """Numba compilation for the search loops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,9 +17,14 @@ def compiled(signature: str) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(signature, cache=True)(function))
-        except (OSError, RuntimeError):  # nowhere to write a cache
-            return cast(Function, numba.njit(signature)(function))
+        def cached() -> Any:
+            return numba.njit(signature, cache=True, nogil=True)(function)
+
+        with suppress(Exception):  # whatever unpickling a damaged cache file raises
+            return cast(Function, cached())
+        with suppress(Exception):  # the same again, or there is nowhere to write a cache
+            numba.njit(cache=True)(function).recompile()  # empties the cache's index
+            return cast(Function, cached())
+        return cast(Function, numba.njit(signature, nogil=True)(function))
 
     return decorate

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.packing.beam import beam_search
 from cachegap.models.packing.core import (
     Core,
@@ -18,7 +19,6 @@ from cachegap.models.packing.prices import Prices
 from cachegap.models.packing.problem import Packing
 from cachegap.models.packing.tables import build_tables
 from cachegap.models.packing.tolls import find_tolls
-from cachegap.models.solution import Clock
 
 _TABLE_STEPS = 12_000_000  # over all tables of a core: about 200 MB, and as much again to join
 _BEAM_STATES = 30_000_000  # over all stages of a beam: about 250 MB

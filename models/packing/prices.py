@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.problem import Packing
 from cachegap.models.packing.transport import transport
-from cachegap.models.solution import NOT_CACHED, Clock
+from cachegap.models.solution import NOT_CACHED
 
 _DIRECT_ITEMS = 4000  # more than this are first priced on a sample
 _DIRECT_CELLS = 40_000_000  # the most heap entries that `transport` may reserve

@@ -11,13 +11,12 @@ import numpy as np
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.instance import Instance
 from cachegap.models.linear import (
-    USABLE,
     cluster_charges,
     coefficients,
     layer_values,
     require_size,
-    size_unit,
 )
+from cachegap.models.room import Capacity, capacity_of
 from cachegap.models.solution import empty_cache
 
 
@@ -28,11 +27,18 @@ class Packing:
     value: Floats  # items by clusters: v_ik, or -inf where it does not pay or does not fit
     size: Floats  # per item
     charge: Floats  # per cluster: a_k
-    row: Ints  # per cluster: the capacity row that it draws on
-    copies: Floats  # per cluster: an item takes size * copies from that row
-    room: Floats  # per row
+    capacity: Capacity
+    room: Floats  # per row, in the unit of `size`
     whole: bool  # sizes are whole numbers, so that room can be rounded down
     beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
+
+    @property
+    def row(self) -> Ints:
+        return self.capacity.row
+
+    @property
+    def copies(self) -> Floats:
+        return self.capacity.copies
 
     @property
     def pooled(self) -> bool:
@@ -47,9 +53,10 @@ class Packing:
         return self.value_of(choice) - float(self.charge[used].sum())
 
     def load(self, choice: Ints) -> Floats:
-        """What a choice of cluster per item takes from each row."""
-        held = np.array([self.size[choice == k].sum() for k in range(len(self.charge))])
-        return np.bincount(self.row, held * self.copies).astype(float)
+        return self.capacity.load(self.size, choice)
+
+    def fits(self, choice: Ints) -> bool:
+        return bool((self.load(choice) <= self.room).all())
 
     def room_for(self, allowed: Bools) -> Floats:
         """The room that the allowed clusters can fill, in each row."""
@@ -70,32 +77,22 @@ class Packing:
 
 def as_packing(instance: Instance) -> Packing:
     require_size(instance, 200_000_000)  # the values alone take 1.6 GB
-    clusters = instance.n_clusters
-    if instance.problem == "joint":
-        row, copies = np.zeros(clusters, dtype=np.int64), instance.cells.astype(float)
-        room = np.array([instance.total_bits * USABLE])
-    else:
-        row, copies = np.arange(clusters), np.ones(clusters)
-        room = instance.capacity_bits * USABLE
-    value, largest = layer_values(instance), room[row] / copies
-    useless = (value <= 0) | (instance.size_bits[:, None] > largest)
+    capacity, value = capacity_of(instance), layer_values(instance)
+    useless = (value <= 0) | ~capacity.fits(instance.size_bits)
     value[useless] = -np.inf
     layers = np.flatnonzero(~useless.all(axis=1))
-    size = instance.size_bits[layers]
-    if unit := size_unit(size):
-        size, room = np.round(size / unit), room // unit
+    size, room, unit = capacity.in_units(instance.size_bits[layers])
 
     revenue, cells = coefficients(instance).revenue, instance.cells
     no_worse = (revenue[:, None] >= revenue) & (cells[:, None] <= cells)
-    no_worse &= largest[:, None] >= largest
+    no_worse &= capacity.largest_bits[:, None] >= capacity.largest_bits
     return Packing(
         layers=layers,
         n_layers=instance.n_layers,
         value=value if len(layers) == instance.n_layers else value[layers],
         size=size,
         charge=cluster_charges(instance),
-        row=row,
-        copies=copies,
+        capacity=capacity,
         room=room,
         whole=bool(unit),
         beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins

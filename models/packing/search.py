@@ -2,17 +2,19 @@
 
 import heapq
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cachegap.models.arrays import Bools, Ints
+from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
 from cachegap.models.instance import Instance
 from cachegap.models.packing.leaf import Leaf
 from cachegap.models.packing.prices import find_prices
 from cachegap.models.packing.problem import as_packing
 from cachegap.models.packing.repair import repair
-from cachegap.models.solution import Clock, Settings, Solution, empty_cache
+from cachegap.models.solution import Settings, Solution, empty_cache
 
 STOP_GAP = 1e-9  # a branch is closed when it cannot beat the incumbent by this share
 
@@ -40,6 +42,7 @@ class Search:
         self._record, self._rng = settings.record, np.random.default_rng(settings.seed)
         self._choice, self._gain = empty_cache(len(packing.size)), 0.0
         self._open: list[_Branch] = []
+        self._in_hand = 0.0  # the bound of the branch that is being worked on
         self._age = itertools.count()
         allowed = np.asarray((packing.value > -np.inf).any(axis=0))
         if packing.pooled:  # a cluster that another beats has nothing to add, not even room
@@ -57,29 +60,26 @@ class Search:
         while self._open and clock.left:
             if self._open[0].leaf and rounds is not None and self._open[0].priority[0] >= rounds:
                 return
+            self._in_hand = self._open[0].best_bound
             branch = heapq.heappop(self._open)
-            if branch.best_bound <= self.floor:
-                continue
-            if (leaf := branch.leaf) is None:
-                self._expand(branch, clock)
-                continue
-            level = branch.priority[0]
-            leaf.deepen(level, self.floor, self._rng, clock)
-            self.offer(leaf.choice)
-            self._push(level + 1, branch.best_bound, branch.on, branch.allowed, leaf)
+            if branch.best_bound > self.floor:
+                (self._expand if branch.leaf is None else self._deepen)(branch, clock)
+            self._in_hand = 0.0
 
     def open_leaves(self) -> list[Leaf]:
         leaves = [branch.leaf for branch in self._open if branch.leaf is not None]
         return sorted((leaf for leaf in leaves if leaf.bound > self.floor), key=lambda x: -x.bound)
 
     def offer(self, choice: Ints) -> None:
-        if (gain := self.packing.gain(choice)) > self._gain:
+        packing = self.packing
+        if (gain := packing.gain(choice)) > self._gain and packing.fits(choice):
             self._choice, self._gain = choice, gain
-            self._record(self.packing.placement(choice))
+            self._record(self.solution())
 
     def solution(self) -> Solution:
-        bounds = [branch.best_bound for branch in self._open]
-        return Solution(self.packing.placement(self._choice), gain_bound=max([self.floor, *bounds]))
+        in_hand, *branches = self._in_hand, *self._open  # at once: the search may still be running
+        bound = max(in_hand, *(branch.best_bound for branch in branches), self.floor)
+        return Solution(self.packing.placement(self._choice), gain_bound=bound)
 
     def _push(
         self, level: int, bound: float, on: Bools, allowed: Bools, leaf: Leaf | None = None
@@ -87,6 +87,13 @@ class Search:
         if bound > self.floor:
             priority = level, -bound, next(self._age)
             heapq.heappush(self._open, _Branch(priority, bound, on, allowed, leaf))
+
+    def _deepen(self, branch: _Branch, clock: Clock) -> None:
+        leaf, level = branch.leaf, branch.priority[0]
+        assert leaf is not None
+        leaf.deepen(level, self.floor, self._rng, clock)
+        self.offer(leaf.choice)
+        self._push(level + 1, branch.best_bound, branch.on, branch.allowed, leaf)
 
     def _expand(self, branch: _Branch, clock: Clock) -> None:
         packing, on, allowed = self.packing, branch.on, branch.allowed
@@ -120,3 +127,18 @@ class Search:
             on = on | (packing.beats[:, k] & allowed)
             on[k] = True
         self._push(0, bound, on, allowed)
+
+
+def search_in_time(
+    instance: Instance, settings: Settings, steer: Callable[[Search, Clock], None]
+) -> Solution:
+    """Let `steer` run a search, and answer by the time limit even if one of its steps overruns."""
+    limit = settings.time_limit
+    clock, started = Clock(WORKING_SHARE * limit), []
+
+    def work() -> None:
+        started.append(search := Search(instance, settings))
+        steer(search, clock)
+
+    run_for(limit + slack_seconds(limit) / 2, work)
+    return started[0].solution() if started else Solution(empty_cache(instance.n_layers))

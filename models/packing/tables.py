@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.core import Core
 from cachegap.models.packing.tolls import Tolls
-from cachegap.models.solution import Clock
 
 
 @dataclass(frozen=True)

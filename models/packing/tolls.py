@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
 from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.core import Core
-from cachegap.models.solution import Clock
 
 _NODES_PER_STEP = 100  # a longer descent affords each knapsack more
 

@@ -11,13 +11,13 @@ from scipy.optimize import linprog
 import cachegap
 from cachegap import Settings, check
 from cachegap.heuristics.lagrangian import lagrangian
+from cachegap.models.clock import Clock
 from cachegap.models.packing import prices
 from cachegap.models.packing.beam import beam_search
 from cachegap.models.packing.core import Core
 from cachegap.models.packing.problem import as_packing
 from cachegap.models.packing.tables import build_tables
 from cachegap.models.packing.tolls import find_tolls
-from cachegap.models.solution import Clock
 from support import FIXTURES, family, random_instance
 
 FOREVER = Clock(math.inf)
