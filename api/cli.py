@@ -1,10 +1,12 @@
 """The command line. Exit status: 0 done; 1 a regression, rejection or failed run; 2 bad input."""
 
+import io
 import os
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -58,11 +60,33 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {plain(message)}", file=sys.stderr)
 
 
+class _Pipe(io.FileIO):
+    """Output that nobody reads any more, as after `| head`, is dropped, and the work goes on."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def _outlasting_its_reader(stream: TextIO) -> TextIO:
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    stream.reconfigure(
+        errors="backslashreplace"
+    )  # a console that lacks a character must not stop us
+    with suppress(OSError):
+        if not stream.isatty():
+            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True)
+    return stream
+
+
 def main() -> None:
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
-    if hasattr(sys.stdout, "reconfigure"):  # a console that lacks a character must not stop us
-        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = map(_outlasting_its_reader, (sys.stdout, sys.stderr))
     try:
         app(prog_name="cachegap")
     except (InputError, Unsupported, OSError) as error:

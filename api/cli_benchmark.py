@@ -2,6 +2,8 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -59,26 +61,29 @@ def run(
     report: Annotated[bool, Option(help="Write DIR/report.html.")] = True,
 ) -> None:
     """Run the benchmark, or what is missing of it."""
-    from cachegap.reports import tables, terminal
+    from cachegap.reports import findings, tables, terminal
 
-    results = cachegap.run(
-        *(sources or []),
-        out=out,
-        solvers=solver or None,
-        seeds=seeds,
-        time_limit=time_limit,
-        memory_mb=memory_mb,
-        threads=threads,
-        permutations=permutations,
-        perturbations=perturbations,
-        noise=noise,
-        jobs=jobs,
-        scheduler=scheduler,
-        retry_failed=retry_failed,
-        reference=reference,
-        report=report,
-        progress=True,
-    )
+    with _resumable(out):
+        results = cachegap.run(
+            *(sources or []),
+            out=out,
+            solvers=solver or None,
+            seeds=seeds,
+            time_limit=time_limit,
+            memory_mb=memory_mb,
+            threads=threads,
+            permutations=permutations,
+            perturbations=perturbations,
+            noise=noise,
+            jobs=jobs,
+            scheduler=scheduler,
+            retry_failed=retry_failed,
+            reference=reference,
+            report=report,
+            progress=True,
+        )
+    for caveat in findings.caveats(results._ledger):
+        print(plain(f"Note: {caveat}"))
     for problem, board in results.summary().groupby("problem"):
         table = tables.leaderboard(str(problem), board, brief=True)
         print(f"\nThe {problem} problem\n{terminal.as_text(table)}")
@@ -88,13 +93,30 @@ def run(
         more = [f"and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
         for line in lines[:_MOST_LINES] + more:
             print(plain(f"{lead}: {line}"), file=sys.stderr)
+    if results.failures:
+        print("A failed run stays stored; add --retry-failed to do it again.", file=sys.stderr)
     if results.failures or results.contradictions:
         raise Exit(1)
 
 
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        advice = f"finished runs are kept in {out}; the same command will resume from there"
+        print(plain(f"interrupted: {advice}"), file=sys.stderr)
+        raise Exit(130) from None
+
+
 def report(folder: options.Folder) -> None:
     """Rebuild the report without solving."""
-    print(cachegap.report(folder))
+    from cachegap.bench.ledger import Ledger
+    from cachegap.reports import comparison, findings
+
+    print(comparison.write_report(ledger := Ledger(folder)))
+    for caveat in findings.caveats(ledger):
+        print(plain(f"Note: {caveat}"), file=sys.stderr)
 
 
 class _Format(StrEnum):
@@ -197,7 +219,8 @@ def paper(
     from cachegap.bench.experiments import IncompleteError
 
     try:
-        print(cachegap.paper(out, samples=samples, seed=seed, jobs=jobs, progress=True))
+        with _resumable(out):
+            print(cachegap.paper(out, samples=samples, seed=seed, jobs=jobs, progress=True))
     except IncompleteError as error:
         print(plain(f"failed: {error}"), file=sys.stderr)
         raise Exit(1) from None

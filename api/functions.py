@@ -115,6 +115,10 @@ def run(
     settings |= {"permutations": permutations, "perturbations": perturbations, "noise": noise}
     batches = make_batches(sources or ["quick"], solvers, settings)
     how = Execution(jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, reference=reference)
+    if report:
+        from cachegap.reports import comparison, files
+
+        files.require_free(Path(out), comparison.FILE_NAMES)
     with watching(progress) as watcher:
         run_batches(batches, Path(out), how, watcher)
     if report:
@@ -152,7 +156,7 @@ def compare(
 
 
 def save_baseline(folder: str | Path, path: str | Path) -> None:
-    """Write or update a baseline file from a result folder."""
+    """Write or update a baseline file from a result folder. Failing runs give a warning."""
     from cachegap.bench import baseline
 
     baseline.save_baseline(Path(folder), Path(path))
@@ -164,8 +168,10 @@ def paper(
     """Run the paper's experiments beside the true optima, and return the path of the report."""
     from cachegap.bench.experiments import run_experiments
     from cachegap.progress import watching
-    from cachegap.reports.paper import write_paper_report
+    from cachegap.reports.files import require_free
+    from cachegap.reports.paper import FILE_NAMES, write_paper_report
 
+    require_free(Path(out), FILE_NAMES)
     with watching(progress) as watcher:
         studies = run_experiments(Path(out) / "runs", samples, seed, jobs, watcher)
     return write_paper_report(studies, seed, Path(out))

@@ -1,15 +1,16 @@
 """A baseline: what the gate needs of a result folder, as JSON with one line per run."""
 
 import json
+import warnings
 from pathlib import Path
 
 from cachegap.bench.ledger import Ledger
-from cachegap.bench.messages import Status
+from cachegap.bench.messages import FAILED, Status
 from cachegap.instances.limits import MOST_TABLE_BYTES
 from cachegap.instances.settings_file import Section, validate
 from cachegap.instances.text import read_json, replace_text
 from cachegap.models.checker import tolerance
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, InputWarning
 
 FORMAT = 1
 
@@ -66,6 +67,13 @@ def save_baseline(folder: Path, path: Path) -> None:
         for key, lines in (("instances", baseline.instances), ("runs", baseline.runs))
     ]
     replace_text(path, f'{{"format": {FORMAT},\n' + ",\n".join(lists) + "}\n")
+    if failing := sum(run.status in FAILED for run in baseline.runs):
+        warnings.warn(
+            f"{path}: {failing:,} of its {len(baseline.runs):,} runs failed, and the gate will "
+            "pass while they go on failing",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _round(value: float, digits: int = 12) -> float:

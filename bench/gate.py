@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Comparison:
     regressions: list[Finding]
     notes: list[Finding]  # improvements, new runs and timings, none of which fail the gate
     compared: list[tuple[str, str]]  # (solver, instance)
+    failing: list[Finding] = field(default_factory=list)  # each current run that failed, new or not
 
     @property
     def passed(self) -> bool:
@@ -84,9 +85,13 @@ def compare_baselines(
         notes.append(Finding("not in the baseline", "", "", f"{len(fresh):,} runs"))
     for finding in _timings(timed, time_thresholds):
         (notes if finding.kind == "time" else regressions).append(finding)
-    return Comparison(
-        regressions, notes, list(dict.fromkeys((run.solver, run.instance) for run in old.runs))
-    )
+    compared = list(dict.fromkeys((run.solver, run.instance) for run in old.runs))
+    failing = [
+        Finding("failing", run.solver, run.instance, f"seed {run.seed}: {run.status}")
+        for run in new.runs
+        if run.status in FAILED
+    ]
+    return Comparison(regressions, notes, compared, failing)
 
 
 def _changes(

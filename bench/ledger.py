@@ -1,6 +1,7 @@
 """The current runs of a result folder, with their gaps."""
 
 import math
+import re
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from cachegap.bench.gaps import Optimum, find_optimum
 from cachegap.bench.messages import FAILED
 from cachegap.bench.statistics import primal_integral
 from cachegap.bench.store import InstanceInfo, Slot, reading
+from cachegap.models.clock import slack_seconds
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
@@ -38,6 +40,7 @@ COLUMNS: dict[str, Any] = {
     "threads": int,
     **dict.fromkeys(["message", "instance_hash", "solver_hash", "versions", "cpu"], object),
     **dict.fromkeys(["platform", "commit", "finished"], object),
+    "late": bool,
 }
 
 
@@ -116,6 +119,19 @@ class Ledger:
         )
 
 
+def is_late(slot: Slot, run: Run) -> bool:
+    if run.late is None:
+        return run.seconds > slot.setup.time_limit + slack_seconds(slot.setup.time_limit)
+    return run.late
+
+
+def is_traced(slot: Slot, run: Run) -> bool:
+    """A run stored without that fact has incumbents unless its back end was not HiGHS."""
+    if run.traced is None:
+        return not re.match(r"milp.*backend\s*=\s*(?![\s\"']*highs\b)", slot.setup.argument)
+    return run.traced
+
+
 def _claim(run: Run) -> float | None:
     """The run's bound, as a gain."""
     if run.bound is None or run.gain is None or run.ece is None:
@@ -141,12 +157,14 @@ def _row(slot: Slot, run: Run, info: InstanceInfo, optimum: Optimum) -> dict[str
         "gain_bound": optimum.bound if math.isfinite(optimum.bound) else None,
         "proven": optimum.proven,
         "contradicted": contradicted,
+        "late": is_late(slot, run),
         "solve_seconds": None if run.build_seconds is None else run.seconds - run.build_seconds,
         "instance_hash": info.hash,
         "solver_hash": setup.fingerprint,
         "versions": ", ".join(f"{name} {version}" for name, version in made["versions"].items()),
     }
-    if run.status != "unsupported" and optimum.best > optimum.tolerance:
+    measured = run.status in FAILED or (run.gain is not None and is_traced(slot, run))
+    if measured and optimum.best > optimum.tolerance:
         row["primal_integral"] = primal_integral(run.trace, optimum.best, setup.time_limit)
     if run.gain is not None and run.breakdown is not None:
         row |= vars(run.breakdown)

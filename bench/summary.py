@@ -13,20 +13,24 @@ SUMMARY_COLUMNS = [
     *("problem", "solver", "rank", "fixed_sizes", "instances", "with_gap", "unproven"),
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
-    *("primal_integral", "peak_mb"),
+    *("primal_integral", "peak_mb", "late"),
 ]
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
-    """One row per instance and solver. A failure is charged an empty cache and the time limit."""
+    """One row per instance and solver. A failure is charged an empty cache and the time limit,
+    and a late run the time limit."""
     runs = frame[(frame["variant"] == "") & (frame["status"] != "unsupported")].copy()
     failed = runs["status"].isin(FAILED)
     defined = runs["primal_integral"].notna()  # as the gap is: where some gain is known to exist
     runs.loc[failed & defined, ["gap_low", "gap_high"]] = 1.0
+    # Only the failures of a back end that records nothing have a primal integral. That is no mean.
+    untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
+    runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
     runs["loss_low"] = runs["loss_low"].mask(failed, runs["best_gain"])
     most = runs["gain_bound"].mask(runs["proven"], runs["best_gain"])
     runs["loss_high"] = runs["loss_high"].mask(failed, most).fillna(np.inf)
-    runs["seconds"] = runs["seconds"].mask(failed, runs["time_limit"])
+    runs["seconds"] = runs["seconds"].mask(failed | runs["late"], runs["time_limit"])
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     means = [
         "size_loss",
@@ -76,7 +80,9 @@ def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
         if key in own:
             row |= _aggregate(ranked.get(key, own[key]), intervals)
         # Counted over all its runs, so that none hides outside the common instances.
-        rows.append(row | {"failures": runs["status"].isin(FAILED).sum()})
+        rows.append(
+            row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
+        )
     table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
     merit = table["gap_low"].astype(float).fillna(table["loss_low"].astype(float)).round(9)
     order = ["problem", "rank", "failures", "merit", "seconds"]

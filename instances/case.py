@@ -2,8 +2,10 @@
 
 import math
 import re
+import tomllib
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,7 @@ from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, Economics, Instance, Tier
 
 _READING_KEYS = ("file", "columns", "sheet", "encoding", "decimal", "size_unit", "length_unit")
+_ELSEWHERE = "move it, or use another folder"
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,28 @@ def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
 def write_case(case: Case, folder: Path, stem: str) -> Path:
     """Write a scenario file, and its table beside it, that build the very same instance."""
     data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
+    path, table = folder / f"{stem}.toml", folder / f"{stem}.csv"
+    earlier = _written_by_us(path)
+    if earlier is None and path.exists():
+        raise InputError(f"{path}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
     if case.table is not None:
+        if table.exists() and dotted(earlier or {}).get("catalogue.file") != table.name:
+            raise InputError(f"{table}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
         kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
         data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
-        write_table(case.table, folder / f"{stem}.csv")
-    path = folder / f"{stem}.toml"
     path.write_text(tomli_w.dumps(data), encoding="utf-8")
+    if case.table is not None:
+        write_table(case.table, table)
     return path
+
+
+def _written_by_us(path: Path) -> dict[str, Any] | None:
+    """What a scenario file holds, if it is laid out to the letter as `write_case` does it."""
+    with suppress(OSError, ValueError):
+        data = tomllib.loads(text := path.read_text(encoding="utf-8"))
+        if {"format", "name"} <= data.keys() and tomli_w.dumps(data) == text:
+            return data
+    return None
 
 
 def file_stem(name: str) -> str:

@@ -142,7 +142,7 @@ def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any =
         carry = None
         for digit in digits(size, room):
             weights, variables = digit.weight, list(x)
-            if carry is not None:
+            if digit.base:
                 weights, variables = np.append(weights, -digit.base), [*variables, carry]
             if digit.most_carry:
                 carry = form.model.carry.add()

@@ -28,8 +28,8 @@ class Digit:
 
     weight: Ints
     limit: int
-    base: int  # 0 in the first digit
-    most_carry: int  # 0 in the last
+    base: int  # 0 where the digit before has no carry
+    most_carry: int
 
 
 def digits(size: Floats, room: float) -> list[Digit]:
@@ -46,23 +46,21 @@ def digits(size: Floats, room: float) -> list[Digit]:
     common = max(1, int(np.gcd.reduce(weight)))
     weight, limit = weight // common, limit // common
 
-    found, base, rising = [], 0, np.sort(weight).astype(float)
-    count = int(np.searchsorted(rising.cumsum(), limit * (1 + 1e-9), side="right"))  # that can fit
-    if weight.max() > 2**DIGIT_BITS and (part := _common_part(rising)):
-        excess = _most(weight % part, count) - limit % part
+    found, base, count = [], 0, _how_many(weight, limit)
+    if weight.max() > 2**DIGIT_BITS and (part := _common_part(weight)):
+        parts, whole = weight // part, limit // part
+        excess = _most(weight % part, _how_many(parts, whole)) - limit % part
         if excess <= 0:
-            return [Digit(weight // part, limit // part, 0, 0)]
+            return [Digit(parts, whole, 0, 0)]
         if excess <= part:  # with one part to spare, anything fits
-            found.append(Digit(weight // part, limit // part, 0, 1))
+            found.append(Digit(parts, whole, 0, 1))
             weight, limit = weight % part, limit % part
             base = 1 << (max(excess, int(weight.max())) - 1).bit_length()
     while (bits := (max(base, int(weight.max()), 1) - 1).bit_length()) > DIGIT_BITS:
         step = 1 << (bits - DIGIT_BITS)
-        carry = max(0, math.ceil((_most(weight % step, count) - limit % step) / step))
+        carry = max(0, -((limit % step - _most(weight % step, count)) // step))
         found.append(Digit(weight // step, limit // step, base // step, carry))
-        if not carry:
-            return found
-        weight, limit, base = weight % step, limit % step, step
+        weight, limit, base = weight % step, limit % step, step if carry else 0
     return [*found, Digit(weight, limit, base, 0)]
 
 
@@ -72,13 +70,18 @@ def row_scale(weight: Floats | Ints) -> float:
     return 2.0 ** -round(math.log2(np.median(used))) if len(used) else 1.0
 
 
+def _how_many(weight: Ints, limit: int) -> int:
+    """No more than this many fit together."""
+    return int(np.searchsorted(np.sort(weight).cumsum(dtype=float), limit, side="right"))
+
+
 def _most(weight: Ints, count: int) -> int:
     return sum(np.sort(weight)[::-1][:count].tolist())
 
 
-def _common_part(rising: Floats) -> int:
+def _common_part(weight: Ints) -> int:
     """A size that goes into each of these a few times, with almost nothing left; or 0."""
-    sizes, parts = rising[rising > 0], 1
+    sizes, parts = np.unique(weight[weight > 0]).astype(float), 1
     while parts <= _MOST_PARTS and (times := sizes * parts / sizes[0])[-1] <= 2**DIGIT_BITS:
         if (off := np.abs(times - times.round())).max() <= _NEAR:
             return int((sizes // times.round()).min())

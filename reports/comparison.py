@@ -17,6 +17,11 @@ from cachegap.reports.publish import publish
 from cachegap.reports.worst_cases import worst_cases
 
 TITLES = {"fixed": "Fixed problem: sizes are given", "joint": "Joint problem: sizes are chosen too"}
+FILE_NAMES = (  # of every table and figure that the report can have
+    r"instances|unanswered|late|provenance|worst-\d+|(fixed|joint)-(leaderboard|further-measures|"
+    "significance|gap-by-family|gap-against-time|time-against-size|performance-profiles|"
+    "convergence|stability-(moves|seeds|permutations|noise))"
+)
 CITATION = (
     "Zhang, Lv, Ren, Ni, Beaulieu and Guo, \u201cEconomical Caching for Scalable Videos in "
     "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
@@ -38,7 +43,8 @@ _METHOD: list[Block] = [
     f"is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds "
     f"are averaged first, so the instance is the unit "
     "of every mean, bootstrap interval and test. A failed run "
-    "is charged an empty cache and its time limit.",
+    "is charged an empty cache and its time limit. A late run is scored by the best placement "
+    "that it recorded in time, and charged its time limit.",
     "Solvers are ranked by fewest failures, then least "
     "gap, then least time, within one problem and "
     "on the instances that all of them ran. A solver marked "
@@ -70,7 +76,7 @@ def build_report(ledger: Ledger) -> Document:
         heading = TITLES[problem]
         lead.append(Section(heading, [*findings.answer(ledger, problem, own)]))
         blocks: list[Block] = [
-            tables.leaderboard(problem, own),
+            tables.leaderboard(problem, own, findings.mixtures(frame, problem)),
             tables.secondary_measures(problem, own),
         ]
         if (tested := tests["problem"] == problem).any():
@@ -97,6 +103,7 @@ def build_report(ledger: Ledger) -> Document:
     sections = [
         Section("Leaderboard", parts=boards),
         Section("Failures", [failed] if failed else []),
+        Section("Late runs", [late] if (late := tables.late_runs(frame)) else []),
         Section("Gap and time", parts=charts),
         Section("Stability", parts=steadiness),
         Section("Instances", [tables.instances(ledger, cells)]),

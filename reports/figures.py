@@ -1,11 +1,11 @@
 """The comparison report's figures of gap and time. Each draws one problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.ledger import Ledger
+from cachegap.bench.ledger import Ledger, is_traced
 from cachegap.bench.statistics import performance_profile, shifted_geometric_mean
 from cachegap.reports import style
 from cachegap.reports.document import Chart
@@ -169,7 +169,7 @@ def convergence(scene: Scene, ledger: Ledger) -> Chart | None:
     runs = [
         (s, run)
         for s, run in ledger.done
-        if s.instance in names and s.seed == 0 and s.solver in scene.solvers
+        if s.instance in names and s.seed == 0 and s.solver in scene.solvers and is_traced(s, run)
     ]
     times = [seconds for _, run in runs for seconds, _ in run.trace]
     if not times:
@@ -193,10 +193,14 @@ def convergence(scene: Scene, ledger: Ledger) -> Chart | None:
     style.log_scale(axes, "x")
     style.gap_scale(axes, "y", 100)
     axes.set(xlabel="Time (s)", ylabel="Gap (% of the best known gain)")
-    style.add_legend(figure, scene.legend(lines=True))
+    drawn = {slot.solver for slot, _ in runs}
+    shown = replace(scene, board=scene.board[scene.board["solver"].isin(drawn)])
+    style.add_legend(figure, shown.legend(lines=True))
     caption = (
         "Convergence: the mean gap of the best placement so far, at seed 0. "
         "An empty cache, at 100%, stands in until a solver has something better."
+    ) + " Back ends that tell nothing of their incumbents are left out." * (
+        len(drawn) < len(scene.solvers)
     )
     return Chart(f"{scene.problem}-convergence", caption, figure, pd.concat(frames))
 

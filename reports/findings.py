@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachegap.bench.ledger import Ledger
+from cachegap.bench.ledger import Ledger, is_late
 from cachegap.reports.wording import (
     count,
     duration,
@@ -32,13 +32,46 @@ def alerts(ledger: Ledger) -> list[str]:
         found.append(
             f"Partial results: {len(ledger.pending):,} of {count(total, 'planned run')} not done."
         )
-    versions = ledger.frame.groupby("solver")["solver_hash"].nunique()
-    found += [
-        f"The runs of {solver} come from {n} versions of it."
-        for solver, n in versions.items()
-        if n > 1
-    ]
+    return found + caveats(ledger)
+
+
+def caveats(ledger: Ledger) -> list[str]:
+    """Why a leaderboard may not compare like with like. The terminal shows these too."""
+    frame, found = ledger.frame, []
+    for problem in sorted(set(frame["problem"])):
+        found += mixtures(frame, problem)
+    late = [(slot.solver, run) for slot, run in ledger.done if is_late(slot, run)]
+    if scored := [solver for solver, run in late if run.late]:
+        found.append(
+            f"{count(len(scored), 'run')} of {_few(scored)} had not returned at the time limit. "
+            "A late run is scored by the best placement that it recorded in time."
+        )
+    if kept := [solver for solver, run in late if run.late is None and run.gain is not None]:
+        found.append(
+            f"{count(len(kept), 'late run')} of {_few(kept)} came from an earlier release, which "
+            "scored the late answer. Run the same command again to score at the limit."
+        )
     return found
+
+
+def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:
+    runs = frame[(frame["problem"] == problem) & (frame["variant"] == "")]
+    kinds = {
+        "time limits": [f"{limit:g} s" for limit in sorted(set(runs["time_limit"]))],
+        "thread counts": [str(threads) for threads in sorted(set(runs["threads"]))],
+        "CPUs": sorted(set(runs["cpu"])),
+    }
+    mixed = [f"{kind} ({_few(values)})" for kind, values in kinds.items() if len(values) > 1]
+    versions = runs.groupby("solver")["solver_hash"].nunique()
+    mixed += [f"{n} versions of {solver}" for solver, n in versions.items() if n > 1]
+    lead = f"The leaderboard of the {problem} problem mixes"
+    return [f"{lead} {'; '.join(mixed)}."] if mixed else []
+
+
+def _few(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    more = len(names) - _MOST_ALERTS
+    return ", ".join(names[:_MOST_ALERTS]) + f" and {more:,} more" * (more > 0)
 
 
 def answer(ledger: Ledger, problem: str, board: pd.DataFrame) -> list[str]:
@@ -101,5 +134,6 @@ def _about(row: dict[Any, Any]) -> str:
     else:
         loss = f"loses {percent_range(row['gap_low'], row['gap_high'])} of the gain on average"
     failed = f", with {count(row['failures'], 'failed run')}" if row["failures"] else ""
+    failed += f", late in {count(row['late'], 'run')}" if row["late"] else ""
     apart = f" (unranked: only {count(row['instances'], 'instance')})" * is_missing(row["rank"])
     return f"{_name(row)} {loss}, in {duration(row['seconds'])}{failed}{apart}."

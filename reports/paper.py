@@ -14,6 +14,10 @@ from cachegap.reports.paper_figures import ece_chart, link_chart
 from cachegap.reports.publish import publish
 from cachegap.reports.wording import NONE, count, percent, percent_range
 
+FILE_NAMES = (  # of every table and figure that the report has
+    "claims|choices|(stp|esr)-(cells|cluster|macro)|"
+    "ece-(min-sir-db|zipf|total-mbit|backhaul-w-per-bit|layers|videos)"
+)
 _VERDICTS = {True: "holds", False: "FAILS", None: "does not apply"}
 
 

@@ -8,14 +8,13 @@ from pathlib import Path
 
 import jinja2
 
-from cachegap.instances.text import replace_file, replace_text
 from cachegap.reports import wording
 from cachegap.reports.document import Block, Chart, Document, Section, Table
 from cachegap.reports.export import to_csv
+from cachegap.reports.files import write_files
 from cachegap.reports.style import render
 
 FORMAT = 1
-_LIST = ".cachegap-files"  # what the last report wrote, so that only our own files are removed
 
 
 def publish(document: Document, folder: Path) -> Path:
@@ -42,13 +41,10 @@ def publish(document: Document, folder: Path) -> Path:
         elif isinstance(block, Table):
             source = templates.get_template("table.tex").render(table=block)
             files[f"tables/{block.name}.tex"] = source.encode()
-    _remove_stale(folder, set(files))
-    for name, data in files.items():
-        replace_file(folder / name, data)
     for name in ("report.md", "report.html"):
-        replace_text(
-            folder / name, templates.get_template(name).render(document=document, images=images)
-        )
+        page = templates.get_template(name).render(document=document, images=images)
+        files[name] = page.encode(errors="replace")
+    write_files(folder, files)
     return folder / "report.html"
 
 
@@ -61,13 +57,3 @@ def _blocks(sections: list[Section]) -> Iterator[Block]:
 def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
     """Consecutive blocks of one kind, so that charts can share a row."""
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
-
-
-def _remove_stale(folder: Path, current: set[str]) -> None:
-    """A figure of results that have since been replaced would be a wrong number."""
-    listing = folder / _LIST
-    earlier = set(listing.read_text(errors="replace").split()) if listing.is_file() else set()
-    for file in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
-        if file.relative_to(folder).as_posix() in earlier - current:
-            file.unlink(missing_ok=True)
-    replace_text(listing, "\n".join([f"format={FORMAT}", *sorted(current), ""]))

@@ -1,6 +1,7 @@
 """The comparison's tables."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -22,7 +23,9 @@ from cachegap.reports.wording import (
 _MOST_FAILURES = 200
 
 
-def leaderboard(problem: str, board: pd.DataFrame, *, brief: bool = False) -> Table:
+def leaderboard(
+    problem: str, board: pd.DataFrame, caveats: Sequence[str] = (), *, brief: bool = False
+) -> Table:
     rows = []
     for row in board.to_dict("records"):
         cells = {
@@ -34,12 +37,14 @@ def leaderboard(problem: str, board: pd.DataFrame, *, brief: bool = False) -> Ta
             "Time": duration(row["seconds"]),
             "Proofs": f"{row['proofs']:.0f}/{row['runs']:.0f}",
             "Failed": str(row["failures"]),
+            "Late": str(row["late"]),
             "Unsupported": str(row["unsupported"]),
             "Instances": str(row["instances"]),
             "Unproven": str(row["unproven"]),
         }
-        if not board["unsupported"].any():
-            del cells["Unsupported"]
+        for rare in ("Late", "Unsupported"):
+            if not board[rare.lower()].any():
+                del cells[rare]
         if brief:
             cells = {k: v for k, v in cells.items() if k not in ("Rank", "95% CI", "Unproven")}
             if (board["with_gap"] < board["instances"]).any():
@@ -49,6 +54,7 @@ def leaderboard(problem: str, board: pd.DataFrame, *, brief: bool = False) -> Ta
         f"The {problem} problem. Gaps are shares of the optimal gain, and ranges where an optimum "
         "is unproven. Proofs counts the runs that proved their own answer."
     )
+    caption = " ".join([*caveats, caption])
     body = [list(cells.values()) for cells in rows]
     return Table(f"{problem}-leaderboard", caption, list(rows[0]), body, 1 if brief else 2)
 
@@ -164,11 +170,40 @@ def unanswered(frame: pd.DataFrame) -> Table | None:
     rows = (
         runs[["solver", "instance", "seed", "status", "message"]].head(_MOST_FAILURES).astype(str)
     )
-    cut = f" The first {_MOST_FAILURES} of {len(runs):,}; export lists all." * (
+    header = ["Solver", "Instance", "Seed", "Status", "Reason"]
+    return Table(
+        "unanswered",
+        f"Runs without an answer.{_cut_short(runs)}",
+        header,
+        rows.to_numpy().tolist(),
+        5,
+    )
+
+
+def late_runs(frame: pd.DataFrame) -> Table | None:
+    runs = frame[frame["late"]]
+    if runs.empty:
+        return None
+    rows = [
+        [
+            row["solver"],
+            row["instance"],
+            str(row["seed"]),
+            row["status"],
+            duration(row["time_limit"]),
+            duration(row["seconds"]),
+        ]
+        for row in runs.head(_MOST_FAILURES).to_dict("records")
+    ]
+    header = ["Solver", "Instance", "Seed", "Status", "Limit", "Ended after"]
+    caption = f"Runs that had not returned at their time limit.{_cut_short(runs)}"
+    return Table("late", caption, header, rows, 4)
+
+
+def _cut_short(runs: pd.DataFrame) -> str:
+    return f" The first {_MOST_FAILURES} of {len(runs):,}; export lists all." * (
         len(runs) > _MOST_FAILURES
     )
-    header = ["Solver", "Instance", "Seed", "Status", "Reason"]
-    return Table("unanswered", f"Runs without an answer.{cut}", header, rows.to_numpy().tolist(), 5)
 
 
 def provenance(frame: pd.DataFrame) -> Table:

@@ -61,6 +61,8 @@ def run_text(instance: Instance, solver: str, run: Run) -> str:
     lines = [plain(f"{solver} on {instance.name}: {run.status} in {duration(run.seconds)}")]
     if run.solution is None or run.breakdown is None or run.gain is None:
         return f"{lines[0]}: {plain(run.message)}"
+    if run.late:
+        lines.append("Late: this is the best placement that it recorded within its time limit.")
     if run.fixed_sizes:
         lines.append(
             "At fixed sizes: this solver cannot choose them, so it ran at Algorithm 2's start."
@@ -82,7 +84,16 @@ def run_json(instance: Instance, solver: str, run: Run) -> dict[str, Any]:
         "solver": solver,
         **{
             key: getattr(run, key)
-            for key in ("status", "ece", "gain", "bound", "seconds", "message", "fixed_sizes")
+            for key in (
+                "status",
+                "ece",
+                "gain",
+                "bound",
+                "seconds",
+                "message",
+                "fixed_sizes",
+                "late",
+            )
         },
         "breakdown": run.breakdown and asdict(run.breakdown),
         "details": run.details,

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,17 @@ REFERENCE = FIXTURES / "reference"
 TINY = REFERENCE / "tiny.toml"
 FAULTY = FIXTURES / "faulty.py"
 HOSTILE = '=1+1 <img src=x onerror=alert(1)> $\\bad{ & [a](b) | 5% #_^~ `id` "é\u4e2d\x1b'
+
+
+BACKENDS = ["highs", "scip", "cbc", "glpk", "gurobi", "cplex"]
+
+
+def is_installed(backend):
+    programs = {"cbc": "cbc", "glpk": "glpsol"}
+    if backend in programs:
+        return shutil.which(programs[backend]) is not None
+    packages = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex"}
+    return any(find_spec(package) for name, package in packages.items() if name in backend)
 
 
 def read_rows(path):

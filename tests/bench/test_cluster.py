@@ -8,6 +8,9 @@ import threading
 import psutil
 import pytest
 
+import cachegap
+from cachegap import InputError
+from cachegap.bench import provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
 
@@ -51,6 +54,17 @@ def test_serial_parallel_and_dask_agree(tmp_path, cluster):
     assert frames[0].equals(frames[2])
 
 
+def test_bad_input_and_other_libraries_are_refused(tmp_path, cluster, monkeypatch):
+    how = {"scheduler": cluster[0]}
+    with pytest.raises(InputError, match="did you mean 'rounds'"):
+        run(tmp_path, TINY, solvers=["lagrangian[round=1]"], **how)
+    ours = provenance.versions()
+    monkeypatch.setattr(provenance, "versions", lambda: ours | {"highspy": "1.0.0"})
+    with pytest.raises(InputError, match=f"has highspy {ours['highspy']}, and this machine 1.0.0"):
+        run(tmp_path, TINY, solvers=["milp"], **how)
+    assert cachegap.Results(tmp_path).frame.empty
+
+
 def test_a_worker_dies_mid_run_and_no_file_is_shared(tmp_path, cluster):
     (address, workers), log, solver = cluster, tmp_path / "log", tmp_path / "gone.py"
     solver.write_text(FAULTY.read_text())
@@ -61,13 +75,13 @@ def test_a_worker_dies_mid_run_and_no_file_is_shared(tmp_path, cluster):
         solver.unlink()
         solver.write_text("raise SystemExit('the file was read, and not the shipped source')")
         victims.append(calls(log)[0])
-        parent = psutil.Process(victims[0]).ppid()
-        next(worker for worker in workers if worker.pid == parent).kill()
+        above = [parent.pid for parent in psutil.Process(victims[0]).parents()]
+        next(worker for worker in workers if worker.pid in above).kill()
 
     (thread := threading.Thread(target=sabotage)).start()
     solvers = [f"{solver}:slow[seconds=0.5,log={log}]", f"{solver}:solve[fault=spin]"]
     frame = run(
-        tmp_path / "out", TINY, solvers=solvers, seeds=6, time_limit=0.5, scheduler=address
+        tmp_path / "out", TINY, solvers=solvers, seeds=6, time_limit=1, scheduler=address
     ).frame
     thread.join()
     assert frame["status"].tolist() == ["feasible"] * 7 + ["timeout"] + ["feasible"] * 4

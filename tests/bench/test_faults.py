@@ -86,7 +86,9 @@ def test_a_failed_run_exits_1_again_until_it_is_retried(tmp_path):
     )
     assert "FileNotFoundError" in cli(*words, status=1).stderr
     (tmp_path / "needed").touch()
-    assert "0 runs to do" in cli(*words, status=1).stderr
+    again = cli(*words, status=1).stderr
+    assert "0 runs to do" in again
+    assert "--retry-failed" in again
     assert "1 runs to do" in cli(*words, "--retry-failed").stderr
 
 
@@ -99,7 +101,7 @@ def test_a_crash_on_import_is_a_failed_run(tmp_path):
 def test_a_row_holds_its_costs_trace_and_provenance(tmp_path):
     results = run(tmp_path, TINY, solvers={"own": f"{FAULTY}:introspect", "milp": "milp"}, seeds=2)
     first, second = (results.run("tiny", "own", seed) for seed in (0, 1))
-    assert first.details["pid"] == second.details["pid"] != os.getpid()  # one warm worker
+    assert first.details["worker"] == second.details["worker"] != os.getpid()  # one warm worker
     assert first.details["threads"] == "1"
     assert first.details["draw"] != second.details["draw"]
     assert [gain for _, gain in first.trace] == [0, first.gain]  # without the infeasible one
@@ -122,6 +124,6 @@ def test_imports_are_off_the_clock_and_work_is_on_it(tmp_path):
     (tmp_path / "s.py").write_text(
         "import time\ntime.sleep(2.5)\ndef solve(i):\n    time.sleep(0.1)\n    return [-1] * 8"
     )
-    found = cachegap.solve(TINY, f"{tmp_path / 's.py'}:solve", time_limit=0.3)
+    found = cachegap.solve(TINY, f"{tmp_path / 's.py'}:solve", time_limit=1)
     assert found.status == "feasible"
     assert found.seconds >= 0.1

@@ -7,7 +7,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from support import REFERENCE, ROOT, TINY, cli, run
+from support import FAULTY, REFERENCE, ROOT, TINY, cli, run
 
 SOURCES = [
     TINY,
@@ -106,3 +106,16 @@ def test_a_gate_that_could_not_fail_is_refused(saved, tmp_path):
     (tmp_path / "empty.json").write_text('{"format": 1, "instances": [], "runs": []}')
     with pytest.raises(InputError, match="no runs"):
         cachegap.compare(tmp_path / "empty.json", saved)
+
+
+def test_runs_that_keep_failing_are_counted(tmp_path):
+    run(tmp_path, TINY, solvers=["mplp", f"{FAULTY}:solve[fault=raise]"], seeds=2)
+    done = cli("baseline", tmp_path, "--out", tmp_path / "b.json")
+    assert "1 of its 4 runs failed" in done.stderr
+    files = "--markdown", tmp_path / "s.md", "--junit", tmp_path / "s.xml"
+    done = cli("compare", tmp_path / "b.json", tmp_path, *files)
+    for text in (done.stdout, (tmp_path / "s.md").read_text()):
+        assert "passed, on 2 pairs of solver and instance. 1 run is failing" in text
+    suite = ElementTree.parse(tmp_path / "s.xml").find("testsuite")
+    counts = {"tests": "2", "failures": "0", "errors": "0", "skipped": "1"}
+    assert suite.attrib == {"name": "cachegap", **counts}

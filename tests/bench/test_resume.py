@@ -76,7 +76,9 @@ def test_an_interrupted_command_goes_on_where_it_stopped(tmp_path, blow):
     )
     wait_until(lambda: len(calls(tmp_path / "log")) >= 4)
     process.send_signal(blow)
-    assert b"Traceback" not in process.communicate()[1]
+    said = process.communicate()[1]
+    assert b"Traceback" not in said
+    assert (b"the same command will resume" in said) == (blow == signal.SIGINT)
     assert process.returncode != 0
     assert_gone(calls(tmp_path / "log"))
     started, stored = len(calls(tmp_path / "log")), len(cachegap.Results(tmp_path).frame)
@@ -92,6 +94,15 @@ def test_a_hung_worker_does_not_outlive_a_killed_command(tmp_path):
     process.kill()
     process.wait()
     assert_gone(calls(tmp_path / "log"))
+
+
+def test_a_reader_that_leaves_stops_nothing(tmp_path):
+    line = command("run", TINY, "--out", tmp_path, "--solver", "mplp", "--no-reference")
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        assert b"runs to do" in process.stdout.readline()
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "report.html").is_file()
 
 
 def test_a_full_disk_loses_no_finished_run(tmp_path):

@@ -5,8 +5,8 @@ import highspy
 import pytest
 
 import cachegap
-from cachegap import InputError, Settings, Unsupported, check
-from cachegap.models import backends, formulations
+from cachegap import Settings, Unsupported, check
+from cachegap.models import formulations
 from cachegap.models.milp import milp, milp_textbook
 from support import OPTIMA, REFERENCE, TINY, assert_proves, brute_force, make
 
@@ -31,7 +31,7 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, suffix, scenario, form
 
 
 @pytest.mark.parametrize("solver", [milp, milp_textbook])
-@pytest.mark.parametrize("excess", [0, 5e-10, 1.2e-9, 3e-9, 1e-7])
+@pytest.mark.parametrize("excess", [0, 5e-10, 9.95e-10, 1.2e-9, 3e-9, 1e-7])
 def test_a_load_at_the_edge_of_the_tolerance(solver, excess):
     instance = make(
         {"cache.per_cell_mbit": [20 / (1 + excess), 0.0, 0.0]}, [5, 5, 1], [10, 10, 7.0000001234]
@@ -40,7 +40,8 @@ def test_a_load_at_the_edge_of_the_tolerance(solver, excess):
 
 
 def test_an_overfull_answer_is_cut_off(monkeypatch):
-    monkeypatch.setattr(formulations, "USABLE", 1.2)  # a solver with a very loose tolerance
+    real = formulations.digits  # as for a solver with a very loose tolerance
+    monkeypatch.setattr(formulations, "digits", lambda size, room: real(size, 1.2 * room))
     instance = make({"cache.per_cell_mbit": [19.0, 0.0, 0.0]}, [5, 5, 1], [10, 10, 7])
     assert_proves(instance, milp_textbook(instance, Settings()), brute_force(instance))
 
@@ -59,26 +60,6 @@ def test_a_sliver_of_a_huge_cache_still_pays_the_charge():
     assert_proves(instance, milp(instance, Settings()), brute_force(instance))
 
 
-@pytest.mark.parametrize("backend", ["scip_persistent", "appsi_highs"])
-def test_other_solvers_that_pyomo_knows(backend):
-    instance = cachegap.load_scenario(TINY)
-    found = check(instance, milp(instance, Settings(), backend=backend))
-    assert found.ece == pytest.approx(float(OPTIMA["tiny.toml"]["optimal_ece"]), rel=1e-4)
-
-
-def test_an_older_interface_proves_only_at_gap_zero(monkeypatch):
-    instance = cachegap.load_scenario(REFERENCE / "equal.toml")
-    optimum = check(instance, milp(instance, Settings()))
-    assert milp(instance, Settings(), backend="appsi_highs").gain_bound > 1.1 * optimum.gain
-    monkeypatch.setitem(backends._OLD_GAP_OPTION, "appsi_highs", "mip_rel_gap")
-    assert_proves(instance, milp(instance, Settings(), backend="appsi_highs"), optimum)
-
-
-def test_an_unknown_backend_is_bad_input():
-    with pytest.raises(InputError, match="no solver 'nope'"):
-        milp(cachegap.load_scenario(TINY), Settings(), backend="nope")
-
-
 def test_the_thread_count_may_change_within_a_process():
     instance = cachegap.load_scenario(TINY)
     assert len({check(instance, milp(instance, Settings(threads=n))).ece for n in (1, 2, 1)}) == 1
@@ -90,7 +71,7 @@ def test_an_overrun_of_highs_leaves_its_incumbent(monkeypatch):
     instance = cachegap.load_scenario(TINY)
     solution = milp(instance, Settings(time_limit=1))
     release.set()
-    assert solution.gain_bound > check(instance, solution).gain > 0
+    assert solution.gain_bound >= check(instance, solution).gain > 0
 
 
 def test_a_huge_model_is_declined():

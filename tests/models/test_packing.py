@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numba
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,6 +15,7 @@ from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.models.clock import Clock
 from cachegap.models.packing import prices
 from cachegap.models.packing.beam import beam_search
+from cachegap.models.packing.compiled import compiled
 from cachegap.models.packing.core import Core
 from cachegap.models.packing.problem import as_packing
 from cachegap.models.packing.tables import build_tables
@@ -109,3 +111,17 @@ def test_a_hundred_thousand_layers_are_certified(name):
     instance = family(name, catalogue__videos=20_000)
     solution = lagrangian(instance, Settings(), rounds=2)
     assert 0 <= solution.gain_bound / check(instance, solution).gain - 1 <= 1e-5
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+def test_a_damaged_numba_cache_is_rebuilt(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def double(x):
+        return 2 * x
+
+    compiled("i8(i8)")(double)
+    (file,) = tmp_path.rglob(f"*.{kind}")
+    file.write_bytes(b"")
+    assert compiled("i8(i8)")(double)(21) == 42
+    assert compiled("i8(i8)")(double).stats.cache_hits.total() == 1

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import cachegap
 from cachegap.bench.experiments import run_experiments
 from cachegap.bench.runner import Progress
 from cachegap.reports.claims import CLAIMS, split_lead
+from cachegap.reports.paper import FILE_NAMES
 from support import REFERENCE, cli, compile_tables
 
 
@@ -24,6 +26,8 @@ def test_the_report_and_that_every_claim_can_go_both_ways(tmp_path):
     data = pd.read_csv(tmp_path / "figures/ece-total-mbit.csv").set_index("x").loc[1000]
     assert (data["greedy"], data["optimum_fixed"]) == pytest.approx((greedy.ece, best.ece))
     assert len(list((tmp_path / "figures").glob("*.pdf"))) == 11
+    names = {path.stem for kind in ("figures", "tables") for path in (tmp_path / kind).iterdir()}
+    assert all(re.fullmatch(FILE_NAMES, name) for name in names)
     assert "| Theorem 1 agrees with Definition 1: macro cell | FAILS | 0% of 1 |" in text
 
     study = run_experiments(tmp_path / "runs", 1, 0, 1, Progress())[0]

@@ -1,0 +1,85 @@
+"""The files of a report in a user's folder. Only what cachegap wrote is replaced or removed."""
+
+import hashlib
+import re
+from contextlib import nullcontext
+from pathlib import Path
+
+from filelock import FileLock
+
+from cachegap.instances.text import replace_file, replace_text
+from cachegap.models.errors import InputError
+
+FORMAT = 1
+_LIST = ".cachegap-files"  # a line for each file that the last report wrote: its name and hashes
+_LOCK = ".cachegap-files.lock"
+# For a file with no hash on record: every kind of file that we write says so in itself.
+_MARK = re.compile(rb"cachegap (report|table|figure), format \d|\A[^\n]*,cachegap_format\r?\n")
+
+
+def require_free(folder: Path, names: str) -> None:
+    """Refuse if a report could overwrite a user's file. `names` matches its tables and figures."""
+    ours = re.compile(
+        rf"report\.(md|html)|tables/({names})\.tex|figures/({names})\.(svg|pdf|csv)", re.IGNORECASE
+    )
+    with FileLock(folder / _LOCK) if (folder / _LIST).is_file() else nullcontext():
+        found = [*folder.glob("report.*"), *folder.glob("tables/*"), *folder.glob("figures/*")]
+        present = [file.relative_to(folder).as_posix() for file in found]
+        _require_ours(folder, [*filter(ours.fullmatch, present)], _read_list(folder))
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """Also remove what an earlier report wrote: a figure of replaced results is a wrong number."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / _LOCK):
+        earlier = _read_list(folder)
+        _require_ours(folder, list(files), earlier)
+        for file in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
+            name = file.relative_to(folder).as_posix()
+            if name in earlier and name not in files and _is_ours(file, earlier[name]):
+                file.unlink()
+        # Until all are written, a file may hold either its old or its new content.
+        new = {name: [_hash(data)] for name, data in files.items()}
+        old = {name: [_hash(f.read_bytes())] for name in files if (f := folder / name).is_file()}
+        _write_list(folder, {name: new[name] + old.get(name, []) for name in files})
+        for name, data in files.items():
+            replace_file(folder / name, data)
+        _write_list(folder, new)
+
+
+def _require_ours(folder: Path, names: list[str], listed: dict[str, list[str]]) -> None:
+    for part in (folder / "tables", folder / "figures"):
+        if part.exists() and not part.is_dir():
+            raise InputError(f"{part}: is a file, and the report needs a folder of that name")
+    for name in sorted(names):
+        if (file := folder / name).exists() and not _is_ours(file, listed.get(name, [])):
+            why = (
+                "has been changed since cachegap wrote it"
+                if name in listed
+                else "is not cachegap's"
+            )
+            raise InputError(
+                f"{file}: {why}, and the report would overwrite it; move it, or use another folder"
+            )
+
+
+def _is_ours(file: Path, hashes: list[str]) -> bool:
+    if not file.is_file():
+        return False
+    data = file.read_bytes()
+    return _hash(data) in hashes if hashes else _MARK.search(data) is not None
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]  # git may change line ends
+
+
+def _read_list(folder: Path) -> dict[str, list[str]]:
+    listing = folder / _LIST
+    lines = listing.read_text(errors="replace").splitlines()[1:] if listing.is_file() else []
+    return {words[0]: words[1:] for words in map(str.split, lines) if words}
+
+
+def _write_list(folder: Path, hashes: dict[str, list[str]]) -> None:
+    lines = [" ".join([name, *hashes[name]]) for name in sorted(hashes)]
+    replace_text(folder / _LIST, "\n".join([f"format={FORMAT}", *lines, ""]))

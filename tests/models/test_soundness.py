@@ -1,0 +1,125 @@
+"""No solver bounds below the optimum, however ill-conditioned the instance."""
+
+import itertools
+from collections import Counter
+from functools import partial
+
+import numpy as np
+import pytest
+
+import cachegap
+from cachegap import Settings, check
+from cachegap.heuristics.lagrangian import lagrangian
+from cachegap.models.exact import exact
+from cachegap.models.integer_rows import DIGIT_BITS, digits
+from cachegap.models.milp import milp, milp_textbook
+from oracle import KINDS, draw, exact_optimum
+from support import (
+    BACKENDS,
+    FIXTURES,
+    assert_proves,
+    brute_force,
+    is_installed,
+    make,
+    random_instance,
+    read_rows,
+    slack,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
+
+PROVERS = {
+    "exact": exact,
+    "exact[rounds=0]": partial(exact, rounds=0),
+    "lagrangian": lagrangian,
+    "milp": milp,
+    "milp-textbook": milp_textbook,
+}
+NEAR_TIES = FIXTURES / "near-ties"
+
+
+@pytest.mark.parametrize("name", PROVERS)
+@pytest.mark.parametrize(
+    "row", read_rows(NEAR_TIES / "optima.csv"), ids=lambda row: row["scenario"]
+)
+def test_near_ties_that_once_had_false_proofs(name, row):
+    instance = cachegap.load_scenario(NEAR_TIES / row["scenario"])
+    score = check(instance, solution := PROVERS[name](instance, Settings()))
+    assert score.ece == pytest.approx(float(row["optimal_ece"]), abs=1e-8, rel=0)
+    assert_proves(instance, solution, score)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_false_bound(kind, seeds, request):
+    """`make thorough` draws as many instances as it has seeds, and prints the counts."""
+    solvers = PROVERS | {
+        name: partial(milp, backend=name) for name in BACKENDS[1:] if is_installed(name)
+    }
+    seeds = seeds if request.config.getoption("--random-instances") > 150 else seeds[:8]
+    false, proven = [], Counter()
+    for seed in seeds:
+        instance, optimum = draw(kind, seed)
+        for name, solver in solvers.items():
+            solution = solver(instance, Settings(time_limit=2))
+            gain = check(instance, solution).gain
+            assert gain <= optimum.gain + 0.1 * slack(optimum)
+            if solution.gain_bound < optimum.gain - 0.05 * slack(optimum):
+                false.append((name, seed))
+            proven[name] += solution.gain_bound - gain <= slack(optimum)
+    print(f"{kind}: {len(seeds)} instances, {len(false)} false bounds, proofs {dict(proven)}")
+    assert false == []
+    assert min(proven[name] for name in PROVERS) >= len(seeds) / 2
+
+
+@pytest.mark.parametrize("problem", ["fixed", "joint"])
+def test_the_oracle_equals_brute_force(problem):
+    for seed in range(40):
+        instance = random_instance(seed, problem, most_layers=6)
+        best = brute_force(instance)
+        assert exact_optimum(instance).gain == pytest.approx(best.gain, abs=slack(best), rel=0)
+
+
+@pytest.mark.parametrize("name", PROVERS)
+@pytest.mark.parametrize(("extra_bits", "cached"), [(1, 2), (2, 1)])
+@pytest.mark.parametrize("other", [700.0, 700.00000012345])
+def test_the_one_bit_that_the_checker_allows(name, extra_bits, cached, other):
+    sizes = [500.0, 500.0 + extra_bits * 1e-6, other]
+    instance = make({"cache.per_cell_mbit": [1000.0, 0.0, 0.0]}, [5, 5, 1], sizes)
+    best = check(instance, [0, 0, -1] if cached == 2 else [-1, 0, -1])
+    assert_proves(instance, PROVERS[name](instance, Settings()), best)
+
+
+def test_glpk_proves_no_false_optimum_beside_a_hit_video():
+    if not is_installed("glpk"):
+        pytest.skip("GLPK is not installed")
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        demand, size = [1e9, *rng.integers(150, 301, 20)], rng.integers(5, 30, 21)
+        instance = make({"cache.per_cell_mbit": [90.0, 0.0, 0.0]}, demand, size)
+        best = exact_optimum(instance).gain
+        assert best <= milp(instance, Settings(), backend="glpk").gain_bound <= best * (1 + 1e-4)
+
+
+def test_digits_admit_exactly_the_loads_that_fit():
+    rng, depths = np.random.default_rng(0), Counter()
+    for _ in range(400):
+        base = rng.choice([1, 7, 50_000_000, 333_333_337, 10**13]) * rng.integers(1, 4, 7)
+        size = (base + rng.integers(0, rng.choice([2, 50, 10**5, 10**9]), 7)).tolist()
+        room = max(0, sum(size[: rng.integers(1, 7)]) + int(rng.integers(-3, 4)))
+        rows = digits(np.array(size, dtype=float), float(room))
+        depths[len(rows)] += 1
+        assert max(max(row.weight.max(), row.base) for row in rows) <= 2**DIGIT_BITS
+        for x in itertools.product([0, 1], repeat=7):
+            carry, admitted = 0, True
+            for row in rows:  # the largest carry that this digit can spare is the best
+                carry = min(row.most_carry, row.limit + row.base * carry - int(row.weight @ x))
+                admitted &= carry >= 0
+            assert admitted == (sum(itertools.compress(size, x)) <= room)
+    assert min(depths[1], depths[2], depths[3]) > 10
+
+
+def test_a_common_part_is_taken_out():
+    size = np.array([50_000_008.0, 50_000_000, 25_000_016, 10_000_000])
+    first, second = digits(size, 100_000_004)
+    assert (first.weight.tolist(), first.limit) == ([10, 10, 5, 2], 20)
+    assert (second.weight.tolist(), second.limit) == ([1, 0, 2, 0], 0)
