@@ -8,7 +8,7 @@ GATE_BASELINE := tests/baselines/ci.json
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test thorough \
+.PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test backends-test thorough \
 	bench bench-save bench-compare speed constraints FORCE
 
 report: $(VENV)/installed
@@ -45,7 +45,12 @@ browser-test: $(VENV)/tools
 	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
 
 thorough: $(VENV)/tools
-	$(BIN)/pytest -q -n 2 tests/models tests/heuristics --random-instances 2000
+	$(BIN)/pytest -q -n 2 -rP tests/models tests/heuristics --random-instances 2000
+
+# Kept out of the environment, where CVXPY would import them into every worker.
+backends-test: $(VENV)/tools
+	$(PIP) install --upgrade --target build/commercial gurobipy cplex
+	PYTHONPATH=build/commercial $(BIN)/pytest -q -n 2 tests/models/test_backends.py tests/models/test_soundness.py
 
 BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-columns=median,iqr,rounds
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from cachegap.heuristics.first_fit import first_fit
-from cachegap.heuristics.relaxation import relax
-from cachegap.heuristics.sizes import at_fixed_sizes
+from cachegap.heuristics.relaxation import in_time, relax
 from cachegap.models.arrays import Floats
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
@@ -13,8 +12,7 @@ from cachegap.models.solution import Settings, Solution
 
 
 def greedy(instance: Instance, settings: Settings) -> Solution:
-    clock = Clock(settings.time_limit)
-    return at_fixed_sizes(instance, lambda fixed: algorithm_1(fixed, clock, settings.threads))
+    return in_time(instance, settings, algorithm_1)
 
 
 def algorithm_1(instance: Instance, clock: Clock, threads: int) -> Solution:

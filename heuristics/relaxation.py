@@ -5,21 +5,26 @@ the surrogate by its tangent and solves an LP. That ends in a local optimum, whi
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.arrays import Floats
 from cachegap.models.checker import empty_breakdown
-from cachegap.models.clock import Clock
+from cachegap.models.clock import Clock, run_for, slack_seconds
 from cachegap.models.highs import reset_threads
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values, require_size
 from cachegap.models.program import OBJECTIVE_SCALE
+from cachegap.models.solution import Settings, Solution
 
 TAU = 1e-11
+_OUT_OF_TIME = "the LP was not solved within the time limit"
 _MOST_STEPS = 50
 _MOST_PAIRS = 1_500_000  # an LP this large takes HiGHS some minutes
 
@@ -45,6 +50,17 @@ def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
         weight = charge * TAU / (served + TAU) ** 2
 
 
+def in_time(
+    instance: Instance, settings: Settings, place: Callable[[Instance, Clock, int], Solution]
+) -> Solution:
+    """Run a fixed-size method that has no answer until its LPs are solved, or time out."""
+    limit, clock = settings.time_limit, Clock(settings.time_limit)
+    work = partial(at_fixed_sizes, instance, lambda fixed: place(fixed, clock, settings.threads))
+    if (solution := run_for(limit + slack_seconds(limit) / 2, work)) is None:
+        raise TimeoutError(_OUT_OF_TIME)
+    return solution
+
+
 def solve_with_highs(problem: cp.Problem, clock: Clock, threads: int, method: str) -> None:
     """Solve an LP to a vertex, or raise TimeoutError."""
     reset_threads()
@@ -52,7 +68,7 @@ def solve_with_highs(problem: cp.Problem, clock: Clock, threads: int, method: st
     with warnings.catch_warnings(action="ignore"):  # CVXPY warns of a time limit; we raise
         problem.solve(solver=cp.HIGHS, highs_options=options)
     if problem.status == cp.USER_LIMIT:
-        raise TimeoutError("the LP was not solved within the time limit")
+        raise TimeoutError(_OUT_OF_TIME)
     if problem.status != cp.OPTIMAL:
         raise RuntimeError(f"the LP ended as {problem.status}")
 

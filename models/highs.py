@@ -33,6 +33,7 @@ def run(
         "mip_rel_gap": RELATIVE_GAP,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": TOLERANCE,
+        "dual_feasibility_tolerance": TOLERANCE,
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)

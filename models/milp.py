@@ -49,7 +49,7 @@ class _Solve:
     def run(self) -> Solution:
         seconds, backend = self._settings.time_limit, self._backend
         if backend.name == "glpk":
-            seconds += 0.9 * slack_seconds(seconds)
+            seconds += 0.85 * slack_seconds(seconds)
         # Every layer in its best cluster, for the least charge.
         bound = max(0.0, float(self._worth.sum() - self._charge.min()))
         if bound > 0:

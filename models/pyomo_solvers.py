@@ -27,7 +27,7 @@ def run(form: Formulation, name: str, settings: Settings, clock: Clock) -> Answe
     solver = pyo.SolverFactory(name)
     seconds = max(clock.left - 2 * form.build_seconds, 0.01)  # Pyomo has files to write and read
     if name == "glpk":  # it takes whole seconds, so it may use some of the slack to round up
-        until = settings.time_limit + 0.75 * slack_seconds(settings.time_limit)
+        until = settings.time_limit + 0.7 * slack_seconds(settings.time_limit)
         seconds = max(1, math.floor(min(until - clock.elapsed - 2 * form.build_seconds, 2e6)))
     options = _options(name, settings)
     if hasattr(solver, "set_instance") and not name.startswith("appsi"):

@@ -86,6 +86,7 @@ def frame_of(rows):
         "time_limit": 9.99,
         "primal_integral": 1.0,
         "fixed_sizes": False,
+        "late": False,
         "layers": 1,
         "clusters": 1,
         "threads": 1,
