@@ -9,7 +9,7 @@ from cachegap.instances.links import channels
 from cachegap.instances.scenario import Scenario
 from cachegap.models import radio
 from cachegap.models.exact import exact
-from cachegap.models.formulations import FORMULATIONS
+from cachegap.models.formulations import formulate
 from support import assert_proves, family
 
 pytestmark = pytest.mark.manual
@@ -28,9 +28,9 @@ def test_the_four_links_of_the_paper(benchmark):
 
 
 @pytest.mark.benchmark(group="model building")
-@pytest.mark.parametrize("name", FORMULATIONS)
+@pytest.mark.parametrize("name", ["milp", "milp-textbook"])
 def test_building_a_model_of_5000_layers(benchmark, name):
-    assert len(benchmark(FORMULATIONS[name], family("unequal", catalogue__videos=1000)).x) > 5000
+    assert len(benchmark(formulate, family("unequal", catalogue__videos=1000), name).x) > 5000
 
 
 @pytest.mark.parametrize(
