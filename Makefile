@@ -50,7 +50,7 @@ thorough: $(VENV)/tools
 # Kept out of the environment, where CVXPY would import them into every worker.
 backends-test: $(VENV)/tools
 	$(PIP) install --upgrade --target build/commercial gurobipy cplex
-	PYTHONPATH=build/commercial $(BIN)/pytest -q -n 2 tests/models/test_backends.py tests/models/test_soundness.py
+	PYTHONPATH=build/commercial $(BIN)/pytest -q -n 2 tests/models/milp tests/models/test_soundness.py
 
 BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-columns=median,iqr,rounds
 

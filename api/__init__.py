@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cachegap.bench.execute import Run
     from cachegap.bench.results import Results
+    from cachegap.bench.store.records import Run
     from cachegap.functions import (
         compare,
         generate,
@@ -58,7 +58,7 @@ __all__ = [
 
 # Each name is imported on first use, so that `cachegap --help` loads not even NumPy.
 _HOMES = {
-    "bench.execute": ("Run",),
+    "bench.store.records": ("Run",),
     "bench.results": ("Results",),
     "models.checker": ("Rejected", "check"),
     "models.errors": ("InputError", "InputWarning", "Unsupported"),

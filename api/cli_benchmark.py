@@ -61,7 +61,8 @@ def run(
     report: Annotated[bool, Option(help="Write DIR/report.html.")] = True,
 ) -> None:
     """Run the benchmark, or what is missing of it."""
-    from cachegap.reports import findings, tables, terminal
+    from cachegap.reports import terminal
+    from cachegap.reports.comparison import findings, tables
 
     with _resumable(out):
         results = cachegap.run(
@@ -82,7 +83,7 @@ def run(
             report=report,
             progress=True,
         )
-    for caveat in findings.caveats(results._ledger):
+    for caveat in findings.caveats(results._scored):
         print(plain(f"Note: {caveat}"))
     for problem, board in results.summary().groupby("problem"):
         table = tables.leaderboard(str(problem), board, brief=True)
@@ -111,11 +112,12 @@ def _resumable(out: Path) -> Iterator[None]:
 
 def report(folder: options.Folder) -> None:
     """Rebuild the report without solving."""
-    from cachegap.bench.ledger import Ledger
-    from cachegap.reports import comparison, findings
+    from cachegap.bench.measures.scored_runs import ScoredRuns
+    from cachegap.reports.comparison import findings
+    from cachegap.reports.comparison import report as comparison
 
-    print(comparison.write_report(ledger := Ledger(folder)))
-    for caveat in findings.caveats(ledger):
+    print(comparison.write_report(scored := ScoredRuns(folder)))
+    for caveat in findings.caveats(scored):
         print(plain(f"Note: {caveat}"), file=sys.stderr)
 
 
@@ -216,7 +218,7 @@ def paper(
     jobs: options.Jobs = 2,
 ) -> None:
     """Redraw the paper's experiments beside the true optimum, and test its claims."""
-    from cachegap.bench.experiments import IncompleteError
+    from cachegap.reports.paper.experiments import IncompleteError
 
     try:
         with _resumable(out):

@@ -10,10 +10,10 @@ from cachegap.models.instance import Instance
 from cachegap.models.solution import Solver
 
 if TYPE_CHECKING:
-    from cachegap.bench.execute import Run
-    from cachegap.bench.gate import Comparison
-    from cachegap.bench.registry import Solvers
+    from cachegap.bench.gate.comparison import Comparison
     from cachegap.bench.results import Results
+    from cachegap.bench.solvers.registry import Solvers
+    from cachegap.bench.store.records import Run
 
 Scenario = Instance | str | Path
 
@@ -59,14 +59,14 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
     """The bound on ECE from the LP relaxation of "milp" or "milp-textbook"."""
-    from cachegap.models import model_files
+    from cachegap.models.milp import model_files
 
     return model_files.lp_bound(_instance(scenario), formulation)
 
 
 def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp") -> None:
     """Write the MILP as an .mps or .lp file."""
-    from cachegap.models import model_files
+    from cachegap.models.milp import model_files
 
     model_files.write_model(_instance(scenario), Path(path), formulation)
 
@@ -116,7 +116,8 @@ def run(
     batches = make_batches(sources or ["quick"], solvers, settings)
     how = Execution(jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, reference=reference)
     if report:
-        from cachegap.reports import comparison, files
+        from cachegap.reports import files
+        from cachegap.reports.comparison import report as comparison
 
         files.require_free(Path(out), comparison.FILE_NAMES)
     with watching(progress) as watcher:
@@ -128,10 +129,10 @@ def run(
 
 def report(folder: str | Path) -> Path:
     """Rebuild a result folder's report without solving, and return the path of its HTML."""
-    from cachegap.bench.ledger import Ledger
-    from cachegap.reports.comparison import write_report
+    from cachegap.bench.measures.scored_runs import ScoredRuns
+    from cachegap.reports.comparison.report import write_report
 
-    return write_report(Ledger(folder))
+    return write_report(ScoredRuns(folder))
 
 
 _report = report  # `run` has an argument of that name
@@ -148,8 +149,8 @@ def compare(
 
     `time_thresholds` gates time too: it maps solvers, or "*" for all, to the slow-down allowed.
     """
-    from cachegap.bench.baseline import load_baseline
-    from cachegap.bench.gate import compare_baselines
+    from cachegap.bench.gate.baseline import load_baseline
+    from cachegap.bench.gate.comparison import compare_baselines
 
     old, new = load_baseline(Path(baseline)), load_baseline(Path(current))
     return compare_baselines(old, new, gap_tolerance, time_thresholds or {})
@@ -157,7 +158,7 @@ def compare(
 
 def save_baseline(folder: str | Path, path: str | Path) -> None:
     """Write or update a baseline file from a result folder. Failing runs give a warning."""
-    from cachegap.bench import baseline
+    from cachegap.bench.gate import baseline
 
     baseline.save_baseline(Path(folder), Path(path))
 
@@ -166,10 +167,10 @@ def paper(
     out: str | Path, *, samples: int = 40, seed: int = 0, jobs: int = 2, progress: bool = False
 ) -> Path:
     """Run the paper's experiments beside the true optima, and return the path of the report."""
-    from cachegap.bench.experiments import run_experiments
     from cachegap.progress import watching
     from cachegap.reports.files import require_free
-    from cachegap.reports.paper import FILE_NAMES, write_paper_report
+    from cachegap.reports.paper.experiments import run_experiments
+    from cachegap.reports.paper.report import FILE_NAMES, write_paper_report
 
     require_free(Path(out), FILE_NAMES)
     with watching(progress) as watcher:

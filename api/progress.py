@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from cachegap.bench.execute import Run
 from cachegap.bench.runner import Progress
-from cachegap.bench.store import Slot
+from cachegap.bench.store.records import Run, Slot
 from cachegap.reports.wording import plain
 
 _LINE_SECONDS = 5.0

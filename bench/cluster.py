@@ -9,11 +9,11 @@ from typing import Any
 import distributed
 
 from cachegap.bench import provenance
-from cachegap.bench.execute import Run, Task, execute, judge, require_loadable
-from cachegap.bench.messages import Attempt, Limits
-from cachegap.bench.pool import SHARED
-from cachegap.bench.registry import SolverSpec
-from cachegap.bench.store import Slot
+from cachegap.bench.execute import Task, execute, judge, require_loadable
+from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.store.records import Run, Slot
+from cachegap.bench.workers.messages import Attempt, Limits
+from cachegap.bench.workers.pool import SHARED
 from cachegap.models.errors import InputError
 
 _MOST_TASKS = 2000  # handed over at once

@@ -1,48 +1,20 @@
 """One run: a solver proposes in a worker process, and the checker scores out here."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
 
 from cachegap.bench import provenance
-from cachegap.bench.local_moves import count_moves
-from cachegap.bench.messages import Attempt, Limits, Status
-from cachegap.bench.pool import SHARED, Pool
-from cachegap.bench.registry import FIXED_SIZES, SolverSpec
-from cachegap.models.checker import Breakdown, Rejected, Score, check, tolerance
+from cachegap.bench.measures.local_moves import count_moves
+from cachegap.bench.solvers.registry import FIXED_SIZES, SolverSpec
+from cachegap.bench.store.records import Run
+from cachegap.bench.workers.messages import Attempt, Limits
+from cachegap.bench.workers.pool import SHARED, Pool
+from cachegap.models.checker import Rejected, Score, check, tolerance
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Run:
-    """What became of one solver on one instance. ECE, gain and bound are in CNY/s."""
-
-    status: Status
-    message: str = ""  # why it failed
-    late: bool | None = None  # it had not returned at its time limit; None if that was not stored
-    ece: float | None = None
-    gain: float | None = None
-    bound: float | None = None  # on ECE, as the solver claimed it
-    breakdown: Breakdown | None = None
-    solution: Solution | None = None
-    fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
-    size_loss: float | None = None  # joint: the ECE lost to layers above their floors
-    seconds: float = 0.0
-    cpu_seconds: float | None = None
-    build_seconds: float | None = None
-    calibration_seconds: float | None = None
-    peak_mb: float | None = None
-    trace: list[tuple[float, float]] = field(default_factory=list)  # (seconds, checked gain)
-    traced: bool | None = None  # False for a back end that tells nothing of its incumbents
-    stability: Mapping[str, int | None] = field(default_factory=dict)
-    details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
-    log: str = ""  # the end of what it printed
-    provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cachegap.bench import codec
-from cachegap.bench.registry import BUILT_IN, JOINT_ONLY, Solvers, SolverSpec, resolve, resolve_all
-from cachegap.bench.store import InstanceInfo, Setup, Slot, Store
+from cachegap.bench.solvers.registry import (
+    BUILT_IN,
+    JOINT_ONLY,
+    Solvers,
+    SolverSpec,
+    resolve,
+    resolve_all,
+)
+from cachegap.bench.store import codec
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.records import InstanceInfo, Setup, Slot
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
 from cachegap.instances.settings_file import validate
@@ -65,7 +73,7 @@ def make_batches(
     return batches
 
 
-def make_plan(batches: list[Batch], store: Store, *, reference: bool) -> Plan:
+def make_plan(batches: list[Batch], store: Database, *, reference: bool) -> Plan:
     plan, exact, known = Plan(), resolve(REFERENCE), store.instances()
     listed = {s.instance for s in store.slots() if s.solver == REFERENCE and not s.setup.reference}
     for batch in batches:

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cachegap.bench import provenance
-from cachegap.bench.execute import Run, Task, execute, require_loadable
-from cachegap.bench.messages import Limits
+from cachegap.bench.execute import Task, execute, require_loadable
 from cachegap.bench.plan import Batch, Plan, make_plan
-from cachegap.bench.pool import Pool
-from cachegap.bench.registry import SolverSpec
-from cachegap.bench.store import Slot, Store, writing
+from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.store.database import Database, writing
+from cachegap.bench.store.records import Run, Slot
+from cachegap.bench.workers.messages import Limits
+from cachegap.bench.workers.pool import Pool
 from cachegap.models.errors import InputError, require_extra
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def _limits(slot: Slot) -> Limits:
     return Limits(slot.setup.time_limit, slot.setup.memory_mb, slot.setup.threads)
 
 
-def _tasks(slots: list[Slot], plan: Plan, store: Store) -> Iterator[tuple[Slot, Task]]:
+def _tasks(slots: list[Slot], plan: Plan, store: Database) -> Iterator[tuple[Slot, Task]]:
     """One at a time, so that only the instances in progress are in memory."""
     commit = provenance.commit()
     load = lru_cache(maxsize=1)(lambda name: store.instance(plan.infos[name]))

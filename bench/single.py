@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from cachegap.bench import provenance
-from cachegap.bench.execute import Run, Task, execute, require_loadable
-from cachegap.bench.messages import Limits
-from cachegap.bench.registry import resolve
+from cachegap.bench.execute import Task, execute, require_loadable
+from cachegap.bench.solvers.registry import resolve
+from cachegap.bench.store.records import Run
+from cachegap.bench.workers.messages import Limits
 from cachegap.instances.settings_file import validate
 from cachegap.instances.suite import RunOptions
 from cachegap.models.errors import InputError

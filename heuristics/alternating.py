@@ -16,7 +16,7 @@ from cachegap.models.clock import WORKING_SHARE, Clock, run_for
 from cachegap.models.errors import Unsupported
 from cachegap.models.instance import Instance
 from cachegap.models.linear import coefficients
-from cachegap.models.program import OBJECTIVE_SCALE
+from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.room import USABLE
 from cachegap.models.solution import Settings, Solution
 

@@ -1,7 +1,7 @@
 """`lagrangian`: prices, repair and small core subproblems, with a valid bound on every answer."""
 
+from cachegap.models.exact.packing.search import search_in_time
 from cachegap.models.instance import Instance
-from cachegap.models.packing.search import search_in_time
 from cachegap.models.solution import Settings, Solution
 
 

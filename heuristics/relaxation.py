@@ -17,10 +17,10 @@ from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.arrays import Floats
 from cachegap.models.checker import empty_breakdown
 from cachegap.models.clock import Clock, run_for, slack_seconds
-from cachegap.models.highs import reset_threads
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values, require_size
-from cachegap.models.program import OBJECTIVE_SCALE
+from cachegap.models.milp.highs import reset_threads
+from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.solution import Settings, Solution
 
 TAU = 1e-11

@@ -17,8 +17,8 @@ from cachegap.instances.catalogue import Layers, make_layers
 from cachegap.instances.links import rates_mbit_s
 from cachegap.instances.scenario import MacroCell, Scenario, SmallCells
 from cachegap.instances.settings_file import FORMAT, dotted, read_toml, validate, with_keys
-from cachegap.instances.table_import import import_table
-from cachegap.instances.tables import Table, write_table
+from cachegap.instances.tables.importer import import_table
+from cachegap.instances.tables.table import Table, write_table
 from cachegap.models import radio
 from cachegap.models.arrays import Floats
 from cachegap.models.break_even import break_even

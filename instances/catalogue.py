@@ -6,7 +6,7 @@ import numpy as np
 
 from cachegap.instances.limits import MOST_LAYERS
 from cachegap.instances.scenario import LADDERS, Catalogue, Scenario
-from cachegap.instances.tables import Table
+from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import TEXT, Floats, Ints, Texts
 from cachegap.models.demand import layer_demand, zipf
 from cachegap.models.errors import InputError

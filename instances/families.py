@@ -13,7 +13,7 @@ from cachegap.instances.catalogue import make_layers
 from cachegap.instances.limits import MOST_CLUSTERS, SMALLEST_MBIT
 from cachegap.instances.scenario import Catalogue, Scenario
 from cachegap.instances.settings_file import Section, validate, with_keys
-from cachegap.instances.tables import Table
+from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import Floats
 from cachegap.models.demand import zipf
 from cachegap.models.errors import InputError

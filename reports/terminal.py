@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from cachegap.bench.execute import Run
+from cachegap.bench.store.records import Run
 from cachegap.instances import answers
 from cachegap.models.checker import Breakdown
 from cachegap.models.instance import MBIT, Instance

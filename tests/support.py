@@ -18,7 +18,7 @@ from cachegap.instances.case import Case, build
 from cachegap.instances.families import generate
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import validate, with_keys
-from cachegap.instances.tables import Table
+from cachegap.instances.tables.table import Table
 from cachegap.models.checker import tolerance
 
 ROOT = Path(__file__).parents[1]

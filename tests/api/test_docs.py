@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import cachegap
-from cachegap.bench.ledger import COLUMNS
+from cachegap.bench.measures.scored_runs import COLUMNS
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
 from support import ROOT

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cachegap import Settings, Unsupported, check
-from cachegap.bench.registry import BUILT_IN, JOINT_ONLY
+from cachegap.bench.solvers.registry import BUILT_IN, JOINT_ONLY
 from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.heuristics.rounding import rounding
 from cachegap.instances.case import build

@@ -13,7 +13,7 @@ from cachegap.heuristics.relaxation import relax
 from cachegap.heuristics.rounding import rounding
 from cachegap.heuristics.sizes import starting_sizes
 from cachegap.models.clock import Clock
-from cachegap.models.exact import exact
+from cachegap.models.exact.solver import exact
 from support import REFERENCE, family, make, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")

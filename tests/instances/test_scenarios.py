@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cachegap
 from cachegap import InputError, InputWarning
-from cachegap.bench.codec import content_hash
+from cachegap.bench.store.codec import content_hash
 from cachegap.instances.case import build
 from cachegap.instances.families import FAMILIES
 from cachegap.instances.scenario import Scenario

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import cachegap
 from cachegap import InputError, InputWarning
-from cachegap.bench.codec import content_hash
-from cachegap.instances import sheets
+from cachegap.bench.store.codec import content_hash
+from cachegap.instances.tables import sheets
 from support import outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")

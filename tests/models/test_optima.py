@@ -8,8 +8,8 @@ import pytest
 import cachegap
 from cachegap import Settings, check
 from cachegap.heuristics.lagrangian import lagrangian
-from cachegap.models.exact import exact
-from cachegap.models.milp import milp, milp_textbook
+from cachegap.models.exact.solver import exact
+from cachegap.models.milp.solver import milp, milp_textbook
 from support import (
     OPTIMA,
     REFERENCE,

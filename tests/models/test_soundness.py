@@ -10,9 +10,9 @@ import pytest
 import cachegap
 from cachegap import Settings, check
 from cachegap.heuristics.lagrangian import lagrangian
-from cachegap.models.exact import exact
-from cachegap.models.integer_rows import DIGIT_BITS, digits
-from cachegap.models.milp import milp, milp_textbook
+from cachegap.models.exact.solver import exact
+from cachegap.models.milp.integer_rows import DIGIT_BITS, digits
+from cachegap.models.milp.solver import milp, milp_textbook
 from oracle import KINDS, draw, exact_optimum
 from support import (
     BACKENDS,

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import cachegap
-from cachegap.bench.ledger import Ledger
+from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import style, wording
-from cachegap.reports.comparison import build_report
+from cachegap.reports.comparison.report import build_report
 from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, cli, compile_tables, run
 
 
@@ -58,7 +58,7 @@ def test_the_share_of_larger_layers_in_a_joint_loss(folder):
 
 def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
     results = cachegap.Results(folder)
-    worst = next(s for s in build_report(Ledger(folder)).sections if s.title == "Worst cases")
+    worst = next(s for s in build_report(ScoredRuns(folder)).sections if s.title == "Worst cases")
     for solver in ("mplp", f"_{HOSTILE}"):
         gaps = stored_gaps(folder, solver, "fixed")
         name = max(gaps, key=gaps.get)

@@ -7,7 +7,8 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from cachegap.reports import comparison, files
+from cachegap.reports import files
+from cachegap.reports.comparison import report as comparison
 from support import TINY, run
 
 

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import cachegap
-from cachegap.bench.experiments import run_experiments
 from cachegap.bench.runner import Progress
-from cachegap.reports.claims import CLAIMS, split_lead
-from cachegap.reports.paper import FILE_NAMES
+from cachegap.reports.paper.claims import CLAIMS, split_lead
+from cachegap.reports.paper.experiments import run_experiments
+from cachegap.reports.paper.report import FILE_NAMES
 from support import REFERENCE, cli, compile_tables
 
 

@@ -3,13 +3,13 @@
 import pytest
 
 from cachegap import Settings, check
-from cachegap.bench.loading import load
-from cachegap.bench.registry import BUILT_IN, JOINT_ONLY, resolve
+from cachegap.bench.solvers.loading import load
+from cachegap.bench.solvers.registry import BUILT_IN, JOINT_ONLY, resolve
 from cachegap.instances.links import channels
 from cachegap.instances.scenario import Scenario
 from cachegap.models import radio
-from cachegap.models.exact import exact
-from cachegap.models.formulations import formulate
+from cachegap.models.exact.solver import exact
+from cachegap.models.milp.formulations import formulate
 from support import assert_proves, family
 
 pytestmark = pytest.mark.manual

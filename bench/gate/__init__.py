@@ -1,0 +1,1 @@
+"""Baselines, and the comparison of results with one."""

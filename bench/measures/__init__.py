@@ -1,0 +1,1 @@
+"""From stored runs to gaps, summaries, statistics and stability."""

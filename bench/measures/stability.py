@@ -1,0 +1,83 @@
+"""Stability over seeds, over orders of the input, and under noise in demand."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.database import reading
+from cachegap.bench.store.records import Slot
+from cachegap.models.checker import check
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Solution
+
+
+def local_stability(frame: pd.DataFrame) -> pd.DataFrame:
+    """Per problem and solver: the mean counts that each run recorded, and the share with none."""
+    counts = ["blocking_pairs", "improving_moves", "improving_swaps"]
+    runs = (
+        frame[frame["variant"] == ""].dropna(subset=counts[0]).astype(dict.fromkeys(counts, float))
+    )
+    total = runs[counts[1]] + runs[counts[2]]
+    runs = runs.assign(locally_optimal=(total == 0).astype(float).mask(total.isna()))
+    cells = runs.groupby(["problem", "solver", "instance"], sort=False)[
+        [*counts, "locally_optimal"]
+    ].mean()
+    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
+
+
+def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
+    """Per problem and solver, how much an instance's runs differ `over` "seeds" or "permutations".
+
+    `gap_range` is highest minus lowest gap, and `time_cv` the coefficient of variation of time.
+    Both are means over the instances that have two answers or more.
+    """
+    if over == "seeds":
+        runs = frame[frame["variant"] == ""]
+    else:
+        runs = frame[frame["variant"].isin(["", "shuffle"]) & (frame["seed"] == 0)]
+    groups = runs.dropna(subset="gain").groupby(["problem", "solver", "base"], sort=False)
+    cells = pd.DataFrame(
+        {
+            "gap_range": groups["gap_low"].max() - groups["gap_low"].min(),
+            "time_cv": groups["seconds"].std() / groups["seconds"].mean(),
+        }
+    )[groups.size() > 1]
+    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
+
+
+def churn(instance: Instance, old: Solution, new: Solution) -> float:
+    """The bits evicted and the bits loaded, as a share of the bits that both placements cache."""
+    sizes = [instance.size_bits if s.size_bits is None else s.size_bits for s in (old, new)]
+    held = float(sizes[0][old.cluster >= 0].sum() + sizes[1][new.cluster >= 0].sum())
+    stayed = np.minimum(*sizes)[(old.cluster == new.cluster) & (old.cluster >= 0)]
+    return 1 - 2 * float(stayed.sum()) / held if held else 0.0
+
+
+def under_noise(scored: ScoredRuns) -> pd.DataFrame:
+    """Churn, and regret: the gain that a re-solve has over the old placement, as a share of the
+    best known gain under the new demand. It is negative when re-solving does worse."""
+    noisy: dict[str, list[Slot]] = defaultdict(list)
+    for slot, run in scored.done:
+        if scored.infos[slot.instance].variant == "noise" and run.gain is not None:
+            noisy[slot.instance].append(slot)
+    rows = []
+    with reading(scored.folder) as store:
+        for name, slots in noisy.items():
+            info, optimum = scored.infos[name], scored.optima[name]
+            instance = store.instance(info)
+            for slot in slots:
+                before = scored.slots.get((info.base, slot.solver, slot.seed))
+                if before is None or before.key not in scored.runs or before.setup != slot.setup:
+                    continue
+                old, new = store.run(before.key).solution, store.run(slot.key)
+                if old is None or new.solution is None or new.gain is None:
+                    continue
+                kept = check(instance, old).gain
+                best = max(optimum.best, kept)
+                regret = (new.gain - kept) / best if best > optimum.tolerance else np.nan
+                moved = churn(instance, old, new.solution)
+                rows.append([info.problem, slot.solver, info.base, name, moved, regret])
+    columns = ["problem", "solver", "base", "instance", "churn", "regret"]
+    return pd.DataFrame(rows, columns=columns).astype({"churn": float, "regret": float})

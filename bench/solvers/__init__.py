@@ -1,0 +1,1 @@
+"""From a solver's name to something that a worker can load."""

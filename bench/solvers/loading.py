@@ -1,0 +1,151 @@
+"""Inside a worker: import a solver, and make it callable as solve(instance, settings)."""
+
+import dis
+import importlib.util
+import inspect
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial, reduce
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers.sources import ShippedModules, is_installed
+from cachegap.models.checker import check
+from cachegap.models.errors import InputError, Unsupported, suggest
+from cachegap.models.instance import Economics, Instance, Tier
+from cachegap.models.linear import layer_values
+from cachegap.models.solution import Settings, empty_cache
+
+Loaded = Callable[[Instance, Settings], Any]
+
+
+def load(spec: SolverSpec) -> Loaded:
+    sys.path[:0] = spec.paths
+    ShippedModules(spec.sources)
+    function = pickle.loads(spec.pickled) if spec.pickled else _import(spec.target)
+    signature = inspect.signature(function)
+    named = list(signature.parameters.values())
+    takes_settings = len(named) > 1 and (
+        named[1].name == "settings"
+        or (
+            named[1].default is named[1].empty
+            and named[1].kind <= named[1].VAR_POSITIONAL
+            and named[1].name not in spec.options
+        )
+    )
+    known = [parameter.name for parameter in named[1 + takes_settings :]]
+    for key, value in spec.options.items():
+        if key not in known and not any(p.kind is p.VAR_KEYWORD for p in named):
+            raise InputError(
+                f"no option {key!r}: {suggest(key, known) if known else 'it has none'}"
+            )
+        if spec.built_in:
+            _require_type(key, value, signature.parameters[key].annotation)
+    try:
+        signature.bind(*[None] * (1 + takes_settings), **spec.options)
+    except TypeError as error:
+        raise InputError(f"it must be callable as solve(instance, settings): {error}") from None
+    bound = partial(function, **spec.options)
+    solve: Loaded = bound if takes_settings else lambda instance, _: bound(instance)
+    if not spec.built_in:
+        _import_ahead(function)
+    warm_up(spec, solve)
+    return solve
+
+
+def _import(target: str) -> Any:
+    name, _, attribute = target.partition(":")
+    module = importlib.import_module(name)
+    function = reduce(lambda at, part: getattr(at, part, None), attribute.split("."), module)  # type: ignore[arg-type, return-value]
+    if not callable(function):
+        own = [
+            key for key, value in vars(module).items() if getattr(value, "__module__", "") == name
+        ]
+        raise InputError(
+            f"no function {attribute!r}: {suggest(attribute, own) if own else 'the file has none'}"
+        )
+    return function
+
+
+def _require_type(key: str, value: object, wanted: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float if wanted is float else wanted):
+        raise InputError(
+            f"option {key}: must be {getattr(wanted, '__name__', 'int')}, not {value!r}"
+        )
+    if isinstance(value, int | float) and not value >= 0:
+        raise InputError(f"option {key}: must not be negative")
+
+
+def _import_ahead(function: Any) -> None:
+    """Import the libraries that a solver imports as it runs, or every run would be timed on them.
+
+    This follows the functions and classes that it names, and leaves its own modules for it to run.
+    """
+    pending, seen = [function], set()
+    while pending:
+        if id(thing := pending.pop()) in seen:
+            continue
+        seen.add(id(thing))
+        if isinstance(thing, partial):
+            pending.append(thing.func)
+        elif isinstance(thing, type):
+            pending += filter(inspect.isfunction, vars(thing).values())
+        elif inspect.isfunction(thing):
+            if thing is not function and is_installed(Path(thing.__code__.co_filename)):
+                continue
+            names = _import_within(thing.__code__)
+            used = [thing.__globals__[name] for name in names if name in thing.__globals__]
+            modules = [vars(module) for module in used if isinstance(module, ModuleType)]
+            pending += [*used, *(held[name] for held in modules for name in names if name in held)]
+        elif thing is function:
+            pending.append(type(thing))
+
+
+def _import_within(code: CodeType) -> set[str]:
+    """Import the installed modules that this code does, and return all the names that it uses."""
+    names = set(code.co_names)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            names |= _import_within(inner)
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            with suppress(Exception):  # the solver meets that itself, if it ever gets there
+                found = importlib.util.find_spec(step.argval.partition(".")[0])
+                if found and is_installed(Path(found.origin or "")):
+                    __import__(step.argval, fromlist=code.co_names)
+    return names
+
+
+def warm_up(spec: SolverSpec, solve: Loaded) -> None:
+    """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
+    faults of a new process. A user's solver is not called, since that could change its state."""
+    tier, size = Tier(1.0, 0.0, 0.0, 0.1), np.array([2.0, 3.0, 4.0, 5.0])
+    toy = Instance(
+        name="",
+        family="",
+        problem="fixed",
+        video=np.arange(4),
+        layer=np.ones(4, dtype=np.int64),
+        demand=np.array([0.4, 0.3, 0.2, 0.1]),
+        size_bits=size,
+        video_bits=size,
+        video_ids=None,
+        cells=np.array([1, 1]),
+        rate_bit_s=np.array([3.0, 2.0]),
+        capacity_bits=np.array([4.0, 4.0]),
+        total_bits=8.0,
+        economics=Economics(tier, tier, 1.0, 0.0, 1.0, 1.0, 1.0, misses_once=False),
+    )
+    if not spec.built_in:
+        check(toy, np.minimum(np.argsort(layer_values(toy)[:, 0]), empty_cache(4)))
+        return
+    for instance in (toy, replace(toy, problem="joint"), replace(toy, size_bits=np.ones(4))):
+        with suppress(Unsupported):
+            solve(instance, Settings())

@@ -1,0 +1,1 @@
+"""The run record, and the folder that keeps it."""

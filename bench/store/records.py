@@ -1,0 +1,75 @@
+"""What a result folder holds. Workers fill these in, and measures read them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from cachegap.models.checker import Breakdown
+from cachegap.models.instance import Problem
+from cachegap.models.solution import Solution
+
+Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
+FAILED = ("timeout", "memory", "error", "invalid")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """What became of one solver on one instance. ECE, gain and bound are in CNY/s."""
+
+    status: Status
+    message: str = ""  # why it failed
+    late: bool | None = None  # it had not returned at its time limit; None if that was not stored
+    ece: float | None = None
+    gain: float | None = None
+    bound: float | None = None  # on ECE, as the solver claimed it
+    breakdown: Breakdown | None = None
+    solution: Solution | None = None
+    fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
+    size_loss: float | None = None  # joint: the ECE lost to layers above their floors
+    seconds: float = 0.0
+    cpu_seconds: float | None = None
+    build_seconds: float | None = None
+    calibration_seconds: float | None = None
+    peak_mb: float | None = None
+    trace: list[tuple[float, float]] = field(default_factory=list)  # (seconds, checked gain)
+    traced: bool | None = None  # False for a back end that tells nothing of its incumbents
+    stability: Mapping[str, int | None] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
+    log: str = ""  # the end of what it printed
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class InstanceInfo:
+    name: str
+    family: str
+    problem: Problem
+    layers: int
+    clusters: int
+    variant: str  # "", "shuffle" or "noise"
+    base: str  # the instance that it is a variant of, or its own name
+    hash: str
+    signature: str
+    empty: Breakdown
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that the runs of one solver on one instance share."""
+
+    argument: str
+    fingerprint: str
+    time_limit: float
+    memory_mb: float
+    threads: int
+    reference: bool  # run only to find the optimum, and not listed among the results
+
+
+@dataclass(frozen=True)
+class Slot:
+    instance: str
+    solver: str
+    seed: int
+    key: str
+    setup: Setup

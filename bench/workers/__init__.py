@@ -1,0 +1,1 @@
+"""The processes that run solvers, and the limits on them."""

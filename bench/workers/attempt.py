@@ -1,0 +1,147 @@
+"""Inside a worker: time one call of a solver, and pass on its incumbents as they come."""
+
+import json
+import math
+import os
+import random
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.bench.solvers.loading import Loaded
+from cachegap.bench.workers import memory
+from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Limits
+from cachegap.models.checker import Rejected, as_numbers, check
+from cachegap.models.errors import Unsupported
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution
+
+_MOST_DETAILS = 100_000  # characters of JSON
+
+
+class _Recorder:
+    """`settings.record`. Each incumbent leaves the process at once, so that a kill loses none."""
+
+    def __init__(self, instance: Instance, limits: Limits, send: Callable[[object], None]) -> None:
+        self._instance, self._send, self._until = instance, send, limits.deadline
+        self._pid, self._lock = os.getpid(), threading.Lock()
+        self._count, self._gain, self._bound = 0, -math.inf, math.inf
+        self.start = time.perf_counter()
+
+    def __call__(self, incumbent: Any) -> None:
+        if os.getpid() != self._pid:  # a process that the solver forked must keep off the pipe
+            return
+        with self._lock, suppress(Rejected):
+            if (seconds := time.perf_counter() - self.start) > self._until:
+                return
+            solution, self._count = _plain(incumbent), self._count + 1
+            if solution.gain_bound is not None and -math.inf < solution.gain_bound < self._bound:
+                self._bound = solution.gain_bound
+                self._send(Incumbent(seconds, None, self._bound))
+            # The first few cost the solver no check. Of a flood, only improvements are sent.
+            if self._count > MOST_INCUMBENTS:
+                if (gain := check(self._instance, solution).gain) <= self._gain:
+                    return
+                self._gain = gain
+            self._send(Incumbent(seconds, solution))
+
+    def close(self) -> None:
+        """A thread that the solver left running may go on calling."""
+        with self._lock:
+            self._until = -math.inf
+
+
+def attempt_run(
+    solve: Loaded, instance: Instance, limits: Limits, seed: int, send: Callable[[object], None]
+) -> Attempt:
+    attempt, record = Attempt(), _Recorder(instance, limits, send)
+    settings = Settings(
+        time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
+    )
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    memory.reset_peak()
+    answer, cpu, pid = None, _cpu_seconds(), os.getpid()
+    record.start = time.perf_counter()
+    try:
+        try:
+            answer = solve(instance, settings)
+        finally:
+            attempt.seconds = time.perf_counter() - record.start
+            attempt.cpu_seconds = _cpu_seconds() - cpu
+            if os.getpid() != pid:  # the solver forked, and this is the copy
+                os._exit(0)
+            record.close()
+    except Unsupported as error:
+        attempt.failure, attempt.message = "unsupported", str(error)
+    except TimeoutError as error:
+        attempt.failure, attempt.message = "timeout", str(error)
+    except MemoryError as error:
+        attempt.failure, attempt.message = "memory", describe(error)
+    except BaseException as error:
+        attempt.failure, attempt.message = "error", describe(error)
+    attempt.peak_mb = memory.own_peak_mb()
+    if attempt.failure is None:
+        try:
+            attempt.solution = _plain(answer)
+        except Rejected as error:
+            attempt.failure, attempt.message = "invalid", str(error)
+    return attempt
+
+
+def _plain(answer: Any) -> Solution:
+    """A copy made of nothing but numbers, so that no object of the solver's leaves the process."""
+    if answer is None:
+        raise Rejected("the solver returned None, not a placement")
+    given = answer if isinstance(answer, Solution) else Solution(answer)
+    cluster = as_numbers(given.cluster, "the placement")
+    small = (
+        cluster.dtype.kind == "i" and cluster.size and -128 <= cluster.min() <= cluster.max() < 128
+    )
+    sizes = [
+        None if array is None else np.array(as_numbers(array, "a list of sizes"))
+        for array in (given.size_bits, given.cluster_bits)
+    ]
+    try:
+        bound, build = (
+            None if x is None else float(x) for x in (given.gain_bound, given.build_seconds)
+        )
+        details = json.dumps(dict(given.details), default=_jsonable)
+    except (TypeError, ValueError) as error:
+        raise Rejected(f"the bound, build time or details are malformed: {error}") from None
+    kept = (
+        json.loads(details, parse_constant=str)
+        if len(details) <= _MOST_DETAILS
+        else {"dropped": "too long"}
+    )
+    return Solution(
+        np.array(cluster, dtype=np.int8 if small else None),
+        size_bits=sizes[0],
+        cluster_bits=sizes[1],
+        gain_bound=bound,
+        build_seconds=build if build is not None and 0 <= build < np.inf else None,
+        details=kept,
+    )
+
+
+def _jsonable(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+
+def describe(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if "cachegap" not in Path(frame.filename).parts[-3:-1]]
+    own = [frame for frame in own if "site-packages" not in frame.filename] or frames
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {str(error)[:1000]}{place}"
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system

@@ -1,0 +1,78 @@
+"""Keeping workers warm between runs."""
+
+import atexit
+import threading
+
+from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.workers.messages import Attempt, Limits
+from cachegap.bench.workers.worker import Worker
+from cachegap.models.instance import Instance
+
+_MOST_TRIES = 5
+
+
+class Pool:
+    """Warm workers, never more than the number of runs that were in progress at once."""
+
+    def __init__(self) -> None:
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def attempt(
+        self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
+    ) -> Attempt:
+        """Run a solver on an instance or, without one, only load it. A suspended run is redone."""
+        for _ in range(_MOST_TRIES):
+            if not (attempt := self._attempt(spec, instance, limits, seed)).suspended:
+                return attempt
+        return Attempt("error", f"{attempt.message} in each of {_MOST_TRIES} tries")
+
+    def _attempt(
+        self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
+    ) -> Attempt:
+        worker = self._take(spec, limits.threads)
+        try:
+            failure = worker.load(limits)
+            return failure or (worker.run(instance, limits, seed) if instance else Attempt())
+        except BaseException:
+            worker.close()
+            raise
+        finally:
+            with self._lock:
+                self._busy.remove(worker)
+                if worker.alive:
+                    self._idle.append(worker)
+
+    def rest(self) -> None:
+        """End the idle workers."""
+        with self._lock:
+            while self._idle:
+                self._idle.pop().close()
+
+    def stop(self) -> None:
+        """End every worker, for good."""
+        with self._lock:
+            self._stopped = True
+            for worker in self._busy:
+                worker.close()
+        self.rest()
+
+    def _take(self, spec: SolverSpec, threads: int) -> Worker:
+        with self._lock:
+            if self._stopped:
+                raise RuntimeError("the pool has been stopped")
+            warm = [w for w in self._idle if w.key == (spec.fingerprint, threads) and w.responsive]
+            if warm:
+                self._idle.remove(worker := warm[0])
+            else:
+                if self._idle:
+                    self._idle.pop(0).close()
+                worker = Worker(spec, threads)
+            self._busy.add(worker)
+            return worker
+
+
+SHARED = Pool()  # for single solves, and for the runs that a Dask worker is given
+atexit.register(SHARED.stop)

@@ -1,0 +1,114 @@
+"""Watching a worker's processes from outside: their time, their memory, and any suspension."""
+
+import time
+from contextlib import suppress
+
+import psutil
+
+from cachegap.bench.workers.memory import Meter
+from cachegap.bench.workers.messages import Attempt
+
+_REFRESH_SECONDS = 0.2  # finding children means listing every process
+_PAUSE_SECONDS = 1.0  # this long between two ticks, and we were not running ourselves
+_MOST_STOPPED_SECONDS = 10.0  # that we wait for a stopped worker to go on
+
+
+class Tree:
+    """A process and its descendants, among them those that have since lost their parent."""
+
+    def __init__(self, pid: int) -> None:
+        self.root = psutil.Process(pid)
+        self.processes = [self.root]
+
+    def refresh(self) -> None:
+        with suppress(psutil.Error):
+            known = {process for process in self.processes[1:] if process.is_running()}
+            self.processes = [self.root, *known.union(self.root.children(recursive=True))]
+
+    def kill(self) -> None:
+        for process in self.processes:
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def suspension() -> Attempt:
+    return Attempt("error", "the process was suspended", suspended=True)
+
+
+class Watch:
+    """Over the loading of a solver, or over one run."""
+
+    def __init__(self, tree: Tree, memory_mb: float) -> None:
+        self._tree, self._memory_mb, self._meter = tree, memory_mb, Meter()
+        self._main, self._timed, self.suspended = tree.root, False, False
+        self._stopped_at: float | None = None
+        self.too_much = f"over the memory limit of {memory_mb:g} MB"
+        self._ticked = _clocks()
+        self.restart()
+
+    def begin(self, pid: int) -> None:
+        """That process is now on the clock. What was used before it does not count."""
+        self._timed, self._meter = True, Meter()
+        with suppress(psutil.Error):
+            self._main = psutil.Process(pid)
+
+    def restart(self) -> None:
+        self._start = self._refreshed = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def peak_mb(self) -> float:
+        return self._meter.peak_mb if self._timed else 0.0
+
+    def tick(self) -> None:
+        """Call this often. A sleeping laptop moves only the wall clock, and a stop moves both."""
+        before, self._ticked = self._ticked, _clocks()
+        steady, wall, busy = (now - then for now, then in zip(self._ticked, before, strict=True))
+        if max(steady, wall) - busy > _PAUSE_SECONDS:  # if busy, another of our threads held us up
+            self._pause()
+
+    def look(self) -> None:
+        tree, now = self._tree, time.perf_counter()
+        if now - self._refreshed > _REFRESH_SECONDS:
+            tree.refresh()
+            self._refreshed = now
+        own = {tree.root, self._main}
+        self._meter.sample(self._main, tree.processes, alone=own.issuperset(tree.processes))
+        if any(map(_is_stopped, own)):
+            self._stopped_at = self._stopped_at or now
+            self._pause()
+        else:
+            self._stopped_at = None
+
+    def verdict(self, seconds: float) -> Attempt | None:
+        """Why the worker must be ended now, if it must."""
+        if self._stopped_at is not None:
+            lost = time.perf_counter() - self._stopped_at > _MOST_STOPPED_SECONDS
+            return suspension() if lost else None
+        if self.suspended:
+            return suspension()
+        if self._meter.peak_mb > self._memory_mb:
+            return Attempt("memory", self.too_much)
+        if self.elapsed > seconds:
+            return Attempt("timeout", f"no answer after {seconds:g} s")
+        return None
+
+    def _pause(self) -> None:
+        if self._timed:
+            self.suspended = True
+        else:  # nothing is spoilt, but the wait starts anew
+            self._start = time.perf_counter()
+
+
+def _clocks() -> tuple[float, float, float]:
+    return time.perf_counter(), time.time(), time.process_time()
+
+
+def _is_stopped(process: psutil.Process) -> bool:
+    try:
+        return process.status() == psutil.STATUS_STOPPED
+    except psutil.Error:
+        return False

@@ -1,0 +1,192 @@
+"""Supervising a worker process: start it, and hold it to its limits."""
+
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO
+
+from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.workers.messages import READY, Attempt, Died, Incumbent, Limits, Started
+from cachegap.bench.workers.watch import Tree, Watch, suspension
+from cachegap.models.instance import Instance
+
+if sys.platform == "linux":
+    import fcntl
+
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
+_POLL_SECONDS = 0.05
+_LOAD_SECONDS = 120.0  # imports, and Numba's first compilation
+_LOG_BYTES = 2000
+# Blocks until our end of its pipe closes, which even kill -9 does, then ends the worker's group.
+_GUARD = 'read line; kill -9 "-$0"; [ -z "$1" ] || rm -rf "$1"'
+_NOTHING = object()
+
+
+class Worker:
+    """One process with one solver in it, so that no solver's imports can disturb another's."""
+
+    def __init__(self, spec: SolverSpec, threads: int) -> None:
+        self.key = spec.fingerprint, threads
+        self.alive, self._loaded, self._log = True, False, b""
+        self._recorded = Attempt()
+        environment = os.environ | {
+            f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
+        }
+        environment |= {"VECLIB_MAXIMUM_THREADS": str(threads), "PYTHONHASHSEED": "0"}
+        self._scratch = ""
+        if "backend" in spec.options and spec.built_in:  # one that is killed cannot tidy up
+            environment["TMPDIR"] = self._scratch = tempfile.mkdtemp(prefix="cachegap-")
+        pipe = subprocess.PIPE
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", "cachegap.bench.workers.child"],
+            stdin=pipe,
+            stdout=pipe,
+            stderr=pipe,
+            env=environment,
+            start_new_session=True,
+        )
+        self._guard = None
+        if sys.platform != "win32":
+            self._guard = subprocess.Popen(
+                ["/bin/sh", "-c", _GUARD, str(self._child.pid), self._scratch],
+                stdin=pipe,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        self._tree = Tree(self._child.pid)
+        self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._closing = threading.Lock()
+        self._drain = threading.Thread(
+            target=self._keep_log, args=[self._child.stderr], daemon=True
+        )
+        self._drain.start()
+        threading.Thread(target=self._receive, args=[self._child.stdout], daemon=True).start()
+        self._send(spec)
+
+    @property
+    def responsive(self) -> bool:
+        return self.alive and self._child.poll() is None
+
+    def load(self, limits: Limits) -> Attempt | None:
+        """Wait until the solver is imported. Returns the failure, if that fails."""
+        if not self._loaded:
+            self._watch = Watch(self._tree, limits.memory_mb)
+            reply = self._wait(_LOAD_SECONDS)
+            if isinstance(reply, Attempt):
+                self.close()
+                lead = "" if reply.bad_input else "while loading: "
+                return replace(reply, message=lead + reply.message, seconds=0.0)
+            self._loaded = reply == READY
+        return None
+
+    def run(self, instance: Instance, limits: Limits, seed: int) -> Attempt:
+        self._log, self._recorded = b"", Attempt()
+        self._send((instance, limits, seed))
+        self._watch = Watch(self._tree, limits.memory_mb)
+        reply = self._wait(_LOAD_SECONDS)
+        if isinstance(reply, Started):
+            self._watch.begin(reply.pid)
+            reply = self._wait(limits.time_limit + limits.grace)
+        assert isinstance(reply, Attempt)
+        reply.incumbents, reply.recorded_bound = (
+            self._recorded.incumbents,
+            self._recorded.recorded_bound,
+        )
+        reply.peak_mb = max(reply.peak_mb or 0.0, self._watch.peak_mb) or None
+        if (reply.peak_mb or 0.0) > limits.memory_mb:
+            reply.failure, reply.message = "memory", self._watch.too_much
+        if reply.spent:
+            self.close()
+        reply.log = self._log.decode(errors="replace")
+        return reply
+
+    def close(self) -> None:
+        """Kill the whole process tree: its process group, and descendants that left the group."""
+        with self._closing:
+            if not self.alive:
+                return
+            self.alive = False
+            self._tree.refresh()
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    os.killpg(self._child.pid, signal.SIGKILL)
+            self._tree.kill()
+            for popen in filter(None, [self._guard, self._child]):
+                popen.kill()
+                popen.wait()
+                with suppress(OSError):
+                    assert popen.stdin is not None
+                    popen.stdin.close()
+            self._drain.join(1.0)
+            if self._scratch:
+                shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _wait(self, seconds: float) -> object:
+        """The next message but for incumbents, or an Attempt that says why there will be none."""
+        watch, polled = self._watch, time.perf_counter()
+        watch.restart()
+        while True:
+            message: object = _NOTHING
+            with suppress(queue.Empty):
+                message = self._inbox.get(timeout=_POLL_SECONDS)
+            watch.tick()
+            if isinstance(message, Incumbent):
+                self._recorded.add(message)
+            elif message is None:
+                with suppress(subprocess.TimeoutExpired):
+                    self._child.wait(1.0)
+                return self._stop(Attempt("error", _cause_of_death(self._child.poll())))
+            elif isinstance(message, Died):
+                return self._stop(Attempt("error", _cause_of_death(message.code)))
+            elif message is not _NOTHING:
+                return self._stop(suspension()) if watch.suspended else message
+            if time.perf_counter() - polled >= _POLL_SECONDS:
+                polled = time.perf_counter()
+                watch.look()
+                watch.tick()
+                if (verdict := watch.verdict(seconds)) is not None:
+                    return self._stop(verdict)
+                if self._child.poll() is not None and message is _NOTHING:
+                    self._inbox.put(None)  # it has died, and its own children hold the pipe open
+
+    def _stop(self, attempt: Attempt) -> Attempt:
+        attempt.seconds = self._watch.elapsed
+        self.close()
+        attempt.log = self._log.decode(errors="replace")
+        return attempt
+
+    def _send(self, message: object) -> None:
+        assert self._child.stdin is not None
+        with suppress(OSError, ValueError):  # it has died, which `_wait` will report
+            pickle.dump(message, self._child.stdin, protocol=5)
+            self._child.stdin.flush()
+
+    def _receive(self, pipe: IO[bytes]) -> None:
+        if sys.platform == "linux":
+            with suppress(OSError):  # so that recording a large incumbent does not wait for us
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+        with pipe, suppress(Exception):  # the stream ends, perhaps in the middle of a message
+            while True:
+                self._inbox.put(pickle.load(pipe))
+        self._inbox.put(None)
+
+    def _keep_log(self, pipe: IO[bytes]) -> None:
+        with pipe:
+            while block := os.read(pipe.fileno(), 1 << 16):
+                self._log = (self._log + block)[-_LOG_BYTES:]
+
+
+def _cause_of_death(code: int | None) -> str:
+    if code is not None and code < 0:
+        return f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
+    return f"the process ended with exit status {code}"

@@ -1,0 +1,1 @@
+"""Reading users' tables of videos and layers."""

@@ -1,0 +1,160 @@
+"""A dynamic programme over the items of a core, kept to the states with the highest bounds.
+
+A state is the room left in each row. Its bound adds to its value what `tables` allows each row.
+When no state had to be dropped for lack of width, the answer is the core's optimum.
+"""
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.core import Core
+from cachegap.models.exact.packing.multipliers import Multipliers
+from cachegap.models.exact.packing.tables import Tables
+from cachegap.models.solution import NOT_CACHED
+
+# A state is one line of floats: its value, the room left in each row, and each row's completion.
+
+
+@compiled("f8(f8[:, ::1], i8, i8, f8)")
+def _completion(steps: Floats, start: int, end: int, room: float) -> float:
+    if start == end or steps[start, 0] > room:
+        return -np.inf
+    count = end - start
+    while count > 1:
+        half = count >> 1
+        start += half if steps[start + half, 0] <= room else 0
+        count -= half
+    return float(steps[start, 1])
+
+
+@compiled(
+    "i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[:,::1], i8[:,::1], f8, f8[:,::1], i8[:,::1])"
+)
+def _branch(
+    states: Floats,
+    value: Floats,
+    weight: Floats,
+    row: Ints,
+    steps: Floats,
+    span: Ints,
+    need: float,
+    found: Floats,
+    moves: Ints,
+) -> int:
+    """List the children whose bound passes `need`: (bound, completion) and (parent, cluster)."""
+    rows, count = len(span), 0
+    for s in range(len(states)):
+        last = -1
+        for k in range(len(row)):
+            if value[k] > -np.inf and row[k] != last:
+                last = row[k]
+                completion = _completion(steps, span[last, 0], span[last, 1], states[s, 1 + last])
+                states[s, 1 + rows + last] = completion
+        for k in range(NOT_CACHED, len(row)):
+            bound, taken, completion = states[s, 0], -1, 0.0
+            if k >= 0:
+                if value[k] == -np.inf:
+                    continue
+                taken = row[k]
+                room = states[s, 1 + taken] - weight[k]
+                completion = _completion(steps, span[taken, 0], span[taken, 1], room)
+                bound += value[k] + completion
+            for r in range(rows):
+                if r != taken:
+                    bound += states[s, 1 + rows + r]
+            if bound > need:
+                found[count, 0], found[count, 1] = bound, completion
+                moves[count, 0], moves[count, 1] = s, k
+                count += 1
+    return count
+
+
+@compiled("i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[:,::1], i8[:,::1], f8[:,::1])")
+def _advance(
+    states: Floats,
+    value: Floats,
+    weight: Floats,
+    row: Ints,
+    scale: Floats,
+    found: Floats,
+    moves: Ints,
+    children: Floats,
+) -> int:
+    """Make the listed children. Of those with the same room in every row, keep the best."""
+    rows, count, slots = len(scale), 0, 4
+    while slots < 2 * len(moves):
+        slots *= 2
+    table = np.zeros(slots, dtype=np.int64)
+    for at in range(len(moves)):
+        parent, k = moves[at, 0], moves[at, 1]
+        for column in range(1 + 2 * rows):
+            children[count, column] = states[parent, column]
+        if k >= 0:
+            children[count, 0] += value[k]
+            children[count, 1 + row[k]] -= weight[k]
+            children[count, 1 + rows + row[k]] = found[at, 1]
+        code = 0
+        for r in range(rows):
+            code = (code + int(children[count, 1 + r] * scale[r])) * 6364136223846793005
+        slot, twin = (code >> 32) & (slots - 1), -1
+        while table[slot] > 0 and twin < 0:
+            twin = table[slot] - 1
+            for r in range(rows):
+                if int(children[twin, 1 + r] * scale[r]) != int(children[count, 1 + r] * scale[r]):
+                    twin, slot = -1, (slot + 1) & (slots - 1)
+                    break
+        if twin < 0:
+            table[slot], moves[count, 0], moves[count, 1] = count + 1, parent, k
+            count += 1
+        elif children[count, 0] > children[twin, 0]:
+            for column in range(1 + 2 * rows):
+                children[twin, column] = children[count, column]
+            moves[twin, 0], moves[twin, 1] = parent, k
+    return count
+
+
+def beam_search(
+    core: Core, multipliers: Multipliers, tables: Tables, floor: float, width: int, clock: Clock
+) -> tuple[Ints | None, float]:
+    """A choice for the core's items worth over `floor` if one is found, and a bound on the core."""
+    rows, weight = len(core.room), np.outer(core.size, core.copies)
+    completion = [
+        _completion(tables.steps, a, b, core.room[r]) for r, (a, b) in enumerate(tables.span[0])
+    ]
+    states = np.array([[0.0, *core.room, *completion]])
+    need = floor - (multipliers.item.sum() - multipliers.item.cumsum())
+    # Rooms are alike when they agree to 13 digits, or when no later item can use that row.
+    scales = np.zeros((len(core.size), rows))
+    for item, k in zip(*np.nonzero(core.value > -np.inf), strict=True):
+        scales[:item, core.row[k]] = 1e13 / max(core.room[core.row[k]], 1e-9)
+    most = width * (1 + int((core.value > -np.inf).sum(axis=1).max()))
+    found, moves = np.empty((most, 2)), np.empty((most, 2), dtype=np.int64)
+    history, dropped = [], floor
+    for item in range(len(core.size)):
+        options = core.value[item], weight[item], core.row
+        count = _branch(
+            states, *options, tables.steps, tables.span[item + 1], need[item], found, moves
+        )
+        if count == 0:
+            return None, dropped
+        if not clock.left:
+            return None, max(dropped, found[:count, 0].max() + floor - need[item])
+        kept, made = found[:count], moves[:count]
+        if count > width:
+            cut = np.partition(kept[:, 0], count - width - 1)[count - width - 1]
+            dropped = max(dropped, cut + floor - need[item])
+            above, tied = np.flatnonzero(kept[:, 0] > cut), np.flatnonzero(kept[:, 0] == cut)
+            best = np.concatenate([above, tied[: width - len(above)]])
+            kept, made = kept.take(best, axis=0), made.take(best, axis=0)
+        children = np.empty((len(made), states.shape[1]))
+        count = _advance(states, *options, scales[item], kept, made, children)
+        states = children[:count]
+        history.append(made[:count].astype(np.int32))
+
+    state = int(states[:, 0].argmax())
+    value, inner = float(states[state, 0]), np.empty(len(core.size), dtype=np.int64)
+    for item in reversed(range(len(inner))):
+        state, inner[item] = history[item][state]
+    return inner, max(dropped, value)

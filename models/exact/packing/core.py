@@ -1,0 +1,128 @@
+"""Reduced-cost fixing: the few items whose place is still open.
+
+A placement falls short of the Lagrangian bound by its items' losses, against their best options
+at the prices, plus the price of the room it leaves idle. No term is negative, so an option that
+alone loses more than the incumbent does cannot be part of anything better.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.exact.packing.prices import Prices, best_response
+from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.solution import NOT_CACHED
+
+_MOST_ITEMS = 30_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The items that might leave their best option, and what each option loses."""
+
+    items: Ints
+    loss: Floats  # items by clusters, then a column for NOT_CACHED
+    cutoff: float  # an item that was left out for lack of space loses at least this by a move
+
+
+@dataclass(frozen=True)
+class Core:
+    """A small problem: some items with some of their options, while the rest stay put."""
+
+    items: Ints
+    value: Floats  # items by clusters, -inf where the option is ruled out
+    size: Floats
+    row: Ints
+    copies: Floats
+    room: Floats  # what the other items leave
+    rest: Ints  # the choice of every item, with none for those of the core
+    rest_value: float
+
+    def choice(self, inner: Ints) -> Ints:
+        choice = self.rest.copy()
+        choice[self.items] = inner
+        return choice
+
+
+def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Options:
+    """The options that lose less than `gap`, and all items that `home` keeps from their best."""
+    best, profit, lead = best_response(packing.value, packing.size, prices.cluster)
+    lead[best != home] = 0.0
+    items, cutoff = np.flatnonzero(lead < gap), np.inf
+    if len(items) > _MOST_ITEMS:
+        order = np.argpartition(lead[items], _MOST_ITEMS)
+        items, cutoff = np.sort(items[order[:_MOST_ITEMS]]), float(lead[items[order[_MOST_ITEMS]]])
+    size = packing.size[items]
+    loss = np.zeros((len(items), len(packing.charge) + 1))
+    loss[:, :-1] = size[:, None] * prices.cluster - packing.value[items]
+    loss = np.maximum(loss + profit[items, None], 0.0)
+    if len(items) > 32 and len(np.unique(size)) < len(items) / 2:
+        loss += _queue_losses(loss, size, best[items], lead[items], gap)
+    return Options(items, loss, cutoff)
+
+
+def _queue_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
+    """What the items ahead of each option, in its queue, must lose before it is taken.
+
+    Take two items of one size and one best option. If the one that loses more by a move makes it
+    while the other stays, they can trade places. So an item need only move once all those that
+    lose less by that move have left too. With few distinct sizes this leaves very few options.
+    """
+    queued = np.zeros(loss.shape)
+    for option in range(NOT_CACHED, loss.shape[1] - 1):
+        items = np.flatnonzero((loss[:, option] < gap) & (best != option))
+        items = items[np.lexsort((loss[items, option], size[items], best[items]))]
+        first = np.ones(len(items), dtype=bool)
+        first[1:] = (np.diff(size[items]) != 0) | (np.diff(best[items]) != 0)
+        ahead = lead[items].cumsum() - lead[items]
+        queued[items, option] = ahead - np.maximum.accumulate(np.where(first, ahead, 0.0))
+    return queued
+
+
+def all_moves(options: Options, home: Ints, gap: float) -> Bools:
+    moves = options.loss < gap
+    moves[np.arange(len(moves)), home[options.items]] = False
+    return moves
+
+
+def sample_moves(
+    options: Options, home: Ints, moves: Bools, count: int, rng: np.random.Generator
+) -> Bools:
+    """A random neighbourhood of cheap moves.
+
+    Moves between near-twin clusters cost almost nothing and would crowd out the rest, so a move
+    counts as dearer the more of its own kind, from one place to another, come before it.
+    """
+    at, to = np.nonzero(moves)
+    origin = home[options.items[at]]
+    cost = np.maximum(options.loss[at, to] - options.loss[at, origin], 0.0)
+    cost = (cost + 1e-3 * cost.max(initial=0.0) + 1e-300) * rng.lognormal(size=len(at))
+    kind = origin * moves.shape[1] + to
+    order = np.lexsort((cost, kind))
+    place = np.arange(1, len(at) + 1) - np.searchsorted(kind[order], kind[order])
+    kept = order[np.argsort(cost[order] * place**2, kind="stable")[:count]]
+    sample = np.zeros(moves.shape, dtype=bool)
+    sample[at[kept], to[kept]] = True
+    return sample
+
+
+def make_core(packing: Packing, options: Options, home: Ints, moves: Bools, room: Floats) -> Core:
+    free = moves.any(axis=1)
+    items, allowed = options.items[free], moves[free]
+    allowed[np.arange(len(items)), home[items]] = True
+    # Cluster by cluster, so that rows are finished early, and large items before small ones.
+    order = np.lexsort((-packing.size[items], allowed.argmax(axis=1) * (not packing.pooled)))
+    items, rest = items[order], home.copy()
+    rest[items] = NOT_CACHED
+    cached = np.flatnonzero(rest >= 0)
+    return Core(
+        items=items,
+        value=np.where(allowed[order, :-1], packing.value[items], -np.inf),
+        size=packing.size[items],
+        row=packing.row,
+        copies=packing.copies,
+        room=np.maximum(room - packing.load(rest), 0.0),
+        rest=rest,
+        rest_value=float(packing.value[cached, rest[cached]].sum()),
+    )

@@ -1,0 +1,125 @@
+"""The search for one fixed set of clusters that are on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.beam import beam_search
+from cachegap.models.exact.packing.core import (
+    Core,
+    Options,
+    all_moves,
+    make_core,
+    open_options,
+    sample_moves,
+)
+from cachegap.models.exact.packing.multipliers import find_multipliers
+from cachegap.models.exact.packing.prices import Prices
+from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.exact.packing.tables import build_tables
+
+_TABLE_STEPS = 12_000_000  # over all tables of a core: about 200 MB, and as much again to join
+_BEAM_STATES = 30_000_000  # over all stages of a beam: about 250 MB
+
+
+@dataclass(frozen=True)
+class Effort:
+    moves: int  # options in a core
+    subgradient_steps: int
+    table_steps: int
+    width: int
+
+
+_NEIGHBOURHOODS = (Effort(60, 15, 1000, 100), Effort(100, 20, 3000, 600))
+
+
+class Leaf:
+    """Keeps its own best placement, to search around, and a bound that only falls.
+
+    The bound speaks of placements that beat the floor handed to `deepen`, so the bound on the
+    whole problem is the highest of the floor and the leaves' bounds.
+    """
+
+    def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
+        self._packing, self._prices, self._on = packing, prices, on
+        self._room: Floats = packing.room_for(on)
+        self.charge = float(packing.charge[on].sum())
+        self.bound = self._relaxed = prices.bound - self.charge
+        self._dust = 1e-12 * prices.bound  # more than rounding can move a gain
+        self.choice, self.gain = start, packing.value_of(start) - self.charge
+
+    def deepen(self, level: int, floor: float, rng: np.random.Generator, clock: Clock) -> None:
+        """Try neighbourhoods, then a proof, with twice the work at each level."""
+        proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
+        options = self._options(floor)
+        for step in range(1 << level if level < 2 else 3 << level):
+            moves = all_moves(options, self.choice, self._gap(floor))
+            effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
+            if moves.sum() <= effort.moves or not clock.left:
+                break
+            if step % 4 >= 2 and not self._packing.pooled:
+                moves = self._among_few_clusters(options, moves, rng)
+            moves = sample_moves(options, self.choice, moves, effort.moves, rng)
+            self._search(self._core(options, moves), self.gain + self._dust, effort, clock)
+        moves = all_moves(options, self.choice, self._gap(floor))
+        if moves.sum() <= proof.moves * (8 if self._packing.pooled else 1) and clock.left:
+            core = self._core(options, moves)
+            self.tighten(
+                options, self._search(core, max(floor - self._dust, self.gain), proof, clock)
+            )
+
+    def remainder(self, floor: float) -> tuple[Options, Core]:
+        """All that is still open, for another solver to finish."""
+        options = self._options(floor)
+        return options, self._core(options, all_moves(options, self.choice, self._gap(floor)))
+
+    def tighten(self, options: Options, core_bound: float) -> None:
+        """Take a bound on the gain within the core of all open options."""
+        self.bound = min(self.bound, max(core_bound, self._relaxed - options.cutoff))
+
+    def offer(self, choice: Ints) -> None:
+        if (gain := self._packing.value_of(choice) - self.charge) > self.gain:
+            self.choice, self.gain = choice, gain
+
+    def _gap(self, floor: float) -> float:
+        return self._relaxed - max(floor, self.gain)
+
+    def _options(self, floor: float) -> Options:
+        return open_options(self._packing, self._prices, self.choice, self._gap(floor))
+
+    def _core(self, options: Options, moves: Bools) -> Core:
+        return make_core(self._packing, options, self.choice, moves, self._room)
+
+    def _among_few_clusters(
+        self, options: Options, moves: Bools, rng: np.random.Generator
+    ) -> Bools:
+        """Keep to four clusters of similar price, among which a narrow beam misses little."""
+        clusters = np.flatnonzero(self._on)
+        clusters = clusters[np.argsort(self._prices.cluster[clusters], kind="stable")]
+        first = int(np.clip(rng.integers(-4, len(clusters)) + 2, 0, max(0, len(clusters) - 4)))
+        active = np.zeros(moves.shape[1], dtype=bool)
+        active[[*clusters[first : first + 4], -1]] = True
+        return moves & active & active[self.choice[options.items]][:, None]
+
+    def _search(self, core: Core, floor: float, effort: Effort, clock: Clock) -> float:
+        """Look in the core for a gain above `floor`, and return a bound on the core's gain."""
+        offset = core.rest_value - self.charge
+        if len(core.items) == 0:
+            return offset
+        floor -= offset
+        multipliers = find_multipliers(
+            core, self._prices.row, floor, effort.subgradient_steps, clock
+        )
+        if multipliers.bound <= floor:
+            return multipliers.bound + offset
+        steps = min(effort.table_steps, _TABLE_STEPS // int((core.value > -np.inf).sum()))
+        tables = build_tables(core, multipliers, floor, steps, clock)
+        if tables is None:
+            return multipliers.bound + offset
+        width = min(effort.width, _BEAM_STATES // len(core.items), 200_000)
+        inner, bound = beam_search(core, multipliers, tables, floor, width, clock)
+        if inner is not None:
+            self.offer(core.choice(inner))
+        return min(bound, multipliers.bound) + offset

@@ -1,0 +1,153 @@
+"""A tighter bound for a core: put a multiplier on each item, and let every cluster pack alone.
+
+For any u >= 0, sum u plus each cluster's best knapsack at profits v - u is a bound. Unlike
+the LP it knows that items do not split. Subgradient steps look for low ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.core import Core
+
+_NODES_PER_STEP = 100  # a longer descent affords each knapsack more
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    item: Floats  # per item
+    price: Floats  # per row: the LP price of its room under these multipliers
+    most: Floats  # per row: a bound on its knapsack
+
+    @property
+    def bound(self) -> float:
+        return float(self.item.sum() + self.most.sum())
+
+
+@compiled("UniTuple(f8, 2)(f8[::1], f8[::1], f8, i8, i8[::1])")
+def _knapsack(
+    profit: Floats, size: Floats, room: float, limit: int, taken: Ints
+) -> tuple[float, float]:
+    """Branch and bound outwards from the break item, on items sorted by falling density.
+
+    Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
+    """
+    count, split, value = len(size), 0, 0.0
+    while split < count and size[split] <= room:
+        room -= size[split]
+        value += profit[split]
+        split += 1
+    for i in range(count):
+        taken[i] = i < split
+    if split == count:
+        return value, 0.0
+    price = profit[split] / size[split]
+    best, relaxed = value, value + room * price
+    flips, chosen = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    lows, highs = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    depth, best_depth, nodes, low, high = 0, 0, 0, split - 1, split
+    while nodes < limit:
+        i = high if room >= 0 else low
+        if 0 <= i < count and value + room * profit[i] / size[i] > best * (1 + 1e-14):
+            sign = 1 if room >= 0 else -1
+            low, high = (low, high + 1) if room >= 0 else (low - 1, high)
+            flips[depth], lows[depth], highs[depth] = i, low, high
+            depth += 1
+            nodes += 1
+        elif depth > 0:
+            depth -= 1
+            i, low, high = flips[depth], lows[depth], highs[depth]
+            sign = -1 if i >= split else 1
+        else:
+            break
+        value += sign * profit[i]
+        room -= sign * size[i]
+        if room >= 0 and value > best:
+            best, best_depth = value, depth
+            for d in range(depth):
+                chosen[d] = flips[d]
+    for d in range(best_depth):
+        taken[chosen[d]] ^= 1
+    return best * (1 + 1e-13) if nodes < limit else relaxed, price
+
+
+@compiled("f8(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8, i8[:, ::1], f8[::1], f8[::1], f8[::1])")
+def _pack_alone(
+    value: Floats,
+    size: Floats,
+    room: Floats,
+    multiplier: Floats,
+    nodes: int,
+    order: Ints,
+    takers: Floats,
+    price: Floats,
+    most: Floats,
+) -> float:
+    """Solve each cluster's knapsack. `order` lists its items, and stays nearly sorted."""
+    count, clusters = value.shape
+    profit, weight, density = np.empty(count), np.empty(count), np.empty(count)
+    taken = np.empty(count, dtype=np.int64)
+    total = 0.0
+    for i in range(count):
+        takers[i] = 0
+        total += multiplier[i]
+    for k in range(clusters):
+        paying = 0
+        for at in range(count):
+            i = order[k, at]
+            if value[i, k] == -np.inf:
+                break
+            key, to = (value[i, k] - multiplier[i]) / size[i], at
+            paying += key > 0
+            while to > 0 and density[to - 1] < key:
+                density[to], order[k, to] = density[to - 1], order[k, to - 1]
+                to -= 1
+            density[to], order[k, to] = key, i
+        for at in range(paying):
+            i = order[k, at]
+            profit[at], weight[at] = value[i, k] - multiplier[i], size[i]
+        most[k], price[k] = _knapsack(profit[:paying], weight[:paying], room[k], nodes, taken)
+        total += most[k]
+        for at in range(paying):
+            takers[order[k, at]] += taken[at]
+    return total
+
+
+def find_multipliers(
+    core: Core, row_price: Floats, floor: float, steps: int, clock: Clock
+) -> Multipliers:
+    """Lower the bound for at most `steps` steps, or until it meets `floor`."""
+    count, rows = len(core.size), len(core.room)
+    profit = core.value - np.outer(core.size, row_price[core.row] * core.copies)
+    if rows == 1:  # nothing to separate
+        relaxed = profit.max(axis=1, initial=0.0).sum() + row_price @ core.room
+        return Multipliers(np.zeros(count), row_price, np.array([relaxed]))
+    multiplier = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
+    order = np.ascontiguousarray(np.argsort(-profit / core.size[:, None], axis=0, kind="stable").T)
+    takers, direction, price, most = (
+        np.empty(count),
+        np.zeros(count),
+        np.empty(rows),
+        np.empty(rows),
+    )
+    nodes = _NODES_PER_STEP * steps
+    best, lowest, pace, stalled = None, np.inf, 0.5, 0
+    for _ in range(steps + 1):
+        found = _pack_alone(
+            core.value, core.size, core.room, multiplier, nodes, order, takers, price, most
+        )
+        if best is None or found < lowest:
+            best, lowest, stalled = Multipliers(multiplier, price.copy(), most.copy()), found, 0
+        elif (stalled := stalled + 1) >= max(5, steps // 20):
+            pace, stalled = pace / 2, 0
+        direction = 0.6 * direction + takers - 1
+        direction[(multiplier <= 0) & (direction < 0)] = 0.0
+        norm = float(direction @ direction)
+        if lowest <= floor or norm < 1e-9 or pace < 1e-3 or not clock.left:
+            break
+        multiplier = np.maximum(multiplier + pace * (found - floor) / norm * direction, 0.0)
+    assert best is not None
+    return best

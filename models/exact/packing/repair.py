@@ -1,0 +1,48 @@
+"""From the LP's choice to a feasible placement."""
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.prices import Prices
+from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.solution import NOT_CACHED
+
+_CANDIDATES = 20_000
+
+
+@compiled("void(f8[:, ::1], f8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8[::1])")
+def _fill(
+    value: Floats, size: Floats, row: Ints, copies: Floats, spare: Floats, items: Ints, choice: Ints
+) -> None:
+    for at in range(len(items)):
+        best, most = NOT_CACHED, 0.0
+        for k in range(len(row)):
+            if value[at, k] > most and size[items[at]] * copies[k] <= spare[row[k]]:
+                best, most = k, value[at, k]
+        if best != NOT_CACHED:
+            choice[items[at]] = best
+            spare[row[best]] -= size[items[at]] * copies[best]
+
+
+def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
+    """Evict the least dense items from overfull rows, then fill up the clusters that are in use."""
+    choice, size = prices.choice.copy(), packing.size
+    for row in np.flatnonzero((excess := packing.load(choice) - room) > 0):
+        items = np.flatnonzero((choice >= 0) & (packing.row[choice] == row))
+        weight = size[items] * packing.copies[choice[items]]
+        order = np.argsort(packing.value[items, choice[items]] / weight, kind="stable")
+        evicted = np.searchsorted(weight[order].cumsum(), excess[row]) + 1
+        choice[items[order[:evicted]]] = NOT_CACHED
+
+    spare = room - packing.load(choice)
+    items = np.flatnonzero((choice < 0) & (size <= spare.max()))
+    value = packing.value[items]
+    value[:, prices.held <= 0] = -np.inf
+    rank = -value.max(axis=1) / size[items]
+    order = np.arange(len(items))
+    if len(items) > _CANDIDATES:
+        order = np.argpartition(rank, _CANDIDATES)[:_CANDIDATES]
+    order = order[np.argsort(rank[order], kind="stable")]
+    _fill(value[order], size, packing.row, packing.copies, spare, items[order], choice)
+    return choice

@@ -1,0 +1,144 @@
+"""Branch and bound on which clusters are on, with ever deeper searches of the sets that remain."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Ints
+from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
+from cachegap.models.exact.packing.leaf import Leaf
+from cachegap.models.exact.packing.prices import find_prices
+from cachegap.models.exact.packing.problem import as_packing
+from cachegap.models.exact.packing.repair import repair
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution, empty_cache
+
+STOP_GAP = 1e-9  # a branch is closed when it cannot beat the incumbent by this share
+
+
+@dataclass(order=True)
+class _Branch:
+    """The placements that pay for every cluster of `on`, and use none outside `allowed`."""
+
+    priority: tuple[int, float, int]  # least searched first, then highest bound, then oldest
+    bound: float = field(compare=False)
+    on: Bools = field(compare=False)
+    allowed: Bools = field(compare=False)
+    leaf: Leaf | None = field(compare=False)  # once every cluster is decided
+
+    @property
+    def best_bound(self) -> float:
+        return min(self.bound, self.leaf.bound) if self.leaf else self.bound
+
+
+class Search:
+    """An anytime search: `solution` is a feasible placement and a valid bound at every moment."""
+
+    def __init__(self, instance: Instance, settings: Settings) -> None:
+        self.packing = packing = as_packing(instance)
+        self._record, self._rng = settings.record, np.random.default_rng(settings.seed)
+        self._choice, self._gain = empty_cache(len(packing.size)), 0.0
+        self._open: list[_Branch] = []
+        self._in_hand = 0.0  # the bound of the branch that is being worked on
+        self._age = itertools.count()
+        allowed = np.asarray((packing.value > -np.inf).any(axis=0))
+        if packing.pooled:  # a cluster that another beats has nothing to add, not even room
+            allowed &= ~packing.beats.any(axis=0)
+        if allowed.any():
+            self._push(0, packing.loose_bound(), np.zeros_like(allowed), allowed)
+
+    @property
+    def floor(self) -> float:
+        """What a placement must beat to be of interest."""
+        return self._gain * (1 + STOP_GAP)
+
+    def run(self, rounds: int | None, clock: Clock) -> None:
+        """Search until the optimum is proven, time is up, or every leaf has had its `rounds`."""
+        while self._open and clock.left:
+            if self._open[0].leaf and rounds is not None and self._open[0].priority[0] >= rounds:
+                return
+            self._in_hand = self._open[0].best_bound
+            branch = heapq.heappop(self._open)
+            if branch.best_bound > self.floor:
+                (self._expand if branch.leaf is None else self._deepen)(branch, clock)
+            self._in_hand = 0.0
+
+    def open_leaves(self) -> list[Leaf]:
+        leaves = [branch.leaf for branch in self._open if branch.leaf is not None]
+        return sorted((leaf for leaf in leaves if leaf.bound > self.floor), key=lambda x: -x.bound)
+
+    def offer(self, choice: Ints) -> None:
+        packing = self.packing
+        if (gain := packing.gain(choice)) > self._gain and packing.fits(choice):
+            self._choice, self._gain = choice, gain
+            self._record(self.solution())
+
+    def solution(self) -> Solution:
+        in_hand, *branches = self._in_hand, *self._open  # at once: the search may still be running
+        bound = max(in_hand, *(branch.best_bound for branch in branches), self.floor)
+        return Solution(self.packing.placement(self._choice), gain_bound=bound)
+
+    def _push(
+        self, level: int, bound: float, on: Bools, allowed: Bools, leaf: Leaf | None = None
+    ) -> None:
+        if bound > self.floor:
+            priority = level, -bound, next(self._age)
+            heapq.heappush(self._open, _Branch(priority, bound, on, allowed, leaf))
+
+    def _deepen(self, branch: _Branch, clock: Clock) -> None:
+        leaf, level = branch.leaf, branch.priority[0]
+        assert leaf is not None
+        leaf.deepen(level, self.floor, self._rng, clock)
+        self.offer(leaf.choice)
+        self._push(level + 1, branch.best_bound, branch.on, branch.allowed, leaf)
+
+    def _expand(self, branch: _Branch, clock: Clock) -> None:
+        packing, on, allowed = self.packing, branch.on, branch.allowed
+        room = packing.room_for(allowed)
+        # An undecided cluster pays its charge in proportion to the room that it fills.
+        capacity = np.where(allowed, room[packing.row], np.inf)
+        surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)
+        prices = find_prices(packing, room, surcharge, clock)
+        relaxed = prices.bound - float(packing.charge[on].sum())
+        if (bound := min(branch.bound, relaxed)) <= self.floor:
+            return
+        self.offer(start := repair(packing, prices, room))
+        undecided = np.flatnonzero(allowed & ~on)
+        if len(undecided) == 0:
+            self._push(0, bound, on, allowed, Leaf(packing, on, prices, start))
+            return
+        filled = prices.held * packing.copies / capacity
+        unpaid = (packing.charge * np.where(filled > 0, 1 - filled, 0.0))[undecided]
+        full = undecided[filled[undecided] > 0]
+        # Branch on the cluster that the LP undercharges most, or else on all full ones in a row.
+        chosen = (
+            full if len(full) and unpaid.max() <= 1e-9 * bound else undecided[[unpaid.argmax()]]
+        )
+        for k in chosen:
+            # Some optimum uses a cluster only along with all those that beat it.
+            without = allowed & ~packing.beats[k]
+            without[k] = False
+            if without.any() and (without | ~on).all():
+                lost = 0.0 if packing.pooled else prices.row[k] * room[k]
+                self._push(0, min(bound, relaxed - lost), on, without)
+            on = on | (packing.beats[:, k] & allowed)
+            on[k] = True
+        self._push(0, bound, on, allowed)
+
+
+def search_in_time(
+    instance: Instance, settings: Settings, steer: Callable[[Search, Clock], None]
+) -> Solution:
+    """Let `steer` run a search, and answer by the time limit even if one of its steps overruns."""
+    limit = settings.time_limit
+    clock, started = Clock(WORKING_SHARE * limit), []
+
+    def work() -> None:
+        started.append(search := Search(instance, settings))
+        steer(search, clock)
+
+    run_for(limit + slack_seconds(limit) / 2, work)
+    return started[0].solution() if started else Solution(empty_cache(instance.n_layers))

@@ -1,0 +1,93 @@
+"""For each row and each stage of a core: the best that the remaining items earn in a given room."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.core import Core
+from cachegap.models.exact.packing.multipliers import Multipliers
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Staircases of (room, profit), both rising. They may overstate a profit, and leave out only
+    steps that cannot be part of a placement above the floor."""
+
+    steps: Floats  # all staircases, end to end
+    span: Ints  # [stage, row]: where that staircase starts and ends
+
+
+@compiled("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8)")
+def _merge(kept: Floats, base: Floats, size: float, profit: float, room: float) -> Floats:
+    """The upper staircase of `kept`, and of `base` with one more item."""
+    merged = np.empty((len(kept) + len(base), 2))
+    a, b, count, top = 0, 0, 0, -np.inf
+    while a < len(kept) or b < len(base):
+        if b == len(base) or (a < len(kept) and kept[a, 0] <= base[b, 0] + size):
+            used, earned = kept[a, 0], kept[a, 1]
+            a += 1
+        else:
+            used, earned = base[b, 0] + size, base[b, 1] + profit
+            b += 1
+        if used > room:
+            break
+        if earned > top:
+            if count > 0 and merged[count - 1, 0] == used:
+                count -= 1
+            merged[count, 0], merged[count, 1], top = used, earned, earned
+            count += 1
+    return merged[:count]
+
+
+@compiled("f8[:, ::1](f8[:, ::1], f8, f8, f8, f8, i8)")
+def _trim(steps: Floats, room: float, reach: float, price: float, need: float, most: int) -> Floats:
+    """Drop the steps that cannot reach `need`, then round the rest up to about `most` steps."""
+    count = 0
+    for at in range(len(steps)):
+        if steps[at, 1] + price * min(room - steps[at, 0], reach) >= need:
+            steps[count, 0], steps[count, 1] = steps[at, 0], steps[at, 1]
+            count += 1
+    if count > most:
+        low, width = steps[0, 1], (steps[count - 1, 1] - steps[0, 1]) / most
+        last, many, count = -1, count, 0
+        for at in range(many):
+            band = int((steps[at, 1] - low) / width)
+            if band != last:
+                steps[count, 0], last = steps[at, 0], band
+                count += 1
+            steps[count - 1, 1] = steps[at, 1]
+    return steps[:count]
+
+
+def build_tables(
+    core: Core, multipliers: Multipliers, floor: float, most: int, clock: Clock
+) -> Tables | None:
+    """The tables, with about `most` steps in a staircase, or None if time runs out."""
+    count, pieces, length = len(core.size), [], 0
+    span = np.empty((count + 1, len(core.room), 2), dtype=np.int64)
+    profit, weight = core.value - multipliers.item[:, None], np.outer(core.size, core.copies)
+    for row, (room, price) in enumerate(
+        zip(core.room.tolist(), multipliers.price.tolist(), strict=True)
+    ):
+        useful = (profit > 0) & (core.row == row)
+        # Earlier items add at most their surplus over the price, plus the price of what they fill.
+        surplus = np.where(useful, profit - price * weight, 0.0).max(axis=1, initial=0.0)
+        need = floor - (multipliers.bound - multipliers.most[row]) - (surplus.cumsum() - surplus)
+        heaviest = np.where(useful, weight, 0.0).max(axis=1)
+        reach = heaviest.cumsum() - heaviest
+        steps = np.zeros((1, 2))
+        pieces.append(steps)
+        span[:, row] = length, (length := length + 1)
+        for item in np.flatnonzero(heaviest)[::-1].tolist():
+            base = steps
+            for k in useful[item].nonzero()[0]:
+                steps = _merge(steps, base, weight[item, k], profit[item, k], room)
+            steps = _trim(steps, room, reach[item], price, need[item], most).copy()
+            pieces.append(steps)
+            span[: item + 1, row] = length, (length := length + len(steps))
+            if not clock.left:
+                return None
+    return Tables(np.concatenate(pieces), span)

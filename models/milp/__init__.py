@@ -1,0 +1,1 @@
+"""The MILP formulations, and a file for each back end that solves them."""

@@ -1,0 +1,226 @@
+"""The two MILP formulations, in Pyomo. Each minimises a scaled loss: the gain, negated."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from scipy import sparse
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.errors import InputError, suggest
+from cachegap.models.instance import Instance
+from cachegap.models.linear import cluster_charges, coefficients, layer_values, require_size
+from cachegap.models.milp.integer_rows import digits, row_scale
+from cachegap.models.milp.program import OBJECTIVE_SCALE, Program
+from cachegap.models.room import capacity_of
+
+MOST_PAIRS = 2_000_000  # Pyomo takes about a kilobyte for each
+
+
+@dataclass(frozen=True)
+class Formulation:
+    model: Any  # with x[layer, cluster] and y[cluster], counted from 1
+    x: list[Any]
+    layer: Ints  # of each x
+    cluster: Ints  # of each x
+    scale: float  # objective = -scale * gain
+    in_digits: bool  # capacity rows are in small whole numbers, as a search needs them
+    build_seconds: float = 0.0
+
+
+def require_formulable(instance: Instance, name: str) -> None:
+    if name not in _FORMULATIONS:
+        raise InputError(f"no formulation {name!r}: {suggest(name, _FORMULATIONS)}")
+    rows_per_pair = 1 if name == "milp" else 4 if instance.problem == "joint" else 2
+    require_size(instance, MOST_PAIRS // rows_per_pair)
+
+
+def formulate(instance: Instance, name: str, *, in_digits: bool = True) -> Formulation:
+    require_formulable(instance, name)
+    start = time.perf_counter()
+    with PauseGC():
+        form = _FORMULATIONS[name](instance, in_digits)
+    return replace(form, build_seconds=time.perf_counter() - start)
+
+
+def to_program(form: Formulation) -> tuple[Program, Ints]:
+    """The matrix form, which reaches a solver much sooner than row by row, and each x's column."""
+    standard = LinearStandardFormCompiler().write(form.model)
+    columns = list(standard.columns)
+    bounds = np.array([column.bounds for column in columns], dtype=float).reshape(-1, 2)
+    program = Program(
+        objective=-standard.c.toarray().ravel(),
+        matrix=sparse.csc_array(standard.A, dtype=float),
+        limit=np.array(standard.rhs, dtype=float),
+        lower=bounds[:, 0].copy(),
+        upper=bounds[:, 1].copy(),
+        integer=np.array([column.is_integer() for column in columns], dtype=bool),
+    )
+    position = {id(column): j for j, column in enumerate(columns)}
+    return program, np.array([position.get(id(x), -1) for x in form.x])
+
+
+def _tight(instance: Instance, in_digits: bool) -> Formulation:
+    """Only the pairs that pay and fit, with y_k in the capacity row.
+
+    The joint problem needs no size variables: ECE never rises with a size, so layers sit at their
+    floors, and the caches pool into one row.
+    """
+    capacity, value, charge = (
+        capacity_of(instance),
+        layer_values(instance),
+        cluster_charges(instance),
+    )
+    layer, cluster = np.nonzero((value > 0) & capacity.fits(instance.size_bits))
+    value = value[layer, cluster]
+    form = _start(instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits)
+    model, x = form.model, np.array(form.x, dtype=object)
+    size, room, unit = capacity.in_units(instance.size_bits[layer])
+    alone = room[capacity.row] // capacity.copies if unit else capacity.largest_bits
+    for k, y in enumerate(model.y.values()):
+        _add_capacity(form, size[cluster == k], x[cluster == k], alone[k], y)
+    if instance.problem == "joint":
+        pool = room[0] - room[0] % np.gcd.reduce(instance.cells) if unit else room[0]
+        _add_capacity(form, size * capacity.copies[cluster], x, pool)
+    # A layer that fills a mere sliver of the room would pass, within tolerances, with y_k = 0.
+    for j in np.flatnonzero(size < 2e-5 * np.minimum(alone[cluster], size.sum())):
+        model.link.add(_dot([1, -1], [x[j], model.y[cluster[j] + 1]]) <= 0)
+    _set_objective(form, [*value, *-charge], [*x, *model.y.values()])
+    return form
+
+
+def _textbook(instance: Instance, in_digits: bool) -> Formulation:
+    """The paper's problem as printed, with x_ik <= y_k for the l0 norm, and nothing left out."""
+    capacity, value, charge = (
+        capacity_of(instance),
+        layer_values(instance),
+        cluster_charges(instance),
+    )
+    layer, cluster = (index.ravel() for index in np.indices(value.shape))
+    form = _start(instance, layer, cluster, max(value.max(), charge.max()), in_digits)
+    model, x = form.model, np.array(form.x, dtype=object).reshape(value.shape)
+    y = list(model.y.values())
+    for i in np.flatnonzero(instance.demand > 0):  # a layer that nobody asks for wakes no cluster
+        for k in range(instance.n_clusters):
+            model.link.add(_dot([1, -1], [x[i, k], y[k]]) <= 0)
+    size, room = instance.size_bits, capacity.room_bits
+    if in_digits:
+        size, room, _ = capacity.in_units(size)
+    if instance.problem == "joint":
+        worth, variables = _add_sizes(instance, form, x)
+        _add_capacity(form, np.outer(size, capacity.copies).ravel(), x.ravel(), room[0])
+    else:
+        worth, variables = value.ravel(), form.x
+        for k in range(instance.n_clusters):
+            _add_capacity(form, size, x[:, k], room[k])
+    _set_objective(form, [*worth, *-charge], [*variables, *y])
+    return form
+
+
+_FORMULATIONS = {"milp": _tight, "milp-textbook": _textbook}
+
+
+def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = None) -> None:
+    """size @ x <= room, or <= room * y."""
+
+    def add(weights: Floats | Ints, variables: list[Any], limit: float) -> None:
+        scale = row_scale(weights)
+        if y is not None:
+            weights, variables, limit = np.append(weights, -limit), [*variables, y], 0
+        if weights.any():
+            form.model.capacity.add(_dot(weights * scale, variables) <= limit * scale)
+
+    if len(x) and not form.in_digits:
+        add(size, list(x), min(room, size.sum()))
+    elif len(x):
+        carry = None
+        for digit in digits(size, room):
+            weights, variables = digit.weight, list(x)
+            if digit.base:
+                weights, variables = np.append(weights, -digit.base), [*variables, carry]
+            if digit.most_carry:
+                carry = form.model.carry.add()
+                carry.setub(digit.most_carry)
+                weights, variables = np.append(weights, 1), [*variables, carry]
+            add(weights, variables, digit.limit)
+
+
+def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, list[Any]]:
+    """Sizes as variables: C_i = floor_i + extra_i, and held_ik = C_i x_ik by McCormick."""
+    model, unit, terms = form.model, float(np.median(instance.size_bits)), coefficients(instance)
+    layers, clusters = x.shape
+    floor = instance.size_bits / unit
+    spare = np.maximum(instance.video_bits / unit - np.bincount(instance.video, floor), 0.0)
+    model.extra = pyo.Var(
+        range(1, layers + 1), bounds=lambda _, i: (0, spare[instance.video[i - 1]])
+    )
+    # The row on the floors decides what fits. This one has some give, so that it never does.
+    total = capacity_of(instance).room_bits[0] / unit * (1 + 1e-4 * form.in_digits)
+    model.held = pyo.Var(model.x.index_set(), bounds=(0, total))
+    model.cache = pyo.Var(model.y.index_set(), bounds=(0, total))
+    model.product, model.video = pyo.ConstraintList(), pyo.ConstraintList()
+    extra = np.array(list(model.extra.values()), dtype=object)
+    held = np.array(list(model.held.values()), dtype=object).reshape(x.shape)
+    for i, k in np.ndindex(layers, clusters):
+        low, more = float(floor[i]), float(spare[instance.video[i]])
+        both, all_three = [held[i, k], x[i, k]], [held[i, k], x[i, k], extra[i]]
+        model.product.add(_dot([-1, low], both) <= 0)
+        model.product.add(_dot([1, -low - more], both) <= 0)
+        model.product.add(_dot([1, -low, -1], all_three) <= 0)
+        model.product.add(_dot([-1, low + more, 1], all_three) <= more)
+    for members in _groups(instance.video):
+        model.video.add(_total(extra[members]) <= spare[instance.video[members[0]]])
+    for k, cache in enumerate(model.cache.values()):
+        model.capacity.add(_dot([*[instance.cells[k]] * layers, -1], [*held[:, k], cache]) <= 0)
+    model.capacity.add(_total(model.cache.values()) <= total)
+    fetch = terms.backhaul * instance.demand
+    misses = 1 if instance.economics.misses_once else clusters
+    worth = [
+        np.outer(instance.demand, terms.revenue).ravel(),
+        ((fetch[:, None] - terms.storage) * unit).ravel(),
+        -misses * fetch * unit,
+    ]
+    return np.concatenate(worth), [*form.x, *held.ravel(), *extra]
+
+
+def _start(
+    instance: Instance, layer: Ints, cluster: Ints, largest: float, in_digits: bool
+) -> Formulation:
+    """The variables, and the rule that a layer lies in one cluster at most."""
+    model = pyo.ConcreteModel(name="cachegap")
+    pairs = list(zip((layer + 1).tolist(), (cluster + 1).tolist(), strict=True))
+    model.x = pyo.Var(pyo.Set(initialize=pairs, dimen=2), domain=pyo.Binary)
+    model.y = pyo.Var(range(1, instance.n_clusters + 1), domain=pyo.Binary)
+    model.carry = pyo.VarList(domain=pyo.NonNegativeIntegers)
+    model.once, model.capacity, model.link = (pyo.ConstraintList() for _ in range(3))
+    x = list(model.x.values())
+    for members in _groups(layer):
+        if len(members) > 1:
+            model.once.add(_total(x[j] for j in members) <= 1)
+    scale = OBJECTIVE_SCALE / float(largest) if largest > 0 else 1.0
+    return Formulation(model, x, layer, cluster, scale, in_digits)
+
+
+def _set_objective(form: Formulation, worth: list[float], variables: list[Any]) -> None:
+    form.model.loss = pyo.Objective(expr=_dot(-form.scale * np.array(worth), variables))
+
+
+def _groups(label: Ints) -> list[Ints]:
+    order = np.argsort(label, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
+
+
+def _dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
+    """Built directly, since Pyomo's operators are several times slower."""
+    pairs = zip(weights, variables, strict=True)
+    return LinearExpression([MonomialTermExpression((float(w), v)) for w, v in pairs])
+
+
+def _total(variables: Iterable[Any]) -> Any:
+    return LinearExpression(list(variables))

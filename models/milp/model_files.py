@@ -1,0 +1,39 @@
+"""A formulation put to other uses: its LP bound, and its file for other solvers."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cachegap.models.checker import empty_breakdown
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.milp import highs
+from cachegap.models.milp.formulations import formulate, to_program
+
+
+def lp_bound(instance: Instance, formulation: str = "milp") -> float:
+    """The bound on ECE from a formulation's LP relaxation."""
+    form = formulate(instance, formulation, in_digits=False)
+    empty = empty_breakdown(instance).ece
+    if not form.x:
+        return empty
+    program = to_program(form)[0]
+    return empty + max(0.0, highs.lp_bound(program) / form.scale)
+
+
+def write_model(instance: Instance, path: Path, formulation: str = "milp") -> None:
+    """Write an MPS or LP file. Its first line says how to turn the objective into ECE.
+
+    It is a minimisation with no OBJSENSE section, which CBC would ignore and GLPK refuse.
+    """
+    kind = path.suffix.lower()
+    if kind not in (".mps", ".lp"):
+        raise InputError(f"{path}: the name must end in .mps or .lp")
+    form, options = formulate(instance, formulation), {"symbolic_solver_labels": True}
+    if kind == ".mps":
+        options["skip_objective_sense"] = True
+    with TemporaryDirectory() as folder:
+        form.model.write(str(draft := Path(folder, f"model{kind}")), io_options=options)
+        body = draft.read_bytes()
+    empty, comment = empty_breakdown(instance).ece, "*" if kind == ".mps" else "\\"
+    head = f"{comment} cachegap model, format 1: ECE = {empty!r} + objective / {-form.scale!r}\n"
+    path.write_bytes(head.encode() + body)

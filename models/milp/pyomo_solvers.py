@@ -1,0 +1,64 @@
+"""Back ends that Pyomo drives: the programs of CBC and GLPK, and any other that it knows."""
+
+import logging
+import math
+import subprocess
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.tempfiles import TempfileManager
+
+from cachegap.models.clock import Clock, slack_seconds
+from cachegap.models.milp.formulations import Formulation
+from cachegap.models.milp.program import TOLERANCE, Answer
+from cachegap.models.solution import Settings
+
+
+def find(name: str) -> Any | None:
+    logging.getLogger("pyomo").setLevel(logging.ERROR)  # it logs a traceback for a bad name
+    solver = pyo.SolverFactory(name)
+    return solver if solver.available(exception_flag=False) else None
+
+
+def run(form: Formulation, name: str, settings: Settings, clock: Clock) -> Answer:
+    """The point is over `form.x`. There is a bound only where the solver finished."""
+    solver = pyo.SolverFactory(name)
+    seconds = max(clock.left - 2 * form.build_seconds, 0.01)  # Pyomo has files to write and read
+    if name == "glpk":  # it takes whole seconds, so it may use some of the slack to round up
+        until = settings.time_limit + 0.7 * slack_seconds(settings.time_limit)
+        seconds = max(1, math.floor(min(until - clock.elapsed - 2 * form.build_seconds, 2e6)))
+    options = _options(name, settings)
+    if hasattr(solver, "set_instance") and not name.startswith("appsi"):
+        solver.set_instance(form.model)
+    result = None
+    with TempfileManager.push(), suppress(subprocess.TimeoutExpired):
+        result = solver.solve(form.model, timelimit=seconds, options=options, load_solutions=False)
+    if result is None or len(result.solution) == 0:
+        return Answer()
+    form.model.solutions.load_from(result)
+    point = np.array([x.value or 0.0 for x in form.x])
+    if result.solver.termination_condition != pyo.TerminationCondition.optimal:
+        return Answer(point)
+    return Answer(point, -min(pyo.value(form.model.loss), result.problem.upper_bound or math.inf))
+
+
+def _options(name: str, settings: Settings) -> dict[str, float]:
+    """Pyomo's interfaces have no common names for these."""
+    threads, seed = settings.threads, settings.seed % 2_000_000_000
+    known: dict[str, dict[str, float]] = {
+        "cbc": {
+            "threads": threads * (threads > 1),  # 1 would be one beside the main thread
+            "randomCbcSeed": seed + 1,  # 0 would be the time of day
+            "randomSeed": seed + 1,
+            "ratio": 0,
+            "allowableGap": 0,
+            "increment": TOLERANCE,
+            "dualTolerance": TOLERANCE,
+        },
+        "glpk": {"seed": seed, "mipgap": 0},
+        "cplex": {"threads": threads, "randomseed": seed, "mipgap": 0},
+        "gurobi": {"Threads": threads, "Seed": seed, "MIPGap": 0, "TimeLimit": settings.time_limit},
+    }
+    return known.get(name, {})

@@ -1,0 +1,231 @@
+"""The comparison report's figures of gap and time. Each draws one problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns, is_traced
+from cachegap.bench.measures.statistics import performance_profile, shifted_geometric_mean
+from cachegap.reports import style
+from cachegap.reports.document import Chart
+from cachegap.reports.style import Look
+from cachegap.reports.wording import solver_label
+
+GAP_AXIS = "Gap (% of the optimal gain)"
+_MOST_FAMILIES = 20
+_GOOD_ENOUGH = 0.01  # the gap at which a run succeeds, in a performance profile
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One problem's ranked solvers, on the instances that they have in common."""
+
+    problem: str
+    cells: pd.DataFrame  # as from `per_instance`
+    board: pd.DataFrame  # as from `summarise`
+    looks: dict[str, Look]
+
+    @property
+    def solvers(self) -> list[str]:
+        return list(self.board["solver"])
+
+    @property
+    def labels(self) -> list[str]:
+        return list(map(solver_label, self.board["solver"], self.board["fixed_sizes"]))
+
+    def legend(self, *, lines: bool) -> dict[str, Look]:
+        looks = [self.looks[s] if lines else style.points(self.looks[s]) for s in self.solvers]
+        return dict(zip(self.labels, looks, strict=True))
+
+
+def gap_by_family(scene: Scene) -> Chart | None:
+    cells = scene.cells.dropna(subset="gap_low")
+    if cells.empty:
+        return None
+    data = (
+        cells.groupby(["family", "solver"], sort=False)
+        .agg(
+            instances=("gap_low", "size"),
+            gap_low=("gap_low", "mean"),
+            gap_high=("gap_high", "mean"),
+        )
+        .reset_index()
+    )
+    families = list(dict.fromkeys(data["family"]))
+    shown, lanes = families[:_MOST_FAMILIES], len(scene.solvers)
+    figure = style.new_figure(max(2.4, 0.9 + len(shown) * min(0.8, 0.12 + 0.07 * lanes)))
+    axes = figure.subplots()
+    for row in range(0, len(shown), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)
+    for lane, solver in enumerate(scene.solvers):
+        own = data[data["solver"] == solver].set_index("family").reindex(shown)
+        y = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / lanes - 0.5)
+        axes.hlines(
+            y, 100 * own["gap_low"], 100 * own["gap_high"], color=scene.looks[solver]["color"]
+        )
+        axes.plot(100 * own["gap_low"], y, **style.points(scene.looks[solver]))
+    style.name_rows(axes, shown)
+    style.gap_scale(axes, "x", 100 * data["gap_high"].max())
+    axes.set_xlabel(GAP_AXIS)
+    style.add_legend(figure, scene.legend(lines=False))
+    cut = f" The first {len(shown)} of {len(families)} families are drawn." * (shown != families)
+    caption = (
+        "Mean gap by family. A bar runs to the gap against the "
+        "best bound, where an optimum is unproven."
+    )
+    return Chart(f"{scene.problem}-gap-by-family", caption + cut, figure, data)
+
+
+def gap_against_time(scene: Scene) -> Chart | None:
+    data = scene.board[["solver", "seconds", "gap_low", "gap_high", "ci_low", "ci_high"]].dropna(
+        subset="gap_low"
+    )
+    if data.empty:
+        return None
+    figure = style.new_figure(3.3)
+    axes = figure.subplots()
+    for row in data.to_dict("records"):
+        look = style.points(scene.looks[row["solver"]])
+        low, high = np.fmin(row["ci_low"], row["gap_low"]), np.fmax(row["ci_high"], row["gap_high"])
+        axes.vlines(row["seconds"], 100 * low, 100 * high, color=look["color"])
+        axes.plot(row["seconds"], 100 * row["gap_low"], markersize=8, **look)
+    style.log_scale(axes, "x")
+    style.gap_scale(axes, "y", 100 * data[["gap_high", "ci_high"]].max().max())
+    axes.set(xlabel="Time (s, shifted geometric mean)", ylabel=GAP_AXIS)
+    style.add_legend(figure, scene.legend(lines=False))
+    caption = "Mean gap against time, with 95% confidence intervals. Lower left is better."
+    return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)
+
+
+def time_against_size(scene: Scene) -> Chart:
+    """Of every instance that a solver ran, since the largest are those that not all can."""
+    cells = scene.cells.assign(octave=np.floor(2 * np.log2(scene.cells["layers"])))
+    data = (
+        cells.groupby(["solver", "octave"])
+        .agg(
+            instances=("layers", "size"),
+            layers=("layers", "median"),
+            seconds=("seconds", lambda seconds: shifted_geometric_mean(seconds.to_numpy())),
+        )
+        .reset_index()
+        .drop(columns="octave")
+    )
+    figure = style.new_figure(3.3)
+    axes = figure.subplots()
+    for solver in scene.solvers:
+        own = data[data["solver"] == solver]
+        axes.plot(own["layers"], own["seconds"], **scene.looks[solver])
+    style.log_scale(axes, "x")
+    style.log_scale(axes, "y")
+    axes.set(xlabel="Size (layers)", ylabel="Time (s)")
+    style.add_legend(figure, scene.legend(lines=True))
+    caption = (
+        "Time against size, over all instances that each solver ran. Instances of about one size "
+        "share a point, so a change of family can outweigh a change of size."
+    )
+    return Chart(f"{scene.problem}-time-against-size", caption, figure, data)
+
+
+def profiles(scene: Scene) -> Chart | None:
+    cells = scene.cells
+    close = (cells["gap_low"] <= _GOOD_ENOUGH) | (cells["loss_low"] == 0)
+    seconds = cells.assign(
+        seconds=cells["seconds"].clip(lower=1e-6).where(close & (cells["failures"] == 0), np.inf)
+    )
+    table = seconds.pivot(index="instance", columns="solver", values="seconds")[scene.solvers]
+    ratios = performance_profile(table.to_numpy())
+    if len(scene.solvers) < 2 or not np.isfinite(ratios).any():
+        return None
+    end, frames = 2 * ratios[np.isfinite(ratios)].max(), []
+    figure = style.new_figure(3.3)
+    axes = figure.subplots()
+    for lane, solver in enumerate(scene.solvers):
+        column = ratios[:, lane]
+        marks = end ** ((np.arange(4) + (lane + 0.5) / len(scene.solvers)) / 4)
+        ratio = np.unique([1.0, *column[np.isfinite(column)], *marks, end])
+        share = np.searchsorted(column, ratio, side="right") / len(column)
+        axes.step(ratio, 100 * share, where="post", **scene.looks[solver] | {"marker": ""})
+        axes.plot(
+            marks, 100 * share[np.searchsorted(ratio, marks)], **style.points(scene.looks[solver])
+        )
+        frames.append(pd.DataFrame({"solver": solver, "time_ratio": ratio, "share": share}))
+    style.log_scale(axes, "x")
+    axes.set(
+        xlabel="Time (multiple of the fastest success)",
+        ylabel="Instances solved (%)",
+        ylim=(-4, 104),
+    )
+    style.add_legend(figure, scene.legend(lines=True))
+    caption = (
+        f"Performance profiles. A solver succeeds when it ends "
+        f"within {_GOOD_ENOUGH:.0%} of the best known gain."
+    )
+    return Chart(f"{scene.problem}-performance-profiles", caption, figure, pd.concat(frames))
+
+
+def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
+    names = set(scene.cells.dropna(subset="gap_low")["instance"])
+    runs = [
+        (s, run)
+        for s, run in scored.done
+        if s.instance in names and s.seed == 0 and s.solver in scene.solvers and is_traced(s, run)
+    ]
+    times = [seconds for _, run in runs for seconds, _ in run.trace]
+    if not times:
+        return None
+    grid, frames = np.geomspace(max(min(times), 1e-6) / 2, max(*times, 1e-6) * 2, 96), []
+    figure = style.new_figure(3.3)
+    axes = figure.subplots()
+    for lane, solver in enumerate(scene.solvers):
+        curves = []
+        for slot, run in runs:
+            if slot.solver == solver:
+                gains = np.maximum.accumulate([0.0, *(gain for _, gain in run.trace)])
+                held = gains[
+                    np.searchsorted([seconds for seconds, _ in run.trace], grid, side="right")
+                ]
+                curves.append(np.maximum(1 - held / scored.optima[slot.instance].best, 0.0))
+        if curves:
+            gap = np.mean(curves, axis=0)
+            axes.plot(grid, 100 * gap, markevery=(lane * 3 % 24, 24), **scene.looks[solver])
+            frames.append(pd.DataFrame({"solver": solver, "seconds": grid, "gap": gap}))
+    style.log_scale(axes, "x")
+    style.gap_scale(axes, "y", 100)
+    axes.set(xlabel="Time (s)", ylabel="Gap (% of the best known gain)")
+    drawn = {slot.solver for slot, _ in runs}
+    shown = replace(scene, board=scene.board[scene.board["solver"].isin(drawn)])
+    style.add_legend(figure, shown.legend(lines=True))
+    caption = (
+        "Convergence: the mean gap of the best placement so far, at seed 0. "
+        "An empty cache, at 100%, stands in until a solver has something better."
+    ) + " Back ends that tell nothing of their incumbents are left out." * (
+        len(drawn) < len(scene.solvers)
+    )
+    return Chart(f"{scene.problem}-convergence", caption, figure, pd.concat(frames))
+
+
+def side_by_side(
+    scene: Scene,
+    name: str,
+    caption: str,
+    data: pd.DataFrame,
+    axes_labels: dict[str, tuple[str, float]],
+) -> Chart | None:
+    """A row per solver, and a panel per column in `axes_labels`, with its label and factor."""
+    data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
+    if data.empty:
+        return None
+    figure = style.new_figure(1.1 + 0.25 * len(scene.solvers))
+    panels = figure.subplots(1, len(axes_labels), sharey=True, squeeze=False)[0]
+    values = data.set_index("solver").reindex(scene.solvers)
+    for axes, (column, (label, factor)) in zip(panels, axes_labels.items(), strict=True):
+        x = factor * values[column].astype(float).to_numpy()
+        for row, solver in enumerate(scene.solvers):
+            axes.plot(x[row], row, **style.points(scene.looks[solver]))
+        low, high = np.nanmin([0.0, *x]), np.nanmax([0.0, *x])
+        margin = 0.1 * (high - low) if high - low > 1e-6 else 0.1
+        axes.set(xlabel=label, xlim=(low - margin, high + margin if high - low > 1e-6 else 1.1))
+        axes.locator_params(axis="x", nbins=3)
+        style.name_rows(axes, scene.labels)
+    return Chart(f"{scene.problem}-{name}", caption, figure, data)

@@ -1,0 +1,140 @@
+"""Each heuristic's worst instance: what it cached, where the loss went, and how to see it again."""
+
+import shlex
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.models.arrays import Ints
+from cachegap.models.checker import Breakdown
+from cachegap.models.solution import empty_cache
+from cachegap.reports import style
+from cachegap.reports.document import Block, Chart, Command, Section, Table
+from cachegap.reports.style import Look
+from cachegap.reports.wording import number, percent_range, solver_label
+
+_EXACT = ("exact", "milp", "milp-textbook")
+_BINS = 200
+
+
+def worst_cases(scored: ScoredRuns, looks: dict[str, Look]) -> list[Section]:
+    frame = scored.frame
+    sections: list[Section] = []
+    runs = frame[(frame["variant"] == "") & (frame["loss_low"] > 0)]
+    runs = runs.sort_values(
+        ["problem", "gap_low", "loss_low"], ascending=[True, False, False], kind="stable"
+    )
+    for row in runs.drop_duplicates(["problem", "solver"]).to_dict("records"):
+        if row["solver"].partition("[")[0] not in _EXACT:
+            name = f"worst-{len(sections) + 1}"
+            sections.append(_worst_case(scored, row, name, looks[row["solver"]]))
+    return sections
+
+
+def split_loss(own: Breakdown, best: Breakdown) -> dict[str, float]:
+    """The four parts of ECE(best) - ECE(own)."""
+    return {
+        "Revenue": best.revenue - own.revenue,
+        "Backhaul": own.backhaul - best.backhaul,
+        "Storage": own.caching - best.caching,
+        "Switched-on cells": own.transmit + own.fixed - best.transmit - best.fixed,
+    }
+
+
+def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, look: Look) -> Section:
+    slot, optimum = (
+        scored.slots[row["instance"], row["solver"], row["seed"]],
+        scored.optima[row["instance"]],
+    )
+    own, own_terms = _placement(scored, slot.instance, slot.solver, slot.seed)
+    best, best_terms = empty_cache(len(own)), optimum.empty
+    if optimum.best > 0:
+        winner = scored.best[slot.instance]
+        best, best_terms = _placement(scored, winner.instance, winner.solver, winner.seed)
+    label, peer = (
+        solver_label(row["solver"], row["fixed_sizes"]),
+        "optimal" if optimum.proven else "best known",
+    )
+    parts = split_loss(own_terms, best_terms)
+    rows = [[part, number(loss)] for part, loss in (parts | {"Total": sum(parts.values())}).items()]
+    gap = f"a gap of {percent_range(row['gap_low'], row['gap_high'])}"
+    blocks: list[Block] = [
+        f"On {slot.instance}, seed {slot.seed}: "
+        + (
+            gap
+            if optimum.best > optimum.tolerance
+            else "a loss, where no placement is known to gain"
+        )
+        + ".",
+        _draw(name, {label: (own, look), peer: (best, {"color": "#000000"})}, row["clusters"]),
+        Table(
+            name,
+            f"The loss of {label} against the {peer} placement. A negative part is a saving.",
+            ["Part", "Loss (CNY/s)"],
+            rows,
+        ),
+    ]
+    if slot.setup.argument:
+        words = [
+            "cachegap",
+            "solve",
+            f"--instance={slot.instance}",
+            f"--solver={slot.setup.argument}",
+        ]
+        words += [f"--seed={slot.seed}", f"--time-limit={slot.setup.time_limit:g}"]
+        words += [f"--threads={slot.setup.threads}"] * (slot.setup.threads > 1)
+        blocks.append(Command(shlex.join([*words, "--", str(scored.folder)])))
+    else:
+        instance = f"cachegap.Results({str(scored.folder)!r}).instance({slot.instance!r})"
+        blocks.append(Command(f"cachegap.solve({instance}, your_function, seed={slot.seed})"))
+    return Section(f"{label}, {row['problem']} problem", blocks)
+
+
+def _placement(scored: ScoredRuns, name: str, solver: str, seed: int) -> tuple[Ints, Breakdown]:
+    """Each layer's cluster, from the most requested layer down."""
+    instance, run = scored.instance(name), scored.run(name, solver, seed)
+    assert run.solution is not None
+    assert run.breakdown is not None
+    # Among layers that are alike, the cached ones first, so that no difference shows that is none.
+    cluster = run.solution.cluster
+    return cluster[
+        np.lexsort((cluster % (instance.n_clusters + 1), instance.size_bits, -instance.demand))
+    ], run.breakdown
+
+
+def _draw(name: str, placements: dict[str, tuple[Ints, Look]], clusters: int) -> Chart:
+    layers = len(next(iter(placements.values()))[0])
+    last = max(
+        int(np.flatnonzero(cluster >= 0).max(initial=0)) for cluster, _ in placements.values()
+    )
+    end = min(layers, int(1.1 * last) + 5)
+    edges = np.unique(np.linspace(0, end, min(end, _BINS) + 1).astype(int))
+    figure, frames = style.new_figure(1.2 + 0.25 * max(clusters, 2)), []
+    for axes, (label, (cluster, look)) in zip(
+        figure.subplots(1, 2, sharey=True), placements.items(), strict=True
+    ):
+        for k in range(clusters):
+            share = np.add.reduceat(cluster[:end] == k, edges[:-1], dtype=float) / np.diff(edges)
+            axes.stairs(
+                k + 0.4 - 0.8 * share,
+                edges + 0.5,
+                baseline=k + 0.4,
+                fill=True,
+                color=look["color"],
+                linewidth=0,
+            )
+            axes.axhline(k + 0.4, color="#cccccc", linewidth=0.6)
+            ranks = {"first_rank": edges[:-1] + 1, "last_rank": edges[1:]}
+            frames.append(
+                pd.DataFrame({"placement": label, "cluster": k + 1, **ranks, "share": share})
+            )
+        style.name_rows(axes, [f"Cluster {k + 1}" for k in range(clusters)])
+        axes.set(
+            title=style.short(label, 26), xlabel="Layer (rank by demand)", xlim=(0.5, end + 0.5)
+        )
+        axes.locator_params(axis="x", nbins=4, integer=True)
+        axes.grid(False)
+    binned = " A bar's height is the share of the layers at those ranks." * (end > _BINS)
+    return Chart(name, f"Which layers each cluster caches.{binned}", figure, pd.concat(frames))

@@ -1,0 +1,1 @@
+"""`cachegap paper`: the paper's experiments, claims and figures."""

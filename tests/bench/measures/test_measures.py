@@ -1,0 +1,224 @@
+"""Each measure against a small case worked out without it."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cachegap import Rejected, Solution, check
+from cachegap.bench.measures import statistics
+from cachegap.bench.measures.gaps import find_optimum
+from cachegap.bench.measures.local_moves import count_moves
+from cachegap.bench.measures.scored_runs import COLUMNS
+from cachegap.bench.measures.stability import churn, spread
+from cachegap.bench.measures.summary import paired_tests, summarise
+from cachegap.models.checker import Breakdown
+from cachegap.models.linear import layer_values
+from support import TINY, make, random_instance, run, slack
+
+EMPTY = Breakdown(5, 1, 1, 0, 1)
+
+
+def test_gaps():
+    proven = find_optimum([8, 10], [10, 12], EMPTY)
+    assert proven.proven
+    assert (proven.gap(8), proven.gap(-5), proven.loss(8)) == ((0.2, 0.2), (1.5, 1.5), (2, 2))
+    unproven = find_optimum([8, 10], [16, 9], EMPTY)  # the bound of 9 is refuted
+    assert not unproven.proven
+    assert (unproven.gap(8), unproven.gap(-8), unproven.loss(8)) == ((0.2, 0.5), (1.5, 1.8), (2, 8))
+    assert find_optimum([10], [], EMPTY).gap(10) == (0, 1)
+    nothing = find_optimum([-3], [0], EMPTY)
+    assert np.isnan(nothing.gap(-3)).all()
+    assert nothing.loss(-3) == (3, 3)
+
+
+def test_shifted_geometric_mean():
+    assert statistics.shifted_geometric_mean(np.array([1.0, 7.0]), shift=1) == pytest.approx(3)
+
+
+def test_performance_profile():
+    seconds = np.array([[1, 2], [6, 2], [np.inf, 5], [np.inf, np.inf]])
+    assert statistics.performance_profile(seconds).T.tolist() == [
+        [1, 3, np.inf, np.inf],
+        [1, 1, 2, np.inf],
+    ]
+
+
+def test_primal_integral():
+    trace = [(1, -4), (2, 5), (3, 2), (6, 9), (11, 10)]
+    assert statistics.primal_integral(trace, 10, 10) == pytest.approx(2 * 1 + 4 * 0.5 + 4 * 0.1)
+
+
+def test_bootstrap():
+    # The mean of 100 fair coins is binomial, with 2.5% points at 0.40 and 0.60.
+    assert statistics.bootstrap_interval(np.arange(100) % 2.0) == pytest.approx(
+        (0.4, 0.6), abs=0.011
+    )
+    assert np.isnan(statistics.bootstrap_interval(np.ones(1))).all()
+
+
+def test_wilcoxon():
+    # Of 64 sign patterns, those with a negative rank sum up to 2 are {}, {1} and {2}.
+    assert statistics.wilcoxon(np.array([1, -2, 3, 4, 5, 6, 0.0])) == pytest.approx(2 * 3 / 64)
+    assert statistics.wilcoxon(np.zeros(3)) == 1
+
+
+def test_t_test():
+    # With two values t has a Cauchy law, and here t = 2.
+    assert statistics.mean_above_zero(np.array([1.0, 3.0])) == pytest.approx(
+        0.5 - math.atan(2) / math.pi
+    )
+
+
+def test_holm():
+    assert statistics.holm(np.array([0.04, 0.01, 0.03, 0.6])) == pytest.approx(
+        [0.09, 0.04, 0.09, 0.6]
+    )
+
+
+def frame_of(rows):
+    """Rows of instance, solver, seed, gap and seconds. A gap of None is a failed run."""
+    usual = {"problem": "fixed", "variant": "", "proven": True, "best_gain": 2.0, "gain_bound": 2.0}
+    usual |= {
+        "time_limit": 9.99,
+        "primal_integral": 1.0,
+        "fixed_sizes": False,
+        "late": False,
+        "layers": 1,
+        "clusters": 1,
+        "threads": 1,
+    }
+    records = [
+        usual
+        | {"instance": name, "base": name, "solver": solver, "seed": seed, "seconds": seconds}
+        | (
+            {"status": "error"}
+            if gap is None
+            else {
+                "status": "feasible",
+                "gain": 2 - 2 * gap,
+                "gap_low": gap,
+                "gap_high": gap,
+                "loss_low": 2 * gap,
+                "loss_high": 2 * gap,
+            }
+        )
+        for name, solver, seed, gap, seconds in rows
+    ]
+    return pd.DataFrame(records, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def test_the_instance_is_the_unit_and_failures_are_charged():
+    rows = [("p", "a", seed, 0.1, 0.09) for seed in range(9)] + [("q", "a", 0, 0.5, 0.09)]
+    board = summarise(frame_of([*rows, ("p", "b", 0, 0.0, 0.09), ("q", "b", 0, None, 0.001)]))
+    assert board[["solver", "rank", "failures"]].to_numpy().tolist() == [["a", 1, 0], ["b", 2, 1]]
+    assert board["gap_low"].tolist() == pytest.approx([0.3, 0.5])
+    assert board["seconds"].tolist() == pytest.approx([0.09, 0.99])
+
+
+def test_many_seeds_of_few_instances_prove_nothing():
+    rows = [
+        (name, s, seed, gap + ord(name) * gap, 1)
+        for name in "pqr"
+        for s, gap in (("a", 0), ("b", 0.001))
+        for seed in range(30)
+    ]
+    (test,) = paired_tests(frame_of(rows)).to_dict("records")
+    assert (test["first"], test["wins"], test["p_holm"]) == ("a", 3, pytest.approx(0.25))
+
+
+def test_solvers_are_ranked_on_the_same_instances_only():
+    rows = [(name, "all", 0, 0.9 if name == "s" else 0.1, 1) for name in "pqrs"]
+    rows += [(name, "most", 0, 0.2, 1) for name in "pqr"] + [("p", "few", 0, 0.0, 1)]
+    board = summarise(frame_of(rows))
+    assert board["solver"].tolist() == ["all", "most", "few"]
+    assert board["instances"].tolist() == [3, 3, 1]
+    assert board["rank"].isna().tolist() == [False, False, True]
+
+
+def test_spread():
+    frame = frame_of([("p", "a", 0, 0.1, 1), ("p", "a", 1, 0.4, 3), ("q", "a", 0, 0.9, 5)])
+    assert spread(frame, "seeds")[["gap_range", "time_cv"]].to_numpy().tolist() == [
+        pytest.approx([0.3, 2**0.5 / 2])
+    ]
+    assert spread(frame, "permutations").empty
+
+
+def test_churn():
+    instance = make(demand=[4, 3, 2, 1], size_mbit=[10, 20, 30, 40])
+    old, new = Solution(np.array([0, 0, 1, -1])), Solution(np.array([0, 1, -1, 2]))
+    assert churn(instance, old, new) == pytest.approx((50 + 60) / (60 + 70))
+    assert churn(instance, old, old) == 0
+
+
+def test_regret_and_permutations_from_real_runs(tmp_path):
+    def by_position(instance):
+        return [-1, 0] + [-1] * 6
+
+    results = run(
+        tmp_path, TINY, solvers=["exact", by_position], permutations=3, perturbations=1, noise=2.0
+    )
+    noisy, rows = results.instance("tiny~noise1"), results.under_noise().set_index("solver")
+    kept, fresh = (
+        check(noisy, results.run("tiny", "exact").solution).gain,
+        results.run(noisy.name, "exact").gain,
+    )
+    assert rows.loc["exact", "regret"] == pytest.approx(1 - kept / fresh)
+    assert min(rows.loc["exact", ["regret", "churn"]]) > 0 == rows.loc["by_position", "churn"]
+    ranges = spread(results.frame, "permutations").set_index("solver")["gap_range"]
+    assert ranges["exact"] == 0 < ranges["by_position"]
+
+
+@pytest.mark.parametrize("problem", ["fixed", "joint"])
+def test_moves_swaps_and_blocking_pairs_against_the_checker(problem, seeds):
+    def score_of(cluster):
+        try:
+            return check(instance, cluster)
+        except Rejected:
+            return None
+
+    def improves(changes):
+        other = score_of([changes.get(i, k) for i, k in enumerate(cluster)])
+        return other is not None and other.gain - score.gain > slack(score)
+
+    totals = np.zeros(3)
+    for seed in seeds:
+        instance = random_instance(seed, problem)
+        instance = replace(
+            instance, capacity_bits=2 * instance.capacity_bits, total_bits=2 * instance.total_bits
+        )
+        rng, layers, value = (
+            np.random.default_rng(seed),
+            range(instance.n_layers),
+            layer_values(instance),
+        )
+        cluster = rng.integers(-1, instance.n_clusters, instance.n_layers)
+        if (score := score_of(cluster)) is None:
+            continue
+        pairs = [
+            (i, j, cluster[i], cluster[j])
+            for i, j in itertools.combinations(layers, 2)
+            if cluster[i] != cluster[j]
+        ]
+        expected = [
+            sum(
+                min(a, b) >= 0 and value[i, b] > value[i, a] and value[j, a] > value[j, b]
+                for i, j, a, b in pairs
+            ),
+            sum(improves({i: k}) for i in layers for k in range(-1, instance.n_clusters)),
+            sum(improves({i: b, j: a}) for i, j, a, b in pairs),
+        ]
+        assert list(count_moves(instance, score).values()) == expected, seed
+        totals += expected
+    assert totals[1:].min() > 0
+
+
+def test_a_blocking_pair():
+    keys = {"small_cells.per_cluster": [9, 1, 1], "cache.caching_w_per_bit": 1e-6}
+    instance = make(keys, demand=[99, 1], size_mbit=[10, 10])  # only much demand pays for 9 copies
+    assert [
+        count_moves(instance, check(instance, x))["blocking_pairs"] for x in ([1, 0], [0, 1])
+    ] == [1, 0]
