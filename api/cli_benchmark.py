@@ -61,6 +61,7 @@ def run(
     report: Annotated[bool, Option(help="Write DIR/report.html.")] = True,
 ) -> None:
     """Run the benchmark, or what is missing of it."""
+    from cachegap.bench.results import scored_runs
     from cachegap.reports import terminal
     from cachegap.reports.comparison import findings, tables
 
@@ -83,7 +84,7 @@ def run(
             report=report,
             progress=True,
         )
-    for caveat in findings.caveats(results._scored):
+    for caveat in findings.caveats(scored_runs(results)):
         print(plain(f"Note: {caveat}"))
     for problem, board in results.summary().groupby("problem"):
         table = tables.leaderboard(str(problem), board, brief=True)

@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from cachegap.bench.solvers.built_in import BUILT_IN
+
 SOLVER_HELP = (
-    "exact, milp, milp-textbook, lagrangian, rounding, greedy, alternating, mplp, FILE.py:FUNCTION "
+    f"{', '.join(BUILT_IN)}, FILE.py:FUNCTION "
     "or an entry point, with any options as NAME[key=value]."
 )
 

@@ -102,7 +102,7 @@ def run(
     at None is the suite's.
     """
     from cachegap.bench.plan import make_batches
-    from cachegap.bench.results import Results
+    from cachegap.bench.results import Results, scored_runs
     from cachegap.bench.runner import Execution, run_batches
     from cachegap.progress import watching
 
@@ -122,9 +122,10 @@ def run(
         files.require_free(Path(out), comparison.FILE_NAMES)
     with watching(progress) as watcher:
         run_batches(batches, Path(out), how, watcher)
+    results = Results(out)
     if report:
-        _report(out)
-    return Results(out)
+        comparison.write_report(scored_runs(results))
+    return results
 
 
 def report(folder: str | Path) -> Path:
@@ -133,9 +134,6 @@ def report(folder: str | Path) -> Path:
     from cachegap.reports.comparison.report import write_report
 
     return write_report(ScoredRuns(folder))
-
-
-_report = report  # `run` has an argument of that name
 
 
 def compare(

@@ -24,6 +24,11 @@ class _Shown(Progress):
     def waiting(self, reason: str) -> None:
         print(plain(f"waiting: {reason}"), file=sys.stderr)
 
+    def rescored(self, runs: int) -> None:
+        print(
+            f"{runs:,} stored placements rescored, since the checker has changed", file=sys.stderr
+        )
+
     def planned(self, missing: int, total: int) -> None:
         self._missing = missing
         print(f"{missing:,} runs to do, {total - missing:,} already stored", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""Solver registry, runner, result store, measures and the regression gate."""
+"""The harness: from a plan, through workers and the checker, to stored and measured runs."""

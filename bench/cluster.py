@@ -8,9 +8,9 @@ from typing import Any
 
 import distributed
 
-from cachegap.bench import provenance
 from cachegap.bench.execute import Task, execute, judge, require_loadable
-from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.pool import SHARED
@@ -18,6 +18,7 @@ from cachegap.models.errors import InputError
 
 _MOST_TASKS = 2000  # handed over at once
 _MOST_LAYERS = 20_000_000  # in those tasks
+_OTHER_CACHEGAP = "scheduler: a worker has another cachegap than this machine; install the same"
 
 
 class Cluster:
@@ -70,6 +71,8 @@ class Cluster:
     def _result(self, future: Any) -> Any:
         try:
             return future.result()
+        except ImportError:  # it could not even read the job
+            raise InputError(_OTHER_CACHEGAP) from None
         except (CancelledError, OSError) as error:
             raise InputError(
                 f"scheduler: lost {self._address} ({type(error).__name__}); finished runs are "
@@ -81,21 +84,18 @@ class _Job:
     """No dataclass, which Dask would take apart in search of futures."""
 
     def __init__(self, work: Callable[[], object], spec: SolverSpec) -> None:
-        self.work, self.spec, self.versions = work, spec, spec.versions
+        self.work, self.spec, self.versions = work, spec, spec.libraries()
 
 
 def _do(job: _Job, code_hash: str) -> object:
     """A run is stored under the client's versions, so it must be made with those."""
     if code_hash != provenance.code_hash():
-        raise InputError(
-            "scheduler: a worker has another cachegap than this machine; install the same"
-        )
-    here = job.spec.versions
-    for name in sorted(here.keys() | job.versions.keys()):
-        if here.get(name) != job.versions.get(name):
+        raise InputError(_OTHER_CACHEGAP)
+    for name, version in job.spec.libraries().items():
+        if version != job.versions.get(name, version):  # a user's library may be on workers alone
             raise InputError(
-                f"scheduler: a worker has {name} {here.get(name, 'missing')}, and this machine "
-                f"{job.versions.get(name, 'none')}; install the same"
+                f"scheduler: a worker has {name} {version}, and this machine "
+                f"{job.versions[name]}; install the same"
             )
     return job.work()
 

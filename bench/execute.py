@@ -4,10 +4,12 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from platform import python_version
 
-from cachegap.bench import provenance
 from cachegap.bench.measures.local_moves import count_moves
-from cachegap.bench.solvers.registry import FIXED_SIZES, SolverSpec
+from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.own_code import checker_hash
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.records import Run
 from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.pool import SHARED, Pool
@@ -38,25 +40,20 @@ def require_loadable(spec: SolverSpec, limits: Limits, pool: Pool = SHARED) -> N
 
 
 def judge(task: Task, attempt: Attempt) -> Run:
-    instance, late = task.instance, attempt.seconds > task.limits.deadline
+    instance, spec, late = task.instance, task.spec, attempt.seconds > task.limits.deadline
     checked = []
     for seconds, incumbent in attempt.incumbents:
         with suppress(Rejected):
             checked.append((seconds, check(instance, incumbent).gain, incumbent))
-    trace = [(seconds, gain) for seconds, gain, _ in checked]
-    if attempt.failure == "timeout" or (late and attempt.failure != "memory"):
+    if cut_off := attempt.failure == "timeout" or (late and attempt.failure != "memory"):
         best = max(checked[::-1], key=lambda found: found[1])[2] if checked else None
         attempt = _at_the_limit(attempt, best, task.limits)
-        ends = []
-    else:
-        ends = [attempt.seconds]
-    solution = attempt.solution
     run = Run(
         status=attempt.failure or "invalid",
         message=_printable(attempt.message),
         late=late,
-        traced=task.spec.traced,
-        fixed_sizes=instance.problem == "joint" and task.spec.built_in in FIXED_SIZES,
+        traced=spec.traced,
+        fixed_sizes=instance.problem == "joint" and bool(spec.traits and spec.traits.fixed_sizes),
         seconds=attempt.seconds,
         cpu_seconds=attempt.cpu_seconds,
         calibration_seconds=attempt.calibration_seconds,
@@ -64,20 +61,30 @@ def judge(task: Task, attempt: Attempt) -> Run:
         log=attempt.log,
         provenance={
             **provenance.machine(),
-            "versions": task.spec.versions,
+            "checker": checker_hash(),
+            "versions": provenance.versions() | spec.libraries() | {"python": python_version()},
             "commit": task.commit,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         },
     )
-    if attempt.failure is not None or solution is None:
+    if attempt.failure is not None or (solution := attempt.solution) is None:
         return run
     try:
-        score = check(instance, solution)
+        run = scored(run, instance, solution)
     except Rejected as error:
         return replace(run, message=str(error))
+    trace = [(seconds, gain) for seconds, gain, _ in checked]
+    if run.gain is not None and not cut_off:
+        trace.append((attempt.seconds, run.gain))
+    return replace(run, trace=trace, build_seconds=solution.build_seconds, details=solution.details)
+
+
+def scored(run: Run, instance: Instance, solution: Solution) -> Run:
+    """The run with all that the checker says of this answer. Raises `Rejected`."""
+    score = check(instance, solution)
     claim = None if solution.gain_bound == math.inf else solution.gain_bound
     if claim is not None and not math.isfinite(claim):
-        return replace(run, message=f"the bound is {claim}")
+        raise Rejected(f"the bound is {claim}")
     proven = claim is not None and abs(claim - score.gain) <= tolerance(score.gain, score.empty)
     if claim is not None and proven:
         claim = max(claim, score.gain)
@@ -90,10 +97,7 @@ def judge(task: Task, attempt: Attempt) -> Run:
         breakdown=score.breakdown,
         solution=score.solution,
         size_loss=_size_loss(instance, score),
-        build_seconds=solution.build_seconds,
-        trace=[*trace, *((seconds, score.gain) for seconds in ends)],
         stability=count_moves(instance, score),
-        details=solution.details,
     )
 
 

@@ -2,19 +2,15 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cachegap.bench.solvers.registry import (
-    BUILT_IN,
-    JOINT_ONLY,
-    Solvers,
-    SolverSpec,
-    resolve,
-    resolve_all,
-)
+from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import InstanceInfo, Setup, Slot
@@ -73,15 +69,18 @@ def make_batches(
     return batches
 
 
-def make_plan(batches: list[Batch], store: Database, *, reference: bool) -> Plan:
-    plan, exact, known = Plan(), resolve(REFERENCE), store.instances()
-    listed = {s.instance for s in store.slots() if s.solver == REFERENCE and not s.setup.reference}
+def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> Plan:
+    plan, exact, known = Plan(), resolve(REFERENCE), database.instances()
+    listed = defaultdict(list)
+    for slot in database.slots():
+        if slot.solver == REFERENCE and not slot.setup.reference:
+            listed[slot.instance].append(slot)
     for batch in batches:
         for base in batch.instances:
             specs = [
                 spec
                 for spec in batch.solvers
-                if batch.asked_for or base.problem == "joint" or spec.built_in not in JOINT_ONLY
+                if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
             ]
             for variant, instance in _variants(base, batch.options):
                 info = _describe(instance, variant, base.name)
@@ -89,13 +88,14 @@ def make_plan(batches: list[Batch], store: Database, *, reference: bool) -> Plan
                     raise InputError(
                         f"two different instances are named {info.name!r}; give one a `name`"
                     )
-                store.add_content(info.hash, instance)
+                database.add_content(info.hash, instance)
                 for spec in specs:
                     _add(plan, info, spec, batch.options, reference=False)
-                has_exact = (info.name, REFERENCE, 0) in plan.slots or (
-                    info.name in listed and known[info.name].hash == info.hash
-                )
-                if reference and not has_exact and variant != "shuffle":
+                if not reference or (info.name, REFERENCE, 0) in plan.slots:
+                    continue
+                if info.name in listed and known[info.name].hash == info.hash:
+                    _renew(plan, info, exact, listed[info.name])
+                elif variant != "shuffle":
                     _add(plan, info, exact, batch.options, reference=True)
     return plan
 
@@ -131,6 +131,25 @@ def _add(
     setup = Setup(spec.argument, spec.fingerprint, *limits, reference)
     plan.specs.setdefault(spec.fingerprint, spec)
     for seed in range(1 if reference or info.variant else options.seeds):
-        facts = json.dumps([info.name, info.hash, spec.label, spec.fingerprint, *limits, seed])
-        key = hashlib.sha256(facts.encode()).hexdigest()[:32]
-        plan.slots[info.name, spec.label, seed] = Slot(info.name, spec.label, seed, key, setup)
+        _place(plan, info, spec.label, setup, seed)
+
+
+def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]) -> None:
+    """Rows of `exact` serve as the reference too, but not with the proofs of another version."""
+    for slot in slots:
+        if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
+            plan.specs.setdefault(exact.fingerprint, exact)
+            _place(
+                plan, info, REFERENCE, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed
+            )
+
+
+def _place(plan: Plan, info: InstanceInfo, label: str, setup: Setup, seed: int) -> None:
+    key = run_key(info, label, setup, seed)
+    plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)
+
+
+def run_key(info: InstanceInfo, label: str, setup: Setup, seed: int) -> str:
+    limits = setup.time_limit, setup.memory_mb, setup.threads
+    facts = json.dumps([info.name, info.hash, label, setup.fingerprint, *limits, seed])
+    return hashlib.sha256(facts.encode()).hexdigest()[:32]

@@ -6,7 +6,6 @@ import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
-from cachegap.bench.measures.summary import summarise
 from cachegap.bench.store.records import Run
 from cachegap.models.instance import Instance
 
@@ -33,7 +32,7 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """The leaderboard: one row per problem and solver."""
-        return summarise(self._scored.frame, intervals=True)
+        return self._scored.board.copy()
 
     def under_noise(self) -> pd.DataFrame:
         """Churn and regret: one row per solver and perturbed instance."""
@@ -45,3 +44,8 @@ class Results:
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
         """One run as it was stored, with its placement, trace and provenance."""
         return self._scored.run(instance, solver, seed)
+
+
+def scored_runs(results: Results) -> ScoredRuns:
+    """For the report and the terminal, so that a command reads and summarises its folder once."""
+    return results._scored

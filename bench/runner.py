@@ -10,10 +10,12 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cachegap.bench import provenance
+from cachegap.bench import reuse
 from cachegap.bench.execute import Task, execute, require_loadable
 from cachegap.bench.plan import Batch, Plan, make_plan
-from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.own_code import checker_hash
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.database import Database, writing
 from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import Limits
@@ -39,6 +41,8 @@ class Progress:
 
     def waiting(self, reason: str) -> None: ...
 
+    def rescored(self, runs: int) -> None: ...
+
     def planned(self, missing: int, total: int) -> None: ...
 
     def finished(self, slot: Slot, run: Run) -> None: ...
@@ -49,23 +53,28 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         raise InputError(f"jobs: must be from 1 to 1024, not {how.jobs}")
     if how.scheduler is not None:
         require_extra("dask", "distributed")
-    with writing(folder, lambda: progress.waiting(f"another command is using {folder}")) as store:
-        plan = make_plan(batches, store, reference=how.reference)
-        done = store.finished(count_failures=not how.retry_failed)
+    with writing(
+        folder, lambda: progress.waiting(f"another command is using {folder}")
+    ) as database:
+        plan = make_plan(batches, database, reference=how.reference)
+        done = database.finished(checker_hash(), count_failures=not how.retry_failed)
         # Solver by solver, so that a warm worker stays with the one that it has loaded.
         turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
         missing = [slot for slot in plan.slots.values() if slot.key not in done]
+        missing = reuse.adopt_first_release(database, plan, missing)
         missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
         with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
             for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):
                 spec = plan.specs[fingerprint]
                 if spec.options or not spec.built_in or how.scheduler:
                     site.require_loadable(spec, _limits(slot))
-            store.set_plan(list(plan.infos.values()), list(plan.slots.values()))
+            database.set_plan(list(plan.infos.values()), list(plan.slots.values()))
+            if rescored := reuse.rescore(database):
+                progress.rescored(rescored)
             progress.planned(len(missing), len(plan.slots))
-            with closing(site.run(_tasks(missing, plan, store))) as runs:
+            with closing(site.run(_tasks(missing, plan, database))) as runs:
                 for slot, run in runs:
-                    store.add_run(slot.key, run)
+                    database.add_run(slot.key, run)
                     progress.finished(slot, run)
 
 
@@ -81,10 +90,10 @@ def _limits(slot: Slot) -> Limits:
     return Limits(slot.setup.time_limit, slot.setup.memory_mb, slot.setup.threads)
 
 
-def _tasks(slots: list[Slot], plan: Plan, store: Database) -> Iterator[tuple[Slot, Task]]:
+def _tasks(slots: list[Slot], plan: Plan, database: Database) -> Iterator[tuple[Slot, Task]]:
     """One at a time, so that only the instances in progress are in memory."""
     commit = provenance.commit()
-    load = lru_cache(maxsize=1)(lambda name: store.instance(plan.infos[name]))
+    load = lru_cache(maxsize=1)(lambda name: database.instance(plan.infos[name]))
     for slot in slots:
         spec = plan.specs[slot.setup.fingerprint]
         yield slot, Task(spec, load(slot.instance), _limits(slot), slot.seed, commit)

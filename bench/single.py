@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from cachegap.bench import provenance
 from cachegap.bench.execute import Task, execute, require_loadable
+from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.records import Run
 from cachegap.bench.workers.messages import Limits

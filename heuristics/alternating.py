@@ -13,20 +13,19 @@ from cachegap.heuristics.sizes import starting_sizes, with_sizes
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.checker import check
 from cachegap.models.clock import WORKING_SHARE, Clock, run_for
-from cachegap.models.errors import Unsupported
 from cachegap.models.instance import Instance
-from cachegap.models.linear import coefficients
+from cachegap.models.linear import coefficients, miss_count
 from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.room import USABLE
 from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
 
 
+@Traits(most_pairs=1_500_000, problems=("joint",))
 def alternating(
     instance: Instance, settings: Settings, *, iterations: int = 50, threshold: float = 1e-9
 ) -> Solution:
     """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s."""
-    if instance.problem != "joint":
-        raise Unsupported("Algorithm 2 chooses sizes, so it needs a joint scenario")
     clock = Clock(WORKING_SHARE * settings.time_limit)
     iterates: list[Solution] = []
     history: list[float] = []
@@ -64,7 +63,7 @@ def _best_sizes(
     """The size subproblem, an LP in C and M for a given placement."""
     terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
     layers, unit = instance.n_layers, float(np.median(instance.size_bits))
-    misses = (1 if instance.economics.misses_once else instance.n_clusters) - (cluster >= 0)
+    misses = miss_count(instance) - (cluster >= 0)
     cost = terms.backhaul * instance.demand * misses
     cost[cached] += terms.storage[cluster[cached]]
     stored = sparse.csr_array(

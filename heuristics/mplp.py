@@ -5,13 +5,13 @@ import numpy as np
 from cachegap.heuristics.first_fit import first_fit
 from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.instance import Instance
-from cachegap.models.linear import require_size
 from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
 
 
+@Traits(most_pairs=40_000_000, fixed_sizes=True)
 def mplp(instance: Instance, settings: Settings) -> Solution:
     """Videos by popularity, layers in order, nearest cluster first, until nothing more fits."""
-    require_size(instance, 40_000_000)
     return at_fixed_sizes(instance, _most_popular_first)
 
 

@@ -18,7 +18,7 @@ from cachegap.models.arrays import Floats
 from cachegap.models.checker import empty_breakdown
 from cachegap.models.clock import Clock, run_for, slack_seconds
 from cachegap.models.instance import Instance
-from cachegap.models.linear import cluster_charges, layer_values, require_size
+from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.milp.highs import reset_threads
 from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.solution import Settings, Solution
@@ -26,7 +26,6 @@ from cachegap.models.solution import Settings, Solution
 TAU = 1e-11
 _OUT_OF_TIME = "the LP was not solved within the time limit"
 _MOST_STEPS = 50
-_MOST_PAIRS = 1_500_000  # an LP this large takes HiGHS some minutes
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,6 @@ class Relaxed:
 
 
 def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
-    require_size(instance, _MOST_PAIRS)
     value, charge, demand = layer_values(instance), cluster_charges(instance), instance.demand
     weight, gain, steps = np.zeros(instance.n_clusters), -np.inf, 0
     while True:

@@ -9,8 +9,10 @@ from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
 
 
+@Traits(most_pairs=1_500_000, fixed_sizes=True)
 def rounding(instance: Instance, settings: Settings) -> Solution:
     return in_time(instance, settings, _round)
 

@@ -19,9 +19,8 @@ def break_even(instance: Instance) -> tuple[float, float] | None:
     a layer and the high end does not; both are infinite where no coefficient is enough.
     """
     terms, charge, size = coefficients(instance), cluster_charges(instance), instance.size_bits
-    capacity = capacity_of(instance)
-    _, units, unit = capacity.in_units(size)
-    room = units[capacity.row] // capacity.copies * unit if unit else capacity.largest_bits
+    capacity = capacity_of(instance).in_units(size)[1]
+    room = capacity.largest * (capacity.unit or 1.0)
     slope = instance.economics.energy_per_joule * instance.demand * size  # of v_ik, in c_bh
     now, low, high = instance.economics.backhaul_w_per_bit, math.inf, math.inf
     for k in range(instance.n_clusters):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats
-from cachegap.models.errors import Unsupported
 from cachegap.models.instance import Instance
 
 
@@ -49,10 +48,6 @@ def cluster_charges(instance: Instance) -> Floats:
     return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)
 
 
-def require_size(instance: Instance, most_pairs: int) -> None:
-    """Decline an instance whose model would not fit in memory or time."""
-    pairs = instance.n_layers * instance.n_clusters
-    if pairs > most_pairs:
-        raise Unsupported(
-            f"{pairs:,} layer-cluster pairs, and this solver takes at most {most_pairs:,}"
-        )
+def miss_count(instance: Instance) -> int:
+    """How often the paper's sum over clusters counts a layer that none of them holds."""
+    return 1 if instance.economics.misses_once else instance.n_clusters

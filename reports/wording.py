@@ -6,6 +6,10 @@ import unicodedata
 from typing import Any
 
 NONE = "\u2013"
+CITATION = (
+    "Zhang, Lv, Ren, Ni, Beaulieu and Guo, \u201cEconomical Caching for Scalable Videos in "
+    "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
+)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},

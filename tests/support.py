@@ -2,9 +2,9 @@
 
 import csv
 import itertools
+import os
 import shutil
 import subprocess
-import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
@@ -50,10 +50,10 @@ OPTIMA = {row["scenario"]: row for row in read_rows(REFERENCE / "optima.csv")}
 
 def outside(name):
     """Other people's data, which may not be redistributed. A test skips where it is absent."""
-    found = sorted(ROOT.parent.glob(f"*/outside/{name}"))
-    if not found:
-        pytest.skip(f"{name} is not beside this checkout")
-    return found[0]
+    folder = os.environ.get("CACHEGAP_OUTSIDE_DATA")
+    if folder is None:
+        pytest.skip(f"set CACHEGAP_OUTSIDE_DATA to a folder that holds {name}")
+    return Path(folder, name)
 
 
 def make(keys=(), demand=None, size_mbit=None, min_mbit=None):
@@ -154,17 +154,6 @@ def assert_proves(instance, solution, optimum):
         optimum.gain, abs=slack(optimum), rel=0
     )
     assert -1e-3 * slack(optimum) - 1e-12 <= solution.gain_bound - optimum.gain <= slack(optimum)
-
-
-def command(*words):
-    return [sys.executable, "-P", "-m", "cachegap", *map(str, words)]
-
-
-def cli(*words, status=0, **options):
-    done = subprocess.run(command(*words), capture_output=True, text=True, timeout=500, **options)
-    assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
-    return done
 
 
 def run(out, *sources, **options):

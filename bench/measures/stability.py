@@ -63,15 +63,17 @@ def under_noise(scored: ScoredRuns) -> pd.DataFrame:
         if scored.infos[slot.instance].variant == "noise" and run.gain is not None:
             noisy[slot.instance].append(slot)
     rows = []
-    with reading(scored.folder) as store:
+    with reading(scored.folder) as database:
         for name, slots in noisy.items():
             info, optimum = scored.infos[name], scored.optima[name]
-            instance = store.instance(info)
+            instance = database.instance(info)
             for slot in slots:
                 before = scored.slots.get((info.base, slot.solver, slot.seed))
                 if before is None or before.key not in scored.runs or before.setup != slot.setup:
                     continue
-                old, new = store.run(before.key).solution, store.run(slot.key)
+                if scored.runs[before.key].gain is None:
+                    continue
+                old, new = database.run(before.key).solution, database.run(slot.key)
                 if old is None or new.solution is None or new.gain is None:
                     continue
                 kept = check(instance, old).gain

@@ -1,6 +1,5 @@
 """Inside a worker: import a solver, and make it callable as solve(instance, settings)."""
 
-import dis
 import importlib.util
 import inspect
 import pickle
@@ -15,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.bench.solvers.registry import SolverSpec
 from cachegap.bench.solvers.sources import ShippedModules, is_installed
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.solvers.toy import toy_instance
+from cachegap.bench.solvers.usage import imported_by
 from cachegap.models.checker import check
 from cachegap.models.errors import InputError, Unsupported, suggest
-from cachegap.models.instance import Economics, Instance, Tier
+from cachegap.models.instance import Instance
 from cachegap.models.linear import layer_values
 from cachegap.models.solution import Settings, empty_cache
 
@@ -114,35 +115,18 @@ def _import_within(code: CodeType) -> set[str]:
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             names |= _import_within(inner)
-    for step in dis.get_instructions(code):
-        if step.opname == "IMPORT_NAME":
-            with suppress(Exception):  # the solver meets that itself, if it ever gets there
-                found = importlib.util.find_spec(step.argval.partition(".")[0])
-                if found and is_installed(Path(found.origin or "")):
-                    __import__(step.argval, fromlist=code.co_names)
+    for module in imported_by(code):
+        with suppress(Exception):  # the solver meets that itself, if it ever gets there
+            found = importlib.util.find_spec(module.partition(".")[0])
+            if found and is_installed(Path(found.origin or "")):
+                __import__(module, fromlist=code.co_names)
     return names
 
 
 def warm_up(spec: SolverSpec, solve: Loaded) -> None:
     """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
     faults of a new process. A user's solver is not called, since that could change its state."""
-    tier, size = Tier(1.0, 0.0, 0.0, 0.1), np.array([2.0, 3.0, 4.0, 5.0])
-    toy = Instance(
-        name="",
-        family="",
-        problem="fixed",
-        video=np.arange(4),
-        layer=np.ones(4, dtype=np.int64),
-        demand=np.array([0.4, 0.3, 0.2, 0.1]),
-        size_bits=size,
-        video_bits=size,
-        video_ids=None,
-        cells=np.array([1, 1]),
-        rate_bit_s=np.array([3.0, 2.0]),
-        capacity_bits=np.array([4.0, 4.0]),
-        total_bits=8.0,
-        economics=Economics(tier, tier, 1.0, 0.0, 1.0, 1.0, 1.0, misses_once=False),
-    )
+    toy = toy_instance()
     if not spec.built_in:
         check(toy, np.minimum(np.argsort(layer_values(toy)[:, 0]), empty_cache(4)))
         return

@@ -1,79 +1,26 @@
 """From what a user calls a solver to a description that a worker can load. Nothing is imported."""
 
-import hashlib
 import inspect
-import json
 import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
-from cachegap.bench import provenance
+from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.sources import Source, gather, is_installed
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.solvers.usage import pickle_and_uses
 from cachegap.models.errors import InputError, suggest
-from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.solution import Solver
 
 ENTRY_POINTS = "cachegap.solvers"
 
-BUILT_IN = {
-    "exact": "cachegap.models.exact.solver:exact",
-    "milp": "cachegap.models.milp.solver:milp",
-    "milp-textbook": "cachegap.models.milp.solver:milp_textbook",
-    "lagrangian": "cachegap.heuristics.lagrangian:lagrangian",
-    "rounding": "cachegap.heuristics.rounding:rounding",
-    "greedy": "cachegap.heuristics.greedy:greedy",
-    "alternating": "cachegap.heuristics.alternating:alternating",
-    "mplp": "cachegap.heuristics.mplp:mplp",
-}
-JOINT_ONLY = {"alternating"}
-FIXED_SIZES = {"greedy", "mplp", "rounding"}  # on a joint instance, at Algorithm 2's start
-
 Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
-
-
-@dataclass(frozen=True)
-class SolverSpec:
-    label: str  # its name in results
-    argument: str  # what to give --solver; empty for a callable
-    target: str  # module:function; empty for a callable
-    built_in: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict)
-    sources: dict[str, Source] = field(default_factory=dict)
-    pickled: bytes = b""  # a callable, on its way to a worker; never stored
-    version: str = ""  # of the distribution that holds it
-    paths: tuple[str, ...] = ()  # for the worker's sys.path
-
-    @property
-    def _backend(self) -> str | None:
-        return str(self.options["backend"]) if self.built_in and "backend" in self.options else None
-
-    @property
-    def traced(self) -> bool:
-        return self._backend is None or find_backend(self._backend).package is not None
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """Of the libraries and the back end that it would run with on this machine."""
-        backend = {} if self._backend is None else installed_version(self._backend)
-        return provenance.versions() | backend
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """Changes whenever the solver's answers might."""
-        facts = [self.target, self.options, self.version, self.versions, provenance.code_hash()]
-        digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
-        for name in sorted(self.sources):
-            digest.update(name.encode() + hashlib.sha256(self.sources[name].text).digest())
-        digest.update(self.pickled)
-        return digest.hexdigest()[:16]
 
 
 def resolve_all(solvers: Solvers, folder: Path = Path()) -> list[SolverSpec]:
@@ -167,7 +114,7 @@ def _from_callable(solver: Solver) -> SolverSpec:
         inner, suffix = solver.func, f"[{','.join(f'{k}={v}' for k, v in solver.keywords.items())}]"
     label = getattr(inner, "__name__", type(inner).__name__) + suffix
     try:
-        pickled = cloudpickle.dumps(solver)
+        pickled, uses = pickle_and_uses(solver)
     except Exception as error:  # whatever the objects that it refers to raise
         raise InputError(f"solver {label}: cannot be sent to a worker: {error}") from None
     # A function of a script or notebook travels whole. What it takes from modules is hashed here.
@@ -185,4 +132,12 @@ def _from_callable(solver: Solver) -> SolverSpec:
                 min(name.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
             ]
             sources |= gather(name, path, root)
-    return SolverSpec(label, "", "", sources=sources, pickled=pickled, paths=tuple(sys.path))
+    return SolverSpec(
+        label,
+        "",
+        "",
+        sources=sources,
+        pickled=pickled,
+        pickled_uses=frozenset(uses),
+        paths=tuple(sys.path),
+    )

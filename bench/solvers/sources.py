@@ -44,7 +44,7 @@ def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
             line = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
             raise InputError(f"{path}: {line}") from None
         package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-        names = [n for n in _imports(tree, package) if own in (None, n.partition(".")[0])]
+        names = [n for n in imports(tree, package) if own in (None, n.partition(".")[0])]
         pending += _locate(names, root)
     return found
 
@@ -54,7 +54,7 @@ def _parents(name: str) -> list[str]:
     return [".".join(parts[: count + 1]) for count in range(len(parts))]
 
 
-def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+def imports(tree: ast.AST, package: str) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             for alias in node.names:

@@ -1,6 +1,6 @@
 """A result folder: one SQLite file, to which each run is committed as it finishes.
 
-`runs` only grows, under keys that hash all that a run depends on. `slots` says which runs are the
+`runs` only grows, under keys that hash all that an answer depends on. `slots` says which are the
 folder's current results, so a changed solver replaces its rows, and changing it back costs nothing.
 """
 
@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -37,9 +36,12 @@ CREATE TABLE runs (
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_OTHER_CHECKER = "json_extract(record, '$.provenance.checker') IS NOT ?"
 
 
 class Database:
+    """Reads and writes the file. It knows nothing of gaps: see `ScoredRuns` for those."""
+
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._db, self._folder = connection, folder
 
@@ -74,16 +76,53 @@ class Database:
             )
 
     def add_run(self, key: str, run: Run) -> None:
-        placement = run.solution and codec.encode_solution(run.solution)
         with self._db:
-            self._db.execute(
-                "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)",
-                [key, run.status, codec.encode_run(run), placement],
-            )
+            self._put_run(key, run)
 
-    def finished(self, *, count_failures: bool) -> set[str]:
-        rows = self._db.execute("SELECT key, status FROM runs")
+    def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:
+        """Replace what is known of an instance, and these runs on it, in one step."""
+        with self._db:
+            text = json.dumps(asdict(info))
+            self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
+            for key, run in runs.items():
+                self._put_run(key, run)
+
+    def _put_run(self, key: str, run: Run) -> None:
+        placement = run.solution and codec.encode_solution(run.solution)
+        self._db.execute(
+            "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)",
+            [key, run.status, codec.encode_run(run), placement],
+        )
+
+    def copy_runs(self, sources: dict[str, str]) -> None:
+        """Store the run of each value under its key as well. Kept for good with the next plan."""
+        self._db.executemany(
+            "INSERT OR REPLACE INTO runs SELECT ?, status, record, placement "
+            "FROM runs WHERE key = ?",
+            sources.items(),
+        )
+
+    def finished(self, checker: str, *, count_failures: bool) -> set[str]:
+        """Not an answer that another checker rejected, since it was not kept to check again."""
+        rows = self._db.execute(
+            "SELECT key, status FROM runs "
+            f"WHERE NOT (status = 'invalid' AND placement IS NULL AND {_OTHER_CHECKER})",
+            [checker],
+        )
         return {key for key, status in rows if count_failures or status not in FAILED}
+
+    def scored_otherwise(self, checker: str) -> set[str]:
+        query = f"SELECT key FROM runs WHERE placement IS NOT NULL AND {_OTHER_CHECKER}"
+        return {key for (key,) in self._db.execute(query, [checker])}
+
+    def versions_made_with(self, source: str) -> list[dict[str, str]]:
+        """Each set of library versions that was used along with this source of cachegap."""
+        rows = self._db.execute(
+            "SELECT DISTINCT json_extract(record, '$.provenance.versions') FROM runs "
+            "WHERE json_extract(record, '$.provenance.cachegap_source') = ?",
+            [source],
+        )
+        return [json.loads(text) for (text,) in rows]
 
     def instances(self) -> dict[str, InstanceInfo]:
         rows = [
@@ -122,19 +161,23 @@ class Database:
             ).fetchall()
         return infos, slots, {key: codec.decode_run(record) for key, record in rows}
 
+    def find_run(self, key: str) -> Run | None:
+        query = "SELECT record, placement FROM runs WHERE key = ?"
+        row = self._db.execute(query, [key]).fetchone()
+        return None if row is None else codec.decode_run(*row)
+
     def run(self, key: str) -> Run:
-        row: Any = self._db.execute(
-            "SELECT record, placement FROM runs WHERE key = ?", [key]
-        ).fetchone()
-        return codec.decode_run(*row)
+        run = self.find_run(key)
+        assert run is not None
+        return run
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Database]:
     if not (folder / FILE).is_file():
         raise InputError(f"{folder}: not a result folder: it has no {FILE}")
-    with _connect(folder, create=False) as store:
-        yield store
+    with _connect(folder, create=False) as database:
+        yield database
 
 
 @contextmanager
@@ -151,8 +194,8 @@ def writing(folder: Path, on_wait: Callable[[], None]) -> Iterator[Database]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be a result folder: {error.strerror}") from None
     try:
-        with _connect(folder, create=True) as store:
-            yield store
+        with _connect(folder, create=True) as database:
+            yield database
     finally:
         lock.release()
 

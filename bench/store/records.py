@@ -1,10 +1,12 @@
 """What a result folder holds. Workers fill these in, and measures read them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cachegap.models.checker import Breakdown
+from cachegap.models.clock import slack_seconds
 from cachegap.models.instance import Problem
 from cachegap.models.solution import Solution
 
@@ -39,6 +41,13 @@ class Run:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
+def claimed_bound(run: Run) -> float | None:
+    """The run's bound, as a gain."""
+    if run.bound is None or run.gain is None or run.ece is None:
+        return None
+    return run.gain + (run.bound - run.ece)
+
+
 @dataclass(frozen=True)
 class InstanceInfo:
     name: str
@@ -68,8 +77,21 @@ class Setup:
 
 @dataclass(frozen=True)
 class Slot:
+    """A place for one run among the folder's current results."""
+
     instance: str
     solver: str
     seed: int
     key: str
     setup: Setup
+
+    def is_late(self, run: Run) -> bool:
+        if run.late is None:
+            return run.seconds > self.setup.time_limit + slack_seconds(self.setup.time_limit)
+        return run.late
+
+    def is_traced(self, run: Run) -> bool:
+        """A run stored without that fact has incumbents unless its back end was not HiGHS."""
+        if run.traced is None:
+            return not re.match(r"milp.*backend\s*=(?![\s\"']*highs\b)", self.setup.argument)
+        return run.traced

@@ -20,7 +20,7 @@ from pathlib import Path
 import psutil
 
 from cachegap.bench.solvers.loading import load, warm_up
-from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.attempt import attempt_run, describe
 from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.messages import READY, Attempt, Died, Started

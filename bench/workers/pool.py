@@ -3,7 +3,7 @@
 import atexit
 import threading
 
-from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.worker import Worker
 from cachegap.models.instance import Instance

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO
 
-from cachegap.bench.solvers.registry import SolverSpec
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.messages import READY, Attempt, Died, Incumbent, Limits, Started
 from cachegap.bench.workers.watch import Tree, Watch, suspension
 from cachegap.models.instance import Instance

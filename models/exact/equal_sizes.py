@@ -14,14 +14,10 @@ from cachegap.models.room import capacity_of
 from cachegap.models.solution import Solution, empty_cache
 
 
-def applies(instance: Instance) -> bool:
-    return instance.problem == "fixed" and instance.size_bits.min() == instance.size_bits.max()
-
-
 def solve(instance: Instance) -> Solution:
     size, terms, charge = instance.size_bits[0], coefficients(instance), cluster_charges(instance)
     slope, storage = terms.revenue + terms.backhaul * size, terms.storage * size
-    room = capacity_of(instance).in_units(instance.size_bits[:1])[1]
+    room = capacity_of(instance).in_units(instance.size_bits[:1])[1].room
     slots = np.minimum(room, instance.n_layers).astype(int)
     order = [int(k) for k in np.argsort(-slope, kind="stable") if slope[k] > 0 and slots[k] > 0]
     ranked = np.sort(instance.demand)[::-1][: slots[order].sum()]

@@ -16,13 +16,15 @@ from cachegap.models.milp import highs
 from cachegap.models.milp.integer_rows import digits, row_scale
 from cachegap.models.milp.program import OBJECTIVE_SCALE, Program, widened
 from cachegap.models.solution import Settings, Solution, empty_cache
+from cachegap.models.traits import Traits, has_equal_sizes
 
 _MOST_OPTIONS = 5000  # on a larger core HiGHS gets nowhere, and overruns its time limit
 
 
+@Traits(most_pairs=200_000_000, any_equal_sizes=True, exact=True)
 def exact(instance: Instance, settings: Settings, *, rounds: int = 7) -> Solution:
     """`rounds` of our own search come before HiGHS, and take half the time at most."""
-    if equal_sizes.applies(instance):
+    if has_equal_sizes(instance):
         return equal_sizes.solve(instance)
 
     def steer(search: Search, clock: Clock) -> None:

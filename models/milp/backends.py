@@ -9,6 +9,8 @@ from importlib.util import find_spec
 from cachegap.models.errors import InputError, require_extra
 from cachegap.models.milp.program import RELATIVE_GAP, TOLERANCE
 
+_PYOMO = "cachegap.models.milp.pyomo_solvers"
+
 
 @dataclass(frozen=True)
 class Backend:
@@ -19,6 +21,11 @@ class Backend:
     # What its bound is widened by: see `program.widened`. With no gap, it proves nothing.
     gap: float | None = RELATIVE_GAP
     least: float = TOLERANCE
+
+    @property
+    def driver(self) -> str:
+        """The module that runs it."""
+        return _PYOMO if self.package is None else f"cachegap.models.milp.{self.name}"
 
 
 _TESTED = [
@@ -47,7 +54,7 @@ def find_backend(name: str) -> Backend:
         if find_spec(backend.package) is not None:
             return backend
         backend = replace(backend, package=None, gap=None)  # its program may be there
-    if import_module("cachegap.models.milp.pyomo_solvers").find(backend.name) is None:
+    if import_module(_PYOMO).find(backend.name) is None:
         raise InputError(f"backend: Pyomo finds no solver {name!r} on this machine")
     return backend
 
@@ -58,5 +65,5 @@ def installed_version(name: str) -> dict[str, str]:
     backend = find_backend(name)
     if backend.package is not None:
         return {backend.package: metadata.version(backend.package)}
-    parts = import_module("cachegap.models.milp.pyomo_solvers").find(backend.name).version()
+    parts = import_module(_PYOMO).find(backend.name).version()
     return {backend.name: ".".join(map(str, parts or ["unknown"]))}

@@ -13,14 +13,11 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance
-from cachegap.models.linear import cluster_charges, coefficients, layer_values, require_size
+from cachegap.models.linear import cluster_charges, coefficients, layer_values, miss_count
 from cachegap.models.milp.integer_rows import digits, row_scale
 from cachegap.models.milp.program import OBJECTIVE_SCALE, Program
 from cachegap.models.room import capacity_of
-
-MOST_PAIRS = 2_000_000  # Pyomo takes about a kilobyte for each
 
 
 @dataclass(frozen=True)
@@ -34,15 +31,7 @@ class Formulation:
     build_seconds: float = 0.0
 
 
-def require_formulable(instance: Instance, name: str) -> None:
-    if name not in _FORMULATIONS:
-        raise InputError(f"no formulation {name!r}: {suggest(name, _FORMULATIONS)}")
-    rows_per_pair = 1 if name == "milp" else 4 if instance.problem == "joint" else 2
-    require_size(instance, MOST_PAIRS // rows_per_pair)
-
-
 def formulate(instance: Instance, name: str, *, in_digits: bool = True) -> Formulation:
-    require_formulable(instance, name)
     start = time.perf_counter()
     with PauseGC():
         form = _FORMULATIONS[name](instance, in_digits)
@@ -81,12 +70,12 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     value = value[layer, cluster]
     form = _start(instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits)
     model, x = form.model, np.array(form.x, dtype=object)
-    size, room, unit = capacity.in_units(instance.size_bits[layer])
-    alone = room[capacity.row] // capacity.copies if unit else capacity.largest_bits
+    size, capacity = capacity.in_units(instance.size_bits[layer])
+    alone = capacity.largest
     for k, y in enumerate(model.y.values()):
         _add_capacity(form, size[cluster == k], x[cluster == k], alone[k], y)
     if instance.problem == "joint":
-        pool = room[0] - room[0] % np.gcd.reduce(instance.cells) if unit else room[0]
+        pool = capacity.room_for(np.ones(instance.n_clusters, dtype=bool))[0]
         _add_capacity(form, size * capacity.copies[cluster], x, pool)
     # A layer that fills a mere sliver of the room would pass, within tolerances, with y_k = 0.
     for j in np.flatnonzero(size < 2e-5 * np.minimum(alone[cluster], size.sum())):
@@ -109,9 +98,10 @@ def _textbook(instance: Instance, in_digits: bool) -> Formulation:
     for i in np.flatnonzero(instance.demand > 0):  # a layer that nobody asks for wakes no cluster
         for k in range(instance.n_clusters):
             model.link.add(_dot([1, -1], [x[i, k], y[k]]) <= 0)
-    size, room = instance.size_bits, capacity.room_bits
-    if in_digits:
-        size, room, _ = capacity.in_units(size)
+    size, capacity = (
+        capacity.in_units(instance.size_bits) if in_digits else (instance.size_bits, capacity)
+    )
+    room = capacity.room
     if instance.problem == "joint":
         worth, variables = _add_sizes(instance, form, x)
         _add_capacity(form, np.outer(size, capacity.copies).ravel(), x.ravel(), room[0])
@@ -161,7 +151,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
         range(1, layers + 1), bounds=lambda _, i: (0, spare[instance.video[i - 1]])
     )
     # The row on the floors decides what fits. This one has some give, so that it never does.
-    total = capacity_of(instance).room_bits[0] / unit * (1 + 1e-4 * form.in_digits)
+    total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.in_digits)
     model.held = pyo.Var(model.x.index_set(), bounds=(0, total))
     model.cache = pyo.Var(model.y.index_set(), bounds=(0, total))
     model.product, model.video = pyo.ConstraintList(), pyo.ConstraintList()
@@ -180,11 +170,10 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
         model.capacity.add(_dot([*[instance.cells[k]] * layers, -1], [*held[:, k], cache]) <= 0)
     model.capacity.add(_total(model.cache.values()) <= total)
     fetch = terms.backhaul * instance.demand
-    misses = 1 if instance.economics.misses_once else clusters
     worth = [
         np.outer(instance.demand, terms.revenue).ravel(),
         ((fetch[:, None] - terms.storage) * unit).ravel(),
-        -misses * fetch * unit,
+        -miss_count(instance) * fetch * unit,
     ]
     return np.concatenate(worth), [*form.x, *held.ravel(), *extra]
 

@@ -4,15 +4,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cachegap.models.checker import empty_breakdown
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance
 from cachegap.models.milp import highs
-from cachegap.models.milp.formulations import formulate, to_program
+from cachegap.models.milp.formulations import Formulation, formulate, to_program
+from cachegap.models.milp.solver import milp, milp_textbook
+from cachegap.models.traits import traits_of
+
+_SOLVERS = {"milp": milp, "milp-textbook": milp_textbook}
 
 
 def lp_bound(instance: Instance, formulation: str = "milp") -> float:
     """The bound on ECE from a formulation's LP relaxation."""
-    form = formulate(instance, formulation, in_digits=False)
+    form = _formulate(instance, formulation, in_digits=False)
     empty = empty_breakdown(instance).ece
     if not form.x:
         return empty
@@ -28,7 +32,10 @@ def write_model(instance: Instance, path: Path, formulation: str = "milp") -> No
     kind = path.suffix.lower()
     if kind not in (".mps", ".lp"):
         raise InputError(f"{path}: the name must end in .mps or .lp")
-    form, options = formulate(instance, formulation), {"symbolic_solver_labels": True}
+    form, options = (
+        _formulate(instance, formulation, in_digits=True),
+        {"symbolic_solver_labels": True},
+    )
     if kind == ".mps":
         options["skip_objective_sense"] = True
     with TemporaryDirectory() as folder:
@@ -37,3 +44,10 @@ def write_model(instance: Instance, path: Path, formulation: str = "milp") -> No
     empty, comment = empty_breakdown(instance).ece, "*" if kind == ".mps" else "\\"
     head = f"{comment} cachegap model, format 1: ECE = {empty!r} + objective / {-form.scale!r}\n"
     path.write_bytes(head.encode() + body)
+
+
+def _formulate(instance: Instance, name: str, *, in_digits: bool) -> Formulation:
+    if name not in _SOLVERS:
+        raise InputError(f"no formulation {name!r}: {suggest(name, _SOLVERS)}")
+    traits_of(_SOLVERS[name]).require(instance)
+    return formulate(instance, name, in_digits=in_digits)

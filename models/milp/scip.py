@@ -41,6 +41,8 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
     model.setParam("limits/gap", RELATIVE_GAP)
     model.setParam("numerics/feastol", TOLERANCE)
     model.setParam("numerics/dualfeastol", TOLERANCE)
+    # With cuts, it drops placements that are up to 2e-8 better than the incumbent.
+    model.setParam("propagating/pseudoobj/freq", -1)
     model.setParam("randomization/randomseedshift", settings.seed)
     model.setParam("misc/catchctrlc", False)
     model.setParam("limits/time", min(clock.left, 1e20))

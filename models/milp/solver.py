@@ -10,18 +10,21 @@ from cachegap.models.arrays import Bools, Floats
 from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
 from cachegap.models.instance import Instance, to_the_bit
 from cachegap.models.linear import cluster_charges, layer_values
-from cachegap.models.milp import pyomo_solvers
+from cachegap.models.milp import highs  # noqa: F401  (the default, and so a part of this solver)
 from cachegap.models.milp.backends import Backend, find_backend
-from cachegap.models.milp.formulations import Formulation, formulate, require_formulable, to_program
+from cachegap.models.milp.formulations import Formulation, formulate, to_program
 from cachegap.models.milp.program import Answer, widened
 from cachegap.models.room import capacity_of
 from cachegap.models.solution import Settings, Solution, empty_cache
+from cachegap.models.traits import Traits
 
 
+@Traits(most_pairs=2_000_000, exact=True)  # Pyomo takes about a kilobyte for each
 def milp(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp", find_backend(backend)).run()
 
 
+@Traits(most_pairs=1_000_000, most_joint_pairs=500_000, exact=True)
 def milp_textbook(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp-textbook", find_backend(backend)).run()
 
@@ -31,7 +34,6 @@ class _Solve:
 
     def __init__(self, instance: Instance, settings: Settings, name: str, backend: Backend) -> None:
         self._clock = Clock(WORKING_SHARE * settings.time_limit)
-        require_formulable(instance, name)
         self._instance, self._settings, self._name, self._backend = (
             instance,
             settings,
@@ -79,9 +81,11 @@ class _Solve:
 
     def _ask(self, form: Formulation, settled: float) -> Answer:
         """One solve, with its point over `form.x`."""
+        driver = import_module(self._backend.driver)
         if self._backend.package is None:
             self._built = self._built or self._clock.elapsed
-            return pyomo_solvers.run(form, self._backend.name, self._settings, self._clock)
+            whole: Answer = driver.run(form, self._backend.name, self._settings, self._clock)
+            return whole
         program, at = to_program(form)
 
         def over_x(point: Floats) -> Floats:
@@ -96,7 +100,6 @@ class _Solve:
 
         if not self._clock.left:
             return Answer()
-        driver = import_module(f"cachegap.models.milp.{self._backend.name}")
         answer: Answer = driver.run(program, self._settings, self._clock, report)
         return answer if answer.point is None else replace(answer, point=over_x(answer.point))
 
@@ -105,7 +108,7 @@ class _Solve:
         instance, capacity, chosen = self._instance, self._capacity, point > 0.5
         cluster = empty_cache(instance.n_layers)
         cluster[form.layer[chosen]] = form.cluster[chosen]
-        full = capacity.load(to_the_bit(instance.size_bits), cluster) > capacity.room_bits
+        full = capacity.load(to_the_bit(instance.size_bits), cluster) > capacity.room
         if full.any():
             return np.asarray(chosen & (capacity.row[form.cluster] == full.argmax()))
         cached = np.flatnonzero(cluster >= 0)

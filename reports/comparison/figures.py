@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.measures.scored_runs import ScoredRuns, is_traced
+from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import performance_profile, shifted_geometric_mean
 from cachegap.reports import style
 from cachegap.reports.document import Chart
@@ -169,7 +169,7 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
     runs = [
         (s, run)
         for s, run in scored.done
-        if s.instance in names and s.seed == 0 and s.solver in scene.solvers and is_traced(s, run)
+        if s.instance in names and s.seed == 0 and s.solver in scene.solvers and s.is_traced(run)
     ]
     times = [seconds for _, run in runs for seconds, _ in run.trace]
     if not times:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachegap.bench.measures.scored_runs import ScoredRuns, is_late
+from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports.wording import (
     count,
     duration,
@@ -40,7 +40,7 @@ def caveats(scored: ScoredRuns) -> list[str]:
     frame, found = scored.frame, []
     for problem in sorted(set(frame["problem"])):
         found += mixtures(frame, problem)
-    late = [(slot.solver, run) for slot, run in scored.done if is_late(slot, run)]
+    late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
         found.append(
             f"{count(len(in_time), 'run')} of {_few(in_time)} had not returned at the time limit. "

@@ -8,7 +8,7 @@ import pandas as pd
 from cachegap.bench.measures import stability
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import TIME_SHIFT
-from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
+from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance
 from cachegap.models.checker import PROOF_TOLERANCE
 from cachegap.reports import style
 from cachegap.reports.comparison import figures, findings, tables
@@ -16,16 +16,13 @@ from cachegap.reports.comparison.figures import Scene
 from cachegap.reports.comparison.worst_cases import worst_cases
 from cachegap.reports.document import Block, Document, Section
 from cachegap.reports.publish import publish
+from cachegap.reports.wording import CITATION
 
 TITLES = {"fixed": "Fixed problem: sizes are given", "joint": "Joint problem: sizes are chosen too"}
 FILE_NAMES = (  # of every table and figure that the report can have
     r"instances|unanswered|late|provenance|worst-\d+|(fixed|joint)-(leaderboard|further-measures|"
     "significance|gap-by-family|gap-against-time|time-against-size|performance-profiles|"
     "convergence|stability-(moves|seeds|permutations|noise))"
-)
-CITATION = (
-    "Zhang, Lv, Ren, Ni, Beaulieu and Guo, \u201cEconomical Caching for Scalable Videos in "
-    "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
 )
 _METHOD: list[Block] = [
     f"The model is that of {CITATION}. ECE is the network's "
@@ -65,7 +62,7 @@ def write_report(scored: ScoredRuns) -> Path:
 
 def build_report(scored: ScoredRuns) -> Document:
     frame, title = scored.frame, "Cache placement: distance from the optimum"
-    board = summarise(frame, intervals=True)
+    board = scored.board
     if board.empty:
         lead = [Section("No results", ["No run has finished in this folder."])]
         return Document(title, findings.alerts(scored), lead, [Section("Method", _METHOD)])

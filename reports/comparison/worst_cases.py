@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.own_code import traits
 from cachegap.models.arrays import Ints
 from cachegap.models.checker import Breakdown
 from cachegap.models.solution import empty_cache
@@ -15,7 +17,6 @@ from cachegap.reports.document import Block, Chart, Command, Section, Table
 from cachegap.reports.style import Look
 from cachegap.reports.wording import number, percent_range, solver_label
 
-_EXACT = ("exact", "milp", "milp-textbook")
 _BINS = 200
 
 
@@ -27,7 +28,9 @@ def worst_cases(scored: ScoredRuns, looks: dict[str, Look]) -> list[Section]:
         ["problem", "gap_low", "loss_low"], ascending=[True, False, False], kind="stable"
     )
     for row in runs.drop_duplicates(["problem", "solver"]).to_dict("records"):
-        if row["solver"].partition("[")[0] not in _EXACT:
+        slot = scored.slots[row["instance"], row["solver"], row["seed"]]
+        built_in = slot.setup.argument.partition("[")[0]
+        if built_in not in BUILT_IN or not traits(built_in).exact:
             name = f"worst-{len(sections) + 1}"
             sections.append(_worst_case(scored, row, name, looks[row["solver"]]))
     return sections

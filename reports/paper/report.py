@@ -3,16 +3,15 @@
 from pathlib import Path
 from statistics import median
 
-from cachegap.bench import provenance
+from cachegap.bench.solvers import provenance
 from cachegap.instances.scenario import Scenario
 from cachegap.reports import style
-from cachegap.reports.comparison.report import CITATION
 from cachegap.reports.document import Block, Document, Section, Table
 from cachegap.reports.paper.claims import CLAIMS, Claim, split_lead
 from cachegap.reports.paper.experiments import SAMPLED, TRIALS, Study
 from cachegap.reports.paper.figures import ece_chart, link_chart
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import NONE, count, percent, percent_range
+from cachegap.reports.wording import CITATION, NONE, count, percent, percent_range
 
 FILE_NAMES = (  # of every table and figure that the report has
     "claims|choices|(stp|esr)-(cells|cluster|macro)|"

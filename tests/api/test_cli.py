@@ -5,7 +5,8 @@ import sys
 import pytest
 
 import cachegap
-from support import OPTIMA, REFERENCE, TINY, cli
+from commands import cli
+from support import OPTIMA, REFERENCE, TINY
 
 
 @pytest.mark.parametrize("name", ["unequal.toml", "joint-floors.toml"])

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import cachegap
-from cachegap.bench.measures.scored_runs import COLUMNS
+from cachegap.bench.measures.columns import COLUMNS
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
 from support import ROOT
@@ -49,11 +49,16 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_manual_names_every_key_column_and_public_name():
+def test_the_manual_names_every_key_and_public_name():
     manual = "".join(page.read_text() for page in [*PAGES, ROOT / "api/starter/scenario.toml"])
     keys = [key.rpartition(".")[2] for key in dotted(Scenario().model_dump())]
     assert [
-        name
-        for name in (*keys, *COLUMNS, *cachegap.__all__)
-        if not re.search(rf"\b{name}\b", manual)
+        name for name in (*keys, *cachegap.__all__) if not re.search(rf"\b{name}\b", manual)
     ] == []
+
+
+def test_the_manual_lists_the_columns_as_they_are_declared():
+    rows = "".join(
+        f"| `{column.name}` | {column.type} | {column.meaning} |\n" for column in COLUMNS
+    )
+    assert f"|---|---|---|\n{rows}\n" in (ROOT / "docs/results.md").read_text() + "\n"

@@ -1,6 +1,5 @@
-"""Programs and files of earlier releases keep working, and the layers keep their order."""
+"""Programs and files of earlier releases keep working."""
 
-import ast
 import inspect
 import io
 import json
@@ -13,7 +12,7 @@ import typer
 
 import cachegap
 from cachegap.cli import app
-from support import FIXTURES, ROOT
+from support import FIXTURES
 
 STORED = FIXTURES / "format-1"
 
@@ -86,37 +85,3 @@ def test_nothing_stored_is_a_pickle():
         for blob in blobs
         for name in np.load(io.BytesIO(blob))
     )
-
-
-MAY_IMPORT = {
-    "models": set(),
-    "heuristics": {"models"},
-    "instances": {"models"},
-    "bench": {"models", "heuristics", "instances"},
-    "reports": {"models", "heuristics", "instances", "bench"},
-}
-
-
-def our_imports(path):
-    nodes = [
-        node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
-    ]
-    names = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
-    return {name for name in names if name.startswith("cachegap.")}
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_those_below(layer):
-    used = {
-        name.split(".")[1] for path in (ROOT / layer).rglob("*.py") for name in our_imports(path)
-    }
-    assert layer in used
-    assert used - {layer} <= MAY_IMPORT[layer]
-
-
-def test_the_checker_shares_no_algebra_with_solvers():
-    assert {name.split(".")[2] for name in our_imports(ROOT / "models/checker.py")} == {
-        "arrays",
-        "instance",
-        "solution",
-    }

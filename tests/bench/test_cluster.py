@@ -10,7 +10,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from cachegap.bench import provenance
+from cachegap.bench.solvers import provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
 

@@ -3,12 +3,14 @@ import signal
 import sqlite3
 import subprocess
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 import cachegap
 from cachegap import InputError
-from support import FAULTY, TINY, assert_gone, calls, cli, command, run, wait_until
+from commands import cli, command
+from support import FAULTY, TINY, assert_gone, calls, run, wait_until
 
 
 def slow(log, seconds=0.0):
@@ -106,10 +108,8 @@ def test_a_reader_that_leaves_stops_nothing(tmp_path):
 
 
 def test_a_full_disk_loses_no_finished_run(tmp_path):
-    def fill_up():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
-
-    done = cli(*words(tmp_path, 0, 80), status=2, preexec_fn=fill_up)
+    fill_up = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (120_000, 120_000))
+    done = cli(*words(tmp_path, 0, 80), status=2, before=fill_up)
     assert "finished runs are safe" in done.stderr
     stored = len(cachegap.Results(tmp_path).frame)
     assert 0 < stored == len(calls(tmp_path / "log")) - 1

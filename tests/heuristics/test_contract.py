@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cachegap import Settings, Unsupported, check
-from cachegap.bench.solvers.registry import BUILT_IN, JOINT_ONLY
+from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.own_code import traits
 from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.heuristics.rounding import rounding
 from cachegap.instances.case import build
@@ -22,7 +23,8 @@ def solver(name):
 @pytest.mark.parametrize("name", BUILT_IN)
 @pytest.mark.parametrize("problem", ["fixed", "joint"])
 def test_feasible_and_no_better_than_the_optimum(name, problem, seeds):
-    if name in JOINT_ONLY and problem == "fixed":
+    assert traits(name) == solver(name).traits  # as read from the source, and as imported
+    if problem not in traits(name).problems:
         with pytest.raises(Unsupported, match="joint"):
             solver(name)(random_instance(0, problem), Settings())
         return

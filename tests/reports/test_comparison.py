@@ -14,7 +14,8 @@ import cachegap
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import style, wording
 from cachegap.reports.comparison.report import build_report
-from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, cli, compile_tables, run
+from commands import cli
+from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, compile_tables, run
 
 
 def stored_gaps(folder, solver, problem):

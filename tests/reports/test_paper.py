@@ -10,7 +10,8 @@ from cachegap.bench.runner import Progress
 from cachegap.reports.paper.claims import CLAIMS, split_lead
 from cachegap.reports.paper.experiments import run_experiments
 from cachegap.reports.paper.report import FILE_NAMES
-from support import REFERENCE, cli, compile_tables
+from commands import cli
+from support import REFERENCE, compile_tables
 
 
 def test_the_report_and_that_every_claim_can_go_both_ways(tmp_path):

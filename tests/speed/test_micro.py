@@ -3,8 +3,10 @@
 import pytest
 
 from cachegap import Settings, check
+from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.loading import load
-from cachegap.bench.solvers.registry import BUILT_IN, JOINT_ONLY, resolve
+from cachegap.bench.solvers.own_code import traits
+from cachegap.bench.solvers.registry import resolve
 from cachegap.instances.links import channels
 from cachegap.instances.scenario import Scenario
 from cachegap.models import radio
@@ -35,7 +37,12 @@ def test_building_a_model_of_5000_layers(benchmark, name):
 
 @pytest.mark.parametrize(
     ("case", "name"),
-    [(c, name) for c in CASES for name in BUILT_IN if "joint" in c or name not in JOINT_ONLY],
+    [
+        (c, name)
+        for c in CASES
+        for name in BUILT_IN
+        if "joint" in c or "fixed" in traits(name).problems
+    ],
 )
 def test_solver(benchmark, case, name):
     instance = family(case, catalogue__videos=CASES[case])

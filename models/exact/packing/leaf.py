@@ -44,7 +44,7 @@ class Leaf:
 
     def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
         self._packing, self._prices, self._on = packing, prices, on
-        self._room: Floats = packing.room_for(on)
+        self._room: Floats = packing.capacity.room_for(on)
         self.charge = float(packing.charge[on].sum())
         self.bound = self._relaxed = prices.bound - self.charge
         self._dust = 1e-12 * prices.bound  # more than rounding can move a gain

@@ -14,7 +14,6 @@ from cachegap.models.linear import (
     cluster_charges,
     coefficients,
     layer_values,
-    require_size,
 )
 from cachegap.models.room import Capacity, capacity_of
 from cachegap.models.solution import empty_cache
@@ -27,9 +26,7 @@ class Packing:
     value: Floats  # items by clusters: v_ik, or -inf where it does not pay or does not fit
     size: Floats  # per item
     charge: Floats  # per cluster: a_k
-    capacity: Capacity
-    room: Floats  # per row, in the unit of `size`
-    whole: bool  # sizes are whole numbers, so that room can be rounded down
+    capacity: Capacity  # in the unit of `size`
     beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
 
     @property
@@ -39,6 +36,10 @@ class Packing:
     @property
     def copies(self) -> Floats:
         return self.capacity.copies
+
+    @property
+    def room(self) -> Floats:
+        return self.capacity.room
 
     @property
     def pooled(self) -> bool:
@@ -58,13 +59,6 @@ class Packing:
     def fits(self, choice: Ints) -> bool:
         return bool((self.load(choice) <= self.room).all())
 
-    def room_for(self, allowed: Bools) -> Floats:
-        """The room that the allowed clusters can fill, in each row."""
-        room = np.where(np.bincount(self.row, allowed) > 0, self.room, 0.0)
-        if self.whole and self.pooled and allowed.any():
-            room -= room % np.gcd.reduce(self.copies[allowed].astype(int))
-        return room
-
     def placement(self, choice: Ints) -> Ints:
         cluster = empty_cache(self.n_layers)
         cluster[self.layers] = choice
@@ -76,24 +70,21 @@ class Packing:
 
 
 def as_packing(instance: Instance) -> Packing:
-    require_size(instance, 200_000_000)  # the values alone take 1.6 GB
     capacity, value = capacity_of(instance), layer_values(instance)
     useless = (value <= 0) | ~capacity.fits(instance.size_bits)
     value[useless] = -np.inf
     layers = np.flatnonzero(~useless.all(axis=1))
-    size, room, unit = capacity.in_units(instance.size_bits[layers])
+    size, in_units = capacity.in_units(instance.size_bits[layers])
 
     revenue, cells = coefficients(instance).revenue, instance.cells
     no_worse = (revenue[:, None] >= revenue) & (cells[:, None] <= cells)
-    no_worse &= capacity.largest_bits[:, None] >= capacity.largest_bits
+    no_worse &= capacity.largest[:, None] >= capacity.largest
     return Packing(
         layers=layers,
         n_layers=instance.n_layers,
         value=value if len(layers) == instance.n_layers else value[layers],
         size=size,
         charge=cluster_charges(instance),
-        capacity=capacity,
-        room=room,
-        whole=bool(unit),
+        capacity=in_units,
         beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins
     )

@@ -97,7 +97,7 @@ class Search:
 
     def _expand(self, branch: _Branch, clock: Clock) -> None:
         packing, on, allowed = self.packing, branch.on, branch.allowed
-        room = packing.room_for(allowed)
+        room = packing.capacity.room_for(allowed)
         # An undecided cluster pays its charge in proportion to the room that it fills.
         capacity = np.where(allowed, room[packing.row], np.inf)
         surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)

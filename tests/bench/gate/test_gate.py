@@ -7,7 +7,8 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from support import FAULTY, REFERENCE, ROOT, TINY, cli, run
+from commands import cli
+from support import FAULTY, REFERENCE, ROOT, TINY, run
 
 SOURCES = [
     TINY,

@@ -5,14 +5,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from cachegap import Rejected, Solution, check
 from cachegap.bench.measures import statistics
+from cachegap.bench.measures.columns import typed_frame
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.local_moves import count_moves
-from cachegap.bench.measures.scored_runs import COLUMNS
 from cachegap.bench.measures.stability import churn, spread
 from cachegap.bench.measures.summary import paired_tests, summarise
 from cachegap.models.checker import Breakdown
@@ -108,7 +107,7 @@ def frame_of(rows):
         )
         for name, solver, seed, gap, seconds in rows
     ]
-    return pd.DataFrame(records, columns=list(COLUMNS)).astype(COLUMNS)
+    return typed_frame(records)
 
 
 def test_the_instance_is_the_unit_and_failures_are_charged():

@@ -6,7 +6,8 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from support import FAULTY, TINY, assert_gone, cli, run
+from commands import cli
+from support import FAULTY, TINY, assert_gone, run
 
 FAULTS = {
     "hang": ("timeout", "no answer"),

@@ -11,7 +11,8 @@ import pytest
 
 import cachegap
 from cachegap.bench.workers import watch
-from support import FIXTURES, TINY, cli, command, family, run, wait_until
+from commands import cli, command
+from support import FIXTURES, TINY, family, run, wait_until
 
 LIMITS = FIXTURES / "limits.py"
 OPTIMUM = [-1, 0, 2, 0, 1, 2, 1, -1]

@@ -13,7 +13,8 @@ import cachegap
 from cachegap import InputError, Settings, check
 from cachegap.models.milp import pyomo_solvers
 from cachegap.models.milp.solver import milp
-from support import BACKENDS, OPTIMA, REFERENCE, ROOT, TINY, cli, is_installed, run
+from commands import cli
+from support import BACKENDS, OPTIMA, REFERENCE, ROOT, TINY, is_installed, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 

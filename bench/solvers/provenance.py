@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import re
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from cachegap import heuristics, models
 
-_LIBRARIES = ("cachegap", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy")
+_LIBRARIES = ("cachegap", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy", "pyscipopt")
 
 
 @cache
@@ -25,11 +26,36 @@ def code_hash() -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for name in _LIBRARIES:
+    found = {name: _version(name) for name in _LIBRARIES if _version(name)}
+    return {"python": platform.python_version(), **found}
+
+
+@cache
+def _distributions(packages: frozenset[str]) -> list[str]:
+    """Those that hold these packages, and the numerical libraries that they lean on."""
+    others = metadata.packages_distributions() if packages - set(_LIBRARIES) else {}
+    found = {name for package in packages for name in others.get(package, [package])}
+    for name in found - {"numpy"}:
         with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+            needs = [line for line in metadata.requires(name) or [] if "extra ==" not in line]
+            found |= {re.split(r"[^\w-]", line)[0].lower() for line in needs} & set(_LIBRARIES)
+    if found & {"pyomo", "cvxpy"}:  # they call it without requiring it
+        found.add("highspy")
+    return sorted({name.lower() for name in found} - {"cachegap"})
+
+
+def library_versions(packages: frozenset[str]) -> dict[str, str]:
+    """Of the libraries behind these top-level packages, as far as they are installed."""
+    found = {name: versions().get(name) or _version(name) for name in _distributions(packages)}
+    return {name: version for name, version in found.items() if version}
+
+
+@cache
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return ""
 
 
 @cache

@@ -1,0 +1,68 @@
+"""Our own source, read without importing it: what a module imports, and a solver's traits."""
+
+import ast
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from cachegap import bench, heuristics, instances, models
+from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.sources import imports
+from cachegap.models.traits import Traits
+
+_FOLDERS = {
+    package.__name__: Path(str(package.__file__)).parent
+    for package in (models, heuristics, instances, bench)
+}
+CHECKER = "cachegap.models.checker"
+# A change in the checker rescores runs, and one in the wording of errors changes no answer.
+_NO_PART_OF_A_SOLVER = {CHECKER, "cachegap.models.errors"}
+
+
+@cache
+def _text(module: str) -> bytes | None:
+    """None for a package, whose `__init__.py` holds no code, and for a name that is no module."""
+    parts = module.split(".")
+    if (folder := _FOLDERS.get(".".join(parts[:2]))) is None or len(parts) < 3:
+        return None
+    file = folder.joinpath(*parts[2:]).with_suffix(".py")
+    return file.read_bytes().replace(b"\r\n", b"\n") if file.is_file() else None
+
+
+@cache
+def _imports(module: str) -> frozenset[str]:
+    return frozenset(imports(ast.parse(_text(module) or ""), ""))
+
+
+def reach(names: Iterable[str]) -> set[str]:
+    """These names, and all that those of our modules among them import, directly or not."""
+    found, pending = set(), list(names)
+    while pending:
+        if (name := pending.pop()) not in found and name not in _NO_PART_OF_A_SOLVER:
+            found.add(name)
+            pending += _imports(name)
+    return found
+
+
+def digest(names: Iterable[str]) -> str:
+    """Of the source of those of our modules that are among these names; empty if none is."""
+    texts = [text for name in sorted(names) if (text := _text(name)) is not None]
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16] if texts else ""
+
+
+@cache
+def checker_hash() -> str:
+    """Of all that turns a placement into its scores."""
+    return digest({CHECKER, *reach([*_imports(CHECKER), "cachegap.bench.measures.local_moves"])})
+
+
+@cache
+def traits(name: str) -> Traits:
+    module, _, function = BUILT_IN[name].partition(":")
+    for node in ast.parse(_text(module) or "").body:
+        if isinstance(node, ast.FunctionDef) and node.name == function:
+            for call in node.decorator_list:
+                if isinstance(call, ast.Call) and ast.unparse(call.func) == Traits.__name__:
+                    return Traits(**{str(k.arg): ast.literal_eval(k.value) for k in call.keywords})
+    raise TypeError(f"{BUILT_IN[name]} needs a @Traits(...) decorator")

@@ -1,0 +1,57 @@
+"""What a built-in solver declares about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec
+
+from cachegap.models.errors import Unsupported
+from cachegap.models.instance import Instance, Problem
+from cachegap.models.solution import Solution
+
+Rest = ParamSpec("Rest")
+BuiltIn = Callable[Concatenate[Instance, Rest], Solution]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """Decorates a solver, which then declines what it cannot take.
+
+    Write the arguments as literals. The harness reads them from the source, since importing a
+    solver can take seconds.
+    """
+
+    most_pairs: int  # of layer and cluster; a larger model would not fit in memory or time
+    most_joint_pairs: int | None = None  # where that is fewer
+    any_equal_sizes: bool = False  # no limit holds for the fixed problem with layers of one size
+    problems: tuple[Problem, ...] = ("fixed", "joint")
+    fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
+    exact: bool = False  # it is there to supply the optimum, and is no heuristic
+
+    def require(self, instance: Instance) -> None:
+        if instance.problem not in self.problems:
+            raise Unsupported(f"this solver needs a {self.problems[0]} scenario")
+        pairs = instance.n_layers * instance.n_clusters
+        most = (instance.problem == "joint" and self.most_joint_pairs) or self.most_pairs
+        if pairs > most and not (self.any_equal_sizes and has_equal_sizes(instance)):
+            raise Unsupported(
+                f"{pairs:,} layer-cluster pairs, and this solver takes at most {most:,}"
+            )
+
+    def __call__(self, solver: BuiltIn[Rest]) -> BuiltIn[Rest]:
+        @wraps(solver)
+        def checked(instance: Instance, /, *args: Rest.args, **options: Rest.kwargs) -> Solution:
+            self.require(instance)
+            return solver(instance, *args, **options)
+
+        vars(checked)["traits"] = self
+        return checked
+
+
+def traits_of(solver: Any) -> Traits:
+    found: Traits = solver.traits
+    return found
+
+
+def has_equal_sizes(instance: Instance) -> bool:
+    return instance.problem == "fixed" and instance.size_bits.min() == instance.size_bits.max()
