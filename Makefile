@@ -5,6 +5,9 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PACKAGES := api bench heuristics instances models reports
 GATE_BASELINE := tests/baselines/ci.json
 
+# Three processes, since many tests spend their time waiting for a limit to pass.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal -p no:benchmark
+
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -18,7 +21,7 @@ paper: $(VENV)/installed
 	$(BIN)/cachegap paper --out results/paper
 
 test: $(VENV)/tools
-	$(BIN)/pytest -q -n 2
+	$(PYTEST) $(TEST_OPTIONS)
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
@@ -45,12 +48,12 @@ browser-test: $(VENV)/tools
 	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
 
 thorough: $(VENV)/tools
-	$(BIN)/pytest -q -n 2 -rP tests/models tests/heuristics --random-instances 2000
+	$(PYTEST) -rP tests/models tests/heuristics --random-instances 2000
 
 # Kept out of the environment, where CVXPY would import them into every worker.
 backends-test: $(VENV)/tools
 	$(PIP) install --upgrade --target build/commercial gurobipy cplex
-	PYTHONPATH=build/commercial $(BIN)/pytest -q -n 2 tests/models/milp tests/models/test_soundness.py
+	PYTHONPATH=build/commercial $(PYTEST) tests/models/milp tests/models/test_soundness.py
 
 BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-columns=median,iqr,rounds
 

@@ -18,7 +18,7 @@ class Results:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """One row per run. docs/formats.md lists the columns."""
+        """One row per run. docs/results.md lists the columns."""
         return self._scored.frame.copy()
 
     @property

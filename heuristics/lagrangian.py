@@ -1,6 +1,9 @@
 """`lagrangian`: prices, repair and small core subproblems, with a valid bound on every answer."""
 
-from cachegap.models.exact.packing.search import search_in_time
+import math
+
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.search import Search, search_in_time
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
@@ -10,7 +13,12 @@ from cachegap.models.traits import Traits
 def lagrangian(instance: Instance, settings: Settings, *, rounds: int | None = None) -> Solution:
     """Runs until it proves the optimum or nears the time limit.
 
-    With `rounds` it stops after that much work, doubling each round. If the limit allows for it
-    all, the answer depends on the instance and the seed alone.
+    With `rounds` it does that much work, doubling each round, and never looks at the clock: the
+    answer then depends on the instance and the seed alone. Should that take too long, the run is
+    late, and is scored by the placement and the bound that it recorded in time.
     """
-    return search_in_time(instance, settings, lambda search, clock: search.run(rounds, clock))
+    if rounds is None:
+        return search_in_time(instance, settings, lambda search, clock: search.run(None, clock))
+    search = Search(instance, settings)
+    search.run(rounds, Clock(math.inf))
+    return search.solution()

@@ -137,5 +137,20 @@ def render(figure: Figure, creator: str) -> tuple[bytes, bytes]:
     with house_style():
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": creator})
         figure.set_layout_engine("none")
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": creator})
+        with _without_layout_tables():
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": creator})
     return svg.getvalue(), pdf.getvalue()
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """A PDF places each glyph itself, and cutting these tables of its font down to size would take
+    a third of a report's time. Matplotlib has no option for it."""
+    from fontTools.subset import Options
+
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GSUB", "GPOS", "GDEF", "MATH"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual

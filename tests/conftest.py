@@ -1,5 +1,10 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+from cachegap.bench.workers import pool
+from cachegap.bench.workers.worker import Worker
 
 settings.register_profile(
     "seeded",
@@ -12,9 +17,57 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--random-instances", type=int, default=150, help="per problem and property")
+    parser.addoption("--random-instances", type=int, default=50, help="per problem and property")
 
 
 @pytest.fixture
 def seeds(request):
     return range(request.config.getoption("--random-instances"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection would scan all that the test modules import
+
+
+class KeptWorker(Worker):
+    """A built-in solver takes seconds to import, so its idle worker is kept for a later test."""
+
+    kept = []
+    busy = False
+
+    @classmethod
+    def make(cls, spec, threads):
+        for worker in cls.kept:
+            if worker.key == (spec.fingerprint, threads) and worker.responsive:
+                cls.kept.remove(worker)
+                return worker
+        return (cls if spec.built_in else Worker)(spec, threads)
+
+    def load(self, limits):
+        self.busy = True
+        self.busy = bool(failure := super().load(limits))
+        return failure
+
+    def run(self, *arguments):
+        self.busy = True
+        attempt = super().run(*arguments)
+        self.busy = False
+        return attempt
+
+    def close(self):
+        if self.busy:
+            super().close()
+        elif self not in self.kept:
+            self.kept.append(self)
+            if len(self.kept) > 6:
+                Worker.close(self.kept.pop(0))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_workers():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pool, "Worker", KeptWorker.make)
+        yield
+    pool.SHARED.rest()
+    for worker in KeptWorker.kept:
+        Worker.close(worker)

@@ -40,6 +40,8 @@ class _Child:
         self._calibrated, self._calibration = -math.inf, 0.0
 
     def main(self) -> None:
+        usual = gc.get_threshold()
+        gc.set_threshold(200_000)  # imports make many objects and little garbage
         try:
             self._spec: SolverSpec = pickle.load(self._inbox)
             self._solve = load(self._spec)
@@ -47,8 +49,8 @@ class _Child:
             message = str(error) if isinstance(error, InputError) else describe(error)
             self._send(Attempt("error", message, bad_input=True))
             return
-        gc.collect()
         gc.freeze()  # or a solver would be timed scanning the objects of its imports
+        gc.set_threshold(*usual)
         forking = _can_fork()
         self._send(READY)
         if not forking:

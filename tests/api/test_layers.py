@@ -81,9 +81,9 @@ def test_reading_results_imports_no_worker_and_no_solver():
     stored = str(FIXTURES / "format-1")
     code = (
         "import sys, cachegap, cachegap.reports.comparison.report\n"
-        f"cachegap.Results({stored!r}).frame, cachegap.Run, cachegap.compare({stored!r}, {stored!r})\n"
+        f"cachegap.Results({stored!r}).frame, cachegap.compare({stored!r}, {stored!r})\n"
         "print(*sys.modules)"
     )
     loaded = set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
     assert "cachegap.bench.measures.columns" in loaded
-    assert not loaded & {"cachegap.bench.workers", "cachegap.models.milp", "numba", "cloudpickle"}
+    assert not loaded & {"cachegap.bench.workers", "cachegap.models.milp", "numba", "pyomo"}

@@ -20,7 +20,8 @@ USERS = {
     "plain": "def solve(i):\n    return i.demand",
     "helpers": "import cachegap\ndef solve(i):\n    return cachegap.layer_values(i)",
     "script": "import cachegap as c\ndef solve(i):\n    return c.check(i, 0)\n"
-    "def main():\n    import scipy\n    c.solve('x', solve)\nif __name__ == '__main__':\n    main()",
+    "def main():\n    import scipy\n    c.solve('x', solve)\n"
+    "if __name__ == '__main__':\n    main()",
     "nested": "import cachegap as c\ndef start(i):\n    return c.solve(i, 'mplp')\n"
     "def solve(i):\n    return start(i)",
     "private": "from cachegap.heuristics.mplp import mplp as solve",

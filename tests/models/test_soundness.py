@@ -50,12 +50,12 @@ def test_near_ties_that_once_had_false_proofs(name, row):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_false_bound(kind, seeds, request):
+def test_no_false_bound(kind, seeds):
     """`make thorough` draws as many instances as it has seeds, and prints the counts."""
     solvers = PROVERS | {
         name: partial(milp, backend=name) for name in BACKENDS[1:] if is_installed(name)
     }
-    seeds = seeds if request.config.getoption("--random-instances") > 150 else seeds[:8]
+    seeds = seeds if len(seeds) > 150 else seeds[: len(seeds) // 10]
     false, proven = [], Counter()
     for seed in seeds:
         instance, optimum = draw(kind, seed)

@@ -4,18 +4,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import cachegap
 from cachegap.bench.runner import Progress
+from cachegap.cli import app
 from cachegap.reports.paper.claims import CLAIMS, split_lead
 from cachegap.reports.paper.experiments import run_experiments
 from cachegap.reports.paper.report import FILE_NAMES
-from commands import cli
 from support import REFERENCE, compile_tables
 
 
 def test_the_report_and_that_every_claim_can_go_both_ways(tmp_path):
-    cli("paper", "--out", tmp_path, "--samples", 1)
+    words = ["paper", "--out", str(tmp_path), "--samples", "1"]
+    assert CliRunner().invoke(app, words).exit_code == 0  # here, where its simulations are cached
     text = (tmp_path / "report.md").read_text()
     greedy, best = (
         cachegap.solve(REFERENCE / "paper.toml", solver) for solver in ("greedy", "exact")

@@ -1,1 +1,1 @@
-"""Lagrangian search for unequal sizes and for the joint problem."""
+"""The search for unequal sizes. docs/exact-search.md shows how its steps fit together."""

@@ -1,4 +1,4 @@
-"""A dynamic programme over the items of a core, kept to the states with the highest bounds.
+"""Beam search: a dynamic programme over the items of a core, kept to the most promising states.
 
 A state is the room left in each row. Its bound adds to its value what `tables` allows each row.
 When no state had to be dropped for lack of width, the answer is the core's optimum.
@@ -14,7 +14,8 @@ from cachegap.models.exact.packing.multipliers import Multipliers
 from cachegap.models.exact.packing.tables import Tables
 from cachegap.models.solution import NOT_CACHED
 
-# A state is one line of floats: its value, the room left in each row, and each row's completion.
+# A state is one line of floats: its value, the room left in each row, and each row's completion
+# bound, which is the most that the later items could add there.
 
 
 @compiled("f8(f8[:, ::1], i8, i8, f8)")
@@ -124,6 +125,7 @@ def beam_search(
         _completion(tables.steps, a, b, core.room[r]) for r, (a, b) in enumerate(tables.span[0])
     ]
     states = np.array([[0.0, *core.room, *completion]])
+    # A state's bound also holds the later items' multipliers, so they come off what it needs.
     need = floor - (multipliers.item.sum() - multipliers.item.cumsum())
     # Rooms are alike when they agree to 13 digits, or when no later item can use that row.
     scales = np.zeros((len(core.size), rows))

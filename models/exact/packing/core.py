@@ -1,4 +1,4 @@
-"""Reduced-cost fixing: the few items whose place is still open.
+"""Reduced-cost fixing, which leaves a core problem: the few items whose place is still open.
 
 A placement falls short of the Lagrangian bound by its items' losses, against their best options
 at the prices, plus the price of the room it leaves idle. No term is negative, so an option that
@@ -65,9 +65,10 @@ def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Op
 def _queue_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
     """What the items ahead of each option, in its queue, must lose before it is taken.
 
-    Take two items of one size and one best option. If the one that loses more by a move makes it
-    while the other stays, they can trade places. So an item need only move once all those that
-    lose less by that move have left too. With few distinct sizes this leaves very few options.
+    This is a dominance rule. Take two items of one size and one best option. If the one that loses
+    more by a move makes it while the other stays, they can trade places. So an item need only move
+    once all those that lose less by that move have left too. With few distinct sizes this leaves
+    very few options.
     """
     queued = np.zeros(loss.shape)
     for option in range(NOT_CACHED, loss.shape[1] - 1):

@@ -1,4 +1,7 @@
-"""The search for one fixed set of clusters that are on."""
+"""A leaf of the branch and bound, where the set of clusters that are on is fixed.
+
+Large neighbourhood search improves its placement, and a search of its whole core lowers its bound.
+"""
 
 from dataclasses import dataclass
 
@@ -76,7 +79,10 @@ class Leaf:
         return options, self._core(options, all_moves(options, self.choice, self._gap(floor)))
 
     def tighten(self, options: Options, core_bound: float) -> None:
-        """Take a bound on the gain within the core of all open options."""
+        """Take a bound on the gain within the core of all open options.
+
+        A placement outside that core moves an item that was left out, and loses `cutoff` or more.
+        """
         self.bound = min(self.bound, max(core_bound, self._relaxed - options.cutoff))
 
     def offer(self, choice: Ints) -> None:

@@ -1,7 +1,8 @@
-"""A tighter bound for a core: put a multiplier on each item, and let every cluster pack alone.
+"""Lagrangian relaxation of the assignment constraints, which lets every cluster pack alone.
 
-For any u >= 0, sum u plus each cluster's best knapsack at profits v - u is a bound. Unlike
-the LP it knows that items do not split. Subgradient steps look for low ones.
+For any multipliers u >= 0 on the items, sum u plus each cluster's best knapsack at profits v - u is
+a bound on the core. Unlike the LP it knows that items do not split. Deflected subgradient steps,
+of Polyak's length, look for multipliers that make it low.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Multipliers:
 def _knapsack(
     profit: Floats, size: Floats, room: float, limit: int, taken: Ints
 ) -> tuple[float, float]:
-    """Branch and bound outwards from the break item, on items sorted by falling density.
+    """Expanding-core branch and bound, out from the break item. Items come by falling density.
 
     Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
     """

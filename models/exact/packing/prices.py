@@ -1,4 +1,4 @@
-"""Prices on the capacity rows: the Lagrangian dual, and a placement that follows it.
+"""Lagrangian relaxation of the capacity rows. Its multipliers are prices on room.
 
 Any non-negative prices give a valid bound, so nothing here has to be exact to be safe.
 """
@@ -105,7 +105,7 @@ def _bisect(
 def _sift(
     value: Floats, size: Floats, room: Floats, surcharge: Floats, clock: Clock
 ) -> tuple[Floats, Ints, Floats]:
-    """Guess prices from a sample, fix the items that are far from a tie, and solve for the rest."""
+    """Sifting: guess prices from a sample, fix the items far from a tie, and solve for the rest."""
     count, clusters = value.shape
     if count <= _DIRECT_ITEMS:
         return _solve_directly(value, size, room, surcharge)

@@ -1,4 +1,4 @@
-"""From the LP's choice to a feasible placement."""
+"""LP rounding with a greedy repair: from the LP's choice to a feasible placement."""
 
 import numpy as np
 

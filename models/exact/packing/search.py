@@ -1,4 +1,8 @@
-"""Branch and bound on which clusters are on, with ever deeper searches of the sets that remain."""
+"""Best-first branch and bound on which clusters are on, with iterative deepening of its leaves.
+
+The invariant: a placement that beats `floor` has a counterpart, at least as good, in an open branch
+whose bound covers it.
+"""
 
 import heapq
 import itertools
@@ -122,6 +126,7 @@ class Search:
             without = allowed & ~packing.beats[k]
             without[k] = False
             if without.any() and (without | ~on).all():
+                # At the same prices, the bound without k lacks at least the price of k's room.
                 lost = 0.0 if packing.pooled else prices.row[k] * room[k]
                 self._push(0, min(bound, relaxed - lost), on, without)
             on = on | (packing.beats[:, k] & allowed)
@@ -134,11 +139,7 @@ def search_in_time(
 ) -> Solution:
     """Let `steer` run a search, and answer by the time limit even if one of its steps overruns."""
     limit = settings.time_limit
-    clock, started = Clock(WORKING_SHARE * limit), []
-
-    def work() -> None:
-        started.append(search := Search(instance, settings))
-        steer(search, clock)
-
-    run_for(limit + slack_seconds(limit) / 2, work)
-    return started[0].solution() if started else Solution(empty_cache(instance.n_layers))
+    clock = Clock(WORKING_SHARE * limit)
+    search = Search(instance, settings)
+    run_for(limit + slack_seconds(limit) / 2 - clock.elapsed, lambda: steer(search, clock))
+    return search.solution()

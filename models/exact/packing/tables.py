@@ -1,4 +1,8 @@
-"""For each row and each stage of a core: the best that the remaining items earn in a given room."""
+"""Completion bounds, by the Nemhauser-Ullmann dynamic programme over Pareto lists.
+
+For each row and each stage of a core: the most that the remaining items earn in a given room, at
+their values less their multipliers.
+"""
 
 from dataclasses import dataclass
 

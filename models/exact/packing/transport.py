@@ -1,6 +1,7 @@
 """The fixed problem's LP: a transportation problem with many sources and few sinks.
 
-Items enter one at a time along a shortest path over the clusters, which keeps the flow optimal.
+Successive shortest paths: items enter one at a time along a shortest path over the clusters, by
+Dijkstra's method on reduced costs, which keeps the flow optimal.
 Sink K stands for "not cached". Prices only rise, so what has left the caches never returns.
 """
 
