@@ -1,53 +1,42 @@
-"""Running the command line: as a real process, or forked from one that has done the imports."""
+"""Running the command line: in a process of its own, or in this one, which has done the imports."""
 
-import multiprocessing
-import os
+import io
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
-_FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        "cachegap.cli",
-        "cachegap.functions",
-        "cachegap.progress",
-        "cachegap.reports.comparison.report",
-        "scipy.stats",
-    ]
-)
+import pytest
+
+from cachegap.cli import main
 
 
 def command(*words):
     return [sys.executable, "-P", "-m", "cachegap", *map(str, words)]
 
 
-def cli(*words, status=0, cwd=None, before=None):
-    """A process of its own, with its own exit status and streams. `before` runs first in it."""
-    with tempfile.TemporaryDirectory() as folder:
-        streams = Path(folder, "out"), Path(folder, "err")
-        arguments = [*map(str, words)], cwd or os.getcwd(), dict(os.environ), streams, before
-        (process := _FORKS.Process(target=_main, args=arguments)).start()
-        try:
-            process.join(500)
-        finally:
-            process.kill()
-        done = subprocess.CompletedProcess(words, process.exitcode, *map(Path.read_text, streams))
+def cli_process(*words, status=0, **options):
+    done = subprocess.run(command(*words), capture_output=True, text=True, timeout=500, **options)
+    return _checked(done, status)
+
+
+def cli(*words, status=0, cwd="."):
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with (
+        patch.object(sys, "argv", ["cachegap", *map(str, words)]),
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        warnings.catch_warnings(),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    printed = (stream.buffer.getvalue().decode() for stream in (out, err))
+    return _checked(subprocess.CompletedProcess(words, ending.value.code, *printed), status)
+
+
+def _checked(done, status):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
-
-
-def _main(words, cwd, environment, streams, before):
-    from cachegap.cli import main
-
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(environment)
-    tempfile.tempdir, sys.argv = None, ["cachegap", *words]
-    for number, path in enumerate(streams, 1):
-        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
-    if before is not None:
-        before()
-    main()

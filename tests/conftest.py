@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from cachegap.bench.workers import pool
 from cachegap.bench.workers.worker import Worker
+from support import FAULTY
 
 settings.register_profile(
     "seeded",
@@ -30,7 +31,7 @@ def pytest_collection_finish():
 
 
 class KeptWorker(Worker):
-    """A built-in solver takes seconds to import, so its idle worker is kept for a later test."""
+    """Importing a solver takes up to seconds, so the idle workers of the usual ones are kept."""
 
     kept = []
     busy = False
@@ -41,7 +42,9 @@ class KeptWorker(Worker):
             if worker.key == (spec.fingerprint, threads) and worker.responsive:
                 cls.kept.remove(worker)
                 return worker
-        return (cls if spec.built_in else Worker)(spec, threads)
+        return (cls if spec.built_in or spec.argument == f"{FAULTY}:solve" else Worker)(
+            spec, threads
+        )
 
     def load(self, limits):
         self.busy = True
@@ -59,7 +62,7 @@ class KeptWorker(Worker):
             super().close()
         elif self not in self.kept:
             self.kept.append(self)
-            if len(self.kept) > 6:
+            if len(self.kept) > 8:
                 Worker.close(self.kept.pop(0))
 
 
@@ -71,3 +74,9 @@ def warm_workers():
     pool.SHARED.rest()
     for worker in KeptWorker.kept:
         Worker.close(worker)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For a test that reads only a report's words. Its figures are made, but not laid out."""
+    monkeypatch.setattr("cachegap.reports.publish.render", lambda _, mark: (mark.encode(),) * 2)

@@ -35,12 +35,12 @@ def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: 
 
 def bootstrap_interval(values: Floats) -> tuple[float, float]:
     """The 95% percentile interval of the mean, or NaN for fewer than two values."""
-    from scipy import stats
-
     if len(values) < 2:
         return np.nan, np.nan
     if np.ptp(values) == 0:
         return float(values[0]), float(values[0])
+    from scipy import stats
+
     rng = np.random.default_rng(0)
     found = stats.bootstrap(
         [values], np.mean, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=rng

@@ -21,13 +21,14 @@ import psutil
 
 from cachegap.bench.solvers.loading import load, warm_up
 from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.workers import memory
 from cachegap.bench.workers.attempt import attempt_run, describe
 from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.messages import READY, Attempt, Died, Started
 from cachegap.models.errors import InputError
 
 _CALIBRATION_AGE = 0.5  # seconds
-_MOST_GROWTH = 0.04  # of its memory, that a built-in solver may leave behind for its next run
+_MOST_GROWTH_MB = 8.0  # that a built-in solver may leave behind for its next run
 _FORK_SAFE_THREADS = {"jemalloc_bg_thd"}  # PyArrow's, which pandas imports
 
 
@@ -79,8 +80,7 @@ class _Child:
 
         Returns whether there may be more.
         """
-        process, threads = psutil.Process(), threading.active_count()
-        most = process.memory_info().rss * (1 + _MOST_GROWTH)
+        threads, most = threading.active_count(), memory.own_heap_mb() + _MOST_GROWTH_MB
         while True:
             try:
                 instance, limits, seed = pickle.load(self._inbox)
@@ -93,7 +93,7 @@ class _Child:
             del instance
             if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
                 gc.collect()
-                clean = process.memory_info().rss <= most
+                clean = memory.own_heap_mb() <= most
             attempt.spent = _has_children() or not (clean or replaceable)
             self._send(attempt)
             if attempt.spent:  # stay, so that the supervisor can still find our children

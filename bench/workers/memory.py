@@ -1,5 +1,6 @@
 """The memory that a run uses, in MB."""
 
+import ctypes
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,14 @@ def own_peak_mb() -> float:
     with suppress(OSError, IndexError):
         return 1024e-6 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return _resident_mb(psutil.Process())
+
+
+def own_heap_mb() -> float:
+    """Without the pages of libraries, and after handing back what has been freed."""
+    with suppress(OSError, AttributeError, TypeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
+    info = psutil.Process().memory_info()
+    return float(info.rss - getattr(info, "shared", 0)) / 1e6
 
 
 class Meter:

@@ -84,4 +84,5 @@ def _as_program(core: Core, item: Ints, cluster: Ints, scale: float) -> Program:
         lower=np.zeros(len(upper)),
         upper=np.array(upper),
         integer=np.ones(len(upper), dtype=bool),
+        has_carries=len(upper) > count,
     )

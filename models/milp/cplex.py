@@ -10,6 +10,7 @@ from cachegap.models.errors import Unsupported
 from cachegap.models.milp.program import RELATIVE_GAP, TOLERANCE, Answer, Program, Report
 from cachegap.models.solution import Settings
 
+_FEASIBILITY = 1e-7  # at 1e-9 its presolve cuts off loads that fit exactly
 _SIZE_LIMITED = 1016  # CPXERR_RESTRICTED_VERSION
 _Event = cplex.callbacks.Context.id
 
@@ -46,9 +47,11 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
         options.randomseed.set(settings.seed % 2_100_000_001)
         options.mip.tolerances.mipgap.set(RELATIVE_GAP)
         options.mip.tolerances.absmipgap.set(0.0)
-        options.mip.tolerances.integrality.set(TOLERANCE)
-        options.simplex.tolerances.feasibility.set(TOLERANCE)
+        options.mip.tolerances.integrality.set(_FEASIBILITY)
+        options.simplex.tolerances.feasibility.set(_FEASIBILITY)
         options.simplex.tolerances.optimality.set(TOLERANCE)
+        if program.has_carries:  # its presolve then cuts off loads that fit, at any tolerance
+            options.preprocessing.presolve.set(0)
         model.set_callback(_Incumbents(report), _Event.global_progress)
         options.timelimit.set(min(clock.left, 1e75))
         report(Answer())

@@ -50,6 +50,7 @@ def to_program(form: Formulation) -> tuple[Program, Ints]:
         lower=bounds[:, 0].copy(),
         upper=bounds[:, 1].copy(),
         integer=np.array([column.is_integer() for column in columns], dtype=bool),
+        has_carries=len(form.model.carry) > 0,
     )
     position = {id(column): j for j, column in enumerate(columns)}
     return program, np.array([position.get(id(x), -1) for x in form.x])
@@ -103,13 +104,13 @@ def _textbook(instance: Instance, in_digits: bool) -> Formulation:
     )
     room = capacity.room
     if instance.problem == "joint":
-        worth, variables = _add_sizes(instance, form, x)
+        worth, sizes = _add_sizes(instance, form, x)
         _add_capacity(form, np.outer(size, capacity.copies).ravel(), x.ravel(), room[0])
     else:
-        worth, variables = value.ravel(), form.x
+        worth, sizes = np.zeros(0), []
         for k in range(instance.n_clusters):
             _add_capacity(form, size, x[:, k], room[k])
-    _set_objective(form, [*worth, *-charge], [*variables, *y])
+    _set_objective(form, [*value.ravel(), *worth, *-charge], [*form.x, *sizes, *y])
     return form
 
 
@@ -142,40 +143,40 @@ def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any =
 
 
 def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, list[Any]]:
-    """Sizes as variables: C_i = floor_i + extra_i, and held_ik = C_i x_ik by McCormick."""
-    model, unit, terms = form.model, float(np.median(instance.size_bits)), coefficients(instance)
-    layers, clusters = x.shape
-    floor = instance.size_bits / unit
-    spare = np.maximum(instance.video_bits / unit - np.bincount(instance.video, floor), 0.0)
-    model.extra = pyo.Var(
-        range(1, layers + 1), bounds=lambda _, i: (0, spare[instance.video[i - 1]])
-    )
-    # The row on the floors decides what fits. This one has some give, so that it never does.
+    """Sizes as variables: C_i = floor_i + spare_i extra_i, and held_ik = extra_i x_ik by McCormick.
+
+    `spare` is what the floors leave of a video. So both variables are shares, whatever the sizes.
+    Returns them with what each adds to the gain.
+    """
+    model, terms, floor = form.model, coefficients(instance), instance.size_bits
+    spare = np.maximum(instance.video_bits - np.bincount(instance.video, floor), 0.0)[
+        instance.video
+    ]
+    # The row on the floors decides what fits. This total has some give, so that it never does.
+    unit = float(np.median(floor))
     total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.in_digits)
-    model.held = pyo.Var(model.x.index_set(), bounds=(0, total))
+    model.extra = pyo.Var(range(1, instance.n_layers + 1), bounds=(0, 1))
+    model.held = pyo.Var(model.x.index_set(), bounds=(0, 1))
     model.cache = pyo.Var(model.y.index_set(), bounds=(0, total))
     model.product, model.video = pyo.ConstraintList(), pyo.ConstraintList()
     extra = np.array(list(model.extra.values()), dtype=object)
     held = np.array(list(model.held.values()), dtype=object).reshape(x.shape)
-    for i, k in np.ndindex(layers, clusters):
-        low, more = float(floor[i]), float(spare[instance.video[i]])
-        both, all_three = [held[i, k], x[i, k]], [held[i, k], x[i, k], extra[i]]
-        model.product.add(_dot([-1, low], both) <= 0)
-        model.product.add(_dot([1, -low - more], both) <= 0)
-        model.product.add(_dot([1, -low, -1], all_three) <= 0)
-        model.product.add(_dot([-1, low + more, 1], all_three) <= more)
+    for i, k in np.ndindex(x.shape):
+        model.product.add(_dot([1, -1], [held[i, k], x[i, k]]) <= 0)
+        model.product.add(_dot([1, -1], [held[i, k], extra[i]]) <= 0)
+        model.product.add(_dot([-1, 1, 1], [held[i, k], x[i, k], extra[i]]) <= 1)
     for members in _groups(instance.video):
-        model.video.add(_total(extra[members]) <= spare[instance.video[members[0]]])
+        model.video.add(_total(extra[members]) <= 1)
     for k, cache in enumerate(model.cache.values()):
-        model.capacity.add(_dot([*[instance.cells[k]] * layers, -1], [*held[:, k], cache]) <= 0)
+        stored = instance.cells[k] * np.concatenate([floor, spare]) / unit
+        model.capacity.add(_dot([*stored, -1], [*x[:, k], *held[:, k], cache]) <= 0)
     model.capacity.add(_total(model.cache.values()) <= total)
     fetch = terms.backhaul * instance.demand
     worth = [
-        np.outer(instance.demand, terms.revenue).ravel(),
-        ((fetch[:, None] - terms.storage) * unit).ravel(),
-        -miss_count(instance) * fetch * unit,
+        ((fetch[:, None] - terms.storage) * spare[:, None]).ravel(),
+        -miss_count(instance) * fetch * spare,
     ]
-    return np.concatenate(worth), [*form.x, *held.ravel(), *extra]
+    return np.concatenate(worth), [*held.ravel(), *extra]
 
 
 def _start(

@@ -26,6 +26,7 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Bools
+    has_carries: bool = False  # some capacity row is written in several digits
 
     def rows(self) -> Iterator[tuple[list[int], list[float]]]:
         """Each row's columns and their coefficients."""

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import cachegap
-from commands import cli
+from commands import cli, cli_process
 from support import OPTIMA, REFERENCE, TINY
 
 
@@ -61,7 +61,9 @@ def test_what_a_solver_prints_stays_out_of_the_json(tmp_path):
         "import os\ndef solve(i):\n    os.write(1, b'noise')\n    raise ValueError('no')"
     )
     answer = json.loads(
-        cli("solve", TINY, "--solver", "s.py:solve", "--json", cwd=tmp_path, status=1).stdout
+        cli_process(
+            "solve", TINY, "--solver", "s.py:solve", "--json", cwd=tmp_path, status=1
+        ).stdout
     )
     assert (answer["status"], answer["ece"], answer["placement"]) == ("error", None, [])
 
@@ -110,7 +112,7 @@ def test_init_overwrites_nothing(tmp_path):
 
 
 def test_version():
-    assert cli("--version").stdout == f"cachegap {cachegap.__version__}\n"
+    assert cli_process("--version").stdout == f"cachegap {cachegap.__version__}\n"
 
 
 def test_the_command_line_starts_without_heavy_imports():

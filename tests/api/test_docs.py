@@ -1,11 +1,13 @@
 """The manual's examples run, page by page, each page in an empty folder.
 
 A block that starts with `# NAME.ext` is saved under that name. Other `python` blocks and `sh`
-blocks are run. A `console` block installs something or needs a cluster, and is not.
+blocks are run. A `console` block installs something or needs a cluster, and is not. Outside the
+README, a plain `cachegap` line runs in this process, which spares it the imports.
 """
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +18,7 @@ import cachegap
 from cachegap.bench.measures.columns import COLUMNS
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
+from commands import cli
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,12 +37,16 @@ def test_examples(page, tmp_path):
         if name := re.match(r"# (\w+\.\w+)\n", text):
             (tmp_path / name[1]).write_text(text)
             continue
-        line = {"sh": ["sh", "-e", "-c"], "python": [sys.executable, "-c"]}[kind]
-        done = subprocess.run(
-            [*line, text], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, text + done.stderr
-        ran += 1
+        for step in text.splitlines() if kind == "sh" else [text]:
+            ran += 1
+            if step.startswith("cachegap ") and ">" not in step and page.name != "README.md":
+                cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)
+                continue
+            line = {"sh": ["sh", "-c"], "python": [sys.executable, "-c"]}[kind]
+            done = subprocess.run(
+                [*line, step], cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, step + done.stderr
     assert ran
 
 

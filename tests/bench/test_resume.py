@@ -9,7 +9,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from commands import cli, command
+from commands import cli, cli_process, command
 from support import FAULTY, TINY, assert_gone, calls, run, wait_until
 
 
@@ -109,7 +109,7 @@ def test_a_reader_that_leaves_stops_nothing(tmp_path):
 
 def test_a_full_disk_loses_no_finished_run(tmp_path):
     fill_up = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (120_000, 120_000))
-    done = cli(*words(tmp_path, 0, 80), status=2, before=fill_up)
+    done = cli_process(*words(tmp_path, 0, 80), status=2, preexec_fn=fill_up)
     assert "finished runs are safe" in done.stderr
     stored = len(cachegap.Results(tmp_path).frame)
     assert 0 < stored == len(calls(tmp_path / "log")) - 1

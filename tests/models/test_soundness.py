@@ -71,6 +71,19 @@ def test_no_false_bound(kind, seeds):
     assert min(proven[name] for name in PROVERS) >= len(seeds) / 2
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed", "solver"),
+    [
+        ("tiny_gains", 870, milp),  # HiGHS's tolerance on reduced costs
+        ("wide_demand", 570, partial(milp, backend="scip")),  # SCIP's propagation of the objective
+        ("wide_sizes", 619, milp_textbook),  # a floor of 11 bits in the products of sizes
+    ],
+)
+def test_rare_draws_that_need_a_safeguard(kind, seed, solver):
+    instance, optimum = draw(kind, seed)
+    assert solver(instance, Settings()).gain_bound >= optimum.gain - 0.05 * slack(optimum)
+
+
 @pytest.mark.parametrize("problem", ["fixed", "joint"])
 def test_the_oracle_equals_brute_force(problem):
     for seed in range(40):

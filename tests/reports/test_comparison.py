@@ -120,6 +120,7 @@ def test_a_solver_keeps_its_look():
         assert len({look[key] for look in many.values()}) == 5
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_unproven_gap_is_a_range(tmp_path):
     results = run(
         tmp_path,
@@ -157,6 +158,7 @@ def test_thin_results_give_a_sensible_report(tmp_path, source, solver, sentence)
     assert not re.search(r"\b(nan|inf|None)\b", text.replace("returned None", ""))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_partial_and_empty_results(tmp_path):
     run(tmp_path, TINY, solvers=["mplp"], seeds=3, reference=True, report=True)
     (mine := tmp_path / "figures" / "mine.svg").touch()

@@ -25,6 +25,7 @@ def test_a_users_file_is_refused_before_anything_is_solved(tmp_path, name):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_same_holds_for_report_paper_and_generate(tmp_path):
     for name in ("report.md", "tiny.toml"):
         (tmp_path / name).write_text('format = 1\nname = "mine"  # by me\n')

@@ -18,7 +18,7 @@ from cachegap.bench.solvers import provenance
 from cachegap.instances.case import build, write_case
 from cachegap.instances.families import generate
 from cachegap.instances.suite import open_suite
-from commands import command
+from commands import cli_process as cli
 from support import FAULTY, FIXTURES, REFERENCE, TINY, family, run
 
 # The peak is read from /proc, since getrusage would include that of the parent process.
@@ -40,11 +40,6 @@ def timed(function, *arguments, **options):
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result
-
-
-def cli(*words):
-    """As a user starts it, imports included."""
-    return subprocess.run(command(*words), capture_output=True, text=True, check=True)
 
 
 def median_run(instance, solver, repeats=5):

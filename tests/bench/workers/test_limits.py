@@ -41,6 +41,7 @@ def test_a_late_run_is_scored_at_its_limit(options, status, placed):
     assert all(seconds < found.seconds for seconds, _ in found.trace)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_lateness_is_shown_and_wins_no_rank(tmp_path):
     solvers = "--solver", f"{LIMITS}:overrun", "--solver", "mplp"
     done = cli("run", TINY, "--out", tmp_path, *solvers, "--time-limit", 0.3, status=1)
@@ -51,6 +52,7 @@ def test_lateness_is_shown_and_wins_no_rank(tmp_path):
     assert board[["solver", "late"]].to_numpy().tolist() == [["mplp", 0], ["limits.py:overrun", 1]]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_late_run_of_an_earlier_release_is_marked(tmp_path):
     (tmp_path / "results.sqlite").write_bytes((FIXTURES / "format-1/results.sqlite").read_bytes())
     assert not cachegap.Results(tmp_path).frame["late"].any()
@@ -136,6 +138,7 @@ def test_an_import_inside_a_solver_is_off_the_clock():
     assert cachegap.solve(TINY, f"{LIMITS}:imports_late").details == {"ready": True}
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_mixed_leaderboard_says_so(tmp_path):
     (tmp_path / "s.py").write_text("def solve(i):\n    return [-1] * i.n_layers")
     run(tmp_path, TINY, solvers=[f"{tmp_path}/s.py:solve"], time_limit=5)

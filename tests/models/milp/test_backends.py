@@ -13,7 +13,7 @@ import cachegap
 from cachegap import InputError, Settings, check
 from cachegap.models.milp import pyomo_solvers
 from cachegap.models.milp.solver import milp
-from commands import cli
+from commands import cli_process
 from support import BACKENDS, OPTIMA, REFERENCE, ROOT, TINY, is_installed, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
@@ -109,18 +109,18 @@ GLPK = "--solver", "milp[backend=glpk]", "--no-report", "--no-reference"
 def test_glpk_gets_its_seed_and_whole_limit_and_a_new_version_is_run(tmp_path, fake_glpk):
     words = "run", TINY, "--out", tmp_path / "o", "--time-limit", 2, "--seeds", 2, *GLPK
     fake_glpk(f'echo "$@" >> {tmp_path}/calls')
-    cli(*words)
+    cli_process(*words)
     assert re.search(r"--seed 1 .*--tmlim 2 ", (tmp_path / "calls").read_text())
-    assert "0 runs to do" in cli(*words).stderr
+    assert "0 runs to do" in cli_process(*words).stderr
     fake_glpk('[ "$1" = --version ] && echo "GLPSOL--GLPK LP/MIP Solver 5.1" && exit')
-    assert "2 runs to do" in cli(*words).stderr
+    assert "2 runs to do" in cli_process(*words).stderr
 
 
 def test_a_glpk_overrun_answers_in_time_and_leaves_no_files(tmp_path, fake_glpk, monkeypatch):
     fake_glpk('case "$*" in *"--tmlim 1 "*) sleep 60;; esac')
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
-    cli("run", TINY, "--out", tmp_path / "o", "--time-limit", 1, *GLPK)
+    cli_process("run", TINY, "--out", tmp_path / "o", "--time-limit", 1, *GLPK)
     (row,) = cachegap.Results(tmp_path / "o").frame.to_dict("records")
     assert (row["status"], row["gain"], row["bound"] > row["ece"]) == ("feasible", 0, True)
     assert list(scratch.iterdir()) == []
