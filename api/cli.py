@@ -1,5 +1,7 @@
 """The command line. Exit status: 0 done; 1 a regression, rejection or failed run; 2 bad input."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -84,6 +86,8 @@ def _outlasting_its_reader(stream: TextIO) -> TextIO:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports and figures make many objects and little garbage
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
     sys.stdout, sys.stderr = map(_outlasting_its_reader, (sys.stdout, sys.stderr))

@@ -17,6 +17,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+gc.set_threshold(100_000)  # as the command line does
+
+
 def pytest_addoption(parser):
     parser.addoption("--random-instances", type=int, default=50, help="per problem and property")
 

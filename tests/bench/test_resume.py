@@ -99,7 +99,10 @@ def test_a_hung_worker_does_not_outlive_a_killed_command(tmp_path):
 
 
 def test_a_reader_that_leaves_stops_nothing(tmp_path):
-    line = command("run", TINY, "--out", tmp_path, "--solver", "mplp", "--no-reference")
+    (tmp_path / "s.py").write_text("import cachegap\ndef solve(i):\n    raise cachegap.Unsupported")
+    line = command(
+        "run", TINY, "--out", tmp_path, "--solver", tmp_path / "s.py:solve", "--no-reference"
+    )
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         assert b"runs to do" in process.stdout.readline()
         process.stdout.close()

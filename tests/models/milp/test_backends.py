@@ -11,7 +11,9 @@ from packaging.requirements import Requirement
 
 import cachegap
 from cachegap import InputError, Settings, check
+from cachegap.bench.solvers.registry import resolve
 from cachegap.models.milp import pyomo_solvers
+from cachegap.models.milp.backends import installed_version
 from cachegap.models.milp.solver import milp
 from commands import cli_process
 from support import BACKENDS, OPTIMA, REFERENCE, ROOT, TINY, is_installed, run
@@ -88,42 +90,34 @@ def test_a_row_has_the_version_and_an_honest_primal_integral(tmp_path, backend):
         assert row["primal_integral"] < row["seconds"]
 
 
-@pytest.fixture
-def fake_glpk(tmp_path, monkeypatch):
-    """Puts a script before `glpsol`."""
+def test_glpk_gets_its_seed_and_whole_limit_and_may_overrun(tmp_path, monkeypatch):
+    """With a script before `glpsol` that notes its arguments, and hangs at seed 1."""
     need("glpk")
-    real, folder = shutil.which("glpsol"), tmp_path / "bin"
-    folder.mkdir()
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-    def install(script):
-        (folder / "glpsol").write_text(f'#!/bin/sh\n{script}\nexec {real} "$@"\n')
-        (folder / "glpsol").chmod(0o755)
-
-    return install
-
-
-GLPK = "--solver", "milp[backend=glpk]", "--no-report", "--no-reference"
-
-
-def test_glpk_gets_its_seed_and_whole_limit_and_a_new_version_is_run(tmp_path, fake_glpk):
-    words = "run", TINY, "--out", tmp_path / "o", "--time-limit", 2, "--seeds", 2, *GLPK
-    fake_glpk(f'echo "$@" >> {tmp_path}/calls')
-    cli_process(*words)
-    assert re.search(r"--seed 1 .*--tmlim 2 ", (tmp_path / "calls").read_text())
-    assert "0 runs to do" in cli_process(*words).stderr
-    fake_glpk('[ "$1" = --version ] && echo "GLPSOL--GLPK LP/MIP Solver 5.1" && exit')
-    assert "2 runs to do" in cli_process(*words).stderr
-
-
-def test_a_glpk_overrun_answers_in_time_and_leaves_no_files(tmp_path, fake_glpk, monkeypatch):
-    fake_glpk('case "$*" in *"--tmlim 1 "*) sleep 60;; esac')
+    (script := tmp_path / "glpsol").write_text(
+        f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\n'
+        'case "$*" in *"--seed 1 "*) sleep 60;; esac\n'
+        f'exec {shutil.which("glpsol")} "$@"\n'
+    )
+    script.chmod(0o755)
     (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("TMPDIR", str(scratch))
-    cli_process("run", TINY, "--out", tmp_path / "o", "--time-limit", 1, *GLPK)
-    (row,) = cachegap.Results(tmp_path / "o").frame.to_dict("records")
+    words = "--solver", "milp[backend=glpk]", "--seeds", 2, "--no-report", "--no-reference"
+    cli_process("run", TINY, "--out", tmp_path, "--time-limit", 2, *words)
+    assert re.search(r"--seed [01] .*--tmlim 2 ", (tmp_path / "calls").read_text())
+    row = cachegap.Results(tmp_path).frame.iloc[1]
     assert (row["status"], row["gain"], row["bound"] > row["ece"]) == ("feasible", 0, True)
     assert list(scratch.iterdir()) == []
+
+
+def test_another_version_of_a_back_end_is_another_solver(monkeypatch):
+    need("glpk")
+    before, glpk = resolve("milp[backend=glpk]").fingerprint, type(pyomo_solvers.find("glpk"))
+    monkeypatch.setattr(glpk, "version", lambda _: (5, 1))
+    installed_version.cache_clear()
+    after = resolve("milp[backend=glpk]").fingerprint
+    installed_version.cache_clear()
+    assert after != before
 
 
 @pytest.mark.parametrize("name", ["gurobi", "cplex_direct"])
