@@ -75,9 +75,8 @@ class _Pipe(io.FileIO):
 def _outlasting_its_reader(stream: TextIO) -> TextIO:
     if not isinstance(stream, io.TextIOWrapper):
         return stream
-    stream.reconfigure(
-        errors="backslashreplace"
-    )  # a console that lacks a character must not stop us
+    # A console that lacks a character must not stop us either.
+    stream.reconfigure(errors="backslashreplace")
     with suppress(OSError):
         if not stream.isatty():
             pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))

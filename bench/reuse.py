@@ -81,9 +81,8 @@ def _rescored(instance: Instance, run: Run) -> Run:
         run = replace(run, ece=None, gain=None, bound=None, breakdown=None, size_loss=None)
         return replace(run, status="invalid", message=str(error), trace=[], stability={})
     assert new.gain is not None
-    if run.gain is not None and abs(new.gain - run.gain) <= tolerance(
-        new.gain, empty_breakdown(instance)
-    ):
+    noise = tolerance(new.gain, empty_breakdown(instance))
+    if run.gain is not None and abs(new.gain - run.gain) <= noise:
         return new
     # Earlier incumbents were not stored, so their gains cannot be put right.
     return replace(

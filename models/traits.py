@@ -27,6 +27,7 @@ class Traits:
     problems: tuple[Problem, ...] = ("fixed", "joint")
     fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
     exact: bool = False  # it is there to supply the optimum, and is no heuristic
+    backend: str | None = None  # the default of its `backend` option, if it has one
 
     def require(self, instance: Instance) -> None:
         if instance.problem not in self.problems:

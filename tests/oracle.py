@@ -3,12 +3,23 @@
 import itertools
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 import cachegap
+from cachegap.heuristics.lagrangian import lagrangian
+from cachegap.models.exact.solver import exact
+from cachegap.models.milp.solver import milp, milp_textbook
 from support import make
 
+PROVERS = {
+    "exact": exact,
+    "exact[rounds=0]": partial(exact, rounds=0),
+    "lagrangian": lagrangian,
+    "milp": milp,
+    "milp-textbook": milp_textbook,
+}
 MOST_STATES = 100_000
 
 

@@ -71,7 +71,7 @@ def under_noise(scored: ScoredRuns) -> pd.DataFrame:
                 before = scored.slots.get((info.base, slot.solver, slot.seed))
                 if before is None or before.key not in scored.runs or before.setup != slot.setup:
                     continue
-                if scored.runs[before.key].gain is None:
+                if scored.runs[before.key].gain is None:  # a rescored one may keep its placement
                     continue
                 old, new = database.run(before.key).solution, database.run(slot.key)
                 if old is None or new.solution is None or new.gain is None:

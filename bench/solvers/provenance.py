@@ -39,7 +39,7 @@ def _distributions(packages: frozenset[str]) -> list[str]:
         with suppress(metadata.PackageNotFoundError):
             needs = [line for line in metadata.requires(name) or [] if "extra ==" not in line]
             found |= {re.split(r"[^\w-]", line)[0].lower() for line in needs} & set(_LIBRARIES)
-    if found & {"pyomo", "cvxpy"}:  # they call it without requiring it
+    if found & {"pyomo", "cvxpy"}:  # they can call it without requiring it
         found.add("highspy")
     return sorted({name.lower() for name in found} - {"cachegap"})
 

@@ -65,7 +65,7 @@ class SolverSpec:
         """The versions that it would run with on this machine."""
         backend = {} if self._backend is None else installed_version(self._backend)
         python = "{}.{}".format(*sys.version_info)
-        return {"python": python, **provenance.library_versions(self._outside), **backend}
+        return {"python": python, **backend, **provenance.library_versions(self._outside)}
 
     @property
     def our_code(self) -> str:
@@ -79,7 +79,8 @@ class SolverSpec:
 
     @property
     def _backend(self) -> str | None:
-        return str(self.options["backend"]) if self.built_in and "backend" in self.options else None
+        default = self.traits and self.traits.backend
+        return str(self.options.get("backend", default)) if default else None
 
     @cached_property
     def _uses(self) -> set[str]:

@@ -98,10 +98,8 @@ class Worker:
             self._watch.begin(reply.pid)
             reply = self._wait(limits.time_limit + limits.grace)
         assert isinstance(reply, Attempt)
-        reply.incumbents, reply.recorded_bound = (
-            self._recorded.incumbents,
-            self._recorded.recorded_bound,
-        )
+        reply.incumbents = self._recorded.incumbents
+        reply.recorded_bound = self._recorded.recorded_bound
         reply.peak_mb = max(reply.peak_mb or 0.0, self._watch.peak_mb) or None
         if (reply.peak_mb or 0.0) > limits.memory_mb:
             reply.failure, reply.message = "memory", self._watch.too_much
@@ -142,6 +140,8 @@ class Worker:
             watch.tick()
             if isinstance(message, Incumbent):
                 self._recorded.add(message)
+            elif message is not _NOTHING and watch.suspended:
+                return self._stop(suspension())
             elif message is None:
                 with suppress(subprocess.TimeoutExpired):
                     self._child.wait(1.0)
@@ -149,7 +149,7 @@ class Worker:
             elif isinstance(message, Died):
                 return self._stop(Attempt("error", _cause_of_death(message.code)))
             elif message is not _NOTHING:
-                return self._stop(suspension()) if watch.suspended else message
+                return message
             if time.perf_counter() - polled >= _POLL_SECONDS:
                 polled = time.perf_counter()
                 watch.look()

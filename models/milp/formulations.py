@@ -62,11 +62,8 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     The joint problem needs no size variables: ECE never rises with a size, so layers sit at their
     floors, and the caches pool into one row.
     """
-    capacity, value, charge = (
-        capacity_of(instance),
-        layer_values(instance),
-        cluster_charges(instance),
-    )
+    value, charge = layer_values(instance), cluster_charges(instance)
+    capacity = capacity_of(instance)
     layer, cluster = np.nonzero((value > 0) & capacity.fits(instance.size_bits))
     value = value[layer, cluster]
     form = _start(instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits)
@@ -87,11 +84,8 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
 
 def _textbook(instance: Instance, in_digits: bool) -> Formulation:
     """The paper's problem as printed, with x_ik <= y_k for the l0 norm, and nothing left out."""
-    capacity, value, charge = (
-        capacity_of(instance),
-        layer_values(instance),
-        cluster_charges(instance),
-    )
+    value, charge = layer_values(instance), cluster_charges(instance)
+    capacity = capacity_of(instance)
     layer, cluster = (index.ravel() for index in np.indices(value.shape))
     form = _start(instance, layer, cluster, max(value.max(), charge.max()), in_digits)
     model, x = form.model, np.array(form.x, dtype=object).reshape(value.shape)
@@ -99,9 +93,9 @@ def _textbook(instance: Instance, in_digits: bool) -> Formulation:
     for i in np.flatnonzero(instance.demand > 0):  # a layer that nobody asks for wakes no cluster
         for k in range(instance.n_clusters):
             model.link.add(_dot([1, -1], [x[i, k], y[k]]) <= 0)
-    size, capacity = (
-        capacity.in_units(instance.size_bits) if in_digits else (instance.size_bits, capacity)
-    )
+    size = instance.size_bits
+    if in_digits:
+        size, capacity = capacity.in_units(size)
     room = capacity.room
     if instance.problem == "joint":
         worth, sizes = _add_sizes(instance, form, x)

@@ -10,7 +10,6 @@ from cachegap.models.arrays import Bools, Floats
 from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
 from cachegap.models.instance import Instance, to_the_bit
 from cachegap.models.linear import cluster_charges, layer_values
-from cachegap.models.milp import highs  # noqa: F401  (the default, and so a part of this solver)
 from cachegap.models.milp.backends import Backend, find_backend
 from cachegap.models.milp.formulations import Formulation, formulate, to_program
 from cachegap.models.milp.program import Answer, widened
@@ -19,12 +18,13 @@ from cachegap.models.solution import Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=2_000_000, exact=True)  # Pyomo takes about a kilobyte for each
+# Pyomo takes about a kilobyte for each pair.
+@Traits(most_pairs=2_000_000, exact=True, backend="highs")
 def milp(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp", find_backend(backend)).run()
 
 
-@Traits(most_pairs=1_000_000, most_joint_pairs=500_000, exact=True)
+@Traits(most_pairs=1_000_000, most_joint_pairs=500_000, exact=True, backend="highs")
 def milp_textbook(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp-textbook", find_backend(backend)).run()
 
@@ -55,6 +55,7 @@ class _Solve:
         # Every layer in its best cluster, for the least charge.
         bound = max(0.0, float(self._worth.sum() - self._charge.min()))
         if bound > 0:
+            self._settings.record(Solution(self._best, gain_bound=bound))  # in case we are late
             run_for(seconds - self._clock.elapsed, self._search)
         if backend.gap is not None:
             claim = widened(self._claim, self._worth * self._scale, backend.gap, backend.least)

@@ -199,9 +199,9 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
     caption = (
         "Convergence: the mean gap of the best placement so far, at seed 0. "
         "An empty cache, at 100%, stands in until a solver has something better."
-    ) + " Back ends that tell nothing of their incumbents are left out." * (
-        len(drawn) < len(scene.solvers)
     )
+    if len(drawn) < len(scene.solvers):
+        caption += " Back ends that tell nothing of their incumbents are left out."
     return Chart(f"{scene.problem}-convergence", caption, figure, pd.concat(frames))
 
 

@@ -59,7 +59,7 @@ LPS = {"greedy", "rounding", "alternating"}
         ("heuristics.greedy", {"greedy", "alternating", "nested"}),
         ("models.exact.packing.beam", {"exact", "lagrangian", "nested"}),
         ("models.milp.formulations", {*MILPS, "nested"}),
-        ("models.milp.highs", {*MILPS, *LPS, "exact", "nested"}),
+        ("models.milp.highs", {"milp", "milp-textbook", *LPS, "exact", "nested"}),
         ("models.milp.scip", {"milp[backend=scip]"}),
         ("models.checker", set()),
         ("models.radio", set()),

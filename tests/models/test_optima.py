@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import cachegap
+import oracle
 from cachegap import Settings, check
 from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.models.exact.solver import exact
-from cachegap.models.milp.solver import milp, milp_textbook
+from cachegap.models.milp.solver import milp
 from support import (
     OPTIMA,
     REFERENCE,
@@ -24,14 +25,7 @@ from support import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 
-PROVERS = {
-    "exact": exact,
-    "exact-by-highs": partial(exact, rounds=0),
-    "lagrangian": lagrangian,
-    "milp": milp,
-    "milp-textbook": milp_textbook,
-    "scip": partial(milp, backend="scip"),
-}
+PROVERS = oracle.PROVERS | {"scip": partial(milp, backend="scip")}
 each_prover = pytest.mark.parametrize("name", PROVERS)
 each_problem = pytest.mark.parametrize("problem", ["fixed", "joint"])
 

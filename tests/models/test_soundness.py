@@ -9,11 +9,9 @@ import pytest
 
 import cachegap
 from cachegap import Settings, check
-from cachegap.heuristics.lagrangian import lagrangian
-from cachegap.models.exact.solver import exact
 from cachegap.models.milp.integer_rows import DIGIT_BITS, digits
 from cachegap.models.milp.solver import milp, milp_textbook
-from oracle import KINDS, draw, exact_optimum
+from oracle import KINDS, PROVERS, draw, exact_optimum
 from support import (
     BACKENDS,
     FIXTURES,
@@ -28,13 +26,6 @@ from support import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 
-PROVERS = {
-    "exact": exact,
-    "exact[rounds=0]": partial(exact, rounds=0),
-    "lagrangian": lagrangian,
-    "milp": milp,
-    "milp-textbook": milp_textbook,
-}
 NEAR_TIES = FIXTURES / "near-ties"
 
 

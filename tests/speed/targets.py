@@ -19,6 +19,7 @@ from cachegap.instances.case import build, write_case
 from cachegap.instances.families import generate
 from cachegap.instances.suite import open_suite
 from commands import cli_process as cli
+from oracle import draw
 from support import FAULTY, FIXTURES, REFERENCE, TINY, family, run
 
 # The peak is read from /proc, since getrusage would include that of the parent process.
@@ -153,6 +154,14 @@ def standard(folder):
     )
 
 
+def near_ties(folder):
+    instances = [replace(draw("near_ties", seed)[0], name=f"tie-{seed}") for seed in range(200)]
+    proven = (
+        run(folder, *instances, solvers=["milp"], time_limit=2).frame["status"] == "optimal"
+    ).sum()
+    yield "200 near ties", "`milp` proves 95% in 2 s", f"{proven} proven", proven >= 190
+
+
 def growth(folder):
     figures = []
     for videos in (20_000, 200_000):
@@ -265,7 +274,17 @@ def commands(folder):
 def main():
     groups = {
         g.__name__: g
-        for g in (equal_sizes, large, hard, standard, growth, harness, big_folder, commands)
+        for g in (
+            equal_sizes,
+            large,
+            hard,
+            standard,
+            near_ties,
+            growth,
+            harness,
+            big_folder,
+            commands,
+        )
     }
     warnings.simplefilter("ignore", cachegap.InputWarning)
     print(provenance.machine()["cpu"], provenance.versions(), sep="\n", end="\n\n")

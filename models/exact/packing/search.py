@@ -53,6 +53,7 @@ class Search:
             allowed &= ~packing.beats.any(axis=0)
         if allowed.any():
             self._push(0, packing.loose_bound(), np.zeros_like(allowed), allowed)
+        self._record(self.solution())
 
     @property
     def floor(self) -> float:

@@ -86,7 +86,7 @@ def test_a_row_has_the_version_and_an_honest_primal_integral(tmp_path, backend):
     if backend in ("cbc", "glpk"):
         assert results.summary()["primal_integral"].isna().all()
     else:
-        assert len(found.trace) > 1
+        assert sum(gain > 0 for _, gain in found.trace) > 1
         assert row["primal_integral"] < row["seconds"]
 
 
