@@ -6,7 +6,7 @@ PACKAGES := api bench heuristics instances models reports
 GATE_BASELINE := tests/baselines/ci.json
 
 # Three processes, since many tests spend their time waiting for a limit to pass.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal --benchmark-disable
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchmark-disable
 
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE

@@ -50,6 +50,9 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "cachegap",
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
+# Embedding that font takes over a second for each figure, and draws a box where ours draws one too.
+if "font.enable_last_resort" in mpl.rcParams:
+    _SETTINGS["font.enable_last_resort"] = False
 
 
 @contextmanager

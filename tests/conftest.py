@@ -29,6 +29,24 @@ def seeds(request):
     return range(request.config.getoption("--random-instances"))
 
 
+# Tests that share a costly fixture or the same workers stay in one process, and these start first.
+GROUPS = (
+    ("reports/test_comparison", "reports/test_files"),
+    ("bench/workers",),
+    ("bench/test_cluster",),
+)
+LONG = "reports/test_paper", "api/test_docs", "bench/", "models/test_optima"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for group in GROUPS:
+            if any(part in item.nodeid for part in group):
+                item.add_marker(pytest.mark.xdist_group(group[0].rpartition("/")[2]))
+    items.sort(key=lambda item: [part not in item.nodeid for part in LONG])
+
+
 def pytest_collection_finish():
     gc.freeze()  # or every collection would scan all that the test modules import
 
@@ -65,7 +83,7 @@ class KeptWorker(Worker):
             super().close()
         elif self not in self.kept:
             self.kept.append(self)
-            if len(self.kept) > 8:
+            if len(self.kept) > 10:
                 Worker.close(self.kept.pop(0))
 
 

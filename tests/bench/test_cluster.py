@@ -14,8 +14,10 @@ from cachegap.bench.solvers import provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("cluster")
+
     def start(*words):
         (home := tmp_path / f"node{len(processes)}").mkdir()
         line = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
@@ -66,6 +68,7 @@ def test_bad_input_and_other_libraries_are_refused(tmp_path, cluster, monkeypatc
 
 
 def test_a_worker_dies_mid_run_and_no_file_is_shared(tmp_path, cluster):
+    """The last test, since it leaves the cluster a worker short."""
     (address, workers), log, solver = cluster, tmp_path / "log", tmp_path / "gone.py"
     solver.write_text(FAULTY.read_text())
     victims = []

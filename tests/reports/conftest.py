@@ -1,9 +1,7 @@
-import os
 import shutil
 from dataclasses import replace
 
 import pytest
-from filelock import FileLock
 
 import cachegap
 from support import FAULTY, HOSTILE, REFERENCE, ROOT, TINY, family, run
@@ -12,16 +10,7 @@ from support import FAULTY, HOSTILE, REFERENCE, ROOT, TINY, family, run
 @pytest.fixture(scope="session")
 def folder(tmp_path_factory):
     """Both problems, a failure, every kind of stability, and names meant to break each format."""
-    base = tmp_path_factory.getbasetemp()
-    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "report"
-    with FileLock(f"{out}.lock"):  # made once for all of pytest's processes
-        if not (out / "report.html").exists():
-            fill(out)
-    return out
-
-
-def fill(out):
-    out.mkdir(exist_ok=True)
+    out = tmp_path_factory.mktemp("report")
     shutil.copy(ROOT / "api/starter/mine.py", out / "it's mine.py")
     hostile = replace(family("unequal", catalogue__videos=12), name=HOSTILE, family=HOSTILE)
     solvers = {
@@ -33,3 +22,4 @@ def fill(out):
     sources = TINY, hostile, REFERENCE / "unequal.toml", REFERENCE / "joint-floors.toml"
     run(out, *sources, solvers=solvers, seeds=2, permutations=1, perturbations=1)
     cachegap.report(out)
+    return out
