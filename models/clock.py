@@ -15,6 +15,11 @@ def slack_seconds(time_limit: float) -> float:
     return min(0.1 + 0.05 * time_limit, 1.0)
 
 
+def deadline(time_limit: float) -> float:
+    """After this many seconds, an answer is late and does not count."""
+    return time_limit + slack_seconds(time_limit)
+
+
 class Clock:
     """A time limit that starts when it is made."""
 

@@ -13,7 +13,7 @@ from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.search import Search, search_in_time
 from cachegap.models.instance import Instance
 from cachegap.models.milp import highs
-from cachegap.models.milp.integer_rows import digits, row_scale
+from cachegap.models.milp.integer_rows import digit_rows, row_scale
 from cachegap.models.milp.program import OBJECTIVE_SCALE, Program, widened
 from cachegap.models.solution import Settings, Solution, empty_cache
 from cachegap.models.traits import Traits, has_equal_sizes
@@ -67,14 +67,12 @@ def _as_program(core: Core, item: Ints, cluster: Ints, scale: float) -> Program:
     limit, upper = [1.0] * len(core.items), [1.0] * count
     for row in np.unique(core.row[cluster]):
         here = np.flatnonzero(core.row[cluster] == row)
-        for digit in digits(size[here], core.room[row]):
-            weight, at = digit.weight, here
-            if digit.base:
-                weight, at = np.append(weight, -digit.base), np.append(at, len(upper) - 1)
-            if digit.most_carry:
-                weight, at = np.append(weight, 1), np.append(at, len(upper))
-                upper.append(digit.most_carry)
-            entries.append((weight * (unit := row_scale(weight)), np.full(len(at), len(limit)), at))
+        digits, carries = digit_rows(size[here], core.room[row])
+        at = np.append(here, len(upper) + np.arange(len(carries)))
+        upper += carries
+        for digit in digits:
+            unit, line = row_scale(digit.weight), np.full(len(digit.column), len(limit))
+            entries.append((digit.weight * unit, line, at[digit.column]))
             limit.append(digit.limit * unit)
     data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     return Program(

@@ -21,6 +21,7 @@ class Backend:
     # What its bound is widened by: see `program.widened`. With no gap, it proves nothing.
     gap: float | None = RELATIVE_GAP
     least: float = TOLERANCE
+    whole_seconds: bool = False  # it takes no other time limit, so it may round up into the slack
 
     @property
     def driver(self) -> str:
@@ -34,7 +35,8 @@ _TESTED = [
     Backend("gurobi", "gurobipy"),
     Backend("cplex", "cplex"),
     Backend("cbc"),
-    Backend("glpk", gap=1e-6, least=1e-6),  # it prunes at 1e-7, and no option changes that
+    # It prunes at 1e-7, and no option changes that.
+    Backend("glpk", gap=1e-6, least=1e-6, whole_seconds=True),
 ]
 
 

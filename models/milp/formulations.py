@@ -15,7 +15,7 @@ from scipy import sparse
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, coefficients, layer_values, miss_count
-from cachegap.models.milp.integer_rows import digits, row_scale
+from cachegap.models.milp.integer_rows import digit_rows, row_scale
 from cachegap.models.milp.program import OBJECTIVE_SCALE, Program
 from cachegap.models.room import capacity_of
 
@@ -124,16 +124,13 @@ def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any =
     if len(x) and not form.in_digits:
         add(size, list(x), min(room, size.sum()))
     elif len(x):
-        carry = None
-        for digit in digits(size, room):
-            weights, variables = digit.weight, list(x)
-            if digit.base:
-                weights, variables = np.append(weights, -digit.base), [*variables, carry]
-            if digit.most_carry:
-                carry = form.model.carry.add()
-                carry.setub(digit.most_carry)
-                weights, variables = np.append(weights, 1), [*variables, carry]
-            add(weights, variables, digit.limit)
+        rows, carries = digit_rows(size, room)
+        variables = list(x)
+        for most in carries:
+            variables.append(form.model.carry.add())
+            variables[-1].setub(most)
+        for row in rows:
+            add(row.weight, [variables[j] for j in row.column.tolist()], row.limit)
 
 
 def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, list[Any]]:

@@ -64,6 +64,30 @@ def digits(size: Floats, room: float) -> list[Digit]:
     return [*found, Digit(weight, limit, base, 0)]
 
 
+@dataclass(frozen=True)
+class Row:
+    """weight @ (x, carries)[column] <= limit."""
+
+    column: Ints
+    weight: Ints
+    limit: int
+
+
+def digit_rows(size: Floats, room: float) -> tuple[list[Row], list[int]]:
+    """The digits as rows over x and then the carries, and the most that each carry may be."""
+    rows: list[Row] = []
+    carries: list[int] = []
+    for digit in digits(size, room):
+        column, weight, new = np.arange(len(size)), digit.weight, len(size) + len(carries)
+        if digit.base:
+            column, weight = np.append(column, new - 1), np.append(weight, -digit.base)
+        if digit.most_carry:
+            column, weight = np.append(column, new), np.append(weight, 1)
+            carries.append(digit.most_carry)
+        rows.append(Row(column, weight, digit.limit))
+    return rows, carries
+
+
 def row_scale(weight: Floats | Ints) -> float:
     """The power of two that brings a row's usual coefficient near 1, and rounds nothing."""
     used = np.abs(weight[weight != 0])

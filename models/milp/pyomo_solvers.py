@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
 
 from cachegap.models.clock import Clock, slack_seconds
+from cachegap.models.milp.backends import Backend
 from cachegap.models.milp.formulations import Formulation
 from cachegap.models.milp.program import TOLERANCE, Answer
 from cachegap.models.solution import Settings
@@ -22,11 +23,11 @@ def find(name: str) -> Any | None:
     return solver if solver.available(exception_flag=False) else None
 
 
-def run(form: Formulation, name: str, settings: Settings, clock: Clock) -> Answer:
+def run(form: Formulation, backend: Backend, settings: Settings, clock: Clock) -> Answer:
     """The point is over `form.x`. There is a bound only where the solver finished."""
-    solver = pyo.SolverFactory(name)
+    solver = pyo.SolverFactory(name := backend.name)
     seconds = max(clock.left - 2 * form.build_seconds, 0.01)  # Pyomo has files to write and read
-    if name == "glpk":  # it takes whole seconds, so it may use some of the slack to round up
+    if backend.whole_seconds:
         until = settings.time_limit + 0.7 * slack_seconds(settings.time_limit)
         seconds = max(1, math.floor(min(until - clock.elapsed - 2 * form.build_seconds, 2e6)))
     options = _options(name, settings)

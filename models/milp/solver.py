@@ -50,7 +50,7 @@ class _Solve:
 
     def run(self) -> Solution:
         seconds, backend = self._settings.time_limit, self._backend
-        if backend.name == "glpk":
+        if backend.whole_seconds:
             seconds += 0.85 * slack_seconds(seconds)
         # Every layer in its best cluster, for the least charge.
         bound = max(0.0, float(self._worth.sum() - self._charge.min()))
@@ -85,7 +85,7 @@ class _Solve:
         driver = import_module(self._backend.driver)
         if self._backend.package is None:
             self._built = self._built or self._clock.elapsed
-            whole: Answer = driver.run(form, self._backend.name, self._settings, self._clock)
+            whole: Answer = driver.run(form, self._backend, self._settings, self._clock)
             return whole
         program, at = to_program(form)
 

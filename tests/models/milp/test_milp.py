@@ -40,8 +40,8 @@ def test_a_load_at_the_edge_of_the_tolerance(solver, excess):
 
 
 def test_an_overfull_answer_is_cut_off(monkeypatch):
-    real = formulations.digits  # as for a solver with a very loose tolerance
-    monkeypatch.setattr(formulations, "digits", lambda size, room: real(size, 1.2 * room))
+    real = formulations.digit_rows  # as for a solver with a very loose tolerance
+    monkeypatch.setattr(formulations, "digit_rows", lambda size, room: real(size, 1.2 * room))
     instance = make({"cache.per_cell_mbit": [19.0, 0.0, 0.0]}, [5, 5, 1], [10, 10, 7])
     assert_proves(instance, milp_textbook(instance, Settings()), brute_force(instance))
 
