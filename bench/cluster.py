@@ -9,7 +9,7 @@ from typing import Any
 import distributed
 
 from cachegap.bench.execute import Task, execute, judge, require_loadable
-from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.own_code import source_hash
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import Attempt, Limits
@@ -66,7 +66,7 @@ class Cluster:
 
     def _submit(self, work: Callable[[], object], spec: SolverSpec, priority: int) -> Any:
         job = _Job(work, spec)
-        return self._client.submit(_do, job, provenance.code_hash(), pure=False, priority=priority)
+        return self._client.submit(_do, job, source_hash(), pure=False, priority=priority)
 
     def _result(self, future: Any) -> Any:
         try:
@@ -87,9 +87,9 @@ class _Job:
         self.work, self.spec, self.versions = work, spec, spec.libraries()
 
 
-def _do(job: _Job, code_hash: str) -> object:
+def _do(job: _Job, source: str) -> object:
     """A run is stored under the client's versions, so it must be made with those."""
-    if code_hash != provenance.code_hash():
+    if source != source_hash():
         raise InputError(_OTHER_CACHEGAP)
     for name, version in job.spec.libraries().items():
         if version != job.versions.get(name, version):  # a user's library may be on workers alone

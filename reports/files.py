@@ -33,26 +33,31 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / _LOCK):
         earlier = _read_list(folder)
-        _require_ours(folder, list(files), earlier)
+        old = _require_ours(folder, list(files), earlier)
         for file in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
             name = file.relative_to(folder).as_posix()
-            if name in earlier and name not in files and _is_ours(file, earlier[name]):
+            if name in earlier and name not in files and _our_hash(file, earlier[name]):
                 file.unlink()
         # Until all are written, a file may hold either its old or its new content.
         new = {name: [_hash(data)] for name, data in files.items()}
-        old = {name: [_hash(f.read_bytes())] for name in files if (f := folder / name).is_file()}
         _write_list(folder, {name: new[name] + old.get(name, []) for name in files})
         for name, data in files.items():
             replace_file(folder / name, data)
         _write_list(folder, new)
 
 
-def _require_ours(folder: Path, names: list[str], listed: dict[str, list[str]]) -> None:
+def _require_ours(
+    folder: Path, names: list[str], listed: dict[str, list[str]]
+) -> dict[str, list[str]]:
+    """Returns the hashes of those that exist."""
     for part in (folder / "tables", folder / "figures"):
         if part.exists() and not part.is_dir():
             raise InputError(f"{part}: is a file, and the report needs a folder of that name")
-    for name in sorted(names):
-        if (file := folder / name).exists() and not _is_ours(file, listed.get(name, [])):
+    found = {}
+    for name in sorted(name for name in names if (folder / name).exists()):
+        if digest := _our_hash(file := folder / name, listed.get(name, [])):
+            found[name] = [digest]
+        else:
             why = (
                 "has been changed since cachegap wrote it"
                 if name in listed
@@ -61,13 +66,15 @@ def _require_ours(folder: Path, names: list[str], listed: dict[str, list[str]]) 
             raise InputError(
                 f"{file}: {why}, and the report would overwrite it; move it, or use another folder"
             )
+    return found
 
 
-def _is_ours(file: Path, hashes: list[str]) -> bool:
+def _our_hash(file: Path, hashes: list[str]) -> str | None:
+    """The file's hash, if it is as cachegap wrote it."""
     if not file.is_file():
-        return False
-    data = file.read_bytes()
-    return _hash(data) in hashes if hashes else _MARK.search(data) is not None
+        return None
+    digest = _hash(data := file.read_bytes())
+    return digest if (digest in hashes if hashes else _MARK.search(data)) else None
 
 
 def _hash(data: bytes) -> str:

@@ -52,6 +52,16 @@ def digest(names: Iterable[str]) -> str:
 
 
 @cache
+def source_hash() -> str:
+    """Of all that a worker could run."""
+    return digest(
+        ".".join([package, *file.relative_to(folder).with_suffix("").parts])
+        for package, folder in _FOLDERS.items()
+        for file in folder.rglob("*.py")
+    )
+
+
+@cache
 def checker_hash() -> str:
     """Of all that turns a placement into its scores."""
     return digest({CHECKER, *reach([*_imports(CHECKER), "cachegap.bench.measures.local_moves"])})

@@ -1,6 +1,5 @@
 """What a run was made with: code, libraries and machine."""
 
-import hashlib
 import platform
 import re
 import subprocess
@@ -9,19 +8,9 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from cachegap import heuristics, models
+from cachegap.bench.solvers.own_code import source_hash
 
 _LIBRARIES = ("cachegap", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy", "pyscipopt")
-
-
-@cache
-def code_hash() -> str:
-    """Of the source of the checker and every built-in solver."""
-    digest = hashlib.sha256()
-    for package in (models, heuristics):
-        for file in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
 
 
 @cache
@@ -64,7 +53,7 @@ def machine() -> dict[str, str]:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         cpu = next(line.partition(":")[2].strip() for line in lines if "model name" in line)
-    return {"cpu": cpu, "platform": platform.platform(), "cachegap_source": code_hash()}
+    return {"cpu": cpu, "platform": platform.platform(), "cachegap_source": source_hash()}
 
 
 def commit() -> str:

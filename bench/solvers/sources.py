@@ -19,6 +19,10 @@ class Source:
     path: str
     text: bytes
 
+    def package(self, module: str) -> str:
+        """Where its relative imports start."""
+        return module if Path(self.path).name == "__init__.py" else module.rpartition(".")[0]
+
 
 def is_installed(path: Path) -> bool:
     roots = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -43,7 +47,7 @@ def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
         except (SyntaxError, ValueError) as error:
             line = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
             raise InputError(f"{path}: {line}") from None
-        package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+        package = found[name].package(name)
         names = [n for n in imports(tree, package) if own in (None, n.partition(".")[0])]
         pending += _locate(names, root)
     return found

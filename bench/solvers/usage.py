@@ -19,7 +19,7 @@ def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
     for module, source in sources.items():
         body = [node for node in ast.parse(source.text).body if not _is_main_guard(node)]
         tree = ast.Module(_reached(body, function) if module == home else body, [])
-        names |= set(imports(tree, module))
+        names |= set(imports(tree, source.package(module)))
         nodes = list(ast.walk(tree))
         ours = {
             n.asname or n.name for n in nodes if isinstance(n, ast.alias) and n.name == "cachegap"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cachegap.models.checker import Breakdown
-from cachegap.models.clock import slack_seconds
+from cachegap.models.clock import deadline
 from cachegap.models.instance import Problem
 from cachegap.models.solution import Solution
 
@@ -87,7 +87,7 @@ class Slot:
 
     def is_late(self, run: Run) -> bool:
         if run.late is None:
-            return run.seconds > self.setup.time_limit + slack_seconds(self.setup.time_limit)
+            return run.seconds > deadline(self.setup.time_limit)
         return run.late
 
     def is_traced(self, run: Run) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cachegap.bench.store.records import Status
-from cachegap.models.clock import slack_seconds
+from cachegap.models.clock import deadline
 from cachegap.models.solution import Solution
 
 READY = "ready"
@@ -20,8 +20,7 @@ class Limits:
 
     @property
     def deadline(self) -> float:
-        """After this many seconds, an answer is late and does not count."""
-        return self.time_limit + slack_seconds(self.time_limit)
+        return deadline(self.time_limit)
 
     @property
     def grace(self) -> float:

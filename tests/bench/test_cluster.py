@@ -10,7 +10,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers import own_code, provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
 
@@ -64,6 +64,13 @@ def test_bad_input_and_other_libraries_are_refused(tmp_path, cluster, monkeypatc
     monkeypatch.setattr(provenance, "versions", lambda: ours | {"highspy": "1.0.0"})
     with pytest.raises(InputError, match=f"has highspy {ours['highspy']}, and this machine 1.0.0"):
         run(tmp_path, TINY, solvers=["milp"], **how)
+    text = own_code._text
+    with monkeypatch.context() as patch:  # a difference outside the solvers and the checker
+        patch.setattr(own_code, "_text", lambda n: b"" if n.endswith(".attempt") else text(n))
+        other = own_code.source_hash.__wrapped__()
+    monkeypatch.setattr("cachegap.bench.cluster.source_hash", lambda: other)
+    with pytest.raises(InputError, match="a worker has another cachegap"):
+        run(tmp_path, TINY, solvers=["mplp"], **how)
     assert cachegap.Results(tmp_path).frame.empty
 
 

@@ -112,7 +112,7 @@ def test_peak_memory_is_not_inherited(tmp_path):
     )
     sources = small, large, replace(small, name="again")
     before, big, after = run(tmp_path, *sources, solvers=["lagrangian[rounds=1]"]).frame["peak_mb"]
-    assert after == pytest.approx(before, rel=0.05)
+    assert abs(after - before) < 0.25 * (big - before)  # library code that it touched stays loaded
     assert big > 1.15 * before
 
 
