@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
@@ -59,7 +59,7 @@ def make_batches(
         given = {} if isinstance(source, Instance) else source.options.model_dump()
         options = validate(RunOptions, given | changes, "argument")
         folder = Path() if isinstance(source, Instance) else source.path.parent
-        specs = chosen or resolve_all(options.solvers or list(BUILT_IN), folder)
+        specs = chosen or resolve_all(options.solvers or DEFAULT, folder)
         each = options.seeds + options.permutations + options.perturbations
         runs += (1 if isinstance(source, Instance) else source.size) * len(specs) * each
         if runs > MOST_RUNS:

@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cachegap.heuristics.greedy import algorithm_1
+from cachegap.heuristics.greedy import Reading, algorithm_1
 from cachegap.heuristics.relaxation import solve_with_highs
 from cachegap.heuristics.sizes import starting_sizes, with_sizes
 from cachegap.models.arrays import Floats, Ints
@@ -20,12 +21,24 @@ from cachegap.models.room import USABLE
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
+Slack = Literal["equal", "nearest"]
 
-@Traits(most_pairs=1_500_000, problems=("joint",))
+
+@Traits(most_pairs=1_500_000, problems=("joint",), chooses_sizes=True)
 def alternating(
-    instance: Instance, settings: Settings, *, iterations: int = 50, threshold: float = 1e-9
+    instance: Instance,
+    settings: Settings,
+    *,
+    iterations: int = 50,
+    threshold: float = 1e-9,
+    reading: Reading = "printed",
+    slack: Slack = "equal",
 ) -> Solution:
-    """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s."""
+    """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s.
+
+    `reading` is Algorithm 1's. `slack` says who gets the part of M that the size LP leaves open:
+    each cell an equal share, or the nearest cluster all of it.
+    """
     clock = Clock(WORKING_SHARE * settings.time_limit)
     iterates: list[Solution] = []
     history: list[float] = []
@@ -33,7 +46,7 @@ def alternating(
 
     def place(size_bits: Floats, cluster_bits: Floats) -> None:
         fixed = with_sizes(instance, size_bits, cluster_bits / instance.cells)
-        cluster = algorithm_1(fixed, clock, settings.threads).cluster
+        cluster = algorithm_1(fixed, clock, settings.threads, reading).cluster
         iterates.append(Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits))
         history.append(check(instance, iterates[-1]).ece)
         settings.record(iterates[-1])
@@ -41,7 +54,7 @@ def alternating(
     def iterate() -> str:
         place(starting_sizes(instance), instance.capacity_bits * instance.cells)
         for _ in range(iterations):
-            place(*_best_sizes(instance, iterates[-1].cluster, clock, settings.threads))
+            place(*_best_sizes(instance, iterates[-1].cluster, slack, clock, settings.threads))
             if abs(history[-1] - history[-2]) <= threshold:
                 return "converged"
             # The next step depends on the placement alone, so one seen before means a cycle.
@@ -58,7 +71,7 @@ def alternating(
 
 
 def _best_sizes(
-    instance: Instance, cluster: Ints, clock: Clock, threads: int
+    instance: Instance, cluster: Ints, slack: Slack, clock: Clock, threads: int
 ) -> tuple[Floats, Floats]:
     """The size subproblem, an LP in C and M for a given placement."""
     terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
@@ -85,9 +98,10 @@ def _best_sizes(
     )
     solve_with_highs(problem, clock, threads, "simplex")
     size_bits = instance.size_bits + unit * np.maximum(np.asarray(extra.value), 0.0)
-    # The LP leaves M_k open: each cluster gets what it holds, and each cell a share of the rest.
+    # The LP leaves M_k open: each cluster gets what it holds, and a share of the rest.
     held = stored @ size_bits
-    share = instance.cells / instance.cells.sum()
+    nearest = np.arange(instance.n_clusters) == 0
+    share = nearest if slack == "nearest" else instance.cells / instance.cells.sum()
     if (rest := instance.total_bits - held.sum()) < 0:  # inside the fit tolerance
         return size_bits, held * instance.total_bits / held.sum()
     return size_bits, held + rest * share

@@ -1,23 +1,32 @@
-"""`greedy`: the paper's Algorithm 1, as printed."""
+"""`greedy`: the paper's Algorithm 1, as printed.
+
+Its text has each pick share a subscript with the relaxation's optimum, and its pseudocode has no
+such step. `reading="support"` follows the text: only the pairs that the relaxation chose are tried.
+"""
+
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from cachegap.heuristics.first_fit import first_fit
 from cachegap.heuristics.relaxation import in_time, relax
-from cachegap.models.arrays import Floats
+from cachegap.models.arrays import Bools, Floats
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, coefficients, layer_values
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
+Reading = Literal["printed", "support"]
+
 
 @Traits(most_pairs=1_500_000, fixed_sizes=True)  # its LP then takes some minutes
-def greedy(instance: Instance, settings: Settings) -> Solution:
-    return in_time(instance, settings, algorithm_1)
+def greedy(instance: Instance, settings: Settings, *, reading: Reading = "printed") -> Solution:
+    return in_time(instance, settings, partial(algorithm_1, reading=reading))
 
 
-def algorithm_1(instance: Instance, clock: Clock, threads: int) -> Solution:
+def algorithm_1(instance: Instance, clock: Clock, threads: int, reading: Reading) -> Solution:
     relaxed = relax(instance, clock, threads)  # step 2
     z = marginal_ece(instance, relaxed.x).ravel()  # step 3
     layer, cluster = (index.ravel() for index in np.indices(relaxed.x.shape))
@@ -31,10 +40,16 @@ def algorithm_1(instance: Instance, clock: Clock, threads: int) -> Solution:
     new[1:] = (np.diff(z[by_video]) != 0) | (np.diff(video[by_video]) != 0)
     ratio[by_video] = ratio[by_video][new][new.cumsum() - 1]
     order = np.lexsort((cluster, number, video, ratio, -z))
+    order = order[candidates(relaxed.x, reading).ravel()[order]]
     return Solution(
         first_fit(instance, layer[order], cluster[order]),  # steps 5 to 14
         details={"relaxed": relaxed.ece, "relaxation_steps": relaxed.steps},
     )
+
+
+def candidates(x: Floats, reading: Reading) -> Bools:
+    """The pairs that the loop tries, given the relaxed x."""
+    return x > 0 if reading == "support" else np.ones(x.shape, dtype=bool)
 
 
 def marginal_ece(instance: Instance, x: Floats) -> Floats:

@@ -10,3 +10,6 @@ BUILT_IN = {
     "alternating": "cachegap.heuristics.alternating:alternating",
     "mplp": "cachegap.heuristics.mplp:mplp",
 }
+
+# What a run holds unless it names its solvers. The paper's algorithms come under both readings.
+DEFAULT = [*BUILT_IN, "greedy[reading=support]", "alternating[reading=support]"]

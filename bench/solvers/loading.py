@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -76,7 +76,12 @@ def _import(target: str) -> Any:
 
 
 def _require_type(key: str, value: object, wanted: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float if wanted is float else wanted):
+    if choices := [word for word in get_args(wanted) if isinstance(word, str)]:
+        if value not in choices:
+            raise InputError(f"option {key}: must be {' or '.join(choices)}, not {value!r}")
+    elif isinstance(value, bool) or not isinstance(
+        value, int | float if wanted is float else wanted
+    ):
         raise InputError(
             f"option {key}: must be {getattr(wanted, '__name__', 'int')}, not {value!r}"
         )
