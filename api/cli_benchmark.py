@@ -86,7 +86,7 @@ def run(
         )
     for caveat in findings.caveats(scored_runs(results)):
         print(plain(f"Note: {caveat}"))
-    for problem, board in results.summary().groupby("problem"):
+    for problem, board in scored_runs(results).board.groupby("problem"):
         table = tables.leaderboard(str(problem), board, brief=True)
         print(f"\nThe {problem} problem\n{terminal.as_text(table)}")
     if report:

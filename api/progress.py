@@ -34,6 +34,12 @@ class _Shown(Progress):
         print(f"{missing:,} runs to do, {total - missing:,} already stored", file=sys.stderr)
         self._bar.update(self._task, total=missing, description="starting")
 
+    def dividing(self, missing: int, total: int) -> None:
+        if missing:
+            self._missing += missing
+            print(f"{missing:,} more of exact, to divide joint losses into parts", file=sys.stderr)
+            self._bar.update(self._task, total=self._missing)
+
     def finished(self, slot: Slot, run: Run) -> None:
         self._done += 1
         self._bar.update(self._task, advance=1, description=plain(slot.solver))

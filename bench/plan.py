@@ -5,15 +5,19 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cachegap.bench.measures.loss_parts import step_names
 from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
 from cachegap.instances.settings_file import validate
@@ -24,6 +28,7 @@ from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
 REFERENCE = "exact"
+_MOST_STEP_SECONDS = 5.0  # the parts of a loss need three digits, and no proof
 
 Source = str | Path | Instance
 
@@ -36,6 +41,7 @@ class Batch:
     options: RunOptions
     solvers: list[SolverSpec]
     asked_for: bool  # then a solver that does not apply says so, in place of being left out
+    in_parts: bool = True  # joint losses are to be divided into parts
 
 
 @dataclass
@@ -43,6 +49,7 @@ class Plan:
     infos: dict[str, InstanceInfo] = field(default_factory=dict)
     slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
     specs: dict[str, SolverSpec] = field(default_factory=dict)  # by fingerprint
+    in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
 
 
 def make_batches(
@@ -91,6 +98,8 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                 database.add_content(info.hash, instance)
                 for spec in specs:
                     _add(plan, info, spec, batch.options, reference=False)
+                    if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
+                        plan.in_parts.append(plan.slots[info.name, spec.label, 0])
                 if not reference or (info.name, REFERENCE, 0) in plan.slots:
                     continue
                 if info.name in listed and known[info.name].hash == info.hash:
@@ -98,6 +107,45 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                 elif variant != "shuffle":
                     _add(plan, info, exact, batch.options, reference=True)
     return plan
+
+
+def plan_parts(first: Plan, database: Database) -> Plan:
+    """The reference runs that divide a finished plan's joint losses: see `measures.loss_parts`."""
+    plan, exact = Plan(), resolve(REFERENCE)
+    for name, slots in groupby(first.in_parts, lambda slot: slot.instance):
+        base = database.instance(first.infos[name])
+        for slot in slots:
+            if (answer := database.run(slot.key).solution) is None:
+                continue
+            assert answer.size_bits is not None
+            assert answer.cluster_bits is not None
+            own, floors = step_names(name, answer)
+            steps = {floors: base.size_bits}
+            if not np.array_equal(answer.size_bits, base.size_bits):
+                steps[own] = answer.size_bits
+            limit = min(slot.setup.time_limit, _MOST_STEP_SECONDS)
+            setup = replace(
+                slot.setup,
+                argument=REFERENCE,
+                fingerprint=exact.fingerprint,
+                time_limit=limit,
+                reference=True,
+            )
+            for step in sorted(steps.keys() - plan.infos.keys()):
+                capacity = answer.cluster_bits / base.cells
+                fixed = replace(
+                    base, name=step, problem="fixed", size_bits=steps[step], capacity_bits=capacity
+                )
+                plan.infos[step] = info = _describe(fixed, SIZED, name)
+                plan.specs[exact.fingerprint] = exact
+                database.add_content(info.hash, fixed)
+                _place(plan, info, REFERENCE, setup, 0)
+    return plan
+
+
+def _sets_sizes(spec: SolverSpec, instance: Instance) -> bool:
+    traits = spec.traits if instance.problem == "joint" else None
+    return traits is not None and (traits.fixed_sizes or traits.chooses_sizes)
 
 
 def _variants(base: Instance, options: RunOptions) -> Iterator[tuple[str, Instance]]:

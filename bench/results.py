@@ -6,6 +6,7 @@ import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
+from cachegap.bench.measures.summary import SUMMARY_COLUMNS
 from cachegap.bench.store.records import Run
 from cachegap.models.instance import Instance
 
@@ -32,7 +33,7 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """The leaderboard: one row per problem and solver."""
-        return self._scored.board.copy()
+        return self._scored.board[SUMMARY_COLUMNS].copy()
 
     def under_noise(self) -> pd.DataFrame:
         """Churn and regret: one row per solver and perturbed instance."""

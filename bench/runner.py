@@ -1,7 +1,7 @@
 """Doing the runs that a folder lacks."""
 
 import queue
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from cachegap.bench import reuse
 from cachegap.bench.execute import Task, execute, require_loadable
-from cachegap.bench.plan import Batch, Plan, make_plan
+from cachegap.bench.plan import Batch, Plan, make_plan, plan_parts
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.solvers.spec import SolverSpec
@@ -45,6 +45,9 @@ class Progress:
 
     def planned(self, missing: int, total: int) -> None: ...
 
+    def dividing(self, missing: int, total: int) -> None:
+        """The planned runs are done, and those that divide joint losses into parts come next."""
+
     def finished(self, slot: Slot, run: Run) -> None: ...
 
 
@@ -57,25 +60,37 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         folder, lambda: progress.waiting(f"another command is using {folder}")
     ) as database:
         plan = make_plan(batches, database, reference=how.reference)
-        done = database.finished(checker_hash(), count_failures=not how.retry_failed)
-        # Solver by solver, so that a warm worker stays with the one that it has loaded.
-        turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
-        missing = [slot for slot in plan.slots.values() if slot.key not in done]
-        missing = reuse.adopt_first_release(database, plan, missing)
-        missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
-        with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
-            for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):
-                spec = plan.specs[fingerprint]
-                if spec.options or not spec.built_in or how.scheduler:
-                    site.require_loadable(spec, _limits(slot))
-            database.set_plan(list(plan.infos.values()), list(plan.slots.values()))
-            if rescored := reuse.rescore(database):
-                progress.rescored(rescored)
-            progress.planned(len(missing), len(plan.slots))
-            with closing(site.run(_tasks(missing, plan, database))) as runs:
-                for slot, run in runs:
-                    database.add_run(slot.key, run)
-                    progress.finished(slot, run)
+        _carry_out(plan, database, how, progress, progress.planned)
+        if plan.in_parts:
+            _carry_out(plan_parts(plan, database), database, how, progress, progress.dividing)
+
+
+def _carry_out(
+    plan: Plan,
+    database: Database,
+    how: Execution,
+    progress: Progress,
+    announce: Callable[[int, int], None],
+) -> None:
+    done = database.finished(checker_hash(), count_failures=not how.retry_failed)
+    # Solver by solver, so that a warm worker stays with the one that it has loaded.
+    turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
+    missing = [slot for slot in plan.slots.values() if slot.key not in done]
+    missing = reuse.adopt_first_release(database, plan, missing)
+    missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
+    with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
+        for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):
+            spec = plan.specs[fingerprint]
+            if spec.options or not spec.built_in or how.scheduler:
+                site.require_loadable(spec, _limits(slot))
+        database.set_plan(list(plan.infos.values()), list(plan.slots.values()))
+        if rescored := reuse.rescore(database):
+            progress.rescored(rescored)
+        announce(len(missing), len(plan.slots))
+        with closing(site.run(_tasks(missing, plan, database))) as runs:
+            for slot, run in runs:
+                database.add_run(slot.key, run)
+                progress.finished(slot, run)
 
 
 def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":

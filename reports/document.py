@@ -1,11 +1,16 @@
 """What a report is made of, apart from any format."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, TypeVar
+
+from cachegap.reports.wording import NONE
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -14,8 +19,39 @@ class Table:
     caption: str
     header: list[str]
     rows: list[list[str]]
-    text_columns: int = 1  # the leading ones; the rest hold figures
+    text_columns: Sequence[int] = (0,)  # the rest hold figures
     sort_keys: list[list[float | str | None]] | None = None  # makes it sortable and filterable
+    shades: list[list[int]] | None = None  # of each cell, from 0 for none to 5
+
+    @property
+    def is_prose(self) -> bool:
+        return len(self.text_columns) == len(self.header)
+
+    def without_empty_columns(self) -> "Table":
+        kept = [
+            j for j in range(len(self.header)) if any(r[j] not in ("", NONE) for r in self.rows)
+        ]
+
+        def cut(rows: list[list[Item]]) -> list[list[Item]]:
+            return [[row[j] for j in kept] for row in rows]
+
+        return replace(
+            self,
+            header=cut([self.header])[0],
+            rows=cut(self.rows),
+            text_columns=[place for place, j in enumerate(kept) if j in self.text_columns],
+            sort_keys=self.sort_keys and cut(self.sort_keys),
+            shades=self.shades and cut(self.shades),
+        )
+
+
+def table_of(
+    name: str, caption: str, rows: list[dict[str, str]], text: Sequence[str] = ("Solver",)
+) -> Table:
+    """From rows that map headings to cells. `text` names the columns that hold no figures."""
+    header, cells = list(rows[0]), [list(row.values()) for row in rows]
+    words = [j for j, heading in enumerate(header) if heading in text]
+    return Table(name, caption, header, cells, words).without_empty_columns()
 
 
 @dataclass(frozen=True)
@@ -31,7 +67,12 @@ class Command:
     text: str
 
 
-Block = str | Table | Chart | Command
+@dataclass(frozen=True)
+class Bullet:
+    text: str
+
+
+Block = str | Table | Chart | Command | Bullet
 
 
 @dataclass(frozen=True)
@@ -43,8 +84,16 @@ class Section:
 
 
 @dataclass(frozen=True)
+class FirstScreen:
+    headlines: list[str]
+    figure: Chart | None = None
+    cards: list[Section] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Document:
     title: str
     alerts: list[str]
-    lead: list[Section]  # the first screen: each block is a sentence
+    first: FirstScreen
     sections: list[Section]

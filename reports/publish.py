@@ -31,7 +31,8 @@ def publish(document: Document, folder: Path) -> Path:
     templates.globals["version"] = FORMAT
     files: dict[str, bytes] = {}
     images = {}
-    for block in _blocks(document.sections):
+    first = document.first
+    for block in (first.figure, *_blocks(first.cards), *_blocks(document.sections)):
         if isinstance(block, Chart):
             svg, pdf = render(block.figure, f"cachegap figure, format {FORMAT}")
             images[block.name] = base64.b64encode(svg).decode()

@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cachegap.reports.wording import number, plain
+from cachegap.reports.wording import FIXED_SIZES, number, plain
 
 Look = dict[str, Any]
 
@@ -28,9 +28,11 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "greedy": ("#D55E00", "^", (0, (3, 1, 1, 1))),
     "alternating": ("#882255", "X", (0, (1, 1))),
     "mplp": ("#E69F00", "<", (0, (6, 2, 1, 2, 1, 2))),
+    "greedy[reading=support]": ("#6B3A00", "d", (0, (4, 2))),
+    "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
 }
 _SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
-_SPARE_MARKERS = ("*", ">", "h", "p", "d", "H", "8")
+_SPARE_MARKERS = ("*", ">", "h", "H", "8", "1", "x")
 _SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
 
 _SETTINGS: dict[Any, Any] = {
@@ -69,7 +71,7 @@ def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
     """A built-in solver has its own look, or else its first variant does. Others get spares."""
     free, spare, looks = dict(_BUILT_IN), count(), {}
     for solver in sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name)):
-        if (found := free.pop(solver.partition("[")[0], None)) is None:
+        if (found := free.pop(solver, None) or free.pop(solver.partition("[")[0], None)) is None:
             n = next(spare)
             found = _SPARE_COLOURS[n % 5], _SPARE_MARKERS[n % 7], _SPARE_DASHES[n % 3]
         looks[solver] = dict(zip(["color", "marker", "linestyle"], found, strict=True))
@@ -90,8 +92,10 @@ def short(text: object, most: int = 30) -> str:
 
 
 def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
-    labels = [short(label, 34) for label in looks]
+    labels = [short(label, 38) for label in looks]
     columns = max(1, min(4, 66 // (max(map(len, labels)) + 6)))
+    if sum(len(label) + 8 for label in labels) <= 68:
+        columns = len(labels)
     handles = [Line2D([], [], **look) for look in looks.values()]
     figure.legend(
         handles,
@@ -105,9 +109,13 @@ def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
 
 
-def name_rows(axes: Axes, names: Sequence[object]) -> None:
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """One row of the plot per name, from the top down."""
-    axes.set_yticks(range(len(names)), [short(name, 26) for name in names])
+    labels = [
+        short(name.removesuffix(FIXED_SIZES), 28) + f"\n{FIXED_SIZES}" * name.endswith(FIXED_SIZES)
+        for name in names
+    ]
+    axes.set_yticks(range(len(names)), labels, fontsize=9, linespacing=0.95)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False, axis="y")
 

@@ -22,7 +22,7 @@ def as_text(table: Table) -> str:
 
     def pad(j: int, cell: str) -> str:
         space = " " * (widths[j] - cell_len(cell))
-        return cell + space if j < table.text_columns else space + cell
+        return cell + space if j in table.text_columns else space + cell
 
     return "\n".join("  ".join(pad(j, cell) for j, cell in enumerate(row)).rstrip() for row in rows)
 

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 NONE = "\u2013"
@@ -10,6 +11,12 @@ CITATION = (
     "Zhang, Lv, Ren, Ni, Beaulieu and Guo, \u201cEconomical Caching for Scalable Videos in "
     "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
 )
+FIXED_SIZES = " (fixed sizes)"
+PROBLEM_TITLES = {
+    "fixed": "Fixed problem: sizes are given",
+    "joint": "Joint problem: sizes are chosen too",
+}
+PART_NAMES = {"sizes": "Layer sizes", "split": "Split of M", "placement": "Placement"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -33,7 +40,7 @@ def is_missing(value: Any) -> bool:
 def number(value: Any, digits: int = 3) -> str:
     if is_missing(value):
         return NONE
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0:.{digits}g}"
 
 
 def percent(share: Any) -> str:
@@ -41,16 +48,18 @@ def percent(share: Any) -> str:
 
 
 def percent_range(low: Any, high: Any) -> str:
-    """One figure where both ends agree, and else both."""
-    return percent(low) if is_missing(low) or low == high else f"{percent(low)} to {percent(high)}"
+    return _span(percent(low), percent(high))
 
 
 def number_range(low: Any, high: Any, digits: int = 3) -> str:
-    if is_missing(low) or low == high:
-        return number(low, digits)
-    if is_missing(high) or math.isinf(high):
+    if not is_missing(low) and (is_missing(high) or math.isinf(high)):
         return f"at least {number(low, digits)}"
-    return f"{number(low, digits)} to {number(high, digits)}"
+    return _span(number(low, digits), number(high, digits))
+
+
+def _span(low: str, high: str) -> str:
+    """One figure where both ends read the same, and else both."""
+    return low if low in (high, NONE) else f"{low} to {high}"
 
 
 def duration(seconds: Any) -> str:
@@ -63,8 +72,12 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def solver_label(solver: Any, fixed_sizes: Any) -> str:
-    return f"{solver} (fixed sizes)" if fixed_sizes else str(solver)
+    return f"{solver}{FIXED_SIZES * bool(fixed_sizes)}"
 
 
 def plain(text: object) -> str:

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.store.records import FAILED, Status
+from cachegap.bench.store.records import FAILED, SIZED, Status
 from cachegap.instances.limits import MOST_TABLE_BYTES
 from cachegap.instances.settings_file import Section, validate
 from cachegap.instances.text import read_json, replace_text
@@ -90,6 +90,7 @@ def _from_folder(scored: ScoredRuns) -> Baseline:
             tolerance=_round(tolerance(optimum.best, optimum.empty), 2),
         )
         for name, optimum in sorted(scored.optima.items())
+        if scored.infos[name].variant != SIZED
     ]
     runs = [
         RunLine(

@@ -13,7 +13,6 @@ from cachegap.bench.store.records import FAILED
 from cachegap.models.errors import InputError, suggest
 
 ANY_SOLVER = "*"
-SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -145,7 +144,7 @@ def _timings(
         ratio, limit = math.exp(sample.mean()), thresholds.get(solver) or thresholds[ANY_SOLVER]
         worst = max(ratios[solver], key=lambda name: np.mean(ratios[solver][name]))
         yield Finding(
-            "slower" if ratio > limit and p < SIGNIFICANCE else "time",
+            "slower" if ratio > limit and p < statistics.SIGNIFICANCE else "time",
             solver,
             "",
             f"{ratio:.2f}x the baseline (threshold {limit:g}x, p = {p:.2g}), most on {worst}",

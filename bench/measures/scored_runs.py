@@ -1,6 +1,7 @@
 """The current runs of a result folder, with their gaps."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from cachegap.bench.measures.columns import Facts, make_frame
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.summary import summarise
 from cachegap.bench.store.database import reading
-from cachegap.bench.store.records import FAILED, Run, Slot, claimed_bound
+from cachegap.bench.store.records import FAILED, SIZED, Run, Slot, claimed_bound
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
@@ -57,7 +58,7 @@ class ScoredRuns:
             f"{slot.solver}{' (the reference)' * slot.setup.reference} on {slot.instance}, "
             f"seed {slot.seed}: {run.status}: {run.message}"
             for slot, run in done
-            if run.status in FAILED
+            if run.status in FAILED and self.infos[slot.instance].variant != SIZED
         ]
 
     @cached_property
@@ -80,12 +81,25 @@ class ScoredRuns:
                 else database.named_instance(name)
             )
 
+    def instances(self, names: Iterable[str]) -> Iterator[Instance]:
+        """One at a time, so that large ones are not all in memory."""
+        with reading(self.folder) as database:
+            for name in names:
+                yield database.instance(self.infos[name])
+
+    def record(self, instance: str, solver: str, seed: int = 0) -> Run:
+        """The run without its placement."""
+        return self.runs[self._key(instance, solver, seed)]
+
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
+        with reading(self.folder) as database:
+            return database.run(self._key(instance, solver, seed))
+
+    def _key(self, instance: str, solver: str, seed: int) -> str:
         slot = self.slots.get((instance, solver, seed))
         if slot is None or slot.key not in self.runs:
             raise InputError(f"{self.folder}: no run of {solver} on {instance} with seed {seed}")
-        with reading(self.folder) as database:
-            return database.run(slot.key)
+        return slot.key
 
     def _contradiction(self, slot: Slot, claim: float, winner: Slot) -> str:
         best = self.optima[slot.instance].best

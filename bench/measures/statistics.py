@@ -7,6 +7,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 
 TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruling the mean
+SIGNIFICANCE = 0.05
 _RESAMPLES = 2000
 
 
@@ -48,12 +49,48 @@ def bootstrap_interval(values: Floats) -> tuple[float, float]:
     return float(found.confidence_interval.low), float(found.confidence_interval.high)
 
 
-def wilcoxon(differences: Floats) -> float:
-    """The two-sided p-value of the signed-rank test. Pairs that tie are left out."""
+def ratio_interval(part: Floats, whole: Floats) -> tuple[float, float]:
+    """The 95% percentile interval of sum(part) / sum(whole); NaN if that has no upper end."""
+    if len(part) < 2:
+        return np.nan, np.nan
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(_RESAMPLES // 200):
+        drawn = rng.integers(len(part), size=(200, len(part)))
+        total = whole[drawn].sum(axis=1)
+        ratios.append(
+            np.divide(part[drawn].sum(axis=1), total, out=np.full(200, np.inf), where=total > 0)
+        )
+    low, high = np.quantile(np.concatenate(ratios), [0.025, 0.975], method="nearest")
+    return (float(low), float(high)) if np.isfinite(high) else (np.nan, np.nan)
+
+
+def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:
+    """Spearman's coefficient, and its two-sided p-value by permutation; NaN and 1 for a constant.
+
+    The usual formula for p holds only for many values with few ties.
+    """
+    from scipy import stats
+
+    a, b = (stats.rankdata(values) - (len(values) + 1) / 2 for values in (x, y))
+    if not a.any() or not b.any():
+        return np.nan, 1.0
+    shuffled = np.random.default_rng(0).permuted(np.tile(b, (_RESAMPLES, 1)), axis=1)
+    beyond = int((np.abs(shuffled @ a) >= abs(a @ b)).sum())
+    return float(a @ b / np.sqrt((a @ a) * (b @ b))), (beyond + 1) / (_RESAMPLES + 1)
+
+
+def wilcoxon(differences: Floats) -> tuple[float, bool]:
+    """The signed-rank test's two-sided p-value, and whether it leans to the positive side.
+
+    Pairs that tie are left out.
+    """
     from scipy import stats
 
     differences = differences[differences != 0]
-    return float(stats.wilcoxon(differences).pvalue) if len(differences) else 1.0
+    if not len(differences):
+        return 1.0, False
+    lean = np.sign(differences) @ stats.rankdata(np.abs(differences))
+    return float(stats.wilcoxon(differences).pvalue), bool(lean > 0)
 
 
 def mean_above_zero(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """Solvers side by side. The unit is the instance: a solver's seeds are averaged first."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -13,27 +14,31 @@ SUMMARY_COLUMNS = [
     *("problem", "solver", "rank", "fixed_sizes", "instances", "with_gap", "unproven"),
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
-    *("primal_integral", "peak_mb", "late"),
+    *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap"),
+]
+# For reports: where those two can lie while optima are unproven, and the pooled one's interval.
+_RANGES = [
+    *("pooled_low", "pooled_high", "median_low", "median_high", "pooled_ci_low", "pooled_ci_high")
 ]
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
-    """One row per instance and solver. A failure is charged an empty cache and the time limit,
-    and a late run the time limit."""
+    """One row per instance and solver. `gap_best` is the gap to the best known placement, and
+    `most_gain` the most that the optimum can gain."""
     runs = frame[(frame["variant"] == "") & (frame["status"] != "unsupported")].copy()
     failed = runs["status"].isin(FAILED)
+    runs["most_gain"] = runs["gain_bound"].mask(runs["proven"], runs["best_gain"]).fillna(np.inf)
+    runs["loss_high"] = runs["loss_high"].fillna(np.inf).mask(failed)
     defined = runs["primal_integral"].notna()  # as the gap is: where some gain is known to exist
-    runs.loc[failed & defined, ["gap_low", "gap_high"]] = 1.0
     # Only the failures of a back end that records nothing have a primal integral. That is no mean.
     untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
     runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
-    runs["loss_low"] = runs["loss_low"].mask(failed, runs["best_gain"])
-    most = runs["gain_bound"].mask(runs["proven"], runs["best_gain"])
-    runs["loss_high"] = runs["loss_high"].mask(failed, most).fillna(np.inf)
-    runs["seconds"] = runs["seconds"].mask(failed | runs["late"], runs["time_limit"])
+    _charge(runs, failed, defined)
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
+    runs["gap_best"] = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     means = [
         "size_loss",
+        "gap_best",
         "gap_low",
         "gap_high",
         "loss_low",
@@ -46,9 +51,27 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(means, "mean"),
         **dict.fromkeys(["runs", "proofs", "failures"], "sum"),
         **dict.fromkeys(["family", "layers", "clusters", "proven", "fixed_sizes"], "first"),
+        **dict.fromkeys(["best_gain", "most_gain"], "first"),
         "peak_mb": "max",
     }
-    return runs.groupby(["problem", "instance", "solver"], sort=False).agg(how).reset_index()
+    cells = runs.groupby(["problem", "instance", "solver"], sort=False).agg(how).reset_index()
+    return cells.assign(gap_of_ece=cells["gap_of_ece"].mask(cells["failures"] > 0))
+
+
+def _charge(runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[bool]") -> None:
+    """A failure scores as an empty cache, or as the worst valid answer on its instance if that is
+    worse, so that no solver gains by crashing. It and a late run take the time limit."""
+    whole = pd.Series(1.0, runs.index).where(defined)
+    empty = {
+        "gap_low": whole,
+        "gap_high": whole,
+        "loss_low": runs["best_gain"],
+        "loss_high": runs["most_gain"],
+    }
+    for column, score in empty.items():
+        worst = runs.groupby("instance")[column].transform("max")
+        runs[column] = runs[column].mask(failed, np.fmax(score, worst))
+    runs["seconds"] = runs["seconds"].mask(failed | runs["late"], runs["time_limit"])
 
 
 def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
@@ -68,7 +91,7 @@ def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
-    """The leaderboard: by fewest failures, then least gap, then least time."""
+    """The leaderboard: by fewest failures, then least pooled gap, then least time."""
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
     ranked = dict(list(common_ground(cells).groupby(["problem", "solver"])))
     own = dict(list(cells.groupby(["problem", "solver"])))
@@ -83,8 +106,8 @@ def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
         rows.append(
             row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
         )
-    table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
-    merit = table["gap_low"].astype(float).fillna(table["loss_low"].astype(float)).round(9)
+    table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS + _RANGES)
+    merit = table["pooled_gap"].astype(float).fillna(table["loss_low"].astype(float)).round(9)
     order = ["problem", "rank", "failures", "merit", "seconds"]
     table = table.assign(merit=merit).sort_values(order, ignore_index=True).drop(columns="merit")
     table["rank"] += table.groupby("problem").cumcount() + 1
@@ -106,27 +129,59 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
         "gap_of_ece": cells["gap_of_ece"].mean(skipna=False),
         "seconds": statistics.shifted_geometric_mean(cells["seconds"].to_numpy()),
         "peak_mb": cells["peak_mb"].max(),
+        "median_gap": cells["gap_best"].dropna().median(),
+        "median_low": cells["gap_low"].dropna().median(),
+        "median_high": cells["gap_high"].dropna().median(),
     }
+    if len(low):
+        row["pooled_gap"], row["pooled_low"], row["pooled_high"] = pooled(cells)
     if intervals:
+        row["pooled_ci_low"], row["pooled_ci_high"] = _pooled_interval(cells)
         row["ci_low"] = statistics.bootstrap_interval(low)[0]
         row["ci_high"] = statistics.bootstrap_interval(high)[1]
     return row
 
 
-def paired_tests(frame: pd.DataFrame) -> pd.DataFrame:
-    """Wilcoxon tests of the gap to the best known placement, Holm-adjusted within each problem."""
-    rows: list[list[Any]] = []
-    for problem, cells in common_ground(per_instance(frame)).groupby("problem"):
-        gaps = cells.pivot(index="instance", columns="solver", values="gap_low").dropna()
-        pairs = (
-            list(combinations(gaps.mean().sort_values(kind="stable").index, 2)) if len(gaps) else []
-        )
-        differences = [(gaps[worse] - gaps[better]).round(9).to_numpy() for better, worse in pairs]
-        p_values = np.array([statistics.wilcoxon(difference) for difference in differences])
-        for pair, d, p, adjusted in zip(
-            pairs, differences, p_values, statistics.holm(p_values), strict=True
-        ):
-            rows.append([problem, *pair, (d > 0).sum(), (d == 0).sum(), (d < 0).sum(), p, adjusted])
-    return pd.DataFrame(
-        rows, columns=["problem", "first", "second", "wins", "ties", "losses", "p", "p_holm"]
+def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
+    """Total loss over total optimal gain: against the best known placements, at least, and at most.
+
+    An instance where nothing can be gained adds its loss, though it has no gap of its own.
+    """
+    loss, best, most = (float(cells[c].sum()) for c in ("loss_low", "best_gain", "most_gain"))
+    gap = loss / best
+    at_bounds = gap if most == best else 1 - (best - loss) / most
+    return gap, min(gap, at_bounds), max(gap, at_bounds)
+
+
+def _pooled_interval(cells: pd.DataFrame) -> tuple[float, float]:
+    """It covers the gap to the best known placements, and that to the best bounds."""
+    loss, best, most = (cells[c].to_numpy() for c in ("loss_low", "best_gain", "most_gain"))
+    if not np.isfinite(most).all():
+        return np.nan, np.nan
+    gains = cells["gap_low"].notna().to_numpy()
+    ends = [statistics.ratio_interval(loss + (top - best), top * gains) for top in (best, most)]
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def paired_tests(cells: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
+    """Wilcoxon tests of the gap to the best known placement, for each pair of these solvers on
+    their common ground, with Holm's adjustment.
+
+    `decidable` is false where a pair would not be significant even if, in every pair, one solver
+    had won each instance on which the two differ.
+    """
+    gaps = cells.pivot(index="instance", columns="solver", values="gap_best").dropna()
+    pairs = list(combinations(order, 2)) if len(gaps) else []
+    leads = [(gaps[second] - gaps[first]).round(9).to_numpy() for first, second in pairs]
+    tests = pd.DataFrame(
+        [
+            [*pair, (d > 0).sum(), (d == 0).sum(), (d < 0).sum(), *statistics.wilcoxon(d)]
+            for pair, d in zip(pairs, leads, strict=True)
+        ],
+        columns=["first", "second", "wins", "ties", "losses", "p", "first_leads"],
+    )
+    p = tests["p"].to_numpy(dtype=float)
+    least = np.minimum(p, 2.0 ** (1 - (tests["wins"] + tests["losses"]).to_numpy(dtype=float)))
+    return tests.assign(
+        p_holm=statistics.holm(p), decidable=statistics.holm(least) < statistics.SIGNIFICANCE
     )

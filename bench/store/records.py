@@ -12,6 +12,7 @@ from cachegap.models.solution import Solution
 
 Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
 FAILED = ("timeout", "memory", "error", "invalid")
+SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,7 +56,7 @@ class InstanceInfo:
     problem: Problem
     layers: int
     clusters: int
-    variant: str  # "", "shuffle" or "noise"
+    variant: str  # "", "shuffle", "noise" or SIZED
     base: str  # the instance that it is a variant of, or its own name
     hash: str
     signature: str

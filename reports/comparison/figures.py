@@ -1,106 +1,85 @@
-"""The comparison report's figures of gap and time. Each draws one problem."""
-
-from dataclasses import dataclass, replace
+"""The comparison report's figures of gap and time. Each draws one problem,
+or returns None where there is nothing to see."""
 
 import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import performance_profile, shifted_geometric_mean
+from cachegap.bench.measures.summary import pooled
 from cachegap.reports import style
+from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Chart
-from cachegap.reports.style import Look
-from cachegap.reports.wording import solver_label
 
 GAP_AXIS = "Gap (% of the optimal gain)"
 _MOST_FAMILIES = 20
+_LEAST_GROWTH = 4  # from the smallest instance to the largest, for time against size to show
 _GOOD_ENOUGH = 0.01  # the gap at which a run succeeds, in a performance profile
 
 
-@dataclass(frozen=True)
-class Scene:
-    """One problem's ranked solvers, on the instances that they have in common."""
-
-    problem: str
-    cells: pd.DataFrame  # as from `per_instance`
-    board: pd.DataFrame  # as from `summarise`
-    looks: dict[str, Look]
-
-    @property
-    def solvers(self) -> list[str]:
-        return list(self.board["solver"])
-
-    @property
-    def labels(self) -> list[str]:
-        return list(map(solver_label, self.board["solver"], self.board["fixed_sizes"]))
-
-    def legend(self, *, lines: bool) -> dict[str, Look]:
-        looks = [self.looks[s] if lines else style.points(self.looks[s]) for s in self.solvers]
-        return dict(zip(self.labels, looks, strict=True))
-
-
 def gap_by_family(scene: Scene) -> Chart | None:
-    cells = scene.cells.dropna(subset="gap_low")
-    if cells.empty:
+    cells = scene.cells
+    if cells["family"].nunique() < 2 or not (cells["gap_high"] > 0).any():
         return None
-    data = (
-        cells.groupby(["family", "solver"], sort=False)
-        .agg(
-            instances=("gap_low", "size"),
-            gap_low=("gap_low", "mean"),
-            gap_high=("gap_high", "mean"),
-        )
-        .reset_index()
+    data = pd.DataFrame(
+        [
+            [*key, len(own), *pooled(own)]
+            for key, own in cells.groupby(["family", "solver"], sort=False)
+            if own["gap_best"].notna().any()
+        ],
+        columns=["family", "solver", "instances", "pooled_gap", "pooled_low", "pooled_high"],
     )
     families = list(dict.fromkeys(data["family"]))
     shown, lanes = families[:_MOST_FAMILIES], len(scene.solvers)
-    figure = style.new_figure(max(2.4, 0.9 + len(shown) * min(0.8, 0.12 + 0.07 * lanes)))
+    figure = style.new_figure(max(2.0, 0.9 + len(shown) * min(0.8, 0.12 + 0.07 * lanes)))
     axes = figure.subplots()
     for row in range(0, len(shown), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)
     for lane, solver in enumerate(scene.solvers):
         own = data[data["solver"] == solver].set_index("family").reindex(shown)
-        y = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / lanes - 0.5)
-        axes.hlines(
-            y, 100 * own["gap_low"], 100 * own["gap_high"], color=scene.looks[solver]["color"]
-        )
-        axes.plot(100 * own["gap_low"], y, **style.points(scene.looks[solver]))
+        y, look = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / lanes - 0.5), scene.looks[solver]
+        axes.hlines(y, 100 * own["pooled_low"], 100 * own["pooled_high"], color=look["color"])
+        axes.plot(100 * own["pooled_gap"], y, **style.points(look))
     style.name_rows(axes, shown)
-    style.gap_scale(axes, "x", 100 * data["gap_high"].max())
+    style.gap_scale(axes, "x", 100 * data["pooled_high"].max())
     axes.set_xlabel(GAP_AXIS)
     style.add_legend(figure, scene.legend(lines=False))
-    cut = f" The first {len(shown)} of {len(families)} families are drawn." * (shown != families)
-    caption = (
-        "Mean gap by family. A bar runs to the gap against the "
-        "best bound, where an optimum is unproven."
-    )
-    return Chart(f"{scene.problem}-gap-by-family", caption + cut, figure, data)
+    caption = "Pooled gap by family."
+    if not cells["proven"].all():
+        caption += " A bar runs to the gap against the best bound, where an optimum is unproven."
+    if shown != families:
+        caption += f" The first {len(shown)} of {len(families)} families are drawn."
+    return Chart(f"{scene.problem}-gap-by-family", caption, figure, data)
 
 
 def gap_against_time(scene: Scene) -> Chart | None:
-    data = scene.board[["solver", "seconds", "gap_low", "gap_high", "ci_low", "ci_high"]].dropna(
-        subset="gap_low"
-    )
-    if data.empty:
+    ends = ["pooled_low", "pooled_high", "pooled_ci_low", "pooled_ci_high"]
+    data = scene.board[["solver", "seconds", "pooled_gap", *ends]].dropna(subset="pooled_gap")
+    if len(data) < 2 or not (data["pooled_high"] > 0).any():
         return None
     figure = style.new_figure(3.3)
     axes = figure.subplots()
     for row in data.to_dict("records"):
         look = style.points(scene.looks[row["solver"]])
-        low, high = np.fmin(row["ci_low"], row["gap_low"]), np.fmax(row["ci_high"], row["gap_high"])
+        low, high = (extreme([row[end] for end in ends]) for extreme in (np.nanmin, np.nanmax))
         axes.vlines(row["seconds"], 100 * low, 100 * high, color=look["color"])
-        axes.plot(row["seconds"], 100 * row["gap_low"], markersize=8, **look)
+        axes.plot(row["seconds"], 100 * row["pooled_gap"], markersize=8, **look)
     style.log_scale(axes, "x")
-    style.gap_scale(axes, "y", 100 * data[["gap_high", "ci_high"]].max().max())
+    style.gap_scale(axes, "y", 100 * data[ends].max().max())
     axes.set(xlabel="Time (s, shifted geometric mean)", ylabel=GAP_AXIS)
     style.add_legend(figure, scene.legend(lines=False))
-    caption = "Mean gap against time, with 95% confidence intervals. Lower left is better."
+    intervals = ", with 95% confidence intervals" * bool(data["pooled_ci_low"].notna().any())
+    caption = f"Pooled gap against time{intervals}. Lower left is better."
     return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)
 
 
-def time_against_size(scene: Scene) -> Chart:
+def time_against_size(scene: Scene) -> Chart | None:
     """Of every instance that a solver ran, since the largest are those that not all can."""
-    cells = scene.cells.assign(octave=np.floor(2 * np.log2(scene.cells["layers"])))
+    layers = scene.all_cells["layers"]
+    if layers.empty or layers.max() < _LEAST_GROWTH * layers.min():
+        return None
+    scene = scene.only(set(scene.all_cells["solver"]))
+    cells = scene.all_cells.assign(octave=np.floor(2 * np.log2(layers)))
     data = (
         cells.groupby(["solver", "octave"])
         .agg(
@@ -135,7 +114,7 @@ def profiles(scene: Scene) -> Chart | None:
     )
     table = seconds.pivot(index="instance", columns="solver", values="seconds")[scene.solvers]
     ratios = performance_profile(table.to_numpy())
-    if len(scene.solvers) < 2 or not np.isfinite(ratios).any():
+    if min(ratios.shape) < 2 or not np.isfinite(ratios).any():
         return None
     end, frames = 2 * ratios[np.isfinite(ratios)].max(), []
     figure = style.new_figure(3.3)
@@ -172,8 +151,8 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
         if s.instance in names and s.seed == 0 and s.solver in scene.solvers and s.is_traced(run)
     ]
     times = [seconds for _, run in runs for seconds, _ in run.trace]
-    if not times:
-        return None
+    if not any(len({gain for _, gain in run.trace if gain > 0}) > 1 for _, run in runs):
+        return None  # no solver went from one placement to a better one
     grid, frames = np.geomspace(max(min(times), 1e-6) / 2, max(*times, 1e-6) * 2, 96), []
     figure = style.new_figure(3.3)
     axes = figure.subplots()
@@ -194,8 +173,7 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
     style.gap_scale(axes, "y", 100)
     axes.set(xlabel="Time (s)", ylabel="Gap (% of the best known gain)")
     drawn = {slot.solver for slot, _ in runs}
-    shown = replace(scene, board=scene.board[scene.board["solver"].isin(drawn)])
-    style.add_legend(figure, shown.legend(lines=True))
+    style.add_legend(figure, scene.only(drawn).legend(lines=True))
     caption = (
         "Convergence: the mean gap of the best placement so far, at seed 0. "
         "An empty cache, at 100%, stands in until a solver has something better."
@@ -203,29 +181,3 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
     if len(drawn) < len(scene.solvers):
         caption += " Back ends that tell nothing of their incumbents are left out."
     return Chart(f"{scene.problem}-convergence", caption, figure, pd.concat(frames))
-
-
-def side_by_side(
-    scene: Scene,
-    name: str,
-    caption: str,
-    data: pd.DataFrame,
-    axes_labels: dict[str, tuple[str, float]],
-) -> Chart | None:
-    """A row per solver, and a panel per column in `axes_labels`, with its label and factor."""
-    data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
-    if data.empty:
-        return None
-    figure = style.new_figure(1.1 + 0.25 * len(scene.solvers))
-    panels = figure.subplots(1, len(axes_labels), sharey=True, squeeze=False)[0]
-    values = data.set_index("solver").reindex(scene.solvers)
-    for axes, (column, (label, factor)) in zip(panels, axes_labels.items(), strict=True):
-        x = factor * values[column].astype(float).to_numpy()
-        for row, solver in enumerate(scene.solvers):
-            axes.plot(x[row], row, **style.points(scene.looks[solver]))
-        low, high = np.nanmin([0.0, *x]), np.nanmax([0.0, *x])
-        margin = 0.1 * (high - low) if high - low > 1e-6 else 0.1
-        axes.set(xlabel=label, xlim=(low - margin, high + margin if high - low > 1e-6 else 1.1))
-        axes.locator_params(axis="x", nbins=3)
-        style.name_rows(axes, scene.labels)
-    return Chart(f"{scene.problem}-{name}", caption, figure, data)

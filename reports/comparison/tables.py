@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.store.records import FAILED
-from cachegap.reports.document import Table
+from cachegap.bench.measures.statistics import SIGNIFICANCE, shifted_geometric_mean
+from cachegap.bench.measures.summary import paired_tests
+from cachegap.reports.document import Block, Table, table_of
 from cachegap.reports.wording import (
     NONE,
+    count,
     duration,
     is_missing,
     number,
@@ -20,19 +21,31 @@ from cachegap.reports.wording import (
     solver_label,
 )
 
+if TYPE_CHECKING:  # the terminal's leaderboard needs no Matplotlib
+    from cachegap.reports.comparison.scene import Scene
+
 _MOST_FAILURES = 200
+_COUNTS = {
+    "Proofs": "proofs",
+    "Failed": "failures",
+    "Late": "late",
+    "Unsupported": "unsupported",
+    "Unproven": "unproven",
+}
 
 
 def leaderboard(
     problem: str, board: pd.DataFrame, caveats: Sequence[str] = (), *, brief: bool = False
 ) -> Table:
-    rows = []
+    rows, partly = [], (board["with_gap"] < board["instances"]).any()
     for row in board.to_dict("records"):
         cells = {
             "Rank": NONE if is_missing(row["rank"]) else str(row["rank"]),
             "Solver": solver_label(row["solver"], row["fixed_sizes"]),
+            "Pooled gap": percent_range(row["pooled_low"], row["pooled_high"]),
+            "95% CI": percent_range(row["pooled_ci_low"], row["pooled_ci_high"]),
+            "Median gap": percent_range(row["median_low"], row["median_high"]),
             "Mean gap": percent_range(row["gap_low"], row["gap_high"]),
-            "95% CI": percent_range(row["ci_low"], row["ci_high"]),
             "Worst gap": percent_range(row["worst_low"], row["worst_high"]),
             "Time": duration(row["seconds"]),
             "Proofs": f"{row['proofs']:.0f}/{row['runs']:.0f}",
@@ -41,124 +54,114 @@ def leaderboard(
             "Unsupported": str(row["unsupported"]),
             "Instances": str(row["instances"]),
             "Unproven": str(row["unproven"]),
+            "Loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]) if partly else NONE,
         }
-        for rare in ("Late", "Unsupported"):
-            if not board[rare.lower()].any():
-                del cells[rare]
-        if brief:
-            cells = {k: v for k, v in cells.items() if k not in ("Rank", "95% CI", "Unproven")}
-            if (board["with_gap"] < board["instances"]).any():
-                cells["Loss (CNY/s)"] = number_range(row["loss_low"], row["loss_high"])
-        rows.append(cells)
+        unwanted = {"Rank", "95% CI", "Unproven"} if brief else set()
+        unwanted |= {name for name, column in _COUNTS.items() if not board[column].any()}
+        rows.append({name: text for name, text in cells.items() if name not in unwanted})
     caption = (
-        f"The {problem} problem. Gaps are shares of the optimal gain, and ranges where an optimum "
-        "is unproven. Proofs counts the runs that proved their own answer."
+        f"The {problem} problem, ranked by failures and then by the pooled gap, to which the "
+        "interval belongs. The mean gap is swayed by instances with little to gain."
     )
-    caption = " ".join([*caveats, caption])
-    body = [list(cells.values()) for cells in rows]
-    return Table(f"{problem}-leaderboard", caption, list(rows[0]), body, 1 if brief else 2)
+    caption += " Gaps are ranges where an optimum is unproven." * bool(board["unproven"].any())
+    caption += " Proofs counts the runs that proved their own answer." * bool(board["proofs"].any())
+    return table_of(
+        f"{problem}-leaderboard", " ".join([*caveats, caption]), rows, ("Rank", "Solver")
+    )
 
 
-def secondary_measures(problem: str, board: pd.DataFrame) -> Table:
-    joint = problem == "joint"
+def secondary_measures(scene: "Scene") -> Table:
     rows = [
-        [
-            solver_label(row["solver"], row["fixed_sizes"]),
-            number_range(row["loss_low"], row["loss_high"]),
-            *[number(row["size_loss"])] * joint,
-            percent(row["gap_of_ece"]),
-            number(row["primal_integral"]),
-            number(row["peak_mb"]),
-        ]
-        for row in board.to_dict("records")
-    ]
-    header = [
-        "Solver",
-        "Mean loss (CNY/s)",
-        *["From larger layers"] * joint,
-        "Loss / |ECE|",
-        "Primal integral (s)",
-        "Peak memory (MB)",
+        {
+            "Solver": row["label"],
+            "95% CI of the mean gap": percent_range(row["ci_low"], row["ci_high"]),
+            "Mean loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]),
+            "Size loss (CNY/s)": number(row["size_loss"]),
+            "Loss / |ECE|": percent(row["gap_of_ece"]),
+            "Primal integral (s)": number(row["primal_integral"]),
+            "Peak memory (MB)": number(row["peak_mb"]),
+        }
+        for row in scene.rows
     ]
     caption = (
-        f"Further measures, {problem} problem. Memory includes the interpreter and its imports."
+        f"Further measures, {scene.problem} problem. "
+        "Memory includes the interpreter and its imports."
     )
-    caption += " What larger layers do not explain of a loss comes from placement." * joint
-    return Table(f"{problem}-further-measures", caption, header, rows)
+    if scene.problem == "joint":
+        caption += " Size loss is what the same placement would gain with layers at their floors."
+    return table_of(f"{scene.problem}-further-measures", caption, rows)
 
 
-def significance(problem: str, tests: pd.DataFrame) -> Table:
-    """Of all pairs that were tested, those next to each other in order of gap."""
-    neighbours = tests.drop_duplicates("first")
+def significance(scene: "Scene") -> list[Block]:
+    """Of all pairs that were tested, those next to each other in the leaderboard."""
+    tests = paired_tests(scene.cells, scene.solvers)
+    if tests.empty:
+        return []
+    instances, pairs = (
+        int(tests.iloc[0][["wins", "ties", "losses"]].sum()),
+        count(len(tests), "pair"),
+    )
+    if not tests["decidable"].any() and (tests["ties"] < instances).any():
+        differ = int((tests["wins"] + tests["losses"]).max())
+        return [
+            "There are too few instances for a test to tell "
+            f"these heuristics apart: with {pairs} to "
+            f"compare, and gaps that differ on at most {count(differ, 'instance')}, "
+            "none could be significant."
+        ]
     rows = [
-        [
-            row["first"],
-            row["second"],
-            f"{row['wins']}/{row['ties']}/{row['losses']}",
-            number(row["p_holm"], 2),
-            "yes" if row["p_holm"] < 0.05 else "no",
-        ]
-        for row in neighbours.to_dict("records")
+        {
+            "Solver": row["first"],
+            "Next": row["second"],
+            "Wins/ties/losses": f"{row['wins']}/{row['ties']}/{row['losses']}",
+            "Adjusted p": number(row["p_holm"], 2) if row["decidable"] else NONE,
+            "Significant": _significant(row),
+        }
+        for row in tests.drop_duplicates("first").to_dict("records")
     ]
     caption = (
-        f"Does each solver's gap differ from the next one's? "
-        f"Wilcoxon tests on the {problem} problem, "
-        f"with Holm's correction for all {len(tests)} pairs."
+        "Does each heuristic's gap differ from the next one's? "
+        f"Wilcoxon tests on the {scene.problem} "
+        f"problem, with Holm's correction for {pairs}."
     )
-    header = ["Solver", "Next", "Wins/ties/losses", "Adjusted p", "Significant"]
-    return Table(f"{problem}-significance", caption, header, rows, 2)
+    return [table_of(f"{scene.problem}-significance", caption, rows, ("Solver", "Next"))]
 
 
-def instances(scored: ScoredRuns, cells: pd.DataFrame) -> Table:
-    frame = scored.frame[scored.frame["variant"] == ""]
-    solvers = list(dict.fromkeys(frame["solver"]))
-    gaps = {(row["instance"], row["solver"]): row for row in cells.to_dict("records")}
-    trouble = (
-        frame[frame["gain"].isna()].groupby(["instance", "solver"])["status"].first().to_dict()
-    )
-    rows, keys = [], []
-    for info in (info for info in scored.infos.values() if not info.variant):
-        optimum = scored.optima[info.name]
-        gain = number_range(optimum.best, optimum.best if optimum.proven else optimum.bound, 6)
-        line: list[tuple[str, float | str | None]] = [
-            *(
-                (text, text)
-                for text in (
-                    info.name,
-                    info.family,
-                    info.problem,
-                    "proven" if optimum.proven else "open",
-                )
-            ),
-            *((f"{size:,}", size) for size in (info.layers, info.clusters)),
-            (gain, optimum.best),
-            *(_gap_cell(gaps.get((info.name, s)), trouble.get((info.name, s))) for s in solvers),
-        ]
-        rows.append([text for text, _ in line])
-        keys.append([key for _, key in line])
-    header = [
-        "Instance",
-        "Family",
-        "Problem",
-        "Optimum",
-        "Layers",
-        "Clusters",
-        "Optimal gain (CNY/s)",
-        *solvers,
-    ]
+def _significant(test: dict[Any, Any]) -> str:
+    if not test["wins"] + test["losses"]:
+        return "no: always level"
+    if not test["decidable"]:
+        return "too few instances differ"
+    if test["p_holm"] >= SIGNIFICANCE:
+        return "no"
+    return "yes" if test["first_leads"] else "yes, in favour of the next"
+
+
+def proofs(scene: "Scene") -> Table:
+    """The solvers that supply the optimum, by what they are for."""
+    proved = scene.cells.assign(proved=scene.cells["proofs"] == scene.cells["runs"])
+    by_all = proved[proved.groupby("instance")["proved"].transform("all")]
+    apart = not proved["proved"].all() and not by_all.empty and len(scene.solvers) > 1
+    rows = []
+    for row in sorted(scene.rows, key=lambda row: (-row["proofs"], row["seconds"])):
+        seconds = by_all.loc[by_all["solver"] == row["solver"], "seconds"].to_numpy()
+        rows.append(
+            {
+                "Solver": row["label"],
+                "Proofs": f"{row['proofs']:.0f}/{row['runs']:.0f}",
+                "Time": duration(row["seconds"]),
+                "Time where all prove": duration(shifted_geometric_mean(seconds))
+                if apart
+                else NONE,
+                "Worst gap": percent_range(row["worst_low"], row["worst_high"]),
+            }
+        )
     caption = (
-        "Each solver's gap on each instance, averaged over seeds. "
-        "Where the gap is undefined, the loss in CNY/s."
+        f"The runs that proved their own answer on the {scene.problem} problem, "
+        "and their mean time."
     )
-    return Table("instances", caption, header, rows, 4, keys)
-
-
-def _gap_cell(cell: dict[Any, Any] | None, trouble: str | None) -> tuple[str, float | None]:
-    if trouble or cell is None:
-        return trouble or NONE, 1e300 if trouble in FAILED else None
-    if is_missing(cell["gap_low"]):
-        return f"loss {number_range(cell['loss_low'], cell['loss_high'])}", None
-    return percent_range(cell["gap_low"], cell["gap_high"]), cell["gap_low"]
+    caption += f" All prove {count(by_all['instance'].nunique(), 'instance')}." * apart
+    return table_of(f"{scene.problem}-proofs", caption, rows)
 
 
 def unanswered(frame: pd.DataFrame) -> Table | None:
@@ -176,7 +179,7 @@ def unanswered(frame: pd.DataFrame) -> Table | None:
         f"Runs without an answer.{_cut_short(runs)}",
         header,
         rows.to_numpy().tolist(),
-        5,
+        range(5),
     )
 
 
@@ -197,7 +200,7 @@ def late_runs(frame: pd.DataFrame) -> Table | None:
     ]
     header = ["Solver", "Instance", "Seed", "Status", "Limit", "Ended after"]
     caption = f"Runs that had not returned at their time limit.{_cut_short(runs)}"
-    return Table("late", caption, header, rows, 4)
+    return Table("late", caption, header, rows, range(4))
 
 
 def _cut_short(runs: pd.DataFrame) -> str:
@@ -223,4 +226,10 @@ def provenance(frame: pd.DataFrame) -> Table:
         ["Versions", values("versions")],
         ["Commit of the working directory", values("commit")],
     ]
-    return Table("provenance", "Recorded with each run.", ["Item", "Value"], rows, 2)
+    return Table(
+        "provenance",
+        "Recorded with each run.",
+        ["Item", "Value"],
+        [row for row in rows if row[1] != NONE],
+        (0, 1),
+    )

@@ -7,32 +7,37 @@ import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.solvers.built_in import BUILT_IN
-from cachegap.bench.solvers.own_code import traits
 from cachegap.models.arrays import Ints
 from cachegap.models.checker import Breakdown
 from cachegap.models.solution import empty_cache
 from cachegap.reports import style
+from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Chart, Command, Section, Table
 from cachegap.reports.style import Look
-from cachegap.reports.wording import number, percent_range, solver_label
+from cachegap.reports.wording import (
+    FIXED_SIZES,
+    PART_NAMES,
+    listing,
+    number,
+    percent,
+    percent_range,
+    solver_label,
+)
 
 _BINS = 200
 
 
-def worst_cases(scored: ScoredRuns, looks: dict[str, Look]) -> list[Section]:
+def worst_cases(scored: ScoredRuns, scenes: list[Scene], heuristics: list[str]) -> list[Section]:
     frame = scored.frame
+    runs = frame[
+        (frame["variant"] == "") & (frame["loss_low"] > 0) & frame["solver"].isin(heuristics)
+    ]
+    runs = runs.sort_values(["gap_low", "loss_low"], ascending=False, kind="stable")
     sections: list[Section] = []
-    runs = frame[(frame["variant"] == "") & (frame["loss_low"] > 0)]
-    runs = runs.sort_values(
-        ["problem", "gap_low", "loss_low"], ascending=[True, False, False], kind="stable"
-    )
-    for row in runs.drop_duplicates(["problem", "solver"]).to_dict("records"):
-        slot = scored.slots[row["instance"], row["solver"], row["seed"]]
-        built_in = slot.setup.argument.partition("[")[0]
-        if built_in not in BUILT_IN or not traits(built_in).exact:
-            name = f"worst-{len(sections) + 1}"
-            sections.append(_worst_case(scored, row, name, looks[row["solver"]]))
+    for scene in scenes:
+        worst = runs[runs["problem"] == scene.problem].drop_duplicates("solver").to_dict("records")
+        for row in sorted(worst, key=lambda row: heuristics.index(row["solver"])):
+            sections.append(_worst_case(scored, row, f"worst-{len(sections) + 1}", scene))
     return sections
 
 
@@ -46,7 +51,7 @@ def split_loss(own: Breakdown, best: Breakdown) -> dict[str, float]:
     }
 
 
-def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, look: Look) -> Section:
+def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, scene: Scene) -> Section:
     slot, optimum = (
         scored.slots[row["instance"], row["solver"], row["seed"]],
         scored.optima[row["instance"]],
@@ -70,8 +75,12 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, look: Look) 
             if optimum.best > optimum.tolerance
             else "a loss, where no placement is known to gain"
         )
-        + ".",
-        _draw(name, {label: (own, look), peer: (best, {"color": "#000000"})}, row["clusters"]),
+        + f".{_in_parts(row, scene)}",
+        _draw(
+            name,
+            {label: (own, scene.looks[slot.solver]), peer: (best, {"color": "#000000"})},
+            row["clusters"],
+        ),
         Table(
             name,
             f"The loss of {label} against the {peer} placement. A negative part is a saving.",
@@ -93,6 +102,18 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, look: Look) 
         instance = f"cachegap.Results({str(scored.folder)!r}).instance({slot.instance!r})"
         blocks.append(Command(f"cachegap.solve({instance}, your_function, seed={slot.seed})"))
     return Section(f"{label}, {row['problem']} problem", blocks)
+
+
+def _in_parts(row: dict[Any, Any], scene: Scene) -> str:
+    cells = scene.all_cells.set_index(["instance", "solver"])
+    cell = cells.loc[[(row["instance"], row["solver"])]].iloc[0]
+    if cell[["placement", "gap_best"]].isna().any():
+        return ""
+    parts = [
+        f"{percent(cell[key] / cell['best_gain'])} from {name[0].lower() + name[1:]}"
+        for key, name in PART_NAMES.items()
+    ]
+    return f" That is {listing(parts)}."
 
 
 def _placement(scored: ScoredRuns, name: str, solver: str, seed: int) -> tuple[Ints, Breakdown]:
@@ -135,7 +156,9 @@ def _draw(name: str, placements: dict[str, tuple[Ints, Look]], clusters: int) ->
             )
         style.name_rows(axes, [f"Cluster {k + 1}" for k in range(clusters)])
         axes.set(
-            title=style.short(label, 26), xlabel="Layer (rank by demand)", xlim=(0.5, end + 0.5)
+            title=style.short(label.removesuffix(FIXED_SIZES), 28),
+            xlabel="Layer (rank by demand)",
+            xlim=(0.5, end + 0.5),
         )
         axes.locator_params(axis="x", nbins=4, integer=True)
         axes.grid(False)

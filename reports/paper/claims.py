@@ -1,98 +1,149 @@
-"""The paper's claims, each as a test on one study.
+"""The paper's claims, each with its section and a test on one study under one reading.
 
-A test returns whether the claim holds, or None where it does not apply, and the figures.
 Comparisons between methods use the sweep over the SIR threshold, on which the paper makes them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from cachegap.reports.paper.experiments import Study
-from cachegap.reports.wording import number, number_range, percent, percent_range
-
-Verdict = tuple[bool | np.bool_ | None, str]
+from cachegap.reports.paper.study import Study, share
+from cachegap.reports.wording import count, number, number_range, percent, percent_range
 
 NEAR = 0.05  # of the optimal gain: "near the optimum"
 VANISHED = 0.01  # of the optimal gain, or of a rate: "negligible"
-_NO_GAIN: Verdict = None, "caching does not pay"
+_NAMES = {"greedy": "Algorithm 1", "alternating": "Algorithm 2"}
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    FAILS = "fails"
+    NO_EVIDENCE = "no evidence"  # the test could not have failed
+    NOT_APPLICABLE = "does not apply"
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    figures: str
+    caveat: str = ""  # how a claim that holds is not to be misread
+
+    def __str__(self) -> str:
+        return f"{self.verdict} {self.caveat * (self.verdict == Verdict.HOLDS)}".strip()
 
 
 @dataclass(frozen=True)
 class Claim:
     text: str
+    section: str
     rule: str
-    test: Callable[[Study], Verdict]
+    test: Callable[[Study], Finding]
 
 
-def _sweep(study: Study, name: str = "min_sir_db") -> pd.DataFrame:
-    return study.points[study.points["sweep"] == name]
+_NO_GAIN = Finding(Verdict.NOT_APPLICABLE, "caching does not pay")
 
 
-def _share(points: pd.DataFrame, high: str, low: str) -> "pd.Series[float]":
-    """A difference in ECE as a share of the fixed problem's optimal gain, where there is one."""
-    return ((points[high] - points[low]) / points["gain_fixed"]).round(7).dropna() + 0.0
+def _found(holds: bool | np.bool_, figures: str, caveat: str = "") -> Finding:
+    return Finding(Verdict.HOLDS if holds else Verdict.FAILS, figures, caveat)
 
 
 def _span(values: "pd.Series[float]", show: Callable[[float], str] = number) -> str:
-    return f"{show(values.iloc[0])} to {show(values.iloc[-1])}"
+    first, last = show(values.iloc[0]), show(values.iloc[-1])
+    return f"{first} at both ends" if first == last else f"from {first} to {last}"
 
 
-def _simulation_agrees(study: Study) -> Verdict:
+def _simulation_agrees(study: Study) -> Finding:
     worst = (study.links["stp"] - study.links["simulated_stp_mean"]).abs().max()
-    return worst <= VANISHED, f"largest difference {number(worst, 2)}"
+    return _found(worst <= VANISHED, f"largest difference {number(worst, 2)}")
 
 
-def _with_threshold(column: str, sign: int, study: Study) -> Verdict:
-    steps = sign * study.links.groupby(["kind", "value"])[column].diff().dropna()
-    return (steps > 0).all(), f"at {(steps > 0).sum()} of {len(steps)} steps"
+def _with_threshold(column: str, sign: int, study: Study) -> Finding:
+    steps = sign * study.links.groupby(["kind", "value"])[column].diff().dropna() > 0
+    return _found(steps.all(), f"at {steps.sum()} of {len(steps)} steps", "by definition")
 
 
-def _with_parameter(kind: str, column: str, study: Study) -> Verdict:
+def _with_parameter(kind: str, column: str, study: Study) -> Finding:
     links = study.links[study.links["kind"] == kind]
     rises = links.groupby("min_sir_db")[column].diff().dropna() > 0
     ends = _span(links[links["min_sir_db"] == 10][column])
-    return rises.all(), f"at {rises.sum()} of {len(rises)} steps; {ends} at 10 dB"
+    return _found(rises.all(), f"at {rises.sum()} of {len(rises)} steps; {ends} at 10 dB")
 
 
-def _theorem_matches(kind: str, study: Study) -> Verdict:
+def _theorem_matches(kind: str, study: Study) -> Finding:
     links = study.links[study.links["kind"] == kind]
     links = links[links["value"] == 4] if kind == "macro" else links
     short = (1 - links["theorem"] / links["definition"]).abs()
-    return short.max() <= VANISHED, f"differs by {percent_range(short.min(), short.max())}"
+    return _found(short.max() <= VANISHED, f"differs by {percent_range(short.min(), short.max())}")
 
 
-def _trend(name: str, sign: int, study: Study) -> Verdict:
-    points = _sweep(study, name)
-    steps = sign * points[["greedy", "alternating"]].diff().dropna().to_numpy() > 0
-    ends = (
-        f"Algorithm 1 {_span(points['greedy'])}, Algorithm 2 {_span(points['alternating'])} CNY/s"
+def _trend(name: str, sign: int, study: Study) -> Finding:
+    """A step counts if caching pays at either end. The paper speaks only of caches in use."""
+    points, steps = study.sweep(name), []
+    for method, problem in (("greedy", "fixed"), ("alternating", "joint")):
+        pays = points[f"gain_{problem}"].notna().to_numpy()
+        rises = sign * np.diff(points[method]) > points["tolerance"].max()
+        steps += rises[pays[:-1] | pays[1:]].tolist()
+    if not steps:
+        return _NO_GAIN
+    ends = ", ".join(f"{label} {_span(points[method])}" for method, label in _NAMES.items())
+    return _found(all(steps), f"at {sum(steps)} of {len(steps)} steps; {ends} CNY/s")
+
+
+def _rises_with_layers(study: Study) -> Finding:
+    """The paper puts the rise down to better use of the caches, which would show in the gain."""
+    trend, points = _trend("layers", 1, study), study.sweep("layers")
+    first = points["greedy"] - points["empty_fixed"]
+    second = points["alternating"] - points["empty_joint"]
+    figures = (
+        f"{trend.figures}. An empty cache's ECE goes {_span(points['empty_fixed'])}, and their "
+        f"gains over an empty cache {_span(first)} and {_span(second)}"
     )
-    return steps.all(), f"at {steps.sum()} of {steps.size} steps; {ends}"
+    hollow = all(gain.iloc[-1] <= gain.iloc[0] for gain in (first, second))
+    return replace(
+        trend, figures=figures, caveat="only through the empty cache's constant" * hollow
+    )
 
 
-def _lead_shrinks(method: str, study: Study) -> Verdict:
-    points = _sweep(study, "zipf")
+def _lead_shrinks(method: str, study: Study) -> Finding:
+    points = study.sweep("zipf")
     lead = (points[method] - points["mplp"]).abs()
-    return lead.iloc[-1] < lead.iloc[0], f"{_span(lead)} CNY/s"
+    return _shrinks(lead, share(points, method, "mplp").abs())
 
 
-def _near(reference: str, study: Study) -> Verdict:
-    gap = _share(_sweep(study), reference, "greedy")
-    return (
-        _NO_GAIN
-        if gap.empty
-        else (gap.max() <= NEAR, f"short by {percent_range(gap.min(), gap.max())}")
+def _closes_with_layers(study: Study) -> Finding:
+    points = study.sweep("layers")
+    return _shrinks(
+        points["relaxed_global"] - points["greedy"], share(points, "relaxed_global", "greedy")
     )
 
 
-def _beats(winner: str, loser: str, study: Study) -> Verdict:
-    points = _sweep(study)
+def _shrinks(distance: "pd.Series[float]", shares: "pd.Series[float]") -> Finding:
+    """The paper measures a distance in CNY/s, and so does the test."""
+    figures, caveat = f"{_span(distance)} CNY/s", ""
+    if len(shares := shares.dropna()) > 1:
+        figures += f", and {_span(shares, percent)} of the gain"
+        if shares.iloc[-1] > shares.iloc[0]:
+            caveat = f"in CNY/s, while the share of the gain goes {_span(shares, percent)}"
+    return _found(distance.iloc[-1] < distance.iloc[0], figures, caveat)
+
+
+def _near(reference: str, study: Study) -> Finding:
+    short = share(study.sweep(), reference, "greedy").dropna()
+    if short.empty:
+        return _NO_GAIN
+    return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
+
+
+def _beats(winner: str, loser: str, study: Study) -> Finding:
+    points = study.sweep()
     lead = points[winner] - points[loser]
-    return (lead > points["tolerance"]).all(), f"lead {number_range(lead.min(), lead.max())} CNY/s"
+    return _found(
+        (lead > points["tolerance"]).all(), f"lead {number_range(lead.min(), lead.max())} CNY/s"
+    )
 
 
 def split_lead(points: pd.DataFrame) -> tuple[float, float]:
@@ -101,142 +152,125 @@ def split_lead(points: pd.DataFrame) -> tuple[float, float]:
     return smaller.mean(), (points["alternating"] - points["greedy_at_floors"]).mean()
 
 
-def _second_beats_first(study: Study) -> Verdict:
-    holds, lead = _beats("alternating", "greedy", study)
-    smaller, placed = map(number, split_lead(_sweep(study)))
-    return holds, f"{lead}; on average {smaller} from smaller layers and {placed} from placement"
-
-
-def _stable(study: Study) -> Verdict:
-    points = study.points
-    improvable = (points["improving_moves"] + points["improving_swaps"].fillna(0) > 0).sum()
-    pairs = points["blocking_pairs"].sum()
-    return (
-        pairs == 0,
-        (
-            f"{pairs} blocking pairs; a move or swap would improve "
-            f"{improvable} of {len(points)} placements"
-        ),
+def _second_beats_first(study: Study) -> Finding:
+    found, (smaller, placed) = _beats("alternating", "greedy", study), split_lead(study.sweep())
+    figures = (
+        f"{found.figures}; on average {number(smaller)} from smaller "
+        f"layers and {number(placed)} from placement"
+    )
+    return _found(
+        found.verdict == Verdict.HOLDS,
+        figures,
+        "mostly through smaller layers" * bool(smaller > placed),
     )
 
 
-def _vanishes(name: str, high: str, low: str, study: Study) -> Verdict:
-    points = _sweep(study, name)
-    if np.isnan(points["gain_fixed"].iloc[-1]):
+def _stable(study: Study) -> Finding:
+    points = study.sweep()
+    figures = count(int(pairs := points["blocking_by_z"].sum()), "blocking pair")
+    if not pairs and points["equal_cells"].all():
+        why = "with equal S_k, all layers rank the clusters alike by what they earn there"
+        return Finding(Verdict.NO_EVIDENCE, f"{figures}, but {why}")
+    if not pairs and not points["could_block"].any():
+        return Finding(Verdict.NO_EVIDENCE, f"{figures}, but no placement could have one")
+    return _found(not pairs, figures)
+
+
+def _vanishes(name: str, high: str, low: str, study: Study) -> Finding:
+    apart = share(study.sweep(name), high, low).abs()
+    if np.isnan(apart.iloc[-1]):
         return _NO_GAIN
-    gap = _share(points, high, low).abs()
-    return gap.iloc[-1] <= VANISHED, f"{_span(gap, percent)} of the gain"
+    return _found(apart.iloc[-1] <= VANISHED, f"{_span(apart.dropna(), percent)} of the gain")
 
 
-def _closes_with_layers(study: Study) -> Verdict:
-    points = _sweep(study, "layers")
-    gap = points["relaxed"] - points["greedy"]
-    return abs(gap.iloc[-1]) < abs(gap.iloc[0]), f"{_span(gap)} CNY/s"
-
-
-def _bounds(other: str, study: Study) -> Verdict:
-    margin = study.points["relaxed"] - study.points[other]
-    below = margin < -study.points["tolerance"]
-    worst = f", by up to {number(-margin.min())} CNY/s" * bool(below.any())
-    return not below.any(), f"below it at {below.sum()} of {len(below)} points{worst}"
-
-
-def _converges(study: Study) -> Verdict:
-    done = study.points["outcome"] == "converged"
-    return (
-        done.all(),
-        (
-            f"at {done.sum()} of {len(done)} points, within "
-            f"{study.points['iterations'].max()} iterations"
-        ),
+def _bounds(study: Study) -> Finding:
+    points = study.points
+    below, local = (
+        points[relaxed] - points[other] < -points["tolerance"]
+        for relaxed, other in (("relaxed_global", "greedy"), ("relaxed", "optimum_fixed"))
     )
+    figures = (
+        f"below it at {below.sum()} of {len(points)} points. Iterating finds only a local optimum, "
+        f"which is under the integer optimum at {local.sum()}"
+    )
+    return _found(not below.any(), figures)
 
 
-_STEPS, _BOTH = "At every step.", "At every step, for both algorithms."
+def _convex(study: Study) -> Finding:
+    points = study.points[study.points["gain_fixed"].notna()]
+    if points.empty:
+        return _NO_GAIN
+    bent = points["sag"] > points["tolerance"]
+    figures = (
+        f"under the chord at {bent.sum()} of {len(points)} points, "
+        f"by up to {number(points['sag'].max())} CNY/s"
+    )
+    return _found(not bent.any(), figures)
+
+
+def _converges(study: Study) -> Finding:
+    points = study.points.dropna(subset="outcome")
+    done = points["outcome"] == "converged"
+    most = count(int(points["iterations"].max()), "iteration")
+    return _found(done.all(), f"at {done.sum()} of {len(done)} points, within {most}")
+
+
+_STEPS, _BOTH = "At every step.", "For both algorithms, at every step where caching pays."
 _ALL, _CLOSE = "At every SIR threshold.", f"Within {NEAR:.0%} of the gain at every SIR threshold."
-_AT_END = f"Within {VANISHED:.0%} of the gain at 8,000 layers."
-_SMALLER = "Smaller at skew 3 than at 0.5."
+_AT_END = f"Within {VANISHED:.0%} of the gain at 8,000 layers, with the cache grown in step."
+_SMALLER = "Smaller at skew 10 than at 0.5, in CNY/s."
+_SKEWED = f"Within {VANISHED:.0%} of the fixed problem's gain at skew 10."
+_AGREES = f"Within {VANISHED:.0%} at every SIR threshold."
 
+# fmt: off
 CLAIMS = [
-    Claim(
-        "Theorem 2 matches simulation",
-        f"STP within {VANISHED:g} on every curve.",
-        _simulation_agrees,
-    ),
-    Claim(
-        "Theorem 1 agrees with Definition 1: clusters",
-        f"Within {VANISHED:.0%}.",
-        partial(_theorem_matches, "cluster"),
-    ),
-    Claim(
-        "Theorem 1 agrees with Definition 1: macro cell",
-        f"Within {VANISHED:.0%}.",
-        partial(_theorem_matches, "macro"),
-    ),
-    Claim("STP falls as the SIR threshold rises", _STEPS, partial(_with_threshold, "stp", -1)),
-    Claim(
-        "STP rises with the cells in a cluster", _STEPS, partial(_with_parameter, "cells", "stp")
-    ),
-    Claim(
-        "Lower path loss does not improve macro STP",
-        _STEPS,
-        partial(_with_parameter, "macro", "stp"),
-    ),
-    Claim("ESR rises with the SIR threshold", _STEPS, partial(_with_threshold, "theorem", 1)),
-    Claim(
-        "ESR rises with the cells in a cluster",
-        _STEPS,
-        partial(_with_parameter, "cells", "theorem"),
-    ),
-    Claim("ECE rises with the SIR threshold", _BOTH, partial(_trend, "min_sir_db", 1)),
-    Claim("ECE rises with the cache size", _BOTH, partial(_trend, "total_mbit", 1)),
-    Claim("ECE falls as backhaul gets dearer", _BOTH, partial(_trend, "backhaul_w_per_bit", -1)),
-    Claim("ECE rises with the number of layers", _BOTH, partial(_trend, "layers", 1)),
-    Claim(
-        "Skew narrows the distance from Algorithm 1 to MPLP",
-        _SMALLER,
-        partial(_lead_shrinks, "greedy"),
-    ),
-    Claim(
-        "Skew narrows the distance from Algorithm 2 to MPLP",
-        _SMALLER,
-        partial(_lead_shrinks, "alternating"),
-    ),
-    Claim(
-        "At high skew Algorithm 1 equals MPLP",
-        f"Within {VANISHED:.0%} of the gain at skew 3.",
-        partial(_vanishes, "zipf", "greedy", "mplp"),
-    ),
-    Claim("Algorithm 1 is near the optimum", _CLOSE, partial(_near, "optimum_fixed")),
-    Claim("Algorithm 1 is near the relaxed value", _CLOSE, partial(_near, "relaxed")),
-    Claim(
-        "More layers bring Algorithm 1 nearer the relaxed value",
-        "Nearer at 10 layers than at 2.",
-        _closes_with_layers,
-    ),
-    Claim("Algorithm 1 beats MPLP", _ALL, partial(_beats, "greedy", "mplp")),
-    Claim("Algorithm 1 is stable (Theorem 3)", "No blocking pair at any point.", _stable),
-    Claim(
-        "Algorithm 1's gap vanishes as the problem grows (Theorem 4)",
-        _AT_END,
-        partial(_vanishes, "videos", "optimum_fixed", "greedy"),
-    ),
-    Claim(
-        "The relaxed value meets the optimum as the problem grows (Theorem 4)",
-        _AT_END,
-        partial(_vanishes, "videos", "relaxed", "optimum_fixed"),
-    ),
-    Claim(
-        "The relaxed value is an upper bound on Algorithm 1",
-        "At every point.",
-        partial(_bounds, "greedy"),
-    ),
-    Claim(
-        "The relaxed value is an upper bound on the optimum",
-        "At every point.",
-        partial(_bounds, "optimum_fixed"),
-    ),
-    Claim("Algorithm 2 converges", "At every point.", _converges),
-    Claim("Algorithm 2 beats Algorithm 1", _ALL, _second_beats_first),
-    Claim("Algorithm 2 beats MPLP", _ALL, partial(_beats, "alternating", "mplp")),
+    Claim("Theorem 1 agrees with Definition 1: clusters", "III-B", _AGREES,
+          partial(_theorem_matches, "cluster")),
+    Claim("Theorem 1 agrees with Definition 1: macro cell", "III-B", _AGREES,
+          partial(_theorem_matches, "macro")),
+    Claim("The relaxed problem (33) is convex", "IV-A",
+          "Its objective is not under the chord, halfway from an empty cache to its optimum.",
+          _convex),
+    Claim("Algorithm 1 is near the optimum", "IV-A", _CLOSE, partial(_near, "optimum_fixed")),
+    Claim("Algorithm 1 is stable (Theorem 3)", "IV-B",
+          "No blocking pair at any SIR threshold. A requested layer prefers the larger z, among "
+          "the clusters that are tried for it.", _stable),
+    Claim("The relaxed and the integer problem agree in the limit (Theorem 4)", "IV-B", _AT_END,
+          partial(_vanishes, "videos", "relaxed_global", "optimum_fixed")),
+    Claim("Algorithm 2 converges", "V", "At every point.", _converges),
+    Claim("Theorem 2 matches simulation", "VI", f"STP within {VANISHED:g} on every curve.",
+          _simulation_agrees),
+    Claim("STP falls as the SIR threshold rises", "VI", _STEPS,
+          partial(_with_threshold, "stp", -1)),
+    Claim("STP rises with the cells in a cluster", "VI", _STEPS,
+          partial(_with_parameter, "cells", "stp")),
+    Claim("Lower path loss does not improve macro STP", "VI", _STEPS,
+          partial(_with_parameter, "macro", "stp")),
+    Claim("ESR rises with the SIR threshold", "VI", _STEPS, partial(_with_threshold, "theorem", 1)),
+    Claim("ESR rises with the cells in a cluster", "VI", _STEPS,
+          partial(_with_parameter, "cells", "theorem")),
+    Claim("ECE rises with the SIR threshold", "VI", _BOTH, partial(_trend, "min_sir_db", 1)),
+    Claim("The relaxed optimum is an upper bound on Algorithm 1", "VI",
+          "At every point, with (33) solved globally.", _bounds),
+    Claim("Algorithm 1 is near that bound", "VI", _CLOSE, partial(_near, "relaxed_global")),
+    Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, _second_beats_first),
+    Claim("Algorithm 1 beats MPLP", "VI", _ALL, partial(_beats, "greedy", "mplp")),
+    Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_beats, "alternating", "mplp")),
+    Claim("Skew narrows the distance from Algorithm 1 to MPLP", "VI", _SMALLER,
+          partial(_lead_shrinks, "greedy")),
+    Claim("Skew narrows the distance from Algorithm 2 to MPLP", "VI", _SMALLER,
+          partial(_lead_shrinks, "alternating")),
+    Claim("At high skew Algorithm 1 equals MPLP", "VI", _SKEWED,
+          partial(_vanishes, "zipf", "greedy", "mplp")),
+    Claim("At high skew Algorithm 2 equals MPLP", "VI", _SKEWED,
+          partial(_vanishes, "zipf", "alternating", "mplp")),
+    Claim("ECE rises with the cache size", "VI", _BOTH, partial(_trend, "total_mbit", 1)),
+    Claim("ECE falls as backhaul gets dearer", "VI", _BOTH,
+          partial(_trend, "backhaul_w_per_bit", -1)),
+    Claim("ECE rises with the number of layers", "VI", _BOTH, _rises_with_layers),
+    Claim("More layers bring Algorithm 1 nearer the bound", "VI",
+          "Nearer at 10 layers than at 2, in CNY/s.", _closes_with_layers),
+    Claim("Algorithm 1 nears the optimum as the problem grows (a remark on Theorem 4)", "VI",
+          _AT_END, partial(_vanishes, "videos", "optimum_fixed", "greedy")),
 ]
+# fmt: on

@@ -1,18 +1,24 @@
 """The paper's experiments, at our default setting and at seeded draws of what the paper omits."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cachegap.bench.measures.loss_parts import PARTS, loss_parts
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.plan import Batch
 from cachegap.bench.runner import Execution, Progress, run_batches
 from cachegap.bench.solvers.registry import resolve_all
+from cachegap.heuristics.alternating import Slack
+from cachegap.heuristics.greedy import Reading
+from cachegap.heuristics.relaxation import relax
 from cachegap.instances.case import Case, build
 from cachegap.instances.links import channels
 from cachegap.instances.scenario import Scenario
@@ -20,19 +26,24 @@ from cachegap.instances.settings_file import validate, with_keys
 from cachegap.instances.suite import RunOptions
 from cachegap.models import radio, simulation
 from cachegap.models.checker import check
+from cachegap.models.clock import Clock
 from cachegap.models.errors import InputError
-from cachegap.models.instance import Instance, Problem
+from cachegap.models.instance import Problem
+from cachegap.reports.paper import theory
+from cachegap.reports.paper.study import Study
 
 TRIALS = 40_000
 THRESHOLDS_DB = [0.0, 5.0, 10.0, 15.0, 20.0]
 SWEEPS: dict[str, list[float]] = {
     "small_cells.min_sir_db": THRESHOLDS_DB,
-    "catalogue.zipf": [0.5, 1.0, 1.5, 2.0, 3.0],
+    "catalogue.zipf": [0.5, 1.0, 1.5, 2.0, 3.0, 10.0],
     "cache.total_mbit": [500.0, 1000.0, 1500.0, 2000.0, 2500.0],
     "cache.backhaul_w_per_bit": [0.5, 1.0, 1.5, 2.0, 2.5],  # times the setting's own
     "catalogue.layers": [2, 3, 5, 8, 10],
     "catalogue.videos": [25, 100, 400, 1600],  # with the cache growing in step
 }
+# No claim needs these points, so they are run only at the default setting, whose figures show them.
+_FOR_FIGURES: dict[str, list[float]] = {"zipf": [1.5, 2.0, 3.0], "videos": [25, 400]}
 SAMPLED = {
     "Cells in each cluster": "1 to 5, each on its own",
     "Amplifier factors": "2 to 8, uniform, for each tier",
@@ -40,9 +51,12 @@ SAMPLED = {
     "Backhaul coefficient": "1e-4 to 2e-3 W/bit, log-uniform",
     "Layer floors": "40% to 95% of an equal layer, uniform",
 }
-_SOLVERS: dict[Problem, list[str]] = {
-    "fixed": ["exact", "greedy", "mplp"],
-    "joint": ["exact", "alternating"],
+_GREEDY: dict[Reading, str] = {"printed": "greedy", "support": "greedy[reading=support]"}
+_ALTERNATING: dict[tuple[Reading, Slack], str] = {
+    ("printed", "equal"): "alternating",
+    ("support", "equal"): "alternating[reading=support]",
+    ("printed", "nearest"): "alternating[slack=nearest]",
+    ("support", "nearest"): "alternating[reading=support,slack=nearest]",
 }
 _MOST_SAMPLES = 1000
 
@@ -51,34 +65,57 @@ class IncompleteError(RuntimeError):
     """A run failed or left an optimum unproven, so no verdict would be sound."""
 
 
-@dataclass(frozen=True)
-class Study:
-    """Every experiment at one setting. The first of a list is at the default setting."""
-
-    points: pd.DataFrame  # one row per sweep and value; ECE in CNY/s
-    links: pd.DataFrame  # one row per link and threshold; rates in Mbit/s
+class _Point(NamedTuple):
+    name: str
+    sweep: str
+    x: float
+    scenario: Scenario
+    base: bool  # at Table I's values, which every sweep passes through
+    joint: bool  # Algorithm 2 is run on it
 
 
 def run_experiments(
     folder: Path, samples: int, seed: int, jobs: int, progress: Progress
 ) -> list[Study]:
+    """The first study is at the default setting."""
     if not 0 <= samples <= _MOST_SAMPLES or seed < 0:
         raise InputError(f"samples must be from 0 to {_MOST_SAMPLES}, and the seed 0 or more")
     rng = np.random.default_rng(seed)
     settings = [_scenario({}), *(_draw(rng) for _ in range(samples))]
+    sweeps = [list(_points(number, setting)) for number, setting in enumerate(settings)]
+    points = list({point.name: point for sweep in sweeps for point in sweep}.values())
 
-    def instances(problem: Problem) -> Iterator[Instance]:
-        for number, setting in enumerate(settings):
-            for name, _, _, scenario in _points(number, setting):
-                named = scenario.model_copy(
-                    update={"name": f"{name}-{problem}", "problem": problem}
-                )
-                yield build(Case(named, None, name))
+    def batch(
+        problem: Problem, at: list[_Point], solvers: list[str], *, in_parts: bool = False
+    ) -> Batch:
+        named = (
+            p.scenario.model_copy(update={"name": f"{p.name}-{problem}", "problem": problem})
+            for p in at
+        )
+        instances = (build(Case(scenario, None, str(scenario.name))) for scenario in named)
+        return Batch(instances, RunOptions(), resolve_all(["exact", *solvers]), True, in_parts)
 
+    plain = [solver for (_, slack), solver in _ALTERNATING.items() if slack == "equal"]
     batches = [
-        Batch(instances(p), RunOptions(), resolve_all(names), True) for p, names in _SOLVERS.items()
+        batch("fixed", points, [*_GREEDY.values(), "mplp"]),
+        batch("joint", [p for p in points if p.joint and not p.base], plain),
+        batch("joint", [p for p in points if p.base], list(_ALTERNATING.values()), in_parts=True),
     ]
-    run_batches(batches, folder, Execution(jobs=jobs, retry_failed=True), progress)
+    simulator = ThreadPoolExecutor(1)  # it fills the moments that the runs leave idle
+    links = [simulator.submit(_links, setting) for setting in settings]
+    try:
+        run_batches(batches, folder, Execution(jobs=jobs, retry_failed=True), progress)
+        scored = _complete(folder)
+        parts = loss_parts(scored).set_index(["instance", "solver"])
+        return [
+            Study(_measure(scored, sweep), link.result(), _parts(scored, parts, sweep))
+            for sweep, link in zip(sweeps, links, strict=True)
+        ]
+    finally:
+        simulator.shutdown(cancel_futures=True)
+
+
+def _complete(folder: Path) -> ScoredRuns:
     scored = ScoredRuns(folder)
     unproven = [
         f"{name} has no proven optimum"
@@ -87,10 +124,7 @@ def run_experiments(
     ]
     if trouble := scored.contradictions + scored.failures + unproven:
         raise IncompleteError(trouble[0])
-    return [
-        Study(_measure(scored, number, setting), _links(setting))
-        for number, setting in enumerate(settings)
-    ]
+    return scored
 
 
 def _scenario(keys: dict[str, Any], base: Scenario | None = None) -> Scenario:
@@ -114,51 +148,101 @@ def _draw(rng: np.random.Generator) -> Scenario:
     )
 
 
-def _points(number: int, setting: Scenario) -> Iterator[tuple[str, str, float, Scenario]]:
+def _points(number: int, setting: Scenario) -> Iterator[_Point]:
     catalogue, cache = setting.catalogue, setting.cache
     for key, values in SWEEPS.items():
-        sweep = key.partition(".")[2]
+        section, _, sweep = key.partition(".")
         for value in values:
+            if number and value in _FOR_FIGURES.get(sweep, []):
+                continue
             x = value * cache.backhaul_w_per_bit if sweep == "backhaul_w_per_bit" else value
+            if x == getattr(getattr(setting, section), sweep):
+                yield _Point(f"setting{number}-base", sweep, x, setting, True, True)
+                continue
             keys = {key: x}
-            if (
-                sweep == "layers"
-            ):  # floors keep their share of a layer, or ten would not fit a video
+            if sweep == "layers":  # floors keep their share of a layer, or ten would not fit
                 keys["catalogue.min_layer_mbit"] = (
                     catalogue.min_layer_mbit[0] * catalogue.layers / x
                 )
             if sweep == "videos":
                 keys["cache.total_mbit"] = cache.total_mbit * x / catalogue.videos
-            yield f"setting{number}-{sweep}{value:g}", sweep, x, _scenario(keys, setting)
+            joint = sweep != "videos" or number == 0  # only a figure needs those, and they are slow
+            name = f"setting{number}-{sweep}{value:g}"
+            yield _Point(name, sweep, x, _scenario(keys, setting), False, joint)
 
 
-def _measure(scored: ScoredRuns, number: int, setting: Scenario) -> pd.DataFrame:
-    rows = []
-    for name, sweep, x, _ in _points(number, setting):
-        fixed, joint = f"{name}-fixed", f"{name}-joint"
-        greedy, alternating = (
-            scored.run(fixed, "greedy"),
-            scored.runs[scored.slots[joint, "alternating", 0].key],
+def _measure(scored: ScoredRuns, points: list[_Point]) -> pd.DataFrame:
+    rows: dict[str, dict[str, Any]] = {}
+    for point in points:
+        if point.name not in rows:
+            rows[point.name] = _fixed(scored, point) | (
+                _joint(scored, point) if point.joint else {}
+            )
+    return pd.DataFrame({"sweep": p.sweep, "x": p.x, "base": p.base} | rows[p.name] for p in points)
+
+
+def _optimum(scored: ScoredRuns, point: _Point, problem: Problem) -> dict[str, float]:
+    optimum = scored.optima[f"{point.name}-{problem}"]
+    return {
+        f"empty_{problem}": optimum.empty.ece,
+        f"optimum_{problem}": optimum.empty.ece + optimum.best,
+        f"gain_{problem}": optimum.best if optimum.best > optimum.tolerance else np.nan,
+    }
+
+
+def _twins(reading: Reading, row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key if reading == "printed" else f"{key}_{reading}": value for key, value in row.items()
+    }
+
+
+def _fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
+    name = f"{point.name}-fixed"
+    instance, optimum = scored.instance(name), scored.optima[name]
+    best = theory.relaxed_optimum(instance)
+    gain = theory.relaxed_gain(instance, best)
+    row: dict[str, Any] = _optimum(scored, point, "fixed") | {
+        "relaxed": scored.record(name, "greedy").details["relaxed"],
+        "relaxed_global": optimum.empty.ece + gain,
+        "sag": gain / 2 - theory.relaxed_gain(instance, best / 2),
+        "mplp": scored.record(name, "mplp").ece,
+        "tolerance": optimum.tolerance,
+        "equal_cells": len(set(instance.cells)) == 1,
+    }
+    # Two tests need placements, and are made over the SIR threshold alone.
+    x = relax(instance, Clock(math.inf)).x if point.sweep == "min_sir_db" else None
+    for reading, solver in _GREEDY.items():
+        run = scored.record(name, solver)
+        own: dict[str, Any] = {"greedy": run.ece, **run.stability}
+        if x is not None and (answer := scored.run(name, solver).solution) is not None:
+            own["blocking_by_z"], own["could_block"] = theory.blocking_by_z(
+                instance, x, answer.cluster, reading
+            )
+            own["greedy_at_floors"] = check(
+                scored.instance(f"{point.name}-joint"), answer.cluster
+            ).ece
+        row |= _twins(reading, own)
+    return row
+
+
+def _joint(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
+    row: dict[str, Any] = _optimum(scored, point, "joint")
+    for reading in _GREEDY:
+        run = scored.record(f"{point.name}-joint", _ALTERNATING[reading, "equal"])
+        iterations = len(run.details["ece_by_iteration"]) - 1
+        row |= _twins(
+            reading,
+            {"alternating": run.ece, "outcome": run.details["outcome"], "iterations": iterations},
         )
-        assert greedy.solution is not None
-        row = {
-            "sweep": sweep,
-            "x": x,
-            "relaxed": greedy.details["relaxed"],
-            "greedy": greedy.ece,
-            "mplp": scored.runs[scored.slots[fixed, "mplp", 0].key].ece,
-            "alternating": alternating.ece,
-            "greedy_at_floors": check(scored.instance(joint), greedy.solution.cluster).ece,
-            "outcome": alternating.details["outcome"],
-            "iterations": len(alternating.details["ece_by_iteration"]) - 1,
-            "tolerance": scored.optima[fixed].tolerance,
-            **greedy.stability,
-        }
-        for problem, optimum in (("fixed", scored.optima[fixed]), ("joint", scored.optima[joint])):
-            row[f"optimum_{problem}"] = optimum.empty.ece + optimum.best
-            row[f"gain_{problem}"] = optimum.best if optimum.best > optimum.tolerance else np.nan
-        rows.append(row)
-    return pd.DataFrame(rows)
+    return row
+
+
+def _parts(scored: ScoredRuns, parts: pd.DataFrame, points: list[_Point]) -> pd.DataFrame:
+    name = next(f"{point.name}-joint" for point in points if point.base)
+    optimum = scored.optima[name]
+    losses = parts.reindex([(name, solver) for solver in _ALTERNATING.values()])[PARTS]
+    shares = losses / (optimum.best if optimum.best > optimum.tolerance else np.nan)
+    return shares.set_axis(pd.MultiIndex.from_tuples(_ALTERNATING, names=["reading", "slack"]))
 
 
 def _links(setting: Scenario) -> pd.DataFrame:

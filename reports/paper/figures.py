@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from cachegap.models.instance import Problem
 from cachegap.reports import style
 from cachegap.reports.document import Chart
+from cachegap.reports.paper.study import gap
 from cachegap.reports.style import Look
 
 THRESHOLD = "SIR threshold (dB)"
@@ -69,19 +71,19 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
 
 def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     data, (axis, subject, factor) = points[points["sweep"] == sweep], _AXES[sweep]
-    known = style.looks_for(["exact", "greedy", "alternating", "mplp"])
+    support = {name: f"{name}[reading=support]" for name in ("greedy", "alternating")}
+    known = style.looks_for(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
-    lines: dict[str, tuple[str, str, Look]] = {
-        "optimum_joint": ("Optimum, joint", "", known["exact"] | hollow | {"linestyle": "--"}),
-        "alternating": ("Algorithm 2", "joint", known["alternating"]),
-        "optimum_fixed": ("Optimum, fixed", "", known["exact"]),
-        "relaxed": (
-            "Relaxation",
-            "fixed",
-            {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow,
-        ),
-        "greedy": ("Algorithm 1", "fixed", known["greedy"]),
+    bound = {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow
+    lines: dict[str, tuple[str, Problem | None, Look]] = {
+        "optimum_joint": ("Optimum, joint", None, known["exact"] | hollow | {"linestyle": "--"}),
+        "alternating": ("Algorithm 2, printed", "joint", known["alternating"]),
+        "alternating_support": ("Algorithm 2, support", "joint", known[support["alternating"]]),
         "mplp": ("MPLP", "fixed", known["mplp"]),
+        "optimum_fixed": ("Optimum, fixed", None, known["exact"]),
+        "greedy": ("Algorithm 1, printed", "fixed", known["greedy"]),
+        "greedy_support": ("Algorithm 1, support", "fixed", known[support["greedy"]]),
+        "relaxed_global": ("Relaxed optimum", "fixed", bound),
     }
     figure = style.new_figure(4.9)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 2])
@@ -90,13 +92,13 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     for column, (_, problem, look) in lines.items():
         top.plot(x, data[column], **look)
         if problem:
-            gap = (data[f"optimum_{problem}"] - data[column]) / data[f"gain_{problem}"]
-            data = data.assign(**{f"gap_{column}": gap})
-            bottom.plot(x, 100 * gap, **look)
+            data = data.assign(**{f"gap_{column}": gap(data, column, problem)})
+            bottom.plot(x, 100 * data[f"gap_{column}"], **look)
+    data = data.assign(gap_relaxed=gap(data, "relaxed")).dropna(axis="columns", how="all")
     bottom.set_yscale("symlog", linthresh=1, linscale=0.8)
     bottom.set_ylim(np.array(bottom.dataLim.intervaly) * 2 + [-0.5, 1])
     bottom.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    if sweep == "videos":
+    if sweep in ("videos", "zipf"):
         style.log_scale(bottom, "x")
     top.set_ylabel("ECE (CNY/s)")
     bottom.set(xlabel=axis, ylabel="Gap (% of gain)")
@@ -104,7 +106,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     figure.align_ylabels()
     style.add_legend(figure, {label: look for label, _, look in lines.values()})
     idle = " No gap is drawn where caching does not pay." * bool(
-        data[["gain_fixed", "gain_joint"]].isna().to_numpy().any()
+        data.reindex(columns=["gain_fixed", "gain_joint"]).isna().to_numpy().any()
     )
     caption = (
         f"ECE against {subject}, and below it each method's "

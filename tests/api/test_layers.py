@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "bench": {*READING, "bench/solvers", "bench/workers"},
     "reports": {*READING, "bench/gate"},
     "reports/comparison": {*READING, "reports", "bench/solvers"},
-    "reports/paper": {*READING, "reports", "bench", "bench/solvers"},
+    "reports/paper": {*READING, "reports", "bench", "bench/solvers", "heuristics", "models/milp"},
 }
 FILES = {
     ".".join(["cachegap", *path.relative_to(ROOT).with_suffix("").parts]): path

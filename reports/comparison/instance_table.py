@@ -1,0 +1,83 @@
+"""The table of every solver's gap on every instance."""
+
+from bisect import bisect_right
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import FAILED
+from cachegap.reports.comparison.scene import Cast
+from cachegap.reports.document import Table
+from cachegap.reports.wording import NONE, is_missing, number_range, percent, percent_range
+
+_SHADES = [1e-3, 1e-2, 1e-1, 1.0]  # the gaps from which a cell is one shade darker
+
+
+class _Cell(NamedTuple):
+    text: str
+    key: float | str | None = None
+    shade: int = 0
+
+
+def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
+    frame = scored.frame[scored.frame["variant"] == ""]
+    losses = cells.groupby(["problem", "solver"])["loss_low"].mean().reset_index()
+    order = list(
+        losses.sort_values(["problem", "loss_low"], ascending=[True, False])["solver"].unique()
+    )
+    heuristics = sorted((s for s in order if s in cast.heuristics), key=lambda s: s not in cast.own)
+    exact = [s for s in cast.exact if s in order]
+    gaps = {(row["instance"], row["solver"]): row for row in cells.to_dict("records")}
+    trouble = (
+        frame[frame["gain"].isna()].groupby(["instance", "solver"])["status"].first().to_dict()
+    )
+
+    def of(name: str, solvers: list[str]) -> list[_Cell]:
+        return [_gap_cell(gaps.get((name, s)), trouble.get((name, s))) for s in solvers]
+
+    lines = []
+    for info in (info for info in scored.infos.values() if not info.variant):
+        optimum = scored.optima[info.name]
+        gain = number_range(optimum.best, optimum.best if optimum.proven else optimum.bound, 6)
+        lines.append(
+            [
+                _Cell(info.name),
+                *of(info.name, heuristics),
+                *map(_Cell, (info.family, info.problem, "proven" if optimum.proven else "open")),
+                *(_Cell(f"{size:,}", size) for size in (info.layers, info.clusters)),
+                _Cell(gain, optimum.best),
+                *of(info.name, exact),
+            ]
+        )
+    facts = ["Family", "Problem", "Optimum", "Layers", "Clusters", "Optimal gain (CNY/s)"]
+    caption = (
+        "Each solver's gap on each instance, averaged over seeds. "
+        "Shades deepen at 0.1%, 1%, 10% and 100%."
+        + " Where the gap is undefined, the loss in CNY/s." * bool(cells["gap_low"].isna().any())
+        + " In brackets, the part that comes from placement."
+        * bool(cells["placement"].notna().any())
+    )
+    return Table(
+        "instances",
+        caption,
+        ["Instance", *heuristics, *facts, *exact],
+        [[cell.text for cell in line] for line in lines],
+        [0, *range(1 + len(heuristics), 4 + len(heuristics))],
+        [[cell.key for cell in line] for line in lines],
+        [[cell.shade for cell in line] for line in lines],
+    ).without_empty_columns()
+
+
+def _gap_cell(cell: dict[Any, Any] | None, trouble: str | None) -> _Cell:
+    if trouble in FAILED:
+        return _Cell(trouble, 1e300, 1 + len(_SHADES))
+    if trouble or cell is None:
+        return _Cell(trouble or NONE)
+    if is_missing(cell["gap_low"]):
+        harm = (1 + len(_SHADES)) * (cell["loss_low"] > 0)
+        return _Cell(f"loss {number_range(cell['loss_low'], cell['loss_high'])}", shade=harm)
+    text, gap = percent_range(cell["gap_low"], cell["gap_high"]), cell["gap_low"]
+    if not is_missing(cell["placement"]):
+        text += f" ({percent(cell['placement'] / cell['best_gain'])})"
+    return _Cell(text, gap, (gap > 0) + bisect_right(_SHADES, gap))

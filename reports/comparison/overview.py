@@ -1,0 +1,236 @@
+"""The first screen: how far the reader's solvers, or else the heuristics, are from the optimum."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.instance_traits import has_equal_layers
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.reports import style
+from cachegap.reports.comparison import joint_parts
+from cachegap.reports.comparison.figures import GAP_AXIS
+from cachegap.reports.comparison.scene import Cast, Scene
+from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
+from cachegap.reports.style import Look
+from cachegap.reports.wording import (
+    NONE,
+    PROBLEM_TITLES,
+    count,
+    duration,
+    is_missing,
+    listing,
+    number_range,
+    percent,
+    percent_range,
+)
+
+Row = dict[Any, Any]  # as in `Scene.rows`
+
+_MOST_DOTS = 200  # in one row of the figure
+_POOLED: Look = {"color": "#000000", "marker": "|", "markersize": 15, "markeredgewidth": 2}
+_PLACEMENT: Look = {"color": "#000000", "marker": "D", "markerfacecolor": "white"}
+
+
+def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstScreen:
+    headlines, cards, drawn = [], [], []
+    for scene in scenes:
+        own, heuristics, exact = map(scene.only, (cast.own, cast.heuristics, cast.exact))
+        subjects = next(part for part in (own, heuristics, exact) if part.solvers)
+        headlines.append(_headline(subjects, cast))
+        blocks: list[Block] = [_table(subjects)] if subjects.board["runs"].any() else []
+        if len(subjects.solvers) > 1:
+            blocks += [_about(row, scene.problem) for row in subjects.rows if not row["runs"]]
+        blocks += joint_parts.undivided(subjects)
+        if subjects is own and (peers := _answered(heuristics.ranked.only(cast.built_in))):
+            blocks.append(
+                f"The nearest built-in heuristic, {peers[0]['label']}, "
+                f"loses {_loss(peers[0])}, in {duration(peers[0]['seconds'])}."
+            )
+        blocks.append(_optimum(scored, scene, [] if subjects is exact else exact.solvers))
+        cards.append(Section(PROBLEM_TITLES[scene.problem], blocks))
+        drawn.append(exact if subjects is exact else heuristics)
+    notes = [_definitions(scenes), *_on_the_paper(scored, scenes, cast)]
+    return FirstScreen(headlines, _gaps(drawn, cast.own), cards, [*filter(None, notes)])
+
+
+def _answered(scene: Scene) -> list[Row]:
+    return [row for row in scene.rows if row["failures"] < row["runs"]]
+
+
+def _loss(row: Row) -> str:
+    if is_missing(row["pooled_gap"]):
+        return f"{number_range(row['loss_low'], row['loss_high'])} CNY/s"
+    return percent_range(row["pooled_low"], row["pooled_high"])
+
+
+def _headline(scene: Scene, cast: Cast) -> str:
+    rows = _answered(scene.ranked)
+    if len(rows) < 2:
+        return " ".join(_about(row, scene.problem) for row in rows or scene.rows[:2])
+    nearest, *_, furthest = sorted(rows, key=lambda row: row["loss_low"])
+    ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
+    if _loss(nearest) == _loss(furthest):
+        return (
+            f"{ground} each of {len(rows)} solvers loses {_loss(nearest)}{_of_the_gain(nearest)}."
+        )
+    return (
+        f"{ground} {furthest['solver']}{' as printed' * (furthest['solver'] in cast.printed)} "
+        f"loses most: {_loss(furthest)}{_of_the_gain(furthest)}."
+        f"{_why(furthest)} {nearest['solver']} loses least: {_loss(nearest)}."
+    )
+
+
+def _of_the_gain(row: Row) -> str:
+    return " on average" if is_missing(row["pooled_gap"]) else " of the attainable gain"
+
+
+def _why(row: Row) -> str:
+    """Keeps a loss that comes of sizes from reading as a bad placement."""
+    if (parts := joint_parts.shares(row["cells"])) is not None:
+        return f" Placement accounts for {percent(parts['placement'])}, and sizes for the rest."
+    return " It cannot choose sizes, and that counts against it." * bool(row["fixed_sizes"])
+
+
+def _about(row: Row, problem: str) -> str:
+    if not row["runs"]:
+        return f"{row['solver']} supports none of the {problem} instances."
+    if row["failures"] >= row["runs"]:
+        return (
+            f"{row['solver']} failed {count(row['failures'], 'run')} "
+            f"on the {problem} problem, and answered none."
+        )
+    text = (
+        f"{row['solver']} loses {_loss(row)}{_of_the_gain(row)} on "
+        f"{count(row['instances'], f'{problem} instance')}"
+    )
+    text += (
+        f", in {duration(row['seconds'])} a run"
+        + f", and failed {count(row['failures'], 'run')}" * bool(row["failures"])
+    )
+    name, gap = _worst(row["cells"])
+    worst = f" It is worst on {name}, at {gap}." * (name != NONE and row["instances"] > 1)
+    return f"{text}.{worst}{_why(row)}"
+
+
+def _worst(cells: pd.DataFrame) -> tuple[str, str]:
+    """The instance with the largest gap, and that gap."""
+    if cells["gap_high"].isna().all():
+        return NONE, NONE
+    cell = cells.sort_values(["gap_best", "gap_high"], ascending=False, kind="stable").iloc[0]
+    gap = percent_range(cell["gap_low"], cell["gap_high"])
+    return cell["instance"] if cell["gap_high"] > 0 else NONE, gap
+
+
+def _table(scene: Scene) -> Table:
+    rows = []
+    for row in (row for row in scene.rows if row["runs"]):
+        (name, worst), parts = _worst(row["cells"]), joint_parts.shares(row["cells"])
+        apart = f" (on {row['instances']:,} only)" * is_missing(row["rank"])
+        rows.append(
+            {
+                "Solver": row["label"] + apart,
+                "Pooled gap": percent_range(row["pooled_low"], row["pooled_high"]),
+                "Mean loss": _loss(row) if is_missing(row["pooled_gap"]) else NONE,
+                "From placement": NONE if parts is None else percent(parts["placement"]),
+                "Median gap": percent_range(row["median_low"], row["median_high"]),
+                "Time": duration(row["seconds"]),
+                "Failed": str(row["failures"] or NONE),
+                "Late": str(row["late"] or NONE),
+                "Worst gap": worst,
+                "Worst on": name,
+            }
+        )
+    return table_of(f"{scene.problem}-overview", "", rows, ("Solver", "Worst on"))
+
+
+def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
+    optima = [
+        scored.optima[i.name]
+        for i in scored.infos.values()
+        if i.problem == scene.problem and not i.variant
+    ]
+    proven, idle = sum(o.proven for o in optima), sum(o.best <= o.tolerance for o in optima)
+    text = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}"
+    text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."
+    if proven < len(optima):
+        text += " Elsewhere a gap is a range, from the best placement to the best bound."
+    if idle:
+        text += f" On {idle:,} no placement is known to gain, so no gap is defined."
+    return text
+
+
+def _definitions(scenes: list[Scene]) -> str:
+    gaps = pd.concat(scene.cells["gap_best"] for scene in scenes)
+    text = (
+        "A gap is the share of the optimal gain over an empty cache that is lost. The pooled gap "
+        "is total loss over total optimal gain."
+    ) * bool(gaps.notna().any())
+    return text + " Above 100%, an answer is worse than caching nothing." * bool((gaps > 1).any())
+
+
+def _on_the_paper(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> list[str]:
+    """What a reader needs to be fair to the paper's authors."""
+    if not (theirs := cast.paper):
+        return []
+    text = (
+        "The paper's Algorithms 1 and 2, greedy and alternating, run as printed unless they say "
+        "reading=support, which follows its text. Their gaps depend on that reading."
+    )
+    names = {
+        name
+        for s in scenes
+        if s.problem == "fixed"
+        for name in s.only(theirs).all_cells["instance"]
+    }
+    if outside := sum(not has_equal_layers(instance) for instance in scored.instances(names)):
+        text += (
+            " Its Section IV assumes equal caches, "
+            f"and equal layers within a video: that puts {outside:,} of "
+            f"{count(len(names), 'fixed instance')} outside the paper's scope."
+        )
+    return [text]
+
+
+def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
+    scenes = [s.only(set(s.cells.dropna(subset="gap_best")["solver"])) for s in scenes]
+    scenes = [scene for scene in scenes if scene.solvers]
+    if not any((scene.cells["gap_best"] > 0).any() for scene in scenes):
+        return None
+    heights = [len(scene.solvers) for scene in scenes]
+    figure = style.new_figure(0.6 + 0.3 * len(scenes) + 0.32 * sum(heights))
+    panels = figure.subplots(len(scenes), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    legend = {
+        "One instance": {"color": "#777777", "marker": "o", "markersize": 4},
+        "Pooled": _POOLED,
+    }
+    for axes, scene in zip(panels, scenes, strict=True):
+        rows = sorted(scene.rows, key=lambda row: row["solver"] not in own)
+        for y, row in enumerate(rows):
+            gaps = np.sort(100 * row["cells"]["gap_best"].dropna().to_numpy())
+            gaps = gaps[
+                np.linspace(0, len(gaps) - 1, min(len(gaps), _MOST_DOTS)).round().astype(int)
+            ]
+            scatter = 0.56 * ((0.5 + 0.618034 * np.arange(len(gaps))) % 1 - 0.5)
+            colour = scene.looks[row["solver"]]["color"]
+            axes.plot(
+                gaps, y + scatter, "o", color=colour, markersize=4, alpha=0.65, markeredgewidth=0
+            )
+            axes.plot(100 * row["pooled_gap"], y, **_POOLED)
+            if (parts := joint_parts.shares(row["cells"])) is not None:
+                axes.plot(100 * parts["placement"], y, **_PLACEMENT)
+                legend["Pooled, placement alone"] = _PLACEMENT
+        style.name_rows(axes, [row["label"] for row in rows])
+        for text, row in zip(axes.get_yticklabels(), rows, strict=True):
+            text.set_fontweight("bold" if row["solver"] in own else "normal")
+        axes.set_title(f"{scene.problem.capitalize()} problem", loc="left")
+    data = pd.concat(scene.cells for scene in scenes)
+    most = max(data["gap_best"].max(), *(scene.board["pooled_gap"].max() for scene in scenes))
+    style.gap_scale(panels[-1], "x", 100 * most)
+    panels[-1].set_xlabel(GAP_AXIS)
+    style.add_legend(figure, {label: style.points(look) for label, look in legend.items()})
+    caption = "Each solver's gap on each instance, against the best known placement."
+    if data.groupby(["problem", "solver"]).size().max() > _MOST_DOTS:
+        caption += f" A row shows {_MOST_DOTS} of them, spread evenly from the least to the most."
+    columns = ["problem", "solver", "instance", "gap_best", "gap_low", "gap_high"]
+    return Chart("gaps", caption, figure, data[columns])
