@@ -31,11 +31,11 @@ def seeds(request):
 
 # Tests that share a costly fixture or the same workers stay in one process, and these start first.
 GROUPS = (
-    ("reports/test_comparison", "reports/test_files"),
+    ("reports/test_comparison", "reports/test_files", "reports/test_first_screen"),
     ("bench/workers",),
     ("bench/test_cluster",),
 )
-LONG = "reports/test_paper", "api/test_docs", "bench/", "models/test_optima"
+LONG = "test_paper.py::test_the_report", "api/test_docs", "bench/", "models/test_optima"
 
 
 @pytest.hookimpl(tryfirst=True)

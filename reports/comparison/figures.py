@@ -23,11 +23,20 @@ def gap_by_family(scene: Scene) -> Chart | None:
         return None
     data = pd.DataFrame(
         [
-            [*key, len(own), *pooled(own)]
+            [*key, len(own), own["gap_low"].mean(), own["gap_high"].mean(), *pooled(own)]
             for key, own in cells.groupby(["family", "solver"], sort=False)
             if own["gap_best"].notna().any()
         ],
-        columns=["family", "solver", "instances", "pooled_gap", "pooled_low", "pooled_high"],
+        columns=[
+            "family",
+            "solver",
+            "instances",
+            "gap_low",
+            "gap_high",
+            "pooled_gap",
+            "pooled_low",
+            "pooled_high",
+        ],
     )
     families = list(dict.fromkeys(data["family"]))
     shown, lanes = families[:_MOST_FAMILIES], len(scene.solvers)
@@ -54,7 +63,9 @@ def gap_by_family(scene: Scene) -> Chart | None:
 
 def gap_against_time(scene: Scene) -> Chart | None:
     ends = ["pooled_low", "pooled_high", "pooled_ci_low", "pooled_ci_high"]
-    data = scene.board[["solver", "seconds", "pooled_gap", *ends]].dropna(subset="pooled_gap")
+    data = scene.board[
+        ["solver", "seconds", "gap_low", "gap_high", "ci_low", "ci_high", "pooled_gap", *ends]
+    ].dropna(subset="pooled_gap")
     if len(data) < 2 or not (data["pooled_high"] > 0).any():
         return None
     figure = style.new_figure(3.3)

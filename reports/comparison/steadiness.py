@@ -10,7 +10,7 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import style
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Chart
-from cachegap.reports.wording import listing
+from cachegap.reports.wording import listing, number
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def measures(scored: ScoredRuns, instances: set[str]) -> dict[str, pd.DataFrame]
 
 def section(scene: Scene, measured: dict[str, pd.DataFrame]) -> list[Block]:
     blocks: list[Block] = []
-    flags, zeros = [], []
+    flags, zeros, alone = [], [], []
     for key, kind in _KINDS.items():
         data = measured[key]
         data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
@@ -86,10 +86,19 @@ def section(scene: Scene, measured: dict[str, pd.DataFrame]) -> list[Block]:
             continue
         most = data[list(kind.panels)].astype(float).abs().max()
         zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]
-        if columns := [column for column in kind.panels if most[column] >= 1e-9]:
+        columns = [column for column in kind.panels if most[column] >= 1e-9]
+        if len(scene.solvers) == 1:  # a figure would be a single dot
+            unit = "%" * (kind.factor == 100)
+            alone += [
+                f"{kind.panels[c][1]} {number(kind.factor * data[c].iloc[0])}{unit}"
+                for c in columns
+            ]
+        elif columns:
             blocks.append(_draw(scene.only(set(data["solver"])), key, data, columns))
+    if alone:
+        blocks.append(f"Means over the instances: {'; '.join(alone)}.")
     if zeros:
-        blocks.append(f"Zero for every solver, and so not drawn: {listing(zeros)}.")
+        blocks.append(f"Zero throughout: {listing(zeros)}.")
     if flags:
         blocks.append(
             f"Not all kinds were measured: run again with {' '.join(flags)} for the rest."

@@ -37,7 +37,8 @@ _COUNTS = {
 def leaderboard(
     problem: str, board: pd.DataFrame, caveats: Sequence[str] = (), *, brief: bool = False
 ) -> Table:
-    rows, partly = [], (board["with_gap"] < board["instances"]).any()
+    rows, gapless = [], board["instances"] - board["with_gap"]
+    with_loss = gapless.any() if brief else not board["with_gap"].any()
     for row in board.to_dict("records"):
         cells = {
             "Rank": NONE if is_missing(row["rank"]) else str(row["rank"]),
@@ -54,10 +55,11 @@ def leaderboard(
             "Unsupported": str(row["unsupported"]),
             "Instances": str(row["instances"]),
             "Unproven": str(row["unproven"]),
-            "Loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]) if partly else NONE,
+            "Loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]) if with_loss else NONE,
         }
-        unwanted = {"Rank", "95% CI", "Unproven"} if brief else set()
-        unwanted |= {name for name, column in _COUNTS.items() if not board[column].any()}
+        unwanted = {name for name, column in _COUNTS.items() if not board[column].any()}
+        if brief:  # a log is searched for these two, so they are always there
+            unwanted = unwanted - {"Proofs", "Failed"} | {"Rank", "95% CI", "Unproven"}
         rows.append({name: text for name, text in cells.items() if name not in unwanted})
     caption = (
         f"The {problem} problem, ranked by failures and then by the pooled gap, to which the "

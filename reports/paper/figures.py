@@ -100,6 +100,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     bottom.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     if sweep in ("videos", "zipf"):
         style.log_scale(bottom, "x")
+        bottom.set_xticks([], minor=True)
     top.set_ylabel("ECE (CNY/s)")
     bottom.set(xlabel=axis, ylabel="Gap (% of gain)")
     bottom.set_xticks(x, [f"{value:g}" for value in x])

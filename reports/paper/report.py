@@ -88,9 +88,9 @@ def _headlines(default: Study, sample: list[Study]) -> list[str]:
         )
     parts = default.parts.iloc[0]
     second = (
-        f"Algorithm 2 loses {percent(parts.sum())} on the joint problem, "
-        f"but {percent(parts['split'])} is "
-        "due to the split of M, which the paper leaves open and we chose."
+        f"Algorithm 2 loses {percent(parts.sum())} on the joint problem. Of those points, "
+        f"{number(100 * parts['split'])} come from the split of M, "
+        "which the paper leaves open and we chose."
     )
     return [first, second]
 

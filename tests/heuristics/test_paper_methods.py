@@ -1,11 +1,12 @@
 import math
-from functools import cmp_to_key
+from functools import cmp_to_key, partial
 
 import numpy as np
 import pytest
 
 import cachegap
 from cachegap import Settings, Solution, check
+from cachegap.bench.plan import make_batches
 from cachegap.heuristics import alternating as algorithm_2
 from cachegap.heuristics.greedy import greedy, marginal_ece
 from cachegap.heuristics.mplp import mplp
@@ -42,10 +43,11 @@ def test_z_is_the_printed_formula():
         assert z[i, k] == pytest.approx(revenue - money.energy_per_joule * power, abs=1e-13)
 
 
+@pytest.mark.parametrize("options", [{}, {"reading": "support"}])
 @pytest.mark.parametrize("name", ["tiny", "unequal", "exact-fit", "cheap-backhaul"])
-def test_greedy_follows_the_printed_steps(name):
+def test_greedy_follows_the_printed_steps(name, options):
     instance = load(name)
-    z = marginal_ece(instance, relax(instance, Clock(60)).x)
+    z = marginal_ece(instance, x := relax(instance, Clock(60)).x)
 
     def rank(first, second):
         (i, k), (j, m) = first, second
@@ -58,10 +60,47 @@ def test_greedy_follows_the_printed_steps(name):
 
     spare, expected = instance.capacity_bits.copy(), np.full(instance.n_layers, -1)
     for i, k in sorted(np.ndindex(z.shape), key=cmp_to_key(rank)):
-        if expected[i] < 0 and spare[k] >= instance.size_bits[i] - 1e-3:
+        tried = x[i, k] > 0 or not options
+        if tried and expected[i] < 0 and spare[k] >= instance.size_bits[i] - 1e-3:
             expected[i] = k
             spare[k] -= instance.size_bits[i]
-    assert np.array_equal(greedy(instance, Settings()).cluster, expected)
+    assert np.array_equal(greedy(instance, Settings(), **options).cluster, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "printed", "support"),
+    [("equal", 0.46046735, 0.46705450), ("unequal", 0.68007352, 0.92213868)],
+)
+def test_both_readings_match_a_separate_implementation(name, printed, support):
+    solvers = greedy, partial(greedy, reading="printed"), partial(greedy, reading="support")
+    gains = [gain(solver, load(name)) for solver in solvers]
+    assert gains == pytest.approx([printed, printed, support], abs=1e-8)
+
+
+def test_alternating_takes_the_reading_and_gives_slack_to_the_nearest():
+    instance, solve = load("joint"), algorithm_2.alternating
+    first = solve(instance, Settings(), reading="support").details["ece_by_iteration"][0]
+    assert first == check(instance, greedy(instance, Settings(), reading="support")).ece
+    equal, nearest = solve(instance, Settings()), solve(instance, Settings(), slack="nearest")
+    assert equal.cluster_bits == pytest.approx([1e9 / 3] * 3)
+    assert nearest.cluster_bits == pytest.approx([472e6, 264e6, 264e6])
+    best = gain(exact, instance)
+    assert 1 - check(instance, nearest).gain / best == pytest.approx(0.189, abs=5e-4)
+
+
+@pytest.mark.parametrize("solver", ["greedy[reading=suport]", "alternating[slack=1]"])
+def test_an_unknown_reading_is_bad_input(solver):
+    with pytest.raises(cachegap.InputError, match=r"must be (printed or support|equal or nearest)"):
+        cachegap.solve(load("tiny"), solver)
+
+
+@pytest.mark.parametrize("source", ["quick", "ci", "standard", REFERENCE / "tiny.toml"])
+def test_a_default_run_has_both_readings(source):
+    (batch,) = make_batches([source], None, {})
+    readings = {
+        f"{name}{way}" for name in ("greedy", "alternating") for way in ("", "[reading=support]")
+    }
+    assert readings <= {spec.label for spec in batch.solvers}
 
 
 def test_greedy_caches_at_a_loss_and_rounding_does_not():

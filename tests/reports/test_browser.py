@@ -38,10 +38,11 @@ def test_the_table_sorts_and_filters_offline(folder, tmp_path, width):
                 f"#instances tbody tr:visible td:nth-child({number})"
             ).all_inner_texts()
 
+        assert page.locator(".lead img").bounding_box()["y"] < 800  # on the first screen
         page.click("#instances th:has-text('Layers')")
-        assert column(5) == ["8", "60", "200", "200"]
+        assert column(8) == ["8", "60", "200", "200"]
         page.click("#instances th:has-text('Layers')")
-        assert column(5) == ["200", "200", "60", "8"]
+        assert column(8) == ["200", "200", "60", "8"]
         page.click("#instances th:has-text('Instance')")
         assert column(1)[1:] == ["joint-floors", "tiny", "unequal"]
         page.fill("input[type=search]", "JOINT proven")

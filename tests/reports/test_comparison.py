@@ -32,17 +32,30 @@ def stored_gaps(folder, solver, problem):
 
 def test_every_format_shows_the_stored_numbers(folder):
     gaps = stored_gaps(folder, "mplp", "fixed")
-    mean, worst = (f"{100 * f(list(gaps.values())):.3g}%" for f in (np.mean, max))
+    best = cachegap.Results(folder).frame.groupby("instance")["best_gain"].first()[list(gaps)]
+    values = list(gaps.values())
+    pooled, median, mean, worst = (
+        f"{100 * gap:.3g}%"
+        for gap in (
+            np.average(values, weights=best),
+            np.median(values),
+            np.mean(values),
+            max(values),
+        )
+    )
     page = (folder / "report.html").read_text()
-    assert f"mplp loses {mean} of the gain" in page
-    assert re.search(rf">mplp</td><td>{mean}</td><td>[^<]+</td><td>{worst}</td>", page)
+    assert f"The nearest built-in heuristic, mplp, loses {pooled}" in page
+    cells = "</td><td>".join([median, mean, worst])
+    assert re.search(rf">mplp</td><td>{pooled}</td><td[^>]*>[^<]+</td><td>{cells}</td>", page)
     assert all(f">{100 * gap:.3g}%</td>" in page for gap in gaps.values())
-    assert f"| mplp | {mean} |" in (folder / "report.md").read_text()
-    assert f"mplp & {mean[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
+    assert f"| mplp | {pooled} |" in (folder / "report.md").read_text()
+    assert f"mplp & {pooled[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
     data = pd.read_csv(folder / "figures/fixed-gap-against-time.csv").set_index("solver")
-    assert data.loc["mplp", "gap_low"] == pytest.approx(np.mean(list(gaps.values())))
+    assert data.loc["mplp", "pooled_gap"] == pytest.approx(np.average(values, weights=best))
+    assert data.loc["mplp", "gap_low"] == pytest.approx(np.mean(values))
+    data = pd.read_csv(folder / "figures/gaps.csv").query("problem == 'fixed' and solver == 'mplp'")
+    assert sorted(data["gap_best"]) == pytest.approx(sorted(values))
     assert "The optimum is proven on 3 of 3 instances" in page
-    assert "Use exact" in page
     assert f"{cachegap.Results(folder).frame['ece'].isna().sum()} runs failed" in page
     assert "mplp (fixed sizes)" in page
 
@@ -54,7 +67,11 @@ def test_the_share_of_larger_layers_in_a_joint_loss(folder):
     assert results.summary().query("problem == 'joint' and solver == 'mplp'")[
         "size_loss"
     ].item() == pytest.approx(expected)
-    assert f"<td>{expected:.3g}</td>" in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text()
+    assert f"<td>{expected:.3g}</td>" in page
+    # Without reference runs, that is all that can be said of the parts.
+    share = wording.percent(expected / results.run("joint-floors", "exact").gain)
+    assert f"that mplp loses, {share} is the cost of layers above their floors" in page
 
 
 def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
@@ -133,7 +150,7 @@ def test_an_unproven_gap_is_a_range(tmp_path):
     assert row["gap_low"] < 1 - row["gain"] / 0.8664 < row["gap_high"]
     page = (tmp_path / "report.html").read_text()
     assert (
-        f"mplp loses {wording.percent(row['gap_low'])} to {wording.percent(row['gap_high'])}"
+        f"mplp loses most: {wording.percent(row['gap_low'])} to {wording.percent(row['gap_high'])}"
         in page
     )
     assert "proven on 0 of 1" in page
@@ -143,13 +160,14 @@ def test_an_unproven_gap_is_a_range(tmp_path):
 @pytest.mark.parametrize(
     ("source", "solver", "sentence"),
     [
-        (TINY, "mplp", "Only mplp can be ranked"),
-        (TINY, "alternating", "alternating supports none of these instances"),
-        (TINY, lambda instance: None, "No solver can be recommended"),
+        (TINY, "mplp", "of the attainable gain on 1 fixed instance"),
+        (TINY, "exact", "exact loses 0% of the attainable gain"),
+        (TINY, "alternating", "alternating supports none of the fixed instances"),
+        (TINY, lambda instance: None, "failed 1 run on the fixed problem, and answered none"),
         (TINY, f"{FAULTY}:liar", "Contradiction: faulty.py:liar claims"),
         (REFERENCE / "cheap-backhaul.toml", "mplp", "no gap is defined"),
     ],
-    ids=["one-solver", "unsupported", "all-failed", "contradiction", "no-gain"],
+    ids=["one-solver", "only-exact", "unsupported", "all-failed", "contradiction", "no-gain"],
 )
 def test_thin_results_give_a_sensible_report(tmp_path, source, solver, sentence):
     run(tmp_path, source, solvers=[solver], reference=True, report=True)

@@ -1,64 +1,123 @@
 import re
-from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 from typer.testing import CliRunner
 
 import cachegap
-from cachegap.bench.runner import Progress
 from cachegap.cli import app
+from cachegap.heuristics.greedy import marginal_ece
+from cachegap.heuristics.relaxation import relax
+from cachegap.models.clock import Clock
+from cachegap.reports.paper import experiments, report, theory
 from cachegap.reports.paper.claims import CLAIMS, split_lead
-from cachegap.reports.paper.experiments import run_experiments
-from cachegap.reports.paper.report import FILE_NAMES
-from support import REFERENCE, compile_tables
+from support import REFERENCE, brute_force, compile_tables, make, random_instance
 
 
-def test_the_report_and_that_every_claim_can_go_both_ways(tmp_path):
-    words = ["paper", "--out", str(tmp_path), "--samples", "1"]
-    assert CliRunner().invoke(app, words).exit_code == 0  # here, where its simulations are cached
-    text = (tmp_path / "report.md").read_text()
-    greedy, best = (
-        cachegap.solve(REFERENCE / "paper.toml", solver) for solver in ("greedy", "exact")
+def test_the_report(tmp_path, monkeypatch):
+    monkeypatch.setitem(experiments.SWEEPS, "catalogue.videos", [25, 100])
+    monkeypatch.setattr(experiments, "TRIALS", 4000)
+    studies, build = [], report.build_paper_report
+    monkeypatch.setattr(
+        report,
+        "build_paper_report",
+        lambda found, seed: studies.extend(found) or build(found, seed),
     )
     assert (
-        f"Algorithm 1 loses {100 * (1 - greedy.gain / best.gain):.3g}% of the attainable gain"
-        in text
+        CliRunner()
+        .invoke(app, ["paper", "--out", str(tmp_path), "--samples", "1", "--jobs", "1"])
+        .exit_code
+        == 0
     )
+    text = (tmp_path / "report.md").read_text()
+    printed, support, best = (
+        cachegap.solve(REFERENCE / "paper.toml", solver)
+        for solver in ("greedy", "greedy[reading=support]", "exact")
+    )
+    loss = f"{100 * (1 - printed.gain / best.gain):.3g}%"
+    assert f"Algorithm 1 loses {loss} of the attainable gain as printed, and 0% under" in text
+    assert "negative for layers above 10.8 Mbit" in text
     data = pd.read_csv(tmp_path / "figures/ece-total-mbit.csv").set_index("x").loc[1000]
-    assert (data["greedy"], data["optimum_fixed"]) == pytest.approx((greedy.ece, best.ece))
+    assert data[["greedy", "greedy_support", "optimum_fixed"]].tolist() == pytest.approx(
+        [printed.ece, support.ece, best.ece]
+    )
     assert len(list((tmp_path / "figures").glob("*.pdf"))) == 11
     names = {path.stem for kind in ("figures", "tables") for path in (tmp_path / kind).iterdir()}
-    assert all(re.fullmatch(FILE_NAMES, name) for name in names)
-    assert "| Theorem 1 agrees with Definition 1: macro cell | FAILS | 0% of 1 |" in text
-
-    study = run_experiments(tmp_path / "runs", 1, 0, 1, Progress())[0]
-    points, links = study.points, study.links
+    assert all(re.fullmatch(report.FILE_NAMES, name) for name in names)
+    assert "Definition 1: macro cell | III-B | fails | fails | 0 of 1 | 0 of 1 |" in text
+    assert "(Theorem 3) | IV-B | no evidence | no evidence | 1 of 1 |" in text
+    assert "| holds in CNY/s, while the share of the gain goes from 6.99% to 501% | holds |" in text
+    # As a separate implementation has them.
+    assert "| printed | each cell alike | 25.2% | 0% | 22.6% |" in text
+    assert "| printed | the nearest cluster | 18.9% |" in text
+    for claim in CLAIMS:
+        found = [claim.test(studies[0].under(reading)) for reading in ("printed", "support")]
+        assert f"| {claim.text} | {claim.section} | {found[0]} | {found[1]} |" in text
+    points = studies[0].sweep()
     assert sum(split_lead(points)) == pytest.approx(
         (points["alternating"] - points["greedy"]).mean()
     )
-    ideal = replace(
-        study,
-        points=points.assign(greedy=points["optimum_fixed"], relaxed=points["optimum_fixed"]),
-        links=links.assign(definition=links["theorem"]),
+    assert compile_tables(tmp_path, tmp_path) == 5
+
+
+def best_over_each_set_of_clusters(instance):
+    value, charge = cachegap.layer_values(instance), cachegap.cluster_charges(instance)
+    layers, clusters = value.shape
+    rows = np.vstack(
+        [
+            np.kron(np.eye(layers), np.ones(clusters)),
+            np.kron(instance.size_bits / 1e6, np.eye(clusters)),
+        ]
     )
-    step = np.arange(len(points))
-    wrong = replace(
-        study,
-        points=points.assign(
-            greedy=-step,
-            alternating=-2.0 * step,
-            mplp=step,
-            relaxed=step**2,
-            outcome="cycled",
-            blocking_pairs=1,
-        ),
-        links=links.assign(stp=0.5, theorem=1.0),
+    return max(
+        -optimize.linprog(
+            -1e3 * value.ravel(), rows, [*np.ones(layers), *on * instance.capacity_bits / 1e6]
+        ).fun
+        / 1e3
+        - on @ charge
+        for on in map(np.array, product([0, 1], repeat=clusters))
     )
-    worse = replace(study, points=points.assign(greedy=step, relaxed=-1e9))
-    for claim in CLAIMS:
-        verdicts = {bool(claim.test(other)[0]) for other in (study, ideal, wrong, worse)}
-        assert verdicts == {True, False}, claim.text
-        assert f"| {claim.text} | {'holds' if claim.test(study)[0] else 'FAILS'} |" in text
-    assert compile_tables(tmp_path, tmp_path) == 2
+
+
+def test_the_global_relaxed_optimum_is_a_bound(seeds):
+    for seed in seeds[::2]:
+        instance = random_instance(seed, "fixed")
+        gain = theory.relaxed_gain(instance, theory.relaxed_optimum(instance))
+        assert gain == pytest.approx(best_over_each_set_of_clusters(instance), abs=1e-7), seed
+        assert gain >= brute_force(instance).gain - 1e-11, seed
+
+
+def test_it_is_a_bound_where_the_iterated_value_is_none():
+    instance = cachegap.load_scenario(REFERENCE / "costly-cells.toml")
+    local, best = relax(instance, Clock(60)).x, theory.relaxed_optimum(instance)
+    optimum = cachegap.solve(instance).gain
+    assert theory.relaxed_gain(instance, local) < optimum <= theory.relaxed_gain(instance, best)
+    assert theory.relaxed_gain(instance, best / 2) < theory.relaxed_gain(instance, best) / 2
+
+
+def test_a_planted_pair_blocks_by_z_unless_nobody_asks_for_it():
+    x, crossed = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 0]]), np.array([1, 0, -1])
+    wanted, unwanted = (make(demand=[1, p, 1], size_mbit=[50] * 3) for p in (1, 0))
+    assert theory.blocking_by_z(wanted, x, crossed, "printed") == (1, True)
+    assert theory.blocking_by_z(wanted, x, np.array([0, 1, -1]), "printed") == (0, True)
+    assert theory.blocking_by_z(wanted, x, crossed, "support") == (0, False)
+    last = np.array([[1.0, 0, 0], [0, 0, 0], [0, 1, 0]])  # the layers are in order of demand
+    assert theory.blocking_by_z(unwanted, last, np.array([1, -1, 0]), "printed")[0] == 0
+
+
+def test_blocking_pairs_against_the_definition(seeds):
+    total = 0
+    for seed in seeds:
+        instance, rng = random_instance(seed, "fixed"), np.random.default_rng(seed)
+        x = rng.choice([0, 0.5, 1], (instance.n_layers, instance.n_clusters))
+        z, cluster = marginal_ece(instance, x), rng.integers(-1, instance.n_clusters, len(x))
+        expected = sum(
+            z[i, cluster[j]] > z[i, cluster[i]] and z[j, cluster[i]] > z[j, cluster[j]]
+            for i, j in combinations(np.flatnonzero((cluster >= 0) & (instance.demand > 0)), 2)
+        )
+        assert theory.blocking_by_z(instance, x, cluster, "printed")[0] == expected
+        total += expected
+    assert total > 0

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from frames import frame_of
 
 from cachegap import Rejected, Solution, check
 from cachegap.bench.measures import statistics
-from cachegap.bench.measures.columns import typed_frame
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.local_moves import count_moves
 from cachegap.bench.measures.stability import churn, spread
-from cachegap.bench.measures.summary import paired_tests, summarise
 from cachegap.models.checker import Breakdown
 from cachegap.models.linear import layer_values
 from support import TINY, make, random_instance, run, slack
@@ -61,8 +60,26 @@ def test_bootstrap():
 
 def test_wilcoxon():
     # Of 64 sign patterns, those with a negative rank sum up to 2 are {}, {1} and {2}.
-    assert statistics.wilcoxon(np.array([1, -2, 3, 4, 5, 6, 0.0])) == pytest.approx(2 * 3 / 64)
-    assert statistics.wilcoxon(np.zeros(3)) == 1
+    assert statistics.wilcoxon(np.array([1, -2, 3, 4, 5, 6, 0.0])) == (pytest.approx(6 / 64), True)
+    assert statistics.wilcoxon(np.zeros(3)) == (1, False)
+    assert not statistics.wilcoxon(np.array([1, 2, 3, -4, -5.0]))[1]  # by ranks, and not by count
+
+
+def test_the_interval_of_a_ratio():
+    coins = np.arange(100) % 2.0
+    assert statistics.ratio_interval(coins, np.full(100, 2.0)) == pytest.approx(
+        (0.2, 0.3), abs=0.006
+    )
+    assert statistics.ratio_interval(3 * coins, coins) == (3, 3)  # instances are drawn whole
+    assert np.isnan(statistics.ratio_interval(np.ones(2), np.array([0, 1.0]))).all()
+
+
+def test_rank_correlation():
+    x = np.arange(4.0)
+    # One swap of neighbours gives 0.8. Three orders do that, one is perfect, and as many reverse.
+    rho, p = statistics.rank_correlation(x, np.array([1, 100, 10, 1000.0]))
+    assert (rho, p) == (pytest.approx(0.8), pytest.approx(8 / 24, abs=0.03))
+    assert statistics.rank_correlation(x, np.ones(4)) == pytest.approx((np.nan, 1), nan_ok=True)
 
 
 def test_t_test():
@@ -76,66 +93,6 @@ def test_holm():
     assert statistics.holm(np.array([0.04, 0.01, 0.03, 0.6])) == pytest.approx(
         [0.09, 0.04, 0.09, 0.6]
     )
-
-
-def frame_of(rows):
-    """Rows of instance, solver, seed, gap and seconds. A gap of None is a failed run."""
-    usual = {"problem": "fixed", "variant": "", "proven": True, "best_gain": 2.0, "gain_bound": 2.0}
-    usual |= {
-        "time_limit": 9.99,
-        "primal_integral": 1.0,
-        "fixed_sizes": False,
-        "late": False,
-        "layers": 1,
-        "clusters": 1,
-        "threads": 1,
-    }
-    records = [
-        usual
-        | {"instance": name, "base": name, "solver": solver, "seed": seed, "seconds": seconds}
-        | (
-            {"status": "error"}
-            if gap is None
-            else {
-                "status": "feasible",
-                "gain": 2 - 2 * gap,
-                "gap_low": gap,
-                "gap_high": gap,
-                "loss_low": 2 * gap,
-                "loss_high": 2 * gap,
-            }
-        )
-        for name, solver, seed, gap, seconds in rows
-    ]
-    return typed_frame(records)
-
-
-def test_the_instance_is_the_unit_and_failures_are_charged():
-    rows = [("p", "a", seed, 0.1, 0.09) for seed in range(9)] + [("q", "a", 0, 0.5, 0.09)]
-    board = summarise(frame_of([*rows, ("p", "b", 0, 0.0, 0.09), ("q", "b", 0, None, 0.001)]))
-    assert board[["solver", "rank", "failures"]].to_numpy().tolist() == [["a", 1, 0], ["b", 2, 1]]
-    assert board["gap_low"].tolist() == pytest.approx([0.3, 0.5])
-    assert board["seconds"].tolist() == pytest.approx([0.09, 0.99])
-
-
-def test_many_seeds_of_few_instances_prove_nothing():
-    rows = [
-        (name, s, seed, gap + ord(name) * gap, 1)
-        for name in "pqr"
-        for s, gap in (("a", 0), ("b", 0.001))
-        for seed in range(30)
-    ]
-    (test,) = paired_tests(frame_of(rows)).to_dict("records")
-    assert (test["first"], test["wins"], test["p_holm"]) == ("a", 3, pytest.approx(0.25))
-
-
-def test_solvers_are_ranked_on_the_same_instances_only():
-    rows = [(name, "all", 0, 0.9 if name == "s" else 0.1, 1) for name in "pqrs"]
-    rows += [(name, "most", 0, 0.2, 1) for name in "pqr"] + [("p", "few", 0, 0.0, 1)]
-    board = summarise(frame_of(rows))
-    assert board["solver"].tolist() == ["all", "most", "few"]
-    assert board["instances"].tolist() == [3, 3, 1]
-    assert board["rank"].isna().tolist() == [False, False, True]
 
 
 def test_spread():

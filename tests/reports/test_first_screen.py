@@ -1,0 +1,134 @@
+"""What the comparison report shows first, and what it leaves out."""
+
+from dataclasses import replace
+
+import pytest
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.reports import wording
+from cachegap.reports.comparison.report import build_report
+from cachegap.reports.document import Bullet, Chart, Table
+from support import REFERENCE, family, run
+
+
+def blocks_of(sections):
+    for section in sections:
+        yield from section.blocks
+        yield from blocks_of(section.parts)
+
+
+class Page:
+    def __init__(self, folder):
+        self.document = build_report(ScoredRuns(folder))
+        self.first = self.document.first
+        blocks = [*blocks_of(self.first.cards), *blocks_of(self.document.sections)]
+        self.tables = {block.name: block for block in blocks if isinstance(block, Table)}
+        self.charts = {block.name for block in blocks if isinstance(block, Chart)}
+        self.text = " ".join(
+            b.text if isinstance(b, Bullet) else b for b in blocks if isinstance(b, str | Bullet)
+        )
+
+    def rows(self, name):
+        table = self.tables[name]
+        return {row[0]: dict(zip(table.header, row, strict=True)) for row in table.rows}
+
+
+@pytest.fixture(scope="module")
+def built_in(tmp_path_factory):
+    out = tmp_path_factory.mktemp("built-in")
+    sources = [
+        replace(family(name, catalogue__videos=videos), name=f"{name}{videos}")
+        for name, videos in (("paper", 40), ("unequal", 40), ("unequal", 50))
+    ]
+    results = run(
+        out, *sources, REFERENCE / "joint.toml", solvers=["exact", "greedy", "mplp"], reference=True
+    )
+    return results, Page(out)
+
+
+def test_it_opens_on_the_heuristics(built_in):
+    results, page = built_in
+    assert "exact" not in " ".join(page.first.headlines)
+    assert set(page.first.figure.data["solver"]) == {"greedy", "mplp"}
+    rows, runs = page.rows("fixed-overview"), results.frame.query("problem == 'fixed'")
+    assert set(rows) == {"greedy", "mplp"}
+    for solver, row in rows.items():
+        own = runs[runs["solver"] == solver].set_index("instance")
+        assert row["Pooled gap"] == wording.percent(own["loss"].sum() / own["best_gain"].sum())
+        assert row["Median gap"] == wording.percent(own["gap"].median())
+        assert (row["Worst on"], row["Worst gap"]) == (
+            own["gap"].idxmax(),
+            wording.percent(own["gap"].max()),
+        )
+    assert "come further down: exact." in page.first.cards[0].blocks[-1]
+    assert page.rows("fixed-proofs")["exact"]["Proofs"] == "3/3"
+    assert "2 of 3 fixed instances outside the paper's scope" in page.first.notes[-1]
+
+
+def test_a_readers_solvers_come_before_those(folder):
+    page = Page(folder)
+    assert {"exact", "mplp"}.isdisjoint(page.rows("fixed-overview"))
+    assert page.rows("fixed-overview")["broken"]["Failed"] == "3"  # one seed on each instance
+    header = page.tables["instances"].header
+    assert header.index("broken") < header.index("mplp") == 3 < header.index("exact")
+
+
+def test_a_fixed_size_loss_is_shown_as_its_parts(built_in):
+    results, page = built_in
+    # At its starting sizes and split, that joint instance is the fixed one called `equal`.
+    best = results.run("joint", "exact").gain
+    placement = wording.percent((0.46705450 - 0.46046735) / best)
+    label = "greedy (fixed sizes)"
+    assert page.rows("joint-overview")[label]["From placement"] == placement
+    parts = page.rows("joint-loss-parts")[label]
+    assert (parts["Split of M"], parts["Placement"]) == ("22.6%", placement)
+    assert page.rows("instances")["joint"]["greedy"] == f"{parts['Pooled gap']} ({placement})"
+
+
+def test_cells_are_shaded_by_gap(built_in):
+    table = built_in[1].tables["instances"]
+    assert set(table.header[1:3]) == {"greedy", "mplp"}
+    cells = sorted(
+        (keys[j], shades[j])
+        for keys, shades in zip(table.sort_keys, table.shades, strict=True)
+        for j in (1, 2, -1)
+    )
+    shades = [shade for _, shade in cells]
+    assert shades == sorted(shades)
+    assert {0, 3, 4, 5} <= set(shades)
+
+
+def test_what_would_show_nothing_is_left_out(built_in):
+    page = built_in[1]
+    assert "fixed-gap-against-time" in page.charts
+    assert (
+        not {"fixed-time-against-size", "joint-gap-by-family", "joint-performance-profiles"}
+        & page.charts
+    )
+    assert "fixed-significance" not in page.tables
+    assert "too few instances for a test" in page.text
+    assert not {"Failed", "Late", "Unproven"} & set(page.tables["fixed-leaderboard"].header)
+    for table in page.tables.values():
+        assert all(set(column) != {wording.NONE} for column in zip(*table.rows, strict=True)), (
+            table.name
+        )
+
+
+def test_a_trait_that_goes_with_a_large_gap_is_named(tmp_path):
+    def ten_layers(instance):
+        return [0] * 10 + [-1] * (instance.n_layers - 10)
+
+    sizes = range(1000, 3000, 250)
+    sources = [replace(family("paper", cache__total_mbit=float(m)), name=str(m)) for m in sizes]
+    run(tmp_path, *sources, solvers=[ten_layers], reference=True)
+    page = Page(tmp_path)
+    assert "The gap of ten_layers grows with a larger cache share" in page.text
+    row = page.rows("fixed-traits")["ten_layers"]
+    assert (row["Cache share"], "Spread of sizes" in row) == ("+1.00*", False)
+
+
+def test_a_range_whose_ends_read_the_same_is_one_number():
+    assert wording.percent_range(1.3401, 1.3402) == "134%"
+    assert wording.number_range(0.28401, 0.28402) == "0.284"
+    assert wording.percent_range(0, 1e-9) == "0% to 1e-07%"
+    assert wording.number_range(2, float("inf")) == "at least 2"
