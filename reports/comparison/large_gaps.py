@@ -71,6 +71,8 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
                 {"Solver": solver, "Instances": f"{len(own):,}"}
                 | {_WORDS[str(t)][0]: _cell(r) for t, r in found.iterrows()}
             )
+    if not cells["proven"].all():
+        blocks.append("These gaps are against the best known placements, not all of them proven.")
     if rows:
         caption = (
             "Rank correlation of the gap with each trait. "
@@ -90,9 +92,10 @@ def _cell(row: Any) -> str:
 
 
 def _sentence(subject: str, found: pd.DataFrame, instances: int) -> str:
-    clear = found[found["p"] < SIGNIFICANCE].sort_values("rho", key=abs, ascending=False)
-    if clear.empty:
-        return f"{subject} goes clearly with none of the traits, on {count(instances, 'instance')}."
+    found = found.dropna(subset="rho").sort_values("rho", key=abs, ascending=False)
+    if (clear := found[found["p"] < SIGNIFICANCE]).empty:
+        text = f"{subject} goes clearly with none of the traits, on {count(instances, 'instance')}."
+        return text if found.empty else f"{text} {_WORDS[found.index[0]][0]} comes closest."
     phrases = [_WORDS[str(trait)][1 + (rho > 0)] for trait, rho in clear["rho"].items()]
     top, name = clear.iloc[0], _WORDS[str(clear.index[0])][0].lower()
     text = f"{subject} grows with {listing(phrases)}."

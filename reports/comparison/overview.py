@@ -42,10 +42,11 @@ def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstSc
         if len(subjects.solvers) > 1:
             blocks += [_about(row, scene.problem) for row in subjects.rows if not row["runs"]]
         blocks += joint_parts.undivided(subjects)
-        if subjects is own and (peers := _answered(heuristics.ranked.only(cast.built_in))):
+        if own.ranked.solvers and (peers := _answered(heuristics.ranked.only(cast.built_in))):
+            peer = min(peers, key=lambda row: row["loss_low"])
             blocks.append(
-                f"The nearest built-in heuristic, {peers[0]['label']}, "
-                f"loses {_loss(peers[0])}, in {duration(peers[0]['seconds'])}."
+                f"The nearest built-in heuristic, {peer['solver']}, loses {_loss(peer)}, "
+                f"in {duration(peer['seconds'])}.{_why(peer)}"
             )
         blocks.append(_optimum(scored, scene, [] if subjects is exact else exact.solvers))
         cards.append(Section(PROBLEM_TITLES[scene.problem], blocks))
@@ -88,7 +89,10 @@ def _of_the_gain(row: Row) -> str:
 def _why(row: Row) -> str:
     """Keeps a loss that comes of sizes from reading as a bad placement."""
     if (parts := joint_parts.shares(row["cells"])) is not None:
-        return f" Placement accounts for {percent(parts['placement'])}, and sizes for the rest."
+        return (
+            f" Placement accounts for {percent(parts['placement'])}; "
+            "the rest is sizes and the split of M."
+        )
     return " It cannot choose sizes, and that counts against it." * bool(row["fixed_sizes"])
 
 
@@ -154,9 +158,10 @@ def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
     text = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}"
     text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."
     if proven < len(optima):
-        text += " Elsewhere a gap is a range, from the best placement to the best bound."
+        text += " Without a proof, a gap is a range, from the best placement to the best bound."
     if idle:
-        text += f" On {idle:,} no placement is known to gain, so no gap is defined."
+        text += f" On {idle:,} no placement is known to gain, so no gap is defined"
+        text += ", but a loss counts in the pooled gap." if idle < len(optima) else "."
     return text
 
 
@@ -177,6 +182,10 @@ def _on_the_paper(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> list[s
         "The paper's Algorithms 1 and 2, greedy and alternating, run as printed unless they say "
         "reading=support, which follows its text. Their gaps depend on that reading."
     )
+    if any(s.only(theirs).all_cells["split"].gt(0).any() for s in scenes):
+        text += (
+            " The paper leaves the split of M open, so that part of a joint loss is of our making."
+        )
     names = {
         name
         for s in scenes
@@ -185,7 +194,7 @@ def _on_the_paper(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> list[s
     }
     if outside := sum(not has_equal_layers(instance) for instance in scored.instances(names)):
         text += (
-            " Its Section IV assumes equal caches, "
+            " Section IV assumes equal caches, "
             f"and equal layers within a video: that puts {outside:,} of "
             f"{count(len(names), 'fixed instance')} outside the paper's scope."
         )
@@ -195,7 +204,8 @@ def _on_the_paper(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> list[s
 def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
     scenes = [s.only(set(s.cells.dropna(subset="gap_best")["solver"])) for s in scenes]
     scenes = [scene for scene in scenes if scene.solvers]
-    if not any((scene.cells["gap_best"] > 0).any() for scene in scenes):
+    dots = [gap for scene in scenes for gap in scene.cells["gap_best"].dropna()]
+    if len(dots) < 2 or not any(dots):
         return None
     heights = [len(scene.solvers) for scene in scenes]
     figure = style.new_figure(0.6 + 0.3 * len(scenes) + 0.32 * sum(heights))

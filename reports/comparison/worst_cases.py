@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachegap.bench.measures.loss_parts import PARTS
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.models.arrays import Ints
 from cachegap.models.checker import Breakdown
@@ -16,8 +17,6 @@ from cachegap.reports.document import Block, Chart, Command, Section, Table
 from cachegap.reports.style import Look
 from cachegap.reports.wording import (
     FIXED_SIZES,
-    PART_NAMES,
-    listing,
     number,
     percent,
     percent_range,
@@ -109,11 +108,11 @@ def _in_parts(row: dict[Any, Any], scene: Scene) -> str:
     cell = cells.loc[[(row["instance"], row["solver"])]].iloc[0]
     if cell[["placement", "gap_best"]].isna().any():
         return ""
-    parts = [
-        f"{percent(cell[key] / cell['best_gain'])} from {name[0].lower() + name[1:]}"
-        for key, name in PART_NAMES.items()
-    ]
-    return f" That is {listing(parts)}."
+    sizes, split, placement = (percent(cell[part] / cell["best_gain"]) for part in PARTS)
+    return (
+        f" That is {sizes} from layer sizes, "
+        f"{split} from the split of M and {placement} from placement."
+    )
 
 
 def _placement(scored: ScoredRuns, name: str, solver: str, seed: int) -> tuple[Ints, Breakdown]:
@@ -162,5 +161,7 @@ def _draw(name: str, placements: dict[str, tuple[Ints, Look]], clusters: int) ->
         )
         axes.locator_params(axis="x", nbins=4, integer=True)
         axes.grid(False)
+        if cluster.max() < 0:
+            axes.text(0.5, 0.5, "nothing is cached", ha="center", transform=axes.transAxes)
     binned = " A bar's height is the share of the layers at those ranks." * (end > _BINS)
     return Chart(name, f"Which layers each cluster caches.{binned}", figure, pd.concat(frames))

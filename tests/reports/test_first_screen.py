@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from cachegap import Unsupported
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import wording
 from cachegap.reports.comparison.report import build_report
@@ -125,6 +126,19 @@ def test_a_trait_that_goes_with_a_large_gap_is_named(tmp_path):
     assert "The gap of ten_layers grows with a larger cache share" in page.text
     row = page.rows("fixed-traits")["ten_layers"]
     assert (row["Cache share"], "Spread of sizes" in row) == ("+1.00*", False)
+
+
+def test_a_solver_on_other_instances_is_not_set_beside_a_built_in_one(tmp_path):
+    def picky(instance):
+        if instance.name != "tiny":
+            raise Unsupported("too large")
+        return [-1] * instance.n_layers
+
+    sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
+    run(tmp_path, *sources, solvers=[picky, "mplp"])
+    page = Page(tmp_path)
+    assert list(page.rows("fixed-overview")) == ["picky (on 1 only)"]
+    assert "nearest built-in" not in page.text
 
 
 def test_a_range_whose_ends_read_the_same_is_one_number():
