@@ -7,18 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cachegap.bench.results import Results
     from cachegap.bench.store.records import Run
+    from cachegap.folders import compare, import_answers, merge, remove, report, save_baseline
     from cachegap.functions import (
-        compare,
         generate,
         links,
         load_scenario,
         lp_bound,
+        make_instance,
         paper,
-        report,
         run,
-        save_baseline,
         solve,
         verify,
         write_model,
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
     from cachegap.models.instance import Instance
     from cachegap.models.linear import cluster_charges, layer_values
     from cachegap.models.solution import Settings, Solution
+    from cachegap.results import Results
 
 __all__ = [
     "InputError",
@@ -43,11 +42,15 @@ __all__ = [
     "cluster_charges",
     "compare",
     "generate",
+    "import_answers",
     "layer_values",
     "links",
     "load_scenario",
     "lp_bound",
+    "make_instance",
+    "merge",
     "paper",
+    "remove",
     "report",
     "run",
     "save_baseline",
@@ -59,7 +62,8 @@ __all__ = [
 # Each name is imported on first use, so that `cachegap --help` loads not even NumPy.
 _HOMES = {
     "bench.store.records": ("Run",),
-    "bench.results": ("Results",),
+    "results": ("Results",),
+    "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
     "models.checker": ("Rejected", "check"),
     "models.errors": ("InputError", "InputWarning", "Unsupported"),
     "models.instance": ("Instance",),

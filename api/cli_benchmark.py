@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import cachegap
 from cachegap import cli_options as options
+from cachegap.cli_folders import conclude
 from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 
-_MOST_LINES = 20
 _TIME_THRESHOLD = 1.5
 
 Suite = Annotated[
@@ -36,6 +36,13 @@ def run(
     solver: Annotated[
         list[str] | None, Option(metavar="NAME", help=f"Repeatable. {options.SOLVER_HELP}")
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=V1,V2,...",
+            help="Sweep a scenario key. Repeatable: each is a sweep of its own.",
+        ),
+    ] = None,
     seeds: Annotated[int | None, Option(metavar="N", help="Run with seeds 0 to N-1.")] = None,
     time_limit: options.TimeLimit = None,
     jobs: options.Jobs = 1,
@@ -55,21 +62,21 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Do failed runs again.")] = False,
+    redo: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="Repeatable. Do this solver's runs again.")
+    ] = None,
     reference: Annotated[
         bool, Option(help="Run `exact` too, to have an optimum for the gaps.")
     ] = True,
-    report: Annotated[bool, Option(help="Write DIR/report.html.")] = True,
+    report: options.Report = True,
 ) -> None:
     """Run the benchmark, or what is missing of it."""
-    from cachegap.bench.results import scored_runs
-    from cachegap.reports import terminal
-    from cachegap.reports.comparison import findings, tables
-
     with _resumable(out):
         results = cachegap.run(
             *(sources or []),
             out=out,
             solvers=solver or None,
+            vary=_sweeps(vary or []),
             seeds=seeds,
             time_limit=time_limit,
             memory_mb=memory_mb,
@@ -80,25 +87,30 @@ def run(
             jobs=jobs,
             scheduler=scheduler,
             retry_failed=retry_failed,
+            redo=redo or (),
             reference=reference,
             report=report,
             progress=True,
         )
-    for caveat in findings.caveats(scored_runs(results)):
-        print(plain(f"Note: {caveat}"))
-    for problem, board in scored_runs(results).board.groupby("problem"):
-        table = tables.leaderboard(str(problem), board, brief=True)
-        print(f"\nThe {problem} problem\n{terminal.as_text(table)}")
-    if report:
-        print(f"\nReport: {out / 'report.html'}")
-    for lead, lines in (("failed", results.failures), ("CONTRADICTION", results.contradictions)):
-        more = [f"and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
-        for line in lines[:_MOST_LINES] + more:
-            print(plain(f"{lead}: {line}"), file=sys.stderr)
-    if results.failures:
-        print("A failed run stays stored; add --retry-failed to do it again.", file=sys.stderr)
-    if results.failures or results.contradictions:
-        raise Exit(1)
+    conclude(
+        results,
+        report=report,
+        advice="A failed run stays stored; add --retry-failed to do it again.",
+    )
+
+
+def _sweeps(items: list[str]) -> dict[str, list[Any]]:
+    from cachegap.instances import values
+
+    sweeps: dict[str, list[Any]] = {}
+    for item in items:
+        key, _, text = (part.strip() for part in item.partition("="))
+        if not key or not values.split(text):
+            raise InputError(
+                f"--vary: write KEY=V1,V2, as in cache.total_mbit=500,1000, not {item!r}"
+            )
+        sweeps.setdefault(key, []).extend(map(values.parse, values.split(text)))
+    return sweeps
 
 
 @contextmanager
@@ -205,9 +217,20 @@ def baseline(
     print(out)
 
 
-def generate(suite: Suite, out: options.Out) -> None:
+def generate(
+    suite: Suite,
+    out: options.Out,
+    kind: Annotated[
+        str,
+        Option(
+            "--format",
+            metavar="toml|mat|json",
+            help="Scenario files, or what a cmd: solver is given.",
+        ),
+    ] = "toml",
+) -> None:
     """Write a suite's instances as files to share."""
-    print(*cachegap.generate(suite, out), sep="\n")
+    print(*cachegap.generate(suite, out, kind), sep="\n")
 
 
 def paper(

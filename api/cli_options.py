@@ -9,12 +9,14 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 
 SOLVER_HELP = (
     f"{', '.join(BUILT_IN)}, FILE.py:FUNCTION "
-    "or an entry point, with any options as NAME[key=value]."
+    "or an entry point, with any options as NAME[key=value]; or cmd:COMMAND. "
+    "LABEL= before it gives it a name."
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Report = Annotated[bool, Option(help="Write DIR/report.html.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(metavar="N", help="The random seed.")]
 Jobs = Annotated[int, Option(metavar="N", help="Runs at a time on this machine.")]

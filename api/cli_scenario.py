@@ -54,7 +54,7 @@ def solve(
 def verify(
     scenario: options.ScenarioFile,
     answer: Annotated[
-        Path, Argument(metavar="ANSWER.json", help="A placement, as `solve --json` prints it.")
+        Path, Argument(metavar="ANSWER", help="A placement as JSON, CSV or a MATLAB file.")
     ],
     as_json: options.Json = False,
 ) -> None:

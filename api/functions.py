@@ -1,30 +1,88 @@
 """The public functions. Each imports what it needs when called: Pyomo alone takes a second."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from cachegap.instances.case import build, read_case, read_scenario
 from cachegap.models.checker import Score
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solver
+from cachegap.models.validity import checked
 
 if TYPE_CHECKING:
-    from cachegap.bench.gate.comparison import Comparison
-    from cachegap.bench.results import Results
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
+    from cachegap.results import Results
 
 Scenario = Instance | str | Path
 
 
 def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
-    """Read a scenario file, with `changes` such as {"cache.total_mbit": 500} applied to it."""
+    """Read a scenario file.
+
+    Args:
+        path: The file.
+        changes: Keys to set, as in {"cache.total_mbit": 500}. In a result folder, instances that
+            differ in these are kept side by side, as the points of a sweep.
+    """
     return build(read_case(Path(path), changes))
 
 
+def make_instance(
+    *,
+    demand: ArrayLike | None = None,
+    size_bits: ArrayLike | None = None,
+    capacity_bits: ArrayLike | None = None,
+    video: ArrayLike | None = None,
+    video_bits: ArrayLike | None = None,
+    cells: ArrayLike | None = None,
+    rate_bit_s: ArrayLike | None = None,
+    total_bits: float | None = None,
+    problem: str = "fixed",
+    name: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Instance:
+    """Build a checked instance from arrays, with the default scenario for all that is left out.
+
+    For example, `make_instance(demand=[5, 3, 2], size_bits=50e6, capacity_bits=[60e6, 50e6])`.
+    Layers keep their order, and a single number stands for every layer or cluster.
+
+    Args:
+        demand: Requests for each layer, as counts or shares. They are scaled to add up to 1.
+        size_bits: Each layer's size or, in the joint problem, its floor.
+        capacity_bits: For each cluster, what each of its cells holds. The joint problem pools them.
+        video: Each layer's video, as a whole number. Without it, each is a video of its own.
+        video_bits: Each video's size; that of its layers together if left out.
+        cells: The cells in each cluster.
+        rate_bit_s: Each cluster's rate. Left out, it comes from the paper's rings, which go on
+            past the third in steps of 10 m.
+        total_bits: M, to be split equally among the cells, in place of `capacity_bits`.
+        problem: "fixed" or "joint".
+        name: Its name in results; left out, one that is made from its content.
+        changes: Other keys of the scenario, as in {"cache.backhaul_w_per_bit": 1e-3}.
+    """
+    from cachegap.instances.from_arrays import from_arrays
+
+    given = {"demand": demand, "size_bits": size_bits, "video": video, "video_bits": video_bits}
+    given |= {
+        "capacity_bits": capacity_bits,
+        "cells": cells,
+        "rate_bit_s": rate_bit_s,
+        "total_bits": total_bits,
+    }
+    return from_arrays(
+        {key: value for key, value in given.items() if value is not None},
+        problem,
+        name,
+        changes or {},
+    )
+
+
 def _instance(scenario: Scenario) -> Instance:
-    return scenario if isinstance(scenario, Instance) else load_scenario(scenario)
+    return checked(scenario) if isinstance(scenario, Instance) else load_scenario(scenario)
 
 
 def solve(
@@ -36,7 +94,16 @@ def solve(
     memory_mb: float | None = None,
     threads: int | None = None,
 ) -> "Run":
-    """Run one solver in a worker process, and check its answer. A failure is a status."""
+    """Run one solver in a worker process, and check its answer. A failure is a status.
+
+    Args:
+        scenario: An instance, or a scenario file.
+        solver: A function, or a name as `--solver` takes it.
+        time_limit: In seconds; 60 if left out.
+        seed: The solver's random seed.
+        memory_mb: The most memory that it may use; 8000 if left out.
+        threads: The threads that it may use; 1 if left out.
+    """
     from cachegap.bench.single import solve_one
 
     limits = {"time_limit": time_limit, "memory_mb": memory_mb, "threads": threads}
@@ -44,44 +111,73 @@ def solve(
 
 
 def verify(scenario: Scenario, answer: str | Path) -> Score:
-    """Score an answer file, or raise `Rejected`."""
+    """Score an answer file, or raise `Rejected`.
+
+    Args:
+        scenario: An instance, or a scenario file.
+        answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md.
+    """
     from cachegap.instances.answers import check_answer
 
     return check_answer(_instance(scenario), Path(answer))
 
 
 def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str, Any]:
-    """STP and rates as `cachegap links --json` prints them, with `simulate` Monte Carlo trials."""
+    """Each link's success probability and rate, as `cachegap links --json` prints them.
+
+    Args:
+        scenario: A scenario file.
+        simulate: The Monte Carlo trials to run beside the analysis.
+        seed: The seed of those trials.
+    """
     from cachegap.instances.links import describe_links
 
     return describe_links(read_scenario(Path(scenario)), simulate, seed)
 
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
-    """The bound on ECE from the LP relaxation of "milp" or "milp-textbook"."""
+    """The bound on ECE from an LP relaxation.
+
+    Args:
+        scenario: An instance, or a scenario file.
+        formulation: "milp" or "milp-textbook".
+    """
     from cachegap.models.milp import model_files
 
     return model_files.lp_bound(_instance(scenario), formulation)
 
 
 def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp") -> None:
-    """Write the MILP as an .mps or .lp file."""
+    """Write the MILP for another solver.
+
+    Args:
+        scenario: An instance, or a scenario file.
+        path: A file that ends in .mps or .lp.
+        formulation: "milp" or "milp-textbook".
+    """
     from cachegap.models.milp import model_files
 
     model_files.write_model(_instance(scenario), Path(path), formulation)
 
 
-def generate(suite: str | Path, out: str | Path) -> list[Path]:
-    """Write a suite's instances as scenario files, and return their paths."""
+def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[Path]:
+    """Write a suite's instances as files, and return their paths.
+
+    Args:
+        suite: A built-in suite, a suite file or a scenario file.
+        out: The folder to write to.
+        format: "toml" for scenario files; "mat" or "json" for what a `cmd:` solver is given.
+    """
     from cachegap.instances.suite import open_suite, write_suite
 
-    return write_suite(open_suite(suite), Path(out))
+    return write_suite(open_suite(suite), Path(out), format)
 
 
 def run(
     *sources: Scenario,
     out: str | Path,
     solvers: "Solvers | None" = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | None = None,
     time_limit: float | None = None,
     memory_mb: float | None = None,
@@ -92,18 +188,38 @@ def run(
     jobs: int = 1,
     scheduler: str | None = None,
     retry_failed: bool = False,
+    redo: str | Sequence[str] = (),
     reference: bool = True,
     report: bool = True,
     progress: bool = False,
 ) -> "Results":
-    """Do the runs that `out` lacks, for suites, scenario files or instances; `quick` if none.
+    """Do the runs that a result folder lacks. A setting that is left at None is the suite's.
 
-    `solvers` is a list of names and functions, or a mapping from labels to them. A setting left
-    at None is the suite's.
+    For example, `run("scenario.toml", out="results", solvers=["lru", my_function])`.
+
+    Args:
+        sources: Suites, scenario files or instances; the suite `quick` if there are none.
+        out: The result folder. It is made if need be, and its runs are kept.
+        solvers: A list of names and functions, or a mapping from labels to them.
+        vary: Keys with their values, as in {"cache.total_mbit": [500, 1000]}. Each is a sweep.
+        seeds: Each solver runs with seeds 0 to this less 1; once unless the suite says.
+        time_limit: Seconds for each run; 60 unless the suite says.
+        memory_mb: Memory for each run; 8000 unless the suite says.
+        threads: Threads for each run; 1 unless the suite says.
+        permutations: Shuffled copies of each instance to solve too, for stability.
+        perturbations: Copies with noise in demand to solve too, for churn and regret.
+        noise: The spread of that log-normal noise; 0.1 unless the suite says.
+        jobs: Runs at a time on this machine.
+        scheduler: The address of a Dask scheduler to run on instead.
+        retry_failed: Whether to do failed runs again.
+        redo: A label, or several, whose runs are done again though they are stored.
+        reference: Whether `exact` runs too, to have an optimum for the gaps.
+        report: Whether to write report.html and its files.
+        progress: Whether to show progress on standard error.
     """
     from cachegap.bench.plan import make_batches
-    from cachegap.bench.results import Results, scored_runs
     from cachegap.bench.runner import Execution, run_batches
+    from cachegap.folders import updated
     from cachegap.progress import watching
 
     settings = {
@@ -113,58 +229,35 @@ def run(
         "threads": threads,
     }
     settings |= {"permutations": permutations, "perturbations": perturbations, "noise": noise}
-    batches = make_batches(sources or ["quick"], solvers, settings)
-    how = Execution(jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, reference=reference)
-    if report:
-        from cachegap.reports import files
-        from cachegap.reports.comparison import report as comparison
+    batches = make_batches(sources or ["quick"], solvers, settings, vary)
+    again = [redo] if isinstance(redo, str) else list(redo)
+    how = Execution(
+        jobs=int(jobs),
+        scheduler=scheduler,
+        retry_failed=retry_failed,
+        reference=reference,
+        redo=again,
+    )
 
-        files.require_free(Path(out), comparison.FILE_NAMES)
-    with watching(progress) as watcher:
-        run_batches(batches, Path(out), how, watcher)
-    results = Results(out)
-    if report:
-        comparison.write_report(scored_runs(results))
-    return results
+    def change() -> set[str]:
+        with watching(progress) as watcher:
+            return run_batches(batches, Path(out), how, watcher)
 
-
-def report(folder: str | Path) -> Path:
-    """Rebuild a result folder's report without solving, and return the path of its HTML."""
-    from cachegap.bench.measures.scored_runs import ScoredRuns
-    from cachegap.reports.comparison.report import write_report
-
-    return write_report(ScoredRuns(folder))
-
-
-def compare(
-    baseline: str | Path,
-    current: str | Path,
-    *,
-    gap_tolerance: float = 1e-6,
-    time_thresholds: Mapping[str, float] | None = None,
-) -> "Comparison":
-    """The regression gate. Each side is a result folder or a baseline file.
-
-    `time_thresholds` gates time too: it maps solvers, or "*" for all, to the slow-down allowed.
-    """
-    from cachegap.bench.gate.baseline import load_baseline
-    from cachegap.bench.gate.comparison import compare_baselines
-
-    old, new = load_baseline(Path(baseline)), load_baseline(Path(current))
-    return compare_baselines(old, new, gap_tolerance, time_thresholds or {})
-
-
-def save_baseline(folder: str | Path, path: str | Path) -> None:
-    """Write or update a baseline file from a result folder. Failing runs give a warning."""
-    from cachegap.bench.gate import baseline
-
-    baseline.save_baseline(Path(folder), Path(path))
+    return updated(Path(out), change, report=report)
 
 
 def paper(
     out: str | Path, *, samples: int = 40, seed: int = 0, jobs: int = 2, progress: bool = False
 ) -> Path:
-    """Run the paper's experiments beside the true optima, and return the path of the report."""
+    """Run the paper's experiments beside the true optima, and return the path of the report.
+
+    Args:
+        out: The folder to write to.
+        samples: The draws of the parameters that the paper omits.
+        seed: The seed of those draws.
+        jobs: Runs at a time.
+        progress: Whether to show progress on standard error.
+    """
     from cachegap.progress import watching
     from cachegap.reports.files import require_free
     from cachegap.reports.paper.experiments import run_experiments

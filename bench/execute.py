@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from platform import python_version
+from typing import Any
 
+from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.local_moves import count_moves
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.own_code import checker_hash
@@ -58,14 +60,8 @@ def judge(task: Task, attempt: Attempt) -> Run:
         cpu_seconds=attempt.cpu_seconds,
         calibration_seconds=attempt.calibration_seconds,
         peak_mb=attempt.peak_mb,
-        log=attempt.log,
-        provenance={
-            **provenance.machine(),
-            "checker": checker_hash(),
-            "versions": provenance.versions() | spec.libraries() | {"python": python_version()},
-            "commit": task.commit,
-            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        },
+        log=_printable("\n".join(filter(None, [attempt.log, attempt.calls]))),
+        provenance=made_now(spec.libraries(), task.commit),
     )
     if attempt.failure is not None or (solution := attempt.solution) is None:
         return run
@@ -79,6 +75,16 @@ def judge(task: Task, attempt: Attempt) -> Run:
     return replace(run, trace=trace, build_seconds=solution.build_seconds, details=solution.details)
 
 
+def made_now(libraries: dict[str, str], commit: str) -> dict[str, Any]:
+    return {
+        **provenance.machine(),
+        "checker": checker_hash(),
+        "versions": provenance.versions() | libraries | {"python": python_version()},
+        "commit": commit,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
 def scored(run: Run, instance: Instance, solution: Solution) -> Run:
     """The run with all that the checker says of this answer. Raises `Rejected`."""
     score = check(instance, solution)
@@ -88,8 +94,11 @@ def scored(run: Run, instance: Instance, solution: Solution) -> Run:
     proven = claim is not None and abs(claim - score.gain) <= tolerance(score.gain, score.empty)
     if claim is not None and proven:
         claim = max(claim, score.gain)
+    hit_ratio, byte_hit_ratio = hit_ratios(instance, score.solution)
     return replace(
         run,
+        hit_ratio=hit_ratio,
+        byte_hit_ratio=byte_hit_ratio,
         status="optimal" if proven and score.gain >= -tolerance(0.0, score.empty) else "feasible",
         ece=score.ece,
         gain=score.gain,

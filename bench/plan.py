@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.bench.labels import Labels
 from cachegap.bench.measures.loss_parts import step_names
+from cachegap.bench.points import EarlierPoints, Source, told_apart
 from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
@@ -20,17 +22,17 @@ from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
+from cachegap.instances.origin import ORIGINS
 from cachegap.instances.settings_file import validate
-from cachegap.instances.suite import RunOptions, open_suite
+from cachegap.instances.suite import RunOptions, Suite, open_suite, with_sweeps
 from cachegap.instances.variants import perturbed, shuffled
 from cachegap.models.checker import empty_breakdown
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
+from cachegap.models.validity import checked
 
 REFERENCE = "exact"
 _MOST_STEP_SECONDS = 5.0  # the parts of a loss need three digits, and no proof
-
-Source = str | Path | Instance
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Batch:
     options: RunOptions
     solvers: list[SolverSpec]
     asked_for: bool  # then a solver that does not apply says so, in place of being left out
+    from_python: bool = False  # an `Instance`, which no file stands behind
     in_parts: bool = True  # joint losses are to be divided into parts
 
 
@@ -49,18 +52,22 @@ class Plan:
     infos: dict[str, InstanceInfo] = field(default_factory=dict)
     slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
     specs: dict[str, SolverSpec] = field(default_factory=dict)  # by fingerprint
+    labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
 
 
 def make_batches(
-    sources: Sequence[Source], solvers: Solvers | None, changes: Mapping[str, Any]
+    sources: Sequence[Source],
+    solvers: Solvers | None,
+    changes: Mapping[str, Any],
+    vary: Mapping[str, Any] | None = None,
 ) -> list[Batch]:
     """Check all that can be checked before an instance is built."""
     chosen = None if solvers is None else resolve_all(solvers)
     if chosen == []:
         raise InputError("solvers: the list is empty")
     changes = {key: value for key, value in changes.items() if value is not None}
-    opened = [source if isinstance(source, Instance) else open_suite(source) for source in sources]
+    opened = [_open(source, vary or {}) for source in told_apart(sources)]
     batches, runs = [], 0
     for source in opened:
         given = {} if isinstance(source, Instance) else source.options.model_dump()
@@ -72,21 +79,44 @@ def make_batches(
         if runs > MOST_RUNS:
             raise InputError(f"{runs:,} runs are asked for, over the limit of {MOST_RUNS:,}")
         instances = [source] if isinstance(source, Instance) else map(build, source.cases())
-        batches.append(Batch(instances, options, specs, asked_for=chosen is not None))
+        batches.append(
+            Batch(
+                instances,
+                options,
+                specs,
+                asked_for=chosen is not None,
+                from_python=isinstance(source, Instance),
+            )
+        )
     return batches
 
 
+def _open(source: Source, vary: Mapping[str, Any]) -> Instance | Suite:
+    if not isinstance(source, Instance | str | Path):
+        raise InputError(
+            f"run: takes suites, scenario files and instances, one by one, and not {source!r:.60}"
+        )
+    if not isinstance(source, Instance):
+        return with_sweeps(open_suite(source), vary)
+    if vary:
+        raise InputError(
+            f"vary: needs a scenario file or a suite, and {source.name!r} is an instance"
+        )
+    return checked(source)
+
+
 def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> Plan:
-    plan, exact, known = Plan(), resolve(REFERENCE), database.instances()
-    listed = defaultdict(list)
-    for slot in database.slots():
-        if slot.solver == REFERENCE and not slot.setup.reference:
-            listed[slot.instance].append(slot)
-    for batch in batches:
+    plan, wanted = Plan(), []
+    labels, points, origins = Labels(database), EarlierPoints(database), []
+    solvers = [[labels.settle(spec) for spec in batch.solvers] for batch in batches]
+    for batch, settled in zip(batches, solvers, strict=True):
+        for given, spec in zip(batch.solvers, settled, strict=True):
+            plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
+            plan.labels[spec.label] = spec.label
         for base in batch.instances:
             specs = [
                 spec
-                for spec in batch.solvers
+                for spec in settled
                 if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
             ]
             for variant, instance in _variants(base, batch.options):
@@ -95,18 +125,37 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                     raise InputError(
                         f"two different instances are named {info.name!r}; give one a `name`"
                     )
+                if not variant:
+                    points.make_room(
+                        info, origin := ORIGINS.get(base), from_python=batch.from_python
+                    )
+                    origins += [(info, origin)] if origin else []
                 database.add_content(info.hash, instance)
                 for spec in specs:
                     _add(plan, info, spec, batch.options, reference=False)
                     if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
-                if not reference or (info.name, REFERENCE, 0) in plan.slots:
-                    continue
-                if info.name in listed and known[info.name].hash == info.hash:
-                    _renew(plan, info, exact, listed[info.name])
-                elif variant != "shuffle":
-                    _add(plan, info, exact, batch.options, reference=True)
+                wanted.append((info, batch.options))
+    database.describe(origins, labels.identities)
+    if reference:
+        _add_references(plan, wanted, database)
     return plan
+
+
+def _add_references(
+    plan: Plan, wanted: list[tuple[InstanceInfo, RunOptions]], database: Database
+) -> None:
+    exact, known, listed = resolve(REFERENCE), database.instances(), defaultdict(list)
+    for slot in database.slots():
+        if slot.solver == REFERENCE and not slot.setup.reference:
+            listed[slot.instance].append(slot)
+    for info, options in wanted:
+        if (info.name, REFERENCE, 0) in plan.slots:
+            continue
+        if info.name in listed and known[info.name].hash == info.hash:
+            _renew(plan, info, exact, listed[info.name])
+        elif info.variant != "shuffle":
+            _add(plan, info, exact, options, reference=True)
 
 
 def plan_parts(first: Plan, database: Database) -> Plan:

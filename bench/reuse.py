@@ -26,7 +26,9 @@ def adopt_first_release(database: Database, plan: Plan, missing: list[Slot]) -> 
     specs = {
         fingerprint: spec
         for fingerprint in {slot.setup.fingerprint for slot in missing}
-        if not (spec := plan.specs[fingerprint]).our_code and spec.helpers in ("", _FIRST_HELPERS)
+        if not (spec := plan.specs[fingerprint]).command
+        and not spec.our_code
+        and spec.helpers in ("", _FIRST_HELPERS)
     }
     stored = database.versions_made_with(_FIRST_SOURCE) if specs else []
     earlier = {
@@ -79,6 +81,7 @@ def _rescored(instance: Instance, run: Run) -> Run:
         new = scored(run, instance, answer)
     except Rejected as error:  # the placement stays, for a checker that accepts it again
         run = replace(run, ece=None, gain=None, bound=None, breakdown=None, size_loss=None)
+        run = replace(run, hit_ratio=None, byte_hit_ratio=None)
         return replace(run, status="invalid", message=str(error), trace=[], stability={})
     assert new.gain is not None
     noise = tolerance(new.gain, empty_breakdown(instance))
@@ -88,6 +91,6 @@ def _rescored(instance: Instance, run: Run) -> Run:
     return replace(
         new,
         message="" if run.gain is None else run.message,
-        trace=[(run.seconds, new.gain)],
+        trace=[(run.seconds, new.gain)] if run.trace else [],
         traced=run.traced if len(run.trace) == 1 and not run.late else False,
     )

@@ -1,7 +1,8 @@
 """Doing the runs that a folder lacks."""
 
 import queue
-from collections.abc import Callable, Generator, Iterator
+import warnings
+from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,11 +17,12 @@ from cachegap.bench.plan import Batch, Plan, make_plan, plan_parts
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.store.database import Database, writing
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.folder import writing
 from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import Limits
 from cachegap.bench.workers.pool import Pool
-from cachegap.models.errors import InputError, require_extra
+from cachegap.models.errors import InputError, InputWarning, require_extra, suggest
 
 if TYPE_CHECKING:
     from cachegap.bench.cluster import Cluster
@@ -34,6 +36,7 @@ class Execution:
     scheduler: str | None = None
     retry_failed: bool = False
     reference: bool = True
+    redo: Collection[str] = ()  # solvers whose runs are done again
 
 
 class Progress:
@@ -51,7 +54,8 @@ class Progress:
     def finished(self, slot: Slot, run: Run) -> None: ...
 
 
-def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Progress) -> None:
+def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Progress) -> set[str]:
+    """Returns the keys of the runs that were asked for."""
     if not 1 <= how.jobs <= 1024:
         raise InputError(f"jobs: must be from 1 to 1024, not {how.jobs}")
     if how.scheduler is not None:
@@ -60,9 +64,38 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         folder, lambda: progress.waiting(f"another command is using {folder}")
     ) as database:
         plan = make_plan(batches, database, reference=how.reference)
-        _carry_out(plan, database, how, progress, progress.planned)
+        database.set_aside(again := _to_redo(plan, how.redo, database))
+        _carry_out(plan, database, how, progress, progress.planned, again)
         if plan.in_parts:
             _carry_out(plan_parts(plan, database), database, how, progress, progress.dividing)
+    return {slot.key for slot in plan.slots.values()}
+
+
+def _to_redo(plan: Plan, names: Collection[str], database: Database) -> set[str]:
+    labels = {slot.solver: slot.solver for slot in plan.slots.values()} | plan.labels
+    for name in names:
+        if not name or name not in labels:
+            hint = (
+                "add it with --solver"
+                if any(s.solver == name for s in database.slots())
+                else suggest(name, sorted(set(labels.values())))
+            )
+            raise InputError(f"redo: this command does not run {name!r}; {hint}")
+        others = [
+            s
+            for s in database.slots()
+            if s.solver == labels[name]
+            and (s.instance, s.solver, s.seed) not in plan.slots
+            and not s.setup.reference
+        ]
+        if others:
+            text = (
+                f"{database.folder}: {name} has {len(others):,} more runs there, "
+                "which this command does not ask for, and so does not redo"
+            )
+            warnings.warn(text, InputWarning, stacklevel=2)
+    wanted = {labels[name] for name in names}
+    return {slot.key for slot in plan.slots.values() if slot.solver in wanted}
 
 
 def _carry_out(
@@ -71,12 +104,17 @@ def _carry_out(
     how: Execution,
     progress: Progress,
     announce: Callable[[int, int], None],
+    again: Collection[str] = (),
 ) -> None:
     done = database.finished(checker_hash(), count_failures=not how.retry_failed)
     # Solver by solver, so that a warm worker stays with the one that it has loaded.
     turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
     missing = [slot for slot in plan.slots.values() if slot.key not in done]
-    missing = reuse.adopt_first_release(database, plan, missing)
+    redone, missing = (
+        [s for s in missing if s.key in again],
+        [s for s in missing if s.key not in again],
+    )
+    missing = redone + reuse.adopt_first_release(database, plan, missing)
     missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
     with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
         for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):

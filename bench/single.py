@@ -8,7 +8,7 @@ from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.records import Run
 from cachegap.bench.workers.messages import Limits
-from cachegap.instances.settings_file import validate
+from cachegap.instances.settings_file import plain, validate
 from cachegap.instances.suite import RunOptions
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
@@ -17,8 +17,8 @@ from cachegap.models.solution import Solver
 
 def solve_one(instance: Instance, solver: str | Solver, seed: int, limits: dict[str, Any]) -> Run:
     options = validate(RunOptions, {k: v for k, v in limits.items() if v is not None}, "argument")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed}")
+    if not isinstance(seed := plain(seed), int) or not 0 <= seed < 2**31:
+        raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed!r}")
     spec, held_to = resolve(solver), Limits(options.time_limit, options.memory_mb, options.threads)
     require_loadable(spec, held_to)
     run = execute(Task(spec, instance, held_to, seed, provenance.commit()))

@@ -1,5 +1,7 @@
 """The loop that Algorithm 1 and its relatives share."""
 
+import numpy as np
+
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
 from cachegap.models.room import USABLE
@@ -16,3 +18,9 @@ def first_fit(instance: Instance, layers: Ints, clusters: Ints) -> Ints:
             placed[i] = k
             spare[k] -= size
     return placed
+
+
+def nearest_first(instance: Instance, layers: Ints) -> Ints:
+    """Take each layer in turn to the nearest cluster in which it still fits."""
+    clusters = np.arange(instance.n_clusters)
+    return first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers)))

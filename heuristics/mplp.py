@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachegap.heuristics.first_fit import first_fit
+from cachegap.heuristics.first_fit import nearest_first
 from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solution
@@ -21,7 +21,4 @@ def _most_popular_first(instance: Instance) -> Solution:
     mantissa, exponent = np.frexp(popularity)
     popularity = np.ldexp(mantissa.round(12), exponent)
     layers = np.lexsort((instance.layer, instance.video, -popularity[instance.video]))
-    clusters = np.arange(instance.n_clusters)
-    return Solution(
-        first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers)))
-    )
+    return Solution(nearest_first(instance, layers))

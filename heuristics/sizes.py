@@ -1,11 +1,11 @@
-"""How a fixed-size heuristic meets a joint instance: at Algorithm 2's starting sizes."""
+"""How a heuristic that cannot choose sizes meets a joint instance."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from cachegap.models.arrays import Floats
+from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution
 
@@ -26,10 +26,19 @@ def with_sizes(instance: Instance, size_bits: Floats, capacity_bits: Floats) -> 
 
 
 def at_fixed_sizes(instance: Instance, place: Callable[[Instance], Solution]) -> Solution:
+    """As the paper's heuristics do: at Algorithm 2's starting sizes."""
     if instance.problem == "fixed":
         return place(instance)
     size_bits = starting_sizes(instance)
     solution = place(with_sizes(instance, size_bits, instance.capacity_bits))
     return replace(
         solution, size_bits=size_bits, cluster_bits=instance.capacity_bits * instance.cells
+    )
+
+
+def at_equal_split(instance: Instance, cluster: Ints) -> Solution:
+    """As the usual baselines do: with layers at their floors, and M split equally among cells."""
+    joint = instance.problem == "joint"
+    return Solution(
+        cluster, cluster_bits=instance.capacity_bits * instance.cells if joint else None
     )

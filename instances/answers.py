@@ -1,4 +1,4 @@
-"""Placements as JSON: what `solve --json` prints and `verify` reads."""
+"""Answer files, and their JSON form: what `solve --json` prints."""
 
 import math
 import warnings
@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.instances.answer_arrays import from_variables, read_mat, read_numbers
 from cachegap.instances.limits import MOST_TABLE_BYTES
-from cachegap.instances.text import read_json
+from cachegap.instances.text import parse_json, read_text, require_file
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.checker import Rejected, Score, check
 from cachegap.models.errors import InputError, InputWarning, require_version
@@ -38,13 +39,23 @@ def describe(instance: Instance, solution: Solution) -> dict[str, Any]:
     return answer
 
 
-def check_answer(instance: Instance, path: Path) -> Score:
-    """Score an answer file, with a warning if it claims another ECE.
+def read_answer(instance: Instance, path: Path) -> tuple[Solution, Any]:
+    """An answer in any of its forms, unchecked, and the ECE that it claims, if any.
 
-    A file of the wrong shape is bad input. One that names what the instance lacks is `Rejected`.
+    A file of the wrong form is bad input. One that names what the instance lacks is `Rejected`.
     """
-    data = read_json(path, MOST_TABLE_BYTES)
-    data = {"placement": data} if isinstance(data, list) else data
+    require_file(path, MOST_TABLE_BYTES)
+    with path.open("rb") as file:
+        if file.read(6) == b"MATLAB":
+            return from_variables(instance, read_mat(path), path), None
+    text = read_text(path, MOST_TABLE_BYTES)[0]
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
+        return from_variables(instance, read_numbers(text, path), path), None
+    data = parse_json(text, path)
+    if isinstance(data, list):
+        data = {"placement" if not data or isinstance(data[0], dict) else "cluster": data}
+    if isinstance(data, dict) and "placement" not in data and data.keys() & {"cluster", "x"}:
+        return from_variables(instance, data, path), data.get("ece")
     if not isinstance(data, dict) or not isinstance(data.get("placement"), list):
         raise InputError(f'{path}: placement: must be a list of {{"video", "layer", "cluster"}}')
     require_version(data.get("format", FORMAT), FORMAT, path)
@@ -55,14 +66,16 @@ def check_answer(instance: Instance, path: Path) -> Score:
         size_bits = _sizes(instance, data, position, path)
     if data.get("cluster_mbit") is not None:
         cluster_bits = _bits(data["cluster_mbit"], f"{path}: cluster_mbit")
-    score = check(instance, Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits))
-    if _is_number(data.get("ece")) and not math.isclose(
-        data["ece"], score.ece, rel_tol=1e-6, abs_tol=1e-9
-    ):
+    return Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits), data.get("ece")
+
+
+def check_answer(instance: Instance, path: Path) -> Score:
+    """Score an answer file, with a warning if it claims another ECE."""
+    solution, claim = read_answer(instance, path)
+    score = check(instance, solution)
+    if _is_number(claim) and not math.isclose(claim, score.ece, rel_tol=1e-6, abs_tol=1e-9):
         warnings.warn(
-            f"{path}: claims an ECE of {data['ece']}, but has {score.ece}",
-            InputWarning,
-            stacklevel=3,
+            f"{path}: claims an ECE of {claim}, but has {score.ece}", InputWarning, stacklevel=3
         )
     return score
 

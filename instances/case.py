@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,8 +15,9 @@ import tomli_w
 
 from cachegap.instances.catalogue import Layers, make_layers
 from cachegap.instances.links import rates_mbit_s
+from cachegap.instances.origin import ORIGINS
 from cachegap.instances.scenario import MacroCell, Scenario, SmallCells
-from cachegap.instances.settings_file import FORMAT, dotted, read_toml, validate, with_keys
+from cachegap.instances.settings_file import FORMAT, dotted, plain, read_toml, validate, with_keys
 from cachegap.instances.tables.importer import import_table
 from cachegap.instances.tables.table import Table, write_table
 from cachegap.models import radio
@@ -24,6 +25,7 @@ from cachegap.models.arrays import Floats
 from cachegap.models.break_even import break_even
 from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, Economics, Instance, Tier
+from cachegap.models.origin import Origin
 
 _READING_KEYS = ("file", "columns", "sheet", "encoding", "decimal", "size_unit", "length_unit")
 _ELSEWHERE = "move it, or use another folder"
@@ -35,6 +37,19 @@ class Case:
     table: Table | None
     where: str  # for messages
     warn: bool = False  # a user's own file, whose notes are shown
+    origin: Origin | None = None
+
+
+def origin_of(
+    scenario: Scenario, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
+) -> Origin:
+    """`derived` are the keys that follow from others, and so are no setting of their own."""
+    changes = {key: value for key, value in plain(changes).items() if key != "name"}
+    # As validated, so that 500 is 500.0; but a ladder keeps its name, and not its rates.
+    words = {key: value for key, value in changes.items() if isinstance(value, str)}
+    settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
+    given = {key: value for key, value in settings.items() if key not in derived}
+    return Origin(source, given, list(changes), settings)
 
 
 def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -55,7 +70,8 @@ def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
             if str(error) == f"{file}: no such file":
                 raise InputError(f"{path}: catalogue.file: {error}") from None
             raise
-    return Case(scenario, table, str(path), warn=True)
+    origin = origin_of(scenario, path.stem, dotted(changes or {}))
+    return Case(scenario, table, str(path), warn=True, origin=origin)
 
 
 def write_case(case: Case, folder: Path, stem: str) -> Path:
@@ -88,6 +104,20 @@ def _written_by_us(path: Path) -> dict[str, Any] | None:
 def file_stem(name: str) -> str:
     """A name cut down to what every file system takes."""
     return re.sub(r"[^A-Za-z0-9._-]+", "_", name).strip("._-")[:150] or "instance"
+
+
+class FileStems:
+    """Hands out stems that differ, even where a file system ignores case."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def of(self, name: str) -> str:
+        stem = file_stem(name)
+        while stem.lower() in self._taken:
+            stem += "_"
+        self._taken.add(stem.lower())
+        return stem
 
 
 def build(case: Case) -> Instance:
@@ -124,12 +154,14 @@ def build(case: Case) -> Instance:
             misses_once=scenario.model.misses == "once",
         ),
     )
-    if not case.warn:
-        return instance
-    notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
-    for note in notes:
-        warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=3)
-    return replace(instance, notes=notes)
+    if case.warn:
+        notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
+        for note in notes:
+            warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=3)
+        instance = replace(instance, notes=notes)
+    if case.origin is not None:
+        ORIGINS[instance] = case.origin
+    return instance
 
 
 def _tier(cell: SmallCells | MacroCell) -> Tier:

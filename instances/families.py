@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cachegap.instances.case import Case
+from cachegap.instances.case import Case, origin_of
 from cachegap.instances.catalogue import make_layers
 from cachegap.instances.limits import MOST_CLUSTERS, SMALLEST_MBIT
 from cachegap.instances.scenario import Catalogue, Scenario
@@ -134,4 +134,8 @@ def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> 
         scenario = family_scenario(
             family, {**changes, "cache.total_mbit": float(f"{total:.6g}")}, where
         )[0]
-    return Case(scenario, table, where)
+    derived = ["cache.total_mbit"] * (shape.cache_share is not None)
+    derived += ["small_cells.per_cluster", "small_cells.radius_m"] * (shape.clusters is not None)
+    keys = {**changes, **shape.model_dump(exclude_none=True)}
+    origin = origin_of(scenario, family, keys, set(derived) - changes.keys())
+    return Case(scenario, table, where, origin=origin)

@@ -38,7 +38,7 @@ def validate(
 ) -> AnySection:
     require_version(data.get("format", newest), newest, where)
     try:
-        return kind.model_validate(dict(data))
+        return kind.model_validate(plain(data))
     except ValidationError as errors:
         # A misspelt key often causes the other errors, so it goes first.
         error = min(errors.errors(), key=lambda found: found["type"] != "extra_forbidden")
@@ -57,6 +57,17 @@ def validate(
         wanted = "must be a table" if error["type"] == "model_type" else error["msg"]
         cause = f"{wanted.replace('Input should', 'must')}, not {error['input']!r:.60}"
     raise InputError(f"{where}: {key}: {cause}" if key else f"{where}: {cause}")
+
+
+def plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, tuples, ranges and paths as what TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
 
 
 def with_keys(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,19 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from cachegap.instances.case import Case, file_stem, read_case, read_scenario, write_case
+from cachegap.instances import exchange
+from cachegap.instances.case import Case, FileStems, build, read_case, read_scenario, write_case
 from cachegap.instances.families import FAMILIES, family_scenario, generate
 from cachegap.instances.limits import MOST_RUNS
+from cachegap.instances.origin import point_name
 from cachegap.instances.scenario import Positive
-from cachegap.instances.settings_file import FORMAT, Section, dotted, read_toml, validate
+from cachegap.instances.settings_file import FORMAT, Section, dotted, plain, read_toml, validate
 from cachegap.models.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "suites"
@@ -74,25 +77,38 @@ class _SuiteFile(RunOptions):
 
 @dataclass(frozen=True)
 class Suite:
-    """A suite, or one scenario as a suite of one."""
+    """A suite, or one scenario as a suite of one. Each of `sweeps` is a key with its values, and
+    is run on its own, over every group."""
 
     path: Path
     options: RunOptions
     groups: list[Group]
+    sweeps: Mapping[str, list[Any]] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
-        return sum(group.size for group in self.groups) or 1
+        points = sum(map(len, self.sweeps.values())) or 1
+        return (sum(group.size for group in self.groups) or 1) * points
 
     def cases(self) -> Iterator[Case]:
         """Each case in turn. All settings are checked before the first table is drawn or read."""
-        makers = list(self._makers()) if self.groups else [partial(read_case, self.path)]
+        alone = not self.groups and not self.sweeps
+        makers = [partial(read_case, self.path)] if alone else list(self._makers())
         return (make() for make in makers)
+
+    def _grids(self) -> Iterator[tuple[str, Group, dict[str, Any], str]]:
+        """Where each grid is from, its group, its keys, and what its instances' names add."""
+        endings = Counter(key.rpartition(".")[2] for key in self.sweeps)
+        for number, group in enumerate(self.groups or [Group(scenario=self.path.name)], 1):
+            where = f"{self.path}: group[{number}]" if self.groups else "vary"
+            for key in self.sweeps or [""]:
+                grid = dotted(group.grid) | ({key: self.sweeps[key]} if key else {})
+                section, _, ending = key.rpartition(".")
+                yield where, group, grid, f"-{section}" * (endings[ending] > 1)
 
     def _makers(self) -> Iterator[Callable[[], Case]]:
         names: set[str] = set()
-        for number, group in enumerate(self.groups, 1):
-            where, grid = f"{self.path}: group[{number}]", dotted(group.grid)
+        for where, group, grid, suffix in self._grids():
             file = self.path.parent / (group.scenario or "").replace("\\", "/")
             for values in itertools.product(*grid.values()):
                 point = dict(zip(grid, values, strict=True))
@@ -101,16 +117,19 @@ class Suite:
                     stem = family_scenario(group.family, changes, where)[0].family
                 else:
                     stem = self._scenario_name(file, changes, where)
-                parts = [group.name or stem, *(_label(key, value) for key, value in point.items())]
+                stem = group.name or stem
                 for seed in range(group.first_seed, group.first_seed + group.instances):
-                    name = "-".join([*parts, f"s{seed}"] if group.is_random else parts)
+                    name = point_name(stem + suffix, point) + f"-s{seed}" * group.is_random
                     if name in names:
                         raise InputError(f"{where}: a second instance named {name!r}; set `name`")
                     names.add(name)
-                    if group.family is not None:
-                        yield partial(generate, group.family, seed, changes | {"name": name}, where)
-                    else:
-                        yield partial(read_case, file, changes | {"name": name})
+                    keys = changes | {"name": name}
+                    make = (
+                        partial(generate, group.family, seed, keys, where)
+                        if group.family
+                        else partial(read_case, file, keys)
+                    )
+                    yield partial(_on_grid, make, stem, list(grid))
 
     @staticmethod
     def _scenario_name(file: Path, changes: dict[str, Any], where: str) -> str:
@@ -141,25 +160,38 @@ def open_suite(source: str | Path) -> Suite:
     return suite
 
 
-def write_suite(suite: Suite, folder: Path) -> list[Path]:
-    """Write each instance as a scenario file, with its table if it has one."""
-    cases, paths, stems = suite.cases(), [], set()
+def with_sweeps(suite: Suite, vary: Mapping[str, Any]) -> Suite:
+    sweeps = {}
+    for key, values in dotted(plain(vary)).items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"vary: {key}: must be a list of values, not {values!r:.60}")
+        sweeps[key] = [value for n, value in enumerate(values) if value not in values[:n]]
+    return replace(suite, sweeps=sweeps)
+
+
+def write_suite(suite: Suite, folder: Path, kind: str) -> list[Path]:
+    """Write each instance as a scenario file with its table, or as a `cmd:` solver gets it."""
+    if kind not in ("toml", *exchange.KINDS):
+        raise InputError(f"format: must be toml, mat or json, not {kind!r}")
+    cases, paths, stems = suite.cases(), [], FileStems()
     sources = {suite.path, *(suite.path.parent / g.scenario for g in suite.groups if g.scenario)}
-    if any(source.parent.resolve() == folder.resolve() for source in sources):
+    if kind == "toml" and any(source.parent.resolve() == folder.resolve() for source in sources):
         raise InputError(
             f"{folder}: holds the input, which could be overwritten; choose another folder"
         )
     folder.mkdir(parents=True, exist_ok=True)
     for case in cases:
-        stem = file_stem(case.scenario.name or "")
-        while stem.lower() in stems:
-            stem += "_"
-        stems.add(stem.lower())
-        paths.append(write_case(case, folder, stem))
+        stem = stems.of(case.scenario.name or "")
+        if kind == "toml":
+            paths.append(write_case(case, folder, stem))
+        else:
+            paths.append(folder / f"{stem}.{kind}")
+            exchange.write_instance(build(case), paths[-1])
     return paths
 
 
-def _label(key: str, value: object) -> str:
-    parts = value if isinstance(value, list) else [value]
-    shown = "_".join(f"{part:.10g}" if isinstance(part, float) else str(part) for part in parts)
-    return f"{key.rpartition('.')[2]}{'' if shown[:1].isdigit() else '_'}{shown}"
+def _on_grid(make: Callable[[], Case], source: str, keys: list[str]) -> Case:
+    case = make()
+    assert case.origin is not None
+    varied = [key for key in keys if key in case.origin.given]
+    return replace(case, origin=replace(case.origin, source=source, varied=varied))

@@ -67,7 +67,10 @@ def _refuse_mixed(path: Path, data: bytes) -> None:
 
 
 def read_json(path: Path, most_bytes: int) -> Any:
-    text = read_text(path, most_bytes)[0]
+    return parse_json(read_text(path, most_bytes)[0], path)
+
+
+def parse_json(text: str, path: Path) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

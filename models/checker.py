@@ -59,7 +59,10 @@ class Rejected(ValueError):
 
 
 def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
-    """Score a placement, or raise `Rejected`."""
+    """Score a placement on `instance`, or raise `Rejected`.
+
+    `solution` is a `Solution`, each layer's cluster from 0 with -1 for none, or the 0/1 matrix.
+    """
     if not isinstance(solution, Solution):
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _one_cluster_each(instance, as_numbers(solution.cluster, "the placement"))

@@ -32,7 +32,7 @@ def coefficients(instance: Instance) -> Coefficients:
 
 
 def layer_values(instance: Instance) -> Floats:
-    """v_ik, layers by clusters: what caching layer i in cluster k adds to ECE, in CNY/s."""
+    """v_ik of `instance`, layers by clusters: what layer i in cluster k adds to ECE, in CNY/s."""
     terms, demand, size = coefficients(instance), instance.demand, instance.size_bits
     saved = terms.backhaul * demand * size
     value = np.empty((instance.n_layers, instance.n_clusters))
@@ -42,7 +42,7 @@ def layer_values(instance: Instance) -> Floats:
 
 
 def cluster_charges(instance: Instance) -> Floats:
-    """a_k: what cluster k costs once it caches a layer that anyone requests, in CNY/s."""
+    """a_k of `instance`: what cluster k costs once it caches a requested layer, in CNY/s."""
     small = instance.economics.small
     cell_w = small.amplifier * small.transmit_w + small.fixed_w
     return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)

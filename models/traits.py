@@ -26,7 +26,7 @@ class Traits:
     any_equal_sizes: bool = False  # no limit holds for the fixed problem with layers of one size
     problems: tuple[Problem, ...] = ("fixed", "joint")
     fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
-    chooses_sizes: bool = False  # its answer to a joint instance splits M, and sizes the layers
+    chooses_sizes: bool = False  # its answer to a joint instance says how M is split
     exact: bool = False  # it is there to supply the optimum, and is no heuristic
     backend: str | None = None  # the default of its `backend` option, if it has one
 

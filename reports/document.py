@@ -1,6 +1,6 @@
 """What a report is made of, apart from any format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -97,3 +97,13 @@ class Document:
     alerts: list[str]
     first: FirstScreen
     sections: list[Section]
+
+    def blocks(self) -> Iterator[Block]:
+        yield from filter(None, [self.first.figure])
+        yield from _blocks([*self.first.cards, *self.sections])
+
+
+def _blocks(sections: list[Section]) -> Iterator[Block]:
+    for section in sections:
+        yield from section.blocks
+        yield from _blocks(section.parts)

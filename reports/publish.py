@@ -2,14 +2,13 @@
 
 import base64
 import io
-from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
 import jinja2
 
 from cachegap.reports import wording
-from cachegap.reports.document import Block, Chart, Document, Section, Table
+from cachegap.reports.document import Block, Chart, Document, Table
 from cachegap.reports.export import to_csv
 from cachegap.reports.files import write_files
 from cachegap.reports.style import render
@@ -31,8 +30,7 @@ def publish(document: Document, folder: Path) -> Path:
     templates.globals["version"] = FORMAT
     files: dict[str, bytes] = {}
     images = {}
-    first = document.first
-    for block in (first.figure, *_blocks(first.cards), *_blocks(document.sections)):
+    for block in document.blocks():
         if isinstance(block, Chart):
             svg, pdf = render(block.figure, f"cachegap figure, format {FORMAT}")
             images[block.name] = base64.b64encode(svg).decode()
@@ -47,12 +45,6 @@ def publish(document: Document, folder: Path) -> Path:
         files[name] = page.encode(errors="replace")
     write_files(folder, files)
     return folder / "report.html"
-
-
-def _blocks(sections: list[Section]) -> Iterator[Block]:
-    for section in sections:
-        yield from section.blocks
-        yield from _blocks(section.parts)
 
 
 def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:

@@ -28,11 +28,15 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "greedy": ("#D55E00", "^", (0, (3, 1, 1, 1))),
     "alternating": ("#882255", "X", (0, (1, 1))),
     "mplp": ("#E69F00", "<", (0, (6, 2, 1, 2, 1, 2))),
+    "random": ("#999999", "x", ":"),
+    "lfu": ("#117733", ">", (0, (5, 2))),
+    "lru": ("#CC6677", "h", "-."),
+    "marginal": ("#00A0B0", "D", (0, (3, 1))),
     "greedy[reading=support]": ("#6B3A00", "d", (0, (4, 2))),
     "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
 }
 _SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
-_SPARE_MARKERS = ("*", ">", "h", "H", "8", "1", "x")
+_SPARE_MARKERS = ("*", "s", "P", "H", "8", "1", "+")
 _SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
 
 _SETTINGS: dict[Any, Any] = {
@@ -82,8 +86,8 @@ def points(look: Look) -> Look:
     return look | {"linestyle": "none"}
 
 
-def new_figure(height: float = 3.7) -> Figure:
-    return Figure(figsize=(5.2, height), layout="constrained")
+def new_figure(height: float = 3.7, width: float = 5.2) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 def short(text: object, most: int = 30) -> str:
@@ -91,10 +95,11 @@ def short(text: object, most: int = 30) -> str:
     return shown if len(shown) <= most else f"{shown[: most - 9]}\u2026{shown[-8:]}"
 
 
-def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
+def add_legend(figure: Figure, looks: Mapping[str, Look], size: float = 9) -> None:
     labels = [short(label, 38) for label in looks]
-    columns = max(1, min(4, 66 // (max(map(len, labels)) + 6)))
-    if sum(len(label) + 8 for label in labels) <= 68:
+    room = int(12.8 * figure.get_figwidth() * 9 / size)  # in characters
+    columns = max(1, min(4, room // (max(map(len, labels)) + 6)))
+    if sum(len(label) + 8 for label in labels) <= room + 2:
         columns = len(labels)
     handles = [Line2D([], [], **look) for look in looks.values()]
     figure.legend(
@@ -103,10 +108,11 @@ def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
         loc="outside lower center",
         ncols=columns,
         frameon=False,
+        fontsize=size,
         columnspacing=1.2,
         handlelength=2.6,
     )
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+    figure.set_figheight(figure.get_figheight() + 0.022 * size * -(-len(labels) // columns))
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:

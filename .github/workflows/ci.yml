@@ -19,8 +19,8 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - name: Install LaTeX, CBC and GLPK, whose tests skip without them
-        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-recommended coinor-cbc glpk-utils
+      - name: Install LaTeX, CBC, GLPK and Octave, whose tests skip without them
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-recommended coinor-cbc glpk-utils octave
       - run: bash .ci/run
       - name: Show the gate's summary
         if: always() && hashFiles('results/gate.md') != ''

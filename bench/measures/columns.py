@@ -13,7 +13,7 @@ import pandas as pd
 
 from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.measures.statistics import primal_integral
-from cachegap.bench.store.records import FAILED, InstanceInfo, Run, Slot, claimed_bound
+from cachegap.bench.store.records import FAILED, IMPORTED, InstanceInfo, Run, Slot, claimed_bound
 
 
 class Facts:
@@ -47,7 +47,7 @@ def _solve_seconds(row: Facts) -> float | None:
 def _primal_integral(row: Facts) -> float | None:
     run, optimum = row.run, row.optimum
     measured = run.status in FAILED or (run.gain is not None and row.slot.is_traced(run))
-    if not measured or optimum.best <= optimum.tolerance:
+    if not measured or row.slot.setup == IMPORTED or optimum.best <= optimum.tolerance:
         return None
     return primal_integral(run.trace, optimum.best, row.slot.setup.time_limit)
 
@@ -97,7 +97,7 @@ COLUMNS = [
     Column("ece", "number", "run.ece", "the checked ECE, in CNY/s"),
     Column("gap", "number", lambda row: row.if_proven(row.gap_low),
            "the share of the optimal gain that was lost; empty unless `proven`"),
-    Column("seconds", "number", "run.seconds", "wall time"),
+    Column("seconds", "number", "run.seconds", "wall time; empty for an imported answer"),
     Column("gain", "number", "run.gain", "ECE above that of an empty cache, in CNY/s"),
     Column("bound", "number", lambda row: None if row.contradicted else row.run.bound,
            "the solver's own bound on ECE, in CNY/s"),
@@ -144,8 +144,10 @@ COLUMNS = [
            "feasible moves of one layer that raise ECE"),
     Column("improving_swaps", "count", _count("improving_swaps"),
            "feasible swaps of two layers that raise ECE"),
-    Column("time_limit", "number", "slot.setup.time_limit", "the limit, in seconds"),
-    Column("memory_mb", "number", "slot.setup.memory_mb", "the limit on memory"),
+    Column("time_limit", "number", lambda row: row.slot.setup.time_limit or None,
+           "the limit, in seconds"),
+    Column("memory_mb", "number", lambda row: row.slot.setup.memory_mb or None,
+           "the limit on memory"),
     Column("threads", "whole", "slot.setup.threads", "the threads that the run was allowed"),
     Column("message", "text", "run.message", "what went wrong, if anything"),
     Column("instance_hash", "text", "info.hash", "a hash of the instance's content"),
@@ -158,6 +160,8 @@ COLUMNS = [
     Column("finished", "text", _made("finished"), "when the run ended, in UTC"),
     Column("late", "flag", lambda row: row.slot.is_late(row.run),
            "the solver had not returned at its time limit"),
+    Column("hit_ratio", "number", "run.hit_ratio", "cached demand over all demand"),
+    Column("byte_hit_ratio", "number", "run.byte_hit_ratio", "the same, weighted by layer size"),
 ]
 # fmt: on
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.store.database import reading
+from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import SIZED
 from cachegap.models.solution import Solution
 

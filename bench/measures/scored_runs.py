@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import pandas as pd
 
 from cachegap.bench.measures.columns import Facts, make_frame
 from cachegap.bench.measures.gaps import find_optimum
+from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.summary import summarise
-from cachegap.bench.store.database import reading
-from cachegap.bench.store.records import FAILED, SIZED, Run, Slot, claimed_bound
+from cachegap.bench.measures.sweeps import find_sweeps, key_columns
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.folder import reading
+from cachegap.bench.store.records import FAILED, SIZED, InstanceInfo, Run, Slot, claimed_bound
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
@@ -24,12 +28,21 @@ class ScoredRuns:
         self.folder = Path(folder)
         with reading(self.folder) as database:
             self.infos, slots, self.runs = database.snapshot()
+            self.origins = {n: o for n, o in database.origins().items() if n in self.infos}
+            self._add_hit_ratios(slots, database)
         self.slots = {(slot.instance, slot.solver, slot.seed): slot for slot in slots}
         done = [(slot, self.runs[slot.key]) for slot in slots if slot.key in self.runs]
         self.pending = [s for s in slots if s.key not in self.runs and not s.setup.reference]
+        self.asked: set[str] = set()  # the keys of the runs that the present command asked for
 
+        self.counted_as = self._shared_points()
+        for (name, solver, seed), slot in list(self.slots.items()):
+            self.slots.setdefault((self.counted_as[name], solver, seed), slot)
         # A shuffled instance has the optimum of the one that it was shuffled from.
-        twin = {i.name: i.base if i.variant == "shuffle" else i.name for i in self.infos.values()}
+        twin = {
+            i.name: self.counted_as[i.base if i.variant == "shuffle" else i.name]
+            for i in self.infos.values()
+        }
         pooled: dict[str, list[tuple[Slot, Run]]] = defaultdict(list)
         for slot, run in done:
             if run.gain is not None:
@@ -48,30 +61,89 @@ class ScoredRuns:
         }
         self.optima = {name: optima[twin[name]] for name in twin}
         self.done = [(slot, run) for slot, run in done if not slot.setup.reference]
-        self.contradictions = [
-            self._contradiction(slot, claim, self.best[slot.instance])
+        self._refuted = [
+            (slot, self._contradiction(slot, claim))
             for slot, run in done
             if (claim := claimed_bound(run)) is not None
             and self.optima[slot.instance].refutes(claim)
         ]
-        self.failures = [
-            f"{slot.solver}{' (the reference)' * slot.setup.reference} on {slot.instance}, "
-            f"seed {slot.seed}: {run.status}: {run.message}"
+        self.contradictions = [text for _, text in self._refuted]
+        self.failed = [
+            (slot, run)
             for slot, run in done
             if run.status in FAILED and self.infos[slot.instance].variant != SIZED
         ]
+        self.failures = [self.describe_failure(slot, run) for slot, run in self.failed]
+
+    def _add_hit_ratios(self, slots: list[Slot], database: Database) -> None:
+        """To runs that were stored without them."""
+        load = lru_cache(maxsize=1)(lambda name: database.instance(self.infos[name]))
+        for slot in sorted(slots, key=lambda slot: slot.instance):
+            run = self.runs.get(slot.key)
+            if run is not None and run.gain is not None and run.hit_ratio is None:
+                solution = database.run(slot.key).solution
+                assert solution is not None
+                plain, by_size = hit_ratios(load(slot.instance), solution)
+                self.runs[slot.key] = replace(run, hit_ratio=plain, byte_hit_ratio=by_size)
+
+    def _shared_points(self) -> dict[str, str]:
+        """Each instance's own name or, for a point of a sweep, that of the first one like it."""
+        swept = {name for sweep in find_sweeps(self.origins) for name in sweep.values}
+        first: dict[str, str] = {}
+        for info in sorted(self.infos.values(), key=lambda info: info.name in swept):
+            if not info.variant:
+                first.setdefault(info.hash, info.name)
+        return {n: first[i.hash] if n in swept else n for n, i in self.infos.items()}
+
+    @property
+    def bases(self) -> list[InstanceInfo]:
+        """The instances that summaries count."""
+        return [i for n, i in self.infos.items() if not i.variant and self.counted_as[n] == n]
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        return make_frame(
+        frame = make_frame(
             Facts(slot, run, self.infos[slot.instance], self.optima[slot.instance])
             for slot, run in self.done
         )
+        keys = key_columns(self.origins, frame["base"])
+        return frame.assign(**{key: column for key, column in keys.items() if key not in frame})
+
+    @cached_property
+    def counted(self) -> pd.DataFrame:
+        """The frame with an instance that several sweeps share in it once. No failure is hidden."""
+        frame = self.frame
+        shared = frame["base"].map(self.counted_as) != frame["base"]
+        if not shared.any():
+            return frame
+        frame = frame[~shared | (frame["variant"] == "")]
+        frame = frame.assign(
+            instance=frame["instance"].map(self.counted_as),
+            base=frame["base"].map(self.counted_as),
+            order=shared - 2 * frame["status"].isin(FAILED),
+        )
+        once = frame.sort_values("order").drop_duplicates(["instance", "solver", "seed"])
+        return once.sort_index().drop(columns="order")
 
     @cached_property
     def board(self) -> pd.DataFrame:
         """The leaderboard."""
-        return summarise(self.frame, intervals=True)
+        return summarise(self.counted, intervals=True)
+
+    def trouble_in_asked(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
+        """The failures among `asked`, and the contradictions that one of those runs is party to."""
+        return [(slot, run) for slot, run in self.failed if slot.key in self.asked], [
+            text
+            for slot, text in self._refuted
+            if self.asked & {slot.key, self.best[slot.instance].key}
+        ]
+
+    @staticmethod
+    def describe_failure(slot: Slot, run: Run) -> str:
+        return (
+            f"{slot.solver}{' (the reference)' * slot.setup.reference} on {slot.instance}, "
+            f"seed {slot.seed}: {run.status}: {run.message}"
+        )
 
     def instance(self, name: str) -> Instance:
         with reading(self.folder) as database:
@@ -93,7 +165,8 @@ class ScoredRuns:
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
         with reading(self.folder) as database:
-            return database.run(self._key(instance, solver, seed))
+            key = self._key(instance, solver, seed)
+            return replace(self.runs[key], solution=database.run(key).solution)
 
     def _key(self, instance: str, solver: str, seed: int) -> str:
         slot = self.slots.get((instance, solver, seed))
@@ -101,8 +174,8 @@ class ScoredRuns:
             raise InputError(f"{self.folder}: no run of {solver} on {instance} with seed {seed}")
         return slot.key
 
-    def _contradiction(self, slot: Slot, claim: float, winner: Slot) -> str:
-        best = self.optima[slot.instance].best
+    def _contradiction(self, slot: Slot, claim: float) -> str:
+        best, winner = self.optima[slot.instance].best, self.best[slot.instance]
         return (
             f"{slot.solver} claims that no gain on {slot.instance} exceeds {claim:.10g}, but "
             f"{winner.solver if best > 0 else 'an empty cache'} has a checked gain of {best:.10g}; "

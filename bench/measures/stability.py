@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.store.database import reading
+from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import Slot
 from cachegap.models.checker import check
 from cachegap.models.instance import Instance

@@ -33,7 +33,8 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
     # Only the failures of a back end that records nothing have a primal integral. That is no mean.
     untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
     runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
-    _charge(runs, failed, defined)
+    # An imported answer has no primal integral to tell by.
+    _charge(runs, failed, defined | (runs["time_limit"].isna() & (runs["best_gain"] > 1e-9)))
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     runs["gap_best"] = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     means = [

@@ -9,7 +9,14 @@ BUILT_IN = {
     "greedy": "cachegap.heuristics.greedy:greedy",
     "alternating": "cachegap.heuristics.alternating:alternating",
     "mplp": "cachegap.heuristics.mplp:mplp",
+    "random": "cachegap.heuristics.random_fill:random_fill",
+    "lfu": "cachegap.heuristics.lfu:lfu",
+    "lru": "cachegap.heuristics.lru:lru",
+    "marginal": "cachegap.heuristics.marginal:marginal",
 }
 
 # What a run holds unless it names its solvers. The paper's algorithms come under both readings.
-DEFAULT = [*BUILT_IN, "greedy[reading=support]", "alternating[reading=support]"]
+DEFAULT = [
+    *("exact", "milp", "milp-textbook", "lagrangian", "rounding", "greedy", "alternating", "mplp"),
+    *("greedy[reading=support]", "alternating[reading=support]"),
+]

@@ -2,6 +2,7 @@
 
 import importlib.util
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -14,7 +15,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from cachegap.bench.solvers.sources import ShippedModules, is_installed
+from cachegap.bench.solvers.command import Program
+from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.solvers.toy import toy_instance
 from cachegap.bench.solvers.usage import imported_by
@@ -27,10 +29,13 @@ from cachegap.models.solution import Settings, empty_cache
 Loaded = Callable[[Instance, Settings], Any]
 
 
-def load(spec: SolverSpec) -> Loaded:
+def load(spec: SolverSpec, scratch: Path) -> Loaded:
+    """`scratch` is a folder that lasts as long as this process."""
+    if spec.command is not None:
+        (program := Program(spec.command, scratch)).prepare(toy_instance())  # for its imports
+        return program
     sys.path[:0] = spec.paths
-    ShippedModules(spec.sources)
-    function = pickle.loads(spec.pickled) if spec.pickled else _import(spec.target)
+    function = _find(spec, scratch)
     signature = inspect.signature(function)
     named = list(signature.parameters.values())
     takes_settings = len(named) > 1 and (
@@ -59,6 +64,25 @@ def load(spec: SolverSpec) -> Loaded:
         _import_ahead(function)
     warm_up(spec, solve)
     return solve
+
+
+def _find(spec: SolverSpec, scratch: Path) -> Any:
+    """A solver file is imported under its own name where it can be. The processes that it spawns
+    import it again by name, and Numba's cache remembers the name too."""
+    sources, (formal, _, attribute) = dict(spec.sources), spec.target.partition(":")
+    name = formal
+    if formal.startswith(FILE_MODULE):
+        stem = Path(sources[formal].path).stem
+        if "." in stem or stem in sys.modules or stem in sys.stdlib_module_names:
+            (scratch / f"{formal}.py").write_bytes(sources[formal].text)
+            sys.path.append(str(scratch))
+            os.environ["NUMBA_CACHE_DIR"] = str(scratch)
+        else:
+            sources[name := stem] = sources.pop(formal)
+            # A Numba cache that an earlier release filled still asks for the formal name.
+            sys.modules[formal] = ModuleType(formal)
+    ShippedModules(sources)
+    return pickle.loads(spec.pickled) if spec.pickled else _import(f"{name}:{attribute}")
 
 
 def _import(target: str) -> Any:

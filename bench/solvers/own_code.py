@@ -20,6 +20,10 @@ CHECKER = "cachegap.models.checker"
 _NO_PART_OF_A_SOLVER = {CHECKER, "cachegap.models.errors"}
 
 
+def is_ours(file: Path) -> bool:
+    return any(file.is_relative_to(folder) for folder in _FOLDERS.values())
+
+
 @cache
 def _text(module: str) -> bytes | None:
     """None for a package, whose `__init__.py` holds no code, and for a name that is no module."""
@@ -64,7 +68,8 @@ def source_hash() -> str:
 @cache
 def checker_hash() -> str:
     """Of all that turns a placement into its scores."""
-    return digest({CHECKER, *reach([*_imports(CHECKER), "cachegap.bench.measures.local_moves"])})
+    measures = [f"cachegap.bench.measures.{name}" for name in ("local_moves", "hits")]
+    return digest({CHECKER, *reach([*_imports(CHECKER), *measures])})
 
 
 @cache

@@ -1,9 +1,9 @@
 """From what a user calls a solver to a description that a worker can load. Nothing is imported."""
 
 import inspect
+import os
 import re
 import sys
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from cachegap.bench.solvers.built_in import BUILT_IN
-from cachegap.bench.solvers.sources import Source, gather, is_installed
+from cachegap.bench.solvers.command import PREFIX, parse_command
+from cachegap.bench.solvers.sources import FILE_MODULE, Source, gather, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.solvers.usage import pickle_and_uses
+from cachegap.instances import values
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.solution import Solver
 
@@ -25,34 +27,49 @@ Solvers = Iterable[str | Solver] | Mapping[str, str | Solver]
 
 def resolve_all(solvers: Solvers, folder: Path = Path()) -> list[SolverSpec]:
     if isinstance(solvers, Mapping):
-        return [replace(resolve(solver, folder), label=name) for name, solver in solvers.items()]
-    specs: dict[str, SolverSpec] = {}
-    for solver in [solvers] if isinstance(solvers, str) or callable(solvers) else solvers:
-        spec = resolve(solver, folder)
-        if spec.label in specs and specs[spec.label].fingerprint != spec.fingerprint:
-            if not spec.argument or spec.argument in specs:
-                raise InputError(f"two different solvers are named {spec.label!r}; rename one")
-            spec = replace(spec, label=spec.argument)
-        specs[spec.label] = spec
-    return list(specs.values())
+        return [_labelled(resolve(solver, folder), name) for name, solver in solvers.items()]
+    return [
+        resolve(s, folder)
+        for s in ([solvers] if isinstance(solvers, str) or callable(solvers) else solvers)
+    ]
+
+
+def _labelled(spec: SolverSpec, label: str) -> SolverSpec:
+    if not isinstance(label, str) or not label.strip():
+        raise InputError(
+            f"solver {spec.argument or spec.label}: its label must be some text, not {label!r}"
+        )
+    return replace(spec, label=label, labelled=True)
 
 
 def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
-    """A built-in name, entry point or FILE.py:FUNCTION, with any [key=value]; or a callable."""
+    """A function; or text, after any LABEL=: a command, or else a built-in name, an entry point or
+    FILE.py:FUNCTION, with any [key=value]."""
     if not isinstance(solver, str):
         return _from_callable(solver)
-    match = re.fullmatch(r"(.+?)(\[([^\[\]]*)\])?", solver.strip(), re.DOTALL)
-    if match is None:
-        raise InputError("solver: the name is empty")
-    name, suffix, options = match[1], match[2] or "", _options(solver, match[3] or "")
-    if name in BUILT_IN:
-        return SolverSpec(name + suffix, name + suffix, BUILT_IN[name], name, options)
+    if (solver := solver.strip()).startswith(PREFIX):
+        command = parse_command(solver.removeprefix(PREFIX), folder)
+        return SolverSpec(
+            solver, solver, "", command=command, identity=(PREFIX, str(command.home.resolve()))
+        )
+    name, suffix = values.without_options(solver)
     file, _, function = name.rpartition(":")
+    if (labelled := re.match(r"([^=\[]*)=(.*)", solver, re.DOTALL)) and not os.path.isfile(
+        folder / file
+    ):
+        return _labelled(resolve(labelled[2], folder), labelled[1].strip())
+    if not name:
+        raise InputError("solver: the name is empty")
+    options = _options(solver, suffix[1:-1])
+    if name in BUILT_IN:
+        return SolverSpec(
+            name + suffix, name + suffix, BUILT_IN[name], name, options, identity=(name, "")
+        )
     if file.endswith(".py") and function.isidentifier():
         path = folder / file
         if not path.is_file():
             raise InputError(f"{path}: no such solver file")
-        module = "cachegap_solver_" + re.sub(r"\W", "_", path.stem)
+        module = FILE_MODULE + re.sub(r"\W", "_", path.stem)
         return SolverSpec(
             label=f"{path.name}:{function}{suffix}",
             argument=f"{path}:{function}{suffix}",
@@ -60,6 +77,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
             options=options,
             sources=gather(module, path.resolve(), path.resolve().parent),
             paths=(str(path.resolve().parent),),
+            identity=(function, str(path.resolve())),
         )
     points = metadata.entry_points(group=ENTRY_POINTS)
     if name in points.names:
@@ -72,6 +90,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
             sources=_package_sources(point.module),
             version=point.dist.version if point.dist else "",
             paths=tuple(sys.path),
+            identity=(name, ""),
         )
     if ".py" in name:
         raise InputError(f"solver {solver!r}: name the function too, as in mine.py:solve")
@@ -80,15 +99,11 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
 
 def _options(solver: str, text: str) -> dict[str, Any]:
     options = {}
-    for item in filter(str.strip, text.split(",")):
+    for item in values.split(text):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or not key.isidentifier():
-            raise InputError(f"solver {solver!r}: write options as [key=value,key=value]")
-        try:
-            literal = value.lower() if value in ("True", "False") else value
-            options[key] = tomllib.loads(f"value = {literal}")["value"]
-        except tomllib.TOMLDecodeError:
-            options[key] = value
+            raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
+        options[key] = values.parse(value)
     return options
 
 
@@ -114,7 +129,7 @@ def _from_callable(solver: Solver) -> SolverSpec:
         inner, suffix = solver.func, f"[{','.join(f'{k}={v}' for k, v in solver.keywords.items())}]"
     label = getattr(inner, "__name__", type(inner).__name__) + suffix
     try:
-        pickled, uses = pickle_and_uses(solver)
+        pickled, uses, listings = pickle_and_uses(solver)
     except Exception as error:  # whatever the objects that it refers to raise
         raise InputError(f"solver {label}: cannot be sent to a worker: {error}") from None
     # A function of a script or notebook travels whole. What it takes from modules is hashed here.
@@ -132,6 +147,7 @@ def _from_callable(solver: Solver) -> SolverSpec:
                 min(name.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
             ]
             sources |= gather(name, path, root)
+    place = getattr(home, "__file__", None) or ""
     return SolverSpec(
         label,
         "",
@@ -139,5 +155,10 @@ def _from_callable(solver: Solver) -> SolverSpec:
         sources=sources,
         pickled=pickled,
         pickled_uses=frozenset(uses),
+        listings=listings,
         paths=tuple(sys.path),
+        identity=(
+            getattr(inner, "__qualname__", type(inner).__qualname__),
+            place and os.path.realpath(place),
+        ),
     )

@@ -13,6 +13,9 @@ from types import ModuleType
 
 from cachegap.models.errors import InputError
 
+# With a file's stem, the name of its module in a fingerprint, and where the stem will not do.
+FILE_MODULE = "cachegap_solver_"
+
 
 @dataclass(frozen=True)
 class Source:

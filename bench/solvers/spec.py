@@ -14,9 +14,10 @@ from typing import Any
 
 from cachegap.bench.solvers import own_code, provenance
 from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.command import Command
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.toy import toy_instance
-from cachegap.bench.solvers.usage import used_by_sources
+from cachegap.bench.solvers.usage import Listings, used_by_sources
 from cachegap.models import linear
 from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
@@ -37,8 +38,13 @@ class SolverSpec:
     sources: dict[str, Source] = field(default_factory=dict)
     pickled: bytes = b""  # a callable, on its way to a worker; never stored
     pickled_uses: frozenset[str] = frozenset()
+    listings: Listings = field(default_factory=dict)
     version: str = ""  # of the distribution that holds it
     paths: tuple[str, ...] = ()  # for the worker's sys.path
+    command: Command | None = None
+    labelled: bool = False  # the user chose the label
+    # Which solver it is, whatever its version and options: a name, and the file that it is in.
+    identity: tuple[str, str] = ("", "")
 
     @property
     def traits(self) -> Traits | None:
@@ -46,10 +52,14 @@ class SolverSpec:
 
     @property
     def traced(self) -> bool:
+        if self.command is not None:
+            return False
         return self._backend is None or find_backend(self._backend).package is not None
 
     @cached_property
     def fingerprint(self) -> str:
+        if self.command is not None:
+            return self.digest([self.command.words, self.command.files, helpers_hash()])
         return self.digest([self.libraries(), self.our_code, self.helpers])
 
     def digest(self, surroundings: list[object]) -> str:
@@ -63,6 +73,8 @@ class SolverSpec:
 
     def libraries(self) -> dict[str, str]:
         """The versions that it would run with on this machine."""
+        if self.command is not None:
+            return {}
         backend = {} if self._backend is None else installed_version(self._backend)
         python = "{}.{}".format(*sys.version_info)
         return {"python": python, **backend, **provenance.library_versions(self._outside)}

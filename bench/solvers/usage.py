@@ -3,6 +3,7 @@
 import ast
 import dis
 import io
+import linecache
 from collections.abc import Iterator, Mapping
 from types import CodeType, ModuleType
 from typing import Any
@@ -10,6 +11,10 @@ from typing import Any
 import cloudpickle
 
 from cachegap.bench.solvers.sources import Source, imports
+
+# By a function's name and first line: its file and its lines. A pickle has neither, and only a
+# notebook's own process can look up its cells.
+Listings = dict[tuple[str, int], tuple[str, dict[int, str]]]
 
 
 def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
@@ -55,8 +60,9 @@ def _reached(body: list[ast.stmt], function: str) -> list[ast.stmt]:
         kept, rest = [*kept, *new], list(idle)
 
 
-def pickle_and_uses(solver: object) -> tuple[bytes, set[str]]:
-    """A callable as it travels to a worker, and the names that turn up in doing so."""
+def pickle_and_uses(solver: object) -> tuple[bytes, set[str], Listings]:
+    """A callable as it travels to a worker, the names that turn up in doing so, and its source."""
+    listings: Listings = {}
     modules: set[str] = set()
     words: set[str] = set()
 
@@ -65,6 +71,9 @@ def pickle_and_uses(solver: object) -> tuple[bytes, set[str]]:
             if isinstance(thing, CodeType):
                 modules.update(imported_by(thing))
                 words.update(thing.co_names)
+                numbers = {line for *_, line in thing.co_lines() if line}
+                lines = {line: linecache.getline(thing.co_filename, line) for line in numbers}
+                listings[thing.co_qualname, thing.co_firstlineno] = thing.co_filename, lines
             elif isinstance(thing, ModuleType):
                 modules.add(thing.__name__)
             elif isinstance(home := getattr(thing, "__module__", None), str):
@@ -74,7 +83,7 @@ def pickle_and_uses(solver: object) -> tuple[bytes, set[str]]:
     Watcher(file := io.BytesIO()).dump(solver)
     if "cachegap" in modules:
         modules |= {f"cachegap.{word}" for word in words}
-    return file.getvalue(), modules - {"__main__", "cloudpickle.cloudpickle"}
+    return file.getvalue(), modules - {"__main__", "cloudpickle.cloudpickle"}, listings
 
 
 def imported_by(code: CodeType) -> Iterator[str]:

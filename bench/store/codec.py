@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -26,7 +27,7 @@ _ARRAYS = (
 )
 # The fields of a run that format 1 has no key for. They go into its open-ended `provenance`, so
 # that every release reads every format 1 folder.
-_ADDED = ("late", "traced")
+_ADDED = ("late", "traced", "hit_ratio", "byte_hit_ratio")
 
 
 def _pack(arrays: dict[str, Any], *, compress: bool) -> bytes:
@@ -107,12 +108,14 @@ def encode_run(run: Run) -> str:
         field.name: getattr(run, field.name) for field in fields(run) if field.name != "solution"
     }
     record["provenance"] = {**run.provenance, **{name: record.pop(name) for name in _ADDED}}
+    record["seconds"] = None if math.isnan(run.seconds) else run.seconds
     return json.dumps(record, default=asdict, allow_nan=False)
 
 
 def decode_run(text: str, solution: bytes | None = None) -> Run:
     record = json.loads(text)
     record["breakdown"] = record["breakdown"] and Breakdown(**record["breakdown"])
+    record["seconds"] = math.nan if record["seconds"] is None else record["seconds"]
     record["trace"] = [tuple(point) for point in record["trace"]]
     record |= {name: record["provenance"].pop(name, None) for name in _ADDED}
     return Run(**record, solution=decode_solution(solution) if solution else None)

@@ -6,36 +6,18 @@ folder's current results, so a changed solver replaces its rows, and changing it
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from cachegap.bench.store import codec
-from cachegap.bench.store.records import FAILED, InstanceInfo, Run, Setup, Slot
+from cachegap.bench.store.records import FAILED, Identity, InstanceInfo, Run, Setup, Slot, renamed
 from cachegap.models.checker import Breakdown
-from cachegap.models.errors import InputError, require_version, suggest
+from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance
+from cachegap.models.origin import Origin
 
-FORMAT = 1
-FILE = "results.sqlite"
-
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE contents (hash TEXT PRIMARY KEY, archive BLOB NOT NULL);
-CREATE TABLE instances (name TEXT PRIMARY KEY, hash TEXT NOT NULL, info TEXT NOT NULL);
-CREATE TABLE slots (
-    instance TEXT, solver TEXT, seed INTEGER, key TEXT NOT NULL, setup TEXT NOT NULL,
-    PRIMARY KEY (instance, solver, seed)
-);
-CREATE TABLE runs (
-    key TEXT PRIMARY KEY, status TEXT NOT NULL, record TEXT NOT NULL, placement BLOB
-);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
 _OTHER_CHECKER = "json_extract(record, '$.provenance.checker') IS NOT ?"
 
 
@@ -43,7 +25,7 @@ class Database:
     """Reads and writes the file. It knows nothing of gaps: see `ScoredRuns` for those."""
 
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
-        self._db, self._folder = connection, folder
+        self._db, self.folder = connection, folder
 
     def add_content(self, content_hash: str, instance: Instance) -> None:
         """Kept for good with the next plan."""
@@ -55,29 +37,28 @@ class Database:
 
     def set_plan(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
         """Make these the current runs. Those of a changed instance or setup cease to be."""
-        known, db = self.instances(), self._db
-        changed = {i.name for i in infos if i.name in known and known[i.name].hash != i.hash}
-        stale = [[i.name] for i in known.values() if changed & {i.name, i.base}]
-        setups = {setup: json.dumps(asdict(setup)) for setup in {slot.setup for slot in slots}}
-        with db:
-            db.executemany("DELETE FROM slots WHERE instance = ?", stale)
-            db.executemany("DELETE FROM instances WHERE name = ?", stale)
-            db.executemany(
-                "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
-                [(info.name, info.hash, json.dumps(asdict(info))) for info in infos],
-            )
-            db.executemany(
-                "DELETE FROM slots WHERE instance = ? AND solver = ? AND setup != ?",
-                {(slot.instance, slot.solver, setups[slot.setup]) for slot in slots},
-            )
-            db.executemany(
-                "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
-                [(s.instance, s.solver, s.seed, s.key, setups[s.setup]) for s in slots],
-            )
+        known = self.instances()
+        self.withdraw(
+            [], [i.name for i in infos if i.name in known and known[i.name].hash != i.hash]
+        )
+        self._db.executemany(
+            "DELETE FROM slots WHERE instance = ? AND solver = ? AND setup != ?",
+            [
+                (name, solver, _text(setup))
+                for name, solver, setup in {(s.instance, s.solver, s.setup) for s in slots}
+            ],
+        )
+        self.add_slots(infos, slots)
 
     def add_run(self, key: str, run: Run) -> None:
         with self._db:
+            self.set_aside([key])
             self._put_run(key, run)
+
+    def set_aside(self, keys: Iterable[str]) -> None:
+        """Keep these runs under other keys, so that they can be done again. Not yet committed."""
+        query = "UPDATE runs SET key = key || '~' || rowid WHERE key = ?"
+        self._db.executemany(query, [[key] for key in keys])
 
     def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:
         """Replace what is known of an instance, and these runs on it, in one step."""
@@ -124,6 +105,86 @@ class Database:
         )
         return [json.loads(text) for (text,) in rows]
 
+    def origins(self) -> dict[str, Origin]:
+        query = (
+            "SELECT name, origin FROM instances AS i JOIN origins AS o ON "
+            "instance = name AND i.hash = o.hash ORDER BY i.rowid"
+        )
+        return {name: Origin(**json.loads(text)) for name, text in self._db.execute(query)}
+
+    def identities(self) -> dict[str, Identity]:
+        rows = self._db.execute("SELECT solver, identity FROM identities")
+        return {label: Identity(**json.loads(text)) for label, text in rows}
+
+    def describe(
+        self, origins: Iterable[tuple[InstanceInfo, Origin]], identities: Mapping[str, Identity]
+    ) -> None:
+        """Kept for good with the next plan."""
+        self._db.executemany(
+            "INSERT OR REPLACE INTO origins VALUES (?, ?, ?)",
+            [(info.name, info.hash, json.dumps(vars(origin))) for info, origin in origins],
+        )
+        self._db.executemany(
+            "INSERT OR REPLACE INTO identities VALUES (?, ?)",
+            [(label, json.dumps(vars(identity))) for label, identity in identities.items()],
+        )
+
+    def rename_instance(self, old: str, new: str) -> None:
+        """With its variants, and in place of any of that name. Kept for good with the next plan."""
+        self.withdraw([], [new])
+        for info in self._with_variants({old}):
+            moved = renamed(info, new)
+            self._db.execute(
+                "UPDATE instances SET name = ?, info = ? WHERE name = ?",
+                [moved.name, json.dumps(asdict(moved)), info.name],
+            )
+            for table in ("slots", "origins"):
+                self._db.execute(
+                    f"UPDATE OR REPLACE {table} SET instance = ? WHERE instance = ?",
+                    [moved.name, info.name],
+                )
+
+    def rename_solver(self, old: str, new: str) -> None:
+        """Kept for good with the next plan."""
+        for table in ("slots", "identities"):
+            self._db.execute(
+                f"UPDATE OR REPLACE {table} SET solver = ? WHERE solver = ?", [new, old]
+            )
+
+    def withdraw(self, slots: Iterable[Slot], instances: Iterable[str] = ()) -> None:
+        """These cease to be current, with the next plan. Their runs stay stored."""
+        self._db.executemany(
+            "DELETE FROM slots WHERE instance = ? AND solver = ? AND seed = ?",
+            [(slot.instance, slot.solver, slot.seed) for slot in slots],
+        )
+        names = [[info.name] for info in self._with_variants(set(instances))]
+        self._db.executemany("DELETE FROM slots WHERE instance = ?", names)
+        self._db.executemany("DELETE FROM instances WHERE name = ?", names)
+
+    def _with_variants(self, names: set[str]) -> list[InstanceInfo]:
+        infos = self.instances().values() if names else []
+        return [info for info in infos if names & {info.name, info.base}]
+
+    def absorb(self, other: "Database") -> None:
+        """Store every instance and run of another folder, with the next plan. Ours are kept."""
+        for table, marks in (("contents", "?, ?"), ("runs", "?, ?, ?, ?")):
+            self._db.executemany(
+                f"INSERT OR IGNORE INTO {table} VALUES ({marks})",
+                other._db.execute(f"SELECT * FROM {table}"),
+            )
+
+    def add_slots(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
+        """Make these current too, whatever else is, and commit."""
+        with self._db:
+            self._db.executemany(
+                "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
+                [(info.name, info.hash, json.dumps(asdict(info))) for info in infos],
+            )
+            self._db.executemany(
+                "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
+                [(s.instance, s.solver, s.seed, s.key, _text(s.setup)) for s in slots],
+            )
+
     def instances(self) -> dict[str, InstanceInfo]:
         rows = [
             json.loads(info)
@@ -139,7 +200,7 @@ class Database:
 
     def named_instance(self, name: str) -> Instance:
         if name not in (known := self.instances()):
-            raise InputError(f"{self._folder}: no instance {name!r}; {suggest(name, known):.300}")
+            raise InputError(f"{self.folder}: no instance {name!r}; {suggest(name, known):.300}")
         return self.instance(known[name])
 
     def slots(self) -> list[Slot]:
@@ -172,48 +233,6 @@ class Database:
         return run
 
 
-@contextmanager
-def reading(folder: Path) -> Iterator[Database]:
-    if not (folder / FILE).is_file():
-        raise InputError(f"{folder}: not a result folder: it has no {FILE}")
-    with _connect(folder, create=False) as database:
-        yield database
-
-
-@contextmanager
-def writing(folder: Path, on_wait: Callable[[], None]) -> Iterator[Database]:
-    """Commands that write take turns. The system frees the lock when its holder dies."""
-    lock = FileLock(folder / "results.lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            on_wait()
-            lock.acquire()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be a result folder: {error.strerror}") from None
-    try:
-        with _connect(folder, create=True) as database:
-            yield database
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _connect(folder: Path, *, create: bool) -> Iterator[Database]:
-    path = folder / FILE
-    try:
-        # The default rollback journal, since write-ahead logging is unsafe on network disks.
-        with closing(sqlite3.connect(path, timeout=600)) as db:
-            if db.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-                if not create:
-                    raise InputError(f"{path}: holds no results yet")
-                db.executescript(_SCHEMA)
-            require_version(db.execute("PRAGMA user_version").fetchone()[0], FORMAT, path)
-            db.execute("PRAGMA synchronous = NORMAL")
-            yield Database(db, folder)
-    except sqlite3.Error as error:
-        advice = "; finished runs are safe, and the same command will go on from there"
-        full = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR"))
-        raise InputError(f"{path}: {error}{advice * full}") from None
+@lru_cache(maxsize=256)
+def _text(setup: Setup) -> str:
+    return json.dumps(asdict(setup))

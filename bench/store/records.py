@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from cachegap.models.checker import Breakdown
@@ -29,7 +29,9 @@ class Run:
     solution: Solution | None = None
     fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
     size_loss: float | None = None  # joint: the ECE lost to layers above their floors
-    seconds: float = 0.0
+    hit_ratio: float | None = None
+    byte_hit_ratio: float | None = None
+    seconds: float = 0.0  # NaN for an imported answer
     cpu_seconds: float | None = None
     build_seconds: float | None = None
     calibration_seconds: float | None = None
@@ -38,7 +40,7 @@ class Run:
     traced: bool | None = None  # False for a back end that tells nothing of its incumbents
     stability: Mapping[str, int | None] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
-    log: str = ""  # the end of what it printed
+    log: str = ""  # the end of what it printed, and the calls that led to an error
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -64,6 +66,11 @@ class InstanceInfo:
     notes: list[str]
 
 
+def renamed(info: InstanceInfo, base: str) -> InstanceInfo:
+    """An instance, or a variant of it, once that instance has another name."""
+    return replace(info, name=base + info.name.removeprefix(info.base), base=base)
+
+
 @dataclass(frozen=True)
 class Setup:
     """All that the runs of one solver on one instance share."""
@@ -74,6 +81,19 @@ class Setup:
     memory_mb: float
     threads: int
     reference: bool  # run only to find the optimum, and not listed among the results
+
+
+# Answers that were made elsewhere, under no limits of ours.
+IMPORTED = Setup("import", "imported", 0.0, 0.0, 0, False)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Which solver a label stands for, whatever its version and options."""
+
+    name: str
+    file: str  # empty for a built-in solver, and a function of a notebook
+    relative: str  # that file as seen from the result folder, in case both have moved
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,17 @@ import os
 import random
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cachegap.bench.solvers.command import Program, ProgramFailed
 from cachegap.bench.solvers.loading import Loaded
+from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
+from cachegap.bench.workers.failure import calls, describe
 from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Limits
 from cachegap.models.checker import Rejected, as_numbers, check
 from cachegap.models.errors import Unsupported
@@ -58,7 +59,12 @@ class _Recorder:
 
 
 def attempt_run(
-    solve: Loaded, instance: Instance, limits: Limits, seed: int, send: Callable[[object], None]
+    solve: Loaded,
+    instance: Instance,
+    limits: Limits,
+    seed: int,
+    send: Callable[[object], None],
+    spec: SolverSpec,
 ) -> Attempt:
     attempt, record = Attempt(), _Recorder(instance, limits, send)
     settings = Settings(
@@ -82,14 +88,16 @@ def attempt_run(
         attempt.failure, attempt.message = "unsupported", str(error)
     except TimeoutError as error:
         attempt.failure, attempt.message = "timeout", str(error)
-    except MemoryError as error:
-        attempt.failure, attempt.message = "memory", describe(error)
+    except ProgramFailed as error:
+        attempt.failure, attempt.message = "error", str(error)
     except BaseException as error:
-        attempt.failure, attempt.message = "error", describe(error)
-    attempt.peak_mb = memory.own_peak_mb()
+        attempt.failure = "memory" if isinstance(error, MemoryError) else "error"
+        attempt.message, attempt.calls = describe(error, spec), calls(error, spec)
+    program = solve if isinstance(solve, Program) else None
+    attempt.peak_mb = max(memory.own_peak_mb(), memory.children_peak_mb() if program else 0.0)
     if attempt.failure is None:
         try:
-            attempt.solution = _plain(answer)
+            attempt.solution = _plain(program.collect(instance) if program else answer)
         except Rejected as error:
             attempt.failure, attempt.message = "invalid", str(error)
     return attempt
@@ -132,14 +140,6 @@ def _plain(answer: Any) -> Solution:
 
 def _jsonable(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
-
-
-def describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if "cachegap" not in Path(frame.filename).parts[-3:-1]]
-    own = [frame for frame in own if "site-packages" not in frame.filename] or frames
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {str(error)[:1000]}{place}"
 
 
 def _cpu_seconds() -> float:

@@ -19,11 +19,13 @@ from pathlib import Path
 
 import psutil
 
+from cachegap.bench.solvers.command import Program
 from cachegap.bench.solvers.loading import load, warm_up
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
-from cachegap.bench.workers.attempt import attempt_run, describe
+from cachegap.bench.workers.attempt import attempt_run
 from cachegap.bench.workers.calibration import calibrate
+from cachegap.bench.workers.failure import describe
 from cachegap.bench.workers.messages import READY, Attempt, Died, Started
 from cachegap.models.errors import InputError
 
@@ -43,11 +45,12 @@ class _Child:
     def main(self) -> None:
         usual = gc.get_threshold()
         gc.set_threshold(200_000)  # imports make many objects and little garbage
+        scratch = Path(sys.argv.pop())  # a solver may parse the arguments, and must find none
         try:
             self._spec: SolverSpec = pickle.load(self._inbox)
-            self._solve = load(self._spec)
+            self._solve = load(self._spec, scratch)
         except BaseException as error:
-            message = str(error) if isinstance(error, InputError) else describe(error)
+            message = str(error) if isinstance(error, InputError) else describe(error, None)
             self._send(Attempt("error", message, bad_input=True))
             return
         gc.freeze()  # or a solver would be timed scanning the objects of its imports
@@ -87,8 +90,12 @@ class _Child:
             except EOFError:
                 return False
             self._calibrate()
+            if isinstance(self._solve, Program):
+                self._solve.prepare(instance)
             self._send(Started(os.getpid()))
-            attempt = attempt_run(self._solve, instance, limits, seed, self._send)
+            attempt = attempt_run(self._solve, instance, limits, seed, self._send, self._spec)
+            if isinstance(self._solve, Program):
+                self._solve.tidy()
             attempt.calibration_seconds = self._calibration
             del instance
             if clean := bool(self._spec.built_in) and threading.active_count() <= threads:

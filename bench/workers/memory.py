@@ -1,6 +1,7 @@
 """The memory that a run uses, in MB."""
 
 import ctypes
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,15 @@ def own_peak_mb() -> float:
     with suppress(OSError, IndexError):
         return 1024e-6 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return _resident_mb(psutil.Process())
+
+
+def children_peak_mb() -> float:
+    """Of the largest child that has ended, which may have been too brief to be sampled."""
+    if sys.platform != "linux":
+        return 0.0
+    import resource
+
+    return 1024e-6 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 
 
 def own_heap_mb() -> float:

@@ -62,6 +62,7 @@ class Attempt:
     peak_mb: float | None = None
     calibration_seconds: float | None = None
     log: str = ""
+    calls: str = ""  # that led to an exception
     suspended: bool = False  # the run was paused, so its time and its answer mean nothing
     spent: bool = False  # the process is no longer clean, and must not be used again
 

@@ -27,7 +27,7 @@ _POLL_SECONDS = 0.05
 _LOAD_SECONDS = 120.0  # imports, and Numba's first compilation
 _LOG_BYTES = 2000
 # Blocks until our end of its pipe closes, which even kill -9 does, then ends the worker's group.
-_GUARD = 'read line; kill -9 "-$0"; [ -z "$1" ] || rm -rf "$1"'
+_GUARD = 'read line; kill -9 "-$0"; rm -rf "$1"'
 _NOTHING = object()
 
 
@@ -42,12 +42,12 @@ class Worker:
             f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
         }
         environment |= {"VECLIB_MAXIMUM_THREADS": str(threads), "PYTHONHASHSEED": "0"}
-        self._scratch = ""
+        self._scratch = tempfile.mkdtemp(prefix="cachegap-")
         if "backend" in spec.options and spec.built_in:  # one that is killed cannot tidy up
-            environment["TMPDIR"] = self._scratch = tempfile.mkdtemp(prefix="cachegap-")
+            environment["TMPDIR"] = self._scratch
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "cachegap.bench.workers.child"],
+            [sys.executable, "-P", "-u", "-m", "cachegap.bench.workers.child", self._scratch],
             stdin=pipe,
             stdout=pipe,
             stderr=pipe,
@@ -105,6 +105,8 @@ class Worker:
             reply.failure, reply.message = "memory", self._watch.too_much
         if reply.spent:
             self.close()
+        elif reply.failure not in (None, "unsupported"):
+            time.sleep(_POLL_SECONDS)  # its last words come by another pipe
         reply.log = self._log.decode(errors="replace")
         return reply
 
@@ -126,8 +128,7 @@ class Worker:
                     assert popen.stdin is not None
                     popen.stdin.close()
             self._drain.join(1.0)
-            if self._scratch:
-                shutil.rmtree(self._scratch, ignore_errors=True)
+            shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _wait(self, seconds: float) -> object:
         """The next message but for incumbents, or an Attempt that says why there will be none."""

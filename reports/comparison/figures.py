@@ -65,7 +65,7 @@ def gap_against_time(scene: Scene) -> Chart | None:
     ends = ["pooled_low", "pooled_high", "pooled_ci_low", "pooled_ci_high"]
     data = scene.board[
         ["solver", "seconds", "gap_low", "gap_high", "ci_low", "ci_high", "pooled_gap", *ends]
-    ].dropna(subset="pooled_gap")
+    ].dropna(subset=["pooled_gap", "seconds"])
     if len(data) < 2 or not (data["pooled_high"] > 0).any():
         return None
     figure = style.new_figure(3.3)
@@ -78,7 +78,7 @@ def gap_against_time(scene: Scene) -> Chart | None:
     style.log_scale(axes, "x")
     style.gap_scale(axes, "y", 100 * data[ends].max().max())
     axes.set(xlabel="Time (s, shifted geometric mean)", ylabel=GAP_AXIS)
-    style.add_legend(figure, scene.legend(lines=False))
+    style.add_legend(figure, scene.only(set(data["solver"])).legend(lines=False))
     intervals = ", with 95% confidence intervals" * bool(data["pooled_ci_low"].notna().any())
     caption = f"Pooled gap against time{intervals}. Lower left is better."
     return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)

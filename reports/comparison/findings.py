@@ -3,6 +3,7 @@
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import IMPORTED
 from cachegap.reports.wording import count
 
 _MOST_ALERTS = 5
@@ -41,11 +42,26 @@ def caveats(scored: ScoredRuns) -> list[str]:
             f"{count(len(kept), 'late run')} of {_few(kept)} came from an earlier release, which "
             "scored the late answer. Run the same command again to score at the limit."
         )
+    if commands := [
+        slot.solver for slot, _ in scored.done if slot.setup.argument.startswith("cmd:")
+    ]:
+        found.append(
+            f"The time of {_few(commands)} includes the start-up of a program, "
+            "and its reading of the "
+            "instance. That of a Python solver does not."
+        )
+    if imported := [slot.solver for slot, _ in scored.done if slot.setup == IMPORTED]:
+        found.append(
+            f"The answers of {_few(imported)} were imported: "
+            "they have no time, and were held to no limit."
+        )
     return found
 
 
 def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:
-    runs = frame[(frame["problem"] == problem) & (frame["variant"] == "")]
+    runs = frame[
+        (frame["problem"] == problem) & (frame["variant"] == "") & frame["time_limit"].notna()
+    ]
     kinds = {
         "time limits": [f"{limit:g} s" for limit in sorted(set(runs["time_limit"]))],
         "thread counts": [str(threads) for threads in sorted(set(runs["threads"]))],

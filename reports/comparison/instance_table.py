@@ -21,7 +21,7 @@ class _Cell(NamedTuple):
 
 
 def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
-    frame = scored.frame[scored.frame["variant"] == ""]
+    frame = scored.counted[scored.counted["variant"] == ""]
     losses = cells.groupby(["problem", "solver"])["loss_low"].mean().reset_index()
     order = list(
         losses.sort_values(["problem", "loss_low"], ascending=[True, False])["solver"].unique()
@@ -37,7 +37,7 @@ def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
         return [_gap_cell(gaps.get((name, s)), trouble.get((name, s))) for s in solvers]
 
     lines = []
-    for info in (info for info in scored.infos.values() if not info.variant):
+    for info in scored.bases:
         optimum = scored.optima[info.name]
         gain = number_range(optimum.best, optimum.best if optimum.proven else optimum.bound, 6)
         lines.append(

@@ -108,10 +108,9 @@ def _about(row: Row, problem: str) -> str:
         f"{row['solver']} loses {_loss(row)}{_of_the_gain(row)} on "
         f"{count(row['instances'], f'{problem} instance')}"
     )
-    text += (
-        f", in {duration(row['seconds'])} a run"
-        + f", and failed {count(row['failures'], 'run')}" * bool(row["failures"])
-    )
+    text += f", in {duration(row['seconds'])} a run" * (
+        not is_missing(row["seconds"])
+    ) + f", and failed {count(row['failures'], 'run')}" * bool(row["failures"])
     name, gap = _worst(row["cells"])
     worst = f" It is worst on {name}, at {gap}." * (name != NONE and row["instances"] > 1)
     return f"{text}.{worst}{_why(row)}"
@@ -149,11 +148,7 @@ def _table(scene: Scene) -> Table:
 
 
 def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
-    optima = [
-        scored.optima[i.name]
-        for i in scored.infos.values()
-        if i.problem == scene.problem and not i.variant
-    ]
+    optima = [scored.optima[info.name] for info in scored.bases if info.problem == scene.problem]
     proven, idle = sum(o.proven for o in optima), sum(o.best <= o.tolerance for o in optima)
     text = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}"
     text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."

@@ -4,31 +4,35 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import TIME_SHIFT
 from cachegap.models.checker import PROOF_TOLERANCE
 from cachegap.reports import style
 from cachegap.reports.comparison import (
+    brief,
     figures,
     findings,
     joint_parts,
     large_gaps,
     steadiness,
+    sweeps,
     tables,
 )
 from cachegap.reports.comparison.instance_table import instances
 from cachegap.reports.comparison.overview import first_screen
 from cachegap.reports.comparison.scene import Scene, cast_of, scenes_of
 from cachegap.reports.comparison.worst_cases import worst_cases
-from cachegap.reports.document import Block, Document, FirstScreen, Section, Table
+from cachegap.reports.document import Block, Chart, Command, Document, FirstScreen, Section, Table
 from cachegap.reports.publish import publish
 from cachegap.reports.wording import CITATION, PROBLEM_TITLES
 
 FILE_NAMES = (  # of every table and figure that the report can have
     r"gaps|instances|unanswered|late|provenance|worst-\d+|joint-loss-parts|(fixed|joint)-(overview|"
     "leaderboard|further-measures|significance|traits|proofs|gap-by-family|gap-against-time|"
-    "time-against-size|performance-profiles|convergence|stability-(moves|seeds|permutations|noise))"
+    "time-against-size|performance-profiles|convergence|stability-(moves|seeds|permutations|noise))|"
+    + sweeps.FILE_NAMES
 )
 _METHOD: list[Block] = [
     f"The model is that of {CITATION}. ECE is the network's "
@@ -70,6 +74,19 @@ def write_report(scored: ScoredRuns) -> Path:
         return publish(build_report(scored), scored.folder)
 
 
+def draw_figures(scored: ScoredRuns) -> dict[str, Figure]:
+    with style.house_style():
+        blocks = build_report(scored).blocks()
+        return {block.name: block.figure for block in blocks if isinstance(block, Chart)}
+
+
+def _failures(scored: ScoredRuns) -> list[Block]:
+    blocks: list[Block] = [table] if (table := tables.unanswered(scored.frame)) else []
+    for slot, log in brief.first_logs(scored.failed):
+        blocks += [f"The log of {slot.solver} on {slot.instance}, seed {slot.seed}:", Command(log)]
+    return blocks
+
+
 def build_report(scored: ScoredRuns) -> Document:
     frame, title = scored.frame, "Cache placement: distance from the optimum"
     if scored.board.empty:
@@ -92,15 +109,14 @@ def build_report(scored: ScoredRuns) -> Document:
         ]
 
     def gap_and_time(scene: Scene) -> list[Block]:
-        if not (ranked := scene.ranked).solvers:
-            return []
-        drawn = [
-            figures.gap_by_family(ranked.only(cast.heuristics)),
-            figures.gap_against_time(ranked),
-            figures.time_against_size(scene),
-            figures.profiles(ranked),
-            figures.convergence(ranked, scored),
-        ]
+        drawn = [figures.gap_by_family(scene.ranked.only(cast.heuristics))]
+        if (timed := scene.ranked.timed).solvers:
+            drawn += [
+                figures.gap_against_time(timed),
+                figures.time_against_size(scene.timed),
+                figures.profiles(timed),
+                figures.convergence(timed, scored),
+            ]
         return [*filter(None, drawn)]
 
     def proofs(scene: Scene) -> list[Block]:
@@ -109,12 +125,14 @@ def build_report(scored: ScoredRuns) -> Document:
     traits = each(lambda scene: large_gaps.section(scored, scene.only(cast.heuristics)))
     tested = any(isinstance(block, Table) for part in traits for block in part.blocks)
     notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
+    swept = sweeps.sections(scored, cast)
     sections = [
+        Section("Sweeps", [sweeps.INTRODUCTION] if swept else [], swept),
         Section("Leaderboard", parts=each(leaderboard)),
         Section("Joint losses in parts", [b for s in scenes for b in joint_parts.section(s)]),
         Section("Where gaps are large", [large_gaps.DEFINITIONS] if tested else [], traits),
         Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),
-        Section("Failures", [failed] if (failed := tables.unanswered(frame)) else []),
+        Section("Failures", _failures(scored)),
         Section("Late runs", [late] if (late := tables.late_runs(frame)) else []),
         Section("Gap and time", parts=each(gap_and_time)),
         Section("Exact solvers", parts=each(proofs), compact=True),

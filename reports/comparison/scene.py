@@ -76,6 +76,11 @@ class Scene:
         """The solvers that have their instances in common."""
         return self.only(list(self.board.dropna(subset="rank")["solver"]))
 
+    @property
+    def timed(self) -> "Scene":
+        """Without imported answers."""
+        return self.only(set(self.board.dropna(subset="seconds")["solver"]))
+
     def only(self, solvers: Collection[str]) -> "Scene":
         board, cells, every = (
             table[table["solver"].isin(solvers)]
@@ -89,7 +94,7 @@ class Scene:
 
 
 def scenes_of(scored: ScoredRuns) -> list[Scene]:
-    cells = per_instance(scored.frame).merge(loss_parts(scored), "left", ["instance", "solver"])
+    cells = per_instance(scored.counted).merge(loss_parts(scored), "left", ["instance", "solver"])
     cells.loc[cells["failures"] > 0, PARTS] = float("nan")
     shared, looks = (
         cells.index.isin(common_ground(cells).index),

@@ -61,7 +61,10 @@ _KINDS = {
 
 
 def measures(scored: ScoredRuns, instances: set[str]) -> dict[str, pd.DataFrame]:
-    frame, noise = scored.frame[scored.frame["base"].isin(instances)], stability.under_noise(scored)
+    frame, noise = (
+        scored.counted[scored.counted["base"].isin(instances)],
+        stability.under_noise(scored),
+    )
     by_instance = (
         noise[noise["base"].isin(instances)]
         .groupby(["problem", "solver", "base"])[["churn", "regret"]]

@@ -214,7 +214,7 @@ def _cut_short(runs: pd.DataFrame) -> str:
 def provenance(frame: pd.DataFrame) -> Table:
     def values(column: str, unit: str = "") -> str:
         seen = Counter(
-            f"{v:g}" if isinstance(v, float) else str(v) for v in frame[column] if v != ""
+            f"{v:g}" if isinstance(v, float) else str(v) for v in frame[column].dropna() if v
         )
         return "; ".join(value + unit for value, _ in seen.most_common(6)) or NONE
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cachegap.bench.measures.loss_parts import PARTS
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import IMPORTED, Slot
 from cachegap.models.arrays import Ints
 from cachegap.models.checker import Breakdown
 from cachegap.models.solution import empty_cache
@@ -27,7 +28,7 @@ _BINS = 200
 
 
 def worst_cases(scored: ScoredRuns, scenes: list[Scene], heuristics: list[str]) -> list[Section]:
-    frame = scored.frame
+    frame = scored.counted
     runs = frame[
         (frame["variant"] == "") & (frame["loss_low"] > 0) & frame["solver"].isin(heuristics)
     ]
@@ -87,20 +88,19 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str, scene: Scene
             rows,
         ),
     ]
-    if slot.setup.argument:
-        words = [
-            "cachegap",
-            "solve",
-            f"--instance={slot.instance}",
-            f"--solver={slot.setup.argument}",
-        ]
-        words += [f"--seed={slot.seed}", f"--time-limit={slot.setup.time_limit:g}"]
-        words += [f"--threads={slot.setup.threads}"] * (slot.setup.threads > 1)
-        blocks.append(Command(shlex.join([*words, "--", str(scored.folder)])))
-    else:
-        instance = f"cachegap.Results({str(scored.folder)!r}).instance({slot.instance!r})"
-        blocks.append(Command(f"cachegap.solve({instance}, your_function, seed={slot.seed})"))
+    if slot.setup != IMPORTED:
+        blocks.append(Command(_to_repeat(scored, slot)))
     return Section(f"{label}, {row['problem']} problem", blocks)
+
+
+def _to_repeat(scored: ScoredRuns, slot: Slot) -> str:
+    if not slot.setup.argument:
+        instance = f"cachegap.Results({str(scored.folder)!r}).instance({slot.instance!r})"
+        return f"cachegap.solve({instance}, your_function, seed={slot.seed})"
+    words = ["cachegap", "solve", f"--instance={slot.instance}", f"--solver={slot.setup.argument}"]
+    words += [f"--seed={slot.seed}", f"--time-limit={slot.setup.time_limit:g}"]
+    words += [f"--threads={slot.setup.threads}"] * (slot.setup.threads > 1)
+    return shlex.join([*words, "--", str(scored.folder)])
 
 
 def _in_parts(row: dict[Any, Any], scene: Scene) -> str:

@@ -93,7 +93,9 @@ def run_experiments(
             for p in at
         )
         instances = (build(Case(scenario, None, str(scenario.name))) for scenario in named)
-        return Batch(instances, RunOptions(), resolve_all(["exact", *solvers]), True, in_parts)
+        return Batch(
+            instances, RunOptions(), resolve_all(["exact", *solvers]), True, in_parts=in_parts
+        )
 
     plain = [solver for (_, slack), solver in _ALTERNATING.items() if slack == "equal"]
     batches = [

@@ -1,17 +1,21 @@
 """The manual's examples run, page by page, each page in an empty folder.
 
-A block that starts with `# NAME.ext` is saved under that name. Other `python` blocks and `sh`
+A block whose first line is a comment with a file's name is saved. Other `python` blocks and `sh`
 blocks are run. A `console` block installs something or needs a cluster, and is not. Outside the
 README, a plain `cachegap` line runs in this process, which spares it the imports.
 """
 
+import inspect
+import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cachegap
@@ -19,10 +23,10 @@ from cachegap.bench.measures.columns import COLUMNS
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
 from commands import cli
-from support import ROOT
+from support import ROOT, family
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.parametrize(
@@ -34,10 +38,12 @@ def test_examples(page, tmp_path):
     }
     ran = 0
     for kind, text in BLOCK.findall(page.read_text()):
-        if name := re.match(r"# (\w+\.\w+)\n", text):
+        if name := re.match(r"[#%] (\w+\.\w+)\n", text):
             (tmp_path / name[1]).write_text(text)
             continue
-        for step in text.splitlines() if kind == "sh" else [text]:
+        for step in text.replace("\\\n", "").splitlines() if kind == "sh" else [text]:
+            if shutil.which("octave-cli") is None:
+                step = re.sub(r"--solver '[^']*octave-cli[^']*'", "", step)
             ran += 1
             if step.startswith("cachegap ") and ">" not in step and page.name != "README.md":
                 cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)
@@ -48,6 +54,39 @@ def test_examples(page, tmp_path):
             )
             assert done.returncode == 0, step + done.stderr
     assert ran
+    if page.name == "tutorial.md":
+        data = pd.read_csv(tmp_path / "results/figures/sweep-cache.total_mbit-hit-ratio.csv")
+        ours = {"optimum", "Mine", "lru", *["Octave"] * bool(shutil.which("octave-cli"))}
+        assert data.groupby("solver").size().to_dict() == dict.fromkeys(ours, 4)
+        kept = set(cachegap.Results(tmp_path / "results").frame["solver"])
+        assert kept == ours - {"optimum"} | {"marginal"}
+
+
+def test_the_genetic_example_improves_on_its_first_generation():
+    instance, solver = (
+        family("unequal", catalogue__videos=12),
+        f"{ROOT}/docs/examples/genetic.py:solve",
+    )
+    first, later = (cachegap.solve(instance, f"{solver}[generations={n}]", seed=1) for n in (1, 15))
+    assert 0 < first.gain < later.gain
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "docs/examples/study.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), scope)
+    assert scope["results"].summary()[["instances", "failures"]].to_numpy().tolist() == [[3, 0]] * 3
+    assert (tmp_path / "gaps.pdf").is_file()
+
+
+def test_each_public_function_documents_its_parameters():
+    things = [getattr(cachegap, name) for name in cachegap.__all__]
+    methods = [thing for name, thing in vars(cachegap.Results).items() if name[0] != "_"]
+    for function in filter(inspect.isfunction, things + methods):
+        for name in inspect.signature(function).parameters.keys() - {"self"}:
+            assert re.search(rf"^ *{name}: |`{name}`", function.__doc__, re.M), (function, name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

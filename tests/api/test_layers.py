@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "instances/tables": {"models", "instances"},
     "instances": {"models", "instances/tables"},
     "bench/store": {"models"},
-    "bench/solvers": {"models", "models/milp"},
+    "bench/solvers": {"models", "models/milp", "instances"},
     "bench/workers": {"models", "bench/solvers", "bench/store"},
     "bench/measures": {"models", "bench/store"},
     "bench/gate": READING,

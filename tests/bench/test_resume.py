@@ -33,6 +33,7 @@ def words(folder, seconds, seeds):
     )
 
 
+@pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 def test_only_what_changed_is_run_again(tmp_path):
     log, instance = tmp_path / "log", cachegap.load_scenario(TINY)
 
@@ -158,7 +159,7 @@ def test_two_instances_may_not_share_a_name(tmp_path):
         run(
             tmp_path,
             TINY,
-            cachegap.load_scenario(TINY, {"cache.total_mbit": 400}),
+            replace(cachegap.load_scenario(TINY), total_bits=4e8),
             solvers=["mplp"],
         )
 

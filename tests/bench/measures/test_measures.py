@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from frames import frame_of
 
 from cachegap import Rejected, Solution, check
 from cachegap.bench.measures import statistics
@@ -15,6 +14,7 @@ from cachegap.bench.measures.local_moves import count_moves
 from cachegap.bench.measures.stability import churn, spread
 from cachegap.models.checker import Breakdown
 from cachegap.models.linear import layer_values
+from frames import frame_of
 from support import TINY, make, random_instance, run, slack
 
 EMPTY = Breakdown(5, 1, 1, 0, 1)

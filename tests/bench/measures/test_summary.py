@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from frames import frame_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cachegap.bench.measures.summary import paired_tests, per_instance, summarise
+from frames import frame_of
 
 
 def test_the_instance_is_the_unit_and_failures_are_charged():

@@ -1,6 +1,7 @@
 """A result folder, as the public API shows it."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,10 +10,17 @@ from cachegap.bench.measures.stability import under_noise
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS
 from cachegap.bench.store.records import Run
 from cachegap.models.instance import Instance
+from cachegap.reports.comparison import brief
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results:
-    """The current runs of a result folder, as they were when it was opened."""
+    """The current runs of the result folder `folder`, as they were when it was opened.
+
+    Printed, or as the last line of a notebook's cell, it shows its leaderboard.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self._scored = ScoredRuns(folder)
@@ -24,6 +32,7 @@ class Results:
 
     @property
     def failures(self) -> list[str]:
+        """A line for each of the folder's runs that failed. Its `Run.log` says more."""
         return list(self._scored.failures)
 
     @property
@@ -39,12 +48,31 @@ class Results:
         """Churn and regret: one row per solver and perturbed instance."""
         return under_noise(self._scored)
 
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures, drawn anew to restyle and save, under the names of their files."""
+        from cachegap.reports.comparison.report import draw_figures
+
+        return draw_figures(self._scored)
+
     def instance(self, name: str) -> Instance:
+        """The stored instance called `name`."""
         return self._scored.instance(name)
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """One run as it was stored, with its placement, trace and provenance."""
+        """One run with its placement, log, trace and provenance.
+
+        Args:
+            instance: The instance's name.
+            solver: The solver's label.
+            seed: The seed that it was given.
+        """
         return self._scored.run(instance, solver, seed)
+
+    def __repr__(self) -> str:
+        return brief.as_text(self._scored)
+
+    def _repr_html_(self) -> str:
+        return brief.as_html(self._scored)
 
 
 def scored_runs(results: Results) -> ScoredRuns:

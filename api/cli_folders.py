@@ -1,0 +1,74 @@
+"""Commands that change what a result folder holds without solving, and how such commands end."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import cachegap
+from cachegap import cli_options as options
+
+
+def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> None:
+    """Print the leaderboards. Only the runs that this command asked for can fail it."""
+    from cachegap.reports.comparison import brief
+    from cachegap.results import scored_runs
+
+    scored = scored_runs(results)
+    print(f"\n{brief.leaderboards(scored)}")
+    if report:
+        print(f"\nReport: {scored.folder / 'report.html'}")
+    failed, contradictions = scored.trouble_in_asked()
+    texts = (
+        brief.trouble(scored, failed, contradictions),
+        advice * bool(failed),
+        brief.earlier_trouble(scored, len(failed), len(contradictions)),
+    )
+    for text in filter(None, texts):
+        print(text, file=sys.stderr)
+    if failed or contradictions:
+        raise Exit(1)
+
+
+def remove(
+    folder: options.Folder,
+    solver: Annotated[list[str] | None, Option(metavar="LABEL", help="Repeatable.")] = None,
+    instance: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Repeatable. With --solver, only that solver's rows on it."),
+    ] = None,
+    report: options.Report = True,
+) -> None:
+    """Take solvers or instances out of the results. Their runs stay stored."""
+    conclude(
+        cachegap.remove(folder, solver=solver or (), instance=instance or (), report=report),
+        report=report,
+    )
+
+
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Result folders.")],
+    out: options.Out,
+    report: options.Report = True,
+) -> None:
+    """Make one result folder from several, with nothing solved again."""
+    conclude(cachegap.merge(*folders, out=out, report=report), report=report)
+
+
+def import_(
+    folder: options.Folder,
+    answers: Annotated[
+        Path,
+        Argument(
+            metavar="ANSWERS", help="A folder of answer files, each named after an instance of DIR."
+        ),
+    ],
+    solver: Annotated[str, Option(metavar="LABEL", help="The name for them in the results.")],
+    report: options.Report = True,
+) -> None:
+    """Check answers that were made elsewhere, and add them as runs with no time."""
+    conclude(cachegap.import_answers(folder, answers, solver, report=report), report=report)
+
+
+COMMANDS = (remove, merge, import_)

@@ -1,0 +1,116 @@
+"""Keeping different solvers in different rows of a folder, from one command to the next."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.records import IMPORTED, Identity, Setup
+from cachegap.instances.values import without_options
+from cachegap.models.errors import InputError, InputWarning
+
+
+def identity_in(folder: Path, name: str, file: str) -> Identity:
+    with suppress(ValueError):  # on Windows, no path leads from one drive to another
+        return Identity(name, file, file and os.path.relpath(file, folder.resolve()))
+    return Identity(name, file, file)
+
+
+def first_free(name: str, taken: Iterable[str]) -> str:
+    taken = set(taken)
+    return next(text for n in count(1) if (text := f"{name} {n}" if n > 1 else name) not in taken)
+
+
+class Labels:
+    """An edited solver, or one with other options under the same label, is still that solver."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._stored = database, database.identities()
+        self._setups: dict[str, set[Setup]] = defaultdict(set)
+        for slot in database.slots():
+            if not slot.setup.reference:
+                self._setups[slot.solver].add(slot.setup)
+        self._planned: dict[str, SolverSpec] = {}
+
+    @property
+    def identities(self) -> dict[str, Identity]:
+        folder = self._database.folder
+        return {label: identity_in(folder, *spec.identity) for label, spec in self._planned.items()}
+
+    def settle(self, spec: SolverSpec) -> SolverSpec:
+        """With the label that it has in this folder, or else one that no other solver has."""
+        if spec.labelled:
+            label = spec.label
+            if label in self._setups and label not in self._planned and not self._is(spec, label):
+                self._displace(label, spec)
+        else:
+            label = self._default_label(spec)
+        rival = self._planned.setdefault(label, spec)
+        if (rival.identity, rival.fingerprint) != (spec.identity, spec.fingerprint):
+            raise InputError(
+                f"two different solvers are named {label!r}; give each a label of its own"
+            )
+        return spec if label == spec.label else replace(spec, label=label)
+
+    def _default_label(self, spec: SolverSpec) -> str:
+        short, file = spec.label, spec.identity[1]
+        longer = [spec.argument] * spec.argument.endswith(short) + [f"{short} ({file or 'other'})"]
+        for label in dict.fromkeys([*self._planned, *self._setups]):
+            if (label.endswith(f"/{short}") or label in (short, *longer)) and self._is(spec, label):
+                return label
+        taken = self._planned.keys() | self._setups.keys()
+        label = next(
+            (text for text in (short, *longer) if text not in taken), first_free(longer[-1], taken)
+        )
+        if label != short and short not in self._planned:
+            self._warn(f"{short!r} is another solver there, so this one is listed as {label!r}")
+        return label
+
+    def _is(self, spec: SolverSpec, label: str) -> bool:
+        if label in self._planned:
+            return self._planned[label].identity == spec.identity
+        mine = identity_in(self._database.folder, *spec.identity)
+        unchanged = any(setup.fingerprint == spec.fingerprint for setup in self._setups[label])
+        if (known := self._stored.get(label)) is None:
+            return unchanged or any(_was_called(spec, s.argument) for s in self._setups[label])
+        moved = unchanged and not os.path.exists(known.file)
+        return moved or (
+            known.name == mine.name and (known.file == mine.file or known.relative == mine.relative)
+        )
+
+    def _displace(self, label: str, spec: SolverSpec) -> None:
+        """The label goes where the user says. Its last holder's rows stay, under another."""
+        known, argument = self._stored.get(label), min(s.argument for s in self._setups[label])
+        aside = first_free(
+            f"{label} ({argument or (known.name if known else 'earlier')})", self._setups
+        )
+        earlier = [
+            old for old in self._setups if old.startswith(f"{label} (") and self._is(spec, old)
+        ]
+        for old, new in [(label, aside), *((old, label) for old in earlier[:1])]:
+            self._database.rename_solver(old, new)
+            self._setups[new] = self._setups.pop(old)
+        self._stored = self._database.identities()
+        self._warn(f"{label!r} was another solver there, whose rows are now listed as {aside!r}")
+
+    def _warn(self, text: str) -> None:
+        warnings.warn(f"{self._database.folder}: {text}", InputWarning, stacklevel=2)
+
+
+def _was_called(spec: SolverSpec, argument: str) -> bool:
+    """For rows from before identities were stored: could this have named that solver?"""
+    old = without_options(argument)[0]
+    file, _, function = old.rpartition(":")
+    if argument == IMPORTED.argument or not file.endswith(".py"):
+        return old == without_options(spec.argument)[0]
+    name, own = spec.identity
+    parts = tuple(part for part in Path(file).parts if part != "..")
+    return function == name and (
+        os.path.realpath(file) == own or Path(own).parts[-len(parts) :] == parts
+    )

@@ -1,0 +1,84 @@
+"""Sweeps: the instances that differ in one varied key, and what each solver did on them."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cachegap.models.origin import Origin
+
+MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap"]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    key: str
+    source: str
+    held: dict[str, Any]  # the other varied keys, at the values that they have here
+    values: dict[str, Any]  # by instance, as in `cell`
+
+
+def cell(value: Any) -> Any:
+    """A key's value as it stands in a table: a number, or else text."""
+    if isinstance(value, list):
+        return (
+            cell(value[0])
+            if len(value) == 1
+            else " ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in value)
+        )
+    return value
+
+
+def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
+    """Instances share a sweep if all their other keys agree, so a line never mixes settings."""
+    members: dict[tuple[str, str, str], dict[str, Origin]] = defaultdict(dict)
+    for name, origin in origins.items():
+        for key in origin.varied:
+            rest = {other: value for other, value in origin.given.items() if other != key}
+            members[key, origin.source, json.dumps(rest, sort_keys=True)][name] = origin
+    sweeps = []
+    for (key, source, _), group in members.items():
+        values = {name: cell(origin.given[key]) for name, origin in group.items()}
+        if len(set(values.values())) > 1:
+            held = {k: cell(v) for k, v in next(iter(group.values())).point.items() if k != key}
+            sweeps.append(Sweep(key, source, held, values))
+    return sweeps
+
+
+def key_columns(origins: Mapping[str, Origin], bases: "pd.Series[str]") -> dict[str, Any]:
+    """For each key that was varied anywhere, its value in each of these instances."""
+    columns = {}
+    for key in dict.fromkeys(key for origin in origins.values() for key in origin.varied):
+        values = {name: cell(origin.settings.get(key)) for name, origin in origins.items()}
+        if any(isinstance(value, str) for value in values.values()):
+            values = {name: None if value is None else str(value) for name, value in values.items()}
+        columns[key] = bases.map(values)
+    return columns
+
+
+def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each solver and value, from rows of a result frame.
+
+    Each measure has its mean over the instances, where the gap's is pooled, and its least and most
+    in any run. A solver that lacks an answer at a value has no row there, since the mean of the
+    rest would flatter it.
+    """
+    runs = runs[runs["instance"].isin(sweep.values)]
+    gap = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
+    runs = runs.assign(gap=gap, value=runs["instance"].map(sweep.values))
+    wanted, rows = Counter(sweep.values.values()), []
+    for (solver, value), own in runs.groupby(["solver", "value"], sort=False):
+        means = own.groupby("instance")[[*MEASURES, "loss_low", "best_gain"]].mean()
+        if own["ece"].isna().any() or len(means) < wanted[value]:
+            continue
+        row = {"solver": solver, sweep.key: value, "instances": len(means), "runs": len(own)}
+        for measure in MEASURES:
+            row[measure] = means[measure].mean()
+            row |= {f"{measure}_min": own[measure].min(), f"{measure}_max": own[measure].max()}
+        if means["gap"].notna().any():
+            row["gap"] = means["loss_low"].sum() / means["best_gain"].sum()
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -1,0 +1,16 @@
+"""`lfu`: what least-frequently-used caches hold once their counts have settled."""
+
+import numpy as np
+
+from cachegap.heuristics.first_fit import nearest_first
+from cachegap.heuristics.sizes import at_equal_split
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
+
+
+@Traits(most_pairs=40_000_000, chooses_sizes=True)
+def lfu(instance: Instance, settings: Settings) -> Solution:
+    """The requested layers by demand, nearest cluster first. MPLP goes by whole videos instead."""
+    layers = np.argsort(-instance.demand, kind="stable")[: np.count_nonzero(instance.demand)]
+    return at_equal_split(instance, nearest_first(instance, layers))

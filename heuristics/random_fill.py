@@ -1,0 +1,18 @@
+"""`random`: the baseline that knows nothing of demand."""
+
+import numpy as np
+
+from cachegap.heuristics.first_fit import first_fit
+from cachegap.heuristics.sizes import at_equal_split
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
+
+
+@Traits(most_pairs=40_000_000, chooses_sizes=True)
+def random_fill(instance: Instance, settings: Settings) -> Solution:
+    """Pairs of layer and cluster in a seeded random order, until nothing more fits."""
+    pairs = np.random.default_rng(settings.seed).permutation(
+        instance.n_layers * instance.n_clusters
+    )
+    return at_equal_split(instance, first_fit(instance, *np.divmod(pairs, instance.n_clusters)))

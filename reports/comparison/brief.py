@@ -1,0 +1,85 @@
+"""A folder in brief, for a terminal or a notebook: its leaderboards, and why runs failed."""
+
+from collections.abc import Iterator
+from html import escape
+
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import Run, Slot
+from cachegap.reports import terminal
+from cachegap.reports.comparison import findings, tables
+from cachegap.reports.document import Table
+from cachegap.reports.wording import count, plain
+
+_MOST_LINES = 20
+
+
+def _boards(scored: ScoredRuns) -> Iterator[tuple[str, Table]]:
+    for problem, board in scored.board.groupby("problem"):
+        yield f"The {problem} problem", tables.leaderboard(str(problem), board, brief=True)
+
+
+def leaderboards(scored: ScoredRuns) -> str:
+    notes = [plain(f"Note: {caveat}") for caveat in findings.caveats(scored)]
+    boards = [f"{title}\n{terminal.as_text(table)}" for title, table in _boards(scored)]
+    return "\n\n".join(["\n".join(notes)] * bool(notes) + (boards or ["No run has finished."]))
+
+
+def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
+    """For each solver, the log of its first failed run that has one."""
+    logs: dict[str, tuple[Slot, str]] = {}
+    for slot, run in failed:
+        if run.log.strip():
+            logs.setdefault(
+                slot.solver, (slot, "\n".join(map(plain, run.log.strip().splitlines())))
+            )
+    return list(logs.values())
+
+
+def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: list[str]) -> str:
+    lines = []
+    failures = [scored.describe_failure(slot, run) for slot, run in failed]
+    for lead, texts in (("failed", failures), ("CONTRADICTION", contradictions)):
+        more = [f"and {len(texts) - _MOST_LINES:,} more"] * (len(texts) > _MOST_LINES)
+        lines += [plain(f"{lead}: {text}") for text in texts[:_MOST_LINES] + more]
+    for slot, log in (logs := first_logs(failed)):
+        lines.append(plain(f"The log of {slot.solver} on {slot.instance}, seed {slot.seed}:"))
+        lines += [f"    {line}" for line in log.splitlines()]
+    if logs:
+        slot = logs[0][0]
+        where = (
+            f"cachegap.Results({str(scored.folder)!r}).run({slot.instance!r}, "
+            f"{slot.solver!r}, {slot.seed}).log"
+        )
+        lines.append(plain(f"Each run keeps the end of what its solver printed, as in {where}"))
+    return "\n".join(lines)
+
+
+def earlier_trouble(scored: ScoredRuns, failed: int, contradictions: int) -> str:
+    """Of all that is not among those which this command asked for."""
+    rest = {
+        "failed run": len(scored.failed) - failed,
+        "contradiction": len(scored.contradictions) - contradictions,
+    }
+    found = " and ".join(count(amount, noun) for noun, amount in rest.items() if amount)
+    return found and f"The folder also holds {found} from other commands; see `cachegap remove`."
+
+
+def as_text(scored: ScoredRuns) -> str:
+    return "\n\n".join(
+        filter(None, [leaderboards(scored), trouble(scored, scored.failed, scored.contradictions)])
+    )
+
+
+def as_html(scored: ScoredRuns) -> str:
+    parts = [f"<p>{escape(alert)}</p>" for alert in findings.alerts(scored)]
+    for title, table in _boards(scored):
+        frame = pd.DataFrame(table.rows, columns=table.header)
+        with pd.option_context("display.max_colwidth", None):
+            # The classes keep MathJax from reading a $ in a name.
+            html = frame.to_html(index=False, classes="tex2jax_ignore mathjax_ignore")
+        parts += [f"<p><b>{title}</b></p>", html]
+    if text := trouble(scored, scored.failed, []):
+        parts.append(f"<pre>{escape(text)}</pre>")
+    return "\n".join(parts) or "<p>No run has finished.</p>"

@@ -1,0 +1,158 @@
+"""The figures of a paper: ECE, hit ratio and gap against each varied key, with the optimum."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
+from cachegap.reports import style
+from cachegap.reports.comparison.scene import Cast
+from cachegap.reports.document import Block, Chart, Section
+from cachegap.reports.style import Look
+from cachegap.reports.wording import count, listing, number, solver_label
+
+FILE_NAMES = r"sweep-[\w.-]+-(ece|hit-ratio|gap)"
+INTRODUCTION = (
+    "Each figure is 3.5 inches wide, a journal's column, and its CSV file has the byte hit ratio "
+    "too. An instance that several sweeps share counts once in the rest of this report."
+)
+_COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
+_OPTIMUM: Look = {
+    "color": "#000000",
+    "marker": "o",
+    "markerfacecolor": "none",
+    "markersize": 7,
+    "linestyle": "-",
+}
+_MEASURES = {  # a name, its axis, and a factor
+    "ece": ("ECE", "ECE (CNY/s)", 1),
+    "hit_ratio": ("Hit ratio", "Hit ratio (%)", 100),
+    "gap": ("Pooled gap", "Gap (% of the optimal gain)", 100),
+}
+_AXES = {
+    "cache.total_mbit": "Total cache size (Mbit)",
+    "cache.backhaul_w_per_bit": "Backhaul coefficient (W/bit)",
+    "cache_share": "Cache size over catalogue size",
+    "catalogue.zipf": "Zipf skew",
+    "catalogue.videos": "Videos",
+    "catalogue.layers": "Layers per video",
+    "small_cells.min_sir_db": "SIR threshold of the small cells (dB)",
+    "clusters": "Clusters",
+}
+
+
+def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
+    sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), []
+    looks = style.looks_for(scored.frame["solver"])
+    for sweep in sweeps[:_MOST_SWEEPS]:
+        seen[sweep.key] += 1
+        name = re.sub(r"[^\w.]", "-", sweep.key) + f"-{seen[sweep.key]}" * (seen[sweep.key] > 1)
+        held = [f"{key} = {_shown(value)}" for key, value in sweep.held.items()]
+        title = f"{sweep.source}, against {sweep.key}" + f", at {listing(held)}" * bool(held)
+        found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", cast, looks)))
+    if more := len(sweeps[_MOST_SWEEPS:]):
+        text = (
+            f"{count(more, 'further sweep')} not drawn. "
+            "The export has a column for each varied key."
+        )
+        found.append(Section("More sweeps", [text]))
+    return found
+
+
+def _shown(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _blocks(
+    scored: ScoredRuns, sweep: Sweep, name: str, cast: Cast, looks: dict[str, Look]
+) -> list[Block]:
+    if len({scored.infos[instance].hash for instance in sweep.values}) == 1:
+        return [f"{sweep.key} has no effect here: every value gives the same instance."]
+    runs = scored.frame[scored.frame["instance"].isin(sweep.values)]
+    runs = runs[runs["solver"].isin(cast.heuristics)]
+    fixed = runs.groupby("solver")["fixed_sizes"].any()
+    proven = all(scored.optima[instance].proven for instance in sweep.values)
+    best = "optimum" if proven else "best known"
+    best += " ECE" * (best in fixed)
+    data = curves(sweep, pd.concat([_best_rows(scored, sweep).assign(solver=best), runs]))
+    lines = {best: (best, _OPTIMUM)} | {
+        solver: (solver_label(solver, fixed[solver]), looks[solver])
+        for solver in cast.heuristics
+        if solver in set(data["solver"])
+    }
+    notes = ""
+    if (data["runs"] > 1).any():
+        notes += " Lines are means, and bands span the seeds and instances."
+    supported = runs[runs["status"] != "unsupported"]["solver"].nunique()
+    if len(data) < (1 + supported) * len(set(sweep.values.values())):
+        notes += " A solver has no point where it lacks an answer."
+    charts: list[Block] = []
+    for measure, (words, _, _) in _MEASURES.items():
+        if measure != "gap" or (data["gap"] > 0).any():
+            caption = f"{words} against {sweep.key}.{notes}"
+            caption += " The optimum is that of ECE, so a solver may pass its hit ratio." * (
+                measure == "hit_ratio"
+            )
+            figure = _draw(sweep, data, measure, lines)
+            charts.append(Chart(f"{name}-{measure.replace('_', '-')}", caption, figure, data))
+    return charts
+
+
+def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
+    """The best known placements, perhaps empty caches, as rows of a result frame."""
+    rows = []
+    for name in sweep.values:
+        optimum = scored.optima[name]
+        run = scored.runs[scored.best[name].key] if optimum.best > 0 else None
+        rows.append(
+            {
+                "instance": name,
+                "ece": optimum.empty.ece + optimum.best,
+                "hit_ratio": run.hit_ratio if run else 0.0,
+                "byte_hit_ratio": run.byte_hit_ratio if run else 0.0,
+                "loss_low": 0.0,
+                "best_gain": optimum.best,
+                "gap_low": optimum.gap(optimum.best)[0],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _draw(
+    sweep: Sweep, data: pd.DataFrame, measure: str, lines: dict[str, tuple[str, Look]]
+) -> Figure:
+    values = list(dict.fromkeys(sweep.values.values()))
+    numeric = not any(isinstance(value, str) for value in values)
+    x = np.array(values := sorted(values), dtype=float) if numeric else np.arange(len(values))
+    _, axis, factor = _MEASURES[measure]
+    figure = style.new_figure(2.4, _COLUMN_INCHES)
+    axes = figure.subplots()
+    legend: dict[str, Look] = {}
+    for solver, (label, look) in lines.items():
+        own = data[data["solver"] == solver].set_index(sweep.key).reindex(values)
+        mean, low, high = (
+            factor * own[measure + end].astype(float) for end in ("", "_min", "_max")
+        )
+        legend[label] = {"markersize": 4, "linewidth": 1.1} | look
+        axes.plot(x, mean, label=label, **legend[label])
+        if (high > low).any():
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.13, linewidth=0)
+    if measure == "gap" and data["gap_max"].max() > 1:
+        style.gap_scale(axes, "y", 100 * data[["gap", "gap_max"]].max().max())
+    if not numeric:
+        axes.set_xticks(x, [style.short(value, max(9, 45 // len(x))) for value in values])
+    elif x[0] > 0 and x[-1] >= 30 * x[0]:
+        style.log_scale(axes, "x")
+    elif len(x) <= 6 and np.diff(x).min() > np.ptp(x) / 6:
+        axes.set_xticks(x, [number(value, 4) for value in x])
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    axes.set_xlabel(_AXES.get(sweep.key, sweep.key), fontsize=8)
+    axes.set_ylabel(axis, fontsize=8)
+    axes.tick_params(labelsize=8)
+    style.add_legend(figure, legend, size=7)
+    return figure

@@ -1,0 +1,115 @@
+"""`cmd:` solvers."""
+
+import shlex
+import shutil
+import sys
+
+import pytest
+
+import cachegap
+from cachegap import InputError
+from cachegap.bench.solvers.registry import resolve
+from support import REFERENCE, ROOT, TINY, assert_gone, run
+
+PYTHON = shlex.quote(sys.executable)
+PROGRAM = """
+import json, os, sys, time
+instance, answer, seed, limit, weights = sys.argv[1:]
+layers, seed = len(json.load(open(instance))["value"]), int(seed)
+k = int(open(weights.removeprefix("--weights=")).read())
+print("limit", limit, flush=True)
+if seed != 2:
+    open(answer, "w").write(",".join(map(str, [0, k] + [k * (seed == 3)] * (layers - 2))))
+if seed == 1:
+    sys.exit("no luck")
+if seed == 4:
+    open("pid", "w").write(str(os.getpid()))
+    time.sleep(99)
+"""
+
+
+@pytest.fixture
+def solver(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my prog.py").write_text(PROGRAM)
+    (tmp_path / "w.txt").write_text("1")
+    words = "{instance.json} {answer.csv} {seed} {time_limit} --weights=w.txt"
+    return f"P=cmd:{PYTHON} -S 'my prog.py' {words}"
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_program_has_the_same_limits_checker_and_report(tmp_path, solver):
+    results = run("out", TINY, solvers=[solver], seeds=5, time_limit=1.5, report=True)
+    frame = results.frame
+    assert frame["status"].tolist() == ["feasible", "error", "invalid", "invalid", "feasible"]
+    assert frame["late"].tolist() == [False] * 4 + [True]  # scored by its file at the limit
+    expected = cachegap.check(cachegap.load_scenario(TINY), [-1, 0] + [-1] * 6).ece
+    assert frame["ece"][[0, 4]].tolist() == [expected] * 2
+    assert_gone([int((tmp_path / "pid").read_text())])
+    for seed, words in (
+        (1, "exit status 1"),
+        (2, "wrote no {answer.csv}"),
+        (3, "over its capacity"),
+    ):
+        assert words in frame["message"][seed]
+    assert results.run("tiny", "P", 1).log == "limit 1.5\nno luck\n"
+    assert "The time of P includes the start-up" in (tmp_path / "out/report.md").read_text()
+
+
+def test_a_named_file_that_changes_is_run_again(tmp_path, solver):
+    first = run("out", TINY, solvers=[solver]).run("tiny", "P")
+    assert run("out", TINY, solvers=[solver]).run("tiny", "P").seconds == first.seconds
+    (tmp_path / "w.txt").write_text("2")
+    results = run("out", TINY, solvers=[solver])
+    assert (len(results.frame), results.run("tiny", "P").solution.cluster[1]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    "words", ["./ga {answer.csv}", "sh ga {answer.csv}", "sh -c 'fit({answer.csv})'"]
+)
+def test_so_is_a_program_or_a_function(tmp_path, words):
+    prints = set()
+    for text in "12":
+        for name in ("ga", "fit.m"):
+            (tmp_path / name).write_text(text)
+            (tmp_path / name).chmod(0o755)
+        prints.add(resolve(f"cmd:{words}", tmp_path).fingerprint)
+    assert len(prints) == 2
+
+
+def test_no_shell_reads_the_words(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = cachegap.solve(TINY, "cmd:echo '$(touch x); c{1}' $HOME {answer.csv}")
+    assert found.log.startswith("$(touch x); c{1} $HOME ")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "say where the answer goes"),
+        ("sh {answer.csv} {answer.mat}", "with one of"),
+        ("sh {instance.csv} {answer.csv}", r"no placeholder \{instance.csv\}"),
+        ("sh 'open {answer.csv}", "no closing quotation"),
+        ("sh x > {answer.csv}", "no shell runs this"),
+        ("no-such-program {answer.csv}", "is not on the PATH"),
+        ("./none {answer.csv}", "no file that can be run"),
+    ],
+)
+def test_a_wrong_command(words, message):
+    with pytest.raises(InputError, match=message):
+        resolve(f"cmd:{words}")
+
+
+@pytest.mark.skipif(shutil.which("octave-cli") is None, reason="Octave is not installed")
+@pytest.mark.parametrize("answer", ["csv", "mat"])
+def test_octave_agrees_with_the_same_heuristic_in_python(answer):
+    script, scenario = (
+        shlex.quote(str(ROOT / "docs/examples/by_value.m")),
+        REFERENCE / "unequal.toml",
+    )
+    found = cachegap.solve(
+        scenario, f"cmd:octave-cli {script} {{instance.mat}} {{answer.{answer}}}"
+    )
+    same = cachegap.solve(scenario, f"{ROOT}/api/starter/mine.py:solve")
+    assert found.solution.cluster.tolist() == same.solution.cluster.tolist(), found.log
