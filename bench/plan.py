@@ -51,7 +51,7 @@ class Batch:
 class Plan:
     infos: dict[str, InstanceInfo] = field(default_factory=dict)
     slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
-    specs: dict[str, SolverSpec] = field(default_factory=dict)  # by fingerprint
+    specs: dict[str, SolverSpec] = field(default_factory=dict)  # by the key of a slot
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
 
@@ -186,9 +186,8 @@ def plan_parts(first: Plan, database: Database) -> Plan:
                     base, name=step, problem="fixed", size_bits=steps[step], capacity_bits=capacity
                 )
                 plan.infos[step] = info = _describe(fixed, SIZED, name)
-                plan.specs[exact.fingerprint] = exact
                 database.add_content(info.hash, fixed)
-                _place(plan, info, REFERENCE, setup, 0)
+                _place(plan, info, exact, setup, 0)
     return plan
 
 
@@ -226,23 +225,19 @@ def _add(
 ) -> None:
     limits = options.time_limit, options.memory_mb, options.threads
     setup = Setup(spec.argument, spec.fingerprint, *limits, reference)
-    plan.specs.setdefault(spec.fingerprint, spec)
     for seed in range(1 if reference or info.variant else options.seeds):
-        _place(plan, info, spec.label, setup, seed)
+        _place(plan, info, spec, setup, seed)
 
 
 def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]) -> None:
     """Rows of `exact` serve as the reference too, but not with the proofs of another version."""
     for slot in slots:
         if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
-            plan.specs.setdefault(exact.fingerprint, exact)
-            _place(
-                plan, info, REFERENCE, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed
-            )
+            _place(plan, info, exact, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed)
 
 
-def _place(plan: Plan, info: InstanceInfo, label: str, setup: Setup, seed: int) -> None:
-    key = run_key(info, label, setup, seed)
+def _place(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
+    plan.specs[key := run_key(info, label := spec.label, setup, seed)] = spec
     plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)
 
 

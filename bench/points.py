@@ -1,7 +1,7 @@
 """Keeping each point of a loop over `load_scenario(file, changes)`, though all have one name."""
 
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,10 +18,17 @@ Source = str | Path | Instance
 
 def told_apart(sources: Sequence[Source]) -> list[Source]:
     """Instances of one name in one command are named for their changes."""
-    names = Counter(source.name for source in {s for s in sources if isinstance(s, Instance)})
+    points = defaultdict(set)
+    for source in sources:
+        if isinstance(source, Instance) and source in ORIGINS:
+            points[source.name].add(repr(ORIGINS[source].point))
 
     def named(source: Source) -> Source:
-        if not isinstance(source, Instance) or names[source.name] < 2 or source not in ORIGINS:
+        if (
+            not isinstance(source, Instance)
+            or source not in ORIGINS
+            or len(points[source.name]) < 2
+        ):
             return source
         copy = replace(source, name=point_name(source.name, ORIGINS[source].point))
         ORIGINS[copy] = ORIGINS[source]

@@ -23,12 +23,11 @@ def adopt_first_release(database: Database, plan: Plan, missing: list[Slot]) -> 
     Returns the slots that are still missing. Its late and failed runs are among those, since it
     did not keep to the limits as we do.
     """
+    specs = {slot.setup.fingerprint: plan.specs[slot.key] for slot in missing}
     specs = {
         fingerprint: spec
-        for fingerprint in {slot.setup.fingerprint for slot in missing}
-        if not (spec := plan.specs[fingerprint]).command
-        and not spec.our_code
-        and spec.helpers in ("", _FIRST_HELPERS)
+        for fingerprint, spec in specs.items()
+        if not spec.command and not spec.our_code and spec.helpers in ("", _FIRST_HELPERS)
     }
     stored = database.versions_made_with(_FIRST_SOURCE) if specs else []
     earlier = {

@@ -108,17 +108,19 @@ def _carry_out(
 ) -> None:
     done = database.finished(checker_hash(), count_failures=not how.retry_failed)
     # Solver by solver, so that a warm worker stays with the one that it has loaded.
-    turn = {fingerprint: n for n, fingerprint in enumerate(plan.specs)}
+    turn = {
+        name: n for n, name in enumerate(dict.fromkeys(slot.solver for slot in plan.slots.values()))
+    }
     missing = [slot for slot in plan.slots.values() if slot.key not in done]
     redone, missing = (
         [s for s in missing if s.key in again],
         [s for s in missing if s.key not in again],
     )
     missing = redone + reuse.adopt_first_release(database, plan, missing)
-    missing.sort(key=lambda slot: turn[slot.setup.fingerprint])
+    missing.sort(key=lambda slot: turn[slot.solver])
     with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
-        for fingerprint, slot in reversed({s.setup.fingerprint: s for s in missing}.items()):
-            spec = plan.specs[fingerprint]
+        for slot in reversed({s.solver: s for s in missing}.values()):
+            spec = plan.specs[slot.key]
             if spec.options or not spec.built_in or how.scheduler:
                 site.require_loadable(spec, _limits(slot))
         database.set_plan(list(plan.infos.values()), list(plan.slots.values()))
@@ -148,7 +150,7 @@ def _tasks(slots: list[Slot], plan: Plan, database: Database) -> Iterator[tuple[
     commit = provenance.commit()
     load = lru_cache(maxsize=1)(lambda name: database.instance(plan.infos[name]))
     for slot in slots:
-        spec = plan.specs[slot.setup.fingerprint]
+        spec = plan.specs[slot.key]
         yield slot, Task(spec, load(slot.instance), _limits(slot), slot.seed, commit)
 
 

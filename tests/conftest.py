@@ -60,7 +60,7 @@ class KeptWorker(Worker):
     @classmethod
     def make(cls, spec, threads):
         for worker in cls.kept:
-            if worker.key == (spec.fingerprint, threads) and worker.responsive:
+            if worker.key == (spec.process, threads) and worker.responsive:
                 cls.kept.remove(worker)
                 return worker
         return (cls if spec.built_in or spec.argument == f"{FAULTY}:solve" else Worker)(

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.built_in import BUILT_IN, DEFAULT
 from cachegap.bench.solvers.command import PREFIX, parse_command
 from cachegap.bench.solvers.sources import FILE_MODULE, Source, gather, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
@@ -61,7 +61,10 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
     if not name:
         raise InputError("solver: the name is empty")
     options = _options(solver, suffix[1:-1])
-    if name in BUILT_IN:
+    # The baselines came later than entry points, so one of a user's by such a name stays theirs.
+    if name in DEFAULT or (
+        name in BUILT_IN and name not in metadata.entry_points(group=ENTRY_POINTS).names
+    ):
         return SolverSpec(
             name + suffix, name + suffix, BUILT_IN[name], name, options, identity=(name, "")
         )

@@ -62,6 +62,11 @@ class SolverSpec:
             return self.digest([self.command.words, self.command.files, helpers_hash()])
         return self.digest([self.libraries(), self.our_code, self.helpers])
 
+    @property
+    def process(self) -> tuple[str, ...]:
+        """Solvers share a worker if this is equal. Two copies of one file may read other data."""
+        return self.fingerprint, *self.identity, str(self.command and self.command.folder)
+
     def digest(self, surroundings: list[object]) -> str:
         """A hash of the solver itself, and of these facts."""
         facts = [self.target, self.options, self.version, *surroundings]

@@ -57,7 +57,7 @@ class Database:
 
     def set_aside(self, keys: Iterable[str]) -> None:
         """Keep these runs under other keys, so that they can be done again. Not yet committed."""
-        query = "UPDATE runs SET key = key || '~' || rowid WHERE key = ?"
+        query = "UPDATE runs SET key = key || '~' || hex(randomblob(8)) WHERE key = ?"
         self._db.executemany(query, [[key] for key in keys])
 
     def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:

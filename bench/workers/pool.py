@@ -63,7 +63,7 @@ class Pool:
         with self._lock:
             if self._stopped:
                 raise RuntimeError("the pool has been stopped")
-            warm = [w for w in self._idle if w.key == (spec.fingerprint, threads) and w.responsive]
+            warm = [w for w in self._idle if w.key == (spec.process, threads) and w.responsive]
             if warm:
                 self._idle.remove(worker := warm[0])
             else:

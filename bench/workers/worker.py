@@ -35,7 +35,7 @@ class Worker:
     """One process with one solver in it, so that no solver's imports can disturb another's."""
 
     def __init__(self, spec: SolverSpec, threads: int) -> None:
-        self.key = spec.fingerprint, threads
+        self.key = spec.process, threads
         self.alive, self._loaded, self._log = True, False, b""
         self._recorded = Attempt()
         environment = os.environ | {

@@ -73,7 +73,8 @@ def _headline(scene: Scene, cast: Cast) -> str:
     ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
     if _loss(nearest) == _loss(furthest):
         return (
-            f"{ground} each of {len(rows)} solvers loses {_loss(nearest)}{_of_the_gain(nearest)}."
+            f"{ground} {listing([row['solver'] for row in rows])} each "
+            f"lose {_loss(nearest)}{_of_the_gain(nearest)}."
         )
     return (
         f"{ground} {furthest['solver']}{' as printed' * (furthest['solver'] in cast.printed)} "

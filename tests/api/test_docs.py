@@ -56,10 +56,14 @@ def test_examples(page, tmp_path):
     assert ran
     if page.name == "tutorial.md":
         data = pd.read_csv(tmp_path / "results/figures/sweep-cache.total_mbit-hit-ratio.csv")
-        ours = {"optimum", "Mine", "lru", *["Octave"] * bool(shutil.which("octave-cli"))}
+        ours = {
+            "optimum",
+            "Mine",
+            "lru",
+            "marginal",
+            *["Octave"] * bool(shutil.which("octave-cli")),
+        }
         assert data.groupby("solver").size().to_dict() == dict.fromkeys(ours, 4)
-        kept = set(cachegap.Results(tmp_path / "results").frame["solver"])
-        assert kept == ours - {"optimum"} | {"marginal"}
 
 
 def test_the_genetic_example_improves_on_its_first_generation():

@@ -55,6 +55,17 @@ def test_two_solvers_of_one_name_never_share_a_row(tmp_path):
 
 
 @pytest.mark.usefixtures("two")
+def test_nor_two_copies_of_one_file_with_other_data_beside_them(tmp_path):
+    for k, name in enumerate(["me", "bob"]):
+        (tmp_path / name / "ga.k").write_text(str(k))
+        (tmp_path / name / "ga.py").write_text(
+            "def solve(i):\n    return [-1, int(open(__file__[:-2] + 'k').read())] + [-1] * 6"
+        )
+    results = run("o", TINY, solvers=["me/ga.py:solve", "bob/ga.py:solve"])
+    assert clusters(results) == {"ga.py:solve": 0, "bob/ga.py:solve": 1}
+
+
+@pytest.mark.usefixtures("two")
 def test_nor_in_a_folder_of_the_first_release_or_under_one_label(tmp_path):
     shutil.copytree(FIXTURES / "format-1/own-solver", "old")
     shutil.move("bob/ga.py", "bob/mine.py")

@@ -55,9 +55,12 @@ def test_an_entry_point(tmp_path, monkeypatch):
     (tmp_path / "plugin_of_mine.py").write_text(SOURCE)
     (info := tmp_path / "plugin-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: plugin\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[cachegap.solvers]\nplugged = plugin_of_mine:solve\n")
+    (info / "entry_points.txt").write_text(
+        "[cachegap.solvers]\nplugged = plugin_of_mine:solve\nlru = plugin_of_mine:solve\n"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     assert first_clusters(run(tmp_path, TINY, solvers=["plugged[k=1]"])) == {"plugged[k=1]": 1}
+    assert resolve("lru").target == "plugin_of_mine:solve"
     before = resolve("plugged").fingerprint
     (tmp_path / "plugin_of_mine.py").write_text(SOURCE + "# changed")
     assert resolve("plugged").fingerprint != before
