@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
@@ -36,7 +36,7 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
 }
 _SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
-_SPARE_MARKERS = ("*", "s", "P", "H", "8", "1", "+")
+_SPARE_MARKERS = ("*", "s", ">", "P", "p", "d", "H", "8", "+")
 _SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
 
 _SETTINGS: dict[Any, Any] = {
@@ -73,13 +73,17 @@ def house_style() -> Iterator[None]:
 
 def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
     """A built-in solver has its own look, or else its first variant does. Others get spares."""
-    free, spare, looks = dict(_BUILT_IN), count(), {}
-    for solver in sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name)):
-        if (found := free.pop(solver, None) or free.pop(solver.partition("[")[0], None)) is None:
-            n = next(spare)
-            found = _SPARE_COLOURS[n % 5], _SPARE_MARKERS[n % 7], _SPARE_DASHES[n % 3]
-        looks[solver] = dict(zip(["color", "marker", "linestyle"], found, strict=True))
-    return looks
+    free, found = dict(_BUILT_IN), {}
+    names = sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name))
+    for name in names:
+        if own := free.pop(name, None) or free.pop(name.partition("[")[0], None):
+            found[name] = own
+    markers = [
+        marker for marker in _SPARE_MARKERS if all(marker != m for _, m, _ in found.values())
+    ]
+    spares = zip(cycle(_SPARE_COLOURS), cycle(markers), cycle(_SPARE_DASHES))
+    keys = "color", "marker", "linestyle"
+    return {name: dict(zip(keys, found.get(name) or next(spares), strict=True)) for name in names}
 
 
 def points(look: Look) -> Look:

@@ -71,6 +71,7 @@ def _headline(scene: Scene, cast: Cast) -> str:
         return " ".join(_about(row, scene.problem) for row in rows or scene.rows[:2])
     nearest, *_, furthest = sorted(rows, key=lambda row: row["loss_low"])
     ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
+    among = " of your solvers" * (nearest["solver"] in cast.own)
     if _loss(nearest) == _loss(furthest):
         return (
             f"{ground} {listing([row['solver'] for row in rows])} each "
@@ -78,7 +79,7 @@ def _headline(scene: Scene, cast: Cast) -> str:
         )
     return (
         f"{ground} {furthest['solver']}{' as printed' * (furthest['solver'] in cast.printed)} "
-        f"loses most: {_loss(furthest)}{_of_the_gain(furthest)}."
+        f"loses most{among}: {_loss(furthest)}{_of_the_gain(furthest)}."
         f"{_why(furthest)} {nearest['solver']} loses least: {_loss(nearest)}."
     )
 

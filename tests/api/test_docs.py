@@ -2,7 +2,7 @@
 
 A block whose first line is a comment with a file's name is saved. Other `python` blocks and `sh`
 blocks are run. A `console` block installs something or needs a cluster, and is not. Outside the
-README, a plain `cachegap` line runs in this process, which spares it the imports.
+README, a plain `cachegap` line runs in this process, which spares it the imports and the drawing.
 """
 
 import inspect
@@ -32,7 +32,7 @@ BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
-def test_examples(page, tmp_path):
+def test_examples(page, tmp_path, undrawn):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
@@ -68,7 +68,7 @@ def test_examples(page, tmp_path):
 
 def test_the_genetic_example_improves_on_its_first_generation():
     instance, solver = (
-        family("unequal", catalogue__videos=12),
+        family("unequal", catalogue__videos=30),
         f"{ROOT}/docs/examples/genetic.py:solve",
     )
     first, later = (cachegap.solve(instance, f"{solver}[generations={n}]", seed=1) for n in (1, 15))

@@ -18,7 +18,13 @@ from support import REFERENCE, brute_force, compile_tables, make, random_instanc
 
 
 def test_the_report(tmp_path, monkeypatch):
-    monkeypatch.setitem(experiments.SWEEPS, "catalogue.videos", [25, 100])
+    fewer = {
+        "catalogue.videos": [25, 100],
+        "catalogue.zipf": [0.5, 1.0],
+        "catalogue.layers": [2, 10],
+    }
+    fewer |= {"cache.total_mbit": [500.0, 1000.0], "cache.backhaul_w_per_bit": [0.5, 1.0]}
+    monkeypatch.setattr(experiments, "SWEEPS", experiments.SWEEPS | fewer)
     monkeypatch.setattr(experiments, "TRIALS", 4000)
     studies, build = [], report.build_paper_report
     monkeypatch.setattr(
