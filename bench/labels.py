@@ -79,7 +79,8 @@ class Labels:
         unchanged = any(setup.fingerprint == spec.fingerprint for setup in self._setups[label])
         if (known := self._stored.get(label)) is None:
             return unchanged or any(_was_called(spec, s.argument) for s in self._setups[label])
-        moved = unchanged and not os.path.exists(known.file)
+        # A function travels whole, so it is the same in whichever script it stands.
+        moved = unchanged and (bool(spec.pickled) or not os.path.exists(known.file))
         return moved or (
             known.name == mine.name and (known.file == mine.file or known.relative == mine.relative)
         )

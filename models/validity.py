@@ -16,7 +16,7 @@ _ARRAYS: dict[str, tuple[str, type, float]] = {
     "demand": ("demand", float, 0),
     "size_bits": ("demand", float, math.ulp(0)),
     "video": ("demand", int, 0),
-    "layer": ("demand", int, 1),
+    "layer": ("demand", int, 0),
     "video_bits": ("video_bits", float, 0),
     "cells": ("cells", int, 1),
     "rate_bit_s": ("cells", float, 0),
@@ -47,8 +47,8 @@ def numbers(given: Any, where: str, kind: type = float, least: float = 0) -> NDA
 
 def checked(instance: Instance) -> Instance:
     """The instance, with any lists as arrays. Raises `InputError` if it is no problem of ours."""
-    if not isinstance(instance.name, str) or not instance.name:
-        raise InputError(f"instance: name: must be some text, not {instance.name!r}")
+    if not isinstance(instance.name, str):
+        raise InputError(f"instance: name: must be text, not {instance.name!r}")
     where = f"instance {instance.name!r}"
     if instance.problem not in ("fixed", "joint"):
         raise InputError(f"{where}: problem: must be fixed or joint, not {instance.problem!r}")

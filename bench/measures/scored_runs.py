@@ -164,9 +164,15 @@ class ScoredRuns:
         return self.runs[self._key(instance, solver, seed)]
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
+        """As it is stored now, which after a redo is the new run."""
+        key = self._key(instance, solver, seed)
         with reading(self.folder) as database:
-            key = self._key(instance, solver, seed)
-            return replace(self.runs[key], solution=database.run(key).solution)
+            if (run := database.find_run(key)) is None:
+                raise InputError(f"{self.folder}: {solver} on {instance} is being done again")
+        known = self.runs[key]
+        if run.gain is not None and run.hit_ratio is None:
+            return replace(run, hit_ratio=known.hit_ratio, byte_hit_ratio=known.byte_hit_ratio)
+        return run
 
     def _key(self, instance: str, solver: str, seed: int) -> str:
         slot = self.slots.get((instance, solver, seed))

@@ -56,6 +56,10 @@ def test_hit_ratios_even_of_a_folder_that_was_stored_without(tmp_path, swept):
         for row in results.frame.to_dict("records"):
             expected = ratios(results, row["instance"], row["solver"], row["seed"])
             assert [row["hit_ratio"], row["byte_hit_ratio"]] == pytest.approx(expected)
+            assert (
+                results.run(row["instance"], row["solver"], row["seed"]).hit_ratio
+                == row["hit_ratio"]
+            )
     assert row["hit_ratio"] != row["byte_hit_ratio"]
 
 
