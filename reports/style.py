@@ -101,10 +101,12 @@ def short(text: object, most: int = 30) -> str:
 
 def add_legend(figure: Figure, looks: Mapping[str, Look], size: float = 9) -> None:
     labels = [short(label, 38) for label in looks]
-    room = int(12.8 * figure.get_figwidth() * 9 / size)  # in characters
-    columns = max(1, min(4, room // (max(map(len, labels)) + 6)))
-    if sum(len(label) + 8 for label in labels) <= room + 2:
-        columns = len(labels)
+    room = 13.2 * figure.get_figwidth() * 9 / size  # in characters
+
+    def width(columns: int) -> int:
+        return sum(max(map(len, part)) + 7 for part in np.array_split(labels, columns))
+
+    columns = max(n for n in range(1, min(4, len(labels)) + 1) if n == 1 or width(n) <= room)
     handles = [Line2D([], [], **look) for look in looks.values()]
     figure.legend(
         handles,

@@ -127,7 +127,6 @@ def build_report(scored: ScoredRuns) -> Document:
     notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
     swept = sweeps.sections(scored, cast)
     sections = [
-        Section("Sweeps", [sweeps.INTRODUCTION] if swept else [], swept),
         Section("Leaderboard", parts=each(leaderboard)),
         Section("Joint losses in parts", [b for s in scenes for b in joint_parts.section(s)]),
         Section("Where gaps are large", [large_gaps.DEFINITIONS] if tested else [], traits),
@@ -141,6 +140,9 @@ def build_report(scored: ScoredRuns) -> Document:
         Section("Notes on the input", [*list(notes)[:50]]),
         Section("Method", [*_METHOD, tables.provenance(frame)]),
     ]
+    # A few sweeps are what the reader came for. Many would bury the leaderboard.
+    place = 0 if len(swept) <= 3 else [section.title for section in sections].index("Failures")
+    sections.insert(place, Section("Sweeps", [sweeps.INTRODUCTION] if swept else [], swept))
     first = first_screen(scored, scenes, cast)
     return Document(
         title, findings.alerts(scored), first, [s for s in sections if s.blocks or s.parts]

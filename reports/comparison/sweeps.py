@@ -48,15 +48,18 @@ _AXES = {
 def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
     sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), []
     looks = style.looks_for(scored.frame["solver"])
-    for sweep in sweeps[:_MOST_SWEEPS]:
+    spare = _MOST_SWEEPS - len({sweep.key for sweep in sweeps})  # each key has its first
+    for sweep in sweeps:
+        if sweep.key in seen and (spare := spare - 1) < 0:
+            continue
         seen[sweep.key] += 1
         name = re.sub(r"[^\w.]", "-", sweep.key) + f"-{seen[sweep.key]}" * (seen[sweep.key] > 1)
         held = [f"{key} = {_shown(value)}" for key, value in sweep.held.items()]
         title = f"{sweep.source}, against {sweep.key}" + f", at {listing(held)}" * bool(held)
         found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", cast, looks)))
-    if more := len(sweeps[_MOST_SWEEPS:]):
+    if more := len(sweeps) - len(found):
         text = (
-            f"{count(more, 'further sweep')} not drawn. "
+            f"That leaves {count(more, 'sweep')} undrawn. "
             "The export has a column for each varied key."
         )
         found.append(Section("More sweeps", [text]))
@@ -150,7 +153,7 @@ def _draw(
     elif len(x) <= 6 and np.diff(x).min() > np.ptp(x) / 6:
         axes.set_xticks(x, [number(value, 4) for value in x])
     else:
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=5, integer=not (x % 1).any())
     axes.set_xlabel(_AXES.get(sweep.key, sweep.key), fontsize=8)
     axes.set_ylabel(axis, fontsize=8)
     axes.tick_params(labelsize=8)
