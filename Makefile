@@ -71,7 +71,7 @@ speed: $(VENV)/tools
 
 constraints:
 	rm -rf build/pins && $(PYTHON) -m venv build/pins
-	build/pins/bin/python -m pip --quiet install ".[dask,parquet,scip,test,lint,browser]"
+	build/pins/bin/python -m pip --quiet install ".[dask,scip,test,lint,browser]"
 	build/pins/bin/python -m pip list --format freeze --exclude cachegap --exclude pip --exclude setuptools > constraints.txt
 
 $(BIN)/python:
@@ -89,5 +89,5 @@ $(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
 	@touch $@
 
 $(VENV)/tools: pyproject.toml constraints.txt $(VENV)/files
-	$(EDITABLE) ".[dask,parquet,scip,test,lint]"
+	$(EDITABLE) ".[dask,scip,test,lint]"
 	@touch $@ $(VENV)/installed

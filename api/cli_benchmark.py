@@ -142,7 +142,7 @@ class _Format(StrEnum):
 
 def export(
     folder: options.Folder,
-    kind: Annotated[_Format, Option("--format", help="Parquet needs its extra.")] = _Format.csv,
+    kind: Annotated[_Format, Option("--format", help="Parquet needs --out.")] = _Format.csv,
     out: Annotated[Path | None, Option(metavar="FILE", help="In place of standard output.")] = None,
 ) -> None:
     """Print one row per run."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cachegap.bench.measures.drift import under_drift
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS
@@ -47,6 +48,10 @@ class Results:
     def under_noise(self) -> pd.DataFrame:
         """Churn and regret: one row per solver and perturbed instance."""
         return under_noise(self._scored)
+
+    def under_drift(self) -> pd.DataFrame:
+        """Churn, regret, and what the last placement earns: a row per solver and period."""
+        return under_drift(self._scored)
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures, drawn anew to restyle and save, under the names of their files."""

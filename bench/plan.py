@@ -19,13 +19,13 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import PERIOD, SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
 from cachegap.instances.origin import ORIGINS
 from cachegap.instances.settings_file import validate
 from cachegap.instances.suite import RunOptions, Suite, open_suite, with_sweeps
-from cachegap.instances.variants import perturbed, shuffled
+from cachegap.instances.variants import periods, perturbed, shuffled
 from cachegap.models.checker import empty_breakdown
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
@@ -136,6 +136,11 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                     if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
                 wanted.append((info, batch.options))
+    # A log that is now cut otherwise must not keep periods of the old cut.
+    old_cut = [
+        i for i in database.instances().values() if i.variant == PERIOD and i.base in plan.infos
+    ]
+    database.withdraw([], [info.name for info in old_cut if info.name not in plan.infos])
     database.describe(origins, labels.identities)
     if reference:
         _add_references(plan, wanted, database)
@@ -202,6 +207,8 @@ def _variants(base: Instance, options: RunOptions) -> Iterator[tuple[str, Instan
         yield "shuffle", shuffled(base, number)
     for number in range(1, options.perturbations + 1):
         yield "noise", perturbed(base, number, options.noise)
+    for period in periods(base):
+        yield PERIOD, period
 
 
 def _describe(instance: Instance, variant: str, base: str) -> InstanceInfo:

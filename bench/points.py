@@ -3,12 +3,11 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import InstanceInfo
-from cachegap.instances.origin import ORIGINS, point_name
+from cachegap.instances.origin import ORIGINS, point_name, renamed_copy
 from cachegap.models.errors import InputWarning
 from cachegap.models.instance import Instance
 from cachegap.models.origin import Origin
@@ -30,9 +29,7 @@ def told_apart(sources: Sequence[Source]) -> list[Source]:
             or len(points[source.name]) < 2
         ):
             return source
-        copy = replace(source, name=point_name(source.name, ORIGINS[source].point))
-        ORIGINS[copy] = ORIGINS[source]
-        return copy
+        return renamed_copy(source, point_name(source.name, ORIGINS[source].point))
 
     return list(map(named, sources))
 

@@ -15,10 +15,9 @@ import tomli_w
 
 from cachegap.instances.catalogue import Layers, make_layers
 from cachegap.instances.links import rates_mbit_s
-from cachegap.instances.origin import ORIGINS
+from cachegap.instances.origin import ORIGINS, PERIODS
 from cachegap.instances.scenario import MacroCell, Scenario, SmallCells
 from cachegap.instances.settings_file import FORMAT, dotted, plain, read_toml, validate, with_keys
-from cachegap.instances.tables.importer import import_table
 from cachegap.instances.tables.table import Table, write_table
 from cachegap.models import radio
 from cachegap.models.arrays import Floats
@@ -27,7 +26,19 @@ from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, Economics, Instance, Tier
 from cachegap.models.origin import Origin
 
-_READING_KEYS = ("file", "columns", "sheet", "encoding", "decimal", "size_unit", "length_unit")
+_READING_KEYS = (
+    "file",
+    "columns",
+    "sheet",
+    "encoding",
+    "decimal",
+    "size_unit",
+    "length_unit",
+    "rows",
+    "header",
+    "periods",
+    "time_format",
+)
 _ELSEWHERE = "move it, or use another folder"
 
 
@@ -63,6 +74,8 @@ def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
     scenario = read_scenario(path, changes)
     table = None
     if (name := scenario.catalogue.file) is not None:
+        from cachegap.instances.tables.importer import import_table  # PyArrow is slow to import
+
         file = path.parent / name.replace("\\", "/")
         try:
             table = import_table(file, scenario.catalogue)
@@ -84,6 +97,12 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
     if case.table is not None:
         if table.exists() and dotted(earlier or {}).get("catalogue.file") != table.name:
             raise InputError(f"{table}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
+        if case.table.periods is not None:
+            warnings.warn(
+                f"{path}: holds the whole log's demand, and not its periods",
+                InputWarning,
+                stacklevel=2,
+            )
         kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
         data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
     path.write_text(tomli_w.dumps(data), encoding="utf-8")
@@ -159,6 +178,8 @@ def build(case: Case) -> Instance:
         for note in notes:
             warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=3)
         instance = replace(instance, notes=notes)
+    if layers.periods is not None:
+        PERIODS[instance] = layers.periods
     if case.origin is not None:
         ORIGINS[instance] = case.origin
     return instance

@@ -23,6 +23,7 @@ class Layers:
     video_mbit: Floats
     video_ids: Texts | None
     min_mbit: Floats | None = None
+    periods: Floats | None = None  # as in `origin.PERIODS`
     notes: tuple[str, ...] = ()
 
 
@@ -48,6 +49,7 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
             f"{where}: {videos:,} videos of {layers:,} layers are "
             f"over the limit of {MOST_LAYERS:,} layers"
         )
+    periods = None
     if table is None:
         popularity, ids = zipf(videos, settings.zipf), None
         video_mbit = np.full(videos, settings.video_mbit)
@@ -56,6 +58,9 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
         popularity = table.demand[order] / table.demand[order].sum()
         ids = np.array(table.ids, dtype=TEXT)[table.video[order]]
         video_mbit = _video_sizes(table, settings, ladder)[order]
+        if table.periods is not None:
+            totals = np.maximum(table.periods.sum(axis=1, keepdims=True), 1)
+            periods = table.periods[:, order] / totals / popularity
     steps = np.diff(ladder, prepend=0.0) if ladder else np.ones(layers)
     return Layers(
         video=np.arange(videos).repeat(layers),
@@ -66,6 +71,7 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
         size_mbit=(np.outer(video_mbit, steps) / steps.sum()).ravel(),
         video_mbit=video_mbit,
         video_ids=ids,
+        periods=periods,
         notes=tuple(notes),
     )
 

@@ -1,12 +1,25 @@
-"""Which settings made an instance. They are kept beside it, so a changed copy has none."""
+"""What is known of an instance beside its numbers. A changed copy has none of it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
+from cachegap.models.arrays import Floats
 from cachegap.models.instance import Instance
 from cachegap.models.origin import Origin
 
 ORIGINS: WeakKeyDictionary[Instance, Origin] = WeakKeyDictionary()
+# Periods by videos: a video's share of that period's requests, over its share of the whole log's.
+PERIODS: WeakKeyDictionary[Instance, Floats] = WeakKeyDictionary()
+
+
+def renamed_copy(instance: Instance, name: str) -> Instance:
+    copy = replace(instance, name=name)
+    if instance in ORIGINS:
+        ORIGINS[copy] = ORIGINS[instance]
+    if instance in PERIODS:
+        PERIODS[copy] = PERIODS[instance]
+    return copy
 
 
 def point_name(stem: str, point: Mapping[str, object]) -> str:

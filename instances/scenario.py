@@ -4,7 +4,7 @@ import codecs
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cachegap.instances import limits
 from cachegap.instances.settings_file import FORMAT, Section
@@ -35,16 +35,26 @@ def _rising(values: list[float]) -> list[float]:
     return values
 
 
-class Columns(Section):
-    """The table's own names for columns that are not recognised."""
+def _name_or_position(value: Any) -> Any:
+    if not isinstance(value, str | None) and not (type(value) is int and 1 <= value <= 100_000):
+        raise ValueError(f"must be a column's name, or its position from 1, not {value!r:.60}")
+    return value
 
-    video: str | None = None
-    layer: str | None = None
-    demand: str | None = None
-    views: str | None = None
-    size: str | None = None
-    length: str | None = None
-    min_mbit: str | None = None
+
+Column = Annotated[str | int | None, BeforeValidator(_name_or_position)]
+
+
+class Columns(Section):
+    """The table's own names for columns that are not recognised, or their positions."""
+
+    video: Column = None
+    layer: Column = None
+    demand: Column = None
+    views: Column = None
+    size: Column = None
+    length: Column = None
+    min_mbit: Column = None
+    time: Column = None
 
 
 class Catalogue(Section):
@@ -62,7 +72,33 @@ class Catalogue(Section):
     size_unit: Literal["bit", "kbit", "Mbit", "Gbit", "B", "kB", "MB", "GB"] | None = None
     length_unit: Literal["ms", "s", "min", "h"] | None = None
     incomplete_rows: Literal["skip", "error"] = "skip"
-    repeated_ids: Literal["error", "separate", "merge"] = "error"
+    repeated_ids: Literal["error", "separate", "merge", "largest"] = "error"
+    total_row: Literal["skip", "keep"] | None = None
+    header: bool | None = None
+    rows: Literal["videos", "requests"] = "videos"
+    periods: Annotated[int, Field(ge=2, le=limits.MOST_PERIODS)] | None = None
+    time_format: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        named = self.columns.model_dump(exclude_none=True)
+        counts = [role for role in ("views", "demand") if named.get(role)]
+        if self.periods and (self.rows != "requests" or self.file is None):
+            raise ValueError('periods: needs a `file` with rows = "requests"')
+        if self.rows == "requests" and counts:
+            raise ValueError(
+                f'columns.{counts[0]}: with rows = "requests" each row counts once; remove it'
+            )
+        if self.header is False:
+            if words := [role for role, name in named.items() if name and isinstance(name, str)]:
+                raise ValueError(
+                    f"columns.{words[0]}: with header = false, give its position from 1"
+                )
+            if not named.get("video") or not (counts or self.rows == "requests"):
+                raise ValueError(
+                    "header = false needs positions, as in columns = { video = 1, views = 2 }"
+                )
+        return self
 
     @field_validator("min_layer_mbit", mode="before")
     @classmethod

@@ -1,6 +1,7 @@
 """TOML files validated by pydantic, with one-line errors that name the key."""
 
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from cachegap.instances.limits import MOST_SETTINGS_BYTES
 from cachegap.instances.text import read_text
-from cachegap.models.errors import InputError, require_version, suggest
+from cachegap.models.errors import InputError, InputWarning, require_version, suggest
 
 FORMAT = 1  # of scenario and suite files
 
@@ -22,12 +23,19 @@ AnySection = TypeVar("AnySection", bound=Section)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MOST_SETTINGS_BYTES)[0]
+    text, guessed = read_text(path, MOST_SETTINGS_BYTES)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = "; write a Windows path with / or in single quotes" if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+    if guessed and not repr(data).isascii():  # a garbled comment does no harm
+        line, sample = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+        note = (
+            f"line {line}: not UTF-8, so read as Windows-1252, "
+            f"which gives {sample.strip()!r:.80}; save it as UTF-8"
+        )
+        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
     if not data:
         raise InputError(f"{path}: the file is empty; for all defaults, write: format = {FORMAT}")
     return data

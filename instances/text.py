@@ -34,32 +34,45 @@ def require_file(path: Path, most_bytes: int) -> None:
 def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, bool]:
     """The text with plain line ends, and whether its code page had to be guessed."""
     require_file(path, most_bytes)
-    data = path.read_bytes()
-    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    head = data[:4096]
-    if known is None and head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    guessed = False
+    return decode(path.read_bytes(), path, encoding)
+
+
+def declared_encoding(data: bytes, named: str | None) -> str | None:
+    """By a byte-order mark, by name, or by the look of UTF-16 without its mark."""
+    known, head = next((name for mark, name in _MARKS if data.startswith(mark)), named), data[:4096]
+    if known is None and head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return known
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, bool]:
+    known = declared_encoding(data, encoding)
     try:
-        text = data.decode(known or "utf-8")
+        return tidy(data.decode(known or "utf-8"), path), False
     except UnicodeError as error:
         if known is not None:
             raise InputError(f"{path}: not valid {known} text: {error}") from None
-        _refuse_mixed(path, data)
-        # The five bytes that Windows-1252 leaves out stay distinct, so no two ids fall together.
-        text, guessed = data.decode("cp1252", errors="backslashreplace"), True
+    refuse_mixed(path, data)
+    # The five bytes that Windows-1252 leaves out stay distinct, so no two ids fall together.
+    return tidy(data.decode("cp1252", errors="backslashreplace"), path), True
+
+
+def tidy(text: str, path: Path) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: not a text file: it holds NUL bytes")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _refuse_mixed(path: Path, data: bytes) -> None:
-    """Read in a code page, UTF-8 with a stray byte would garble every other name."""
+def refuse_mixed(path: Path, data: bytes, above: int = 0, *, mostly: bool = False) -> None:
+    """Read in a code page, UTF-8 with a stray byte would garble every other name.
+
+    `data` may follow `above` lines, which were `mostly` UTF-8.
+    """
     text = data.decode(errors="replace")
     strays = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * strays:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
+    if mostly or len(text) - len(text.encode("ascii", errors="ignore")) > 2 * strays:
+        line = above + text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
             f"{path}: line {line}: a byte that is not UTF-8, in a file that mostly is; mend it, "
             "or name a table's code page in catalogue.encoding"
@@ -70,7 +83,7 @@ def read_json(path: Path, most_bytes: int) -> Any:
     return parse_json(read_text(path, most_bytes)[0], path)
 
 
-def parse_json(text: str, path: Path) -> Any:
+def parse_json(text: str, path: object) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,10 +1,12 @@
 """Variants of an instance, on which stability is measured."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from cachegap.instances.origin import PERIODS
 from cachegap.models.instance import Instance
 
 
@@ -31,6 +33,17 @@ def perturbed(instance: Instance, number: int, noise: float) -> Instance:
     demand = instance.demand * factor[instance.video]
     demand *= instance.demand.sum() / demand.sum()
     return replace(instance, name=f"{instance.name}~noise{number}", demand=demand)
+
+
+def periods(instance: Instance) -> Iterator[Instance]:
+    """Each period of a request log that has requests, over the whole log's catalogue.
+
+    A video keeps its split of demand over its layers, so that only the log makes anything drift.
+    """
+    for number, shares in enumerate(PERIODS.get(instance, ()), 1):
+        if shares.any():
+            demand = instance.demand * shares[instance.video]
+            yield replace(instance, name=f"{instance.name}~period{number}", demand=demand)
 
 
 def _generator(instance: Instance, number: int) -> np.random.Generator:

@@ -6,7 +6,6 @@ from typing import IO
 import pandas as pd
 
 from cachegap.instances.text import guard_formula
-from cachegap.models.errors import require_extra
 
 FORMAT = 1
 
@@ -28,5 +27,4 @@ def to_json(frame: pd.DataFrame, file: IO[str]) -> None:
 
 
 def to_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    require_extra("parquet", "pyarrow")
     frame.assign(cachegap_format=FORMAT).to_parquet(file, index=False)

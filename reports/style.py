@@ -35,6 +35,13 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "greedy[reading=support]": ("#6B3A00", "d", (0, (4, 2))),
     "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
 }
+OPTIMUM: Look = {
+    "color": "#000000",
+    "marker": "o",
+    "markerfacecolor": "none",
+    "markersize": 7,
+    "linestyle": "-",
+}
 _SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
 _SPARE_MARKERS = ("*", "s", ">", "P", "p", "d", "H", "8", "+")
 _SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))

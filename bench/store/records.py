@@ -12,6 +12,7 @@ from cachegap.models.solution import Solution
 
 Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
 FAILED = ("timeout", "memory", "error", "invalid")
+PERIOD = "period"  # the variant that has the demand of one period of a request log
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 
 
@@ -58,7 +59,7 @@ class InstanceInfo:
     problem: Problem
     layers: int
     clusters: int
-    variant: str  # "", "shuffle", "noise" or SIZED
+    variant: str  # "", "shuffle", "noise", PERIOD or SIZED
     base: str  # the instance that it is a variant of, or its own name
     hash: str
     signature: str

@@ -1,29 +1,29 @@
 """From a user's file to a clean table. Whatever is dropped, split or merged leaves a note."""
 
-import re
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables import columns
-from cachegap.instances.tables.numbers import SPREADSHEET_ERROR, read_numbers
-from cachegap.instances.tables.sheets import Sheet, read_sheet
+from cachegap.instances.tables.logs import Log
+from cachegap.instances.tables.numbers import read_numbers
+from cachegap.instances.tables.reading import read_batches, too_many_rows
+from cachegap.instances.tables.repeats import combine, lost_ids, numbered, separate, some_rows
+from cachegap.instances.tables.sheet import Sheet
 from cachegap.instances.tables.table import TABLE_FORMAT, Table
+from cachegap.instances.tables.totals import total_row
 from cachegap.instances.text import unguard_formula
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError, require_version
 
-_LOST_ID = re.compile(rf"|{SPREADSHEET_ERROR}")
-_TOTAL = re.compile(r"|(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_BLANK = " \t\n\u00a0\u200b\u202f\u3000\ufeff"
-
 
 def import_table(path: Path, settings: Catalogue) -> Table:
-    sheet = read_sheet(path, settings)
-    if not sheet.lines:
+    log = Log(path, settings) if settings.rows == "requests" else None
+    sheet = log.sheet if log else _read_table(path, settings)
+    if not len(sheet.lines):
         raise InputError(f"{path}: no rows below the header")
     layered = "layer" in sheet.cells
     if layered and "size" not in sheet.cells:
@@ -35,27 +35,38 @@ def import_table(path: Path, settings: Catalogue) -> Table:
             sheet.notes.append(
                 f"column {sheet.headers[role]!r} does not apply to this kind of table"
             )
-    names = [name.strip(_BLANK) for name in sheet.cells["video"]]
-    numbers = _figures(sheet, settings)
-    if "format" in numbers:  # one of our own files
+    names = [name.strip(columns.BLANK) for name in sheet.cells["video"]]
+    numbers = _figures(sheet, settings) | ({"demand": log.requests} if log else {})
+    if ours := "format" in numbers:
         require_version(int(np.nanmax(numbers.pop("format"), initial=1)), TABLE_FORMAT, path)
         names = [unguard_formula(name) for name in names]
+    wanted = np.ones(len(names), dtype=bool)
+    if not (log or ours) and (total := total_row(sheet, names, numbers, settings)) is not None:
+        wanted[total] = False
     sheet.cells.clear()
-    rows = np.flatnonzero(_complete(sheet, names, numbers, settings))
+    ids, video = numbered(names)
+    if log:
+        wanted = _with_ids(sheet, ids, video, numbers["demand"])
+    rows = np.flatnonzero(_complete(sheet, wanted, video, numbers, settings))
     if len(rows) < len(names):
-        names = [names[row] for row in rows.tolist()]
+        ids, video = numbered([names[row] for row in rows.tolist()])
         numbers = {role: column[rows] for role, column in numbers.items()}
     if not numbers["demand"].any():
         raise InputError(
             f"{path}: column {sheet.headers['demand']!r}: no usable row has any demand"
         )
 
-    ids, video = _number(names)
     if layered:
-        _require_ids(sheet, rows, ids, video)
-    else:
-        ids, video = _separate(sheet, rows, ids, video, numbers, settings)
-    video, numbers = _merge(sheet, rows, ids, video, numbers, settings)
+        _require_ids(sheet, rows, ids, video, numbers["layer"])
+    elif not log:
+        ids, video = separate(sheet, rows, ids, video, numbers, settings)
+    video, numbers = combine(sheet, rows, ids, video, numbers, settings)
+    if layered and (gaps := ~_from_the_first(video, numbers["layer"])).any():
+        sheet.notes.append(
+            f"{len(set(video[gaps])):,} of the videos lack a layer below one that they have, "
+            f"such as {ids[video[gaps][0]]!r}"
+        )
+    periods = log.by_period(ids) if log else None
     if not layered and "size" not in numbers and "length" not in numbers:
         others = f" among {', '.join(map(repr, sheet.unused))}" if sheet.unused else ""
         sheet.notes.append(
@@ -69,18 +80,26 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         size_mbit=numbers.get("size"),
         length_s=numbers.get("length"),
         min_mbit=numbers.get("min_mbit"),
+        periods=periods,
         notes=tuple(f"{path.name}: {note}" for note in sheet.notes),
     )
 
 
+def _read_table(path: Path, settings: Catalogue) -> Sheet:
+    sheet, batches = read_batches(path, settings)
+    kept = []
+    for batch in batches:
+        kept.append(batch)
+        if sum(map(len, kept)) > limits.MOST_LAYERS:
+            raise too_many_rows(path)
+    if kept:
+        sheet.fill(pa.concat_tables(kept))
+    return sheet
+
+
 def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """The numeric columns, in Mbit and seconds, each within its range."""
-    length_unit = settings.length_unit or columns.length_unit(sheet.headers.get("length", ""))
-    if length_unit is None and any(
-        cell.strip().isdigit() for cell in sheet.cells.get("length", [])
-    ):
-        sheet.notes.append(f"{sheet.headers['length']!r} read as seconds (catalogue.length_unit)")
-    numbers = read_numbers(sheet, settings.decimal, columns.SECONDS_PER[length_unit or "s"])
+    numbers = read_numbers(sheet, settings)
     for role, column in numbers.items():
         _refuse(sheet, role, column < 0, "is negative")
         _refuse(sheet, role, column > (1e100 if role == "demand" else 1e15), "is too large")
@@ -108,126 +127,69 @@ def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
         raise sheet.error(row, role, f"{sheet.cells[role][row].strip()!r:.60} {cause}")
 
 
+def _with_ids(sheet: Sheet, ids: list[str], video: Ints, requests: Floats) -> Bools:
+    """The rows of a log that say which video was asked for."""
+    if (lost := np.isin(video, lost_ids(ids, np.ones(len(ids), dtype=bool)))).any():
+        first = int(lost.argmax())
+        sheet.notes.append(
+            f"skipped {requests[lost].sum():,.0f} of the requests, "
+            "whose id is empty or a placeholder, "
+            f"such as {ids[video[first]]!r} ({sheet.place([first])})"
+        )
+    return ~lost
+
+
 def _complete(
-    sheet: Sheet, names: list[str], numbers: dict[str, Floats], settings: Catalogue
+    sheet: Sheet, wanted: Bools, video: Ints, numbers: dict[str, Floats], settings: Catalogue
 ) -> Bools:
-    """The rows that have their figures, and are not a total of the others."""
+    """Those of the wanted rows that have their figures."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
+    if settings.rows == "requests":  # a size is the video's, so one request's serves for all
+        same = np.unique(
+            video * (limits.MOST_LAYERS + 1) + np.nan_to_num(numbers.get("layer", 0)),
+            return_inverse=True,
+        )[1]
+        known |= {
+            role: np.bincount(same, known[role])[same] > 0 for role in known.keys() - {"layer"}
+        }
     usable = known["demand"].copy()
     if "layer" in known:
         usable &= known["layer"] & known["size"]
     elif sized := [known[role] for role in ("size", "length") if role in known]:
         usable &= np.logical_or.reduce(sized)
-    if not usable.all():
-        rows = np.flatnonzero(~usable).tolist()
-        what = f"{_rows(len(rows))} without the figures needed ({sheet.place(rows)})"
+    if rows := np.flatnonzero(wanted & ~usable).tolist():
+        what = f"{some_rows(len(rows))} without the figures needed ({sheet.place(rows)})"
+        if settings.rows == "requests":
+            what = (
+                f"{numbers['demand'][rows].sum():,.0f} of the requests, "
+                f"for videos without the figures needed (first on {sheet.place(rows)})"
+            )
         if settings.incomplete_rows == "error":
             raise InputError(f'{sheet.path}: {what}; catalogue.incomplete_rows = "skip" skips them')
         sheet.notes.append(f'skipped {what}; catalogue.incomplete_rows = "error" refuses them')
-    demand = np.nan_to_num(numbers["demand"])
-    top = int(demand.argmax())
-    is_sum = np.isclose(2 * demand[top], demand.sum(), rtol=1e-4, atol=0) and len(demand) > 2
-    if usable[top] and is_sum and _TOTAL.fullmatch(names[top]):
-        usable[top] = False
-        sheet.notes.append(f"skipped {sheet.place([top])}, which is the total of the other rows")
+    usable &= wanted
+    if rows and "layer" in known:  # a layer is of no use without those below it
+        hit = np.flatnonzero(usable & np.isin(video, video[rows]))
+        if above := hit[~_from_the_first(video[hit], numbers["layer"][hit])].tolist():
+            usable[above] = False
+            sheet.notes.append(
+                f"skipped {some_rows(len(above))} more, "
+                f"whose layers lie above those ({sheet.place(above)})"
+            )
     return usable
 
 
-def _number(names: list[str]) -> tuple[list[str], Ints]:
-    """Sorted distinct ids, so that the order of rows never matters, and each row's position."""
-    ids = sorted(dict.fromkeys(names))
-    position = {name: f for f, name in enumerate(ids)}
-    return ids, np.fromiter(map(position.__getitem__, names), np.int64, len(names))
+def _from_the_first(video: Ints, layer: Floats) -> Bools:
+    """Whether each row's video has all the layers below it."""
+    keys, same = np.unique(
+        video * (limits.MOST_LAYERS + 1) + layer.astype(np.int64), return_inverse=True
+    )
+    owner, number = np.divmod(keys, limits.MOST_LAYERS + 1)
+    return np.asarray((number == np.arange(len(keys)) - np.searchsorted(owner, owner) + 1)[same])
 
 
-def _lost(ids: list[str]) -> list[int]:
-    return [f for f, name in enumerate(ids) if name[:1] in "#" and _LOST_ID.fullmatch(name)]
-
-
-def _require_ids(sheet: Sheet, rows: Ints, ids: list[str], video: Ints) -> None:
-    if lost := _lost(ids):
+def _require_ids(sheet: Sheet, rows: Ints, ids: list[str], video: Ints, layer: Floats) -> None:
+    """N/A can be a video's name, but not if it has two first layers."""
+    if lost := lost_ids(ids, np.bincount(video, layer == 1) > 1):
         cause = f"{ids[lost[0]]!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)
-
-
-def _separate(
-    sheet: Sheet,
-    rows: Ints,
-    ids: list[str],
-    video: Ints,
-    numbers: dict[str, Floats],
-    settings: Catalogue,
-) -> tuple[list[str], Ints]:
-    """Give each row its own id where its id is lost, or repeated and to be kept apart."""
-    lost = np.isin(video, _lost(ids))
-    repeated = (np.bincount(video)[video] > 1) & ~lost & (settings.repeated_ids == "separate")
-    for chosen, what in (
-        (lost, "whose id is empty or a spreadsheet error"),
-        (repeated, "with a repeated id"),
-    ):
-        if chosen.any():
-            sheet.notes.append(
-                f"{_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]]!r} "
-                f"({sheet.place(rows[chosen].tolist())}), kept as "
-                f"separate videos and numbered by views"
-            )
-    apart = np.flatnonzero(lost | repeated)
-    if len(apart) == 0:
-        return ids, video
-    names, taken, seen = [ids[f] for f in video.tolist()], set(ids), Counter[str]()
-    keys = [-numbers[role][apart] for role in ("length", "size", "demand") if role in numbers]
-    for row in apart[np.lexsort(keys)].tolist():
-        stem = names[row]
-        while names[row] in taken:
-            seen[stem] += 1
-            names[row] = f"{stem} ({seen[stem]})".strip()
-        taken.add(names[row])
-    return _number(names)
-
-
-def _merge(
-    sheet: Sheet,
-    rows: Ints,
-    ids: list[str],
-    video: Ints,
-    numbers: dict[str, Floats],
-    settings: Catalogue,
-) -> tuple[Ints, dict[str, Floats]]:
-    """Sort the rows by id and layer. Add up the demand of repeated ones, if that is asked for."""
-    layer = numbers.get("layer", np.zeros(len(video))).astype(np.int64)
-    key = video * (layer.max() + 1) + layer
-    order = np.argsort(key, kind="stable")
-    first = np.append(True, np.diff(key[order]) > 0)
-    merged = {role: column[order[first]] for role, column in numbers.items()}
-    if first.all():
-        return video[order], merged
-    again, group = order[~first], first.cumsum() - 1
-    name = repr(ids[video[again[0]]]) + (f" layer {layer[again[0]]}" if layer.any() else "")
-    twins = sheet.place(rows[key == key[again[0]]].tolist())
-    what = (
-        f"{_rows(len(again))} with a repeated id "
-        f"({sheet.place(rows[again].tolist())}; {name} is on {twins})"
-    )
-    if settings.repeated_ids != "merge":
-        apart = "" if layer.any() else ', or to "separate" for different videos'
-        raise InputError(
-            f"{sheet.path}: {what}; set catalogue.repeated_ids "
-            f'to "merge" to add up their demand{apart}'
-        )
-    for role in numbers.keys() - {"demand"}:
-        if not (
-            same := np.isclose(numbers[role][order], merged[role][group], 0, 0, equal_nan=True)
-        ).all():
-            raise sheet.error(
-                int(rows[order[~same][0]]),
-                role,
-                "differs from an earlier row of this id, so they cannot be merged",
-            )
-    rising = np.lexsort((numbers["demand"][order], group))  # sums that the row order cannot move
-    merged["demand"] = np.bincount(group, numbers["demand"][order][rising]).astype(float)
-    sheet.notes.append(f"merged {what}, adding up their demand")
-    return video[order[first]], merged
-
-
-def _rows(count: int | np.integer) -> str:
-    return f"{count:,} row{'' if count == 1 else 's'}"

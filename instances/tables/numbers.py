@@ -7,29 +7,29 @@ import re
 
 import numpy as np
 
-from cachegap.instances.tables.columns import is_count
-from cachegap.instances.tables.sheets import Sheet
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables.columns import SECONDS_PER, is_count, length_unit
+from cachegap.instances.tables.sheet import Sheet
 from cachegap.models.arrays import Floats
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0!]+[!?]|N/A|NV)"
-_MISSING = re.compile(
-    rf"^(?:|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR})$", re.I | re.M
-)
+MISSING = f"|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR}"
+_MISSING = re.compile(rf"^(?:{MISSING})$", re.I | re.M)
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
 _ISO = re.compile(r"P(?:0D|T(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.\d+)?)S)?)", re.I)
 
 
-def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> dict[str, Floats]:
+def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
     texts, clocks = {}, np.empty(0)
     for role, cells in sheet.cells.items():
         if role == "length":
-            seconds = {cell: _clock(cell) for cell in set(cells)}
+            seconds = _clocks(sheet, set(cells), as_written=settings.length_unit is not None)
             clocks = np.array([seconds[cell] for cell in cells], dtype=float)
             cells = [cell if seconds[cell] is None else "0" for cell in cells]
-        if role != "video":
+        if role not in ("video", "label"):
             texts[role] = "\n".join(map(str.strip, cells))
             if texts[role].count("\n") >= len(cells):
                 row = next(row for row, cell in enumerate(cells) if "\n" in cell.strip())
@@ -39,13 +39,42 @@ def read_numbers(sheet: Sheet, decimal: str | None, seconds_per_unit: float) -> 
     elsewhere = marks.pop() if len(marks) == 1 else None
     numbers = {
         role: _parse(
-            sheet, role, text, decimal or shown[role] or _infer(sheet, role, text, elsewhere)
+            sheet,
+            role,
+            text,
+            settings.decimal or shown[role] or _infer(sheet, role, text, elsewhere),
         )
         for role, text in texts.items()
     }
     if "length" in numbers:
-        numbers["length"] = np.where(np.isnan(clocks), numbers["length"] * seconds_per_unit, clocks)
+        unit = settings.length_unit or length_unit(sheet.headers["length"])
+        if unit is None and (np.isnan(clocks) & (numbers["length"] > 0)).any():
+            sheet.notes.append(
+                f"{sheet.headers['length']!r} read as seconds (catalogue.length_unit)"
+            )
+        plain = numbers["length"] * SECONDS_PER[unit or "s"]
+        numbers["length"] = np.where(np.isnan(clocks), plain, clocks)
     return numbers
+
+
+def _clocks(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, float | None]:
+    """Excel takes a typed 23:30 for hours and minutes, but shows it so. A typed 25:30 it shows,
+    and saves, as 25:30:00. So in a column where no m:ss reaches 24, those are minutes too."""
+    seconds = {cell: _clock(cell) for cell in cells}
+    timed = {cell: length for cell, length in seconds.items() if length is not None and ":" in cell}
+    typed = sorted(
+        cell
+        for cell, length in timed.items()
+        if length >= 86400 and re.fullmatch(r"\d+:\d\d:00", cell.strip())
+    )
+    short = [length for cell, length in timed.items() if cell.count(":") == 1]
+    if typed and not as_written and (max(short) < 1440 if short else len(typed) == len(timed)):
+        seconds |= {cell: timed[cell] / 60 for cell in typed}
+        sheet.notes.append(
+            f"lengths such as {typed[0].strip()!r} read as minutes and seconds, which is how Excel "
+            'stores those from 24:00 on; catalogue.length_unit = "s" reads them as written'
+        )
+    return seconds
 
 
 def _clock(cell: str) -> float | None:

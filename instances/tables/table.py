@@ -23,6 +23,7 @@ class Table:
     size_mbit: Floats | None = None  # in a video table, NaN where only the length is known
     length_s: Floats | None = None
     min_mbit: Floats | None = None
+    periods: Floats | None = None  # of a log: its requests, periods by rows
     notes: tuple[str, ...] = ()
 
 

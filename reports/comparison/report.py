@@ -12,6 +12,7 @@ from cachegap.models.checker import PROOF_TOLERANCE
 from cachegap.reports import style
 from cachegap.reports.comparison import (
     brief,
+    drift,
     figures,
     findings,
     joint_parts,
@@ -32,7 +33,7 @@ FILE_NAMES = (  # of every table and figure that the report can have
     r"gaps|instances|unanswered|late|provenance|worst-\d+|joint-loss-parts|(fixed|joint)-(overview|"
     "leaderboard|further-measures|significance|traits|proofs|gap-by-family|gap-against-time|"
     "time-against-size|performance-profiles|convergence|stability-(moves|seeds|permutations|noise))|"
-    + sweeps.FILE_NAMES
+    f"{sweeps.FILE_NAMES}|{drift.FILE_NAMES}"
 )
 _METHOD: list[Block] = [
     f"The model is that of {CITATION}. ECE is the network's "
@@ -128,6 +129,7 @@ def build_report(scored: ScoredRuns) -> Document:
     swept = sweeps.sections(scored, cast)
     sections = [
         Section("Leaderboard", parts=each(leaderboard)),
+        Section("Drift between periods", parts=drift.sections(scored)),
         Section("Joint losses in parts", [b for s in scenes for b in joint_parts.section(s)]),
         Section("Where gaps are large", [large_gaps.DEFINITIONS] if tested else [], traits),
         Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),

@@ -21,13 +21,6 @@ INTRODUCTION = (
     "too. An instance that several sweeps share counts once in the rest of this report."
 )
 _COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
-_OPTIMUM: Look = {
-    "color": "#000000",
-    "marker": "o",
-    "markerfacecolor": "none",
-    "markersize": 7,
-    "linestyle": "-",
-}
 _MEASURES = {  # a name, its axis, and a factor
     "ece": ("ECE", "ECE (CNY/s)", 1),
     "hit_ratio": ("Hit ratio", "Hit ratio (%)", 100),
@@ -82,7 +75,7 @@ def _blocks(
     best = "optimum" if proven else "best known"
     best += " ECE" * (best in fixed)
     data = curves(sweep, pd.concat([_best_rows(scored, sweep).assign(solver=best), runs]))
-    lines = {best: (best, _OPTIMUM)} | {
+    lines = {best: (best, style.OPTIMUM)} | {
         solver: (solver_label(solver, fixed[solver]), looks[solver])
         for solver in cast.heuristics
         if solver in set(data["solver"])

@@ -36,6 +36,7 @@ def test_defaults_are_the_reference_and_the_starter(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 def test_as_saved_on_windows(tmp_path, encoding):
     text = 'name = "Café"\n' + (REFERENCE / "tiny.toml").read_text()
     instance = cachegap.load_scenario(write(tmp_path, text.replace("\n", "\r\n").encode(encoding)))

@@ -1,21 +1,23 @@
 """Tables as people save them."""
 
+import bz2
 import csv
 import datetime
-import io
+import gzip
+import json
+import lzma
 import warnings
 
 import numpy as np
-import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import cachegap
 from cachegap import InputError, InputWarning
 from cachegap.bench.store.codec import content_hash
-from cachegap.instances.tables import sheets
 from support import outside
+from tables import load, parquet, records, text, valid_or_refused, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 
@@ -34,33 +36,6 @@ VIDEOS = [
     ["c", 228, 9],
     ["d", 228, 61],
 ]
-RATES = "[small_cells]\nrate_mbit_s = [163, 104, 69]\n[macro_cell]\nrate_mbit_s = 177\n"
-
-
-def load(folder, content, keys="", top=""):
-    (folder / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-    (folder / "s.toml").write_text(f'{top}\n[catalogue]\nfile = "table"\n{keys}\n{RATES}')
-    return cachegap.load_scenario(folder / "s.toml")
-
-
-def text(rows, delimiter=",", number=str, **options):
-    cells = [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows]
-    csv.writer(
-        out := io.StringIO(), delimiter=delimiter, **{"lineterminator": "\n"} | options
-    ).writerows(cells)
-    return out.getvalue()
-
-
-def workbook(*pages, formats=()):
-    book = openpyxl.Workbook()
-    for number, rows in enumerate(pages):
-        page = book.create_sheet(f"Page {number + 1}")
-        for row in rows:
-            page.append(row)
-        for cell, form in dict(formats).items():
-            page[cell].number_format = form
-    book.save(out := io.BytesIO())
-    return out.getvalue()
 
 
 def grouped(group, point):
@@ -97,6 +72,22 @@ FORMS = {
     "reversed rows": lambda r: text([r[0], *r[:0:-1]]),
     "reversed columns": lambda r: text([row[::-1] for row in r]),
     "no final newline": lambda r: text(r).rstrip(),
+    "colons": lambda r: "\n".join("::".join(map(str, row)) for row in r),
+    "spaces": lambda r: "# March\n" + text(r, " "),
+    "aligned": lambda r: "\n".join(" ".join(f'"{cell}"'.rjust(16) for cell in row) for row in r),
+    **{
+        kind.__name__: lambda r, kind=kind: kind.compress(text(r).encode())
+        for kind in (gzip, bz2, lzma)
+    },
+    "zip": lambda r: zipped({"data/": "", "data/t.csv": text(r), "__MACOSX/._t.csv": "x"}),
+    "zipped xlsx": lambda r: zipped({"t.xlsx": workbook(r)}),
+    "parquet": parquet,
+    "json": lambda r: json.dumps(records(r), indent=1),
+    "json lines": lambda r: "\n".join(map(json.dumps, records(r))),
+    "json of an API": lambda r: json.dumps(
+        {"kind": "list", "items": [{r[0][0]: row.pop(r[0][0]), "stats": row} for row in records(r)]}
+    ),
+    "json of pandas": lambda r: pd.DataFrame(records(r)).to_json(),
     "xlsx": lambda r: workbook(r),
     "xlsx with a cover and a title": lambda r: workbook(
         [["About"]], [["Title"], [], *([None, *row] for row in r)]
@@ -206,6 +197,12 @@ def test_units_and_settings(tmp_path, content, keys, video_mbit):
             "2 rows with a repeated id",
             ["a (2)", "a (1)", "a (3)"],
         ),
+        (
+            "id,views,length_s\na,1,5\na,3,6",
+            'repeated_ids = "merge"',
+            "'length_s' differs .*took the largest",
+            ["a"],
+        ),
         ("id,views,lenght\na,2,5", "", "no column of lengths or sizes among 'lenght'", ["a"]),
         ("id,views,length\na,2,5", "", "360p ladder; catalogue.ladder", ["a"]),
         ("id,views\nŁódź,2".encode("cp1250"), "", "Windows-1252; catalogue.encoding", ["£ódŸ"]),
@@ -237,11 +234,6 @@ LAYER = "video,layer,demand,size_mbit\n"
         ("id,views\na,1", 'columns.length = "len"', "catalogue.columns.length: no column 'len'"),
         ("id,views,views\na,1,2", "", r"column 2.*column 3.*catalogue.columns.demand"),
         ("id,views\na,1\nb,2\na,3", "", r"1 row with a repeated id .*lines 2, 4.*repeated_ids"),
-        (
-            "id,views,length\na,1,5\na,3,6",
-            'repeated_ids = "merge"',
-            "line 3, column 'length': differs",
-        ),
         ("id,views\na,1\nb,", 'incomplete_rows = "error"', r"1 row without .*line 3"),
         ("id,views\na,0", "", "no usable row has any demand"),
         ("id,views\na,1\nb,-2", "", "line 3, column 'views': '-2' is negative"),
@@ -270,6 +262,11 @@ LAYER = "video,layer,demand,size_mbit\n"
         (b"\x89PNG\r\n\x1a\n\x00\x00 picture", "", "not a text file"),
         ("id,views\nZoë,1\nCafé,2\n".encode() + b"Zo\xeb,3", "", "line 4: a byte that is not"),
         (b"PK\x03\x04 cut short", "", "not a readable xlsx"),
+        (lambda: zipped({"a.csv": "", "b.csv": ""}), "", r"holds 2 files \(a.csv, b.csv\)"),
+        (gzip.compress(b"id,views\na,1")[:-9], "", "cannot be unpacked"),
+        ('[{"id": "a", "views": 1}, 3]', "", "record 2: must be an object"),
+        ('{"id": "a", "views": 1}\n{"id": ', "", "line 2: not valid JSON"),
+        ('[{"id": "a", "views": "many"}]', "", "record 1, column 'views'"),
         (b"\xd0\xcf\x11\xe0", "", "save it as xlsx"),
         (lambda: workbook(VIDEOS, VIDEOS), "", "'Page 1' and 'Page 2'.*catalogue.sheet"),
         (lambda: workbook(VIDEOS), 'sheet = "page1"', "did you mean 'Page 1'"),
@@ -290,7 +287,7 @@ def test_joint_floors_come_from_the_table(tmp_path):
 
 
 def test_too_many_lines_are_refused_before_reading(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "read_text", None)
+    monkeypatch.setattr("cachegap.instances.tables.reading.read_delimited", None)
     with pytest.raises(InputError, match="limit of 10,000,000"):
         load(tmp_path, b"id,views\n" + b"a,1\n" * 10_001_000)
 
@@ -302,25 +299,6 @@ def test_the_youtube_crawl_needs_no_editing(tmp_path):
     assert len(set(instance.video_ids)) == 4100 - 34
     assert "skipped 34 rows" in str(notes[0].message)
     assert "spreadsheet error" in str(notes[1].message)
-
-
-def valid_or_refused(folder, content, keys="", top=""):
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", RuntimeWarning)
-            instance = load(folder, content, keys, top)
-    except InputError as error:
-        return str(folder) in str(error)
-    pairs = set(
-        zip(instance.video_ids[instance.video].tolist(), instance.layer.tolist(), strict=True)
-    )
-    return (
-        len(pairs) == instance.n_layers
-        and (instance.size_bits > 0).all()
-        and (instance.demand >= 0).all()
-        and np.isclose(instance.demand.sum(), 1)
-        and np.isfinite(cachegap.check(instance, np.full(instance.n_layers, -1)).ece)
-    )
 
 
 CELLS = st.one_of(
@@ -362,7 +340,7 @@ CELLS = st.one_of(
     ),
     changes=st.lists(st.tuples(st.integers(0, 2), st.integers(0, 4), CELLS), max_size=4),
     delimiter=st.sampled_from(",;\t"),
-    repeated=st.sampled_from(["error", "merge", "separate"]),
+    repeated=st.sampled_from(["error", "merge", "separate", "largest"]),
     problem=st.sampled_from(["fixed", "joint"]),
 )
 def test_any_cells_give_an_instance_or_our_error(
@@ -379,7 +357,9 @@ def test_any_cells_give_an_instance_or_our_error(
 
 @settings(max_examples=300)
 @given(
-    form=st.sampled_from(["crlf", "utf-16", "xlsx"]),
+    form=st.sampled_from(
+        ["crlf", "utf-16", "xlsx", "gzip", "bz2", "lzma", "zip", "parquet", "json", "json lines"]
+    ),
     at=st.integers(0, 10**4),
     junk=st.binary(max_size=4),
 )

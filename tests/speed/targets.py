@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -205,6 +206,53 @@ def growth(folder):
     )
 
 
+LOAD_LOG = """
+import sys, time, warnings
+import pandas, pyarrow.csv, cachegap.functions
+warnings.simplefilter("ignore")
+start = time.perf_counter()
+(pandas.read_csv if sys.argv[1].endswith(".csv") else cachegap.load_scenario)(sys.argv[1])
+print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def logs(folder):
+    def load(path):
+        runs = [
+            subprocess.check_output([sys.executable, "-P", "-c", LOAD_LOG, path]).split()
+            for _ in range(3)
+        ]
+        return np.median(np.array(runs, dtype=float), axis=0) / [1, 1000]
+
+    rng, keys = np.random.default_rng(0), '[catalogue]\nfile = "log.csv"\nrows = "requests"\n'
+    (folder / "log.toml").write_text(keys)
+    (folder / "periods.toml").write_text(keys + "periods = 10")
+    for videos in (100_000, 1_000_000):
+        sizes, share = rng.integers(10**6, 10**8, videos), np.arange(1, videos + 1) ** -0.8
+        for rows in (2_500_000, 10_000_000):
+            asked = rng.choice(videos, rows, p=share / share.sum())
+            table = {
+                "time": 1_900_000_000 + np.arange(rows),
+                "id": asked,
+                "size_bytes": sizes[asked],
+            }
+            pd.DataFrame(table).to_csv(folder / "log.csv", index=False)
+            seconds, memory = load(folder / "log.toml")
+            if rows < 10_000_000:
+                less = memory
+        peer, cut = load(folder / "log.csv")[0], load(folder / "periods.toml")[0]
+        case = f"A log of 10,000,000 requests for {videos:,} videos"
+        measured = f"{seconds / peer:.1f}x ({seconds:.1f} s); {cut / peer:.1f}x with periods"
+        yield case, "at most 3x `pandas.read_csv`", measured, seconds <= 3 * peer
+        measured = f"{memory / less:.2f}x ({memory:.0f} MB)"
+        yield (
+            "Its memory, beside a quarter of its rows",
+            "at most 1.5x",
+            measured,
+            memory <= 1.5 * less,
+        )
+
+
 def harness(folder):
     seconds, results = timed(run, folder / "trivial", TINY, solvers=[f"{FAULTY}:solve"], seeds=1000)
     each = seconds - results.frame["seconds"].sum()  # seconds over 1,000 runs: milliseconds for one
@@ -281,6 +329,7 @@ def main():
             standard,
             near_ties,
             growth,
+            logs,
             harness,
             big_folder,
             commands,

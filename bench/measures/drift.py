@@ -1,0 +1,66 @@
+"""Stability under real drift: what a placement is worth in the next period of a request log."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.hits import hit_ratios
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.stability import churn
+from cachegap.bench.store.folder import reading
+from cachegap.bench.store.records import PERIOD, InstanceInfo
+from cachegap.models.checker import check
+
+_NAMES = ["problem", "solver", "base", "instance", "period", "proven"]
+_FIGURES = [
+    *("churn", "regret", "kept_gap", "kept_gain", "kept_hit_ratio"),
+    *("gain", "hit_ratio", "best_gain", "best_hit_ratio"),
+]
+
+
+def under_drift(scored: ScoredRuns) -> pd.DataFrame:
+    """A row for each solver and period, but the first. docs/measures.md defines the columns."""
+    periods: dict[str, dict[int, InstanceInfo]] = defaultdict(dict)
+    for info in scored.infos.values():
+        if info.variant == PERIOD:
+            periods[info.base][int(info.name.rpartition(PERIOD)[2])] = info
+    answered = {
+        (slot.instance, slot.solver): slot
+        for slot, run in scored.done
+        if run.gain is not None and not slot.seed
+    }
+    solvers, rows = list(dict.fromkeys(solver for _, solver in answered)), []
+    with reading(scored.folder) as database:
+        for base, infos in periods.items():
+            for (_, before), (number, info) in pairwise(sorted(infos.items())):
+                instance, optimum = database.instance(info), scored.optima[info.name]
+                winner = scored.runs[scored.best[info.name].key] if optimum.best > 0 else None
+                for solver in solvers:
+                    was, now = (answered.get((name, solver)) for name in (before.name, info.name))
+                    if was is None or now is None or was.setup != now.setup:
+                        continue
+                    old, new = database.run(was.key).solution, database.run(now.key)
+                    assert old is not None
+                    assert new.solution is not None
+                    assert new.gain is not None
+                    kept = check(instance, old)
+                    best = max(optimum.best, kept.gain)
+                    whole = best if best > optimum.tolerance else np.nan
+                    rows.append(
+                        [
+                            *(info.problem, solver, base, info.name, number, optimum.proven),
+                            churn(instance, old, new.solution),
+                            (new.gain - kept.gain) / whole,
+                            (best - kept.gain) / whole,
+                            *(kept.gain, hit_ratios(instance, kept.solution)[0]),
+                            *(
+                                new.gain,
+                                new.hit_ratio,
+                                optimum.best,
+                                winner.hit_ratio if winner else 0.0,
+                            ),
+                        ]
+                    )
+    return pd.DataFrame(rows, columns=_NAMES + _FIGURES).astype(dict.fromkeys(_FIGURES, float))

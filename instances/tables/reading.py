@@ -1,0 +1,115 @@
+"""From a file of any kind that we know to its batches of cells. Its content tells the kind."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from cachegap.instances import limits, text
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables import packed
+from cachegap.instances.tables.delimited import read_delimited
+from cachegap.instances.tables.records import read_json_table, read_parquet
+from cachegap.instances.tables.sheet import HEADER_ROWS, Reading
+from cachegap.instances.tables.workbook import read_workbook
+from cachegap.models.errors import InputError
+
+_JSON = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
+_GUESSED = "not UTF-8, so read as Windows-1252; catalogue.encoding names another"
+_LONGEST_ROW = 100_000_000  # characters
+
+
+def read_batches(path: Path, settings: Catalogue) -> Reading:
+    """A log is read part by part, and a table at once."""
+    is_log = settings.rows == "requests"
+    most = limits.MOST_LOG_BYTES if is_log else limits.MOST_TABLE_BYTES
+    rest = packed.blocks(path, most)
+    blocks = chain([head := next(rest, b"")], rest)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
+    if head.startswith(packed.ZIP):
+        return read_workbook(path, b"".join(packed.blocks(path, limits.MOST_TABLE_BYTES)), settings)
+    if head.startswith(b"PAR1") and not head[4:5].isalnum():
+        with path.open("rb") as file:
+            plain = file.read(4) == b"PAR1"
+        data = None if plain else b"".join(packed.blocks(path, limits.MOST_TABLE_BYTES))
+        return read_parquet(path, data, settings, most)
+    notes: list[str] = []
+    texts = (
+        _parts(path, blocks, settings, notes) if is_log else _whole(path, blocks, settings, notes)
+    )
+    texts = chain([first := next(texts, "")], texts)
+    sheet, batches = (read_json_table if _JSON.match(first) else read_delimited)(
+        path, texts, settings
+    )
+
+    def noted() -> Iterator[object]:
+        yield from batches
+        sheet.notes += notes
+
+    return sheet, noted()
+
+
+def too_many_rows(path: Path) -> InputError:
+    return InputError(
+        f"{path}: more rows than the limit of {limits.MOST_LAYERS:,} layers; if each is a request, "
+        'set catalogue.rows = "requests"'
+    )
+
+
+def _whole(
+    path: Path, blocks: Iterator[bytes], settings: Catalogue, notes: list[str]
+) -> Iterator[str]:
+    kept, feeds, returns = [], 0, 0
+    for block in blocks:
+        kept.append(block)
+        feeds += block.count(b"\n")
+        returns += 0 if feeds else block.count(b"\r")
+        if max(feeds, returns) > limits.MOST_LAYERS + HEADER_ROWS:
+            raise too_many_rows(path)
+    whole, guessed = text.decode(b"".join(kept), path, settings.encoding)
+    kept.clear()
+    notes += [_GUESSED] * guessed
+    yield whole
+
+
+def _parts(
+    path: Path, blocks: Iterator[bytes], settings: Catalogue, notes: list[str]
+) -> Iterator[str]:
+    """Each ends with a line, and where it can be told, outside any quotes."""
+    pending = ""
+    for piece in _decoded(path, blocks, settings.encoding, notes):
+        held = "\r" * (pending := pending + piece).endswith("\r")  # its "\n" may be yet to come
+        pending = text.tidy(pending.removesuffix(held), path)
+        end = cut = pending.rfind("\n") + 1
+        odd = '"' in pending and pending.count('"', 0, end) % 2 == 1
+        while odd and cut and end - cut < 100_000:
+            before, cut = cut, pending.rfind("\n", 0, cut - 1) + 1
+            odd ^= pending.count('"', cut, before) % 2 == 1
+        if cut := end if odd or not cut else cut:
+            yield pending[:cut]
+        if len(pending := pending[cut:] + held) > _LONGEST_ROW:
+            raise InputError(f"{path}: a line has over {_LONGEST_ROW:,} characters")
+    yield text.tidy(pending, path)
+
+
+def _decoded(
+    path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
+) -> Iterator[str]:
+    """As `text.decode` does it. A code page is guessed only while all so far has been ASCII."""
+    known = text.declared_encoding(head := next(blocks), encoding)
+    decoder, is_ascii, lines = codecs.getincrementaldecoder(known or "utf-8")(), True, 0
+    for block in chain([head], filter(None, blocks), [b""]):
+        held = decoder.getstate()[0]
+        try:
+            piece = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            if known is not None:
+                raise InputError(f"{path}: not valid {known} text: {error}") from None
+            text.refuse_mixed(path, held + block, lines, mostly=not is_ascii)
+            decoder = codecs.getincrementaldecoder("cp1252")("backslashreplace")
+            piece = decoder.decode(held + block)
+            notes.append(_GUESSED)
+        is_ascii, lines = is_ascii and piece.isascii(), lines + block.count(b"\n")
+        yield piece

@@ -1,0 +1,171 @@
+"""Rows that share an id: kept apart, added up, or taken as running totals."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
+
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables.columns import REQUESTS_ADVICE, fold, is_like_a_log
+from cachegap.instances.tables.numbers import MISSING, SPREADSHEET_ERROR
+from cachegap.instances.tables.sheet import Sheet
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.errors import InputError
+
+_LOST = re.compile(rf"|{SPREADSHEET_ERROR}")
+_PLACEHOLDER = re.compile(
+    rf"{MISSING}|\\N|<NA>|\(?(null|none|not set|unknown|undefined)\)?", re.IGNORECASE
+)
+
+
+def numbered(names: list[str]) -> tuple[list[str], Ints]:
+    """Sorted distinct ids, so that the order of rows never matters, and each row's position."""
+    coded = pa.array(names, pa.large_string()).dictionary_encode()
+    order = compute.sort_indices(coded.dictionary).to_numpy().astype(np.int64)
+    position = np.empty(len(order), dtype=np.int64)
+    position[order] = np.arange(len(order))
+    return coded.dictionary.take(order).to_pylist(), position[coded.indices.to_numpy()]
+
+
+def lost_ids(ids: list[str], doubtful: Bools) -> list[int]:
+    """Those that name no video. N/A and its like count only where they are `doubtful`."""
+    lost = [f for f, name in enumerate(ids) if name[:1] in "#" and _LOST.fullmatch(name)]
+    short = (f for f in np.flatnonzero(doubtful).tolist() if len(ids[f]) < 12)
+    return lost + [f for f in short if _PLACEHOLDER.fullmatch(ids[f])]
+
+
+def some_rows(count: int | np.integer) -> str:
+    return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+def separate(
+    sheet: Sheet,
+    rows: Ints,
+    ids: list[str],
+    video: Ints,
+    numbers: dict[str, Floats],
+    settings: Catalogue,
+) -> tuple[list[str], Ints]:
+    """Give each row its own id where its id is lost, or repeated and to be kept apart."""
+    again = np.bincount(video) > 1
+    lost = np.isin(video, lost_ids(ids, again))
+    repeated = again[video] & ~lost & (settings.repeated_ids == "separate")
+    for chosen, what in (
+        (lost, "whose id is empty, a placeholder or a spreadsheet error"),
+        (repeated, "with a repeated id"),
+    ):
+        if chosen.any():
+            sheet.notes.append(
+                f"{some_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]]!r} "
+                f"({sheet.place(rows[chosen].tolist())}), "
+                "kept as separate videos and numbered by views"
+            )
+    apart = np.flatnonzero(lost | repeated)
+    if len(apart) == 0:
+        return ids, video
+    names, taken, seen = [ids[f] for f in video.tolist()], set(ids), Counter[str]()
+    keys = [-numbers[role][apart] for role in ("length", "size", "demand") if role in numbers]
+    for row in apart[np.lexsort(keys)].tolist():
+        stem = names[row]
+        while names[row] in taken:
+            seen[stem] += 1
+            names[row] = f"{stem} ({seen[stem]})".strip()
+        taken.add(names[row])
+    return numbered(names)
+
+
+def combine(
+    sheet: Sheet,
+    rows: Ints,
+    ids: list[str],
+    video: Ints,
+    numbers: dict[str, Floats],
+    settings: Catalogue,
+) -> tuple[Ints, dict[str, Floats]]:
+    """Sort the rows by id and layer, and make one of those that share both."""
+    layer = numbers.get("layer", np.zeros(len(video))).astype(np.int64)
+    key = video * (layer.max() + 1) + layer
+    order = np.argsort(key, kind="stable")
+    first = np.append(True, np.diff(key[order]) > 0)
+    if first.all():
+        return video[order], {role: column[order] for role, column in numbers.items()}
+    again, group, starts = order[~first], first.cumsum() - 1, np.flatnonzero(first)
+    how = "merge" if settings.rows == "requests" else settings.repeated_ids
+    if settings.rows != "requests":
+        name = repr(ids[video[again[0]]]) + (f" layer {layer[again[0]]}" if layer.any() else "")
+        twins = sheet.place(rows[key == key[again[0]]].tolist())
+        what = (
+            f"{some_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; "
+            f"{name} is on {twins})"
+        )
+        _tell(
+            sheet,
+            what,
+            how,
+            _are_running(numbers["demand"], order, first),
+            layered=bool(layer.any()),
+        )
+    merged = {role: np.fmax.reduceat(column[order], starts) for role, column in numbers.items()}
+    for role in sorted(numbers.keys() - {"demand", "layer"}):
+        if (smaller := numbers[role][order] < merged[role][group]).any():
+            sheet.notes.append(
+                f"column {sheet.headers[role]!r} differs between the rows "
+                f"of {len(set(group[smaller])):,} of the ids, "
+                f"such as {ids[video[order[smaller][0]]]!r}; took the largest"
+            )
+    if how == "merge":
+        rising = np.lexsort((numbers["demand"][order], group))  # sums that no row order can move
+        merged["demand"] = np.bincount(group, numbers["demand"][order][rising]).astype(float)
+    return video[order[first]], merged
+
+
+def _are_running(demand: Floats, order: Ints, first: Bools) -> bool:
+    """An id's count nearly always moves one way down the file, which is not merely sorted."""
+    steps, whole = np.diff(demand[order])[~first[1:]], np.diff(demand)
+    up, down = int((steps > 0).sum()), int((steps < 0).sum())
+    is_sorted = (whole >= 0).all() or (whole <= 0).all()
+    return not is_sorted and max(up, down) >= max(3, 9 * min(up, down))
+
+
+def _tell(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) -> None:
+    """Refuse with the advice that fits this file, or note what is done and any doubt about it."""
+    name = sheet.headers["demand"]
+    rated = re.search("rating|stars|score|user|time(stamp)?$", fold(name)) is not None
+    largest = 'catalogue.repeated_ids = "largest"'
+    if how in ("merge", "largest"):
+        done = (
+            f"merged {what}, adding up their demand"
+            if how == "merge"
+            else f"of {what}, took each id's largest demand"
+        )
+        if rated:
+            done += (
+                f"; but {name!r} seems to be no count of requests: "
+                f"{REQUESTS_ADVICE}, and leave it out"
+            )
+        elif running and how == "merge":
+            done += f"; but they seem to be running totals, for which set {largest}"
+        sheet.notes.append(done)
+        return
+    advice = (
+        'set catalogue.repeated_ids to "merge" to add up their demand, '
+        'or to "largest" if they are running totals'
+    )
+    advice += ', or to "separate" for different videos' * (not layered)
+    if rated:
+        advice = (
+            f"{name!r} seems to be no count of requests: "
+            f"{REQUESTS_ADVICE}, and leave that column out"
+        )
+    elif running:
+        advice = f"their counts only grow, as running totals do; for those, set {largest}"
+    elif is_like_a_log(sheet.unused, strictly=True):
+        advice += f"; {REQUESTS_ADVICE}"
+    if others := [other for other in sheet.unused if fold(other).endswith(("id", "url"))]:
+        advice += (
+            f"; if {' or '.join(map(repr, others))} holds the ids, "
+            "name it in catalogue.columns.video"
+        )
+    raise InputError(f"{sheet.path}: {what}; {advice}")

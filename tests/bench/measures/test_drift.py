@@ -1,0 +1,82 @@
+"""A planted drift, whose churn and regret are worked out from the paper's formula alone."""
+
+import math
+
+import pandas as pd
+import pytest
+
+from support import run
+from tables import RATES
+
+# Requests in three periods. The one cache holds two videos, and d is new in the second period.
+COUNTS = [{"a": 6, "b": 3, "c": 1}, {"a": 5, "b": 1, "d": 4}, {"b": 2, "c": 5, "d": 3}]
+
+
+def gain(hit_ratio):
+    """Of two 50 Mbit videos in a cluster of three cells, at the default prices."""
+
+    def utility(mhz, sir_db, rate):
+        reference = mhz * 1e6 * math.log2(1 + 10 ** (sir_db / 10))
+        return reference * math.log2(1 + rate / reference)
+
+    per_hit = 1.41e-8 * (utility(10, 10, 163e6) - utility(50, 5, 177e6)) + 3.87e-4 * 5e-4 * 50e6
+    return hit_ratio * per_hit - 3.87e-4 * 3 * (6.25e-12 * 100e6 + 4 * 10**2.3 / 1000 + 6.8)
+
+
+def scenario(folder, periods):
+    rows = [
+        f"2031-04-0{day + 1},{name}\n" * n
+        for day, counts in enumerate(COUNTS)
+        for name, n in counts.items()
+    ]
+    (folder / "log.csv").write_text("date,video\n" + "".join(rows[::-1]))
+    (path := folder / "log.toml").write_text(
+        f'[catalogue]\nfile = "log.csv"\nrows = "requests"\nlayers = 1\nperiods = {periods}\n'
+        f"[cache]\nper_cell_mbit = [100.0, 0.0, 0.0]\n{RATES}"
+    )
+    return path
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
+def test_churn_regret_and_what_the_last_placement_earns(tmp_path):
+    def stubborn(instance):
+        return [0 if name in "ab" else -1 for name in instance.video_ids[instance.video]]
+
+    results = run(
+        tmp_path, scenario(tmp_path, 3), solvers=["lfu", stubborn], reference=True, report=True
+    )
+    first = results.instance("log~period1")
+    assert dict(zip(first.video_ids, first.demand, strict=True)) == pytest.approx(
+        {"a": 0.6, "b": 0.3, "c": 0.1, "d": 0}
+    )
+    assert results.summary()["instances"].tolist() == [1, 1]
+
+    columns = [
+        "churn",
+        "kept_hit_ratio",
+        "kept_gain",
+        "best_hit_ratio",
+        "best_gain",
+        "regret",
+        "kept_gap",
+    ]
+    found = results.under_drift().set_index(["solver", "period"])
+    # lfu holds ab, then ad, then cd.
+    for solver, period, churn, kept, best in [
+        ("lfu", 2, 0.5, 0.6, 0.9),
+        ("lfu", 3, 0.5, 0.3, 0.8),
+        ("stubborn", 3, 0, 0.2, 0.8),
+    ]:
+        lost = 1 - gain(kept) / gain(best)
+        expected = [churn, kept, gain(kept), best, gain(best), lost * (solver == "lfu"), lost]
+        assert found.loc[(solver, period), columns].tolist() == pytest.approx(expected)
+
+    drawn = pd.read_csv(tmp_path / "figures/drift-1.csv").set_index(["solver", "period"])
+    assert drawn[columns].to_numpy() == pytest.approx(found[columns].to_numpy())
+    churn_panel = results.figures()["drift-1"].axes[2]
+    assert [list(line.get_ydata()) for line in churn_panel.lines[:2]] == [[50, 50], [0, 0]]
+    assert "figures/drift-1.svg" in (tmp_path / "report.md").read_text()
+
+    again = run(tmp_path, scenario(tmp_path, 2), solvers=["lfu"])
+    assert again.under_drift()[["solver", "period"]].to_numpy().tolist() == [["lfu", 2]]
