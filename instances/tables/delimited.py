@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,12 @@ from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import explain_no_header, is_header, widest_position
+from cachegap.instances.tables.columns import (
+    explain_no_header,
+    is_header,
+    is_known,
+    widest_position,
+)
 from cachegap.instances.tables.sheet import HEADER_ROWS, Batch, Reading, Sheet, batches_of, start
 from cachegap.models.errors import InputError
 
@@ -22,32 +28,29 @@ _RAREST_FIRST = "::", "\t", ";", "|", ",", " "
 _STAND_IN = "\x1f"  # for "::", since parsers take one character
 
 
-def read_delimited(path: Path, texts: Iterator[str], settings: Catalogue) -> Reading:
-    """`texts` are the file in parts, each of whole rows."""
-    if not (text := next(texts, "")).strip():
+def read_delimited(path: Path, parts: Iterator[bytes], settings: Catalogue) -> Reading:
+    """`parts` are the file in UTF-8, each of whole rows."""
+    if not (data := next(parts, b"")).strip():
         raise InputError(f"{path}: the file is empty")
-    top = text[:1_000_000].split("\n")[:HEADER_ROWS]
-    above, delimiter, first = (_first_row if settings.header is False else _header)(
-        path, top, settings
-    )
+    top, headed = data[:1_000_000].split(b"\n")[:HEADER_ROWS], settings.header is not False
+    lines = [line.decode(errors="ignore") for line in top]
+    above, delimiter, first = (_header if headed else _first_row)(path, lines, settings)
     sheet = start(path, first, settings, "line", delimiter)
-    above += settings.header is not False
-    body = text[sum(len(line) + 1 for line in top[:above]) :]
-    return sheet, _Body(sheet, len(first), above, headed=settings.header is not False).batches(
-        chain([body], texts)
+    body = data[sum(len(line) + 1 for line in top[: above + headed]) :]
+    return sheet, _Body(sheet, len(first), above + headed, headed=headed).batches(
+        chain([body], parts)
     )
 
 
-def _one_character(text: str, delimiter: str) -> tuple[str, str]:
+def _one_character(data: bytes, delimiter: str) -> tuple[bytes, str]:
     if delimiter == "::":
-        return text.replace("::", _STAND_IN), _STAND_IN
-    return text.replace("\t", " ") if delimiter == " " else text, delimiter
+        return data.replace(b"::", _STAND_IN.encode()), _STAND_IN
+    return data.replace(b"\t", b" ") if delimiter == " " else data, delimiter
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    line, mark = _one_character(line[:100_000], delimiter)
-    if mark == " ":
-        line = line.strip().removeprefix("# ")
+    data, mark = _one_character(line[:100_000].encode(), delimiter)
+    line = data.decode().strip().removeprefix("# ") if mark == " " else data.decode()
     return next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
 
 
@@ -57,16 +60,12 @@ def _header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, 
         for n, line in enumerate(top):
             tried += (rows := [(n, mark, _split(line, mark)) for mark in group])
             if found := [row for row in rows if is_header(row[2], settings)]:
-                # A line that no separator of this group splits may yet be split by the next.
-                spaced = [(n, mark, _split(line, mark)) for mark in _DELIMITERS[1]]
-                wider = [row for row in spaced if is_header(row[2], settings)] * (
-                    max(len(row[2]) for row in found) == 1
-                )
-                return (
-                    max([*found, *wider], key=lambda row: len(row[2]))
-                    if len(found[0][2]) == 1
-                    else found[0]
-                )
+                if len(found[0][2]) > 1:
+                    return found[0]
+                # A log's header may be one name, but only if no separator finds more.
+                rows = [(n, mark, _split(line, mark)) for mark in chain(*_DELIMITERS)]
+                wider = (row for row in rows if len(row[2]) > 1 and is_header(row[2], settings))
+                return found[0] if is_known("video", line) else next(wider, found[0])
     usual = [row for _, mark, row in tried if mark != " " and len(row) > 1]
     raise InputError(f"{path}: {explain_no_header(usual or [row for *_, row in tried], settings)}")
 
@@ -85,20 +84,27 @@ def _first_row(path: Path, top: list[str], settings: Catalogue) -> tuple[int, st
     return lines[0][0], "\t", [lines[0][1]]
 
 
+def _lines(data: bytes) -> int:
+    return data.count(b"\n") + (not data.endswith(b"\n"))
+
+
+def _has_blank(cells: Any) -> bool:
+    empty = compute.min(compute.binary_length(cells)).as_py() == 0
+    return empty or bool(compute.any(compute.ascii_is_space(cells)).as_py())
+
+
 class _Body:
     def __init__(self, sheet: Sheet, width: int, above: int, *, headed: bool) -> None:
         self._sheet, self._width, self._above, self._headed = sheet, width, above, headed
         self._spanning, self._first_spanning, self._first_uneven = 0, 0, 0
 
-    def batches(self, texts: Iterator[str]) -> Iterator[Batch]:
+    def batches(self, parts: Iterator[bytes]) -> Iterator[Batch]:
         sheet = self._sheet
-        for part in filter(None, texts):
-            text, mark = _one_character(part, str(sheet.delimiter))
-            data = text.encode(errors="replace")
-            lines = data.count(b"\n") + (not data.endswith(b"\n"))
-            regular = self._regular(data, mark, lines)
+        for part in filter(None, parts):
+            data, mark = _one_character(part, str(sheet.delimiter))
+            regular = self._regular(data, mark)
             yield from self._irregular(data, mark) if regular is None else [regular]
-            self._above += lines
+            self._above += _lines(data) if regular is None else len(regular)
         if self._spanning:
             sheet.notes.append(
                 f"{self._spanning:,} quoted cells run over several lines, the first from line "
@@ -110,12 +116,12 @@ class _Body:
                 f"{sheet.delimiter!r} needs quotes, or it shifts the columns after it"
             )
 
-    def _regular(self, data: bytes, mark: str, lines: int) -> Batch | None:
+    def _regular(self, data: bytes, mark: str) -> Batch | None:
         """If each line is one full row with an id, and no quote leaves room for doubt."""
         positions = self._sheet.positions
-        if b'"' in data and (mark == " " or data.count(b'"') % 2 or b' "' in data):
+        if (quoted := b'"' in data) and (mark == " " or data.count(b'"') % 2 or b' "' in data):
             return None
-        wanted = [str(j) for j in set(positions.values())]
+        wanted = [*map(str, range(self._width) if mark == " " else set(positions.values()))]
         try:
             table = arrow_csv.read_csv(
                 pa.py_buffer(data),
@@ -133,15 +139,12 @@ class _Body:
             )
         except pa.ArrowException:
             return None
-        cells = {role: table[str(j)] for role, j in positions.items()}
-        shortest = compute.min(compute.binary_length(compute.utf8_trim_whitespace(cells["video"])))
-        if (
-            len(table) != lines
-            or not shortest.as_py()
-            or (mark == " " and (b"  " in data or b"\n " in data or data[:1] == b" "))
-        ):
+        # With spaces between cells, an empty one would be two spaces that count as one.
+        full = table.columns if mark == " " else [table[str(positions["video"])]]
+        if (quoted and len(table) != _lines(data)) or any(map(_has_blank, full)):
             return None
-        return pa.table(cells | {"line": np.arange(self._above + 1, self._above + 1 + lines)})
+        cells = {role: table[str(j)] for role, j in positions.items()}
+        return pa.table(cells | {"line": np.arange(self._above + 1, self._above + 1 + len(table))})
 
     def _irregular(self, data: bytes, mark: str) -> list[Batch]:
         before = self._spanning, self._first_spanning

@@ -1,9 +1,11 @@
 """From a user's file to a clean table. Whatever is dropped, split or merged leaves a note."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import compute
 
 from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
@@ -35,11 +37,11 @@ def import_table(path: Path, settings: Catalogue) -> Table:
             sheet.notes.append(
                 f"column {sheet.headers[role]!r} does not apply to this kind of table"
             )
-    names = [name.strip(columns.BLANK) for name in sheet.cells["video"]]
+    names = compute.utf8_trim(sheet.cells["video"], columns.BLANK)
     numbers = _figures(sheet, settings) | ({"demand": log.requests} if log else {})
     if ours := "format" in numbers:
         require_version(int(np.nanmax(numbers.pop("format"), initial=1)), TABLE_FORMAT, path)
-        names = [unguard_formula(name) for name in names]
+        names = pa.array(map(unguard_formula, names.to_pylist()), pa.string())
     wanted = np.ones(len(names), dtype=bool)
     if not (log or ours) and (total := total_row(sheet, names, numbers, settings)) is not None:
         wanted[total] = False
@@ -49,7 +51,8 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         wanted = _with_ids(sheet, ids, video, numbers["demand"])
     rows = np.flatnonzero(_complete(sheet, wanted, video, numbers, settings))
     if len(rows) < len(names):
-        ids, video = numbered([names[row] for row in rows.tolist()])
+        used = np.bincount(video[rows], minlength=len(ids)) > 0
+        ids, video = ids.filter(used), (used.cumsum() - 1)[video[rows]]
         numbers = {role: column[rows] for role, column in numbers.items()}
     if not numbers["demand"].any():
         raise InputError(
@@ -64,7 +67,7 @@ def import_table(path: Path, settings: Catalogue) -> Table:
     if layered and (gaps := ~_from_the_first(video, numbers["layer"])).any():
         sheet.notes.append(
             f"{len(set(video[gaps])):,} of the videos lack a layer below one that they have, "
-            f"such as {ids[video[gaps][0]]!r}"
+            f"such as {ids[video[gaps][0]].as_py()!r}"
         )
     periods = log.by_period(ids) if log else None
     if not layered and "size" not in numbers and "length" not in numbers:
@@ -73,7 +76,7 @@ def import_table(path: Path, settings: Catalogue) -> Table:
             f"no column of lengths or sizes{others}, so each video has catalogue.video_mbit"
         )
     return Table(
-        ids=ids,
+        ids=ids.to_pylist(),
         video=video,
         demand=numbers["demand"],
         layer=numbers["layer"].astype(np.int64) if layered else None,
@@ -124,17 +127,17 @@ def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
 def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
     if wrong.any():
         row = int(wrong.argmax())
-        raise sheet.error(row, role, f"{sheet.cells[role][row].strip()!r:.60} {cause}")
+        raise sheet.error(row, role, f"{sheet.cells[role][row].as_py().strip()!r:.60} {cause}")
 
 
-def _with_ids(sheet: Sheet, ids: list[str], video: Ints, requests: Floats) -> Bools:
+def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
     """The rows of a log that say which video was asked for."""
-    if (lost := np.isin(video, lost_ids(ids, np.ones(len(ids), dtype=bool)))).any():
+    if (lost := lost_ids(ids, np.ones(len(ids), dtype=bool))[video]).any():
         first = int(lost.argmax())
         sheet.notes.append(
             f"skipped {requests[lost].sum():,.0f} of the requests, "
             "whose id is empty or a placeholder, "
-            f"such as {ids[video[first]]!r} ({sheet.place([first])})"
+            f"such as {ids[video[first]].as_py()!r} ({sheet.place([first])})"
         )
     return ~lost
 
@@ -188,8 +191,8 @@ def _from_the_first(video: Ints, layer: Floats) -> Bools:
     return np.asarray((number == np.arange(len(keys)) - np.searchsorted(owner, owner) + 1)[same])
 
 
-def _require_ids(sheet: Sheet, rows: Ints, ids: list[str], video: Ints, layer: Floats) -> None:
+def _require_ids(sheet: Sheet, rows: Ints, ids: Any, video: Ints, layer: Floats) -> None:
     """N/A can be a video's name, but not if it has two first layers."""
-    if lost := lost_ids(ids, np.bincount(video, layer == 1) > 1):
-        cause = f"{ids[lost[0]]!r} is no id, and each layer must name its video"
+    if len(lost := np.flatnonzero(lost_ids(ids, np.bincount(video, layer == 1) > 1))):
+        cause = f"{ids[lost[0]].as_py()!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)

@@ -1,6 +1,7 @@
 """A request log, counted as it is read, so that memory grows with the videos and not the rows."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.limits import MOST_LAYERS, MOST_PERIOD_COUNTS
+from cachegap.instances.limits import MOST_PERIOD_COUNTS
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables.columns import BLANK, is_known
 from cachegap.instances.tables.reading import read_batches
-from cachegap.instances.tables.records import exact_texts
 from cachegap.instances.tables.sheet import Batch, Sheet
+from cachegap.instances.tables.tally import Tally
 from cachegap.instances.tables.times import Times
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
-
-_FIGURES = ("size", "length", "min_mbit")
 
 
 class Log:
@@ -30,28 +29,20 @@ class Log:
         if settings.periods and (problem := _without_periods(self.sheet)):
             raise InputError(f"{path}: catalogue.periods: {problem}")
         self._times = Times(self.sheet, settings.time_format)
-        counted: list[Batch] = []
-        for batch in batches:
-            batch = self._requests(batch)
-            if settings.periods:
-                self._times.survey(batch)
-            counted.append(
-                _count(batch.append_column("demand", [np.ones(len(batch), dtype=np.int64)]))
-            )
-            if sum(map(len, counted)) > 3 * len(counted[0]) + 500_000:
-                counted = [self._joined(counted)]
+        tally = Tally(path)
+        with ThreadPoolExecutor(1) as counter:  # one batch is counted while the next is parsed
+            counting = counter.submit(lambda: None)
+            for batch in batches:
+                if settings.periods:
+                    self._times.survey(batch := self._requests(batch))
+                counting.result()
+                counting = counter.submit(tally.add, batch)
+            counting.result()
         self.sheet.headers["demand"] = "requests"
-        if counted:
-            table = self._joined(counted)
+        if (table := tally.as_text()) is not None:
+            table = self._requests(table)
             self.requests = table["demand"].to_numpy().astype(float)
             self.sheet.fill(table.drop_columns("demand"))
-
-    def _joined(self, counted: list[Batch]) -> Batch:
-        if len(table := _count(pa.concat_tables(counted))) > 2 * MOST_LAYERS:
-            raise InputError(
-                f"{self.sheet.path}: more videos than the limit of {MOST_LAYERS:,} layers"
-            )
-        return table
 
     def _requests(self, batch: Batch) -> Batch:
         """With trimmed ids, and without the header where files were joined end to end."""
@@ -71,7 +62,7 @@ class Log:
             sheet.notes.append(note)
         return batch.filter(compute.not_equal(ids, name))
 
-    def by_period(self, ids: list[str]) -> Floats | None:
+    def by_period(self, ids: Any) -> Floats | None:
         """Requests, periods by videos, from a second reading of the file."""
         if (periods := self._settings.periods) is None:
             return None
@@ -81,14 +72,13 @@ class Log:
                 f"{periods:,} periods of {len(ids):,} videos are "
                 f"over the limit of {MOST_PERIOD_COUNTS:,}"
             )
-        span, position = self._times.describe(), {name: f for f, name in enumerate(ids)}
+        span = self._times.describe()
         counts, timeless = np.zeros((periods, len(ids))), 0
-        for batch in map(self._requests, read_batches(self.sheet.path, self._settings)[1]):
-            coded = batch["video"].combine_chunks().dictionary_encode()
-            known = np.array(
-                [position.get(name, -1) for name in coded.dictionary.to_pylist()], dtype=int
-            )
-            video, period = known[coded.indices.to_numpy()], self._times.periods(batch, periods)
+        for batch in map(
+            self._requests, _at_least(len(ids), read_batches(self.sheet.path, self._settings)[1])
+        ):
+            video = compute.index_in(batch["video"], ids).fill_null(-1).to_numpy()
+            period = self._times.periods(batch, periods)
             timeless += int(np.isnan(period[video >= 0]).sum())
             kept = (video >= 0) & ~np.isnan(period)
             np.add.at(counts.reshape(-1), period[kept].astype(int) * len(ids) + video[kept], 1.0)
@@ -104,6 +94,17 @@ class Log:
         return counts
 
 
+def _at_least(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Looking ids up begins by hashing all that are known, which small batches would not repay."""
+    held: list[Batch] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(map(len, held)) >= 2 * rows:
+            yield pa.concat_tables(held)
+            held = []
+    yield from held
+
+
 def _without_periods(sheet: Sheet) -> str:
     if "layer" in sheet.headers:
         return 'needs a log of videos; set catalogue.columns.layer = "" to count whole videos'
@@ -111,44 +112,3 @@ def _without_periods(sheet: Sheet) -> str:
     return f"no column of times{found}; name it in catalogue.columns.time" * (
         "time" not in sheet.headers
     )
-
-
-def _count(batch: Batch) -> Batch:
-    """Add up rows that are alike. Of a figure that is plainly a number, only the most is kept,
-    and the least in a row with no requests, since a log may give each request a size of its own."""
-    keys, numbers = [role for role in ("video", "layer") if role in batch.column_names], {}
-    for role in (role for role in _FIGURES if role in batch.column_names):
-        if (plain := _plain_numbers(batch[role])) is None:
-            keys.append(role)
-        else:
-            numbers[role] = plain
-    table = pa.table({role: batch[role] for role in (*keys, "demand", "line")} | numbers)
-    ends = [(role, end) for role in numbers for end in ("min", "max")]
-    found = table.group_by(keys, use_threads=False).aggregate(
-        [("demand", "sum"), ("line", "min"), *ends]
-    )
-    differs = np.zeros(len(found), dtype=bool)
-    for role in numbers:
-        differs |= found[f"{role}_min"].to_numpy() != found[f"{role}_max"].to_numpy()
-
-    def rows(part: Any, end: str) -> Batch:
-        figures = {role: exact_texts(part[f"{role}_{end}"]) for role in numbers}
-        columns = {
-            role: figures[role] if role in figures else part[role]
-            for role in sorted([*keys, *numbers])
-        }
-        demand = compute.multiply(part["demand_sum"], int(end == "max"))
-        return pa.table(columns | {"demand": demand, "line": part["line_min"]})
-
-    return pa.concat_tables([rows(found, "max"), rows(found.filter(differs), "min")])
-
-
-def _plain_numbers(cells: Any) -> Any | None:
-    with suppress(pa.ArrowInvalid):
-        if compute.all(compute.ascii_is_decimal(cells)).as_py():
-            return cells.cast(pa.int64())
-        # Not 1.234, which may be a thousand and more.
-        sure = compute.match_substring_regex(cells, r"^\d{1,15}(\.(\d{1,2}|\d{4,}|\d+e0))?$")
-        if compute.all(sure).as_py():
-            return cells.cast(pa.float64())
-    return None

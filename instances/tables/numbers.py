@@ -1,20 +1,21 @@
-"""Numbers as people write them: decimal commas, thousands separators, lengths such as 4:12.
-
-A column is handled as one string with a cell on each line, so that the work stays inside `re`.
-"""
+"""Numbers as people write them: decimal commas, thousands separators, lengths such as 4:12."""
 
 import re
+import unicodedata
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import compute
 
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables.columns import SECONDS_PER, is_count, length_unit
-from cachegap.instances.tables.sheet import Sheet
+from cachegap.instances.tables.sheet import Sheet, first_match, matches
 from cachegap.models.arrays import Floats
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0!]+[!?]|N/A|NV)"
 MISSING = f"|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR}"
-_MISSING = re.compile(rf"^(?:{MISSING})$", re.I | re.M)
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
@@ -23,28 +24,28 @@ _ISO = re.compile(r"P(?:0D|T(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.
 
 def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
-    texts, clocks = {}, np.empty(0)
-    for role, cells in sheet.cells.items():
+    columns, clocks = {}, np.empty(0)
+    for role in (role for role in sheet.cells if role not in ("video", "label")):
+        cells = _trimmed(sheet.cells[role])
         if role == "length":
-            seconds = _clocks(sheet, set(cells), as_written=settings.length_unit is not None)
-            clocks = np.array([seconds[cell] for cell in cells], dtype=float)
-            cells = [cell if seconds[cell] is None else "0" for cell in cells]
-        if role not in ("video", "label"):
-            texts[role] = "\n".join(map(str.strip, cells))
-            if texts[role].count("\n") >= len(cells):
-                row = next(row for row, cell in enumerate(cells) if "\n" in cell.strip())
-                raise sheet.error(row, role, "the cell holds a line break, not one number")
-    shown = {role: _decimal_shown(text) for role, text in texts.items()}
+            coded = cells.dictionary_encode()
+            distinct = coded.dictionary.filter(matches(coded.dictionary, "[:Pp]")).to_pylist()
+            seconds = _clocks(sheet, set(distinct), as_written=settings.length_unit is not None)
+            at = compute.index_in(cells, pa.array(seconds.keys(), cells.type)).fill_null(-1)
+            clocks = np.array([*seconds.values(), None], dtype=float)[at.to_numpy()]
+            cells = compute.if_else(np.isnan(clocks), cells, "0")
+        columns[role] = cells
+    shown = {role: _decimal_shown(cells) for role, cells in columns.items()}
     marks = {mark for mark in shown.values() if mark}
     elsewhere = marks.pop() if len(marks) == 1 else None
     numbers = {
         role: _parse(
             sheet,
             role,
-            text,
-            settings.decimal or shown[role] or _infer(sheet, role, text, elsewhere),
+            cells,
+            settings.decimal or shown[role] or _infer(sheet, role, cells, elsewhere),
         )
-        for role, text in texts.items()
+        for role, cells in columns.items()
     }
     if "length" in numbers:
         unit = settings.length_unit or length_unit(sheet.headers["length"])
@@ -87,24 +88,41 @@ def _clock(cell: str) -> float | None:
     return 3600 * hours + 60 * minutes + seconds
 
 
-def _decimal_shown(text: str) -> str | None:
+def _trimmed(cells: Any) -> Any:
+    """With plain minus signs, and ASCII for the digits of other scripts."""
+    cells = compute.utf8_trim_whitespace(cells)
+    if not compute.all(compute.string_is_ascii(cells)).as_py():
+        odd = cells.filter(matches(cells, f"[^\\x00-\\x7f{_SPACES}]")).unique().to_pylist()
+        for sign in set("".join(odd)):
+            if not sign.isascii() and (sign.isdecimal() or sign == "\u2212"):
+                cells = compute.replace_substring(cells, sign, str(unicodedata.decimal(sign, "-")))
+    return cells
+
+
+def _holding(cells: Any, mark: str) -> Any:
+    return cells.filter(compute.match_substring(cells, mark))
+
+
+def _decimal_shown(cells: Any) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
-    for mark in ".,":
-        m, o = re.escape(mark), re.escape(_OTHER[mark])
-        by_tail = rf"{m}(?:\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$"
-        heads = r"\d{4}", "^", "^[-+0]", "^[-+]0", rf"[{_SPACES}{o}]\d{{3}}"
-        by_head = rf"{m}(?:{'|'.join(f'(?<={head}{m})' for head in heads)})\d"  # mark first: faster
-        if mark in text and any(re.search(sure, text, re.M) for sure in (by_tail, by_head)):
+    marked = {mark: _holding(cells, mark) for mark in ".,"}
+    for mark, some in marked.items():
+        by_tail = rf"[{mark}](\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$"
+        by_head = rf"(\d{{4}}|^[-+]?0?|[{_SPACES}{_OTHER[mark]}]\d{{3}})[{mark}]\d"
+        if matches(some, f"{by_tail}|{by_head}").any():
             return mark
-    return next((_OTHER[m] for m in ".," if m in text and re.search(rf"[{m}]\d+[{m}]", text)), None)
+    return next(
+        (_OTHER[m] for m, some in marked.items() if matches(some, rf"[{m}]\d+[{m}]").any()), None
+    )
 
 
-def _infer(sheet: Sheet, role: str, text: str, elsewhere: str | None) -> str:
+def _infer(sheet: Sheet, role: str, cells: Any, elsewhere: str | None) -> str:
     """The decimal mark of a column whose only marks stand as in 1,234 or 1.234."""
-    if not (match := re.search(r"^[-+]?\d+([.,])\d{3}$", text, re.M)):
+    if (row := first_match(cells, r"^[-+]?\d+[.,]\d{3}$")) is None:
         return elsewhere or "."
-    mark, mixed = match[1], "." in text and "," in text
-    some_bare = re.search(r"^\d+$", text, re.M) is not None
+    text: str = cells[row].as_py()
+    mark, some_bare = text[-4], compute.any(compute.ascii_is_decimal(cells)).as_py()
+    mixed = len(_holding(cells, _OTHER[mark])) > 0
     usual = {",": ".", ";": ","}.get(sheet.delimiter or "")
     if not mixed:
         if (
@@ -118,31 +136,28 @@ def _infer(sheet: Sheet, role: str, text: str, elsewhere: str | None) -> str:
         if not some_bare and mark == (usual or "."):
             return mark
     raise sheet.error(
-        text.count("\n", 0, match.start()),
+        row,
         role,
-        f"{match[0]!r} could be {match[0].replace(mark, '')} or {match[0].replace(mark, '.')}; "
+        f"{text!r} could be {text.replace(mark, '')} or {text.replace(mark, '.')}; "
         'set catalogue.decimal to "." or ","',
     )
 
 
-def _parse(sheet: Sheet, role: str, text: str, decimal: str) -> Floats:
-    if decimal == "." and not re.search(r"[^0-9.eE+\-\n]", text):
-        try:
-            return np.array(text.split("\n"), dtype=float)
-        except ValueError:
-            pass  # an empty or malformed cell: the careful way finds it
-    if "\n\n" in f"\n{text}\n" or re.search(rf"[^0-9.,\n{_SPACES}]", text):
-        text = _MISSING.sub("nan", text.replace("\u2212", "-"))
-    group, point = f"[{_SPACES}{_OTHER[decimal]}]", re.escape(decimal)
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
-    number = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
-    if bad := re.search(rf"^(?!(?:{number}|nan)$).*", text, re.M):
+def _parse(sheet: Sheet, role: str, cells: Any, decimal: str) -> Floats:
+    if decimal == "." and not matches(cells, r"[^0-9.eE+\-]").any():
+        with suppress(pa.ArrowInvalid):  # an empty or malformed cell: the careful way finds it
+            return np.array(cells.cast(pa.float64()))
+    group, point = f"[{_SPACES}{_OTHER[decimal]}]", f"[{decimal}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
+    given = matches(cells, rf"^[-+]?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$")
+    others = np.flatnonzero(~given)
+    if len(wrong := others[~matches(cells.take(others), f"(?i)^({MISSING})$")]):
+        text = cells[row := int(wrong[0])].as_py()
         hint = f" with {decimal!r} as the decimal mark (catalogue.decimal)" * (
-            _OTHER[decimal] in bad[0]
+            _OTHER[decimal] in text
         )
-        raise sheet.error(
-            text.count("\n", 0, bad.start()), role, f"{bad[0]!r:.60} is not a number{hint}"
-        )
-    for separator in _SPACES + _OTHER[decimal]:
-        text = text.replace(separator, "")
-    return np.array(text.replace(decimal, ".").split("\n"), dtype=float)
+        raise sheet.error(row, role, f"{text!r:.60} is not a number{hint}")
+    cells = compute.replace_substring(compute.if_else(given, cells, "nan"), _OTHER[decimal], "")
+    if matches(cells, group).any():
+        cells = compute.replace_substring_regex(cells, group, "")
+    return np.array(compute.replace_substring(cells, decimal, ".").cast(pa.float64()))

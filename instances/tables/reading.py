@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from cachegap.instances import limits, text
@@ -15,9 +15,9 @@ from cachegap.instances.tables.sheet import HEADER_ROWS, Reading
 from cachegap.instances.tables.workbook import read_workbook
 from cachegap.models.errors import InputError
 
-_JSON = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
+_JSON = re.compile(rb'\s*(\[\s*[{\[\]]|\{\s*["}])')
 _GUESSED = "not UTF-8, so read as Windows-1252; catalogue.encoding names another"
-_LONGEST_ROW = 100_000_000  # characters
+_LONGEST_ROW = 100_000_000  # bytes
 
 
 def read_batches(path: Path, settings: Catalogue) -> Reading:
@@ -39,7 +39,7 @@ def read_batches(path: Path, settings: Catalogue) -> Reading:
     texts = (
         _parts(path, blocks, settings, notes) if is_log else _whole(path, blocks, settings, notes)
     )
-    texts = chain([first := next(texts, "")], texts)
+    texts = chain([first := next(filter(None, texts), b"")], texts)
     sheet, batches = (read_json_table if _JSON.match(first) else read_delimited)(
         path, texts, settings
     )
@@ -60,7 +60,7 @@ def too_many_rows(path: Path) -> InputError:
 
 def _whole(
     path: Path, blocks: Iterator[bytes], settings: Catalogue, notes: list[str]
-) -> Iterator[str]:
+) -> Iterator[bytes]:
     kept, feeds, returns = [], 0, 0
     for block in blocks:
         kept.append(block)
@@ -71,45 +71,52 @@ def _whole(
     whole, guessed = text.decode(b"".join(kept), path, settings.encoding)
     kept.clear()
     notes += [_GUESSED] * guessed
-    yield whole
+    yield whole.encode(errors="replace")
 
 
 def _parts(
     path: Path, blocks: Iterator[bytes], settings: Catalogue, notes: list[str]
-) -> Iterator[str]:
+) -> Iterator[bytes]:
     """Each ends with a line, and where it can be told, outside any quotes."""
-    pending = ""
-    for piece in _decoded(path, blocks, settings.encoding, notes):
-        held = "\r" * (pending := pending + piece).endswith("\r")  # its "\n" may be yet to come
-        pending = text.tidy(pending.removesuffix(held), path)
-        end = cut = pending.rfind("\n") + 1
-        odd = '"' in pending and pending.count('"', 0, end) % 2 == 1
+    pending = b""
+    for piece in _as_utf8(path, blocks, settings.encoding, notes):
+        pending += piece
+        held = b"\r" * pending.endswith(b"\r")  # its line feed may be yet to come
+        if b"\r" in pending or b"\0" in pending or b"\x1a" in pending:
+            pending = text.tidy(pending.removesuffix(held).decode(), path).encode()
+        end = cut = pending.rfind(b"\n") + 1
+        odd = b'"' in pending and pending.count(b'"', 0, end) % 2 == 1
         while odd and cut and end - cut < 100_000:
-            before, cut = cut, pending.rfind("\n", 0, cut - 1) + 1
-            odd ^= pending.count('"', cut, before) % 2 == 1
+            before, cut = cut, pending.rfind(b"\n", 0, cut - 1) + 1
+            odd ^= pending.count(b'"', cut, before) % 2 == 1
         if cut := end if odd or not cut else cut:
             yield pending[:cut]
         if len(pending := pending[cut:] + held) > _LONGEST_ROW:
-            raise InputError(f"{path}: a line has over {_LONGEST_ROW:,} characters")
-    yield text.tidy(pending, path)
+            raise InputError(f"{path}: a line has over {_LONGEST_ROW:,} bytes")
+    yield text.tidy(pending.decode(), path).encode()
 
 
-def _decoded(
+def _as_utf8(
     path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
-) -> Iterator[str]:
+) -> Iterator[bytes]:
     """As `text.decode` does it. A code page is guessed only while all so far has been ASCII."""
     known = text.declared_encoding(head := next(blocks), encoding)
-    decoder, is_ascii, lines = codecs.getincrementaldecoder(known or "utf-8")(), True, 0
-    for block in chain([head], filter(None, blocks), [b""]):
+    decoder, is_ascii = codecs.getincrementaldecoder(known or "utf-8")(), True
+    for done, block in enumerate(chain([head], blocks, [b""])):
         held = decoder.getstate()[0]
-        try:
-            piece = decoder.decode(block, final=not block)
-        except UnicodeError as error:
-            if known is not None:
-                raise InputError(f"{path}: not valid {known} text: {error}") from None
-            text.refuse_mixed(path, held + block, lines, mostly=not is_ascii)
-            decoder = codecs.getincrementaldecoder("cp1252")("backslashreplace")
-            piece = decoder.decode(held + block)
-            notes.append(_GUESSED)
-        is_ascii, lines = is_ascii and piece.isascii(), lines + block.count(b"\n")
-        yield piece
+        if known is None and not held and block.isascii():
+            yield block
+        else:
+            try:
+                piece = decoder.decode(block, final=not block)
+            except UnicodeError as error:
+                if known is not None:
+                    raise InputError(f"{path}: not valid {known} text: {error}") from None
+                earlier = islice(packed.blocks(path, limits.MOST_LOG_BYTES), done)
+                above = sum(part.count(b"\n") for part in earlier)
+                text.refuse_mixed(path, held + block, above, mostly=not is_ascii)
+                decoder = codecs.getincrementaldecoder("cp1252")("backslashreplace")
+                piece = decoder.decode(held + block)
+                notes.append(_GUESSED)
+            is_ascii &= piece.isascii()
+            yield piece.removeprefix("\ufeff").encode(errors="replace")

@@ -87,11 +87,12 @@ def _texts(column: Any, *, is_id: bool) -> Any:
     return texts
 
 
-def read_json_table(path: Path, texts: Iterator[str], settings: Catalogue) -> Reading:
-    records = _records(path, texts)
+def read_json_table(path: Path, parts: Iterator[bytes], settings: Catalogue) -> Reading:
+    records = _records(path, map(bytes.decode, parts))
     sample = list(islice(records, _SAMPLE))
     names = list(dict.fromkeys(name for _, record in sample for name in record))
     sheet = _start(path, names, settings)
+    # A last cell keeps a record that lacks all of our fields from passing for an empty row.
     used = set(sheet.positions.values())
     rows = (
         (

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,30 +11,26 @@ from pyarrow import compute
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables.columns import REQUESTS_ADVICE, fold, is_like_a_log
 from cachegap.instances.tables.numbers import MISSING, SPREADSHEET_ERROR
-from cachegap.instances.tables.sheet import Sheet
+from cachegap.instances.tables.sheet import Sheet, matches
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError
 
-_LOST = re.compile(rf"|{SPREADSHEET_ERROR}")
-_PLACEHOLDER = re.compile(
-    rf"{MISSING}|\\N|<NA>|\(?(null|none|not set|unknown|undefined)\)?", re.IGNORECASE
-)
+_LOST = f"^(|{SPREADSHEET_ERROR})$"
+_PLACEHOLDER = rf"(?i)^({MISSING}|\\N|<NA>|\(?(null|none|not set|unknown|undefined)\)?)$"
 
 
-def numbered(names: list[str]) -> tuple[list[str], Ints]:
+def numbered(names: Any) -> tuple[Any, Ints]:
     """Sorted distinct ids, so that the order of rows never matters, and each row's position."""
-    coded = pa.array(names, pa.large_string()).dictionary_encode()
+    coded = names.dictionary_encode()
     order = compute.sort_indices(coded.dictionary).to_numpy().astype(np.int64)
     position = np.empty(len(order), dtype=np.int64)
     position[order] = np.arange(len(order))
-    return coded.dictionary.take(order).to_pylist(), position[coded.indices.to_numpy()]
+    return coded.dictionary.take(order), position[coded.indices.to_numpy()]
 
 
-def lost_ids(ids: list[str], doubtful: Bools) -> list[int]:
+def lost_ids(ids: Any, doubtful: Bools) -> Bools:
     """Those that name no video. N/A and its like count only where they are `doubtful`."""
-    lost = [f for f, name in enumerate(ids) if name[:1] in "#" and _LOST.fullmatch(name)]
-    short = (f for f in np.flatnonzero(doubtful).tolist() if len(ids[f]) < 12)
-    return lost + [f for f in short if _PLACEHOLDER.fullmatch(ids[f])]
+    return matches(ids, _LOST) | (doubtful & matches(ids, _PLACEHOLDER))
 
 
 def some_rows(count: int | np.integer) -> str:
@@ -43,14 +40,14 @@ def some_rows(count: int | np.integer) -> str:
 def separate(
     sheet: Sheet,
     rows: Ints,
-    ids: list[str],
+    ids: Any,
     video: Ints,
     numbers: dict[str, Floats],
     settings: Catalogue,
-) -> tuple[list[str], Ints]:
+) -> tuple[Any, Ints]:
     """Give each row its own id where its id is lost, or repeated and to be kept apart."""
     again = np.bincount(video) > 1
-    lost = np.isin(video, lost_ids(ids, again))
+    lost = lost_ids(ids, again)[video]
     repeated = again[video] & ~lost & (settings.repeated_ids == "separate")
     for chosen, what in (
         (lost, "whose id is empty, a placeholder or a spreadsheet error"),
@@ -58,14 +55,14 @@ def separate(
     ):
         if chosen.any():
             sheet.notes.append(
-                f"{some_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]]!r} "
+                f"{some_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]].as_py()!r} "
                 f"({sheet.place(rows[chosen].tolist())}), "
                 "kept as separate videos and numbered by views"
             )
     apart = np.flatnonzero(lost | repeated)
     if len(apart) == 0:
         return ids, video
-    names, taken, seen = [ids[f] for f in video.tolist()], set(ids), Counter[str]()
+    names, taken, seen = ids.take(video).to_pylist(), set(ids.to_pylist()), Counter[str]()
     keys = [-numbers[role][apart] for role in ("length", "size", "demand") if role in numbers]
     for row in apart[np.lexsort(keys)].tolist():
         stem = names[row]
@@ -73,13 +70,13 @@ def separate(
             seen[stem] += 1
             names[row] = f"{stem} ({seen[stem]})".strip()
         taken.add(names[row])
-    return numbered(names)
+    return numbered(pa.array(names))
 
 
 def combine(
     sheet: Sheet,
     rows: Ints,
-    ids: list[str],
+    ids: Any,
     video: Ints,
     numbers: dict[str, Floats],
     settings: Catalogue,
@@ -94,7 +91,9 @@ def combine(
     again, group, starts = order[~first], first.cumsum() - 1, np.flatnonzero(first)
     how = "merge" if settings.rows == "requests" else settings.repeated_ids
     if settings.rows != "requests":
-        name = repr(ids[video[again[0]]]) + (f" layer {layer[again[0]]}" if layer.any() else "")
+        name = repr(ids[video[again[0]]].as_py()) + (
+            f" layer {layer[again[0]]}" if layer.any() else ""
+        )
         twins = sheet.place(rows[key == key[again[0]]].tolist())
         what = (
             f"{some_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; "
@@ -112,8 +111,8 @@ def combine(
         if (smaller := numbers[role][order] < merged[role][group]).any():
             sheet.notes.append(
                 f"column {sheet.headers[role]!r} differs between the rows "
-                f"of {len(set(group[smaller])):,} of the ids, "
-                f"such as {ids[video[order[smaller][0]]]!r}; took the largest"
+                f"of {len(np.unique(group[smaller])):,} of the ids, "
+                f"such as {ids[video[order[smaller][0]]].as_py()!r}; took the largest"
             )
     if how == "merge":
         rising = np.lexsort((numbers["demand"][order], group))  # sums that no row order can move

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import compute
 
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables.columns import assign_roles
-from cachegap.models.arrays import Ints
+from cachegap.models.arrays import Bools, Ints
 from cachegap.models.errors import InputError
 
 HEADER_ROWS = 100  # how far down the header may stand
@@ -33,13 +34,15 @@ class Sheet:
     unit: str  # what messages call a place in the file
     notes: list[str] = field(default_factory=list)
 
-    cells: dict[str, list[str]] = field(default_factory=dict)  # by role
+    cells: dict[str, Any] = field(default_factory=dict)  # by role: an Arrow array of text
     lines: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def fill(self, table: Batch) -> None:
         self.lines = table["line"].to_numpy()
         self.cells = {
-            role: table[role].to_pylist() for role in self.headers if role in table.column_names
+            role: table[role].combine_chunks()
+            for role in self.headers
+            if role in table.column_names
         }
 
     def place(self, rows: Iterable[int]) -> str:
@@ -87,6 +90,15 @@ def batches_of(sheet: Sheet, rows: Iterable[tuple[int, list[str]]]) -> Iterator[
             for role, j in sheet.positions.items()
         }
         yield pa.table(cells | {"line": pa.array([line for line, _ in some], pa.int64())})
+
+
+def matches(cells: Any, pattern: str) -> Bools:
+    return np.asarray(compute.match_substring_regex(cells, pattern), dtype=bool)
+
+
+def first_match(cells: Any, pattern: str) -> int | None:
+    found = matches(cells, pattern)
+    return int(found.argmax()) if found.any() else None
 
 
 def as_text(value: Any, *, is_id: bool) -> str:

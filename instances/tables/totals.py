@@ -1,6 +1,7 @@
 """Telling an export's total row from a video, which may itself be called Total."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _WORD = re.compile(
 
 
 def total_row(
-    sheet: Sheet, names: list[str], numbers: dict[str, Floats], settings: Catalogue
+    sheet: Sheet, names: Any, numbers: dict[str, Floats], settings: Catalogue
 ) -> int | None:
     """A real total seldom equals the sum of the rows, and lies far above it in an export of the
     top videos. So the row's name, its place and what else it holds have to tell."""
@@ -25,17 +26,18 @@ def total_row(
     if settings.total_row == "keep" or len(demand) < 2:
         return None
     for row in np.flatnonzero(demand == demand.max())[[0, -1]].tolist():
-        label = sheet.cells["label"][row].strip(BLANK) if "label" in sheet.cells else None
-        named = _WORD.fullmatch(names[row] or label or "") is not None
+        label = sheet.cells["label"][row].as_py().strip(BLANK) if "label" in sheet.cells else None
+        name = names[row].as_py()
+        named = _WORD.fullmatch(name or label or "") is not None
         rest = demand.sum() - demand[row]
         is_sum = len(demand) > 2 and bool(np.isclose(demand[row], rest, rtol=2e-4, atol=0))
-        if not named and not (is_sum and not names[row] and not label):
+        if not named and not (is_sum and not name and not label):
             continue
-        place = f"{sheet.place([row])}, {names[row] or label or 'with no id'!r}"
-        if settings.total_row == "skip" or _is_total(row, names[row], label, numbers, is_sum):
+        place = f"{sheet.place([row])}, {name or label or 'with no id'!r}"
+        if settings.total_row == "skip" or _is_total(row, name, label, numbers, is_sum):
             sheet.notes.append(
                 f"skipped {sheet.place([row])}, which is the total of the other rows, or of more: "
-                f"{names[row] or label!r} has {demand[row]:,.10g} and they {rest:,.10g}; "
+                f"{name or label!r} has {demand[row]:,.10g} and they {rest:,.10g}; "
                 'catalogue.total_row = "keep" keeps it'
             )
             return int(row)

@@ -4,6 +4,7 @@ import datetime
 import gzip
 import json
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -77,6 +78,23 @@ def test_ways_to_lay_a_log_out(tmp_path, content, keys):
     assert content_hash(load(tmp_path, content, LOG + keys)) == content_hash(
         load(tmp_path, "id,views\n7,2\n8,1")
     )
+
+
+def test_ids_and_sizes_that_are_counted_in_different_ways(tmp_path, monkeypatch):
+    """Stretches of small numbers, large ones, words and padded numbers, with sizes of three kinds."""
+    monkeypatch.setattr(packed, "BLOCK_BYTES", 257)
+    rng, rows = np.random.default_rng(1), []
+    for ids, unit in product(
+        (["7", "0", "31"], ["7", "99999999999"], ["7", "007"], ["x", "31"]), ("", ".5", "e0")
+    ):
+        rows += [(rng.choice(ids).item(), f"{rng.integers(1, 900)}{unit}") for _ in range(80)]
+    instance = load(tmp_path, text([("id", "size_mbit"), *rows]), LOG)
+    assert views_and_mbit(instance) == {
+        name: pytest.approx(
+            (count / len(rows), max(float(size) for own, size in rows if own == name))
+        )
+        for name, count in Counter(name for name, _ in rows).items()
+    }
 
 
 def test_one_requests_length_serves_for_all(tmp_path):

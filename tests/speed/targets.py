@@ -167,7 +167,9 @@ def growth(folder):
     figures = []
     for videos in (20_000, 200_000):
         path = write_case(
-            generate("unequal", 1, {"catalogue.videos": videos}, ""), folder, "layers"
+            generate("unequal", 1, {"catalogue.videos": videos, "name": "layers"}, ""),
+            folder,
+            "layers",
         )
         lines = [
             subprocess.check_output([sys.executable, "-P", "-c", END_TO_END, path]).split()
