@@ -73,8 +73,9 @@ def _add(database: Database, other: Database) -> None:
         other.folder, "instance", [n for n, i in infos.items() if not i.variant], same_instance
     )
     moved = {name: renamed(info, bases[info.base]) for name, info in infos.items()}
-    # A noisy copy that was drawn with another spread gives way to the one that is here.
-    moved = {name: info for name, info in moved.items() if same_instance(name, info.name)}
+    # Copies with another spread of noise, or periods of another cut, give way to those here.
+    clashes = {(i.base, i.variant) for name, i in moved.items() if not same_instance(name, i.name)}
+    moved = {name: i for name, i in moved.items() if (i.base, i.variant) not in clashes}
     slots = [replace(s, instance=moved[s.instance].name) for s in slots if s.instance in moved]
     ours, theirs = _by_label(mine), _by_label(slots)
     labels = _names(

@@ -55,9 +55,12 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         ids, video = ids.filter(used), (used.cumsum() - 1)[video[rows]]
         numbers = {role: column[rows] for role, column in numbers.items()}
     if not numbers["demand"].any():
-        raise InputError(
-            f"{path}: column {sheet.headers['demand']!r}: no usable row has any demand"
+        cause = (
+            "no request is usable"
+            if log
+            else f"column {sheet.headers['demand']!r}: no usable row has any demand"
         )
+        raise InputError("; ".join([f"{path}: {cause}", *sheet.notes]))
 
     if layered:
         _require_ids(sheet, rows, ids, video, numbers["layer"])

@@ -13,6 +13,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -24,6 +25,7 @@ from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
 from commands import cli
 from support import ROOT, family
+from tables import views_and_mbit
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
@@ -54,6 +56,18 @@ def test_examples(page, tmp_path, undrawn):
             )
             assert done.returncode == 0, step + done.stderr
     assert ran
+    if page.name == "demand.md":
+        with warnings.catch_warnings(action="ignore"):
+            read = [
+                views_and_mbit(cachegap.load_scenario(tmp_path / f"{n}.toml"))
+                for n in ("movies", "trace", "studio")
+            ]
+        expected = [{"7": (3 / 4, 50), "9": (1 / 4, 50)}, {"21": (2 / 3, 48), "22": (1 / 3, 72)}]
+        expected.append({"qA1": (52 / 73, 42 * 2.075), "qB2": (21 / 73, 51 * 2.075)})
+        assert read == [
+            {name: pytest.approx(pair) for name, pair in each.items()} for each in expected
+        ]
+        assert len(cachegap.Results(tmp_path / "movies").under_drift()) == 1
     if page.name == "tutorial.md":
         data = pd.read_csv(tmp_path / "results/figures/sweep-cache.total_mbit-hit-ratio.csv")
         ours = {

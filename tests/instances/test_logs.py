@@ -81,7 +81,7 @@ def test_ways_to_lay_a_log_out(tmp_path, content, keys):
 
 
 def test_ids_and_sizes_that_are_counted_in_different_ways(tmp_path, monkeypatch):
-    """Stretches of small numbers, large ones, words and padded numbers, with sizes of three kinds."""
+    """Stretches of small, large and padded numbers and of words, with sizes of three kinds."""
     monkeypatch.setattr(packed, "BLOCK_BYTES", 257)
     rng, rows = np.random.default_rng(1), []
     for ids, unit in product(

@@ -1,10 +1,12 @@
 """A planted drift, whose churn and regret are worked out from the paper's formula alone."""
 
 import math
+import shutil
 
 import pandas as pd
 import pytest
 
+import cachegap
 from support import run
 from tables import RATES
 
@@ -78,5 +80,9 @@ def test_churn_regret_and_what_the_last_placement_earns(tmp_path):
     assert [list(line.get_ydata()) for line in churn_panel.lines[:2]] == [[50, 50], [0, 0]]
     assert "figures/drift-1.svg" in (tmp_path / "report.md").read_text()
 
-    again = run(tmp_path, scenario(tmp_path, 2), solvers=["lfu"])
-    assert again.under_drift()[["solver", "period"]].to_numpy().tolist() == [["lfu", 2]]
+    # Periods of two cuts are never mixed.
+    (old := tmp_path / "old").mkdir()
+    shutil.copy(tmp_path / "results.sqlite", old)
+    run(tmp_path, scenario(tmp_path, 2), solvers=["lfu"])
+    merged = cachegap.merge(tmp_path, old, out=tmp_path, report=False)
+    assert merged.under_drift()[["solver", "period"]].to_numpy().tolist() == [["lfu", 2]]
