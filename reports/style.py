@@ -143,6 +143,8 @@ def log_scale(axes: Axes, which: str) -> None:
     axis: Axis = getattr(axes, f"{which}axis")
     getattr(axes, f"set_{which}scale")("log")
     low, high = axis.get_view_interval()
+    if (short := (6 * low / high) ** 0.5) > 1:  # or it would get crowded, linear ticks
+        getattr(axes, f"set_{which}lim")(low / short, high * short)
     axis.set_major_locator(
         ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7)
     )

@@ -31,7 +31,8 @@ def sections(scored: ScoredRuns) -> list[Section]:
         caption = (
             "What the placement from the period before earns in each period, "
             f"beside that period's {best}. "
-            "Churn is the share of bits that a re-solve moves, and regret the gain that it adds."
+            "Churn is the share of bits that a re-solve moves, and regret the gain that it adds. "
+            f"The {best} is that of ECE, so a solver may pass its hit ratio."
         )
         rows = [
             {"Solver": str(solver), "Periods": str(len(own))}
