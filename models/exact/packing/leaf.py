@@ -3,6 +3,8 @@
 Large neighbourhood search improves its placement, and a search of its whole core lowers its bound.
 """
 
+import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,11 +48,12 @@ class Leaf:
     """
 
     def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
-        self._packing, self._prices, self._on = packing, prices, on
+        self.packing, self.prices, self.on = packing, prices, on
         self._room: Floats = packing.capacity.room_for(on)
         self.charge = float(packing.charge[on].sum())
-        self.bound = self._relaxed = prices.bound - self.charge
+        self.bound = self.relaxed = prices.bound - self.charge
         self._dust = 1e-12 * prices.bound  # more than rounding can move a gain
+        self._offering = threading.Lock()
         self.choice, self.gain = start, packing.value_of(start) - self.charge
 
     def deepen(self, level: int, floor: float, rng: np.random.Generator, clock: Clock) -> None:
@@ -58,52 +61,86 @@ class Leaf:
         proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
         options = self._options(floor)
         for step in range(1 << level if level < 2 else 3 << level):
-            moves = all_moves(options, self.choice, self._gap(floor))
-            effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
-            if moves.sum() <= effort.moves or not clock.left:
+            if not self._try_nearby(options, floor, level, step, rng, clock):
                 break
-            if step % 4 >= 2 and not self._packing.pooled:
-                moves = self._among_few_clusters(options, moves, rng)
-            moves = sample_moves(options, self.choice, moves, effort.moves, rng)
-            self._search(self._core(options, moves), self.gain + self._dust, effort, clock)
         moves = all_moves(options, self.choice, self._gap(floor))
-        if moves.sum() <= proof.moves * (8 if self._packing.pooled else 1) and clock.left:
+        if moves.sum() <= proof.moves * (8 if self.packing.pooled else 1) and clock.left:
             core = self._core(options, moves)
             self.tighten(
                 options, self._search(core, max(floor - self._dust, self.gain), proof, clock)
             )
 
-    def remainder(self, floor: float) -> tuple[Options, Core]:
-        """All that is still open, for another solver to finish."""
+    def improve(self, floor: float, rng: np.random.Generator, clock: Clock) -> None:
+        """Try one neighbourhood of each kind."""
         options = self._options(floor)
-        return options, self._core(options, all_moves(options, self.choice, self._gap(floor)))
+        for step in range(4):
+            self._try_nearby(options, floor, 2, step, rng, clock)
+
+    def _try_nearby(
+        self,
+        options: Options,
+        floor: float,
+        level: int,
+        step: int,
+        rng: np.random.Generator,
+        clock: Clock,
+    ) -> bool:
+        """Returns whether the core is large enough to have neighbourhoods."""
+        home = self.choice  # another thread may change it
+        moves = all_moves(options, home, self._gap(floor))
+        effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
+        if moves.sum() <= effort.moves or not clock.left:
+            return False
+        if step % 4 >= 2 and not self.packing.pooled:
+            moves = self._among_few_clusters(options, moves, rng)
+        moves = sample_moves(options, home, moves, effort.moves, rng)
+        core = make_core(self.packing, options, home, moves, self._room)
+        self._search(core, self.gain + self._dust, effort, clock)
+        return True
+
+    def beyond(self, gain: float) -> float:
+        """What gains more than `gain` also gains more than this."""
+        unit, error = self.packing.value_unit
+        if not unit:
+            return gain
+        steps = math.floor((gain + self.charge - error) / unit) + 1
+        return max(gain, (steps - 0.01) * unit - self.charge)
+
+    def lower(self, bound: float) -> None:
+        """Take a bound, and round it down to a gain that can occur."""
+        unit, error = self.packing.value_unit
+        if unit and math.isfinite(bound):
+            bound = min(bound, (bound + self.charge + error) // unit * unit + error - self.charge)
+        self.bound = min(self.bound, bound)
 
     def tighten(self, options: Options, core_bound: float) -> None:
         """Take a bound on the gain within the core of all open options.
 
         A placement outside that core moves an item that was left out, and loses `cutoff` or more.
         """
-        self.bound = min(self.bound, max(core_bound, self._relaxed - options.cutoff))
+        self.lower(max(core_bound, self.relaxed - options.cutoff))
 
     def offer(self, choice: Ints) -> None:
-        if (gain := self._packing.value_of(choice) - self.charge) > self.gain:
-            self.choice, self.gain = choice, gain
+        gain = self.packing.value_of(choice) - self.charge
+        with self._offering:
+            if gain > self.gain:
+                self.choice, self.gain = choice, gain
 
     def _gap(self, floor: float) -> float:
-        return self._relaxed - max(floor, self.gain)
+        return self.relaxed - max(floor, self.gain)
 
     def _options(self, floor: float) -> Options:
-        return open_options(self._packing, self._prices, self.choice, self._gap(floor))
+        return open_options(self.packing, self.prices, self.choice, self._gap(floor))
 
     def _core(self, options: Options, moves: Bools) -> Core:
-        return make_core(self._packing, options, self.choice, moves, self._room)
+        return make_core(self.packing, options, self.choice, moves, self._room)
 
     def _among_few_clusters(
         self, options: Options, moves: Bools, rng: np.random.Generator
     ) -> Bools:
         """Keep to four clusters of similar price, among which a narrow beam misses little."""
-        clusters = np.flatnonzero(self._on)
-        clusters = clusters[np.argsort(self._prices.cluster[clusters], kind="stable")]
+        clusters = np.flatnonzero(self.on)
+        clusters = clusters[np.argsort(self.prices.cluster[clusters], kind="stable")]
         first = int(np.clip(rng.integers(-4, len(clusters)) + 2, 0, max(0, len(clusters) - 4)))
         active = np.zeros(moves.shape[1], dtype=bool)
         active[[*clusters[first : first + 4], -1]] = True
@@ -116,7 +153,7 @@ class Leaf:
             return offset
         floor -= offset
         multipliers = find_multipliers(
-            core, self._prices.row, floor, effort.subgradient_steps, clock
+            core, self.prices.row, floor, effort.subgradient_steps, clock
         )
         if multipliers.bound <= floor:
             return multipliers.bound + offset

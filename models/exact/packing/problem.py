@@ -5,6 +5,8 @@ and one pooled row, in which a layer counts once for each cell that stores it.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +30,7 @@ class Packing:
     charge: Floats  # per cluster: a_k
     capacity: Capacity  # in the unit of `size`
     beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
+    by_rate: Ints  # the clusters, from the fastest
 
     @property
     def row(self) -> Ints:
@@ -44,6 +47,22 @@ class Packing:
     @property
     def pooled(self) -> bool:
         return len(self.room) == 1
+
+    @cached_property
+    def value_unit(self) -> tuple[float, float]:
+        """A unit of which every placement's value is a multiple, and to within what; or zeros."""
+        for some in (self.value[:50], self.value):  # the first few mostly show that there is none
+            least, parts = float((values := np.unique(some[some > 0]))[0]), 1
+            while True:
+                times = values * (parts / least)
+                if (off := np.abs(times - times.round()) - 1e-14 * times).max() <= 0:
+                    break
+                more = Fraction(times[off.argmax()]).limit_denominator(10**6 // parts).denominator
+                if more == 1:
+                    return 0.0, 0.0
+                parts *= more
+        unit, error = least / parts, 1e-13 * self.loose_bound()
+        return (unit, error) if error < 1e-3 * unit else (0.0, 0.0)
 
     def value_of(self, choice: Ints) -> float:
         cached = np.flatnonzero(choice >= 0)
@@ -87,4 +106,5 @@ def as_packing(instance: Instance) -> Packing:
         charge=cluster_charges(instance),
         capacity=in_units,
         beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins
+        by_rate=np.lexsort((-capacity.largest, -revenue)),
     )

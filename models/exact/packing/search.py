@@ -52,7 +52,7 @@ class Search:
         if packing.pooled:  # a cluster that another beats has nothing to add, not even room
             allowed &= ~packing.beats.any(axis=0)
         if allowed.any():
-            self._push(0, packing.loose_bound(), np.zeros_like(allowed), allowed)
+            self._push(0, packing.loose_bound(), allowed & (packing.charge == 0), allowed)
         self._record(self.solution())
 
     @property
@@ -69,6 +69,15 @@ class Search:
             branch = heapq.heappop(self._open)
             if branch.best_bound > self.floor:
                 (self._expand if branch.leaf is None else self._deepen)(branch, clock)
+            self._in_hand = 0.0
+
+    def reach_leaves(self, clock: Clock) -> None:
+        """Expand every branch that is not yet a leaf."""
+        while (inner := [branch for branch in self._open if branch.leaf is None]) and clock.left:
+            self._in_hand = (branch := min(inner)).bound
+            self._open = sorted(other for other in self._open if other is not branch)
+            if branch.bound > self.floor:
+                self._expand(branch, clock)
             self._in_hand = 0.0
 
     def open_leaves(self) -> list[Leaf]:

@@ -1,0 +1,1 @@
+"""Proving the optimum of a leaf that the beam search leaves open."""

@@ -1,0 +1,159 @@
+"""Iterative deepening on the cost, with the two methods side by side.
+
+A pass searches one method's whole tree for a placement under a budget. A small budget fixes most
+items, so the pass is quick. It ends in the optimum, or shows that nothing costs so little. The
+method that last raised that bound gets most of the time.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from cachegap.models.exact.packing.leaf import Leaf
+from cachegap.models.exact.proof import branch_price, chain
+from cachegap.models.exact.proof.lists import Lists, TooLarge
+from cachegap.models.exact.proof.pooling import narrow
+from cachegap.models.exact.proof.remainder import Method, Node, Outcome, Remainder, remainder_of
+
+# Each with its first step, as a share of the gap.
+METHODS: list[tuple[Callable[[Remainder], Method], float]] = [
+    (chain.Chain, 1 / 32),
+    (branch_price.BranchAndPrice, 1 / 8),
+]
+_LEAD = 6  # the leader's time, over the other's
+_FIRST_POINTS = 1_000_000  # for a node's lists; each time that is too few, it doubles
+_MOST_REFUSALS = 12
+DEBUG = __import__("os").environ.get("DBG")
+
+
+@dataclass(eq=False)
+class _Pass:
+    budget: float  # it may be lowered at any time, since what was pruned stays pruned
+    open: list[Node]
+    patience: float  # after these seconds, its step is halved
+    in_hand: list[Node] = field(default_factory=list)
+    seconds: float = 0.0
+    nodes: int = 0  # DEBUG
+
+
+@dataclass(eq=False)
+class _Runner:
+    method: Method
+    step: float  # from the bound to the next pass's budget
+    current: _Pass | None = None
+    last_seconds: float = 0.0
+    charged: float = 0.0  # its seconds, of which those as the leader count for less
+    refusals: int = 0
+    has_branched: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """One node, to be expanded without the lock."""
+
+    runner: _Runner
+    within: _Pass
+    node: Node
+    budget: float
+
+    def do(self, lists: Lists) -> Outcome | None:
+        lists.allow(_FIRST_POINTS << self.runner.refusals)
+        try:
+            return self.runner.method.expand(self.node, self.budget, lists)
+        except TooLarge:
+            return None
+
+
+class Proof:
+    """Hands out the nodes of one leaf, and lowers its bound. The caller holds a lock."""
+
+    def __init__(self, leaf: Leaf, floor: float, lists: Lists) -> None:
+        self.leaf, self.problem = leaf, remainder_of(leaf, leaf.beyond(floor))
+        self._unfit = -math.inf  # the gain of what fits only with sizes rounded down
+        self._leader: _Runner | None = None
+        lists.allow(_FIRST_POINTS)
+        with suppress(TooLarge):
+            narrowed = narrow(self.problem, self.problem.loss, most := self._most(floor), lists)
+            self._raise(most if narrowed is None else narrowed.bound, floor)
+        gap = self._most(floor) - self._least
+        self._runners = [_Runner(make(self.problem), share * gap) for make, share in METHODS]
+        if DEBUG: print("core", self.problem.loss.shape, "budget %.2e least %.2e" % (self._most(floor) / floor, self._least / floor), "unit", leaf.packing.value_unit[0] / floor)
+
+    @property
+    def _least(self) -> float:
+        """No placement of interest costs less."""
+        return self.problem.top - self.leaf.bound
+
+    def _most(self, floor: float) -> float:
+        return min(self.problem.reach, self.problem.top - self.leaf.beyond(floor))
+
+    def _aim(self, least: float, step: float, floor: float) -> float:
+        """A budget a step on, and just past a gain that can occur."""
+        top, most = self.problem.top, self._most(floor)
+        step = max(step, self.leaf.packing.value_unit[0] / 2, self.problem.dust)
+        aim = top - self.leaf.beyond(top - least - step)
+        return most if aim + step / 2 >= most else aim
+
+    def take(self, floor: float) -> Job | None:
+        if self.leaf.bound <= floor or (most := self._most(floor)) < self._least:
+            return None
+        for runner in sorted(self._runners, key=lambda runner: runner.charged):
+            if runner.refusals > _MOST_REFUSALS or most == self._least == self.problem.reach:
+                continue
+            if runner.current is None or runner.current.budget < self._least:
+                budget, root = self._aim(self._least, runner.step, floor), Node(self.problem.loss)
+                runner.current = _Pass(budget, [root], max(1.5, 6 * runner.last_seconds))
+            if (current := runner.current).open:
+                current.in_hand.append(node := current.open.pop())
+                current.budget = min(current.budget, most)
+                return Job(runner, current, node, current.budget)
+        return None
+
+    def settle(self, job: Job, outcome: Outcome | None, seconds: float, floor: float) -> None:
+        """What the job found must have been offered already."""
+        runner, current = job.runner, job.within
+        runner.charged += seconds / (_LEAD if runner is self._leader else 1)
+        current.seconds += seconds
+        current.nodes += 1  # DEBUG
+        if current is not runner.current:
+            return
+        if outcome is None:
+            if DEBUG: print("too large", type(runner.method).__name__, "%.3e" % (current.budget / floor), seconds)
+            runner.current, runner.step = None, (current.budget - self._least) / 3
+            runner.refusals += 1
+            return
+        if outcome.found is not None and not self.leaf.packing.fits(self.problem.choice(outcome.found)):
+            gain = self.problem.top - self.problem.cost(outcome.found) + self.problem.dust
+            self._unfit = max(self._unfit, gain)
+        self._pace(runner, current, outcome, floor)
+        current.in_hand = [node for node in current.in_hand if node is not job.node]
+        current.open = [n for n in current.open + outcome.children[::-1] if n.bound < current.budget]
+        nodes = current.open + current.in_hand
+        if self._raise(min([current.budget, *(node.bound for node in nodes)]), floor):
+            self._leader = runner
+        if DEBUG and (not nodes or current.nodes % 500 == 0 or DEBUG == "2" or outcome.found is not None): print(type(runner.method).__name__, "budget %.4e least %.4e most %.4e nodes %d open %d %.3fs" % (current.budget / floor, self._least / floor, self._most(floor) / floor, current.nodes, len(nodes), current.seconds))
+        if not nodes:  # so that the next pass takes about three times as long
+            growth = max(current.seconds, 0.02) / max(runner.last_seconds, 0.02)
+            runner.step *= min(2.0, max(0.5, math.log(3) / math.log(max(growth, 1.01))))
+            runner.current, runner.last_seconds = None, current.seconds
+            if current.budget >= self.problem.reach or self._unfit > floor:
+                runner.refusals += _MOST_REFUSALS + 1  # another pass would show no more
+
+    def _pace(self, runner: _Runner, current: _Pass, outcome: Outcome, floor: float) -> None:
+        """Cut a budget where the tree first branches, and where a pass takes too long."""
+        least = self._least
+        if len(outcome.children) > 1 and not runner.has_branched:
+            runner.has_branched, least = True, max(least, outcome.children[0].bound)
+            runner.step = min(runner.step, (self._most(floor) - least) / 8)
+        elif current.seconds > current.patience:
+            current.patience *= 2
+            runner.step = (current.budget - least) / 2
+        else:
+            least = current.budget
+        current.budget = min(current.budget, self._aim(least, runner.step, floor), self._most(floor))
+
+    def _raise(self, least: float, floor: float) -> bool:
+        before, top, goal = self.leaf.bound, self.problem.top, self.leaf.beyond(floor)
+        self.leaf.lower(max(goal if least >= top - goal else top - least, self._unfit))
+        return self.leaf.bound < before

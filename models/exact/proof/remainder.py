@@ -1,0 +1,105 @@
+"""What is still open in a leaf, in terms of what each choice loses against the LP bound.
+
+A placement gains `top` less its cost. The cost is the sum of its items' losses, plus the price of
+the room that it leaves idle, and no term of it is negative.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.exact.packing.leaf import Leaf
+from cachegap.models.exact.packing.prices import best_response
+from cachegap.models.exact.packing.core import open_options
+from cachegap.models.exact.proof.lists import Lists
+from cachegap.models.solution import NOT_CACHED
+
+_MOST_ITEMS = 2000
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """Items come by falling size. Clusters come by rising rate, and the last column is "out"."""
+
+    loss: Floats  # items by options; inf where an option is ruled out
+    size: Floats  # in whole numbers, as is the room, so that loads add up exactly
+    room: Floats
+    price: Floats
+    twin: Ints  # per cluster: the first with the same room and the same values
+    top: float
+    reach: float  # every placement that costs less has a counterpart here, at least as good
+    dust: float  # a placement counts as better when it costs this much less
+    items: Ints
+    clusters: Ints
+    rest: Ints  # the choice of all the other items
+
+    def choice(self, options: Ints) -> Ints:
+        choice = self.rest.copy()
+        choice[self.items] = np.append(self.clusters, NOT_CACHED)[options]
+        return choice
+
+    def cost(self, options: Ints) -> float:
+        """Infinite if they do not fit."""
+        idle = self.room - np.bincount(options, self.size, len(self.room) + 1)[:-1]
+        lost = self.loss[np.arange(len(options)), options].sum() + self.price @ idle
+        return float(lost) if (idle >= 0).all() else math.inf
+
+
+@dataclass(frozen=True)
+class Node:
+    """The placements that keep to the options of finite `loss`."""
+
+    loss: Floats
+    bound: float = 0.0  # none of them costs less, unless it is over the budget
+    start: Any = None  # what a method keeps from the node above
+
+    def split(self, item: int, first: Any, bound: float, start: Any = None) -> list["Node"]:
+        """One node with the item's `first` options, and one with its others."""
+        losses = self.loss.copy(), self.loss.copy()
+        losses[0][item, ~first] = losses[1][item, first] = np.inf
+        return [Node(loss, bound, start) for loss in losses]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Whatever costs less than the budget is in `children`, or no better than `found`."""
+
+    children: list[Node]
+    found: Ints | None = None
+
+
+class Method(Protocol):
+    def expand(self, node: Node, budget: float, lists: Lists) -> Outcome: ...
+
+
+def remainder_of(leaf: Leaf, floor: float) -> Remainder:
+    packing, prices = leaf.packing, leaf.prices
+    home, _, lead = best_response(packing.value, packing.size, prices.cluster)
+    gap = leaf.relaxed - floor
+    if len(lead) > _MOST_ITEMS:
+        gap = min(gap, float(np.partition(lead, _MOST_ITEMS)[_MOST_ITEMS]))
+    options = open_options(packing, prices, home, gap)
+    allowed = options.loss < gap
+    free = np.flatnonzero(allowed.sum(axis=1) > 1)
+    free = free[np.argsort(-packing.size[options.items[free]], kind="stable")]
+    items, clusters = options.items[free], packing.by_rate[leaf.on[packing.by_rate]][::-1]
+    home[items] = NOT_CACHED
+    size, room = packing.size[items], (packing.room - packing.load(home))[clusters]
+    room, price = np.minimum(room, size.sum() * (1 + 1e-12)), prices.cluster[clusters]
+    if size.sum() >= 2**50 or (size != np.floor(size)).any():  # this lets more fit, never less
+        grid = 2.0 ** (math.frexp(size.sum())[1] - 50)
+        size, room, price = np.floor(size / grid), room / grid, price * grid
+    room = np.floor(room)
+    value = packing.value[items][:, clusters]
+    profit = np.pad(value - np.outer(size, price), [(0, 0), (0, 1)])
+    profit[~allowed[free][:, [*clusters, -1]]] = -np.inf
+    best = profit.max(axis=1)
+    top = float(packing.value_of(home) - leaf.charge + best.sum() + price @ room)
+    loss = np.ascontiguousarray(best[:, None] - profit)
+    reach = top - (leaf.relaxed - gap) if gap < leaf.relaxed - floor else math.inf
+    keys = [(room[k], value[:, k].tobytes()) for k in range(len(room))]
+    twin, dust = np.array([keys.index(key) for key in keys]), min(1e-12 * prices.bound, 1e-10 * floor)
+    return Remainder(loss, size, room, price, twin, top, reach, dust, items, clusters, home)

@@ -1,0 +1,30 @@
+"""MULKNAP's heuristic: solve the pooled knapsack, then share out what it chose, cluster by cluster."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cachegap.models.arrays import Ints
+from cachegap.models.exact.proof.patterns import Patterns
+from cachegap.models.exact.proof.pooling import Narrowed
+
+
+def split(patterns: Patterns, narrowed: Narrowed, budget: float, rng: np.random.Generator) -> Ints | None:
+    """Small clusters are filled first, and with large items, since small ones fit anywhere."""
+    size, room, loss = patterns.size, patterns.room, patterns.loss.copy()
+    cached, out = narrowed.pooled.cached(), len(room)
+    loss[cached, out] = loss[~cached, :out] = np.inf
+    options, idle = np.full(len(size), out), float(room.sum() - size[cached].sum())
+    liking = budget * (size / (size.max(initial=0) + 1)) ** 2 * rng.uniform(0.5, 1, len(size))
+    for done, k in enumerate(np.argsort(room, kind="stable").tolist()):
+        known, found = np.where(np.arange(out) == k, np.inf, -np.inf), None
+        for allowed in (idle // (out - done), idle):
+            if found is None:
+                some = replace(patterns, loss=loss, idle=allowed).best(liking, known, 1e-3 * budget, 5000)[0]
+                found = some[0] if len(some) else None
+        if found is None:
+            return None
+        options[items := found[2 : 2 + found[1]]] = k
+        loss[items] = loss[:, k] = np.inf
+        idle -= room[k] - size[items].sum()
+    return options
