@@ -44,7 +44,7 @@ class Chain:
             return Outcome([], found)
         item, border = stuck
         first = np.arange(loss.shape[1]) <= (len(pooled.spare) - 1 if item in pooled.items else border)
-        children = Node(loss).split(item, first, max(node.bound, pooled.paid + least))
+        children = Node(loss, max(node.bound, pooled.paid + least)).split(item, first)
         return Outcome(children if first[pooled.home[item]] else children[::-1], found)
 
     def _stages(

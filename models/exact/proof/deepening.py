@@ -2,7 +2,7 @@
 
 A pass searches one method's whole tree for a placement under a budget. A small budget fixes most
 items, so the pass is quick. It ends in the optimum, or shows that nothing costs so little. The
-method that last raised that bound gets most of the time.
+method that raises that bound faster gets most of the time.
 """
 
 import math
@@ -24,6 +24,7 @@ METHODS: list[tuple[Callable[[Remainder], Method], float]] = [
 _LEAD = 6  # the leader's time, over the other's
 _FIRST_POINTS = 1_000_000  # for a node's lists; each time that is too few, it doubles
 _MOST_REFUSALS = 12
+_TICK = 0.02  # seconds; quicker passes all count as this
 DEBUG = __import__("os").environ.get("DBG")
 
 
@@ -46,6 +47,12 @@ class _Runner:
     charged: float = 0.0  # its seconds, of which those as the leader count for less
     refusals: int = 0
     has_branched: bool = False
+
+    def pace(self, least: float) -> float:
+        """How fast it promises to raise the bound."""
+        if self.current is None or self.current.budget <= least:
+            return self.step / max(self.last_seconds, _TICK)
+        return (self.current.budget - least) / max(self.last_seconds, self.current.seconds, _TICK)
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,6 @@ class Proof:
     def __init__(self, leaf: Leaf, floor: float, lists: Lists) -> None:
         self.leaf, self.problem = leaf, remainder_of(leaf, leaf.beyond(floor))
         self._unfit = -math.inf  # the gain of what fits only with sizes rounded down
-        self._leader: _Runner | None = None
         lists.allow(_FIRST_POINTS)
         with suppress(TooLarge):
             narrowed = narrow(self.problem, self.problem.loss, most := self._most(floor), lists)
@@ -113,7 +119,8 @@ class Proof:
     def settle(self, job: Job, outcome: Outcome | None, seconds: float, floor: float) -> None:
         """What the job found must have been offered already."""
         runner, current = job.runner, job.within
-        runner.charged += seconds / (_LEAD if runner is self._leader else 1)
+        leader = max(self._runners, key=lambda each: each.pace(self._least))
+        runner.charged += seconds / (_LEAD if runner is leader else 1)
         current.seconds += seconds
         current.nodes += 1  # DEBUG
         if current is not runner.current:
@@ -121,26 +128,25 @@ class Proof:
         if outcome is None:
             if DEBUG: print("too large", type(runner.method).__name__, "%.3e" % (current.budget / floor), seconds)
             runner.current, runner.step = None, (current.budget - self._least) / 3
-            runner.refusals += 1
+            runner.refusals, runner.last_seconds = runner.refusals + 1, max(seconds, runner.last_seconds)
             return
         if outcome.found is not None and not self.leaf.packing.fits(self.problem.choice(outcome.found)):
             gain = self.problem.top - self.problem.cost(outcome.found) + self.problem.dust
             self._unfit = max(self._unfit, gain)
-        self._pace(runner, current, outcome, floor)
+        self._cut(runner, current, outcome, floor)
         current.in_hand = [node for node in current.in_hand if node is not job.node]
         current.open = [n for n in current.open + outcome.children[::-1] if n.bound < current.budget]
         nodes = current.open + current.in_hand
-        if self._raise(min([current.budget, *(node.bound for node in nodes)]), floor):
-            self._leader = runner
+        self._raise(min([current.budget, *(node.bound for node in nodes)]), floor)
         if DEBUG and (not nodes or current.nodes % 500 == 0 or DEBUG == "2" or outcome.found is not None): print(type(runner.method).__name__, "budget %.4e least %.4e most %.4e nodes %d open %d %.3fs" % (current.budget / floor, self._least / floor, self._most(floor) / floor, current.nodes, len(nodes), current.seconds))
         if not nodes:  # so that the next pass takes about three times as long
-            growth = max(current.seconds, 0.02) / max(runner.last_seconds, 0.02)
+            growth = max(current.seconds, _TICK) / max(runner.last_seconds, _TICK)
             runner.step *= min(2.0, max(0.5, math.log(3) / math.log(max(growth, 1.01))))
             runner.current, runner.last_seconds = None, current.seconds
             if current.budget >= self.problem.reach or self._unfit > floor:
                 runner.refusals += _MOST_REFUSALS + 1  # another pass would show no more
 
-    def _pace(self, runner: _Runner, current: _Pass, outcome: Outcome, floor: float) -> None:
+    def _cut(self, runner: _Runner, current: _Pass, outcome: Outcome, floor: float) -> None:
         """Cut a budget where the tree first branches, and where a pass takes too long."""
         least = self._least
         if len(outcome.children) > 1 and not runner.has_branched:
@@ -153,7 +159,6 @@ class Proof:
             least = current.budget
         current.budget = min(current.budget, self._aim(least, runner.step, floor), self._most(floor))
 
-    def _raise(self, least: float, floor: float) -> bool:
-        before, top, goal = self.leaf.bound, self.problem.top, self.leaf.beyond(floor)
+    def _raise(self, least: float, floor: float) -> None:
+        top, goal = self.problem.top, self.leaf.beyond(floor)
         self.leaf.lower(max(goal if least >= top - goal else top - least, self._unfit))
-        return self.leaf.bound < before

@@ -126,7 +126,6 @@ def _search(
                         found[line, 2 + j] = held[j]
                     for j in range(depth):
                         found[line, 2 + fixed + j] = items[path[j] - 1]
-                    found[line, 2 + fixed + depth] = -1
                     need = need if every else worth + tolerance
                 t, is_new = path[depth], False
                 if t == free or earned[depth] + table[t, 1 + int(left[depth] / cell)] <= need:

@@ -5,12 +5,12 @@ the room that it leaves idle, and no term of it is negative.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.prices import best_response
 from cachegap.models.exact.packing.core import open_options
@@ -54,13 +54,13 @@ class Node:
 
     loss: Floats
     bound: float = 0.0  # none of them costs less, unless it is over the budget
-    start: Any = None  # what a method keeps from the node above
+    state: Any = None  # what a method keeps from the node above
 
-    def split(self, item: int, first: Any, bound: float, start: Any = None) -> list["Node"]:
+    def split(self, item: int, first: Bools) -> list["Node"]:
         """One node with the item's `first` options, and one with its others."""
         losses = self.loss.copy(), self.loss.copy()
         losses[0][item, ~first] = losses[1][item, first] = np.inf
-        return [Node(loss, bound, start) for loss in losses]
+        return [replace(self, loss=loss) for loss in losses]
 
 
 @dataclass(frozen=True)

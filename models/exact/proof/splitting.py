@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cachegap.models.arrays import Ints
+from cachegap.models.arrays import Bools, Ints
 from cachegap.models.exact.proof.patterns import Patterns
-from cachegap.models.exact.proof.pooling import Narrowed
 
 
-def split(patterns: Patterns, narrowed: Narrowed, budget: float, rng: np.random.Generator) -> Ints | None:
+def split(patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator) -> Ints | None:
     """Small clusters are filled first, and with large items, since small ones fit anywhere."""
     size, room, loss = patterns.size, patterns.room, patterns.loss.copy()
-    cached, out = narrowed.pooled.cached(), len(room)
+    out = len(room)
     loss[cached, out] = loss[~cached, :out] = np.inf
     options, idle = np.full(len(size), out), float(room.sum() - size[cached].sum())
     liking = budget * (size / (size.max(initial=0) + 1)) ** 2 * rng.uniform(0.5, 1, len(size))

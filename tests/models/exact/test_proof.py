@@ -12,7 +12,7 @@ from cachegap import Settings, check
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.problem import as_packing
 from cachegap.models.exact.packing.search import Search
-from cachegap.models.exact.proof import branch_price, deepening, descent
+from cachegap.models.exact.proof import branch_price, deepening, descent, master
 from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.pooling import narrow
@@ -40,7 +40,7 @@ def alone(request, monkeypatch):
     if request.param == "chain, branching":
         monkeypatch.setattr(descent, "_STEPS", 60)
     if request.param == "patterns priced":
-        monkeypatch.setattr(branch_price, "_MOST_LISTED", 1)
+        monkeypatch.setattr(master, "_MOST_LISTED", 1)
         monkeypatch.setattr(branch_price, "split", lambda *_: None)
     return deepening.METHODS[0][0]
 
@@ -99,7 +99,7 @@ def test_pricing_lists_every_cheap_pattern_and_bounds_the_cheapest(seeds):
         problem, *_, rng = small_problem(seed)
         count, room = len(problem.size), problem.room
         dual, idle = rng.normal(0.5, 1, count), rng.choice([0.1, 1]) * room.max()
-        patterns = Patterns(problem.loss, problem.size, room, problem.price, idle, count + 3)
+        patterns = Patterns(problem.loss, problem.size, room, problem.price, idle, count + 2)
         sets = np.array(list(itertools.product([False, True], repeat=count)))
         left = room - (sets @ problem.size)[:, None]
         cost = np.where(sets[:, :, None], problem.loss[:, :-1] - dual[:, None], 0).sum(axis=1)

@@ -1,0 +1,153 @@
+"""Column generation at one node of branch and price.
+
+The master LP gives each cluster one pattern, and each item one pattern or "out". Its duals on the
+items are multipliers u. For any u, sum u plus each cluster's cheapest pattern at the losses less u
+is a bound: the Lagrangian relaxation of the assignment constraints. Patterns are priced between
+the LP's duals and the best so far, which is Wentges's smoothing.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.proof.counts import MOST_COUNTS, Count
+from cachegap.models.exact.proof.patterns import Patterns
+from cachegap.models.exact.proof.simplex import Columns, Simplex
+import os
+E = lambda n, d: float(os.environ.get(n, d))
+
+_PENALTY = 100  # times the budget, on a column that the node rules out
+_ROUNDS = 25  # of pricing, before other work gets a turn
+_MOST_LISTED = int(E("LIST", 50_000))
+_SMOOTHING = 0.7
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a node takes from the one above. The rows are the items, the clusters and the counts."""
+
+    columns: Columns  # each row's slack, each count's surplus, and then patterns
+    basis: Ints
+    centre: Floats  # the best duals so far
+    counts: tuple[Count, ...] = ()
+    listed: bool = False  # the columns hold every pattern that can matter
+
+
+def first_start(items: int, clusters: int, most_items: int) -> Start:
+    rows = items + clusters + MOST_COUNTS
+    columns = np.zeros((rows + MOST_COUNTS, 2 + most_items), dtype=np.int16)
+    columns[:, 0] = np.append(np.arange(rows), np.arange(rows - MOST_COUNTS, rows))
+    columns[rows:, 1] = -1
+    return Start(columns, np.arange(rows), np.zeros(rows))
+
+
+@compiled("f8[::1](i2[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def _priced(columns: Columns, cost: Floats, dual: Floats, inside: Floats, least: Floats) -> Floats:
+    """Costs less multipliers. Lowers `least`, per row, to that of the columns that it heads."""
+    priced = cost.copy()
+    for at in range(len(columns)):
+        head = columns[at, 0]
+        if head < len(least):
+            priced[at] -= dual[head] if head < len(inside) else 0.0
+            for j in range(columns[at, 1]):
+                priced[at] -= inside[columns[at, 2 + j]]
+            least[head] = min(least[head], priced[at])
+    return priced
+
+
+@compiled("void(i2[:, ::1], f8[::1], f8[:, ::1])")
+def _spread(columns: Columns, weight: Floats, share: Floats) -> None:
+    """Add each column's weight to the options that it takes."""
+    for at in range(len(columns)):
+        k = columns[at, 0] - len(share)
+        if k < 0:
+            share[columns[at, 0], -1] += weight[at]
+        for j in range(columns[at, 1]):
+            share[columns[at, 2 + j], k] += weight[at]
+
+
+class Master:
+    def __init__(self, start: Start, patterns: Patterns, budget: float) -> None:
+        self.start, self._patterns, self._budget = start, patterns, budget
+        self._items, self._rows = len(patterns.size), len(start.centre)
+        counts = [*start.counts, *[Count()] * (MOST_COUNTS - len(start.counts))]
+        self._largest = np.array([count.largest for count in counts])
+        self._counted = np.arange(self._items)[:, None] < self._largest
+        self._limit = np.array([float(count.limit) for count in counts])
+        self._sign = np.array([1 if count.at_least else -1 for count in counts])
+        self._cost = patterns.costs(start.columns)
+        ruled_out = np.append(self._sign > 0, self._sign < 0)
+        self._cost[self._rows - MOST_COUNTS : self._rows + MOST_COUNTS][ruled_out] = np.inf
+        self._keep(self._cost < budget)
+        self.bound, self._least = -math.inf, np.zeros(0)
+        self.share = np.zeros(patterns.loss.shape)  # of each item in each option
+
+    def solve(self) -> bool:
+        """Returns whether more pricing would be in vain."""
+        start, items, budget = self.start, self._items, self._budget
+        columns, cost, centre = start.columns, self._cost, start.centre
+        simplex = Simplex(columns, start.basis, self._largest, self._limit)
+        smoothing, steps, settled = float(not start.listed), 3000, False
+        for _ in range(_ROUNDS):
+            dual = simplex.solve(columns, np.minimum(cost, _PENALTY * budget), 1e-9 * budget)
+            reached = dual[:-MOST_COUNTS].sum() + self._limit @ dual[-MOST_COUNTS:]
+            trial = dual + smoothing * (centre - dual)
+            trial[-MOST_COUNTS:] = np.maximum(trial[-MOST_COUNTS:] * self._sign, 0) * self._sign
+            least, new = np.zeros(self._rows - MOST_COUNTS), columns[:0]
+            least[items:] = np.inf
+            _priced(columns, cost, trial, inside := self._inside(trial), least)
+            if not start.listed:
+                new, least[items:] = self._patterns.best(inside, least[items:], 1e-7 * budget, steps)
+            bound = float(trial[:items].sum() + least.sum() + self._limit @ trial[-MOST_COUNTS:])
+            if bound > self.bound:
+                self.bound, centre, self._least = bound, trial, least
+            stuck = len(new) == 0 and not smoothing
+            if settled := (
+                self.bound >= budget
+                or start.listed
+                or reached - self.bound < 0.02 * (budget - self.bound)
+                or (stuck and steps > 100_000)
+            ):
+                break
+            steps *= 6 if stuck else 1
+            smoothing = _SMOOTHING if len(new) or smoothing == 1 else 0.0
+            columns, cost = np.concatenate([columns, new]), np.append(cost, self._patterns.costs(new))
+        basis, weight = simplex.solution()
+        _spread(columns[basis], weight * (cost[basis] < np.inf), self.share)
+        self.start, self._cost = replace(start, columns=columns, basis=basis, centre=centre), cost
+        return settled
+
+    def fix(self) -> Floats:
+        """The losses, without the options that reduced costs rule out. Lists patterns if it can."""
+        start, items, loss = self.start, self._items, self._patterns.loss.copy()
+        below, inside = self._least + (self._budget - self.bound), self._inside(start.centre)
+        if not start.listed:
+            listed = self._patterns.all(inside, below[items:], _MOST_LISTED)
+            if listed is not None:
+                self._cost[self._rows + MOST_COUNTS :] = np.inf  # they are in the list again
+                self._cost = np.append(self._cost, self._patterns.costs(listed))
+                start = self.start = replace(
+                    start, columns=np.concatenate([start.columns, listed]), listed=True
+                )
+        priced = _priced(start.columns, self._cost, start.centre, inside, self._least.copy())
+        live = priced < np.append(below, np.zeros(MOST_COUNTS))[start.columns[:, 0]]
+        loss[~live[:items], -1] = np.inf
+        if start.listed:
+            _spread(start.columns, live.astype(float), used := np.zeros(loss.shape))
+            loss[used == 0] = np.inf
+            self._keep(live)
+        return loss
+
+    def _inside(self, dual: Floats) -> Floats:
+        """What each item earns in a pattern: its own dual, and those of the counts that it is in."""
+        return np.asarray(dual[: self._items] + (self._counted * dual[-MOST_COUNTS:]).sum(axis=1))
+
+    def _keep(self, wanted: Bools) -> None:
+        """Only those columns, the slacks and the basis."""
+        wanted[: self._rows + MOST_COUNTS] = wanted[self.start.basis] = True
+        basis = wanted.cumsum()[self.start.basis] - 1
+        self.start = replace(self.start, columns=self.start.columns.compress(wanted, axis=0), basis=basis)
+        self._cost = self._cost[wanted]
