@@ -10,7 +10,7 @@ from cachegap.models.traits import Traits, has_equal_sizes
 
 
 @Traits(most_pairs=200_000_000, any_equal_sizes=True, exact=True)
-def exact(instance: Instance, settings: Settings, *, rounds: int = int(__import__("os").environ.get("R", 2))) -> Solution:
+def exact(instance: Instance, settings: Settings, *, rounds: int = 2) -> Solution:
     """`rounds` of the beam search come before the proof, and take half the time at most."""
     if has_equal_sizes(instance):
         return equal_sizes.solve(instance)

@@ -11,7 +11,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 from cachegap.models.exact.proof.counts import MOST_COUNTS, split_count
 from cachegap.models.exact.proof.lists import Lists
-from cachegap.models.exact.proof.master import Master, Start, first_start, E
+from cachegap.models.exact.proof.master import Master, Start, first_start
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.pooling import narrow
 from cachegap.models.exact.proof.remainder import Node, Outcome, Remainder
@@ -56,7 +56,9 @@ class BranchAndPrice:
             return Outcome([])
         bound = max(node.bound, pooled, master.bound)
         if not settled:
-            return Outcome([Node(patterns.loss, bound, replace(state, start=master.start, splits=1))])
+            return Outcome(
+                [Node(patterns.loss, bound, replace(state, start=master.start, splits=1))]
+            )
         loss, lags = master.fix(), budget - pooled > _POOLING_LAG * (budget - master.bound)
         state = _State(master.start, idle=patterns.idle if lags else state.idle)
         rounded = np.where(loss < np.inf, master.share, -1).argmax(axis=1)
@@ -84,8 +86,10 @@ class BranchAndPrice:
             item, last = divmod(int((doubt * size).argmax()), out)
             k = int(np.where(allowed[item], share[item], -1).argmax())
             if k < out:
-                twins = (problem.twin == problem.twin[k]) & (allowed[:, :out].T == allowed[:, k]).all(axis=1)
-                if twins.sum() > 1 or E("ONE", 0):  # if any twin could take the item, this one could
+                twins = (problem.twin == problem.twin[k]) & (
+                    allowed[:, k] == allowed[:, :out].T
+                ).all(axis=1)
+                if twins.sum() > 1:  # if any twin could take the item, this one could
                     children = node.split(item, np.arange(out + 1) == k)
                     children[1].loss[item, :out][twins] = np.inf
                     return children

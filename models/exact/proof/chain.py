@@ -16,6 +16,8 @@ from cachegap.models.exact.proof.lists import ORIGIN, Lists
 from cachegap.models.exact.proof.pooling import Pool, narrow, pool
 from cachegap.models.exact.proof.remainder import Node, Outcome, Remainder
 
+_DEAR = 0.1  # of the budget; an item that costs more to take in does not cross, but enters directly
+
 
 def _crossings(loss: Floats, base: Ints) -> Floats:
     """Items by borders. Those between an item's base and a cluster cost no more than its loss."""
@@ -34,7 +36,7 @@ class Chain:
     def expand(self, node: Node, budget: float, lists: Lists) -> Outcome:
         if (narrowed := narrow(self.problem, node.loss, budget, lists)) is None:
             return Outcome([])
-        pooled = pool(self.problem, loss := narrowed.loss, budget, lists, float(__import__("os").environ.get("DEAR", 0.1)) * budget)
+        pooled = pool(self.problem, loss := narrowed.loss, budget, lists, _DEAR * budget)
         built = self._stages(loss, pooled, budget - pooled.paid)
         if built is None:
             return Outcome([])
@@ -43,13 +45,13 @@ class Chain:
         if stuck is None:
             return Outcome([], found)
         item, border = stuck
-        first = np.arange(loss.shape[1]) <= (len(pooled.spare) - 1 if item in pooled.items else border)
+        first = np.arange(loss.shape[1]) <= (
+            len(pooled.spare) - 1 if item in pooled.items else border
+        )
         children = Node(loss, max(node.bound, pooled.paid + least)).split(item, first)
         return Outcome(children if first[pooled.home[item]] else children[::-1], found)
 
-    def _stages(
-        self, loss: Floats, pooled: Pool, budget: float
-    ) -> tuple[Stages, float] | None:
+    def _stages(self, loss: Floats, pooled: Pool, budget: float) -> tuple[Stages, float] | None:
         """The lists, from the last cluster back to the first, and the relaxation's least cost."""
         size, price, spare = self.problem.size, self.problem.price, pooled.spare
         crossings, stages = _crossings(loss, pooled.base), Stages()
@@ -67,7 +69,12 @@ class Chain:
             if len(steps := lists[own[-1]]) == 0:
                 return None
             stages.add(
-                OWN, k, own, pooled.items[moves][::-1], pooled.weight[moves][::-1], pooled.cost[moves][::-1]
+                OWN,
+                k,
+                own,
+                pooled.items[moves][::-1],
+                pooled.weight[moves][::-1],
+                pooled.cost[moves][::-1],
             )
             if k == 0:
                 break
@@ -75,7 +82,9 @@ class Chain:
             items = items[np.argsort(crossings[items, k - 1] / (size[items] + 1), kind="stable")]
             weight = np.where(pooled.base[items] >= k, 1, -1) * size[items]  # into cluster k - 1
             cost, low, high = crossings[items, k - 1], steps[0, 0], steps[-1, 0] + idle
-            flows = lists.exact_loads(weight, cost, low - spare[k], high - spare[k], budget - least[-1].min())
+            flows = lists.exact_loads(
+                weight, cost, low - spare[k], high - spare[k], budget - least[-1].min()
+            )
             stages.add(CROSSING, k - 1, flows, items, weight, cost)
             load, paid = lists[flows[-1]].T
             step = np.searchsorted(steps[:, 0], spare[k] + load, side="right") - 1

@@ -12,7 +12,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 
 MOST_COUNTS = 6  # the master LP has a row for each
-_GAP = float(__import__("os").environ.get("GAP", 0.35))  # between the sizes that a count divides, as a share of the larger
+_GAP = 0.2  # between the sizes that a count divides, as a share of the larger
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ METHODS: list[tuple[Callable[[Remainder], Method], float]] = [
 _LEAD = 6  # the leader's time, over the other's
 _FIRST_POINTS = 1_000_000  # for a node's lists; each time that is too few, it doubles
 _MOST_REFUSALS = 12
+_MOST_OPEN = 500  # nodes; past that the search is depth first, which takes no more memory
 _TICK = 0.02  # seconds; quicker passes all count as this
-DEBUG = __import__("os").environ.get("DBG")
 
 
 @dataclass(eq=False)
@@ -35,7 +35,6 @@ class _Pass:
     patience: float  # after these seconds, its step is halved
     in_hand: list[Node] = field(default_factory=list)
     seconds: float = 0.0
-    nodes: int = 0  # DEBUG
 
 
 @dataclass(eq=False)
@@ -84,7 +83,6 @@ class Proof:
             self._raise(most if narrowed is None else narrowed.bound, floor)
         gap = self._most(floor) - self._least
         self._runners = [_Runner(make(self.problem), share * gap) for make, share in METHODS]
-        if DEBUG: print("core", self.problem.loss.shape, "budget %.2e least %.2e" % (self._most(floor) / floor, self._least / floor), "unit", leaf.packing.value_unit[0] / floor)
 
     @property
     def _least(self) -> float:
@@ -122,23 +120,32 @@ class Proof:
         leader = max(self._runners, key=lambda each: each.pace(self._least))
         runner.charged += seconds / (_LEAD if runner is leader else 1)
         current.seconds += seconds
-        current.nodes += 1  # DEBUG
         if current is not runner.current:
             return
         if outcome is None:
-            if DEBUG: print("too large", type(runner.method).__name__, "%.3e" % (current.budget / floor), seconds)
             runner.current, runner.step = None, (current.budget - self._least) / 3
-            runner.refusals, runner.last_seconds = runner.refusals + 1, max(seconds, runner.last_seconds)
+            runner.refusals, runner.last_seconds = (
+                runner.refusals + 1,
+                max(seconds, runner.last_seconds),
+            )
             return
-        if outcome.found is not None and not self.leaf.packing.fits(self.problem.choice(outcome.found)):
+        if outcome.found is not None and not self.leaf.packing.fits(
+            self.problem.choice(outcome.found)
+        ):
             gain = self.problem.top - self.problem.cost(outcome.found) + self.problem.dust
             self._unfit = max(self._unfit, gain)
         self._cut(runner, current, outcome, floor)
         current.in_hand = [node for node in current.in_hand if node is not job.node]
-        current.open = [n for n in current.open + outcome.children[::-1] if n.bound < current.budget]
+        current.open = [
+            n for n in current.open + outcome.children[::-1] if n.bound < current.budget
+        ]
+        if not outcome.children and 0 < len(current.open) < _MOST_OPEN:
+            # A dive has ended, and the next starts from the node that holds the bound down.
+            top, beyond = self.problem.top, self.leaf.beyond
+            lowest = max(current.open[::-1], key=lambda node: beyond(top - node.bound))
+            current.open = [*(node for node in current.open if node is not lowest), lowest]
         nodes = current.open + current.in_hand
         self._raise(min([current.budget, *(node.bound for node in nodes)]), floor)
-        if DEBUG and (not nodes or current.nodes % 500 == 0 or DEBUG == "2" or outcome.found is not None): print(type(runner.method).__name__, "budget %.4e least %.4e most %.4e nodes %d open %d %.3fs" % (current.budget / floor, self._least / floor, self._most(floor) / floor, current.nodes, len(nodes), current.seconds))
         if not nodes:  # so that the next pass takes about three times as long
             growth = max(current.seconds, _TICK) / max(runner.last_seconds, _TICK)
             runner.step *= min(2.0, max(0.5, math.log(3) / math.log(max(growth, 1.01))))
@@ -157,7 +164,9 @@ class Proof:
             runner.step = (current.budget - least) / 2
         else:
             least = current.budget
-        current.budget = min(current.budget, self._aim(least, runner.step, floor), self._most(floor))
+        current.budget = min(
+            current.budget, self._aim(least, runner.step, floor), self._most(floor)
+        )
 
     def _raise(self, least: float, floor: float) -> None:
         top, goal = self.problem.top, self.leaf.beyond(floor)

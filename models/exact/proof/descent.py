@@ -9,7 +9,7 @@ from cachegap.models.exact.proof.remainder import Remainder
 
 # A stage decides an item's move in or out, the net load over a border, or one item's crossing.
 OWN, BORDER, CROSSING = range(3)
-_STEPS = int(float(__import__("os").environ.get("ST", 2e6)))
+_STEPS = 2_000_000  # and then the node is split
 
 
 class Stages:
@@ -19,8 +19,12 @@ class Stages:
         self.facts: list[Ints] = []  # kind, cluster, item, and its list's start and end
         self.moves: list[Floats] = []  # weight and cost
 
-    def add(self, kind: int, cluster: int, spans: Ints, items: Ints, weight: Floats, cost: Floats) -> None:
-        self.facts.append(np.column_stack([np.full((len(items), 2), (kind, cluster)), items, spans[:-1]]))
+    def add(
+        self, kind: int, cluster: int, spans: Ints, items: Ints, weight: Floats, cost: Floats
+    ) -> None:
+        self.facts.append(
+            np.column_stack([np.full((len(items), 2), (kind, cluster)), items, spans[:-1]])
+        )
         self.moves.append(np.column_stack([weight, cost]))
 
     def add_border(self, cluster: int, span: tuple[int, int]) -> None:
@@ -147,12 +151,22 @@ def descend(
     problem: Remainder, loss: Floats, pooled: Pool, stages: Stages, budget: float
 ) -> tuple[Ints | None, tuple[int, int] | None]:
     """The best placement found and, if work ran out, the item and border that clashed most."""
-    facts, moves = np.concatenate(stages.facts)[::-1].copy(), np.concatenate(stages.moves)[::-1].copy()
+    facts, moves = (
+        np.concatenate(stages.facts)[::-1].copy(),
+        np.concatenate(stages.moves)[::-1].copy(),
+    )
     best, clashes = np.full(len(loss), -1), np.zeros(len(facts), dtype=np.int64)
     # With no move to branch on, it runs to the end.
     steps = _STEPS if (facts[:, 0] != BORDER).any() else 2**62
     finished = _descend(
-        *(pooled.lists.points, facts, moves, loss, np.where(pooled.direct, pooled.home, pooled.base), pooled.home),
+        *(
+            pooled.lists.points,
+            facts,
+            moves,
+            loss,
+            np.where(pooled.direct, pooled.home, pooled.base),
+            pooled.home,
+        ),
         *(problem.size, problem.room, pooled.spare, problem.price, pooled.paid),
         *(budget, problem.dust, steps, best, clashes),
     )

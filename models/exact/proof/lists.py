@@ -16,7 +16,9 @@ class TooLarge(Exception):
     """A node needs more points than there is room for."""
 
 
-@compiled("i8(f8[:,::1], i8, i8, f8[::1], f8[::1], f8, f8, i8[:,::1], f8, f8, i8[:,::1], f8[:,::1])")
+@compiled(
+    "i8(f8[:,::1], i8, i8, f8[::1], f8[::1], f8, f8, i8[:,::1], f8, f8, i8[:,::1], f8[:,::1])"
+)
 def _staircases(
     points: Floats,
     start: int,
@@ -142,7 +144,9 @@ class Lists:
         self._reach(_staircases(self.points, *self.put(first), *facts, span, least))
         return span, least
 
-    def exact_loads(self, weight: Floats, cost: Floats, low: float, high: float, budget: float) -> Ints:
+    def exact_loads(
+        self, weight: Floats, cost: Floats, low: float, high: float, budget: float
+    ) -> Ints:
         """The least cost of each load that the later moves could bring between `low` and `high`."""
         each = np.where(cost < budget, cost / (np.abs(weight) + 1), 1e100)
         rate = np.where(np.column_stack([weight > 0, weight < 0]), each[:, None], 1e100)

@@ -16,12 +16,10 @@ from cachegap.models.exact.packing.compiled import compiled
 from cachegap.models.exact.proof.counts import MOST_COUNTS, Count
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.simplex import Columns, Simplex
-import os
-E = lambda n, d: float(os.environ.get(n, d))
 
 _PENALTY = 100  # times the budget, on a column that the node rules out
 _ROUNDS = 25  # of pricing, before other work gets a turn
-_MOST_LISTED = int(E("LIST", 50_000))
+_MOST_LISTED = 50_000
 _SMOOTHING = 0.7
 
 
@@ -100,7 +98,9 @@ class Master:
             least[items:] = np.inf
             _priced(columns, cost, trial, inside := self._inside(trial), least)
             if not start.listed:
-                new, least[items:] = self._patterns.best(inside, least[items:], 1e-7 * budget, steps)
+                new, least[items:] = self._patterns.best(
+                    inside, least[items:], 1e-7 * budget, steps
+                )
             bound = float(trial[:items].sum() + least.sum() + self._limit @ trial[-MOST_COUNTS:])
             if bound > self.bound:
                 self.bound, centre, self._least = bound, trial, least
@@ -114,7 +114,10 @@ class Master:
                 break
             steps *= 6 if stuck else 1
             smoothing = _SMOOTHING if len(new) or smoothing == 1 else 0.0
-            columns, cost = np.concatenate([columns, new]), np.append(cost, self._patterns.costs(new))
+            columns, cost = (
+                np.concatenate([columns, new]),
+                np.append(cost, self._patterns.costs(new)),
+            )
         basis, weight = simplex.solution()
         _spread(columns[basis], weight * (cost[basis] < np.inf), self.share)
         self.start, self._cost = replace(start, columns=columns, basis=basis, centre=centre), cost
@@ -149,5 +152,7 @@ class Master:
         """Only those columns, the slacks and the basis."""
         wanted[: self._rows + MOST_COUNTS] = wanted[self.start.basis] = True
         basis = wanted.cumsum()[self.start.basis] - 1
-        self.start = replace(self.start, columns=self.start.columns.compress(wanted, axis=0), basis=basis)
+        self.start = replace(
+            self.start, columns=self.start.columns.compress(wanted, axis=0), basis=basis
+        )
         self._cost = self._cost[wanted]

@@ -57,9 +57,7 @@ def _tabulate(
     return table
 
 
-@compiled(
-    "i8(f8[:,::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1], f8, i8, b1, i2[:,::1])"
-)
+@compiled("i8(f8[:,::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1], f8, i8, b1, i2[:,::1])")
 def _search(
     loss: Floats,
     dual: Floats,
@@ -76,7 +74,11 @@ def _search(
     count, written = len(size), 0
     profit, options = np.empty(count), np.zeros(count, dtype=np.int64)
     items, held = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    path, left, earned = np.empty(count + 2, dtype=np.int64), np.empty(count + 2), np.empty(count + 2)
+    path, left, earned = (
+        np.empty(count + 2, dtype=np.int64),
+        np.empty(count + 2),
+        np.empty(count + 2),
+    )
     for i in range(count):
         for each in loss[i]:
             options[i] += each < np.inf
@@ -185,11 +187,15 @@ class Patterns:
         """Infinite for a column that the node rules out."""
         return _costs(columns, self.loss, self.size, self.room, self.price, self.idle)
 
-    def best(self, dual: Floats, known: Floats, tolerance: float, steps: int) -> tuple[Columns, Floats]:
+    def best(
+        self, dual: Floats, known: Floats, tolerance: float, steps: int
+    ) -> tuple[Columns, Floats]:
         """Some that cost less than `known` at these multipliers, and a bound for each cluster."""
         found, least = np.empty((_KEPT * len(known), self.width), dtype=np.int16), known.copy()
         facts = self.size, self.room, self.price, self.idle
-        return found[: _search(self.loss, dual, *facts, least, tolerance, steps, False, found)], least
+        return found[
+            : _search(self.loss, dual, *facts, least, tolerance, steps, False, found)
+        ], least
 
     def all(self, dual: Floats, below: Floats, most: int) -> Columns | None:
         """Every one that costs less than `below`, or None if they are too many."""

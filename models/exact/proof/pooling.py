@@ -74,13 +74,17 @@ class Pool:
         return self.lists.staircases(first, weight, cost, price, budget, before)
 
 
-def pool(problem: Remainder, loss: Floats, budget: float, lists: Lists, dear: float = np.inf) -> Pool:
+def pool(
+    problem: Remainder, loss: Floats, budget: float, lists: Lists, dear: float = np.inf
+) -> Pool:
     """Starts `lists` anew. An item is direct if taking it in costs more than `dear`."""
     lists.used = 0
     clusters, base, home = len(problem.room), loss[:, :-1].argmin(axis=1), loss.argmin(axis=1)
     inside, outside = loss[:, :-1].min(axis=1), loss[:, -1]
     direct = inside - outside > dear
-    movable = (direct[:, None] | (base[:, None] == np.arange(clusters))) & (outside < np.inf)[:, None]
+    movable = (direct[:, None] | (base[:, None] == np.arange(clusters))) & (outside < np.inf)[
+        :, None
+    ]
     items, cluster = np.nonzero(movable & (loss[:, :-1] < np.inf))
     cost = np.abs(loss[items, cluster] - outside[items])
     order = np.lexsort((cost / (problem.size[items] + 1), cluster))

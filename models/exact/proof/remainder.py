@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.prices import best_response
-from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.solution import NOT_CACHED
 
@@ -101,5 +101,8 @@ def remainder_of(leaf: Leaf, floor: float) -> Remainder:
     loss = np.ascontiguousarray(best[:, None] - profit)
     reach = top - (leaf.relaxed - gap) if gap < leaf.relaxed - floor else math.inf
     keys = [(room[k], value[:, k].tobytes()) for k in range(len(room))]
-    twin, dust = np.array([keys.index(key) for key in keys]), min(1e-12 * prices.bound, 1e-10 * floor)
+    twin, dust = (
+        np.array([keys.index(key) for key in keys]),
+        min(1e-12 * prices.bound, 1e-10 * floor),
+    )
     return Remainder(loss, size, room, price, twin, top, reach, dust, items, clusters, home)

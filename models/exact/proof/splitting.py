@@ -8,7 +8,9 @@ from cachegap.models.arrays import Bools, Ints
 from cachegap.models.exact.proof.patterns import Patterns
 
 
-def split(patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator) -> Ints | None:
+def split(
+    patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator
+) -> Ints | None:
     """Small clusters are filled first, and with large items, since small ones fit anywhere."""
     size, room, loss = patterns.size, patterns.room, patterns.loss.copy()
     out = len(room)
@@ -19,7 +21,9 @@ def split(patterns: Patterns, cached: Bools, budget: float, rng: np.random.Gener
         known, found = np.where(np.arange(out) == k, np.inf, -np.inf), None
         for allowed in (idle // (out - done), idle):
             if found is None:
-                some = replace(patterns, loss=loss, idle=allowed).best(liking, known, 1e-3 * budget, 5000)[0]
+                some = replace(patterns, loss=loss, idle=allowed).best(
+                    liking, known, 1e-3 * budget, 5000
+                )[0]
                 found = some[0] if len(some) else None
         if found is None:
             return None

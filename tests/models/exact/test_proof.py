@@ -53,7 +53,11 @@ def small_problem(seed):
     size = np.sort(rng.integers(1, scale, count))[::-1] * 1.0
     room = rng.integers(0, 1.5 * size.sum() / clusters + 1, clusters) * 1.0
     price = rng.choice([0, 1, 2, 5], clusters) / scale
-    loss = rng.random((count, clusters + 1)) if seed % 2 else rng.integers(0, 3, (count, clusters + 1)) / 2
+    loss = (
+        rng.random((count, clusters + 1))
+        if seed % 2
+        else rng.integers(0, 3, (count, clusters + 1)) / 2
+    )
     loss[:, :-1][rng.random((count, clusters)) < 0.2] = np.inf
     twin = np.arange(clusters)
     if clusters > 1 and seed % 3 == 0:
@@ -105,7 +109,9 @@ def test_pricing_lists_every_cheap_pattern_and_bounds_the_cheapest(seeds):
         cost = np.where(sets[:, :, None], problem.loss[:, :-1] - dual[:, None], 0).sum(axis=1)
         cost = np.where((left >= 0) & (left <= idle), cost + left * problem.price, np.inf)
         unknown = np.full(len(room), np.inf)
-        assert patterns.best(dual, unknown, 1e-9, 10**5)[1] == pytest.approx(cost.min(axis=0), abs=1e-8)
+        assert patterns.best(dual, unknown, 1e-9, 10**5)[1] == pytest.approx(
+            cost.min(axis=0), abs=1e-8
+        )
         assert (patterns.best(dual, unknown, 1e-9, 2)[1] <= cost.min(axis=0) + 1e-12).all()
         below = np.minimum(cost.min(axis=0), 9) + 0.777
         listed = [(c[0] - count, sorted(c[2 : 2 + c[1]])) for c in patterns.all(dual, below, 2000)]
@@ -135,7 +141,10 @@ def many_clusters(seed):
         items = int(count * rng.uniform(1.2, 2)) + 3
         return drawn(count, items, CLASSES[rng.integers(4)], seed, twins=seed % 4 == 1)
     name = ["rings", "svc", "correlated"][rng.integers(3)]
-    keys = {"small_cells__per_cluster": [1] * count, "small_cells__fixed_w": float(rng.choice([0, 6.8]))}
+    keys = {
+        "small_cells__per_cluster": [1] * count,
+        "small_cells__fixed_w": float(rng.choice([0, 6.8])),
+    }
     videos, share = max(4, count // 3), float(rng.uniform(0.3, 0.8))
     return family(name, seed, clusters=count, catalogue__videos=videos, cache_share=share, **keys)
 
@@ -146,7 +155,10 @@ def test_up_to_thirty_clusters_agree_with_scip(seeds):
     counts, seeds = Counter(), seeds[: len(seeds) // 10]
     for seed in seeds:
         instance, limit = many_clusters(seed), Settings(time_limit=2 if len(seeds) > 15 else 0.7)
-        ours, theirs = exact(instance, limit, rounds=seed % 3), milp(instance, limit, backend="scip")
+        ours, theirs = (
+            exact(instance, limit, rounds=seed % 3),
+            milp(instance, limit, backend="scip"),
+        )
         for name, one, other in (("exact", ours, theirs), ("SCIP", theirs, ours)):
             score = check(instance, other)
             assert one.gain_bound >= score.gain - 0.05 * slack(score), seed
@@ -177,4 +189,8 @@ def test_no_answer_is_against_a_published_multiple_knapsack_optimum():
     for instance, share in published(outside("multiple-knapsack")):
         solution = exact(instance, Settings(time_limit=2))
         held = instance.demand[solution.cluster >= 0].sum()
-        assert held - 1e-12 <= share <= held * solution.gain_bound / check(instance, solution).gain + 1e-12
+        assert (
+            held - 1e-12
+            <= share
+            <= held * solution.gain_bound / check(instance, solution).gain + 1e-12
+        )
