@@ -56,9 +56,8 @@ class BranchAndPrice:
             return Outcome([])
         bound = max(node.bound, pooled, master.bound)
         if not settled:
-            return Outcome(
-                [Node(patterns.loss, bound, replace(state, start=master.start, splits=1))]
-            )
+            state = replace(state, start=master.start, splits=1)
+            return Outcome([Node(patterns.loss, bound, state)])
         loss, lags = master.fix(), budget - pooled > _POOLING_LAG * (budget - master.bound)
         state = _State(master.start, idle=patterns.idle if lags else state.idle)
         rounded = np.where(loss < np.inf, master.share, -1).argmax(axis=1)
@@ -86,9 +85,8 @@ class BranchAndPrice:
             item, last = divmod(int((doubt * size).argmax()), out)
             k = int(np.where(allowed[item], share[item], -1).argmax())
             if k < out:
-                twins = (problem.twin == problem.twin[k]) & (
-                    allowed[:, k] == allowed[:, :out].T
-                ).all(axis=1)
+                alike = (allowed[:, k] == allowed[:, :out].T).all(axis=1)
+                twins = alike & (problem.twin == problem.twin[k])
                 if twins.sum() > 1:  # if any twin could take the item, this one could
                     children = node.split(item, np.arange(out + 1) == k)
                     children[1].loss[item, :out][twins] = np.inf

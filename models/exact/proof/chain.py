@@ -16,7 +16,7 @@ from cachegap.models.exact.proof.lists import ORIGIN, Lists
 from cachegap.models.exact.proof.pooling import Pool, narrow, pool
 from cachegap.models.exact.proof.remainder import Node, Outcome, Remainder
 
-_DEAR = 0.1  # of the budget; an item that costs more to take in does not cross, but enters directly
+_DEAR = 0.01  # of the budget; an item that costs more to take in enters directly, with no crossing
 
 
 def _crossings(loss: Floats, base: Ints) -> Floats:
@@ -45,9 +45,8 @@ class Chain:
         if stuck is None:
             return Outcome([], found)
         item, border = stuck
-        first = np.arange(loss.shape[1]) <= (
-            len(pooled.spare) - 1 if item in pooled.items else border
-        )
+        last = len(pooled.spare) - 1 if item in pooled.items else border
+        first = np.arange(loss.shape[1]) <= last
         children = Node(loss, max(node.bound, pooled.paid + least)).split(item, first)
         return Outcome(children if first[pooled.home[item]] else children[::-1], found)
 
@@ -68,14 +67,8 @@ class Chain:
             )
             if len(steps := lists[own[-1]]) == 0:
                 return None
-            stages.add(
-                OWN,
-                k,
-                own,
-                pooled.items[moves][::-1],
-                pooled.weight[moves][::-1],
-                pooled.cost[moves][::-1],
-            )
+            back = np.arange(moves.start, moves.stop)[::-1]
+            stages.add(OWN, k, own, pooled.items[back], pooled.weight[back], pooled.cost[back])
             if k == 0:
                 break
             items = np.flatnonzero((crossings[:, k - 1] < np.inf) & ~pooled.direct)

@@ -24,10 +24,8 @@ class _Crew:
         self._search, self._clock = search, clock
         self._proofs: dict[Leaf, Proof] = {}
         self._lock = threading.Lock()
-        self._busy, self._owed = (
-            0,
-            -0.002,
-        )  # jobs in hand, and seconds that are due to neighbourhoods
+        self._busy = 0  # jobs in hand
+        self._owed = -0.002  # seconds that are due to neighbourhoods
 
     def work(self, rng: np.random.Generator) -> None:
         lists = Lists()

@@ -124,21 +124,16 @@ class Proof:
             return
         if outcome is None:
             runner.current, runner.step = None, (current.budget - self._least) / 3
-            runner.refusals, runner.last_seconds = (
-                runner.refusals + 1,
-                max(seconds, runner.last_seconds),
-            )
+            runner.refusals += 1
+            runner.last_seconds = max(seconds, runner.last_seconds)
             return
-        if outcome.found is not None and not self.leaf.packing.fits(
-            self.problem.choice(outcome.found)
-        ):
-            gain = self.problem.top - self.problem.cost(outcome.found) + self.problem.dust
-            self._unfit = max(self._unfit, gain)
+        problem, found = self.problem, outcome.found
+        if found is not None and not self.leaf.packing.fits(problem.choice(found)):
+            self._unfit = max(self._unfit, problem.top - problem.cost(found) + problem.dust)
         self._cut(runner, current, outcome, floor)
         current.in_hand = [node for node in current.in_hand if node is not job.node]
-        current.open = [
-            n for n in current.open + outcome.children[::-1] if n.bound < current.budget
-        ]
+        current.open += outcome.children[::-1]
+        current.open = [node for node in current.open if node.bound < current.budget]
         if not outcome.children and 0 < len(current.open) < _MOST_OPEN:
             # A dive has ended, and the next starts from the node that holds the bound down.
             top, beyond = self.problem.top, self.leaf.beyond
@@ -164,9 +159,8 @@ class Proof:
             runner.step = (current.budget - least) / 2
         else:
             least = current.budget
-        current.budget = min(
-            current.budget, self._aim(least, runner.step, floor), self._most(floor)
-        )
+        aim = self._aim(least, runner.step, floor)
+        current.budget = min(current.budget, aim, self._most(floor))
 
     def _raise(self, least: float, floor: float) -> None:
         top, goal = self.problem.top, self.leaf.beyond(floor)

@@ -151,22 +151,14 @@ def descend(
     problem: Remainder, loss: Floats, pooled: Pool, stages: Stages, budget: float
 ) -> tuple[Ints | None, tuple[int, int] | None]:
     """The best placement found and, if work ran out, the item and border that clashed most."""
-    facts, moves = (
-        np.concatenate(stages.facts)[::-1].copy(),
-        np.concatenate(stages.moves)[::-1].copy(),
-    )
+    facts = np.concatenate(stages.facts)[::-1].copy()
+    moves = np.concatenate(stages.moves)[::-1].copy()
     best, clashes = np.full(len(loss), -1), np.zeros(len(facts), dtype=np.int64)
     # With no move to branch on, it runs to the end.
     steps = _STEPS if (facts[:, 0] != BORDER).any() else 2**62
+    base = np.where(pooled.direct, pooled.home, pooled.base)
     finished = _descend(
-        *(
-            pooled.lists.points,
-            facts,
-            moves,
-            loss,
-            np.where(pooled.direct, pooled.home, pooled.base),
-            pooled.home,
-        ),
+        *(pooled.lists.points, facts, moves, loss, base, pooled.home),
         *(problem.size, problem.room, pooled.spare, problem.price, pooled.paid),
         *(budget, problem.dust, steps, best, clashes),
     )

@@ -1,6 +1,6 @@
 """Lists of (load, cost), sorted by load, that a dynamic programme makes one move at a time.
 
-They lie end to end in one array, which a thread reuses, since fresh memory costs more than filling it.
+They lie end to end in one array, which a thread reuses, since fresh memory is slow to fill.
 """
 
 import numpy as np
@@ -140,8 +140,12 @@ class Lists:
         """
         weight, cost = np.append(0.0, weight), np.append(np.inf, cost)  # a stage that only prunes
         span, least = np.empty((len(cost), 2), dtype=np.int64), np.full((len(cost), 2), np.inf)
-        facts = weight, cost, price, budget, *(others or (span[:0], 0.0, 0.0))
-        self._reach(_staircases(self.points, *self.put(first), *facts, span, least))
+        (start, end), (other, room, idle) = self.put(first), others or (span[:0], 0.0, 0.0)
+        self._reach(
+            _staircases(
+                self.points, start, end, weight, cost, price, budget, other, room, idle, span, least
+            )
+        )
         return span, least
 
     def exact_loads(
@@ -152,6 +156,8 @@ class Lists:
         rate = np.where(np.column_stack([weight > 0, weight < 0]), each[:, None], 1e100)
         later = np.minimum.accumulate(np.vstack([rate, [1e100, 1e100]])[::-1])[::-1][1:].copy()
         span = np.empty((len(cost) + 1, 2), dtype=np.int64)
-        facts = weight, cost, later, low, high, budget
-        self._reach(_exact_loads(self.points, *self.put(ORIGIN), *facts, span))
+        start, end = self.put(ORIGIN)
+        self._reach(
+            _exact_loads(self.points, start, end, weight, cost, later, low, high, budget, span)
+        )
         return span

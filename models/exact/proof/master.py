@@ -114,10 +114,8 @@ class Master:
                 break
             steps *= 6 if stuck else 1
             smoothing = _SMOOTHING if len(new) or smoothing == 1 else 0.0
-            columns, cost = (
-                np.concatenate([columns, new]),
-                np.append(cost, self._patterns.costs(new)),
-            )
+            columns = np.concatenate([columns, new])
+            cost = np.append(cost, self._patterns.costs(new))
         basis, weight = simplex.solution()
         _spread(columns[basis], weight * (cost[basis] < np.inf), self.share)
         self.start, self._cost = replace(start, columns=columns, basis=basis, centre=centre), cost
@@ -145,7 +143,7 @@ class Master:
         return loss
 
     def _inside(self, dual: Floats) -> Floats:
-        """What each item earns in a pattern: its own dual, and those of the counts that it is in."""
+        """What each item earns in a pattern: its own dual, and those of its counts."""
         return np.asarray(dual[: self._items] + (self._counted * dual[-MOST_COUNTS:]).sum(axis=1))
 
     def _keep(self, wanted: Bools) -> None:

@@ -74,11 +74,8 @@ def _search(
     count, written = len(size), 0
     profit, options = np.empty(count), np.zeros(count, dtype=np.int64)
     items, held = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    path, left, earned = (
-        np.empty(count + 2, dtype=np.int64),
-        np.empty(count + 2),
-        np.empty(count + 2),
-    )
+    path = np.empty(count + 2, dtype=np.int64)
+    left, earned = np.empty(count + 2), np.empty(count + 2)
     for i in range(count):
         for each in loss[i]:
             options[i] += each < np.inf

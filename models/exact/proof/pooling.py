@@ -82,10 +82,8 @@ def pool(
     clusters, base, home = len(problem.room), loss[:, :-1].argmin(axis=1), loss.argmin(axis=1)
     inside, outside = loss[:, :-1].min(axis=1), loss[:, -1]
     direct = inside - outside > dear
-    movable = (direct[:, None] | (base[:, None] == np.arange(clusters))) & (outside < np.inf)[
-        :, None
-    ]
-    items, cluster = np.nonzero(movable & (loss[:, :-1] < np.inf))
+    target = direct[:, None] | (base[:, None] == np.arange(clusters))
+    items, cluster = np.nonzero(target & (outside[:, None] < np.inf) & (loss[:, :-1] < np.inf))
     cost = np.abs(loss[items, cluster] - outside[items])
     order = np.lexsort((cost / (problem.size[items] + 1), cluster))
     items, cluster, cost = items[order], cluster[order], cost[order]

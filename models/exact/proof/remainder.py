@@ -101,8 +101,6 @@ def remainder_of(leaf: Leaf, floor: float) -> Remainder:
     loss = np.ascontiguousarray(best[:, None] - profit)
     reach = top - (leaf.relaxed - gap) if gap < leaf.relaxed - floor else math.inf
     keys = [(room[k], value[:, k].tobytes()) for k in range(len(room))]
-    twin, dust = (
-        np.array([keys.index(key) for key in keys]),
-        min(1e-12 * prices.bound, 1e-10 * floor),
-    )
+    twin = np.array([keys.index(key) for key in keys])
+    dust = min(1e-12 * prices.bound, 1e-10 * floor)
     return Remainder(loss, size, room, price, twin, top, reach, dust, items, clusters, home)

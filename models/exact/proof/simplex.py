@@ -63,7 +63,7 @@ def _pivot(inverse: Floats, direction: Floats, leaving: int) -> None:
 def _invert(
     columns: Columns, wanted: Ints, local: Ints, largest: Ints, basis: Ints, inverse: Floats
 ) -> None:
-    """From the slacks' basis to the wanted one, with a surplus where a count's slack falls short."""
+    """From the slacks' basis to the wanted one, with a surplus where a slack is negative."""
     direction, taken = np.empty(len(basis)), np.zeros(len(basis), dtype=np.int64)
     for column in wanted:
         if column < len(local) + len(largest) and local[columns[column, 0]] >= 0:

@@ -1,4 +1,4 @@
-"""MULKNAP's heuristic: solve the pooled knapsack, then share out what it chose, cluster by cluster."""
+"""MULKNAP's heuristic: share out what the pooled knapsack chose, cluster by cluster."""
 
 from dataclasses import replace
 
@@ -21,9 +21,8 @@ def split(
         known, found = np.where(np.arange(out) == k, np.inf, -np.inf), None
         for allowed in (idle // (out - done), idle):
             if found is None:
-                some = replace(patterns, loss=loss, idle=allowed).best(
-                    liking, known, 1e-3 * budget, 5000
-                )[0]
+                left = replace(patterns, loss=loss, idle=allowed)
+                some, _ = left.best(liking, known, 1e-3 * budget, 5000)
                 found = some[0] if len(some) else None
         if found is None:
             return None
