@@ -5,7 +5,6 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from cachegap.models.arrays import Floats
 from cachegap.models.clock import Clock
 from cachegap.models.milp.program import RELATIVE_GAP, TOLERANCE, Answer, Program, Report
 from cachegap.models.solution import Settings
@@ -18,13 +17,7 @@ def reset_threads() -> None:
     highspy.Highs.resetGlobalScheduler(True)
 
 
-def run(
-    program: Program,
-    settings: Settings,
-    clock: Clock,
-    report: Report | None = None,
-    start: Floats | None = None,
-) -> Answer:
+def run(program: Program, settings: Settings, clock: Clock, report: Report) -> Answer:
     highs = highspy.Highs()
     options: dict[str, float] = {
         "output_flag": False,
@@ -38,18 +31,14 @@ def run(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.passModel(_as_lp(program))
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    if report is not None:
-        highs.cbMipImprovingSolution.subscribe(
-            lambda event: report(Answer(np.array(event.data_out.mip_solution)))
-        )
-        highs.cbMipInterrupt.subscribe(  # so that there is a bound even if it overruns
-            lambda event: report(Answer(bound=event.data_out.mip_dual_bound))
-        )
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: report(Answer(np.array(event.data_out.mip_solution)))
+    )
+    highs.cbMipInterrupt.subscribe(  # so that there is a bound even if it overruns
+        lambda event: report(Answer(bound=event.data_out.mip_dual_bound))
+    )
     highs.setOptionValue("time_limit", clock.left)
-    if report is not None:
-        report(Answer())
+    report(Answer())
     reset_threads()
     highs.run()
     reset_threads()
