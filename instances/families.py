@@ -13,12 +13,13 @@ from cachegap.instances.catalogue import make_layers
 from cachegap.instances.limits import MOST_CLUSTERS, SMALLEST_MBIT
 from cachegap.instances.scenario import Catalogue, Scenario
 from cachegap.instances.settings_file import Section, validate, with_keys
+from cachegap.instances.streams import Stream
 from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import Floats
 from cachegap.models.demand import zipf
 from cachegap.models.errors import InputError
 
-Draw = Callable[[Catalogue, np.random.Generator], Table]
+Draw = Callable[[Catalogue, Stream], Table]
 
 
 class Shape(Section):
@@ -42,7 +43,7 @@ def _mbit(sizes: Floats) -> Floats:
     return np.maximum(np.round(sizes, 3), 1000 * SMALLEST_MBIT).ravel()
 
 
-def _unequal(settings: Catalogue, rng: np.random.Generator) -> Table:
+def _unequal(settings: Catalogue, rng: Stream) -> Table:
     """Log-normal sizes, alike within a video, and demand that falls with the layer."""
     shape = videos, layers = settings.videos, settings.layers
     demand = np.outer(zipf(videos, settings.zipf), np.linspace(1, 0.4, layers))
@@ -57,7 +58,7 @@ def _unequal(settings: Catalogue, rng: np.random.Generator) -> Table:
     )
 
 
-def _correlated(settings: Catalogue, rng: np.random.Generator) -> Table:
+def _correlated(settings: Catalogue, rng: Stream) -> Table:
     """The more requested a layer, the larger: there is no cheap, popular layer to take first."""
     table = _unequal(settings, rng)
     size = (table.demand + 1) ** 0.3 * rng.uniform(0.95, 1.05, len(table.demand))
@@ -66,7 +67,7 @@ def _correlated(settings: Catalogue, rng: np.random.Generator) -> Table:
     )
 
 
-def _own_floors(settings: Catalogue, rng: np.random.Generator) -> Table:
+def _own_floors(settings: Catalogue, rng: Stream) -> Table:
     table = _unequal(settings, rng)
     assert table.size_mbit is not None
     return replace(
@@ -74,7 +75,7 @@ def _own_floors(settings: Catalogue, rng: np.random.Generator) -> Table:
     )
 
 
-def _clips(settings: Catalogue, rng: np.random.Generator) -> Table:
+def _clips(settings: Catalogue, rng: Stream) -> Table:
     """Videos of about two minutes, for a ladder to cut into layers."""
     count = settings.videos
     views = np.round(1e9 * zipf(count, settings.zipf) * rng.uniform(0.8, 1.2, count))
@@ -127,7 +128,7 @@ def family_scenario(family: str, changes: Mapping[str, Any], where: str) -> tupl
 def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> Case:
     scenario, shape = family_scenario(family, changes, where)
     draw = FAMILIES[family].draw
-    rng = np.random.default_rng([zlib.crc32(family.encode()), seed])
+    rng = Stream(zlib.crc32(family.encode()), seed)
     table = draw(scenario.catalogue, rng) if draw else None
     if shape.cache_share is not None:
         total = shape.cache_share * make_layers(scenario, table, where).video_mbit.sum()

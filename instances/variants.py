@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from cachegap.instances.origin import PERIODS
+from cachegap.instances.streams import Stream
 from cachegap.models.instance import Instance
 
 
 def shuffled(instance: Instance, number: int) -> Instance:
     """The same problem, with its layers and its videos listed in another order."""
-    rng = _generator(instance, number)
-    rows, videos = rng.permutation(instance.n_layers), rng.permutation(len(instance.video_bits))
+    rows, videos = _stream(instance, number).permutations(
+        instance.n_layers, len(instance.video_bits)
+    )
     ids = np.arange(1, len(videos) + 1).astype(np.dtypes.StringDType())
     return replace(
         instance,
@@ -29,7 +31,7 @@ def shuffled(instance: Instance, number: int) -> Instance:
 
 def perturbed(instance: Instance, number: int, noise: float) -> Instance:
     """Each video's demand times a log-normal factor of spread `noise`, with the total kept."""
-    factor = _generator(instance, number).lognormal(0, noise, len(instance.video_bits))
+    factor = _stream(instance, number).lognormal(0, noise, len(instance.video_bits))
     demand = instance.demand * factor[instance.video]
     demand *= instance.demand.sum() / demand.sum()
     return replace(instance, name=f"{instance.name}~noise{number}", demand=demand)
@@ -46,5 +48,5 @@ def periods(instance: Instance) -> Iterator[Instance]:
             yield replace(instance, name=f"{instance.name}~period{number}", demand=demand)
 
 
-def _generator(instance: Instance, number: int) -> np.random.Generator:
-    return np.random.default_rng([zlib.crc32(instance.name.encode()), number])
+def _stream(instance: Instance, number: int) -> Stream:
+    return Stream(zlib.crc32(instance.name.encode()), number)
