@@ -1,6 +1,6 @@
 """Measures the speed and memory targets, for `make speed`. Arguments choose which, by name.
 
-Prints the table of docs/performance.md. Solvers run through the harness, on one thread.
+docs/performance.md gives the measurements. Solvers run through the harness.
 """
 
 import subprocess
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from proofs import proofs
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -329,6 +330,7 @@ def main():
             large,
             hard,
             standard,
+            proofs,
             near_ties,
             growth,
             logs,

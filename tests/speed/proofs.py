@@ -1,0 +1,106 @@
+"""How much `exact` proves in 10 s, beside HiGHS and SCIP, on seeds that no tuning has seen."""
+
+import os
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import cachegap
+from cachegap.instances.case import build
+from cachegap.instances.suite import open_suite
+from knapsacks import CLASSES, drawn, published
+from support import FIXTURES, outside, run
+
+SEED = int(os.environ.get("SEED", "501"))
+SOLVERS = {"exact": "`exact`", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
+SECONDS = 10
+SHAPES = ((30, 60), (15, 45), (12, 48), (15, 75), (10, 60), (10, 100))  # knapsacks and items
+
+
+def reseeded(source, seed):
+    """The suite's random instances, from another first seed."""
+    suite = open_suite(source)
+    groups = [g.model_copy(update={"first_seed": seed}) for g in suite.groups if g.is_random]
+    return [build(case) for case in replace(suite, groups=groups).cases()]
+
+
+def race(folder, instances, solvers=SOLVERS):
+    """The runs, each with the gap that it certifies on its own."""
+    results = run(folder, *instances, solvers=list(solvers), time_limit=SECONDS, jobs=2)
+    assert not results.contradictions, results.contradictions
+    frame = results.frame
+    frame["certified"] = ((frame["bound"] - frame["ece"]) / frame["gain"]).fillna(np.inf)
+    frame["proven"] = frame["status"] == "optimal"
+    still_open = frame[(frame["solver"] == "exact") & ~frame["proven"]]
+    print(still_open[["instance", "certified"]].to_string(), file=sys.stderr)
+    return results, frame, frame[frame["solver"] == "exact"]
+
+
+def summary(frame):
+    return "; ".join(
+        f"{SOLVERS[solver]} {runs['proven'].sum()} of {len(runs)}, "
+        f"mean {runs['seconds'].mean():.2f} s, worst gap {max(runs['certified'].max(), 0):.1e}"
+        for solver, runs in frame.groupby("solver")
+    )
+
+
+def published_knapsacks(folder):
+    given = list(published(outside("multiple-knapsack")))
+    results, frame, ours = race(folder, [instance for instance, _ in given])
+    against, short = 0, 0
+    for instance, share in given:
+        for solver in SOLVERS:
+            found = results.run(instance.name, solver)
+            if found.gain:
+                held = instance.demand[found.solution.cluster >= 0].sum()
+                most = held * (1 + (found.bound - found.ece) / found.gain)
+                against += not held - 1e-12 <= share <= most + 1e-12
+                short += solver == "exact" and held < share - 1e-12
+    measured = f"{summary(frame)}. Answers against an optimum: {against}; `exact` short: {short}"
+    met = ours["proven"].mean() >= 0.95 and not against
+    return "Published multiple knapsacks", "95% proven, no answer against them", measured, met
+
+
+def threads(folder):
+    """The shortest of some limits within which two threads certify what one does in 10 s."""
+    instances = reseeded(FIXTURES / "suites" / "realistic.toml", SEED + 10)
+    instances += reseeded(FIXTURES / "suites" / "realistic.toml", SEED + 20)
+    ours = race(folder, instances, ["exact"])[2]
+    slow, ratios = set(ours[~ours["proven"]]["instance"]), []
+    for instance in (instance for instance in instances if instance.name in slow):
+        if (one := cachegap.solve(instance, time_limit=SECONDS)).status == "optimal":
+            continue
+        for ratio in (2.5, 2, 1.6, 1.25, 1, 0.8):
+            two = cachegap.solve(instance, time_limit=SECONDS / ratio, threads=2)
+            if two.bound - two.ece <= 1.001 * (one.bound - one.ece):
+                break
+        else:
+            ratio = 0.5
+        ratios.append(ratio)
+    mean = np.exp(np.log(ratios).mean())
+    yield (
+        "Two threads, where one is not done in 10 s",
+        "the same gap 1.6x sooner",
+        f"{mean:.2f}x, the geometric mean of {sorted(ratios)}",
+        mean >= 1.6,
+    )
+
+
+def proofs(folder):
+    if "CACHEGAP_OUTSIDE_DATA" in os.environ:
+        yield published_knapsacks(folder / "published")
+    knapsacks = [drawn(*shape, kind, SEED) for shape in SHAPES for kind in CLASSES]
+    _, frame, ours = race(folder / "drawn", knapsacks)
+    yield "Drawn multiple knapsacks", "95% proven", summary(frame), ours["proven"].mean() >= 0.95
+    realistic = reseeded(FIXTURES / "suites" / "realistic.toml", SEED)
+    _, frame, ours = race(folder / "realistic", realistic)
+    met = ours["proven"].mean() >= 0.5 and ours["certified"].max() <= 2e-4
+    yield "Realistic instances", "half proven, worst gap 2e-4", summary(frame), met
+    for name, case, instances in (
+        ("standard", "`standard`", map(build, open_suite("standard").cases())),
+        ("fresh", "`standard`'s random groups, on fresh seeds", reseeded("standard", SEED)),
+    ):
+        _, frame, ours = race(folder / name, list(instances))
+        yield case, "all proven", summary(frame), ours["proven"].all()
+    yield from threads(folder / "threads")
