@@ -12,7 +12,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test backends-test thorough \
-	bench bench-save bench-compare speed constraints FORCE
+	bench bench-save bench-compare speed library constraints FORCE
 
 report: $(VENV)/installed
 	$(BIN)/cachegap run quick --out results/quick
@@ -68,6 +68,9 @@ bench-compare: $(VENV)/tools
 
 speed: $(VENV)/tools
 	PYTHONPATH=tests $(BIN)/python tests/speed/targets.py $(ONLY)
+
+library: $(VENV)/tools
+	PYTHONPATH=tests $(BIN)/python tests/library/upkeep.py $(WITH)
 
 constraints:
 	rm -rf build/pins && $(PYTHON) -m venv build/pins

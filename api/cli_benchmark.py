@@ -19,7 +19,7 @@ from cachegap.reports.wording import plain
 _TIME_THRESHOLD = 1.5
 
 Suite = Annotated[
-    str, Argument(metavar="SUITE", help="quick, ci, standard, scale, or a suite file.")
+    str, Argument(metavar="SUITE", help="quick, ci, standard, scale, library, or a suite file.")
 ]
 
 
@@ -28,7 +28,7 @@ def run(
         list[str] | None,
         Argument(
             metavar="[SUITE|SCENARIO]...",
-            help="quick (the default), ci, standard, scale, or files.",
+            help="quick (the default), ci, standard, scale, library, or files.",
         ),
     ] = None,
     *,
@@ -66,7 +66,7 @@ def run(
         list[str] | None, Option(metavar="LABEL", help="Repeatable. Do this solver's runs again.")
     ] = None,
     reference: Annotated[
-        bool, Option(help="Run `exact` too, to have an optimum for the gaps.")
+        bool, Option(help="Run `exact` too, where the library has no record.")
     ] = True,
     report: options.Report = True,
 ) -> None:

@@ -213,7 +213,7 @@ def run(
         scheduler: The address of a Dask scheduler to run on instead.
         retry_failed: Whether to do failed runs again.
         redo: A label, or several, whose runs are done again though they are stored.
-        reference: Whether `exact` runs too, to have an optimum for the gaps.
+        reference: Whether `exact` runs too, to have an optimum where the library has none.
         report: Whether to write report.html and its files.
         progress: Whether to show progress on standard error.
     """

@@ -41,6 +41,11 @@ class Results:
         """Claimed optima and bounds that a checked placement beats."""
         return list(self._scored.contradictions)
 
+    @property
+    def new_records(self) -> list[str]:
+        """A line for each instance on which a run beats the library's best placement."""
+        return self._scored.new_records
+
     def summary(self) -> pd.DataFrame:
         """The leaderboard: one row per problem and solver."""
         return self._scored.board[SUMMARY_COLUMNS].copy()

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.bench import known
 from cachegap.bench.labels import Labels
 from cachegap.bench.measures.loss_parts import step_names
 from cachegap.bench.points import EarlierPoints, Source, told_apart
@@ -19,7 +20,8 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import PERIOD, SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Run, Setup, Slot
+from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
 from cachegap.instances.origin import ORIGINS
@@ -54,6 +56,7 @@ class Plan:
     specs: dict[str, SolverSpec] = field(default_factory=dict)  # by the key of a slot
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
+    records: dict[str, tuple[Slot, Run]] = field(default_factory=dict)  # the library's, by instance
 
 
 def make_batches(
@@ -135,6 +138,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                     _add(plan, info, spec, batch.options, reference=False)
                     if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
+                _add_record(plan, info, instance, database)
                 wanted.append((info, batch.options))
     # A log that is now cut otherwise must not keep periods of the old cut.
     old_cut = [
@@ -147,19 +151,31 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     return plan
 
 
+def _add_record(plan: Plan, info: InstanceInfo, instance: Instance, database: Database) -> None:
+    record = library.records().get(info.signature)
+    if record is None or (info.name, LIBRARY, 0) in plan.slots:
+        return
+    key = run_key(info, LIBRARY, setup := known.setup_of(record), 0)
+    if (run := database.find_run(key) or known.as_run(record, instance)) is not None:
+        plan.records[info.name] = Slot(info.name, LIBRARY, 0, key, setup), run
+
+
 def _add_references(
     plan: Plan, wanted: list[tuple[InstanceInfo, RunOptions]], database: Database
 ) -> None:
-    exact, known, listed = resolve(REFERENCE), database.instances(), defaultdict(list)
+    exact, stored, listed = resolve(REFERENCE), database.instances(), defaultdict(list)
     for slot in database.slots():
         if slot.solver == REFERENCE and not slot.setup.reference:
             listed[slot.instance].append(slot)
+        elif slot.solver == REFERENCE and slot.instance in plan.records:
+            # Nothing will renew this reference, so another version's proof must not stay.
+            database.withdraw([slot] if slot.setup.fingerprint != exact.fingerprint else [])
     for info, options in wanted:
         if (info.name, REFERENCE, 0) in plan.slots:
             continue
-        if info.name in listed and known[info.name].hash == info.hash:
+        if info.name in listed and stored[info.name].hash == info.hash:
             _renew(plan, info, exact, listed[info.name])
-        elif info.variant != "shuffle":
+        elif info.variant != "shuffle" and info.name not in plan.records:
             _add(plan, info, exact, options, reference=True)
 
 

@@ -15,7 +15,15 @@ from cachegap.bench.measures.summary import summarise
 from cachegap.bench.measures.sweeps import find_sweeps, key_columns
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
-from cachegap.bench.store.records import FAILED, SIZED, InstanceInfo, Run, Slot, claimed_bound
+from cachegap.bench.store.records import (
+    FAILED,
+    LIBRARY,
+    SIZED,
+    InstanceInfo,
+    Run,
+    Slot,
+    claimed_bound,
+)
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
@@ -68,6 +76,9 @@ class ScoredRuns:
             and self.optima[slot.instance].refutes(claim)
         ]
         self.contradictions = [text for _, text in self._refuted]
+        self.on_record = {
+            s.instance: r for s, r in done if s.solver == LIBRARY and s.setup.reference
+        }
         self.failed = [
             (slot, run)
             for slot, run in done
@@ -129,6 +140,15 @@ class ScoredRuns:
     def board(self) -> pd.DataFrame:
         """The leaderboard."""
         return summarise(self.counted, intervals=True)
+
+    @property
+    def new_records(self) -> list[str]:
+        return [
+            f"{self.best[name].solver} beats the library's record on {name}: a gain of "
+            f"{optimum.best:.10g}, where {run.gain:.10g} was the best known"
+            for name, run in self.on_record.items()
+            if run.gain is not None and (optimum := self.optima[name]).loss(run.gain)[0] > 0
+        ]
 
     def trouble_in_asked(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
         """The failures among `asked`, and the contradictions that one of those runs is party to."""

@@ -65,8 +65,12 @@ class Database:
         with self._db:
             text = json.dumps(asdict(info))
             self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
-            for key, run in runs.items():
-                self._put_run(key, run)
+            self.keep_runs(runs)
+
+    def keep_runs(self, runs: dict[str, Run]) -> None:
+        """Kept for good with the next plan."""
+        for key, run in runs.items():
+            self._put_run(key, run)
 
     def _put_run(self, key: str, run: Run) -> None:
         placement = run.solution and codec.encode_solution(run.solution)

@@ -14,6 +14,7 @@ Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid",
 FAILED = ("timeout", "memory", "error", "invalid")
 PERIOD = "period"  # the variant that has the demand of one period of a request log
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
+LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

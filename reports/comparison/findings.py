@@ -27,8 +27,10 @@ def alerts(scored: ScoredRuns) -> list[str]:
 
 
 def caveats(scored: ScoredRuns) -> list[str]:
-    """Why a leaderboard may not compare like with like. The terminal shows these too."""
-    frame, found = scored.frame, []
+    """New records, and why a leaderboard may not compare like with like; for the terminal too."""
+    frame, found = scored.frame, [f"{text}." for text in scored.new_records[:_MOST_ALERTS]]
+    if (more := len(scored.new_records) - _MOST_ALERTS) > 0:
+        found.append(f"And {count(more, 'more record')}; Results.new_records has all.")
     for problem in sorted(set(frame["problem"])):
         found += mixtures(frame, problem)
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
@@ -56,6 +58,15 @@ def caveats(scored: ScoredRuns) -> list[str]:
             "they have no time, and were held to no limit."
         )
     return found
+
+
+def from_library(scored: ScoredRuns) -> list[str]:
+    if not scored.on_record:
+        return []
+    return [
+        f"The best known placement and bound of {count(len(scored.on_record), 'instance')} came "
+        "from cachegap's library, unless a run did better. Each placement was checked again."
+    ]
 
 
 def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:

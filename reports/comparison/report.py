@@ -140,7 +140,7 @@ def build_report(scored: ScoredRuns) -> Document:
         Section("Stability", parts=each(lambda scene: steadiness.section(scene.ranked, stable))),
         Section("Worst cases", parts=worst_cases(scored, scenes, cast.heuristics), compact=True),
         Section("Notes on the input", [*list(notes)[:50]]),
-        Section("Method", [*_METHOD, tables.provenance(frame)]),
+        Section("Method", [*_METHOD, *findings.from_library(scored), tables.provenance(frame)]),
     ]
     # A few sweeps are what the reader came for. Many would bury the leaderboard.
     place = 0 if len(swept) <= 3 else [section.title for section in sections].index("Failures")
