@@ -15,6 +15,7 @@ from support import FIXTURES, outside, run
 SEED = int(os.environ.get("SEED", "501"))
 SOLVERS = {"exact": "`exact`", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
 SECONDS = 10
+REALISTIC = FIXTURES / "suites" / "realistic.toml"
 SHAPES = ((30, 60), (15, 45), (12, 48), (15, 75), (10, 60), (10, 100))  # knapsacks and items
 
 
@@ -30,19 +31,25 @@ def race(folder, instances, solvers=SOLVERS):
     results = run(folder, *instances, solvers=list(solvers), time_limit=SECONDS, jobs=2)
     assert not results.contradictions, results.contradictions
     frame = results.frame
-    frame["certified"] = ((frame["bound"] - frame["ece"]) / frame["gain"]).fillna(np.inf)
     frame["proven"] = frame["status"] == "optimal"
-    still_open = frame[(frame["solver"] == "exact") & ~frame["proven"]]
-    print(still_open[["instance", "certified"]].to_string(), file=sys.stderr)
+    gap = ((frame["bound"] - frame["ece"]) / frame["gain"]).fillna(np.inf)
+    frame["certified"] = gap.mask(frame["proven"], 0.0)
+    for row in frame[(frame["solver"] == "exact") & ~frame["proven"]].itertuples():
+        print(f"open: {row.instance}, {row.certified:.1e}", file=sys.stderr)
     return results, frame, frame[frame["solver"] == "exact"]
 
 
 def summary(frame):
     return "; ".join(
         f"{SOLVERS[solver]} {runs['proven'].sum()} of {len(runs)}, "
-        f"mean {runs['seconds'].mean():.2f} s, worst gap {max(runs['certified'].max(), 0):.1e}"
+        f"mean {runs['seconds'].mean():.2f} s, worst gap {runs['certified'].max():.1e}"
         for solver, runs in frame.groupby("solver")
     )
+
+
+def judged(frame, ours):
+    met = ours["proven"].mean() >= 0.5 and ours["certified"].max() <= 2e-4
+    return "half proven, worst gap 2e-4", summary(frame), met
 
 
 def published_knapsacks(folder):
@@ -64,9 +71,9 @@ def published_knapsacks(folder):
 
 def threads(folder):
     """The shortest of some limits within which two threads certify what one does in 10 s."""
-    instances = reseeded(FIXTURES / "suites" / "realistic.toml", SEED + 10)
-    instances += reseeded(FIXTURES / "suites" / "realistic.toml", SEED + 20)
-    ours = race(folder, instances, ["exact"])[2]
+    instances = [each for more in (10, 20, 30, 40, 50) for each in reseeded(REALISTIC, SEED + more)]
+    _, frame, ours = race(folder, instances, ["exact"])
+    yield "Realistic instances, on ten more seeds", *judged(frame, ours)
     slow, ratios = set(ours[~ours["proven"]]["instance"]), []
     for instance in (instance for instance in instances if instance.name in slow):
         if (one := cachegap.solve(instance, time_limit=SECONDS)).status == "optimal":
@@ -76,8 +83,11 @@ def threads(folder):
             if two.bound - two.ece <= 1.001 * (one.bound - one.ece):
                 break
         else:
-            ratio = 0.5
+            ratio = 0.5  # not even in the longest limit
+        print(f"two threads: {instance.name}, {ratio}x", file=sys.stderr)
         ratios.append(ratio)
+    if not ratios:  # one thread proved them all
+        return
     mean = np.exp(np.log(ratios).mean())
     yield (
         "Two threads, where one is not done in 10 s",
@@ -93,14 +103,11 @@ def proofs(folder):
     knapsacks = [drawn(*shape, kind, SEED) for shape in SHAPES for kind in CLASSES]
     _, frame, ours = race(folder / "drawn", knapsacks)
     yield "Drawn multiple knapsacks", "95% proven", summary(frame), ours["proven"].mean() >= 0.95
-    realistic = reseeded(FIXTURES / "suites" / "realistic.toml", SEED)
-    _, frame, ours = race(folder / "realistic", realistic)
-    met = ours["proven"].mean() >= 0.5 and ours["certified"].max() <= 2e-4
-    yield "Realistic instances", "half proven, worst gap 2e-4", summary(frame), met
+    _, frame, ours = race(folder / "realistic", reseeded(REALISTIC, SEED))
+    yield "Realistic instances", *judged(frame, ours)
     for name, case, instances in (
         ("standard", "`standard`", map(build, open_suite("standard").cases())),
         ("fresh", "`standard`'s random groups, on fresh seeds", reseeded("standard", SEED)),
     ):
         _, frame, ours = race(folder / name, list(instances))
         yield case, "all proven", summary(frame), ours["proven"].all()
-    yield from threads(folder / "threads")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from proofs import proofs
+from proofs import proofs, threads
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -331,6 +331,7 @@ def main():
             hard,
             standard,
             proofs,
+            threads,
             near_ties,
             growth,
             logs,
