@@ -126,7 +126,9 @@ def hard(folder):
         f"behind on {(lead < -1e-8).sum()}"
     )
     measured += f"; by {lead.min():.1e} to {lead.max():.1e} of the gain"
-    met = lead.min() >= -1e-8 and slowest <= 1 and gains.notna().to_numpy().all()
+    lacking = gains.isna().to_numpy().sum()
+    measured += f"; its longest run {slowest:.2f} s; {lacking} runs without an answer"
+    met = lead.min() >= -1e-8 and slowest <= 1 and not lacking
     yield (
         "Hard rings: 3 given, 6 fresh",
         "`lagrangian` in 1 s matches HiGHS and SCIP in 30 s",
