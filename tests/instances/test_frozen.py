@@ -5,6 +5,7 @@ import pytest
 
 from cachegap.bench.store.codec import signature
 from cachegap.instances.case import build
+from cachegap.instances.library import records
 from cachegap.instances.streams import Stream
 from cachegap.instances.suite import open_suite
 from cachegap.instances.variants import perturbed, shuffled
@@ -24,6 +25,10 @@ def test_a_released_suite_keeps_its_instances(suite, monkeypatch):
         variants = [shuffled(instance, 1), perturbed(instance, 1, 0.1)] if suite == "quick" else []
         found |= {each.name: signature(each) for each in [instance, *variants]}
     assert found == {row["instance"]: row["signature"] for row in PINNED if row["suite"] == suite}
+
+
+def test_the_library_has_all_of_standard():
+    assert {row["signature"] for row in PINNED if row["suite"] == "standard"} < set(records())
 
 
 def test_a_stream_gives_what_numpy_2_4_gave():
