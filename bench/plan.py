@@ -20,7 +20,7 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Run, Setup, Slot
+from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
@@ -56,7 +56,7 @@ class Plan:
     specs: dict[str, SolverSpec] = field(default_factory=dict)  # by the key of a slot
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
-    records: dict[str, tuple[Slot, Run]] = field(default_factory=dict)  # the library's, by instance
+    records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
 
 
 def make_batches(
@@ -156,8 +156,11 @@ def _add_record(plan: Plan, info: InstanceInfo, instance: Instance, database: Da
     if record is None or (info.name, LIBRARY, 0) in plan.slots:
         return
     key = run_key(info, LIBRARY, setup := known.setup_of(record), 0)
-    if (run := database.find_run(key) or known.as_run(record, instance)) is not None:
-        plan.records[info.name] = Slot(info.name, LIBRARY, 0, key, setup), run
+    if database.find_run(key) is None:
+        if (run := known.as_run(record, instance)) is None:
+            return
+        database.keep_run(key, run)
+    plan.records[info.name] = Slot(info.name, LIBRARY, 0, key, setup)
 
 
 def _add_references(
@@ -165,11 +168,13 @@ def _add_references(
 ) -> None:
     exact, stored, listed = resolve(REFERENCE), database.instances(), defaultdict(list)
     for slot in database.slots():
-        if slot.solver == REFERENCE and not slot.setup.reference:
+        if slot.solver != REFERENCE:
+            continue
+        if not slot.setup.reference:
             listed[slot.instance].append(slot)
-        elif slot.solver == REFERENCE and slot.instance in plan.records:
+        elif slot.instance in plan.records and slot.setup.fingerprint != exact.fingerprint:
             # Nothing will renew this reference, so another version's proof must not stay.
-            database.withdraw([slot] if slot.setup.fingerprint != exact.fingerprint else [])
+            database.withdraw([slot])
     for info, options in wanted:
         if (info.name, REFERENCE, 0) in plan.slots:
             continue

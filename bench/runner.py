@@ -123,9 +123,7 @@ def _carry_out(
             spec = plan.specs[slot.key]
             if spec.options or not spec.built_in or how.scheduler:
                 site.require_loadable(spec, _limits(slot))
-        database.keep_runs({slot.key: run for slot, run in plan.records.values()})
-        records = [slot for slot, _ in plan.records.values()]
-        database.set_plan(list(plan.infos.values()), [*plan.slots.values(), *records])
+        database.set_plan(list(plan.infos.values()), [*plan.slots.values(), *plan.records.values()])
         if rescored := reuse.rescore(database):
             progress.rescored(rescored)
         announce(len(missing), len(plan.slots))

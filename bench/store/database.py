@@ -53,7 +53,7 @@ class Database:
     def add_run(self, key: str, run: Run) -> None:
         with self._db:
             self.set_aside([key])
-            self._put_run(key, run)
+            self.keep_run(key, run)
 
     def set_aside(self, keys: Iterable[str]) -> None:
         """Keep these runs under other keys, so that they can be done again. Not yet committed."""
@@ -65,14 +65,11 @@ class Database:
         with self._db:
             text = json.dumps(asdict(info))
             self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
-            self.keep_runs(runs)
+            for key, run in runs.items():
+                self.keep_run(key, run)
 
-    def keep_runs(self, runs: dict[str, Run]) -> None:
+    def keep_run(self, key: str, run: Run) -> None:
         """Kept for good with the next plan."""
-        for key, run in runs.items():
-            self._put_run(key, run)
-
-    def _put_run(self, key: str, run: Run) -> None:
         placement = run.solution and codec.encode_solution(run.solution)
         self._db.execute(
             "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)",
