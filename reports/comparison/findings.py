@@ -10,9 +10,7 @@ _MOST_ALERTS = 5
 
 
 def alerts(scored: ScoredRuns) -> list[str]:
-    found = [f"Contradiction: {text}." for text in scored.contradictions[:_MOST_ALERTS]]
-    if (more := len(scored.contradictions) - _MOST_ALERTS) > 0:
-        found.append(f"And {count(more, 'more contradiction')}.")
+    found = _first([f"Contradiction: {text}" for text in scored.contradictions], "contradiction")
     if scored.failures:
         found.append(
             f"{count(len(scored.failures), 'run')} failed. Each is charged its time limit, and an "
@@ -28,9 +26,8 @@ def alerts(scored: ScoredRuns) -> list[str]:
 
 def caveats(scored: ScoredRuns) -> list[str]:
     """New records, and why a leaderboard may not compare like with like; for the terminal too."""
-    frame, found = scored.frame, [f"{text}." for text in scored.new_records[:_MOST_ALERTS]]
-    if (more := len(scored.new_records) - _MOST_ALERTS) > 0:
-        found.append(f"And {count(more, 'more record')}; Results.new_records has all.")
+    frame = scored.frame
+    found = _first(scored.new_records, "record", "; Results.new_records has all")
     for problem in sorted(set(frame["problem"])):
         found += mixtures(frame, problem)
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
@@ -83,6 +80,14 @@ def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:
     mixed += [f"{n} versions of {solver}" for solver, n in versions.items() if n > 1]
     lead = f"The leaderboard of the {problem} problem mixes"
     return [f"{lead} {'; '.join(mixed)}."] if mixed else []
+
+
+def _first(lines: list[str], noun: str, hint: str = "") -> list[str]:
+    """A few lines as sentences, and one that counts the rest."""
+    found = [f"{line}." for line in lines[:_MOST_ALERTS]]
+    if (more := len(lines) - _MOST_ALERTS) > 0:
+        found.append(f"And {count(more, f'more {noun}')}{hint}.")
+    return found
 
 
 def _few(names: list[str]) -> str:

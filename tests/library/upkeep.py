@@ -16,8 +16,7 @@ from cachegap.bench.store.records import claimed_bound
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.suite import open_suite
-from cachegap.models.checker import tolerance
-from support import ROOT
+from support import ROOT, slack
 
 PROVERS = {"exact": "exact", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
 PAGE = ROOT / "docs" / "library.md"
@@ -27,7 +26,7 @@ def improved(record, cluster, prover=None, bound=None):
     """With this placement if it is better, and this bound if it is lower."""
     score = cachegap.check(record.instance(), cluster)
     if score.gain > record.gain:
-        noise, marks = tolerance(score.gain, score.empty), library.as_marks(score.solution.cluster)
+        noise, marks = slack(score), library.as_marks(score.solution.cluster)
         record = replace(record, gain=score.gain, tolerance=noise, placement=marks)
     if bound is not None and bound < record.bounds.get(prover, float("inf")):
         record = replace(record, bounds={**record.bounds, prover: bound})
@@ -42,7 +41,7 @@ def all_records():
     found = {record.name: record for record in library.records().values()}
     for instance in map(build, open_suite("library").cases()):
         empty = cachegap.check(instance, [-1] * instance.n_layers)
-        mark, noise = signature(instance), tolerance(0.0, empty.empty)
+        mark, noise = signature(instance), slack(empty)
         new = library.Record(instance.name, mark, 0.0, noise, {}, "." * instance.n_layers)
         if found.setdefault(instance.name, new).signature != mark:
             raise SystemExit(f"{instance.name}: is not the instance that its record is for")

@@ -26,14 +26,17 @@ def reseeded(source, seed):
     return [build(case) for case in replace(suite, groups=groups).cases()]
 
 
+def certified(found):
+    return (found.bound - found.ece) / found.gain
+
+
 def race(folder, instances, solvers=SOLVERS):
     """The runs, each with the gap that it certifies on its own."""
     results = run(folder, *instances, solvers=list(solvers), time_limit=SECONDS, jobs=2)
     assert not results.contradictions, results.contradictions
     frame = results.frame
     frame["proven"] = frame["status"] == "optimal"
-    gap = ((frame["bound"] - frame["ece"]) / frame["gain"]).fillna(np.inf)
-    frame["certified"] = gap.mask(frame["proven"], 0.0)
+    frame["certified"] = certified(frame).fillna(np.inf).mask(frame["proven"], 0.0)
     for row in frame[(frame["solver"] == "exact") & ~frame["proven"]].itertuples():
         print(f"open: {row.instance}, {row.certified:.1e}", file=sys.stderr)
     return results, frame, frame[frame["solver"] == "exact"]
@@ -61,7 +64,7 @@ def published_knapsacks(folder):
             found = results.run(instance.name, solver)
             if found.gain:
                 held = instance.demand[found.solution.cluster >= 0].sum()
-                most = held * (1 + (found.bound - found.ece) / found.gain)
+                most = held * (1 + certified(found))
                 against += not held - 1e-12 <= share <= most + 1e-12
                 short += solver == "exact" and held < share - 1e-12
     measured = f"{summary(frame)}. Answers against an optimum: {against}; `exact` short: {short}"

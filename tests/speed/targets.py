@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from proofs import proofs, threads
+from proofs import certified, proofs, threads
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -48,10 +48,6 @@ def timed(function, *arguments, **options):
 def median_run(instance, solver, repeats=5):
     runs = [cachegap.solve(instance, solver, time_limit=300) for _ in range(repeats)]
     return sorted(runs, key=lambda found: found.seconds)[repeats // 2]
-
-
-def certified(found):
-    return (found.bound - found.ece) / found.gain
 
 
 def equal_sizes(_):
