@@ -263,7 +263,7 @@ LAYER = "video,layer,demand,size_mbit\n"
         ("id,views\nZoë,1\nCafé,2\n".encode() + b"Zo\xeb,3", "", "line 4: a byte that is not"),
         (b"PK\x03\x04 cut short", "", "not a readable xlsx"),
         (lambda: zipped({"a.csv": "", "b.csv": ""}), "", r"holds 2 files \(a.csv, b.csv\)"),
-        (gzip.compress(b"id,views\na,1")[:-9], "", "cannot be unpacked"),
+        (gzip.compress(b"id,views\na,1", mtime=0)[:-9], "", "cannot be unpacked"),
         ('[{"id": "a", "views": 1}, 3]', "", "record 2: must be an object"),
         ('{"id": "a", "views": 1}\n{"id": ', "", "line 2: not valid JSON"),
         ('[{"id": "a", "views": "many"}]', "", "record 1, column 'views'"),
