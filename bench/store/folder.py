@@ -1,13 +1,12 @@
-"""Opening a result folder's SQLite file: its schema, its lock, and its errors."""
+"""Opening a result folder's SQLite file: its schema and its errors."""
 
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from cachegap.bench.store.database import Database
+from cachegap.bench.store.lock import locked
 from cachegap.models.errors import InputError, require_version
 
 FORMAT = 1
@@ -50,24 +49,10 @@ def reading(folder: Path) -> Iterator[Database]:
 def writing(
     folder: Path, on_wait: Callable[[], None] = lambda: None, *, create: bool = True
 ) -> Iterator[Database]:
-    """Commands that write take turns. The system frees the lock when its holder dies."""
     if not create:
         _require_results(folder)
-    lock = FileLock(folder / "results.lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            on_wait()
-            lock.acquire()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be a result folder: {error.strerror}") from None
-    try:
-        with _connect(folder, create=True) as database:
-            yield database
-    finally:
-        lock.release()
+    with locked(folder, on_wait), _connect(folder, create=True) as database:
+        yield database
 
 
 @contextmanager
