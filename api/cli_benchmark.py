@@ -58,6 +58,11 @@ def run(
         float | None,
         Option(metavar="SIGMA", help="Of that log-normal noise; 0.1 unless a suite says."),
     ] = None,
+    load_limit: options.LoadLimit = None,
+    watch: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="Repeatable. A file or folder that your solvers depend on."),
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -84,6 +89,8 @@ def run(
             permutations=permutations,
             perturbations=perturbations,
             noise=noise,
+            load_limit=load_limit,
+            watch=watch or (),
             jobs=jobs,
             scheduler=scheduler,
             retry_failed=retry_failed,

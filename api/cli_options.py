@@ -27,4 +27,8 @@ Memory = Annotated[
     float | None, Option(metavar="MB", help="Memory per run; 8000 unless a suite says.")
 ]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads per run; 1 unless a suite says.")]
+LoadLimit = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="For a solver's imports; 120 unless a suite says."),
+]
 Formulation = Annotated[str, Option(metavar="NAME", help="milp or milp-textbook.")]

@@ -21,12 +21,14 @@ def solve(
     as_json: options.Json = False,
     memory_mb: options.Memory = None,
     threads: options.Threads = None,
+    load_limit: options.LoadLimit = None,
     instance: Annotated[
         str | None,
         Option(metavar="NAME", help="Solve this instance of the result folder given as SCENARIO."),
     ] = None,
 ) -> None:
     """Find one placement, and break its ECE down."""
+    from cachegap.bench.solvers.registry import resolve
     from cachegap.reports import terminal
 
     problem = (
@@ -35,7 +37,13 @@ def solve(
         else cachegap.Results(scenario).instance(instance)
     )
     run = cachegap.solve(
-        problem, solver, time_limit=time_limit, seed=seed, memory_mb=memory_mb, threads=threads
+        problem,
+        solver,
+        time_limit=time_limit,
+        seed=seed,
+        memory_mb=memory_mb,
+        threads=threads,
+        load_limit=load_limit,
     )
     for line in [
         *run.log.splitlines(),
@@ -47,6 +55,9 @@ def solve(
         if as_json
         else terminal.run_text(problem, solver, run)
     )
+    if run.status == "optimal" and not resolve(solver).built_in:
+        note = "Note: that it is optimal rests on its own bound, which cachegap cannot check."
+        print(note, file=sys.stderr)
     if run.message or run.ece is None:
         raise Exit(1)
 

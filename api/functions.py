@@ -93,6 +93,7 @@ def solve(
     seed: int = 0,
     memory_mb: float | None = None,
     threads: int | None = None,
+    load_limit: float | None = None,
 ) -> "Run":
     """Run one solver in a worker process, and check its answer. A failure is a status.
 
@@ -103,11 +104,12 @@ def solve(
         seed: The solver's random seed.
         memory_mb: The most memory that it may use; 8000 if left out.
         threads: The threads that it may use; 1 if left out.
+        load_limit: The seconds that it may take to import; 120 if left out.
     """
     from cachegap.bench.single import solve_one
 
     limits = {"time_limit": time_limit, "memory_mb": memory_mb, "threads": threads}
-    return solve_one(_instance(scenario), solver, seed, limits)
+    return solve_one(_instance(scenario), solver, seed, limits | {"load_limit": load_limit})
 
 
 def verify(scenario: Scenario, answer: str | Path) -> Score:
@@ -185,6 +187,8 @@ def run(
     permutations: int | None = None,
     perturbations: int | None = None,
     noise: float | None = None,
+    load_limit: float | None = None,
+    watch: str | Path | Sequence[str | Path] = (),
     jobs: int = 1,
     scheduler: str | None = None,
     retry_failed: bool = False,
@@ -209,6 +213,8 @@ def run(
         permutations: Shuffled copies of each instance to solve too, for stability.
         perturbations: Copies with noise in demand to solve too, for churn and regret.
         noise: The spread of that log-normal noise; 0.1 unless the suite says.
+        load_limit: Seconds that a solver may take to import; 120 unless the suite says.
+        watch: Further files or folders that your solvers depend on, beside those of the suite.
         jobs: Runs at a time on this machine.
         scheduler: The address of a Dask scheduler to run on instead.
         retry_failed: Whether to do failed runs again.
@@ -222,13 +228,15 @@ def run(
     from cachegap.folders import updated
     from cachegap.progress import watching
 
-    settings = {
+    settings: dict[str, Any] = {
         "seeds": seeds,
         "time_limit": time_limit,
         "memory_mb": memory_mb,
         "threads": threads,
     }
     settings |= {"permutations": permutations, "perturbations": perturbations, "noise": noise}
+    settings["load_limit"] = load_limit
+    settings["watch"] = [watch] if isinstance(watch, str | Path) else list(watch)
     batches = make_batches(sources or ["quick"], solvers, settings, vary)
     again = [redo] if isinstance(redo, str) else list(redo)
     how = Execution(

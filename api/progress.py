@@ -29,6 +29,9 @@ class _Shown(Progress):
             f"{runs:,} stored placements rescored, since the checker has changed", file=sys.stderr
         )
 
+    def outdated(self, label: str, files: str) -> None:
+        print(plain(f"{files} changed, so runs of {label} are done again"), file=sys.stderr)
+
     def planned(self, missing: int, total: int) -> None:
         self._missing = missing
         print(f"{missing:,} runs to do, {total - missing:,} already stored", file=sys.stderr)

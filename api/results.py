@@ -1,5 +1,6 @@
 """A result folder, as the public API shows it."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS
 from cachegap.bench.store.records import Run
+from cachegap.models.errors import InputWarning
 from cachegap.models.instance import Instance
 from cachegap.reports.comparison import brief
 
@@ -33,7 +35,7 @@ class Results:
 
     @property
     def failures(self) -> list[str]:
-        """A line for each of the folder's runs that failed. Its `Run.log` says more."""
+        """A line for each run that failed, or solver that did not load. `Run.log` says more."""
         return list(self._scored.failures)
 
     @property
@@ -47,7 +49,11 @@ class Results:
         return self._scored.new_records
 
     def summary(self) -> pd.DataFrame:
-        """The leaderboard: one row per problem and solver."""
+        """The leaderboard: one row per problem and solver. It warns if one mixes versions."""
+        for problem in self._scored.board["problem"].unique():
+            for mixed in self._scored.mixed_versions(problem):
+                text = f"{self._scored.folder}: the summary of the {problem} problem mixes {mixed}"
+                warnings.warn(text, InputWarning, stacklevel=2)
         return self._scored.board[SUMMARY_COLUMNS].copy()
 
     def under_noise(self) -> pd.DataFrame:

@@ -1,20 +1,24 @@
 """Runs on a Dask cluster. Each carries its instance and its solver, so no disk is shared."""
 
+import os
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import distributed
 
-from cachegap.bench.execute import Task, execute, judge, require_loadable
+from cachegap.bench.dependencies.recording import Used
+from cachegap.bench.dependencies.stamps import stamp
+from cachegap.bench.execute import Task, execute, judge, make_attempt
 from cachegap.bench.solvers.own_code import source_hash
-from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.store.records import Run, Slot
-from cachegap.bench.workers.messages import Attempt, Limits
+from cachegap.bench.store.records import ABSENT, FAILED, OUTPUT, Run, Slot
+from cachegap.bench.workers.messages import Attempt
 from cachegap.bench.workers.pool import SHARED
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, InputWarning
 
 _MOST_TASKS = 2000  # handed over at once
 _MOST_LAYERS = 20_000_000  # in those tasks
@@ -28,15 +32,25 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {address}: {error}") from None
         self._address = address
+        self._unwatched: set[str] = set()  # the solvers that have been warned of
         if not self._client.nthreads():
             on_wait(f"no worker has joined {address} yet")
 
-    def require_loadable(self, spec: SolverSpec, limits: Limits) -> None:
+    def load(self, task: Task) -> Attempt:
         """On a worker, which has the libraries that a user's solver needs."""
         with suppress(distributed.KilledWorker):  # its runs will tell
-            self._result(self._submit(partial(require_loadable, spec, limits), spec, 0))
+            attempt: Attempt
+            attempt, used = self._result(self._submit(task, 0))
+            if task.watched is not None:  # only a run shows whether a named file is input
+                unsure = task.watched.named | task.watched.in_folders
+                stamps = {name: held for name, held in used.stamps.items() if name not in unsure}
+                self._as_here(task, Used(stamps), failed=attempt.failure is not None)
+            return attempt
+        return Attempt()
 
-    def run(self, tasks: Iterator[tuple[Slot, Task]]) -> Generator[tuple[Slot, Run], None, None]:
+    def run(
+        self, tasks: Iterator[tuple[Slot, Task]]
+    ) -> Generator[tuple[Slot, Run, Used], None, None]:
         finished = distributed.as_completed(loop=self._client.loop)
         running: dict[Any, tuple[Slot, Task]] = {}
         layers, order = 0, 0
@@ -45,28 +59,53 @@ class Cluster:
                 len(running) < _MOST_TASKS and layers < _MOST_LAYERS and (pair := next(tasks, None))
             ):
                 order += 1  # earlier first, which keeps a Dask worker on one solver
-                future = self._submit(partial(execute, pair[1]), pair[1].spec, -order)
+                future = self._submit(pair[1], -order)
                 running[future] = pair
-                layers += pair[1].instance.n_layers
+                layers += _layers(pair[1])
                 finished.add(future)
             if not running:
                 break
             slot, task = running.pop(future := next(finished))
-            layers -= task.instance.n_layers
+            layers -= _layers(task)
             try:
-                run = self._result(future)
+                run, used = self._result(future)
             except distributed.KilledWorker:
                 run = judge(task, Attempt("error", "every Dask worker that took this run died"))
-            yield slot, run
+                used = Used()
+            yield slot, run, self._as_here(task, used, failed=run.status in FAILED)
         with suppress(Exception):  # only tidying up, and a worker may be leaving just now
             self._client.run(_rest)
 
     def close(self) -> None:
         self._client.close()
 
-    def _submit(self, work: Callable[[], object], spec: SolverSpec, priority: int) -> Any:
-        job = _Job(work, spec)
-        return self._client.submit(_do, job, source_hash(), pure=False, priority=priority)
+    def _submit(self, task: Task, priority: int) -> Any:
+        return self._client.submit(_do, _Job(task), source_hash(), pure=False, priority=priority)
+
+    def _as_here(self, task: Task, used: Used, *, failed: bool) -> Used:
+        """The next command looks at this machine's files, so the run must have used the same."""
+        if task.watched is None:
+            return used
+        stamps, label = {}, task.spec.label
+        for name, there in used.stamps.items():
+            path = task.watched.place.path(name)
+            if there == OUTPUT or there == (here := stamp(path)):
+                stamps[name] = there
+            elif (failed and there == ABSENT) or _is_a_librarys_own(name):
+                continue
+            elif here != ABSENT:
+                raise InputError(
+                    f"{path}: {label} reads this, and it is missing or different on a worker, "
+                    "or has changed during the run"
+                )
+            elif label not in self._unwatched:
+                self._unwatched.add(label)
+                text = (
+                    f"{label} reads files that only the workers have, such as {path}. "
+                    "Those cannot be watched: after you change one, add --redo"
+                )
+                warnings.warn(text, InputWarning, stacklevel=2)
+        return replace(used, stamps=stamps)
 
     def _result(self, future: Any) -> Any:
         try:
@@ -80,24 +119,37 @@ class Cluster:
             ) from None
 
 
+def _layers(task: Task) -> int:
+    return task.instance.n_layers if task.instance else 0
+
+
+def _is_a_librarys_own(name: str) -> bool:
+    """Such as Matplotlib's list of fonts in ~/.cache, which differs from machine to machine."""
+    return name.startswith("../") and not {".cache", ".config"}.isdisjoint(Path(name).parts)
+
+
 class _Job:
     """No dataclass, which Dask would take apart in search of futures."""
 
-    def __init__(self, work: Callable[[], object], spec: SolverSpec) -> None:
-        self.work, self.spec, self.versions = work, spec, spec.libraries()
+    def __init__(self, task: Task) -> None:
+        self.task, self.versions = task, task.spec.libraries()
 
 
 def _do(job: _Job, source: str) -> object:
     """A run is stored under the client's versions, so it must be made with those."""
     if source != source_hash():
         raise InputError(_OTHER_CACHEGAP)
-    for name, version in job.spec.libraries().items():
+    for name, version in job.task.spec.libraries().items():
         if version != job.versions.get(name, version):  # a user's library may be on workers alone
             raise InputError(
                 f"scheduler: a worker has {name} {version}, and this machine "
                 f"{job.versions[name]}; install the same"
             )
-    return job.work()
+    if job.task.spec.command is not None:
+        job.task.spec.command.require_on_worker()
+    # Dask's nanny sets this for its own process. A solver that inherits it can be far slower.
+    os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)
+    return execute(job.task) if job.task.instance else make_attempt(job.task)
 
 
 def _rest() -> None:

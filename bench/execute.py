@@ -7,9 +7,11 @@ from datetime import UTC, datetime
 from platform import python_version
 from typing import Any
 
+from cachegap.bench.dependencies.recording import Recording, Used
+from cachegap.bench.dependencies.watched import Watched, watched_files
 from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.local_moves import count_moves
-from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers import provenance, state
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.records import Run
@@ -24,24 +26,50 @@ from cachegap.models.solution import Solution
 @dataclass(frozen=True)
 class Task:
     spec: SolverSpec
-    instance: Instance
+    instance: Instance | None  # None to load the solver and no more
     limits: Limits
-    seed: int
+    seed: int = 0
     commit: str = ""
+    watched: Watched | None = None
 
 
-def execute(task: Task, pool: Pool = SHARED) -> Run:
-    return judge(task, pool.attempt(task.spec, task.instance, task.limits, task.seed))
+def make_attempt(task: Task, pool: Pool = SHARED) -> tuple[Attempt, Used]:
+    recording = None if task.watched is None else Recording(task.watched)
+    found = pool.attempt(task.spec, task.instance, task.limits, task.seed)
+    if recording is None:
+        return found, Used()
+    used = recording.finish(found.journal, found.start_ns)
+    pool.numba_caches.note(task.spec, used.statuses)
+    return found, used
 
 
-def require_loadable(spec: SolverSpec, limits: Limits, pool: Pool = SHARED) -> None:
-    """Turn a wrong function name, option or import into bad input, before anything is run."""
-    attempt = pool.attempt(spec, None, limits, 0)
-    if attempt.bad_input:
-        raise InputError(f"solver {spec.argument or spec.label}: {attempt.message}")
+def execute(task: Task, pool: Pool = SHARED) -> tuple[Run, Used]:
+    found, used = make_attempt(task, pool)
+    return judge(task, found), used
+
+
+def require_loaded(spec: SolverSpec, found: Attempt) -> None:
+    """A wrong function name, option or import is bad input, and no failed run."""
+    if found.bad_input:
+        raise InputError(f"solver {spec.argument or spec.label}: {found.message}")
+
+
+def with_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
+    """A callable with all that has been changed in its modules since they were imported."""
+    if spec.pickled is None or not spec.pickled.modules:
+        return spec
+    found, _ = make_attempt(Task(spec, None, limits, watched=watched_files(spec)))
+    try:
+        if found.failure is not None:
+            raise InputError(found.message)
+        changed, values = state.changes(spec.pickled.modules, found.fresh)
+    except InputError as error:
+        raise InputError(f"solver {spec.label}: {error}") from None
+    return replace(spec, changed=changed, changed_values=values)
 
 
 def judge(task: Task, attempt: Attempt) -> Run:
+    assert task.instance is not None
     instance, spec, late = task.instance, task.spec, attempt.seconds > task.limits.deadline
     checked = []
     for seconds, incumbent in attempt.incumbents:
@@ -61,7 +89,9 @@ def judge(task: Task, attempt: Attempt) -> Run:
         calibration_seconds=attempt.calibration_seconds,
         peak_mb=attempt.peak_mb,
         log=_printable("\n".join(filter(None, [attempt.log, attempt.calls]))),
-        provenance=made_now(spec.libraries(), task.commit),
+        provenance=made_now(spec.libraries(), task.commit)
+        | {"options": spec.options_json}
+        | ({} if attempt.load_limit is None else {"load_limit": attempt.load_limit}),
     )
     if attempt.failure is not None or (solution := attempt.solution) is None:
         return run

@@ -14,7 +14,7 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading, writing
-from cachegap.bench.store.records import IMPORTED, Slot, renamed
+from cachegap.bench.store.records import IMPORTED, FileList, Slot, conflicts, lists_in, renamed
 from cachegap.models.errors import InputError, InputWarning, suggest
 
 
@@ -78,11 +78,12 @@ def _add(database: Database, other: Database) -> None:
     moved = {name: i for name, i in moved.items() if (i.base, i.variant) not in clashes}
     slots = [replace(s, instance=moved[s.instance].name) for s in slots if s.instance in moved]
     ours, theirs = _by_label(mine), _by_label(slots)
+    lists = database.file_lists() | other.file_lists()
     labels = _names(
         other.folder,
         "solver",
         theirs,
-        lambda old, new: _same_solver(ours.get(new, []), theirs[old]),
+        lambda old, new: _same_solver(ours.get(new, []), theirs[old], lists),
     )
     slots = [s if s.setup.reference else replace(s, solver=labels[s.solver]) for s in slots]
 
@@ -146,8 +147,8 @@ def _by_label(slots: list[Slot]) -> dict[str, list[Slot]]:
     return dict(found)
 
 
-def _same_solver(ours: list[Slot], theirs: list[Slot]) -> bool:
-    """A user's solver must have the same fingerprint: two people's ga.py can stand at one path."""
+def _same_solver(ours: list[Slot], theirs: list[Slot], lists: dict[str, FileList]) -> bool:
+    """A user's solver needs the same code and data: two people's ga.py can have one path."""
     if not ours:
         return True
     arguments = {slot.setup.argument for slot in (*ours, *theirs)}
@@ -156,4 +157,10 @@ def _same_solver(ours: list[Slot], theirs: list[Slot]) -> bool:
     if arguments == {IMPORTED.argument}:
         keys = {slot.instance: slot.key for slot in ours}
         return all(keys.get(slot.instance, slot.key) == slot.key for slot in theirs)
+    mine, others = (
+        [lists[name] for name in {lists_in(slot.key)[0] for slot in slots} if name]
+        for slots in (ours, theirs)
+    )
+    if set(conflicts(mine + others)) - {*conflicts(mine)}:
+        return False
     return {s.setup.fingerprint for s in theirs} <= {s.setup.fingerprint for s in ours}

@@ -34,7 +34,7 @@ def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
             version = replace(IMPORTED, fingerprint=hashlib.sha256(file.read_bytes()).hexdigest())
             runs[Slot(name, label, 0, run_key(infos[name], label, version, 0), IMPORTED)] = run
         for slot, run in runs.items():
-            database.add_run(slot.key, run)
+            database.add_run(slot, run)
         database.describe([], {label: Identity(IMPORTED.argument, "", "")})
         database.add_slots([], list(runs))
         answered = {slot.instance for slot in database.slots() if slot.solver == label}

@@ -1,17 +1,19 @@
 """Keeping different solvers in different rows of a folder, from one command to the next."""
 
+import json
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from cachegap.bench.measures.columns import options_of
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import IMPORTED, Identity, Setup
+from cachegap.bench.store.records import IMPORTED, Identity, Setup, Slot
 from cachegap.instances.values import without_options
 from cachegap.models.errors import InputError, InputWarning
 
@@ -28,7 +30,7 @@ def first_free(name: str, taken: Iterable[str]) -> str:
 
 
 class Labels:
-    """An edited solver, or one with other options under the same label, is still that solver."""
+    """An edited solver, or one with other options under the same label, keeps its label."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._stored = database, database.identities()
@@ -58,6 +60,46 @@ class Labels:
             )
         return spec if label == spec.label else replace(spec, label=label)
 
+    def part_from_other_options(self, planned: Collection[Slot]) -> None:
+        """Rows with other options are never averaged with the planned ones. On the planned
+        instances they give way, and on any other they stay under a label of their own."""
+        database, asked = self._database, {(slot.instance, slot.solver) for slot in planned}
+        bases, keys = {n: i.base for n, i in database.instances().items()}, {s.key for s in planned}
+        aside: dict[tuple[str, str], list[Slot]] = defaultdict(list)
+        for slot in database.slots():
+            spec = self._planned.get(slot.solver)
+            if spec is None:  # it may have been put aside earlier, and now be asked for again
+                if slot.solver.endswith(")") and slot.key.partition("+")[0] in keys:
+                    database.withdraw([slot])
+            elif (slot.instance, slot.solver) not in asked and (
+                options := self._other_options(slot, spec)
+            ):
+                database.withdraw([slot])
+                if (bases[slot.instance], slot.solver) not in asked:
+                    aside[slot.solver, options].append(slot)
+        for (label, options), slots in aside.items():
+            spec = self._planned[label]
+            new = first_free(
+                f"{label} ({options})", (s for s in self._setups if not self._is(spec, s))
+            )
+            database.keep_slots([replace(slot, solver=new) for slot in slots])
+            database.describe([], {new: identity_in(database.folder, *spec.identity)})
+            self._warn(
+                f"{label!r} had other options there, and those rows are now listed as {new!r}"
+            )
+
+    def _other_options(self, slot: Slot, spec: SolverSpec) -> str:
+        """Those of a stored row, in words, if they are known to differ."""
+        if slot.setup.reference or slot.setup.fingerprint == spec.fingerprint:
+            return ""
+        if spec.command is not None:
+            return slot.setup.argument if slot.setup.argument != spec.argument else ""
+        if (text := options_of(slot, self._database.find_run(slot.key))) is None:
+            return ""
+        if (options := json.loads(text)) == json.loads(spec.options_json):
+            return ""
+        return ",".join(f"{key}={value}" for key, value in options.items()) or "no options"
+
     def _default_label(self, spec: SolverSpec) -> str:
         short, file = spec.label, spec.identity[1]
         longer = [spec.argument] * spec.argument.endswith(short) + [f"{short} ({file or 'other'})"]
@@ -81,6 +123,10 @@ class Labels:
             return unchanged or any(_was_called(spec, s.argument) for s in self._setups[label])
         # A function travels whole, so it is the same in whichever script it stands.
         moved = unchanged and (bool(spec.pickled) or not os.path.exists(known.file))
+        if spec.command and any(s.argument == spec.argument for s in self._setups[label]):
+            # A command is known by the first file that it names, and its log may have come since.
+            named = [spec.command.program, *(spec.command.folder / n for n in spec.command.files)]
+            moved |= known.file in map(os.path.realpath, named)
         return moved or (
             known.name == mine.name and (known.file == mine.file or known.relative == mine.relative)
         )

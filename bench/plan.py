@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from cachegap.bench import known
+from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
+from cachegap.bench.execute import with_state
 from cachegap.bench.labels import Labels
 from cachegap.bench.measures.loss_parts import step_names
 from cachegap.bench.points import EarlierPoints, Source, told_apart
@@ -21,6 +23,7 @@ from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.workers.messages import Limits
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
@@ -47,16 +50,24 @@ class Batch:
     asked_for: bool  # then a solver that does not apply says so, in place of being left out
     from_python: bool = False  # an `Instance`, which no file stands behind
     in_parts: bool = True  # joint losses are to be divided into parts
+    watch: Sequence[Path] = ()
+    file: Path | None = None  # the suite or scenario
 
 
 @dataclass
 class Plan:
     infos: dict[str, InstanceInfo] = field(default_factory=dict)
     slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
-    specs: dict[str, SolverSpec] = field(default_factory=dict)  # by the key of a slot
+    specs: dict[tuple[str, str], SolverSpec] = field(default_factory=dict)  # by `Slot.version`
+    watched: dict[tuple[str, str], Watched] = field(default_factory=dict)  # likewise, if a user's
+    load_limits: dict[str, float] = field(default_factory=dict)  # by label
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
     records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
+
+
+def limits_of(options: RunOptions) -> Limits:
+    return Limits(options.time_limit, options.memory_mb, options.threads, options.load_limit)
 
 
 def make_batches(
@@ -71,11 +82,19 @@ def make_batches(
         raise InputError("solvers: the list is empty")
     changes = {key: value for key, value in changes.items() if value is not None}
     opened = [_open(source, vary or {}) for source in told_apart(sources)]
-    batches, runs = [], 0
+    batches: list[Batch] = []
+    runs = 0
     for source in opened:
         given = {} if isinstance(source, Instance) else source.options.model_dump()
         options = validate(RunOptions, given | changes, "argument")
         folder = Path() if isinstance(source, Instance) else source.path.parent
+        watch = [Path(path) for path in changes.get("watch", [])]
+        require_watchable(watch, "argument")
+        if isinstance(source, Suite):
+            watch += [folder / path.replace("\\", "/") for path in source.options.watch]
+            require_watchable(watch, source.path)
+        if chosen is not None and not batches:
+            chosen = [with_state(spec, limits_of(options)) for spec in chosen]
         specs = chosen or resolve_all(options.solvers or DEFAULT, folder)
         each = options.seeds + options.permutations + options.perturbations
         runs += (1 if isinstance(source, Instance) else source.size) * len(specs) * each
@@ -89,6 +108,8 @@ def make_batches(
                 specs,
                 asked_for=chosen is not None,
                 from_python=isinstance(source, Instance),
+                watch=watch,
+                file=None if isinstance(source, Instance) else source.path,
             )
         )
     return batches
@@ -110,12 +131,16 @@ def _open(source: Source, vary: Mapping[str, Any]) -> Instance | Suite:
 
 def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> Plan:
     plan, wanted = Plan(), []
+    watch: dict[str, list[Path]] = defaultdict(list)
     labels, points, origins = Labels(database), EarlierPoints(database), []
     solvers = [[labels.settle(spec) for spec in batch.solvers] for batch in batches]
     for batch, settled in zip(batches, solvers, strict=True):
         for given, spec in zip(batch.solvers, settled, strict=True):
             plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
             plan.labels[spec.label] = spec.label
+            watch[spec.label] += batch.watch
+            limit = max(batch.options.load_limit, plan.load_limits.get(spec.label, 0.0))
+            plan.load_limits[spec.label] = limit
         for base in batch.instances:
             specs = [
                 spec
@@ -140,6 +165,10 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
                 _add_record(plan, info, instance, database)
                 wanted.append((info, batch.options))
+    for version, spec in plan.specs.items():
+        if (watched := watched_files(spec, watch[spec.label])) is not None:
+            plan.watched[version] = watched
+    labels.part_from_other_options(plan.slots.values())
     # A log that is now cut otherwise must not keep periods of the old cut.
     old_cut = [
         i for i in database.instances().values() if i.variant == PERIOD and i.base in plan.infos
@@ -265,7 +294,8 @@ def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot])
 
 
 def _place(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
-    plan.specs[key := run_key(info, label := spec.label, setup, seed)] = spec
+    plan.specs[(label := spec.label), setup.fingerprint] = spec
+    key = run_key(info, label, setup, seed)
     plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cachegap.bench.execute import scored
 from cachegap.bench.plan import Plan, run_key
 from cachegap.bench.solvers.own_code import checker_hash
-from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.solvers.spec import SolverSpec, helpers_hash
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import FAILED, Run, Slot, claimed_bound
 from cachegap.models.checker import Rejected, empty_breakdown, tolerance
@@ -17,33 +17,39 @@ from cachegap.models.instance import Instance
 _FIRST_SOURCE, _FIRST_HELPERS = "d1561de8362cabcb", "6e7ea6ab07d39a39"
 
 
-def adopt_first_release(database: Database, plan: Plan, missing: list[Slot]) -> list[Slot]:
-    """Copy that release's runs of users' unchanged solvers to their present keys.
+def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str, str]:
+    """For these slots of users' solvers, the keys under which earlier releases stored their runs.
 
-    Returns the slots that are still missing. Its late and failed runs are among those, since it
-    did not keep to the limits as we do.
+    The first release's late and failed runs are left out, since it did not keep to the limits as
+    we do.
     """
-    specs = {slot.setup.fingerprint: plan.specs[slot.key] for slot in missing}
-    specs = {
-        fingerprint: spec
-        for fingerprint, spec in specs.items()
-        if not spec.command and not spec.our_code and spec.helpers in ("", _FIRST_HELPERS)
-    }
+    specs = {slot.version: plan.specs[slot.version] for slot in slots}
     stored = database.versions_made_with(_FIRST_SOURCE) if specs else []
-    earlier = {
-        fingerprint: [_first_fingerprint(spec, then) for then in stored if _agree(spec, then)]
-        for fingerprint, spec in specs.items()
+    second = {version: _second_fingerprint(spec) for version, spec in specs.items()}
+    first = {
+        version: [_first_fingerprint(spec, then) for then in stored if _agree(spec, then)]
+        for version, spec in specs.items()
+        if not (spec.command or spec.our_code or spec.changed)
+        and spec.helpers in ("", _FIRST_HELPERS)
     }
-    adopted = {}
-    for slot in missing:
-        for fingerprint in earlier.get(slot.setup.fingerprint, []):
+    found = {}
+    for slot in slots:
+        for fingerprint in [*first.get(slot.version, []), second[slot.version]]:
             setup = replace(slot.setup, fingerprint=fingerprint)
             key = run_key(plan.infos[slot.instance], slot.solver, setup, slot.seed)
-            run = database.find_run(key)
-            if run is not None and run.status not in FAILED and not slot.is_late(run):
-                adopted[slot.key] = key
-    database.copy_runs(adopted)
-    return [slot for slot in missing if slot.key not in adopted]
+            if (run := database.find_run(key)) is not None and (
+                fingerprint == second[slot.version]
+                or (run.status not in FAILED and not slot.is_late(run))
+            ):
+                found[slot.key] = key
+    return found
+
+
+def _second_fingerprint(spec: SolverSpec) -> str:
+    """The release at commit 417ce37 counted the data files that a command names as well."""
+    if spec.command is None:
+        return spec.fingerprint
+    return spec.digest([spec.command.words, spec.command.files, helpers_hash()])
 
 
 def _agree(spec: SolverSpec, then: dict[str, str]) -> bool:

@@ -5,22 +5,23 @@ import warnings
 from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cachegap.bench import reuse
-from cachegap.bench.execute import Task, execute, require_loadable
+from cachegap.bench import changes, reuse
+from cachegap.bench.dependencies.recording import Used
+from cachegap.bench.execute import Task, execute, judge, make_attempt, require_loaded
+from cachegap.bench.freshness import Freshness
 from cachegap.bench.plan import Batch, Plan, make_plan, plan_parts
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.own_code import checker_hash
-from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import writing
 from cachegap.bench.store.records import Run, Slot
-from cachegap.bench.workers.messages import Limits
+from cachegap.bench.workers.messages import LOAD_SECONDS, Attempt, Limits
 from cachegap.bench.workers.pool import Pool
 from cachegap.models.errors import InputError, InputWarning, require_extra, suggest
 
@@ -46,6 +47,9 @@ class Progress:
 
     def rescored(self, runs: int) -> None: ...
 
+    def outdated(self, label: str, files: str) -> None:
+        """Stored runs of this solver are to be done again, since these files have changed."""
+
     def planned(self, missing: int, total: int) -> None: ...
 
     def dividing(self, missing: int, total: int) -> None:
@@ -64,10 +68,15 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         folder, lambda: progress.waiting(f"another command is using {folder}")
     ) as database:
         plan = make_plan(batches, database, reference=how.reference)
-        database.set_aside(again := _to_redo(plan, how.redo, database))
-        _carry_out(plan, database, how, progress, progress.planned, again)
+        (freshness := Freshness(plan, database)).find_runs()
+        database.set_aside(_to_redo(plan, how.redo, database))
+        guesses = _carry_out(plan, freshness, database, how, progress, progress.planned)
+        changes.name_changes(plan, guesses, [b.file for b in batches if b.file], database)
         if plan.in_parts:
-            _carry_out(plan_parts(plan, database), database, how, progress, progress.dividing)
+            parts = plan_parts(plan, database)
+            _carry_out(
+                parts, Freshness(parts, database), database, how, progress, progress.dividing
+            )
     return {slot.key for slot in plan.slots.values()}
 
 
@@ -100,37 +109,54 @@ def _to_redo(plan: Plan, names: Collection[str], database: Database) -> set[str]
 
 def _carry_out(
     plan: Plan,
+    freshness: Freshness,
     database: Database,
     how: Execution,
     progress: Progress,
     announce: Callable[[int, int], None],
-    again: Collection[str] = (),
-) -> None:
-    done = database.finished(checker_hash(), count_failures=not how.retry_failed)
-    # Solver by solver, so that a warm worker stays with the one that it has loaded.
-    turn = {
-        name: n for n, name in enumerate(dict.fromkeys(slot.solver for slot in plan.slots.values()))
-    }
-    missing = [slot for slot in plan.slots.values() if slot.key not in done]
-    redone, missing = (
-        [s for s in missing if s.key in again],
-        [s for s in missing if s.key not in again],
-    )
-    missing = redone + reuse.adopt_first_release(database, plan, missing)
-    missing.sort(key=lambda slot: turn[slot.solver])
+) -> dict[str, set[str]]:
+    """Returns what `changes.absorb_output` does."""
+    missing = _missing(plan, database, retry_failed=how.retry_failed)
     with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
-        for slot in reversed({s.solver: s for s in missing}.values()):
-            spec = plan.specs[slot.key]
+        unloaded = {}
+        for version, slot in reversed({s.version: s for s in missing}.items()):
+            spec = plan.specs[version]
             if spec.options or not spec.built_in or how.scheduler:
-                site.require_loadable(spec, _limits(slot))
+                require_loaded(spec, attempt := site.load(_task(slot, plan)))
+                if attempt.load_limit is not None:  # each of its runs would wait as long in vain
+                    unloaded[version] = attempt
         database.set_plan(list(plan.infos.values()), [*plan.slots.values(), *plan.records.values()])
         if rescored := reuse.rescore(database):
             progress.rescored(rescored)
+        for version, names in freshness.redone_for.items():
+            paths = [plan.watched[version].place.path(name) for name in names]
+            progress.outdated(version[0], changes.listed(paths))
         announce(len(missing), len(plan.slots))
-        with closing(site.run(_tasks(missing, plan, database))) as runs:
-            for slot, run in runs:
-                database.add_run(slot.key, run)
-                progress.finished(slot, run)
+        lost = _tasks([s for s in missing if s.version in unloaded], plan, database)
+        failures = ((slot, judge(task, unloaded[slot.version]), Used()) for slot, task in lost)
+        tasks = _tasks([s for s in missing if s.version not in unloaded], plan, database)
+        try:
+            with closing(site.run(tasks)) as runs:
+                for slot, run, used in chain(failures, runs):
+                    database.add_run(freshness.with_files(slot, run, used), run)
+                    progress.finished(slot, run)
+        finally:
+            guesses = changes.absorb_output(plan, freshness, database)
+    return guesses
+
+
+def _missing(plan: Plan, database: Database, *, retry_failed: bool) -> list[Slot]:
+    """Solver by solver, so that a warm worker stays with the one that it has loaded."""
+    done = database.finished(checker_hash(), count_failures=not retry_failed)
+    passed, slots = database.load_limits(), plan.slots.values()
+    turn = {label: n for n, label in enumerate(dict.fromkeys(slot.solver for slot in slots))}
+    missing = [
+        slot
+        for slot in slots
+        if slot.key not in done
+        or (slot.key in passed and passed[slot.key] < _load_limit(slot, plan))
+    ]
+    return sorted(missing, key=lambda slot: turn[slot.solver])
 
 
 def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
@@ -141,29 +167,37 @@ def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
     return Cluster(how.scheduler, progress.waiting)
 
 
-def _limits(slot: Slot) -> Limits:
-    return Limits(slot.setup.time_limit, slot.setup.memory_mb, slot.setup.threads)
+def _load_limit(slot: Slot, plan: Plan) -> float:
+    """The reference, which has none of its own, gets the longest."""
+    return plan.load_limits.get(slot.solver) or max([LOAD_SECONDS, *plan.load_limits.values()])
+
+
+def _task(slot: Slot, plan: Plan) -> Task:
+    setup, watched = slot.setup, plan.watched.get(slot.version)
+    limits = Limits(setup.time_limit, setup.memory_mb, setup.threads, _load_limit(slot, plan))
+    return Task(plan.specs[slot.version], None, limits, slot.seed, watched=watched)
 
 
 def _tasks(slots: list[Slot], plan: Plan, database: Database) -> Iterator[tuple[Slot, Task]]:
     """One at a time, so that only the instances in progress are in memory."""
-    commit = provenance.commit()
+    commit = provenance.commit() if slots else ""
     load = lru_cache(maxsize=1)(lambda name: database.instance(plan.infos[name]))
     for slot in slots:
-        spec = plan.specs[slot.key]
-        yield slot, Task(spec, load(slot.instance), _limits(slot), slot.seed, commit)
+        yield slot, replace(_task(slot, plan), instance=load(slot.instance), commit=commit)
 
 
 class _ThisMachine:
     def __init__(self, jobs: int) -> None:
         self._jobs, self._pool = jobs, Pool()
 
-    def require_loadable(self, spec: SolverSpec, limits: Limits) -> None:
-        require_loadable(spec, limits, self._pool)
+    def load(self, task: Task) -> Attempt:
+        return make_attempt(task, self._pool)[0]
 
-    def run(self, tasks: Iterator[tuple[Slot, Task]]) -> Generator[tuple[Slot, Run], None, None]:
-        finished: queue.SimpleQueue[Future[Run]] = queue.SimpleQueue()
-        running: dict[Future[Run], Slot] = {}
+    def run(
+        self, tasks: Iterator[tuple[Slot, Task]]
+    ) -> Generator[tuple[Slot, Run, Used], None, None]:
+        finished: queue.SimpleQueue[Future[tuple[Run, Used]]] = queue.SimpleQueue()
+        running: dict[Future[tuple[Run, Used]], Slot] = {}
         with ThreadPoolExecutor(self._jobs) as threads:
             try:
                 while True:
@@ -173,7 +207,7 @@ class _ThisMachine:
                     if not running:
                         return
                     future = finished.get()
-                    yield running.pop(future), future.result()
+                    yield running.pop(future), *future.result()
             finally:
                 self.close()  # on Ctrl-C, so that the threads have nothing left to wait for
 

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from cachegap.bench.execute import Task, execute, require_loadable
+from cachegap.bench.dependencies.watched import watched_files
+from cachegap.bench.execute import Task, judge, make_attempt, require_loaded, with_state
+from cachegap.bench.plan import limits_of
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.records import Run
-from cachegap.bench.workers.messages import Limits
 from cachegap.instances.settings_file import plain, validate
 from cachegap.instances.suite import RunOptions
 from cachegap.models.errors import InputError
@@ -19,9 +20,10 @@ def solve_one(instance: Instance, solver: str | Solver, seed: int, limits: dict[
     options = validate(RunOptions, {k: v for k, v in limits.items() if v is not None}, "argument")
     if not isinstance(seed := plain(seed), int) or not 0 <= seed < 2**31:
         raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed!r}")
-    spec, held_to = resolve(solver), Limits(options.time_limit, options.memory_mb, options.threads)
-    require_loadable(spec, held_to)
-    run = execute(Task(spec, instance, held_to, seed, provenance.commit()))
+    spec = with_state(resolve(solver), held_to := limits_of(options))
+    task = Task(spec, instance, held_to, seed, provenance.commit(), watched_files(spec))
+    require_loaded(spec, attempt := make_attempt(task)[0])
+    run = judge(task, attempt)
     if run.bound is None or run.ece is None or run.gain is None:
         return run
     if run.status != "optimal" and run.bound < max(run.ece, run.ece - run.gain):

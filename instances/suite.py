@@ -27,7 +27,8 @@ Extras = Annotated[int, Field(ge=0, le=MOST_RUNS)]
 
 
 class RunOptions(Section):
-    """How a suite is run. An argument of `run` wins over the suite's key of the same name."""
+    """How a suite is run. An argument of `run` wins over the suite's key of the same name,
+    except that both lists of `watch` count."""
 
     solvers: Annotated[list[str], Field(min_length=1)] | None = None
     seeds: Repeats = 1
@@ -37,6 +38,8 @@ class RunOptions(Section):
     permutations: Extras = 0
     perturbations: Extras = 0
     noise: Annotated[float, Field(gt=0, le=10)] = 0.1
+    load_limit: Annotated[float, Field(gt=0, le=1e7)] = 120.0
+    watch: list[Annotated[str, Field(pattern=r"^[^\x00]+$")]] = []
 
 
 class Group(Section):

@@ -32,6 +32,12 @@ def parse(text: str) -> Any:
         return text
 
 
+def options(brackets: str) -> dict[str, Any]:
+    """[key=value,...] as a mapping. An item without = has an empty key."""
+    items = (item.partition("=") for item in split(brackets[1:-1]))
+    return {key.strip() if equals else "": parse(value.strip()) for key, equals, value in items}
+
+
 def without_options(text: str) -> tuple[str, str]:
     """NAME[...] as NAME and the brackets that end it, if any do."""
     depth, start, at = 0, len(text), 0

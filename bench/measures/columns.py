@@ -3,8 +3,10 @@
 docs/results.md lists them, and a test holds it to this file.
 """
 
+import hashlib
+import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -13,13 +15,31 @@ import pandas as pd
 
 from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.measures.statistics import primal_integral
-from cachegap.bench.store.records import FAILED, IMPORTED, InstanceInfo, Run, Slot, claimed_bound
+from cachegap.bench.store.records import (
+    FAILED,
+    IMPORTED,
+    FileList,
+    InstanceInfo,
+    Run,
+    Slot,
+    claimed_bound,
+)
+from cachegap.instances import values
 
 
 class Facts:
     """What a row is made from: a stored run, and what the folder knows of its optimum."""
 
-    def __init__(self, slot: Slot, run: Run, info: InstanceInfo, optimum: Optimum) -> None:
+    def __init__(
+        self,
+        slot: Slot,
+        run: Run,
+        info: InstanceInfo,
+        optimum: Optimum,
+        provers: Sequence[str] = (),
+        used: FileList | None = None,
+    ) -> None:
+        self.provers, self.used = provers, used
         self.slot, self.run, self.info, self.optimum = slot, run, info, optimum
         self.contradicted = (claim := claimed_bound(run)) is not None and optimum.refutes(claim)
         self.gap_low = self.gap_high = self.loss_low = self.loss_high = math.nan
@@ -54,6 +74,24 @@ def _primal_integral(row: Facts) -> float | None:
 
 def _versions(row: Facts) -> str:
     return ", ".join(map(" ".join, row.run.provenance["versions"].items()))
+
+
+def _solver_hash(row: Facts) -> str:
+    if row.used is None or not (inputs := row.used.inputs):
+        return row.slot.setup.fingerprint
+    facts = json.dumps([row.slot.setup.fingerprint, inputs])
+    return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+
+def options_of(slot: Slot, run: Run | None) -> str | None:
+    """As JSON. Earlier releases stored only the solver's name, and a function has none."""
+    if run is not None and "options" in run.provenance:
+        return str(run.provenance["options"])
+    if not (argument := slot.setup.argument):
+        return None
+    brackets = "" if argument.startswith("cmd:") else values.without_options(argument)[1]
+    text = json.dumps(values.options(brackets), default=str, sort_keys=True)
+    return json.dumps(json.loads(text, parse_constant=str), ensure_ascii=False)
 
 
 Source = Callable[[Facts], Any]
@@ -153,7 +191,7 @@ COLUMNS = [
     Column("threads", "whole", "slot.setup.threads", "the threads that the run was allowed"),
     Column("message", "text", "run.message", "what went wrong, if anything"),
     Column("instance_hash", "text", "info.hash", "a hash of the instance's content"),
-    Column("solver_hash", "text", "slot.setup.fingerprint",
+    Column("solver_hash", "text", _solver_hash,
            "a hash of all that the solver's answers depend on"),
     Column("versions", "text", _versions, "those of Python, the libraries and any back end"),
     Column("cpu", "text", _made("cpu"), "the processor's name"),
@@ -164,6 +202,10 @@ COLUMNS = [
            "the solver had not returned at its time limit"),
     Column("hit_ratio", "number", "run.hit_ratio", "cached demand over all demand"),
     Column("byte_hit_ratio", "number", "run.byte_hit_ratio", "the same, weighted by layer size"),
+    Column("options", "text", lambda row: options_of(row.slot, row.run),
+           "the solver's options, as JSON"),
+    Column("proved_by", "text", lambda row: ", ".join(row.provers),
+           "the solvers whose bounds prove the optimum, or `library`; empty unless `proven`"),
 ]
 # fmt: on
 

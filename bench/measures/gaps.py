@@ -26,6 +26,11 @@ class Optimum:
     def refutes(self, claimed_bound: float) -> bool:
         return claimed_bound < self.best - self.tolerance
 
+    def rests_on(self, claimed_bound: float) -> bool:
+        """Whether this bound proves the optimum or, where none does, is the best."""
+        most = self.best + self.tolerance if self.proven else self.bound
+        return not self.refutes(claimed_bound) and claimed_bound <= most
+
     def loss(self, gain: float) -> tuple[float, float]:
         """The absolute loss, from least to most. A loss within the tolerance is none."""
         least = self.best - gain if self.best - gain > self.tolerance else 0.0

@@ -23,6 +23,8 @@ from cachegap.bench.store.records import (
     Run,
     Slot,
     claimed_bound,
+    conflicts,
+    lists_in,
 )
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
@@ -38,6 +40,7 @@ class ScoredRuns:
             self.infos, slots, self.runs = database.snapshot()
             self.origins = {n: o for n, o in database.origins().items() if n in self.infos}
             self._add_hit_ratios(slots, database)
+            self._file_lists = database.file_lists()
         self.slots = {(slot.instance, slot.solver, slot.seed): slot for slot in slots}
         done = [(slot, self.runs[slot.key]) for slot in slots if slot.key in self.runs]
         self.pending = [s for s in slots if s.key not in self.runs and not s.setup.reference]
@@ -68,6 +71,15 @@ class ScoredRuns:
             for name in set(twin.values())
         }
         self.optima = {name: optima[twin[name]] for name in twin}
+        tightest = {
+            name: [
+                slot
+                for slot, run in pooled[name]
+                if (claim := claimed_bound(run)) is not None and optimum.rests_on(claim)
+            ]
+            for name, optimum in optima.items()
+        }
+        self.bounded_by = {name: tightest[twin[name]] for name in twin}  # the runs with best bounds
         self.done = [(slot, run) for slot, run in done if not slot.setup.reference]
         self._refuted = [
             (slot, self._contradiction(slot, claim))
@@ -84,7 +96,7 @@ class ScoredRuns:
             for slot, run in done
             if run.status in FAILED and self.infos[slot.instance].variant != SIZED
         ]
-        self.failures = [self.describe_failure(slot, run) for slot, run in self.failed]
+        self.failures = self.describe_failures(self.failed)
 
     def _add_hit_ratios(self, slots: list[Slot], database: Database) -> None:
         """To runs that were stored without them."""
@@ -113,12 +125,50 @@ class ScoredRuns:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
+        provers = {name: self._provers(name) for name in self.infos}
         frame = make_frame(
-            Facts(slot, run, self.infos[slot.instance], self.optima[slot.instance])
+            Facts(
+                slot,
+                run,
+                self.infos[slot.instance],
+                self.optima[slot.instance],
+                provers[slot.instance],
+                self._file_lists.get(lists_in(slot.key)[0]),
+            )
             for slot, run in self.done
         )
         keys = key_columns(self.origins, frame["base"])
         return frame.assign(**{key: column for key, column in keys.items() if key not in frame})
+
+    def _provers(self, instance: str) -> list[str]:
+        slots = self.bounded_by[instance] if self.optima[instance].proven else []
+        return sorted({"library" if s.solver == LIBRARY else s.solver for s in slots})
+
+    def mixed_versions(self, problem: str) -> list[str]:
+        """A phrase for each solver whose rows were not all made with the same code and files."""
+        versions: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        for slot, _ in self.done:
+            if (info := self.infos[slot.instance]).problem == problem and not info.variant:
+                versions[slot.solver].add((slot.setup.fingerprint, lists_in(slot.key)[0]))
+        found = []
+        for solver, pairs in sorted(versions.items()):
+            if (number := len({fingerprint for fingerprint, _ in pairs})) > 1:
+                found.append(f"{number} versions of {solver}")
+            elif files := conflicts(self._file_lists[name] for _, name in pairs if name):
+                found.append(f"runs of {solver} with different versions of {files[0]}")
+        return found
+
+    def same_for_every_seed(self, solver: str) -> bool:
+        """Whether it has several seeds on some instance, and on none do its answers differ."""
+        seeds = defaultdict(list)
+        for slot, run in self.done:
+            if slot.solver == solver and run.gain is not None:
+                seeds[slot.instance].append(slot.key)
+        groups = [keys for keys in seeds.values() if len(keys) > 1]
+        if not groups or any(len({self.runs[key].gain for key in keys}) > 1 for keys in groups):
+            return False
+        with reading(self.folder) as database:
+            return all(map(database.same_answers, groups))
 
     @cached_property
     def counted(self) -> pd.DataFrame:
@@ -159,11 +209,16 @@ class ScoredRuns:
         ]
 
     @staticmethod
-    def describe_failure(slot: Slot, run: Run) -> str:
-        return (
-            f"{slot.solver}{' (the reference)' * slot.setup.reference} on {slot.instance}, "
-            f"seed {slot.seed}: {run.status}: {run.message}"
-        )
+    def describe_failures(failed: list[tuple[Slot, Run]]) -> list[str]:
+        """A line for each run, but one for all those of a solver that did not load."""
+        lines = []
+        for slot, run in failed:
+            who = f"{slot.solver} (the reference)" if slot.setup.reference else slot.solver
+            where = (
+                "" if "load_limit" in run.provenance else f" on {slot.instance}, seed {slot.seed}"
+            )
+            lines.append(f"{who}{where}: {run.status}: {run.message}")
+        return list(dict.fromkeys(lines))
 
     def instance(self, name: str) -> Instance:
         with reading(self.folder) as database:

@@ -2,7 +2,7 @@
 
 import importlib.util
 import inspect
-import os
+import io
 import pickle
 import sys
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from cachegap.bench.solvers import state
 from cachegap.bench.solvers.command import Program
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
@@ -29,12 +30,24 @@ from cachegap.models.solution import Settings, empty_cache
 Loaded = Callable[[Instance, Settings], Any]
 
 
+# What a process that the solver spawns runs as its main script.
+_MAIN_SCRIPT = """from cachegap.bench.solvers.loading import script_names
+globals().update(script_names(__file__))
+"""
+
+
+def preload(spec: SolverSpec) -> None:
+    """What runs share: nothing of the user's own."""
+    sys.path[:0] = spec.paths
+    for statement in spec.preloaded:
+        with suppress(Exception):  # the solver meets that itself
+            exec(statement, {})
+
+
 def load(spec: SolverSpec, scratch: Path) -> Loaded:
     """`scratch` is a folder that lasts as long as this process."""
     if spec.command is not None:
-        (program := Program(spec.command, scratch)).prepare(toy_instance())  # for its imports
-        return program
-    sys.path[:0] = spec.paths
+        return Program(spec.command, scratch)
     function = _find(spec, scratch)
     signature = inspect.signature(function)
     named = list(signature.parameters.values())
@@ -59,16 +72,14 @@ def load(spec: SolverSpec, scratch: Path) -> Loaded:
     except TypeError as error:
         raise InputError(f"it must be callable as solve(instance, settings): {error}") from None
     bound = partial(function, **spec.options)
-    solve: Loaded = bound if takes_settings else lambda instance, _: bound(instance)
     if not spec.built_in:
         _import_ahead(function)
-    warm_up(spec, solve)
-    return solve
+    return bound if takes_settings else lambda instance, _: bound(instance)
 
 
 def _find(spec: SolverSpec, scratch: Path) -> Any:
-    """A solver file is imported under its own name where it can be. The processes that it spawns
-    import it again by name, and Numba's cache remembers the name too."""
+    """A solver file is imported under its own name where it can be, since the processes that it
+    spawns import it again by name."""
     sources, (formal, _, attribute) = dict(spec.sources), spec.target.partition(":")
     name = formal
     if formal.startswith(FILE_MODULE):
@@ -76,13 +87,29 @@ def _find(spec: SolverSpec, scratch: Path) -> Any:
         if "." in stem or stem in sys.modules or stem in sys.stdlib_module_names:
             (scratch / f"{formal}.py").write_bytes(sources[formal].text)
             sys.path.append(str(scratch))
-            os.environ["NUMBA_CACHE_DIR"] = str(scratch)
         else:
             sources[name := stem] = sources.pop(formal)
-            # A Numba cache that an earlier release filled still asks for the formal name.
-            sys.modules[formal] = ModuleType(formal)
     ShippedModules(sources)
-    return pickle.loads(spec.pickled) if spec.pickled else _import(f"{name}:{attribute}")
+    sys.modules["__main__"] = main = ModuleType("__main__")
+    if spec.pickled is None:
+        return _import(f"{name}:{attribute}")
+    function, names = _unpickle(spec.pickled.data + spec.pickled.main)
+    if names:  # a pool looks up a script's functions by name, here and in its own processes
+        vars(main).update(names, __file__=str(script := scratch / "main.py"))
+        script.write_text(_MAIN_SCRIPT)
+        script.with_suffix(".pickle").write_bytes(spec.pickled.data + spec.pickled.main)
+    if spec.changed_values:
+        state.restore(spec.changed_values)
+    return function
+
+
+def _unpickle(data: bytes) -> tuple[Any, dict[str, Any]]:
+    unpickler = pickle.Unpickler(io.BytesIO(data))
+    return unpickler.load(), unpickler.load()
+
+
+def script_names(script: str) -> dict[str, Any]:
+    return _unpickle(Path(script).with_suffix(".pickle").read_bytes())[1]
 
 
 def _import(target: str) -> Any:
@@ -119,6 +146,7 @@ def _import_ahead(function: Any) -> None:
     This follows the functions and classes that it names, and leaves its own modules for it to run.
     """
     pending, seen = [function], set()
+    codes: list[CodeType] = []
     while pending:
         if id(thing := pending.pop()) in seen:
             continue
@@ -130,35 +158,30 @@ def _import_ahead(function: Any) -> None:
         elif inspect.isfunction(thing):
             if thing is not function and is_installed(Path(thing.__code__.co_filename)):
                 continue
-            names = _import_within(thing.__code__)
+            codes += (within := list(state.codes_within(thing.__code__)))
+            names = {name for code in within for name in code.co_names}
             used = [thing.__globals__[name] for name in names if name in thing.__globals__]
             modules = [vars(module) for module in used if isinstance(module, ModuleType)]
             pending += [*used, *(held[name] for held in modules for name in names if name in held)]
         elif thing is function:
             pending.append(type(thing))
+    if any("environ" in code.co_names for code in codes):
+        return  # it may set a variable that a library reads on import
+    for code in codes:
+        for module in imported_by(code):
+            with suppress(Exception):  # the solver meets that itself, if it ever gets there
+                found = importlib.util.find_spec(module.partition(".")[0])
+                if found and is_installed(Path(found.origin or "")):
+                    __import__(module, fromlist=code.co_names)
 
 
-def _import_within(code: CodeType) -> set[str]:
-    """Import the installed modules that this code does, and return all the names that it uses."""
-    names = set(code.co_names)
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            names |= _import_within(inner)
-    for module in imported_by(code):
-        with suppress(Exception):  # the solver meets that itself, if it ever gets there
-            found = importlib.util.find_spec(module.partition(".")[0])
-            if found and is_installed(Path(found.origin or "")):
-                __import__(module, fromlist=code.co_names)
-    return names
-
-
-def warm_up(spec: SolverSpec, solve: Loaded) -> None:
+def warm_up(built_in: Loaded | None) -> None:
     """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
     faults of a new process. A user's solver is not called, since that could change its state."""
     toy = toy_instance()
-    if not spec.built_in:
+    if built_in is None:
         check(toy, np.minimum(np.argsort(layer_values(toy)[:, 0]), empty_cache(4)))
         return
     for instance in (toy, replace(toy, problem="joint"), replace(toy, size_bits=np.ones(4))):
         with suppress(Unsupported):
-            solve(instance, Settings())
+            built_in(instance, Settings())

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+import cachegap
 from cachegap import bench, heuristics, instances, models
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.sources import imports
@@ -21,7 +22,7 @@ _NO_PART_OF_A_SOLVER = {CHECKER, "cachegap.models.errors"}
 
 
 def is_ours(file: Path) -> bool:
-    return any(file.is_relative_to(folder) for folder in _FOLDERS.values())
+    return any(map(file.is_relative_to, [Path(cachegap.__file__).parent, *_FOLDERS.values()]))
 
 
 @cache

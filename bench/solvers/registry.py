@@ -9,13 +9,18 @@ from dataclasses import replace
 from functools import partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from cachegap.bench.solvers.built_in import BUILT_IN, DEFAULT
 from cachegap.bench.solvers.command import PREFIX, parse_command
-from cachegap.bench.solvers.sources import FILE_MODULE, Source, gather, is_installed
-from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.solvers.usage import pickle_and_uses
+from cachegap.bench.solvers.sources import (
+    FILE_MODULE,
+    Source,
+    gather,
+    gather_imported,
+    is_installed,
+)
+from cachegap.bench.solvers.spec import SolverSpec, as_json
+from cachegap.bench.solvers.usage import pickle_solver
 from cachegap.instances import values
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.solution import Solver
@@ -60,7 +65,9 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
         return _labelled(resolve(labelled[2], folder), labelled[1].strip())
     if not name:
         raise InputError("solver: the name is empty")
-    options = _options(solver, suffix[1:-1])
+    options = values.options(suffix)
+    if not all(key.isidentifier() for key in options):
+        raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
     # The baselines came later than entry points, so one of a user's by such a name stays theirs.
     if name in DEFAULT or (
         name in BUILT_IN and name not in metadata.entry_points(group=ENTRY_POINTS).names
@@ -91,6 +98,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
             target=f"{point.module}:{point.attr}",
             options=options,
             sources=_package_sources(point.module),
+            distribution=point.dist.name if point.dist else "",
             version=point.dist.version if point.dist else "",
             paths=tuple(sys.path),
             identity=(name, ""),
@@ -98,16 +106,6 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
     if ".py" in name:
         raise InputError(f"solver {solver!r}: name the function too, as in mine.py:solve")
     raise InputError(f"no solver {name!r}: {suggest(name, [*BUILT_IN, *sorted(points.names)])}")
-
-
-def _options(solver: str, text: str) -> dict[str, Any]:
-    options = {}
-    for item in values.split(text):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or not key.isidentifier():
-            raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
-        options[key] = values.parse(value)
-    return options
 
 
 def _package_sources(module: str) -> dict[str, Source]:
@@ -131,12 +129,12 @@ def _from_callable(solver: Solver) -> SolverSpec:
     if isinstance(solver, partial):
         inner, suffix = solver.func, f"[{','.join(f'{k}={v}' for k, v in solver.keywords.items())}]"
     label = getattr(inner, "__name__", type(inner).__name__) + suffix
+    home = inspect.getmodule(inner)
     try:
-        pickled, uses, listings = pickle_and_uses(solver)
+        pickled = pickle_solver(solver, home.__name__ if home else "")
     except Exception as error:  # whatever the objects that it refers to raise
         raise InputError(f"solver {label}: cannot be sent to a worker: {error}") from None
     # A function of a script or notebook travels whole. What it takes from modules is hashed here.
-    home = inspect.getmodule(inner)
     modules = [home]
     if home is None or home.__name__ == "__main__":
         modules = [inspect.getmodule(used) for used in getattr(inner, "__globals__", {}).values()]
@@ -145,11 +143,7 @@ def _from_callable(solver: Solver) -> SolverSpec:
         file = getattr(sys.modules[name], "__file__", None) or ""
         own = file.endswith(".py") and name.partition(".")[0] != "cachegap"
         if own and (sys.modules[name] is home or not is_installed(Path(file))):
-            path = Path(file).absolute()
-            root = path.parents[
-                min(name.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
-            ]
-            sources |= gather(name, path, root)
+            sources |= gather_imported(name)
     place = getattr(home, "__file__", None) or ""
     return SolverSpec(
         label,
@@ -157,8 +151,7 @@ def _from_callable(solver: Solver) -> SolverSpec:
         "",
         sources=sources,
         pickled=pickled,
-        pickled_uses=frozenset(uses),
-        listings=listings,
+        keywords=as_json(solver.keywords) if isinstance(solver, partial) else "",
         paths=tuple(sys.path),
         identity=(
             getattr(inner, "__qualname__", type(inner).__qualname__),

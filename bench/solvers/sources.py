@@ -15,6 +15,7 @@ from cachegap.models.errors import InputError
 
 # With a file's stem, the name of its module in a fingerprint, and where the stem will not do.
 FILE_MODULE = "cachegap_solver_"
+_INSTALLED = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,7 @@ class Source:
 
 
 def is_installed(path: Path) -> bool:
-    roots = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return "site-packages" in path.parts or any(path.is_relative_to(root) for root in roots)
+    return "site-packages" in path.parts or any(map(path.is_relative_to, _INSTALLED))
 
 
 def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
@@ -54,6 +54,13 @@ def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
         names = [n for n in imports(tree, package) if own in (None, n.partition(".")[0])]
         pending += _locate(names, root)
     return found
+
+
+def gather_imported(module: str) -> dict[str, Source]:
+    """The same for a module that this process has imported."""
+    path = Path(str(sys.modules[module].__file__)).absolute()
+    depth = min(module.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
+    return gather(module, path, path.parents[depth])
 
 
 def _parents(name: str) -> list[str]:

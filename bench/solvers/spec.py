@@ -1,23 +1,29 @@
 """A solver as a worker can load it, and what its answers depend on.
 
-A run is redone when its solver's fingerprint changes. That covers the solver's own source and
-options, the libraries that it imports, and only those parts of cachegap that it uses.
+A solver's fingerprint covers its own source and options, the libraries that it imports, and only
+those parts of cachegap that it uses. `bench/dependencies/` finds the other files that a run reads.
 """
 
 import hashlib
 import json
+import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date, time
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
-from cachegap.bench.solvers import own_code, provenance
+import numpy as np
+
+from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.command import Command
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.toy import toy_instance
-from cachegap.bench.solvers.usage import Listings, used_by_sources
+from cachegap.bench.solvers.usage import Pickled, used_by_sources
 from cachegap.models import linear
 from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
@@ -26,6 +32,7 @@ from cachegap.models.traits import Traits
 _TYPES = {"cachegap.models.instance", "cachegap.models.solution"}
 _HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", linear.__name__}
 _SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
+_MOST_OPTION_CHARACTERS = 2000
 
 
 @dataclass(frozen=True)
@@ -36,10 +43,12 @@ class SolverSpec:
     built_in: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
-    pickled: bytes = b""  # a callable, on its way to a worker; never stored
-    pickled_uses: frozenset[str] = frozenset()
-    listings: Listings = field(default_factory=dict)
-    version: str = ""  # of the distribution that holds it
+    pickled: Pickled | None = None  # a callable
+    keywords: str = ""  # of a callable that is a `functools.partial`, as JSON
+    changed: Mapping[state.Key, str] = field(default_factory=dict)  # as `state.changes` gives
+    changed_values: bytes = b""
+    distribution: str = ""  # that holds it
+    version: str = ""  # of that
     paths: tuple[str, ...] = ()  # for the worker's sys.path
     command: Command | None = None
     labelled: bool = False  # the user chose the label
@@ -56,16 +65,30 @@ class SolverSpec:
             return False
         return self._backend is None or find_backend(self._backend).package is not None
 
+    @property
+    def options_json(self) -> str:
+        return self.keywords or as_json(self.options)
+
     @cached_property
     def fingerprint(self) -> str:
         if self.command is not None:
-            return self.digest([self.command.words, self.command.files, helpers_hash()])
-        return self.digest([self.libraries(), self.our_code, self.helpers])
+            return self.digest([self.command.words, self.command.code, helpers_hash()])
+        facts = [self.libraries(), self.our_code, self.helpers]
+        return self.digest([*facts, *sorted(self.changed.items())])
+
+    @cached_property
+    def preloaded(self) -> tuple[str, ...]:
+        if self.command is not None:
+            return ("import scipy.io",) if ".mat}" in " ".join(self.command.words) else ()
+        return preloading.statements(self.sources, self.target, self.pickled)
 
     @property
-    def process(self) -> tuple[str, ...]:
-        """Solvers share a worker if this is equal. Two copies of one file may read other data."""
-        return self.fingerprint, *self.identity, str(self.command and self.command.folder)
+    def process(self) -> tuple[object, ...]:
+        """Solvers share a worker if this is equal. A worker holds none of the user's code, but it
+        has the working folder and the environment that it started with."""
+        if self.built_in:
+            return (self.fingerprint,)
+        return self.preloaded, self.paths, os.getcwd(), frozenset(os.environ.items())
 
     def digest(self, surroundings: list[object]) -> str:
         """A hash of the solver itself, and of these facts."""
@@ -73,7 +96,7 @@ class SolverSpec:
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
         for name in sorted(self.sources):
             digest.update(name.encode() + hashlib.sha256(self.sources[name].text).digest())
-        digest.update(self.pickled)
+        digest.update(self.pickled.data if self.pickled else b"")
         return digest.hexdigest()[:16]
 
     def libraries(self) -> dict[str, str]:
@@ -101,7 +124,9 @@ class SolverSpec:
 
     @cached_property
     def _uses(self) -> set[str]:
-        return used_by_sources(self.sources, self.target) | self.pickled_uses
+        return used_by_sources(self.sources, self.target).union(
+            self.pickled.uses if self.pickled else ()
+        )
 
     @cached_property
     def _reach(self) -> set[str]:
@@ -118,6 +143,25 @@ class SolverSpec:
         tops = {name.partition(".")[0] for name in self._reach} | {"numpy"}
         own = {name.partition(".")[0] for name in self.sources} | {"cachegap", ""}
         return frozenset(tops - own - sys.stdlib_module_names)
+
+
+def as_json(options: Mapping[str, Any]) -> str:
+    """A value that JSON cannot hold, or a long one, is given by its type and a hash."""
+
+    def plain(value: Any) -> Any:
+        with suppress(TypeError, ValueError):
+            if len(text := json.dumps(value, default=simpler)) <= _MOST_OPTION_CHARACTERS:
+                return json.loads(text, parse_constant=str)
+        return f"<{type(value).__name__} {state.digest(value)}>"
+
+    def simpler(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_OPTION_CHARACTERS:
+            return value.tolist()
+        if isinstance(value, Path | date | time):
+            return str(value)
+        raise TypeError
+
+    return json.dumps({key: plain(options[key]) for key in sorted(options)}, ensure_ascii=False)
 
 
 @cache

@@ -5,16 +5,25 @@ import dis
 import io
 import linecache
 from collections.abc import Iterator, Mapping
-from types import CodeType, ModuleType
+from dataclasses import dataclass
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
-
+from cachegap.bench.solvers import state
 from cachegap.bench.solvers.sources import Source, imports
 
-# By a function's name and first line: its file and its lines. A pickle has neither, and only a
-# notebook's own process can look up its cells.
-Listings = dict[tuple[str, int], tuple[str, dict[int, str]]]
+
+@dataclass(frozen=True)
+class Pickled:
+    """A callable on its way to a worker. It is never stored."""
+
+    data: bytes
+    main: bytes  # a sequel to `data`: the functions and classes in it that a script defines
+    uses: frozenset[str]
+    modules: list[str]  # the user's, which the worker imports
+    # By a function's name and first line: its file and its lines. A pickle has neither, and only a
+    # notebook's own process can look up its cells.
+    listings: dict[tuple[str, int], tuple[str, dict[int, str]]]
 
 
 def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
@@ -60,30 +69,38 @@ def _reached(body: list[ast.stmt], function: str) -> list[ast.stmt]:
         kept, rest = [*kept, *new], list(idle)
 
 
-def pickle_and_uses(solver: object) -> tuple[bytes, set[str], Listings]:
-    """A callable as it travels to a worker, the names that turn up in doing so, and its source."""
-    listings: Listings = {}
+def pickle_solver(solver: object, home: str) -> Pickled:
+    """`home` is the name of its module."""
+    listings, in_main = {}, {}
     modules: set[str] = set()
+    imported: set[str] = set()
     words: set[str] = set()
 
-    class Watcher(cloudpickle.Pickler):  # type: ignore[misc]
+    class Watcher(state.Pickler):
         def reducer_override(self, thing: Any) -> Any:
+            whole = super().reducer_override(thing)
             if isinstance(thing, CodeType):
-                modules.update(imported_by(thing))
+                imported.update(imported_by(thing))
                 words.update(thing.co_names)
                 numbers = {line for *_, line in thing.co_lines() if line}
                 lines = {line: linecache.getline(thing.co_filename, line) for line in numbers}
                 listings[thing.co_qualname, thing.co_firstlineno] = thing.co_filename, lines
             elif isinstance(thing, ModuleType):
-                modules.add(thing.__name__)
-            elif isinstance(home := getattr(thing, "__module__", None), str):
-                modules.add(home)
-            return super().reducer_override(thing)
+                imported.add(thing.__name__)
+            elif isinstance(module := getattr(thing, "__module__", None), str):
+                (imported if whole is NotImplemented else modules).add(module)
+                if module == "__main__" and isinstance(thing, type | FunctionType):
+                    in_main[thing.__qualname__] = thing
+            return whole
 
-    Watcher(file := io.BytesIO()).dump(solver)
+    (pickler := Watcher(file := io.BytesIO())).dump(solver)
+    data, modules = file.getvalue(), modules | imported
+    pickler.dump({name: thing for name, thing in in_main.items() if name.isidentifier()})
     if "cachegap" in modules:
         modules |= {f"cachegap.{word}" for word in words}
-    return file.getvalue(), modules - {"__main__", "cloudpickle.cloudpickle"}, listings
+    uses = frozenset(modules - {"__main__", "cloudpickle.cloudpickle", state.__name__})
+    own = state.own_modules(imported, home)
+    return Pickled(data, file.getvalue()[len(data) :], uses, own, listings)
 
 
 def imported_by(code: CodeType) -> Iterator[str]:

@@ -12,7 +12,16 @@ from functools import lru_cache
 from pathlib import Path
 
 from cachegap.bench.store import codec
-from cachegap.bench.store.records import FAILED, Identity, InstanceInfo, Run, Setup, Slot, renamed
+from cachegap.bench.store.records import (
+    FAILED,
+    FileList,
+    Identity,
+    InstanceInfo,
+    Run,
+    Setup,
+    Slot,
+    renamed,
+)
 from cachegap.models.checker import Breakdown
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance
@@ -50,10 +59,31 @@ class Database:
         )
         self.add_slots(infos, slots)
 
-    def add_run(self, key: str, run: Run) -> None:
+    def add_run(self, slot: Slot, run: Run) -> None:
+        """And make it the one that its slot holds."""
         with self._db:
-            self.set_aside([key])
-            self.keep_run(key, run)
+            self.set_aside([slot.key])
+            self.keep_run(slot.key, run)
+            self._db.execute(
+                "UPDATE slots SET key = ? WHERE instance = ? AND solver = ? AND seed = ?",
+                [slot.key, slot.instance, slot.solver, slot.seed],
+            )
+
+    def run_keys(self) -> list[str]:
+        """Of all runs, the latest last. Those that were set aside have a ~."""
+        return [key for (key,) in self._db.execute("SELECT key FROM runs ORDER BY rowid")]
+
+    def file_lists(self) -> dict[str, FileList]:
+        rows = self._db.execute("SELECT name, list FROM file_lists")
+        return {name: FileList(**json.loads(text)) for name, text in rows}
+
+    def keep_file_list(self, name: str, files: FileList) -> None:
+        """Kept for good with the next plan or run."""
+        text = json.dumps(vars(files))
+        self._db.execute("INSERT OR REPLACE INTO file_lists VALUES (?, ?)", [name, text])
+
+    def commit(self) -> None:
+        self._db.commit()
 
     def set_aside(self, keys: Iterable[str]) -> None:
         """Keep these runs under other keys, so that they can be done again. Not yet committed."""
@@ -92,6 +122,16 @@ class Database:
             [checker],
         )
         return {key for key, status in rows if count_failures or status not in FAILED}
+
+    def load_limits(self) -> dict[str, float]:
+        """For each run whose solver did not load in time, the limit that it had."""
+        limit = "json_extract(record, '$.provenance.load_limit')"
+        query = f"SELECT key, {limit} FROM runs WHERE status = 'timeout' AND {limit} IS NOT NULL"
+        return dict(self._db.execute(query))
+
+    def same_answers(self, keys: Iterable[str]) -> bool:
+        query = "SELECT placement FROM runs WHERE key = ?"
+        return len({self._db.execute(query, [key]).fetchone() for key in keys}) == 1
 
     def scored_otherwise(self, checker: str) -> set[str]:
         query = f"SELECT key FROM runs WHERE placement IS NOT NULL AND {_OTHER_CHECKER}"
@@ -168,7 +208,11 @@ class Database:
 
     def absorb(self, other: "Database") -> None:
         """Store every instance and run of another folder, with the next plan. Ours are kept."""
-        for table, marks in (("contents", "?, ?"), ("runs", "?, ?, ?, ?")):
+        for table, marks in {
+            "contents": "?, ?",
+            "runs": "?, ?, ?, ?",
+            "file_lists": "?, ?",
+        }.items():
             self._db.executemany(
                 f"INSERT OR IGNORE INTO {table} VALUES ({marks})",
                 other._db.execute(f"SELECT * FROM {table}"),
@@ -181,10 +225,14 @@ class Database:
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
                 [(info.name, info.hash, json.dumps(asdict(info))) for info in infos],
             )
-            self._db.executemany(
-                "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
-                [(s.instance, s.solver, s.seed, s.key, _text(s.setup)) for s in slots],
-            )
+            self.keep_slots(slots)
+
+    def keep_slots(self, slots: list[Slot]) -> None:
+        """Kept for good with the next plan."""
+        self._db.executemany(
+            "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
+            [(s.instance, s.solver, s.seed, s.key, _text(s.setup)) for s in slots],
+        )
 
     def instances(self) -> dict[str, InstanceInfo]:
         rows = [

@@ -30,6 +30,7 @@ COMMIT;
 _ADDED = {
     "origins": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin TEXT NOT NULL)",
     "identities": "(solver TEXT PRIMARY KEY, identity TEXT NOT NULL)",
+    "file_lists": "(name TEXT PRIMARY KEY, list TEXT NOT NULL)",
 }
 
 

@@ -1,7 +1,7 @@
 """What a result folder holds. Workers fill these in, and measures read them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -15,6 +15,8 @@ FAILED = ("timeout", "memory", "error", "invalid")
 PERIOD = "period"  # the variant that has the demand of one period of a request log
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
+# In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
+ABSENT, OUTPUT, UNKNOWN = "absent", "output", "unknown"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,6 +101,37 @@ class Identity:
 
 
 @dataclass(frozen=True)
+class FileList:
+    """Files of a user's solver, each with a hash of what it held at a run.
+
+    The key of such a run is SETUP+USED+BESIDE. The last two name the list of the files that the run
+    used, and that of all the files beside the solver.
+    """
+
+    home: str  # the solver's folder, from which the files are named
+    cwd: str
+    files: dict[str, str]
+    sources: dict[str, str] = field(default_factory=dict)  # those that the fingerprint covers
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        return {name: stamp for name, stamp in self.files.items() if stamp != OUTPUT}
+
+
+def lists_in(key: str) -> tuple[str, str]:
+    """The names of a run's two lists of files, or empty ones if it has none."""
+    _, used, beside, *_ = *key.split("+"), "", ""
+    return used, beside
+
+
+def conflicts(lists: Iterable[FileList]) -> list[str]:
+    """The files that some of these runs saw otherwise than others did."""
+    first: dict[str, str] = {}
+    pairs = (pair for used in lists for pair in used.inputs.items())
+    return sorted({name for name, stamp in pairs if first.setdefault(name, stamp) != stamp})
+
+
+@dataclass(frozen=True)
 class Slot:
     """A place for one run among the folder's current results."""
 
@@ -107,6 +140,10 @@ class Slot:
     seed: int
     key: str
     setup: Setup
+
+    @property
+    def version(self) -> tuple[str, str]:
+        return self.solver, self.setup.fingerprint
 
     def is_late(self, run: Run) -> bool:
         if run.late is None:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import random
 import threading
 import time
 from collections.abc import Callable
@@ -70,8 +69,6 @@ def attempt_run(
     settings = Settings(
         time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
     )
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
     memory.reset_peak()
     answer, cpu, pid = None, _cpu_seconds(), os.getpid()
     record.start = time.perf_counter()

@@ -1,15 +1,18 @@
-"""The worker process: loads one solver, and hands each run a copy of itself.
+"""The worker process: imports what runs can share, and hands each run a copy of itself.
 
-A copy is made by forking, so every run starts from the state just after the imports without paying
-for them again. Where forking is not safe, the process does its runs itself and is then replaced.
+That is a built-in solver, or else only libraries. A user's solver is imported by the copy, so each
+of its runs is a first call. A copy is made by forking. Where that is not safe, the process does the
+run itself, and is then replaced.
 """
 
 import faulthandler
 import gc
+import io
 import math
 import mmap
 import os
 import pickle
+import random
 import select
 import sys
 import threading
@@ -17,21 +20,26 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from cachegap.bench.dependencies.journal import Journal
+from cachegap.bench.solvers import state
 from cachegap.bench.solvers.command import Program
-from cachegap.bench.solvers.loading import load, warm_up
+from cachegap.bench.solvers.loading import Loaded, load, preload, warm_up
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
 from cachegap.bench.workers.attempt import attempt_run
 from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.failure import describe
-from cachegap.bench.workers.messages import READY, Attempt, Died, Started
+from cachegap.bench.workers.messages import READY, Attempt, Died, Job, Started
+from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
 from cachegap.models.errors import InputError
 
 _CALIBRATION_AGE = 0.5  # seconds
 _MOST_GROWTH_MB = 8.0  # that a built-in solver may leave behind for its next run
 _FORK_SAFE_THREADS = {"jemalloc_bg_thd"}  # PyArrow's, which pandas imports
+_BUFFERED = io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom
 
 
 class _Child:
@@ -45,13 +53,14 @@ class _Child:
     def main(self) -> None:
         usual = gc.get_threshold()
         gc.set_threshold(200_000)  # imports make many objects and little garbage
-        scratch = Path(sys.argv.pop())  # a solver may parse the arguments, and must find none
+        self._scratch = Path(sys.argv.pop())  # a solver may parse the arguments, and must find none
         try:
             self._spec: SolverSpec = pickle.load(self._inbox)
-            self._solve = load(self._spec, scratch)
+            preload(self._spec)
+            self._built_in = load(self._spec, self._scratch) if self._spec.built_in else None
+            warm_up(self._built_in)
         except BaseException as error:
-            message = str(error) if isinstance(error, InputError) else describe(error, None)
-            self._send(Attempt("error", message, bad_input=True))
+            self._send(_not_loaded(error))
             return
         gc.freeze()  # or a solver would be timed scanning the objects of its imports
         gc.set_threshold(*usual)
@@ -67,7 +76,7 @@ class _Child:
             done[0] = 0
             if (pid := os.fork()) == 0:
                 try:
-                    warm_up(self._spec, self._solve)
+                    warm_up(self._built_in)
                     done[0] = self._serve(replaceable=True)
                 except BaseException:
                     sys.excepthook(*sys.exc_info())
@@ -86,18 +95,20 @@ class _Child:
         threads, most = threading.active_count(), memory.own_heap_mb() + _MOST_GROWTH_MB
         while True:
             try:
-                instance, limits, seed = pickle.load(self._inbox)
+                job: Job = pickle.load(self._inbox)
             except EOFError:
                 return False
             self._calibrate()
-            if isinstance(self._solve, Program):
-                self._solve.prepare(instance)
-            self._send(Started(os.getpid()))
-            attempt = attempt_run(self._solve, instance, limits, seed, self._send, self._spec)
-            if isinstance(self._solve, Program):
-                self._solve.tidy()
+            # Before the user's imports, so that a seed which those set holds as in a direct call.
+            random.seed(job.seed)
+            np.random.seed(job.seed % 2**32)
+            if job.spec is None:
+                assert self._built_in is not None
+                attempt = self._attempt(self._built_in, self._spec, job)
+            else:
+                attempt = self._first_call(job.spec, job)
             attempt.calibration_seconds = self._calibration
-            del instance
+            del job
             if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
                 gc.collect()
                 clean = memory.own_heap_mb() <= most
@@ -108,6 +119,37 @@ class _Child:
             if attempt.spent or not clean:
                 return not attempt.spent
 
+    def _first_call(self, spec: SolverSpec, job: Job) -> Attempt:
+        _use_numba_cache(job.numba_cache)
+        folder, pid = self._scratch / "run", os.getpid()
+        journal = None if spec.command else Journal(str(folder / "journal"))
+        try:
+            solve = load(spec, folder)
+            if job.instance is None and spec.pickled:
+                return Attempt(fresh=state.digests(spec.pickled.modules))
+        except BaseException as error:
+            return _not_loaded(error)
+        finally:
+            if os.getpid() != pid:  # the import forked, and this is the copy
+                os._exit(0)
+        files = [thing for thing in gc.get_objects() if type(thing) in _BUFFERED]
+        gc.freeze()
+        attempt = self._attempt(solve, spec, job)
+        for file in files:  # as Python would on exit, for a log that was opened on import
+            with suppress(OSError, ValueError):
+                file.flush()
+        if journal is not None:
+            journal.note_libraries()
+        return attempt
+
+    def _attempt(self, solve: Loaded, spec: SolverSpec, job: Job) -> Attempt:
+        if job.instance is None:
+            return Attempt()
+        if isinstance(solve, Program):
+            solve.prepare(job.instance)
+        self._send(Started(os.getpid()))
+        return attempt_run(solve, job.instance, job.limits, job.seed, self._send, spec)
+
     def _calibrate(self) -> None:
         if time.monotonic() - self._calibrated > _CALIBRATION_AGE:
             self._calibration, self._calibrated = calibrate(), time.monotonic()
@@ -115,6 +157,18 @@ class _Child:
     def _send(self, message: object) -> None:
         pickle.dump(message, self._outbox, protocol=5)
         self._outbox.flush()
+
+
+def _not_loaded(error: BaseException) -> Attempt:
+    message = str(error) if isinstance(error, InputError) else describe(error, None)
+    return Attempt("error", message, bad_input=True)
+
+
+def _use_numba_cache(folder: str) -> None:
+    os.environ.setdefault(USUAL_NUMBA_CACHE, os.environ.get("NUMBA_CACHE_DIR", ""))
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    if "numba" in sys.modules:
+        sys.modules["numba"].config.reload_config()
 
 
 def _can_fork() -> bool:

@@ -22,15 +22,12 @@ class _Frame(NamedTuple):
 def _frames(error: BaseException, spec: SolverSpec | None) -> list[_Frame]:
     """The user's own, or the innermost if there are none."""
     shipped = {source.path for source in spec.sources.values()} if spec else set()
+    listings = spec.pickled.listings if spec and spec.pickled else {}
     frames = []
     for frame, line in traceback.walk_tb(error.__traceback__):
         code = frame.f_code
         file, text = code.co_filename, linecache.getline(code.co_filename, line)
-        if (
-            not text
-            and spec
-            and (listing := spec.listings.get((code.co_qualname, code.co_firstlineno)))
-        ):
+        if not text and (listing := listings.get((code.co_qualname, code.co_firstlineno))):
             file, text = listing[0], listing[1].get(line, "")
         frames.append(_Frame(file, line, code.co_name, text.strip()))
     own = [frame for frame in frames if frame.file in shipped or _is_users(frame.file)]

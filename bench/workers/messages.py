@@ -4,11 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.solvers.state import Key
 from cachegap.bench.store.records import Status
 from cachegap.models.clock import deadline
+from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution
 
 READY = "ready"
+LOAD_SECONDS = 120.0  # by default, for imports and Numba's first compilation
 MOST_INCUMBENTS = 32  # kept as they come; as many again are kept of the improvements after those
 
 
@@ -17,6 +21,7 @@ class Limits:
     time_limit: float
     memory_mb: float
     threads: int
+    load_limit: float = LOAD_SECONDS
 
     @property
     def deadline(self) -> float:
@@ -26,6 +31,15 @@ class Limits:
     def grace(self) -> float:
         """How long past its limit a solver may take to answer, before it is killed."""
         return max(2.0, 0.1 * self.time_limit)
+
+
+@dataclass(frozen=True)
+class Job:
+    spec: SolverSpec | None  # None for the built-in solver that the worker has loaded
+    instance: Instance | None  # None to load the solver and no more
+    limits: Limits
+    seed: int
+    numba_cache: str
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,10 @@ class Attempt:
     calls: str = ""  # that led to an exception
     suspended: bool = False  # the run was paused, so its time and its answer mean nothing
     spent: bool = False  # the process is no longer clean, and must not be used again
+    load_limit: float | None = None  # that the solver did not load within
+    fresh: dict[Key, str] = field(default_factory=dict)  # a callable's modules, just imported
+    journal: bytes = b""  # of the files that it opened
+    start_ns: int = 0  # when that was begun
 
     def add(self, incumbent: Incumbent) -> None:
         if incumbent.solution is None:

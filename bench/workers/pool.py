@@ -4,7 +4,8 @@ import atexit
 import threading
 
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.workers.messages import Attempt, Limits
+from cachegap.bench.workers.messages import Attempt, Job, Limits
+from cachegap.bench.workers.numba_caches import NumbaCaches
 from cachegap.bench.workers.worker import Worker
 from cachegap.models.instance import Instance
 
@@ -19,6 +20,7 @@ class Pool:
         self._busy: set[Worker] = set()
         self._lock = threading.Lock()
         self._stopped = False
+        self.numba_caches = NumbaCaches()
 
     def attempt(
         self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
@@ -34,8 +36,8 @@ class Pool:
     ) -> Attempt:
         worker = self._take(spec, limits.threads)
         try:
-            failure = worker.load(limits)
-            return failure or (worker.run(instance, limits, seed) if instance else Attempt())
+            own, cache = (None, "") if spec.built_in else (spec, self.numba_caches.folder(spec))
+            return worker.load(limits) or worker.run(Job(own, instance, limits, seed, cache))
         except BaseException:
             worker.close()
             raise
@@ -50,6 +52,8 @@ class Pool:
         with self._lock:
             while self._idle:
                 self._idle.pop().close()
+            if not self._busy:
+                self.numba_caches.clear()
 
     def stop(self) -> None:
         """End every worker, for good."""
@@ -58,12 +62,14 @@ class Pool:
             for worker in self._busy:
                 worker.close()
         self.rest()
+        self.numba_caches.clear()
 
     def _take(self, spec: SolverSpec, threads: int) -> Worker:
         with self._lock:
             if self._stopped:
                 raise RuntimeError("the pool has been stopped")
-            warm = [w for w in self._idle if w.key == (spec.process, threads) and w.responsive]
+            key = spec.process, threads
+            warm = [w for w in self._idle if w.key == key and w.responsive]
             if warm:
                 self._idle.remove(worker := warm[0])
             else:

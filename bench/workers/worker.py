@@ -12,19 +12,29 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.workers.messages import READY, Attempt, Died, Incumbent, Limits, Started
+from cachegap.bench.workers.messages import (
+    LOAD_SECONDS,
+    READY,
+    Attempt,
+    Died,
+    Incumbent,
+    Job,
+    Limits,
+    Started,
+)
+from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
 from cachegap.bench.workers.watch import Tree, Watch, suspension
-from cachegap.models.instance import Instance
 
 if sys.platform == "linux":
     import fcntl
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
 _POLL_SECONDS = 0.05
-_LOAD_SECONDS = 120.0  # imports, and Numba's first compilation
+_CHILD = "-m", "cachegap.bench.workers.child"
 _LOG_BYTES = 2000
 # Blocks until our end of its pipe closes, which even kill -9 does, then ends the worker's group.
 _GUARD = 'read line; kill -9 "-$0"; rm -rf "$1"'
@@ -32,7 +42,7 @@ _NOTHING = object()
 
 
 class Worker:
-    """One process with one solver in it, so that no solver's imports can disturb another's."""
+    """A process that holds one built-in solver, or the libraries that users' solvers share."""
 
     def __init__(self, spec: SolverSpec, threads: int) -> None:
         self.key = spec.process, threads
@@ -42,12 +52,15 @@ class Worker:
             f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
         }
         environment |= {"VECLIB_MAXIMUM_THREADS": str(threads), "PYTHONHASHSEED": "0"}
+        if USUAL_NUMBA_CACHE in environment:
+            environment["NUMBA_CACHE_DIR"] = environment.pop(USUAL_NUMBA_CACHE)
         self._scratch = tempfile.mkdtemp(prefix="cachegap-")
+        self._journal, self._opened = Path(self._scratch, "run", "journal"), b""
         if "backend" in spec.options and spec.built_in:  # one that is killed cannot tidy up
             environment["TMPDIR"] = self._scratch
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "cachegap.bench.workers.child", self._scratch],
+            [sys.executable, "-P", "-u", *_CHILD, self._scratch],
             stdin=pipe,
             stdout=pipe,
             stderr=pipe,
@@ -78,22 +91,47 @@ class Worker:
         return self.alive and self._child.poll() is None
 
     def load(self, limits: Limits) -> Attempt | None:
-        """Wait until the solver is imported. Returns the failure, if that fails."""
+        """Wait until the process is ready. Returns the failure, if that fails."""
         if not self._loaded:
-            self._watch = Watch(self._tree, limits.memory_mb)
-            reply = self._wait(_LOAD_SECONDS)
+            reply = self._wait_for_load(limits, _own_load_limit(limits))
             if isinstance(reply, Attempt):
                 self.close()
-                lead = "" if reply.bad_input else "while loading: "
-                return replace(reply, message=lead + reply.message, seconds=0.0)
+                return reply
             self._loaded = reply == READY
         return None
 
-    def run(self, instance: Instance, limits: Limits, seed: int) -> Attempt:
-        self._log, self._recorded = b"", Attempt()
-        self._send((instance, limits, seed))
+    def run(self, job: Job) -> Attempt:
+        self._log, self._recorded, limits = b"", Attempt(), job.limits
+        if job.spec is None:
+            self._send(job)
+            return self._follow(limits, _own_load_limit(limits))
+        self._journal.parent.mkdir(exist_ok=True)
+        self._journal.write_bytes(b"")
+        start_ns = self._journal.stat().st_mtime_ns
+        self._send(job)
+        attempt = self._follow(
+            limits, _own_load_limit(limits) if job.spec.command else limits.load_limit
+        )
+        self._end_journal()
+        return replace(attempt, journal=self._opened, start_ns=start_ns)
+
+    def _end_journal(self) -> None:
+        with suppress(OSError):
+            self._opened = self._journal.read_bytes()
+        shutil.rmtree(self._journal.parent, ignore_errors=True)
+
+    def _wait_for_load(self, limits: Limits, seconds: float) -> object:
         self._watch = Watch(self._tree, limits.memory_mb)
-        reply = self._wait(_LOAD_SECONDS)
+        reply = self._wait(seconds)
+        if not isinstance(reply, Attempt) or reply.failure is None or reply.bad_input:
+            return reply
+        if reply.failure == "timeout":
+            message = f"not loaded after {seconds:g} s; raise --load-limit"
+            return replace(reply, message=message, seconds=0.0, load_limit=seconds)
+        return replace(reply, message=f"while loading: {reply.message}", seconds=0.0)
+
+    def _follow(self, limits: Limits, load_limit: float) -> Attempt:
+        reply = self._wait_for_load(limits, load_limit)
         if isinstance(reply, Started):
             self._watch.begin(reply.pid)
             reply = self._wait(limits.time_limit + limits.grace)
@@ -128,6 +166,7 @@ class Worker:
                     assert popen.stdin is not None
                     popen.stdin.close()
             self._drain.join(1.0)
+            self._end_journal()
             shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _wait(self, seconds: float) -> object:
@@ -185,6 +224,11 @@ class Worker:
         with pipe:
             while block := os.read(pipe.fileno(), 1 << 16):
                 self._log = (self._log + block)[-_LOG_BYTES:]
+
+
+def _own_load_limit(limits: Limits) -> float:
+    """A short limit, which is meant for a user's imports, must not fail ours."""
+    return max(limits.load_limit, LOAD_SECONDS)
 
 
 def _cause_of_death(code: int | None) -> str:

@@ -39,7 +39,7 @@ def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
 
 def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: list[str]) -> str:
     lines = []
-    failures = [scored.describe_failure(slot, run) for slot, run in failed]
+    failures = scored.describe_failures(failed)
     for lead, texts in (("failed", failures), ("CONTRADICTION", contradictions)):
         more = [f"and {len(texts) - _MOST_LINES:,} more"] * (len(texts) > _MOST_LINES)
         lines += [plain(f"{lead}: {text}") for text in texts[:_MOST_LINES] + more]

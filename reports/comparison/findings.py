@@ -1,9 +1,8 @@
 """What a reader must know before trusting a comparison."""
 
-import pandas as pd
-
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.store.records import IMPORTED
+from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
 from cachegap.reports.wording import count
 
 _MOST_ALERTS = 5
@@ -13,7 +12,7 @@ def alerts(scored: ScoredRuns) -> list[str]:
     found = _first([f"Contradiction: {text}" for text in scored.contradictions], "contradiction")
     if scored.failures:
         found.append(
-            f"{count(len(scored.failures), 'run')} failed. Each is charged its time limit, and an "
+            f"{count(len(scored.failed), 'run')} failed. Each is charged its time limit, and an "
             "empty cache or the worst valid answer on its instance, whichever loses more."
         )
     if scored.pending:
@@ -29,7 +28,8 @@ def caveats(scored: ScoredRuns) -> list[str]:
     frame = scored.frame
     found = _first(scored.new_records, "record", "; Results.new_records has all")
     for problem in sorted(set(frame["problem"])):
-        found += mixtures(frame, problem)
+        found += mixtures(scored, problem)
+    found += _unchecked_bounds(scored) + _deaf_to_seeds(scored)
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
         found.append(
@@ -57,6 +57,42 @@ def caveats(scored: ScoredRuns) -> list[str]:
     return found
 
 
+def _is_users(slot: Slot) -> bool:
+    """Only a user's run has lists of files. That tells an entry point named `lru` from ours."""
+    if slot.solver == LIBRARY and slot.setup.reference:
+        return False
+    return slot.setup.argument.partition("[")[0] not in BUILT_IN or any(lists_in(slot.key))
+
+
+def on_users_word(scored: ScoredRuns) -> list[str]:
+    """The instances whose best bound comes from users' solvers alone."""
+    bounds = {info.name: scored.bounded_by[info.name] for info in scored.bases}
+    return [name for name, slots in bounds.items() if slots and all(map(_is_users, slots))]
+
+
+def _unchecked_bounds(scored: ScoredRuns) -> list[str]:
+    found, names = [], on_users_word(scored)
+    for proven, what in ((True, "proof of the optimum"), (False, "best bound")):
+        if own := [name for name in names if scored.optima[name].proven == proven]:
+            solvers = [slot.solver for name in own for slot in scored.bounded_by[name]]
+            found.append(
+                f"On {count(len(own), 'instance')}, the {what} rests on the word of "
+                f"{_few(solvers)} alone. cachegap cannot check a bound, and if this one is false, "
+                "the true gaps are larger."
+            )
+    return found
+
+
+def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
+    seeded = dict.fromkeys(s.solver for s, _ in scored.done if s.seed and _is_users(s))
+    if same := [solver for solver in seeded if scored.same_for_every_seed(solver)]:
+        return [
+            f"{_few(same)} gave the same answer for every seed. If a solver is meant to be "
+            "random, its numbers do not depend on the seed that it is given."
+        ]
+    return []
+
+
 def from_library(scored: ScoredRuns) -> list[str]:
     if not scored.on_record:
         return []
@@ -66,7 +102,8 @@ def from_library(scored: ScoredRuns) -> list[str]:
     ]
 
 
-def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:
+def mixtures(scored: ScoredRuns, problem: str) -> list[str]:
+    frame = scored.frame
     runs = frame[
         (frame["problem"] == problem) & (frame["variant"] == "") & frame["time_limit"].notna()
     ]
@@ -76,8 +113,7 @@ def mixtures(frame: pd.DataFrame, problem: str) -> list[str]:
         "CPUs": sorted(set(runs["cpu"])),
     }
     mixed = [f"{kind} ({_few(values)})" for kind, values in kinds.items() if len(values) > 1]
-    versions = runs.groupby("solver")["solver_hash"].nunique()
-    mixed += [f"{n} versions of {solver}" for solver, n in versions.items() if n > 1]
+    mixed += scored.mixed_versions(problem)
     lead = f"The leaderboard of the {problem} problem mixes"
     return [f"{lead} {'; '.join(mixed)}."] if mixed else []
 

@@ -10,6 +10,7 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import style
 from cachegap.reports.comparison import joint_parts
 from cachegap.reports.comparison.figures import GAP_AXIS
+from cachegap.reports.comparison.findings import on_users_word
 from cachegap.reports.comparison.scene import Cast, Scene
 from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
 from cachegap.reports.style import Look
@@ -153,6 +154,11 @@ def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
     optima = [scored.optima[info.name] for info in scored.bases if info.problem == scene.problem]
     proven, idle = sum(o.proven for o in optima), sum(o.best <= o.tolerance for o in optima)
     text = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}"
+    claimed = [
+        name for name in on_users_word(scored) if scored.infos[name].problem == scene.problem
+    ]
+    if unchecked := sum(scored.optima[name].proven for name in claimed):
+        text += f", on {unchecked:,} of them only by a bound that your own solver claims"
     text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."
     if proven < len(optima):
         text += " Without a proof, a gap is a range, from the best placement to the best bound."

@@ -104,7 +104,9 @@ def build_report(scored: ScoredRuns) -> Document:
 
     def leaderboard(scene: Scene) -> list[Block]:
         return [
-            tables.leaderboard(scene.problem, scene.board, findings.mixtures(frame, scene.problem)),
+            tables.leaderboard(
+                scene.problem, scene.board, findings.mixtures(scored, scene.problem)
+            ),
             *([tables.secondary_measures(scene)] if scene.board["runs"].any() else []),
             *tables.significance(scene.ranked.only(cast.heuristics)),
         ]

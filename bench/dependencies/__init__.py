@@ -1,0 +1,1 @@
+"""The files that a run of a user's solver depends on."""

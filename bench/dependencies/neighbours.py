@@ -1,0 +1,47 @@
+"""The files beside a solver, any of which it may read in a way that we cannot see.
+
+The environment variables that its source names count as such files, with a $ before the name.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from cachegap.bench.dependencies.stamps import MOST_FILES, files_under, quick_stamp
+from cachegap.bench.dependencies.watched import Place, Watched
+from cachegap.bench.store.records import ABSENT, FileList
+
+_VARIABLE = re.compile(rb"""(?:environ(?:\.get)?|getenv)\s*[\[(]\s*["'](\w+)""")
+_MOST_SOURCE_BYTES = 1_000_000
+
+
+def look(watched: Watched) -> FileList:
+    place, texts = watched.place, list(watched.sources.values())
+    for name in watched.inputs:
+        with suppress(OSError), Path(place.path(name)).open("rb") as file:
+            texts.append(file.read(_MOST_SOURCE_BYTES))
+    names = [f"${name.decode()}" for text in texts for name in _VARIABLE.findall(text)]
+    names += map(place.name, islice(files_under(watched.folders), MOST_FILES))
+    return FileList(place.home, place.cwd, stamps_of(names, place))
+
+
+def stamps_of(names: Iterable[str], place: Place) -> dict[str, str]:
+    return {name: _stamp(name, place) for name in names}
+
+
+def _stamp(name: str, place: Place) -> str:
+    if not re.fullmatch(r"\$\w+", name):
+        return quick_stamp(place.path(name))
+    value = os.environ.get(name[1:])
+    return ABSENT if value is None else hashlib.sha256(os.fsencode(value)).hexdigest()[:16]
+
+
+def differences(then: FileList, now: FileList, place: Place) -> set[str]:
+    """Of a list that was cut short, it is not known which files are new."""
+    stamps = stamps_of(then.files.keys() - now.files.keys(), place) | now.files
+    names = stamps if len(then.files) < MOST_FILES else then.files
+    return {name for name in names if then.files.get(name, ABSENT) != stamps[name]}

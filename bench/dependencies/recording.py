@@ -1,0 +1,64 @@
+"""Around one run: which files its answer depends on, and what they held."""
+
+import os
+from dataclasses import dataclass, field
+
+from cachegap.bench.dependencies.journal import Entry, read_journal
+from cachegap.bench.dependencies.programs import code_behind
+from cachegap.bench.dependencies.stamps import Status, stamp, status_of
+from cachegap.bench.dependencies.watched import Watched
+from cachegap.bench.solvers.command import is_code
+from cachegap.bench.store.records import ABSENT, OUTPUT, UNKNOWN
+
+
+@dataclass(frozen=True)
+class Used:
+    stamps: dict[str, str] = field(default_factory=dict)  # by stored name
+    written: frozenset[str] = frozenset()  # the paths that the run is known to have written
+    statuses: dict[str, Status | None] = field(default_factory=dict)  # of its input, by path
+
+
+class Recording:
+    """Make it just before the run. Files are hashed after the run, and so off its clock."""
+
+    def __init__(self, watched: Watched) -> None:
+        self._watched, place = watched, watched.place
+        self._before = {
+            name: Entry("read" if name in watched.inputs else "named", path, False, status)
+            for name in watched.inputs | watched.named | watched.in_folders
+            if (status := status_of(path := place.path(name))) is not None
+        }
+
+    def finish(self, journal: bytes, start_ns: int) -> Used:
+        """`start_ns` is when the run began, by the clock that gives files their times."""
+        place, entries = self._watched.place, list(read_journal(journal))
+        written = frozenset(entry.path for entry in entries if entry.use == "written")
+        programs = {e.path for e in entries if e.use == "run" and is_code(e.path)}
+        entries += [
+            Entry("named", path, False, status_of(path))
+            for path in code_behind(programs, os.getcwd()) - programs
+        ]
+        others = written | set(map(place.path, self._watched.sources))
+        found = dict(self._before)
+        for entry in sorted(entries, key=lambda entry: entry.use != "read"):
+            made_by_run = entry.status is not None and entry.status.is_since(start_ns)
+            if (
+                not made_by_run
+                and entry.path not in others
+                and (entry.status or entry.use == "read")
+            ):
+                name = place.name(entry.path, from_cwd=entry.relative)
+                if name not in found or (entry.use == "read" and found[name].use != "read"):
+                    found[name] = entry
+        stamps = {name: _stamp(entry, written) for name, entry in found.items()}
+        statuses = {e.path: e.status for name, e in found.items() if stamps[name] != OUTPUT}
+        return Used(stamps, written, statuses)
+
+
+def _stamp(entry: Entry, written: frozenset[str]) -> str:
+    if entry.path in written:
+        return OUTPUT
+    now = ABSENT if entry.status is None else stamp(entry.path)
+    if status_of(entry.path) == entry.status:
+        return now
+    return UNKNOWN if entry.use == "read" else OUTPUT

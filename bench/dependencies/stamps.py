@@ -1,0 +1,113 @@
+"""Telling whether a file has changed, and listing the files of a user's folder."""
+
+import os
+import re
+import stat
+import sys
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from cachegap.bench.solvers.command import hash_file
+from cachegap.bench.solvers.own_code import is_ours
+from cachegap.bench.solvers.sources import is_installed
+from cachegap.bench.store.folder import FILE
+from cachegap.bench.store.records import ABSENT
+
+MOST_FILES = 2000  # that are looked at beside a solver
+_MOST_QUICK_BYTES = 256_000
+_SETTLED_NS = 2 * 10**9  # some disks keep a file's time no finer than this
+_SYSTEM = ["/bin", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/System"]
+_SYSTEM += ["/usr/bin", "/usr/lib", "/usr/lib64", "/usr/libexec", "/usr/sbin", "/usr/share"]
+_NEVER_INPUT = re.compile(r"\..*|.*(~|\.log|\.ipynb|\.egg-info)|(nohup|slurm-.*)\.out|__pycache__")
+_IN_RESULT_FOLDER = re.compile(r"results\.(sqlite.*|lock)|report\.(html|md)|figures|tables")
+
+
+class Status(NamedTuple):
+    """What the system says of a file. Any write changes it."""
+
+    size: int
+    inode: int
+    modified_ns: int
+    changed_ns: int
+
+    def is_since(self, start_ns: int) -> bool:
+        return any(start_ns <= at <= time.time_ns() for at in (self.modified_ns, self.changed_ns))
+
+
+def status_of(path: str) -> Status | None:
+    """None unless it is an ordinary file."""
+    try:
+        found = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    status = Status(found.st_size, found.st_ino, found.st_mtime_ns, found.st_ctime_ns)
+    return status if stat.S_ISREG(found.st_mode) else None
+
+
+def stamp(path: str) -> str:
+    """A hash of a file's content."""
+    if (status := status_of(path)) is None:
+        return ABSENT
+    # A file that has just been written can change again with no change in its status.
+    settled = not status.is_since(time.time_ns() - _SETTLED_NS)
+    try:
+        return _remembered_hash(path, status) if settled else hash_file(Path(path))
+    except OSError:
+        return ABSENT
+
+
+@lru_cache(maxsize=100_000)
+def _remembered_hash(path: str, status: Status) -> str:
+    return hash_file(Path(path))
+
+
+def quick_stamp(path: str) -> str:
+    """The same, but a large file is known by its size and time, and is not read."""
+    if (status := status_of(path)) is not None and status.size > _MOST_QUICK_BYTES:
+        return f"{status.size}@{status.modified_ns}"
+    return stamp(path)
+
+
+@lru_cache(maxsize=10_000)
+def is_users(path: str) -> bool:
+    """False for a file of the system, of Python, of an installed library or of cachegap."""
+    file = Path(path)
+    return not (is_installed(file) or is_ours(file) or path.startswith(_system_folders()))
+
+
+@cache
+def _system_folders() -> tuple[str, ...]:
+    python = [
+        os.path.join(prefix, part)
+        for prefix in {sys.prefix, sys.base_prefix}
+        for part in ("bin", "lib", "share", "DLLs", "Library", "Scripts")
+    ]
+    windows = filter(None, map(os.environ.get, ("SystemRoot", "ProgramFiles")))
+    return tuple(os.path.join(folder, "") for folder in (*_SYSTEM, *python, *windows))
+
+
+def files_under(folders: Iterable[str]) -> Iterator[str]:
+    """The nearest first. Hidden files, logs, notebooks, environments and results are left out."""
+    roots = list(folders)
+    pending, seen = deque(roots), set()
+    while pending:
+        if (real := os.path.realpath(folder := pending.popleft())) in seen:
+            continue
+        seen.add(real)
+        with suppress(OSError):
+            entries = {entry.name: entry for entry in os.scandir(folder)}
+            if folder not in roots and entries.keys() & {FILE, "pyvenv.cfg", "conda-meta"}:
+                continue
+            for name, entry in sorted(entries.items()):
+                ours = FILE in entries and _IN_RESULT_FOLDER.fullmatch(name)
+                if ours or _NEVER_INPUT.fullmatch(name):
+                    continue
+                if entry.is_dir():
+                    pending.append(entry.path)
+                elif entry.is_file():
+                    yield entry.path

@@ -1,0 +1,188 @@
+"""The state of a function's modules, as after `mine.STEPS = 3000`, on its way to a worker.
+
+A worker imports the modules anew. It is first asked which of their values then differ from the
+caller's. Those are sent along with each run, and count in the solver's fingerprint.
+"""
+
+import ctypes
+import hashlib
+import inspect
+import io
+import random
+import sys
+import threading
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from functools import cached_property, reduce
+from importlib import import_module
+from multiprocessing.pool import Pool
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from cachegap.bench.solvers.sources import gather_imported, is_installed
+from cachegap.models.errors import InputError
+
+Key = tuple[str, ...]  # a module's name, and the attributes that lead to a value
+
+# These cannot be sent, and hold nothing that importing the module does not set up again.
+_RESOURCES = (io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, ctypes.CDLL, Executor, Pool)
+_LOCKS = type(threading.Lock()), type(threading.RLock())
+_DESCRIPTORS: dict[type, str] = {
+    property: "fget",
+    cached_property: "func",
+    staticmethod: "__func__",
+    classmethod: "__func__",
+}
+_UNSENDABLE = "cannot be sent"
+
+
+class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A copy of a random generator would give every run the same numbers."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if thing is vars(random)["_inst"]:  # as behind `from random import shuffle`
+            return getattr, (random, "_inst")
+        if thing is vars(np.random.mtrand)["_rand"]:
+            return getattr, (np.random.mtrand, "_rand")
+        if isinstance(thing, np.random.Generator):
+            entropy = getattr(thing.bit_generator.seed_seq, "entropy", None)
+            if isinstance(entropy, int) and entropy >= 2**96:  # without a seed it takes 128 bits
+                return _new_generator, (type(thing.bit_generator),)
+        return super().reducer_override(thing)
+
+
+def _new_generator(kind: type[np.random.PCG64]) -> np.random.Generator:
+    return np.random.Generator(kind())
+
+
+class _Comparable(Pickler):
+    """Gives equal values equal bytes in any process. They are not for unpickling."""
+
+    def persistent_id(self, thing: Any) -> Any:
+        kind = type(thing)
+        if kind is str:
+            return thing.encode(errors="surrogatepass")
+        if kind in (set, frozenset):
+            return sorted(map(digest, thing))
+        if issubclass(kind, (*_RESOURCES, *_LOCKS, ctypes._CFuncPtr)):  # type: ignore[attr-defined]
+            return [kind.__name__, str(vars(thing).get("_name") if kind is ctypes.CDLL else "")]
+        if kind is not FunctionType and callable(thing) and (inner := _function(thing)):
+            return [kind.__name__, inner.__module__, inner.__qualname__]  # as Numba's are
+        return None
+
+
+def digest(value: object) -> str:
+    try:
+        _Comparable(file := io.BytesIO()).dump(value)
+    except Exception:  # whatever the value's own methods raise
+        return _UNSENDABLE
+    return hashlib.sha256(file.getbuffer()).hexdigest()[:16]
+
+
+def _function(thing: Any) -> FunctionType | None:
+    """The plain function that this is, or that it wraps."""
+    for kind, attribute in _DESCRIPTORS.items():
+        thing = getattr(thing, attribute) if isinstance(thing, kind) else thing
+    while inspect.getattr_static(thing, "__wrapped__", None) and not isinstance(thing, type):
+        thing = thing.__wrapped__
+    return thing if isinstance(thing, FunctionType) else None
+
+
+def _holders(key: Key, holder: Any) -> Iterator[tuple[Key, Any, Any]]:
+    """Each value in a module, and in the classes and functions that it defines, with its holder."""
+    for name, value in list(vars(holder).items()):
+        inner, defined = (*key, name), _function(value) or value
+        is_submodule = isinstance(value, ModuleType) and value.__name__ == ".".join(inner)
+        here = (key[0], ".".join(inner[1:]))
+        if isinstance(defined, type | FunctionType) and here == (
+            defined.__module__,
+            defined.__qualname__,
+        ):
+            yield from _holders(inner, value if isinstance(value, FunctionType) else defined)
+            for part in ("__code__", "__defaults__", "__kwdefaults__"):
+                if isinstance(defined, FunctionType):
+                    yield (*inner, part), defined, getattr(defined, part)
+        elif name.isidentifier() and not name.startswith(("__", "_abc_")) and not is_submodule:
+            yield inner, holder, value
+
+
+def _values(modules: Iterable[str]) -> dict[Key, tuple[Any, Any]]:
+    found = (entry for name in modules for entry in _holders((name,), import_module(name)))
+    return {key: (holder, value) for key, holder, value in found}
+
+
+def _steps(code: CodeType) -> list[object]:
+    """What code does, wherever in its file it stands."""
+    constants = [_steps(c) if isinstance(c, CodeType) else digest(c) for c in code.co_consts]
+    return [code.co_code, code.co_names, constants]
+
+
+def own_modules(names: Iterable[str], home: str) -> list[str]:
+    """The user's modules among these, and those that they lead to, as far as they are imported."""
+    found, pending = set(), list(names)
+    while pending:
+        file = getattr(module := sys.modules.get(name := pending.pop()), "__file__", None) or ""
+        top = name.partition(".")[0]
+        if name in found or top in ("__main__", "cachegap") or not file.endswith(".py"):
+            continue
+        if top == home.partition(".")[0] or not is_installed(Path(file)):
+            found.add(name)
+            pending += gather_imported(name)
+            for value in vars(module).values():
+                owner = value if isinstance(value, type | FunctionType) else type(value)
+                pending.append(value.__name__ if owner is ModuleType else str(owner.__module__))
+    return sorted(found)
+
+
+def digests(modules: Iterable[str]) -> dict[Key, str]:
+    return {
+        key: digest(_steps(value) if key[-1] == "__code__" else value)
+        for key, (_, value) in _values(modules).items()
+    }
+
+
+def changes(modules: Collection[str], fresh: Mapping[Key, str]) -> tuple[dict[Key, str], bytes]:
+    """The digests of the values that differ from those of a fresh import, and their pickle."""
+    values, changed = _values(modules), {}
+    codes = [value for key, (_, value) in values.items() if key[-1] == "__code__"]
+    named = {name for code in codes for inner in codes_within(code) for name in inner.co_names}
+    for key, now in digests(modules).items():
+        module = sys.modules[key[0]]
+        if key[-1] == "__code__":
+            if now != fresh.get(key) and "@pytest_ar" not in vars(module):  # pytest rewrites code
+                raise InputError(
+                    f"{module.__file__} has been edited since it was imported; reload it"
+                )
+        elif now != fresh.get(key) or now == _UNSENDABLE:
+            try:
+                Pickler(io.BytesIO()).dump(values[key][1])
+                changed[key] = now
+            except Exception as error:  # whatever the value's own methods raise
+                if key[-1] in named or key[-1].startswith("__") or now != fresh.get(key):
+                    raise InputError(
+                        f"{'.'.join(key)} cannot be sent to a worker ({error}); set it up in the "
+                        "solver's file, and name the solver as FILE.py:FUNCTION"
+                    ) from None
+    Pickler(file := io.BytesIO()).dump({key: values[key][1] for key in changed})
+    return changed, file.getvalue() if changed else b""
+
+
+def codes_within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes_within(constant)
+
+
+def restore(state: bytes) -> None:
+    """Inside a worker: set the values that `changes` found."""
+    values = cloudpickle.loads(state)
+    holders = _values({key[0] for key in values})
+    for key, value in values.items():
+        module = sys.modules[key[0]]
+        holder = holders[key][0] if key in holders else reduce(getattr, key[1:-1], module)
+        setattr(holder, key[-1], value)
