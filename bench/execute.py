@@ -62,7 +62,7 @@ def with_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
     try:
         if found.failure is not None:
             raise InputError(found.message)
-        changed, values = state.changes(spec.pickled.modules, found.fresh)
+        changed, values = state.changes(spec.pickled.modules, spec.pickled.words, found.fresh)
     except InputError as error:
         raise InputError(f"solver {spec.label}: {error}") from None
     return replace(spec, changed=changed, changed_values=values)

@@ -51,6 +51,7 @@ class Freshness:
         for slot in slots:
             before = held.pop(at := (slot.instance, slot.solver, slot.seed), None)
             keys = [key for key in stored[slot.key][::-1] if "~" not in key]
+            keys = [key for key in keys if lists_in(key)[0] in self._lists]
             keys.sort(key=lambda key: before is None or key != before.key)
             fresh = (key for key in keys if not self._changed(slot.version, *lists_in(key)))
             # No run is stored under a key that ends in +, so that slot is still to do.
@@ -68,7 +69,7 @@ class Freshness:
         )
 
     def _changed_files(self, version: tuple[str, str], used: str, beside: str) -> set[str]:
-        if used not in self._lists:
+        if used not in self._lists:  # a run of an earlier release
             return set()
         watched, then = self._plan.watched[version], self._lists[used]
         changed = {
@@ -77,8 +78,10 @@ class Freshness:
             if _stamps_now(name, watched.place, then) != {held}
         }
         for name in (watched.inputs | watched.in_folders) - then.files.keys():
+            if Place(then.home).name(path := watched.place.path(name)) in then.files:
+                continue  # it has stayed where it was, and the project has moved
             # It is watched only since that run, which still stands if the file is as it was.
-            if self._lists[beside].files.get(name) != quick_stamp(watched.place.path(name)):
+            if self._lists[beside].files.get(name) != quick_stamp(path):
                 changed.add(name)
         return changed
 

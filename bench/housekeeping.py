@@ -158,7 +158,7 @@ def _same_solver(ours: list[Slot], theirs: list[Slot], lists: dict[str, FileList
         keys = {slot.instance: slot.key for slot in ours}
         return all(keys.get(slot.instance, slot.key) == slot.key for slot in theirs)
     mine, others = (
-        [lists[name] for name in {lists_in(slot.key)[0] for slot in slots} if name]
+        [lists[name] for name in {lists_in(slot.key)[0] for slot in slots} & lists.keys()]
         for slots in (ours, theirs)
     )
     if set(conflicts(mine + others)) - {*conflicts(mine)}:

@@ -154,7 +154,9 @@ class ScoredRuns:
         for solver, pairs in sorted(versions.items()):
             if (number := len({fingerprint for fingerprint, _ in pairs})) > 1:
                 found.append(f"{number} versions of {solver}")
-            elif files := conflicts(self._file_lists[name] for _, name in pairs if name):
+            elif files := conflicts(
+                self._file_lists[name] for _, name in pairs if name in self._file_lists
+            ):
                 found.append(f"runs of {solver} with different versions of {files[0]}")
         return found
 

@@ -16,7 +16,7 @@ from typing import Any, get_args
 import numpy as np
 
 from cachegap.bench.solvers import state
-from cachegap.bench.solvers.command import Program
+from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.solvers.toy import toy_instance

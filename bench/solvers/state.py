@@ -37,6 +37,7 @@ _DESCRIPTORS: dict[type, str] = {
     staticmethod: "__func__",
     classmethod: "__func__",
 }
+_PLAIN = {int, float, bytes, tuple, list, dict}
 _UNSENDABLE = "cannot be sent"
 
 
@@ -64,6 +65,8 @@ class _Comparable(Pickler):
 
     def persistent_id(self, thing: Any) -> Any:
         kind = type(thing)
+        if kind in _PLAIN:
+            return None
         if kind is str:
             return thing.encode(errors="surrogatepass")
         if kind in (set, frozenset):
@@ -134,7 +137,8 @@ def own_modules(names: Iterable[str], home: str) -> list[str]:
             pending += gather_imported(name)
             for value in vars(module).values():
                 owner = value if isinstance(value, type | FunctionType) else type(value)
-                pending.append(value.__name__ if owner is ModuleType else str(owner.__module__))
+                if "<" not in owner.__qualname__:  # a lambda, say, is sent whole
+                    pending.append(value.__name__ if owner is ModuleType else str(owner.__module__))
     return sorted(found)
 
 
@@ -145,11 +149,18 @@ def digests(modules: Iterable[str]) -> dict[Key, str]:
     }
 
 
-def changes(modules: Collection[str], fresh: Mapping[Key, str]) -> tuple[dict[Key, str], bytes]:
-    """The digests of the values that differ from those of a fresh import, and their pickle."""
-    values, changed = _values(modules), {}
-    codes = [value for key, (_, value) in values.items() if key[-1] == "__code__"]
-    named = {name for code in codes for inner in codes_within(code) for name in inner.co_names}
+def changes(
+    modules: Collection[str], words: Collection[str], fresh: Mapping[Key, str]
+) -> tuple[dict[Key, str], bytes]:
+    """The digests of the values that differ from those of a fresh import, and their pickle.
+
+    A value that cannot be sent is refused, unless no code names it. `words` are the names in the
+    code that travels whole.
+    """
+    values, changed, named = _values(modules), {}, set(words)
+    for name in modules:
+        whole = compile(Path(str(sys.modules[name].__file__)).read_bytes(), name, "exec")
+        named.update(*(code.co_names for code in codes_within(whole) if code is not whole))
     for key, now in digests(modules).items():
         module = sys.modules[key[0]]
         if key[-1] == "__code__":

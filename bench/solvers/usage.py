@@ -20,6 +20,7 @@ class Pickled:
     data: bytes
     main: bytes  # a sequel to `data`: the functions and classes in it that a script defines
     uses: frozenset[str]
+    words: frozenset[str]  # the names in its code
     modules: list[str]  # the user's, which the worker imports
     # By a function's name and first line: its file and its lines. A pickle has neither, and only a
     # notebook's own process can look up its cells.
@@ -100,7 +101,7 @@ def pickle_solver(solver: object, home: str) -> Pickled:
         modules |= {f"cachegap.{word}" for word in words}
     uses = frozenset(modules - {"__main__", "cloudpickle.cloudpickle", state.__name__})
     own = state.own_modules(imported, home)
-    return Pickled(data, file.getvalue()[len(data) :], uses, own, listings)
+    return Pickled(data, file.getvalue()[len(data) :], uses, frozenset(words), own, listings)
 
 
 def imported_by(code: CodeType) -> Iterator[str]:

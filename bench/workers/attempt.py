@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.bench.solvers.command import Program, ProgramFailed
 from cachegap.bench.solvers.loading import Loaded
+from cachegap.bench.solvers.program import Program, ProgramFailed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
 from cachegap.bench.workers.failure import calls, describe

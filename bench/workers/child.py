@@ -23,10 +23,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from cachegap.bench.dependencies import taps
 from cachegap.bench.dependencies.journal import Journal
 from cachegap.bench.solvers import state
-from cachegap.bench.solvers.command import Program
 from cachegap.bench.solvers.loading import Loaded, load, preload, warm_up
+from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
 from cachegap.bench.workers.attempt import attempt_run
@@ -58,6 +59,8 @@ class _Child:
             self._spec: SolverSpec = pickle.load(self._inbox)
             preload(self._spec)
             self._built_in = load(self._spec, self._scratch) if self._spec.built_in else None
+            if self._built_in is None:
+                taps.install()
             warm_up(self._built_in)
         except BaseException as error:
             self._send(_not_loaded(error))
@@ -122,7 +125,7 @@ class _Child:
     def _first_call(self, spec: SolverSpec, job: Job) -> Attempt:
         _use_numba_cache(job.numba_cache)
         folder, pid = self._scratch / "run", os.getpid()
-        journal = None if spec.command else Journal(str(folder / "journal"))
+        journal = None if spec.command else Journal(folder / "journal", job.numba_cache)
         try:
             solve = load(spec, folder)
             if job.instance is None and spec.pickled:

@@ -53,10 +53,13 @@ def test_stored_scenarios_suites_and_answers(tmp_path):
         )
 
 
-def test_a_stored_result_folder_and_baseline(tmp_path):
-    shutil.copy(STORED / "results.sqlite", tmp_path)
+@pytest.mark.parametrize(
+    ("release", "folder"), [(STORED, "."), (STORED / "second-release", "stored")], ids=["1", "2"]
+)
+def test_a_stored_result_folder_and_baseline(tmp_path, release, folder):
+    shutil.copy(release / folder / "results.sqlite", tmp_path)
     results = cachegap.Results(tmp_path)
-    exported = json.loads((STORED / "export.json").read_text())["runs"]
+    exported = json.loads((release / "export.json").read_text())["runs"]
     frame = results.frame.astype(object)
     for row, then in zip(
         frame.where(frame.notna(), None).to_dict("records"), exported, strict=True
@@ -66,7 +69,7 @@ def test_a_stored_result_folder_and_baseline(tmp_path):
         assert cachegap.check(
             results.instance(row["instance"]), found.solution
         ).ece == pytest.approx(row["ece"])
-    assert cachegap.compare(STORED / "baseline.json", tmp_path).passed
+    assert cachegap.compare(release / "baseline.json", tmp_path).passed
     assert cachegap.report(tmp_path).is_file()
 
 

@@ -1,17 +1,29 @@
-"""A real Dask scheduler and two workers, on loopback."""
+"""A real Dask scheduler and two workers with their nannies, on loopback."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import psutil
 import pytest
 
 import cachegap
 from cachegap import InputError
+from cachegap.bench.cluster import Cluster
 from cachegap.bench.solvers import own_code, provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
+
+
+def kill(process):
+    """With the Dask worker under it, but not with that one's runs."""
+    if process.poll() is None:
+        for each in [process, *psutil.Process(process.pid).children()]:
+            each.kill()
+        process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -30,12 +42,11 @@ def cluster(tmp_path_factory):
         wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
+            start("worker", address, "--nworkers", "1", "--nthreads", "1")
         yield address, processes[1:]
     finally:
         for process in processes:
-            process.kill()
-            process.wait()
+            kill(process)
 
 
 def test_serial_parallel_and_dask_agree(tmp_path, cluster):
@@ -74,6 +85,57 @@ def test_bad_input_and_other_libraries_are_refused(tmp_path, cluster, monkeypatc
     assert cachegap.Results(tmp_path).frame.empty
 
 
+def test_a_solver_does_not_inherit_the_nannys_tuning(tmp_path, cluster):
+    def solver(instance):
+        return cachegap.Solution([-1] * 8, details=dict(os.environ))
+
+    started = psutil.Process(cluster[1][0].pid).children()
+    assert any("MALLOC_TRIM_THRESHOLD_" in process.environ() for process in started)
+    seen = run(tmp_path, TINY, solvers=[solver], scheduler=cluster[0]).run("tiny", "solver").details
+    assert "PATH" in seen
+    assert "MALLOC_TRIM_THRESHOLD_" not in seen
+
+
+def test_a_worker_with_other_files_is_refused(tmp_path, cluster, monkeypatch):
+    """All share a disk here, so a file changes once the runs are planned."""
+    program = '#!/bin/sh\n. ./helper.sh\necho 0,1,0,0,0,0,0,0 > "$1"'
+    home, how, real = tmp_path / "home", {"scheduler": cluster[0]}, Cluster.load
+
+    def attempt(out, change):
+        shutil.rmtree(home, ignore_errors=True)
+        home.mkdir()
+        (home / "helper.sh").write_text("")
+        (home / "ga").write_text(program)
+        (home / "ga").chmod(0o755)
+        (home / "suite.toml").write_text(
+            f"solvers = ['cmd:./ga {{answer.csv}}']\n[[group]]\nscenario = '{TINY}'"
+        )
+        monkeypatch.setattr(Cluster, "load", lambda *given: (change(), real(*given))[1])
+        return run(tmp_path / out, home / "suite.toml", **how)
+
+    assert attempt("same", list).frame["status"].tolist() == ["feasible"]
+    with pytest.raises(InputError, match="home/ga: is missing or different on a worker"):
+        attempt("other", lambda: (home / "ga").write_text(f"{program}\n# another copy"))
+    with pytest.raises(InputError, match="home: the command runs in this folder, and a worker"):
+        attempt("none", lambda: shutil.rmtree(home))
+
+
+def test_data_that_differs_on_a_worker_or_is_only_there(tmp_path, cluster, monkeypatch):
+    """A relative name leads to another file on each machine."""
+    monkeypatch.chdir(tmp_path)
+    for worker in cluster[1]:
+        Path(psutil.Process(worker.pid).cwd(), "w").write_text("1")
+    Path("s.py").write_text("def solve(i):\n    return [-1, int(open('w').read())] + [-1] * 6")
+    how = {"solvers": ["S=s.py:solve"], "scheduler": cluster[0]}
+    with pytest.warns(cachegap.InputWarning, match="only the workers have, such as .*w"):
+        first = run("a", TINY, **how).run("tiny", "S")
+    assert run("a", TINY, **how).run("tiny", "S").seconds == first.seconds
+    Path("w").write_text("2")
+    with pytest.raises(InputError, match="w: S reads this, and it is missing or different"):
+        run("b", TINY, **how)
+    assert cachegap.Results("b").frame.empty
+
+
 def test_a_worker_dies_mid_run_and_no_file_is_shared(tmp_path, cluster):
     """The last test, since it leaves the cluster a worker short."""
     (address, workers), log, solver = cluster, tmp_path / "log", tmp_path / "gone.py"
@@ -86,7 +148,7 @@ def test_a_worker_dies_mid_run_and_no_file_is_shared(tmp_path, cluster):
         solver.write_text("raise SystemExit('the file was read, and not the shipped source')")
         victims.append(calls(log)[0])
         above = [parent.pid for parent in psutil.Process(victims[0]).parents()]
-        next(worker for worker in workers if worker.pid in above).kill()
+        kill(next(worker for worker in workers if worker.pid in above))
 
     (thread := threading.Thread(target=sabotage)).start()
     solvers = [f"{solver}:slow[seconds=0.5,log={log}]", f"{solver}:solve[fault=spin]"]

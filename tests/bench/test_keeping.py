@@ -1,8 +1,13 @@
 """Folders that are kept: labels, --redo, remove, merge and import."""
 
+import inspect
+import json
 import shutil
 import sqlite3
+import textwrap
+from functools import partial
 
+import numpy as np
 import pytest
 
 import cachegap
@@ -102,15 +107,44 @@ def test_labels_in_a_suite_and_a_project_that_has_moved(tmp_path):
     assert clusters(run("elsewhere/o", "elsewhere/suite.toml")) == {"My GA": 1, "ga.py:solve": 1}
 
 
+@pytest.mark.parametrize("kind", ["file", "function"])
+def test_other_options_under_one_label_are_never_averaged(tmp_path, kind):
+    def place(instance, k):
+        return [-1, k] + [-1] * (instance.n_layers - 2)
+
+    (tmp_path / "s.py").write_text(textwrap.dedent(inspect.getsource(place)))
+
+    def again(source, k):
+        solver = f"{tmp_path}/s.py:place[k={k}]" if kind == "file" else partial(place, k=k)
+        results = run(tmp_path / "o", source, solvers={"GA": solver})
+        assert set(results.summary()["instances"]) == {1}
+        return sorted(results.frame[["solver", "instance", "options"]].to_numpy().tolist())
+
+    again(TINY, 0)
+    with pytest.warns(InputWarning, match=r"other options there, .* listed as 'GA \(k=0\)'"):
+        assert again(EQUAL, 1) == [["GA", "equal", '{"k": 1}'], ["GA (k=0)", "tiny", '{"k": 0}']]
+    runs = stored(tmp_path / "o")
+    with pytest.warns(InputWarning, match="other options"):
+        assert again(TINY, 0) == [["GA", "tiny", '{"k": 0}'], ["GA (k=1)", "equal", '{"k": 1}']]
+    assert stored(tmp_path / "o") == runs
+
+
+def test_options_that_json_cannot_hold(tmp_path):
+    solver = partial(lambda i, **_: [-1] * 8, w=np.arange(2), most=np.inf, model=np.zeros(9999))
+    options = json.loads(run(tmp_path, TINY, solvers={"S": solver}).frame["options"][0])
+    assert options.pop("model").startswith("<ndarray ")
+    assert options == {"most": "Infinity", "w": [0, 1]}
+
+
 def test_redo_runs_again_and_keeps_the_old_run(tmp_path):
-    (weights := tmp_path / "w").write_text("0")
-    (tmp_path / "s.py").write_text(
-        f"def solve(i):\n    return [-1, int(open('{weights}').read())] + [-1] * 6"
+    (weights := tmp_path / ".w").write_text("0")
+    (tmp_path / "s.py").write_text(  # it looks at the file in a way that is not watched
+        f"import os\ndef solve(i):\n    return [-1, os.stat('{weights}').st_size - 1] + [-1] * 6"
     )
     solvers = [f"S={tmp_path}/s.py:solve", "mplp"]
     run(tmp_path, TINY, solvers=solvers)
     before = stored(tmp_path)
-    weights.write_text("2")
+    weights.write_text("two")
     assert clusters(run(tmp_path, TINY, solvers=solvers))["S"] == 0
     assert clusters(run(tmp_path, TINY, solvers=solvers, redo="S"))["S"] == 2
     assert len(stored(tmp_path) - before) == len(stored(tmp_path)) - len(before) == 1

@@ -77,6 +77,16 @@ def test_so_is_a_program_or_a_function(tmp_path, words):
     assert len(prints) == 2
 
 
+def test_an_answer_that_is_being_rewritten_at_the_limit_is_not_lost(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    answers = "0,2,0,0,0,0,0,0", "0,1,0,0,0,0,0,0", "1,1,1,1,1,1,1,1", "", "0,3,0"
+    steps = "".join(f'printf "{text}" > "$1"; sleep 0.2\n' for text in answers)
+    (tmp_path / "ga.sh").write_text(f"{steps}sleep 1.2")
+    found = cachegap.solve(TINY, "cmd:sh ga.sh {answer.csv}", time_limit=1.5)
+    assert (found.late, found.status) == (True, "feasible")
+    assert found.solution.cluster[:2].tolist() == [-1, 0]
+
+
 def test_no_shell_reads_the_words(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = cachegap.solve(TINY, "cmd:echo '$(touch x); c{1}' $HOME {answer.csv}")

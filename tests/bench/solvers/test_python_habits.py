@@ -44,14 +44,15 @@ def test_joblib(tmp_path):
     assert cachegap.solve(TINY, f"{tmp_path}/many.py:solve").solution.cluster[1] == 0
 
 
-def test_a_numba_cache_serves_its_owner_afterwards(tmp_path):
+def test_the_owners_numba_cache_is_left_alone(tmp_path):
     (tmp_path / "fast.py").write_text(
         "import numba, numpy as np\n"
         "@numba.njit(cache=True)\ndef none(n):\n    return np.full(n, -1)\n"
         "def solve(instance):\n    return none(instance.n_layers)\n"
     )
-    assert cachegap.solve(TINY, f"{tmp_path}/fast.py:solve").status == "feasible"
     code = "import fast; fast.none(8); print(sum(fast.none.stats.cache_hits.values()))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "0\n"
+    assert cachegap.solve(TINY, f"{tmp_path}/fast.py:solve").status == "feasible"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "1\n"
 
 

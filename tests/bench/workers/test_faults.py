@@ -7,7 +7,7 @@ import pytest
 import cachegap
 from cachegap import InputError
 from commands import cli
-from support import FAULTY, TINY, assert_gone, run
+from support import FAULTY, ROOT, TINY, assert_gone, run
 
 FAULTS = {
     "hang": ("timeout", "no answer"),
@@ -70,6 +70,32 @@ def test_a_false_proof_is_flagged_and_distrusted(tmp_path):
     )
     with pytest.raises(InputError, match="cannot be a baseline"):
         cachegap.save_baseline(tmp_path, tmp_path / "baseline.json")
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_proof_that_only_a_users_solver_gives_is_shown_as_such(tmp_path):
+    (tmp_path / "s.py").write_text(
+        "import cachegap\ndef solve(i, more=0.0):\n    cluster = [-1, 0] + [-1] * 6\n"
+        "    return cachegap.Solution(cluster, gain_bound=cachegap.check(i, cluster).gain + more)"
+    )
+    words = "run", TINY, "--out", tmp_path, "--no-reference", "--solver"
+    said = cli(*words, f"A={tmp_path}/s.py:solve[more=1]", "--no-report").stdout
+    assert "On 1 instance, the best bound rests on the word of A alone" in said
+    assert cachegap.Results(tmp_path).frame["proved_by"].tolist() == [""]
+    said, report = cli(*words, f"B={tmp_path}/s.py:solve").stdout, tmp_path / "report.md"
+    for text in (said, report.read_text()):
+        assert "On 1 instance, the proof of the optimum rests on the word of B alone" in text
+    assert "only by a bound that your own solver claims" in report.read_text()
+    assert cachegap.Results(tmp_path).frame["proved_by"].tolist() == ["B", "B"]
+    assert "on its own bound" in cli("solve", TINY, "--solver", tmp_path / "s.py:solve").stderr
+    assert "rests on" not in cli(*words, "E=exact", "--no-report", status=1).stdout
+    assert set(cachegap.Results(tmp_path).frame["proved_by"]) == {"E"}
+
+
+def test_the_reference_and_the_library_prove_too(tmp_path):
+    recorded = ROOT / "instances/suites/library/paper-zipf1.toml"
+    frame = run(tmp_path, TINY, recorded, solvers=["mplp"], reference=True).frame
+    assert frame["proved_by"].tolist() == ["exact", "library"]
 
 
 def test_a_failed_run_exits_1_again_until_it_is_retried(tmp_path):

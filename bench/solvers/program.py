@@ -1,0 +1,86 @@
+"""Inside a worker: run a `cmd:` solver's program, and read its answer."""
+
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from cachegap.bench.solvers.command import ANSWERS, INSTANCES, PLACEHOLDER, Command, find_program
+from cachegap.instances.answers import read_answer
+from cachegap.instances.exchange import write_instance
+from cachegap.models.checker import Rejected, check
+from cachegap.models.clock import slack_seconds
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution
+
+_POLL_SECONDS = 0.005
+
+
+class ProgramFailed(Exception):
+    """It ended with another status than 0."""
+
+
+class Program:
+    """A command in a worker. Only the call is on the clock: not `prepare`, and not `collect`."""
+
+    def __init__(self, command: Command, scratch: Path) -> None:
+        self._command, self._files = command, scratch
+        self._program = find_program(command.words[0], command.folder, "on the worker")
+        (self._answer,) = command.placeholders(ANSWERS)
+
+    def prepare(self, instance: Instance) -> None:
+        for kind in self._command.placeholders(INSTANCES):
+            write_instance(instance, self._files / kind)
+
+    def __call__(self, instance: Instance, settings: Settings) -> None:
+        values = {kind: str(self._files / kind) for kind in (*INSTANCES, *ANSWERS)}
+        values |= {"seed": str(settings.seed), "time_limit": f"{settings.time_limit:.10g}"}
+        words = [
+            PLACEHOLDER.sub(lambda found: values[found[1]], w) for w in self._command.words[1:]
+        ]
+        ended = threading.Event()
+        threading.Thread(target=self._follow, args=[instance, settings, ended]).start()
+        try:
+            status = subprocess.call([self._program, *words], cwd=self._command.folder)
+        finally:
+            ended.set()
+        if status:
+            how = (
+                f"was killed by signal {-status}"
+                if status < 0
+                else f"ended with exit status {status}"
+            )
+            raise ProgramFailed(f"{self._command.words[0]} {how}")
+
+    def _follow(self, instance: Instance, settings: Settings, ended: threading.Event) -> None:
+        """Should the program overrun, its score is the last whole answer that it wrote in time.
+        At the limit it may be rewriting its file, so the file is read all along."""
+        file, copy = self._files / self._answer, self._files / f"seen-{self._answer}"
+        limit = time.perf_counter() + settings.time_limit
+        latest = limit + slack_seconds(settings.time_limit) / 2  # at which a reading may end
+        seen, last, pause, longest = b"", None, _POLL_SECONDS, 0.0
+        while not ended.wait(pause):
+            if (start := time.perf_counter()) + longest < latest or last is None:
+                with suppress(OSError, Rejected):
+                    if (data := file.read_bytes()) not in (seen, b"") and data == file.read_bytes():
+                        copy.write_bytes(seen := data)
+                        check(instance, answer := self._read(instance, copy))
+                        last = answer
+            if (now := time.perf_counter()) >= limit and last is not None:
+                settings.record(last)
+                return
+            longest = max(longest, now - start)
+            pause = max(_POLL_SECONDS, min(10 * (now - start), limit - longest - now))
+
+    def collect(self, instance: Instance) -> Solution:
+        if not (path := self._files / self._answer).is_file():
+            raise Rejected(f"the program wrote no {{{self._answer}}}")
+        return self._read(instance, path)
+
+    def _read(self, instance: Instance, path: Path) -> Solution:
+        try:
+            return read_answer(instance, path)[0]
+        except InputError as error:
+            raise Rejected(str(error).replace(str(path), f"{{{self._answer}}}")) from None
