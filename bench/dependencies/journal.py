@@ -49,7 +49,7 @@ class Journal:
         with suppress(OSError, ValueError):
             if (use, path := os.path.abspath(name)) in self._seen:
                 return
-            if is_users(path) and not path.startswith(self._ignored):
+            if is_users(path) and not path.startswith(self._ignored) and not os.path.isdir(path):
                 self._seen.add((use, path))
                 relative = not os.path.isabs(name) and os.getcwd() == self._start
                 entry = Entry(use, path, relative, status_of(path))

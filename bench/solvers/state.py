@@ -28,9 +28,13 @@ from cachegap.models.errors import InputError
 
 Key = tuple[str, ...]  # a module's name, and the attributes that lead to a value
 
+_FILES = io.TextIOWrapper, io.BufferedReader, io.BufferedWriter
 # These cannot be sent, and hold nothing that importing the module does not set up again.
-_RESOURCES = (io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, ctypes.CDLL, Executor, Pool)
-_LOCKS = type(threading.Lock()), type(threading.RLock())
+_RESOURCES = (
+    *_FILES,
+    *(type(threading.Lock()), type(threading.RLock()), Executor, Pool),
+    *(ctypes.CDLL, vars(ctypes)["_CFuncPtr"]),
+)
 _DESCRIPTORS: dict[type, str] = {
     property: "fget",
     cached_property: "func",
@@ -71,8 +75,13 @@ class _Comparable(Pickler):
             return thing.encode(errors="surrogatepass")
         if kind in (set, frozenset):
             return sorted(map(digest, thing))
-        if issubclass(kind, (*_RESOURCES, *_LOCKS, ctypes._CFuncPtr)):  # type: ignore[attr-defined]
-            return [kind.__name__, str(vars(thing).get("_name") if kind is ctypes.CDLL else "")]
+        if thing is sys.stdout or thing is sys.stderr:
+            return "a console"
+        if kind is np.lib.npyio.NpzFile:
+            return [thing.fid]
+        if issubclass(kind, _RESOURCES):
+            file = thing._name if kind is ctypes.CDLL else kind in _FILES and thing.name
+            return [kind.__name__, Path(file).name if isinstance(file, str) else ""]
         if kind is not FunctionType and callable(thing) and (inner := _function(thing)):
             return [kind.__name__, inner.__module__, inner.__qualname__]  # as Numba's are
         return None

@@ -87,8 +87,8 @@ def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
     seeded = dict.fromkeys(s.solver for s, _ in scored.done if s.seed and _is_users(s))
     if same := [solver for solver in seeded if scored.same_for_every_seed(solver)]:
         return [
-            f"{_few(same)} gave the same answer for every seed. If a solver is meant to be "
-            "random, its numbers do not depend on the seed that it is given."
+            f"{_few(same)} gave the same answer for every seed. A random solver should draw its "
+            "numbers from the seed that it is given."
         ]
     return []
 

@@ -22,7 +22,7 @@ from cachegap.instances.families import generate
 from cachegap.instances.suite import open_suite
 from commands import cli_process as cli
 from oracle import draw
-from support import FAULTY, FIXTURES, REFERENCE, TINY, family, run
+from support import FIXTURES, REFERENCE, ROOT, TINY, family, run
 
 # The peak is read from /proc, since getrusage would include that of the parent process.
 END_TO_END = """
@@ -255,9 +255,17 @@ def logs(folder):
 
 
 def harness(folder):
-    seconds, results = timed(run, folder / "trivial", TINY, solvers=[f"{FAULTY}:solve"], seeds=1000)
-    each = seconds - results.frame["seconds"].sum()  # seconds over 1,000 runs: milliseconds for one
-    yield "1,000 trivial runs", "at most 20 ms of overhead each", f"{each:.1f} ms", each <= 20
+    cases = {
+        "a NumPy solver": (f"{ROOT}/api/starter/mine.py:solve", 60),
+        "a built-in solver": ("mplp", 20),
+    }
+    for case, (solver, most) in cases.items():
+        seconds, results = timed(run, folder / case, TINY, solvers=[solver], seeds=1000)
+        each = (
+            seconds - results.frame["seconds"].sum()
+        )  # seconds for 1,000 are milliseconds for one
+        target = f"at most {most} ms of overhead each"
+        yield f"1,000 runs of {case}", target, f"{each:.1f} ms", each <= most
     work = {"solvers": ["milp"], "seeds": 32}
     one, two = (
         timed(run, folder / str(n), FIXTURES / "hard/rings3-500.toml", jobs=n, **work)[0]

@@ -22,6 +22,7 @@ WRITERS = {
     "is told where": (f"{FILE}[file=trace.txt]", "open(file, 'a').write('x')"),
     "renames": (FILE, f"{READ}; open('t', 'w').write(n + 'x'); os.replace('t', 'trace.txt')"),
     "reads its tool's output": (FILE, "os.system('date +%N > new.txt'); open('new.txt').read()"),
+    "tidies up": (FILE, "import tempfile; tempfile.TemporaryDirectory().cleanup()"),
     "a program": ("cmd:./ga.sh {answer.csv}", "date +%N >> new.txt"),
     "a program that is told where": ("cmd:./ga.sh {answer.csv} new.txt", 'date +%N >> "$2"'),
 }
@@ -38,6 +39,7 @@ def test_a_solvers_own_output_redoes_nothing(project, case):
     times = project.results.frame["seconds"]
     assert project.is_kept(solver, seeds=3)
     assert project.results.frame["seconds"].equals(times)
+    assert project.results.frame["solver_hash"].nunique() == 1
     assert project.said == ""
 
 

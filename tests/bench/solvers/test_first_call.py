@@ -100,7 +100,7 @@ def direct(seed):
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_run_is_a_first_call(project, habit):
     project(HABITS[habit])
-    assert details(2, threads=2) == [direct(0), direct(1)]
+    assert details(2) == [direct(0), direct(1)]
 
 
 @pytest.mark.usefixtures("no_fork")

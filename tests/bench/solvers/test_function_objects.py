@@ -12,7 +12,7 @@ from cachegap import InputError
 from support import TINY, run
 
 MINE = """
-import csv, ctypes, dataclasses, enum, functools, logging, threading
+import csv, ctypes, dataclasses, enum, functools, logging, sys, threading
 from random import random
 
 import numpy as np
@@ -26,6 +26,8 @@ NAMES, RNG = {"a", "set", "of", "words"}, np.random.default_rng()
 LOCK, LOG, LIBC = threading.Lock(), logging.getLogger(__name__), ctypes.CDLL(None)
 with open(__file__) as file:
     reader = csv.reader(file)
+
+ARCHIVE, OUT = np.load(__file__ + ".npz"), sys.stdout
 
 class Mode(enum.Enum):
     FAST = 1
@@ -50,6 +52,8 @@ def solve(instance, settings, params=PARAMS, *, scale=1):
     with LOCK:
         seen = [STEPS, MODEL, WEIGHTS.tolist(), params, scale, CONFIG.twice, Config.depth]
     seen += [helper(), knobs.K, knobs.get(), late.K, globals().get("TRAINED"), LIBC.abs(-1)]
+    print(end="", file=OUT)
+    seen.append(int(ARCHIVE["k"]))
     return cachegap.Solution([-1] * 8, details={"seen": seen})
 
 def draw(instance):
@@ -75,6 +79,7 @@ def mine(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "knobs.py").write_text("K = 1\ndef get():\n    return K")
     (tmp_path / "late.py").write_text("K = 1")
+    np.savez(tmp_path / "mine.py.npz", k=4)
     monkeypatch.syspath_prepend(tmp_path)
     yield importlib.import_module("mine")
     for name in ("mine", "knobs", "late"):
@@ -119,7 +124,12 @@ def test_what_cannot_go_along_is_refused_with_the_reason(mine, tmp_path):
     mine.MODEL = (n for n in range(3))
     with pytest.raises(InputError, match=r"mine\.MODEL cannot be sent .*generator"):
         cachegap.solve(TINY, mine.solve)
-    mine.MODEL = None
+    mine.MODEL, archive = None, mine.ARCHIVE
+    np.savez(tmp_path / "other.npz", k=5)
+    mine.ARCHIVE = np.load(tmp_path / "other.npz")
+    with pytest.raises(InputError, match=r"mine\.ARCHIVE cannot be sent"):
+        cachegap.solve(TINY, mine.solve)
+    mine.ARCHIVE = archive
     (tmp_path / "mine.py").write_text(f"# A comment moves every line.\n{MINE}")
     assert cachegap.solve(TINY, mine.solve).status == "feasible"
     (tmp_path / "mine.py").write_text(MINE.replace('"first"', '"edited"'))
