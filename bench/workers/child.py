@@ -150,7 +150,7 @@ class _Child:
             return Attempt()
         if isinstance(solve, Program):
             solve.prepare(job.instance)
-        self._send(Started(os.getpid()))
+        self._send(Started(os.getpid(), time.time()))
         return attempt_run(solve, job.instance, job.limits, job.seed, self._send, spec)
 
     def _calibrate(self) -> None:

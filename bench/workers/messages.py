@@ -45,6 +45,7 @@ class Job:
 @dataclass(frozen=True)
 class Started:
     pid: int  # of the process that does the run
+    at: float  # by the wall clock
 
 
 @dataclass(frozen=True)

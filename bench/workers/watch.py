@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 
 from cachegap.bench.workers.memory import Meter
-from cachegap.bench.workers.messages import Attempt
+from cachegap.bench.workers.messages import Attempt, Started
 
 _REFRESH_SECONDS = 0.2  # finding children means listing every process
 _PAUSE_SECONDS = 1.0  # this long between two ticks, and we were not running ourselves
@@ -42,15 +42,17 @@ class Watch:
         self._tree, self._memory_mb, self._meter = tree, memory_mb, Meter()
         self._main, self._timed, self.suspended = tree.root, False, False
         self._stopped_at: float | None = None
+        self._resumed_at = 0.0  # after the last pause, by the wall clock
         self.too_much = f"over the memory limit of {memory_mb:g} MB"
         self._ticked = _clocks()
         self.restart()
 
-    def begin(self, pid: int) -> None:
+    def begin(self, started: Started) -> None:
         """That process is now on the clock. What was used before it does not count."""
         self._timed, self._meter = True, Meter()
+        self.suspended = self._resumed_at > started.at  # we were paused before we heard of it
         with suppress(psutil.Error):
-            self._main = psutil.Process(pid)
+            self._main = psutil.Process(started.pid)
 
     def restart(self) -> None:
         self._start = self._refreshed = time.perf_counter()
@@ -100,7 +102,7 @@ class Watch:
         if self._timed:
             self.suspended = True
         else:  # nothing is spoilt, but the wait starts anew
-            self._start = time.perf_counter()
+            self._start, self._resumed_at = time.perf_counter(), time.time()
 
 
 def _clocks() -> tuple[float, float, float]:

@@ -133,7 +133,7 @@ class Worker:
     def _follow(self, limits: Limits, load_limit: float) -> Attempt:
         reply = self._wait_for_load(limits, load_limit)
         if isinstance(reply, Started):
-            self._watch.begin(reply.pid)
+            self._watch.begin(reply)
             reply = self._wait(limits.time_limit + limits.grace)
         assert isinstance(reply, Attempt)
         reply.incumbents = self._recorded.incumbents

@@ -11,6 +11,7 @@ import pytest
 
 import cachegap
 from cachegap.bench.workers import watch
+from cachegap.bench.workers.messages import Started
 from commands import cli, command
 from support import FIXTURES, TINY, family, run, wait_until
 
@@ -97,6 +98,16 @@ def test_a_run_that_a_laptop_slept_through_is_done_again(tmp_path, monkeypatch):
         return note.exists() and time.time() - note.stat().st_mtime > 0.2
 
     assert cachegap.solve(TINY, f"{LIMITS}:stopped[note={note}]", time_limit=5).status == "feasible"
+
+
+def test_so_is_one_that_began_just_before_a_pause(monkeypatch):
+    watching, real = watch.Watch(watch.Tree(os.getpid()), 1e9), watch._clocks()
+    started = Started(os.getpid(), time.time())
+    monkeypatch.setattr(watch, "_clocks", lambda: (real[0] + 5, real[1] + 5, real[2]))
+    watching.tick()
+    assert not watching.suspended
+    watching.begin(started)
+    assert watching.suspended
 
 
 def test_shared_pages_count_once_and_private_ones_add_up():
