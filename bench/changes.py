@@ -43,7 +43,11 @@ def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[
         after, in_use = neighbours.stamps_of(moved, place), freshness.in_use(version)
         for name in besides if moved else ():
             if (then := lists[name]).home == before.home or name in in_use:
-                same = {n: after[n] for n in moved if then.files.get(n) == before.files.get(n)}
+                same = {
+                    file: after[file]
+                    for file in moved
+                    if then.files.get(file, ABSENT) == before.files.get(file, ABSENT)
+                }
                 lists[name] = replace(then, files=then.files | same)
                 database.keep_file_list(name, lists[name])
         unsure = moved & before.files.keys() - watched.inputs - watched.sources.keys()

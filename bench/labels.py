@@ -64,12 +64,18 @@ class Labels:
         """Rows with other options are never averaged with the planned ones. On the planned
         instances they give way, and on any other they stay under a label of their own."""
         database, asked = self._database, {(slot.instance, slot.solver) for slot in planned}
-        bases, keys = {n: i.base for n, i in database.instances().items()}, {s.key for s in planned}
+        bases = {name: info.base for name, info in database.instances().items()}
+        by_key = {s.key: self._planned[s.solver] for s in planned if s.solver in self._planned}
         aside: dict[tuple[str, str], list[Slot]] = defaultdict(list)
         for slot in database.slots():
             spec = self._planned.get(slot.solver)
             if spec is None:  # it may have been put aside earlier, and now be asked for again
-                if slot.solver.endswith(")") and slot.key.partition("+")[0] in keys:
+                again = by_key.get(slot.key.partition("+")[0])
+                if (
+                    again
+                    and slot.solver.startswith(f"{again.label} (")
+                    and self._is(again, slot.solver)
+                ):
                     database.withdraw([slot])
             elif (slot.instance, slot.solver) not in asked and (
                 options := self._other_options(slot, spec)

@@ -108,6 +108,10 @@ def files_under(folders: Iterable[str]) -> Iterator[str]:
                 if ours or _NEVER_INPUT.fullmatch(name):
                     continue
                 if entry.is_dir():
-                    pending.append(entry.path)
+                    # From a working folder of /, we must not wander into /proc.
+                    if is_users(os.path.join(entry.path, "")) or not is_users(
+                        os.path.join(folder, "")
+                    ):
+                        pending.append(entry.path)
                 elif entry.is_file():
                     yield entry.path

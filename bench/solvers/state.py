@@ -179,8 +179,8 @@ def changes(
                 )
         elif now != fresh.get(key) or now == _UNSENDABLE:
             try:
-                Pickler(io.BytesIO()).dump(values[key][1])
-                changed[key] = now
+                Pickler(file := io.BytesIO()).dump(values[key][1])
+                changed[key] = digest(file.getvalue()) if now == _UNSENDABLE else now
             except Exception as error:  # whatever the value's own methods raise
                 if key[-1] in named or key[-1].startswith("__") or now != fresh.get(key):
                     raise InputError(

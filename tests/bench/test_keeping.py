@@ -68,6 +68,10 @@ def test_nor_two_copies_of_one_file_with_other_data_beside_them(tmp_path):
         )
     results = run("o", TINY, solvers=["me/ga.py:solve", "bob/ga.py:solve"])
     assert clusters(results) == {"ga.py:solve": 0, "bob/ga.py:solve": 1}
+    run("p", TINY, solvers=["GA=me/ga.py:solve"])
+    with pytest.warns(InputWarning, match="now listed as"):
+        results = run("p", TINY, solvers=["GA=bob/ga.py:solve"])
+    assert clusters(results) == {"GA": 1, "GA (me/ga.py:solve)": 0}
 
 
 @pytest.mark.usefixtures("two")
