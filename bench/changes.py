@@ -60,7 +60,9 @@ def name_changes(
     plan: Plan, guesses: dict[str, set[str]], given: Iterable[Path], database: Database
 ) -> None:
     """`given` are the command's own suites and scenarios, which are no solver's input."""
-    lists, identities = database.file_lists(), database.identities()
+    if not (lists := database.file_lists()):
+        return
+    identities = database.identities()
     runs = {(slot.version, *lists_in(slot.key)) for slot in database.slots()}
     now = {version: neighbours.look(watched) for version, watched in plan.watched.items()}
     stale: dict[str, set[str]] = defaultdict(set)

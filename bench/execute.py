@@ -17,6 +17,7 @@ from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.records import Run
 from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.pool import SHARED, Pool
+from cachegap.instances.suite import RunOptions
 from cachegap.models.checker import Rejected, Score, check, tolerance
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
@@ -31,6 +32,10 @@ class Task:
     seed: int = 0
     commit: str = ""
     watched: Watched | None = None
+
+
+def limits_of(options: RunOptions) -> Limits:
+    return Limits(options.time_limit, options.memory_mb, options.threads, options.load_limit)
 
 
 def make_attempt(task: Task, pool: Pool = SHARED) -> tuple[Attempt, Used]:

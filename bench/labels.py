@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from cachegap.bench.measures.columns import options_of
+from cachegap.bench.measures.options import options_of
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import IMPORTED, Identity, Setup, Slot

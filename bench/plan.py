@@ -13,7 +13,7 @@ import numpy as np
 
 from cachegap.bench import known
 from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
-from cachegap.bench.execute import with_state
+from cachegap.bench.execute import limits_of, with_state
 from cachegap.bench.labels import Labels
 from cachegap.bench.measures.loss_parts import step_names
 from cachegap.bench.points import EarlierPoints, Source, told_apart
@@ -23,7 +23,6 @@ from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
-from cachegap.bench.workers.messages import Limits
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
@@ -64,10 +63,6 @@ class Plan:
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
     records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
-
-
-def limits_of(options: RunOptions) -> Limits:
-    return Limits(options.time_limit, options.memory_mb, options.threads, options.load_limit)
 
 
 def make_batches(

@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cachegap.bench.dependencies.watched import watched_files
-from cachegap.bench.execute import Task, judge, make_attempt, require_loaded, with_state
-from cachegap.bench.plan import limits_of
+from cachegap.bench.execute import Task, judge, limits_of, make_attempt, require_loaded, with_state
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.records import Run

@@ -21,7 +21,7 @@ from cachegap.bench.store.records import ABSENT
 MOST_FILES = 2000  # that are looked at beside a solver
 _MOST_QUICK_BYTES = 256_000
 _SETTLED_NS = 2 * 10**9  # some disks keep a file's time no finer than this
-_SYSTEM = ["/bin", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/System"]
+_SYSTEM = ["/bin", "/dev/fd", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/System"]
 _SYSTEM += ["/usr/bin", "/usr/lib", "/usr/lib64", "/usr/libexec", "/usr/sbin", "/usr/share"]
 _NEVER_INPUT = re.compile(r"\..*|.*(~|\.log|\.ipynb|\.egg-info)|(nohup|slurm-.*)\.out|__pycache__")
 _IN_RESULT_FOLDER = re.compile(r"results\.(sqlite.*|lock)|report\.(html|md)|figures|tables")

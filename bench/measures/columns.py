@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.measures.options import options_of
 from cachegap.bench.measures.statistics import primal_integral
 from cachegap.bench.store.records import (
     FAILED,
@@ -24,7 +25,6 @@ from cachegap.bench.store.records import (
     Slot,
     claimed_bound,
 )
-from cachegap.instances import values
 
 
 class Facts:
@@ -81,17 +81,6 @@ def _solver_hash(row: Facts) -> str:
         return row.slot.setup.fingerprint
     facts = json.dumps([row.slot.setup.fingerprint, inputs])
     return hashlib.sha256(facts.encode()).hexdigest()[:16]
-
-
-def options_of(slot: Slot, run: Run | None) -> str | None:
-    """As JSON. Earlier releases stored only the solver's name, and a function has none."""
-    if run is not None and "options" in run.provenance:
-        return str(run.provenance["options"])
-    if not (argument := slot.setup.argument):
-        return None
-    brackets = "" if argument.startswith("cmd:") else values.without_options(argument)[1]
-    text = json.dumps(values.options(brackets), default=str, sort_keys=True)
-    return json.dumps(json.loads(text, parse_constant=str), ensure_ascii=False)
 
 
 Source = Callable[[Facts], Any]

@@ -65,7 +65,7 @@ class SolverSpec:
             return False
         return self._backend is None or find_backend(self._backend).package is not None
 
-    @property
+    @cached_property
     def options_json(self) -> str:
         return self.keywords or as_json(self.options)
 

@@ -65,8 +65,9 @@ class Database:
             self.set_aside([slot.key])
             self.keep_run(slot.key, run)
             self._db.execute(
-                "UPDATE slots SET key = ? WHERE instance = ? AND solver = ? AND seed = ?",
-                [slot.key, slot.instance, slot.solver, slot.seed],
+                "UPDATE slots SET key = :key "
+                "WHERE instance = :instance AND solver = :solver AND seed = :seed AND key != :key",
+                vars(slot),
             )
 
     def run_keys(self) -> list[str]:

@@ -1,0 +1,21 @@
+"""The options that a stored run had."""
+
+import json
+from functools import lru_cache
+
+from cachegap.bench.store.records import Run, Slot
+from cachegap.instances import values
+
+
+def options_of(slot: Slot, run: Run | None) -> str | None:
+    """As JSON. Earlier releases stored only the solver's name, and a function has none."""
+    if run is not None and "options" in run.provenance:
+        return str(run.provenance["options"])
+    return _in_name(slot.setup.argument) if slot.setup.argument else None
+
+
+@lru_cache(maxsize=1000)
+def _in_name(argument: str) -> str:
+    brackets = "" if argument.startswith("cmd:") else values.without_options(argument)[1]
+    text = json.dumps(values.options(brackets), default=str, sort_keys=True)
+    return json.dumps(json.loads(text, parse_constant=str), ensure_ascii=False)
