@@ -9,9 +9,10 @@ import pytest
 from cachegap import Rejected, Settings, check
 from cachegap.heuristics.lfu import lfu
 from cachegap.heuristics.lru import contents_after, lru
-from cachegap.heuristics.marginal import marginal
+from cachegap.heuristics.marginal import from_all_off, marginal
 from cachegap.heuristics.random_fill import random_fill
-from support import family, make, random_instance
+from cachegap.instances import library
+from support import brute_force, family, make, random_instance
 
 
 def test_lfu_goes_by_layers_and_leaves_what_nobody_asks_for():
@@ -67,7 +68,7 @@ def test_lru_follows_demand():
 
 
 @pytest.mark.parametrize("problem", ["fixed", "joint"])
-def test_marginal_is_the_greedy_by_the_checkers_own_gains(problem, seeds):
+def test_marginal_starts_from_the_greedy_by_the_checkers_own_gains(problem, seeds):
     for seed in seeds[::2]:
         instance = random_instance(seed, problem)
         cluster, gain = np.full(instance.n_layers, -1), 0.0
@@ -85,6 +86,27 @@ def test_marginal_is_the_greedy_by_the_checkers_own_gains(problem, seeds):
                 break
             _, i, k, gain = min(steps)
             cluster[i] = k
-        assert check(instance, marginal(instance, Settings())).gain == pytest.approx(
-            gain, abs=1e-11
-        ), seed
+        assert check(instance, from_all_off(instance)).gain == pytest.approx(gain, abs=1e-11), seed
+        assert check(instance, marginal(instance, Settings())).gain >= gain - 1e-11, seed
+
+
+@pytest.mark.parametrize("problem", ["fixed", "joint"])
+def test_marginal_switches_on_a_cluster_that_no_single_layer_pays_for(problem):
+    keys = {"problem": problem, "cache.total_mbit": 180.0, "small_cells.fixed_w": 150.0}
+    instance = make(keys, [1] * 8, [10] * 8, [10] * 8)
+    assert from_all_off(instance).max() == -1
+    best = brute_force(instance).gain
+    assert check(instance, marginal(instance, Settings())).gain == pytest.approx(best)
+    assert best > 0
+
+
+def test_marginal_gains_on_every_instance_of_the_library_that_pays():
+    for record in library.records().values():
+        instance = record.instance()
+        if instance.n_layers * instance.n_clusters <= 5000:
+            gain, before = (
+                check(instance, answer).gain
+                for answer in (marginal(instance, Settings()), from_all_off(instance))
+            )
+            assert gain >= before - 1e-12, record.name
+            assert (gain > 0) == (record.gain > 0), record.name
