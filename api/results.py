@@ -61,7 +61,7 @@ class Results:
         return under_noise(self._scored)
 
     def under_drift(self) -> pd.DataFrame:
-        """Churn, regret, and what the last placement earns: a row per solver and period."""
+        """Churn and regret beside chance, and what the last placement earns, for each period."""
         return under_drift(self._scored)
 
     def figures(self) -> "dict[str, Figure]":

@@ -95,7 +95,7 @@ def judge(task: Task, attempt: Attempt) -> Run:
         peak_mb=attempt.peak_mb,
         log=_printable("\n".join(filter(None, [attempt.log, attempt.calls]))),
         provenance=made_now(spec.libraries(), task.commit)
-        | {"options": spec.options_json}
+        | {"options": spec.options_json, "random": spec.is_random}
         | ({} if attempt.load_limit is None else {"load_limit": attempt.load_limit}),
     )
     if attempt.failure is not None or (solution := attempt.solution) is None:

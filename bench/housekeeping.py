@@ -14,7 +14,16 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading, writing
-from cachegap.bench.store.records import IMPORTED, FileList, Slot, conflicts, lists_in, renamed
+from cachegap.bench.store.records import (
+    CHANCE,
+    IMPORTED,
+    PERIOD,
+    FileList,
+    Slot,
+    conflicts,
+    lists_in,
+    renamed,
+)
 from cachegap.models.errors import InputError, InputWarning, suggest
 
 
@@ -75,6 +84,7 @@ def _add(database: Database, other: Database) -> None:
     moved = {name: renamed(info, bases[info.base]) for name, info in infos.items()}
     # Copies with another spread of noise, or periods of another cut, give way to those here.
     clashes = {(i.base, i.variant) for name, i in moved.items() if not same_instance(name, i.name)}
+    clashes |= {(base, CHANCE) for base, variant in clashes if variant == PERIOD}
     moved = {name: i for name, i in moved.items() if (i.base, i.variant) not in clashes}
     slots = [replace(s, instance=moved[s.instance].name) for s in slots if s.instance in moved]
     ours, theirs = _by_label(mine), _by_label(slots)

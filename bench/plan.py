@@ -22,14 +22,14 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import CHANCE, LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
 from cachegap.instances.origin import ORIGINS
 from cachegap.instances.settings_file import validate
 from cachegap.instances.suite import RunOptions, Suite, open_suite, with_sweeps
-from cachegap.instances.variants import periods, perturbed, shuffled
+from cachegap.instances.variants import chance_periods, periods, perturbed, shuffled
 from cachegap.models.checker import empty_breakdown
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
@@ -166,7 +166,9 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     labels.part_from_other_options(plan.slots.values())
     # A log that is now cut otherwise must not keep periods of the old cut.
     old_cut = [
-        i for i in database.instances().values() if i.variant == PERIOD and i.base in plan.infos
+        i
+        for i in database.instances().values()
+        if i.variant in (PERIOD, CHANCE) and i.base in plan.infos
     ]
     database.withdraw([], [info.name for info in old_cut if info.name not in plan.infos])
     database.describe(origins, labels.identities)
@@ -254,6 +256,8 @@ def _variants(base: Instance, options: RunOptions) -> Iterator[tuple[str, Instan
         yield "noise", perturbed(base, number, options.noise)
     for period in periods(base):
         yield PERIOD, period
+    for period in chance_periods(base):
+        yield CHANCE, period
 
 
 def _describe(instance: Instance, variant: str, base: str) -> InstanceInfo:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.instances.limits import MOST_LAYERS
+from cachegap.instances.periods import Periods
 from cachegap.instances.scenario import LADDERS, Catalogue, Scenario
 from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import TEXT, Floats, Ints, Texts
@@ -23,7 +24,7 @@ class Layers:
     video_mbit: Floats
     video_ids: Texts | None
     min_mbit: Floats | None = None
-    periods: Floats | None = None  # as in `origin.PERIODS`
+    periods: Periods | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -59,8 +60,7 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
         ids = np.array(table.ids, dtype=TEXT)[table.video[order]]
         video_mbit = _video_sizes(table, settings, ladder)[order]
         if table.periods is not None:
-            totals = np.maximum(table.periods.sum(axis=1, keepdims=True), 1)
-            periods = table.periods[:, order] / totals / popularity
+            periods = Periods(table.periods[:, order], popularity)
     steps = np.diff(ladder, prepend=0.0) if ladder else np.ones(layers)
     return Layers(
         video=np.arange(videos).repeat(layers),

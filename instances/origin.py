@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
-from cachegap.models.arrays import Floats
+from cachegap.instances.periods import Periods
 from cachegap.models.instance import Instance
 from cachegap.models.origin import Origin
 
 ORIGINS: WeakKeyDictionary[Instance, Origin] = WeakKeyDictionary()
-# Periods by videos: a video's share of that period's requests, over its share of the whole log's.
-PERIODS: WeakKeyDictionary[Instance, Floats] = WeakKeyDictionary()
+PERIODS: WeakKeyDictionary[Instance, Periods] = WeakKeyDictionary()
 
 
 def renamed_copy(instance: Instance, name: str) -> Instance:

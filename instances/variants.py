@@ -1,5 +1,6 @@
 """Variants of an instance, on which stability is measured."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,8 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from cachegap.instances.origin import PERIODS
+from cachegap.instances.periods import Periods
 from cachegap.instances.streams import Stream
 from cachegap.models.instance import Instance
+
+_LEAST_CHANCE_STEPS = 6  # from one period to the next, to tell how much chance varies
 
 
 def shuffled(instance: Instance, number: int) -> Instance:
@@ -42,10 +46,25 @@ def periods(instance: Instance) -> Iterator[Instance]:
 
     A video keeps its split of demand over its layers, so that only the log makes anything drift.
     """
-    for number, shares in enumerate(PERIODS.get(instance, ()), 1):
-        if shares.any():
-            demand = instance.demand * shares[instance.video]
-            yield replace(instance, name=f"{instance.name}~period{number}", demand=demand)
+    if instance in PERIODS:
+        yield from _cut(instance, PERIODS[instance], "period")
+
+
+def chance_periods(instance: Instance) -> Iterator[Instance]:
+    """The same with the requests dealt at random: once, or more often if the periods are few."""
+    if instance not in PERIODS:
+        return
+    steps = np.count_nonzero((real := PERIODS[instance]).requests.any(axis=1)) - 1
+    for deal in range(1, math.ceil(_LEAST_CHANCE_STEPS / steps) + 1) if steps > 0 else ():
+        # Seeded by the deal alone, so that the instance's name changes no figure.
+        yield from _cut(instance, real.dealt(Stream(deal)), f"chance{deal}-period")
+
+
+def _cut(instance: Instance, cut: Periods, kind: str) -> Iterator[Instance]:
+    for number, factors in enumerate(cut.factors, 1):
+        if factors.any():
+            demand = instance.demand * factors[instance.video]
+            yield replace(instance, name=f"{instance.name}~{kind}{number}", demand=demand)
 
 
 def _stream(instance: Instance, number: int) -> Stream:

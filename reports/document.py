@@ -22,16 +22,18 @@ class Table:
     text_columns: Sequence[int] = (0,)  # the rest hold figures
     sort_keys: list[list[float | str | None]] | None = None  # makes it sortable and filterable
     shades: list[list[int]] | None = None  # of each cell, from 0 for none to 5
+    brief: Sequence[str] = ()  # the headings to keep in a version that fits a journal's column
 
     @property
     def is_prose(self) -> bool:
         return len(self.text_columns) == len(self.header)
 
     def without_empty_columns(self) -> "Table":
-        kept = [
-            j for j in range(len(self.header)) if any(r[j] not in ("", NONE) for r in self.rows)
-        ]
+        return self.only(
+            [j for j in range(len(self.header)) if any(r[j] not in ("", NONE) for r in self.rows)]
+        )
 
+    def only(self, kept: list[int]) -> "Table":
         def cut(rows: list[list[Item]]) -> list[list[Item]]:
             return [[row[j] for j in kept] for row in rows]
 
@@ -89,6 +91,7 @@ class FirstScreen:
     figure: Chart | None = None
     cards: list[Section] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    definition: str = ""  # of the measure that the headlines quote
 
 
 @dataclass(frozen=True)

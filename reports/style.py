@@ -139,8 +139,15 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.grid(False, axis="y")
 
 
-def log_scale(axes: Axes, which: str) -> None:
+def name_axis(axes: Axes, which: str, label: str, scale: str) -> None:
+    """With how its scale is not linear."""
+    one_line = which == "x" and len(label + scale) <= 42
+    getattr(axes, f"set_{which}label")(f"{label}, {scale}" if one_line else f"{label},\n{scale}")
+
+
+def log_scale(axes: Axes, which: str, label: str) -> None:
     axis: Axis = getattr(axes, f"{which}axis")
+    name_axis(axes, which, label, "log scale")
     getattr(axes, f"set_{which}scale")("log")
     low, high = axis.get_view_interval()
     if (short := (6 * low / high) ** 0.5) > 1:  # or it would get crowded, linear ticks
@@ -152,8 +159,9 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def gap_scale(axes: Axes, which: str, most: float) -> None:
+def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
     """Percentages over several decades, with room for 0."""
+    name_axis(axes, which, label, "log scale above 0.01")
     top = max(1.0, most) * 1.8 if np.isfinite(most) else 1.8
     decades = range(-2, int(np.log10(top)) + 1)
     getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.6)

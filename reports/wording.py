@@ -12,6 +12,11 @@ CITATION = (
     "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
 )
 FIXED_SIZES = " (fixed sizes)"
+ONE_DRAW = " (one draw)"
+TYPICAL_GAP = (
+    "The typical gap is the geometric mean of the gaps, with 1 point added to each and taken off "
+    "the result, so that every instance counts alike and no outlier rules."
+)
 PROBLEM_TITLES = {
     "fixed": "Fixed problem: sizes are given",
     "joint": "Joint problem: sizes are chosen too",
@@ -48,18 +53,33 @@ def percent(share: Any) -> str:
 
 
 def percent_range(low: Any, high: Any) -> str:
-    return _span(percent(low), percent(high))
+    low, high = (math.nan if is_missing(end) else 100 * end for end in (low, high))
+    return _span(low, high, 3, "%")
 
 
 def number_range(low: Any, high: Any, digits: int = 3) -> str:
     if not is_missing(low) and (is_missing(high) or math.isinf(high)):
         return f"at least {number(low, digits)}"
-    return _span(number(low, digits), number(high, digits))
+    return _span(low, high, digits)
 
 
-def _span(low: str, high: str) -> str:
-    """One figure where both ends read the same, and else both."""
-    return low if low in (high, NONE) else f"{low} to {high}"
+def _span(low: Any, high: Any, digits: int, unit: str = "") -> str:
+    """One figure where the ends differ by 1 at most in the last digit shown, and else both."""
+    if is_missing(low):
+        return NONE
+    first, last = (f"{number(end, digits)}{unit}" for end in (low, high))
+    if is_missing(high):
+        return f"{first} to {NONE}"
+    close = False
+    if low and math.isfinite(low + high):
+        step = min(1.0, 10.0 ** (math.floor(math.log10(abs(low))) + 1 - digits))
+        close = abs(round(high / step) - round(low / step)) <= 1
+    return first if close or first == last else f"{first} to {last}"
+
+
+def points(share: Any) -> str:
+    """A part of a percentage."""
+    return f"{number(100 * share)} points"
 
 
 def duration(seconds: Any) -> str:
@@ -93,13 +113,16 @@ def markdown(text: object) -> str:
 
 
 def latex(text: object) -> str:
-    return "".join(map(_latex_character, plain(text)))
+    return "".join(_LATEX.get(character, character) for character in shown_by_latex(text))
 
 
-def _latex_character(character: str) -> str:
+def shown_by_latex(text: object) -> str:
+    """With the code point in place of each character at which pdfLaTeX would stop."""
+    return "".join(c if _is_typeset(c) else f"[U+{ord(c):04X}]" for c in plain(text))
+
+
+def _is_typeset(character: str) -> bool:
     if character.isascii() or character in _LATEX:
-        return _LATEX.get(character, character)
+        return True
     parts = unicodedata.normalize("NFD", character)
-    if character <= "\xff" and len(parts) == 2 and parts[1] in _LATEX_ACCENTS:
-        return character
-    return f"{{[}}U+{ord(character):04X}{{]}}"  # pdfLaTeX would stop at it
+    return character <= "\xff" and len(parts) == 2 and parts[1] in _LATEX_ACCENTS

@@ -184,15 +184,25 @@ def calls(log):
 
 
 def compile_tables(folder, scratch):
-    """Typeset every LaTeX table of a report, and return how many there are."""
+    """Typeset every LaTeX table of a report where it says that it fits, and return how many there
+    are. The two columns of LaTeX's own article are narrower than IEEE's."""
     if shutil.which("pdflatex") is None:
         pytest.skip("pdflatex is not installed")
-    tables = sorted((folder / "tables").glob("*.tex"))
-    body = "\n\n".join(f"\\input{{{table}}}" for table in tables)
+    tables, body = sorted((folder / "tables").glob("*.tex")), []
+    for table in tables:
+        text, line = table.read_text(), f"\\input{{{table}}}"
+        assert "fits one column" in text or not table.stem.endswith("leaderboard")
+        if "outside any table" not in text:
+            kind = "table" if "fits one column" in text else "table*"
+            line = f"\\begin{{{kind}}}\\caption{{A table}}\\centering{line}\\end{{{kind}}}"
+        body.append(f"Some text.\n\n{line}\\clearpage\n")
     (scratch / "all.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+        r"\documentclass[twocolumn]{article}\usepackage{booktabs,array,longtable}"
+        rf"\begin{{document}}{''.join(body)}\end{{document}}"
     )
     line = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
-    done = subprocess.run(line, cwd=scratch, capture_output=True)
-    assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+    done = subprocess.run(line, cwd=scratch, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1500:]
+    assert "Overfull" not in done.stdout, done.stdout
+    assert "too large" not in done.stdout, done.stdout
     return len(tables)

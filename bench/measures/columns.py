@@ -149,7 +149,7 @@ COLUMNS = [
     Column("family", "text", "info.family", "the instance's family"),
     Column("problem", "text", "info.problem", "`fixed` or `joint`"),
     Column("variant", "text", "info.variant",
-           "`shuffle`, `noise` or `period` for a copy, and else empty"),
+           "`shuffle`, `noise`, `period` or `chance` for a copy, and else empty"),
     Column("base", "text", "info.base", "the instance that this is a copy of, or its own name"),
     Column("layers", "whole", "info.layers", "the number of layers"),
     Column("clusters", "whole", "info.clusters", "the number of clusters"),

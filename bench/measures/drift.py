@@ -10,9 +10,11 @@ from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import churn
 from cachegap.bench.store.folder import reading
-from cachegap.bench.store.records import PERIOD, InstanceInfo
+from cachegap.bench.store.records import CHANCE, PERIOD, InstanceInfo
+from cachegap.models.arrays import Floats
 from cachegap.models.checker import check
 
+_FALSE_ALARMS = 0.005  # for each solver and measure, of which a report has several
 _NAMES = ["problem", "solver", "base", "instance", "period", "proven"]
 _FIGURES = [
     *("churn", "regret", "kept_gap", "kept_gain", "kept_hit_ratio"),
@@ -22,10 +24,37 @@ _FIGURES = [
 
 def under_drift(scored: ScoredRuns) -> pd.DataFrame:
     """A row for each solver and period, but the first. docs/measures.md defines the columns."""
-    periods: dict[str, dict[int, InstanceInfo]] = defaultdict(dict)
+    return with_chance(steps(scored, PERIOD), steps(scored, CHANCE))
+
+
+def with_chance(real: pd.DataFrame, dealt: pd.DataFrame) -> pd.DataFrame:
+    keys = ["base", "solver", "period"]
+    chance = dealt.groupby(keys)[["regret", "churn"]].mean().add_prefix("chance_")
+    means = chance.reindex(pd.MultiIndex.from_frame(real[keys]))
+    return real.assign(**{str(name): column.to_numpy() for name, column in means.items()})
+
+
+def is_above_chance(real: Floats, dealt: Floats) -> bool:
+    """Whether the mean of a solver's real figures is clearly above that of the dealt ones.
+
+    With no drift both have one distribution, so this is a t-test with the dealt ones' spread.
+    """
+    from scipy import stats
+
+    if len(real) == 0 or len(dealt) < 2:
+        return False
+    error = dealt.std(ddof=1) * np.sqrt(1 / len(real) + 1 / len(dealt))
+    margin = stats.t.isf(_FALSE_ALARMS, len(dealt) - 1) * error
+    return bool(real.mean() - dealt.mean() > max(margin, 1e-9))
+
+
+def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
+    """From each period to the next, in the real log or in each of its deals."""
+    periods: dict[tuple[str, str], dict[int, InstanceInfo]] = defaultdict(dict)
     for info in scored.infos.values():
-        if info.variant == PERIOD:
-            periods[info.base][int(info.name.rpartition(PERIOD)[2])] = info
+        if info.variant == variant:
+            deal, _, place = info.name.rpartition(PERIOD)
+            periods[info.base, deal][int(place)] = info
     answered = {
         (slot.instance, slot.solver): slot
         for slot, run in scored.done
@@ -33,7 +62,7 @@ def under_drift(scored: ScoredRuns) -> pd.DataFrame:
     }
     solvers, rows = list(dict.fromkeys(solver for _, solver in answered)), []
     with reading(scored.folder) as database:
-        for base, infos in periods.items():
+        for (base, _), infos in periods.items():
             for (_, before), (number, info) in pairwise(sorted(infos.items())):
                 instance, optimum = database.instance(info), scored.optima[info.name]
                 winner = scored.runs[scored.best[info.name].key] if optimum.best > 0 else None

@@ -11,7 +11,7 @@ import pandas as pd
 from cachegap.bench.measures.columns import Facts, make_frame
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.hits import hit_ratios
-from cachegap.bench.measures.summary import summarise
+from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
 from cachegap.bench.measures.sweeps import find_sweeps, key_columns
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
@@ -46,6 +46,7 @@ class ScoredRuns:
         self.pending = [s for s in slots if s.key not in self.runs and not s.setup.reference]
         self.asked: set[str] = set()  # the keys of the runs that the present command asked for
 
+        self.swept = {name for sweep in find_sweeps(self.origins) for name in sweep.values}
         self.counted_as = self._shared_points()
         for (name, solver, seed), slot in list(self.slots.items()):
             self.slots.setdefault((self.counted_as[name], solver, seed), slot)
@@ -111,7 +112,7 @@ class ScoredRuns:
 
     def _shared_points(self) -> dict[str, str]:
         """Each instance's own name or, for a point of a sweep, that of the first one like it."""
-        swept = {name for sweep in find_sweeps(self.origins) for name in sweep.values}
+        swept = self.swept
         first: dict[str, str] = {}
         for info in sorted(self.infos.values(), key=lambda info: info.name in swept):
             if not info.variant:
@@ -191,7 +192,17 @@ class ScoredRuns:
     @cached_property
     def board(self) -> pd.DataFrame:
         """The leaderboard."""
-        return summarise(self.counted, intervals=True)
+        chosen = {self.counted_as[name] for name in self.swept}
+        return summarise(self.counted, intervals=True, chosen=chosen)
+
+    @cached_property
+    def tests(self) -> dict[str, pd.DataFrame]:
+        """For each problem, the paired tests of its ranked solvers, in the order of their ranks."""
+        ground, ranked = common_ground(per_instance(self.counted)), self.board.dropna(subset="rank")
+        return {
+            str(problem): paired_tests(ground[ground["problem"] == problem], list(board["solver"]))
+            for problem, board in ranked.groupby("problem")
+        }
 
     @property
     def new_records(self) -> list[str]:

@@ -7,12 +7,22 @@ import numpy as np
 from cachegap.models.arrays import Floats
 
 TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruling the mean
+GAP_SHIFT = 0.01  # likewise for gaps near 0, which would else make the mean 0
 SIGNIFICANCE = 0.05
 _RESAMPLES = 2000
 
 
 def shifted_geometric_mean(seconds: Floats, shift: float = TIME_SHIFT) -> float:
     return float(shift * np.expm1(np.log1p(seconds / shift).mean()))
+
+
+def typical_gap(gaps: Floats) -> float:
+    """NaN if there are none."""
+    return shifted_geometric_mean(gaps, GAP_SHIFT) if len(gaps) else np.nan
+
+
+def typical_interval(gaps: Floats) -> Floats:
+    return GAP_SHIFT * np.expm1(bootstrap_interval(np.log1p(gaps / GAP_SHIFT)))
 
 
 def performance_profile(seconds: Floats) -> Floats:
@@ -47,21 +57,6 @@ def bootstrap_interval(values: Floats) -> tuple[float, float]:
         [values], np.mean, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=rng
     )
     return float(found.confidence_interval.low), float(found.confidence_interval.high)
-
-
-def ratio_interval(part: Floats, whole: Floats) -> tuple[float, float]:
-    """The 95% percentile interval of sum(part) / sum(whole); NaN if that has no upper end."""
-    if len(part) < 2:
-        return np.nan, np.nan
-    rng, ratios = np.random.default_rng(0), []
-    for _ in range(_RESAMPLES // 200):
-        drawn = rng.integers(len(part), size=(200, len(part)))
-        total = whole[drawn].sum(axis=1)
-        ratios.append(
-            np.divide(part[drawn].sum(axis=1), total, out=np.full(200, np.inf), where=total > 0)
-        )
-    low, high = np.quantile(np.concatenate(ratios), [0.025, 0.975], method="nearest")
-    return (float(low), float(high)) if np.isfinite(high) else (np.nan, np.nan)
 
 
 def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:

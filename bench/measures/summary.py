@@ -1,6 +1,6 @@
 """Solvers side by side. The unit is the instance: a solver's seeds are averaged first."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -14,11 +14,12 @@ SUMMARY_COLUMNS = [
     *("problem", "solver", "rank", "fixed_sizes", "instances", "with_gap", "unproven"),
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
-    *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap"),
+    *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap", "typical_gap"),
 ]
-# For reports: where those two can lie while optima are unproven, and the pooled one's interval.
+# For reports: where those three can lie while optima are unproven, and the typical one's interval.
 _RANGES = [
-    *("pooled_low", "pooled_high", "median_low", "median_high", "pooled_ci_low", "pooled_ci_high")
+    *("pooled_low", "pooled_high", "median_low", "median_high"),
+    *("typical_low", "typical_high", "typical_ci_low", "typical_ci_high"),
 ]
 
 
@@ -91,10 +92,17 @@ def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[keep]
 
 
-def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
-    """The leaderboard: by fewest failures, then least pooled gap, then least time."""
+def summarise(
+    frame: pd.DataFrame, *, intervals: bool = False, chosen: Collection[str] = ()
+) -> pd.DataFrame:
+    """The leaderboard: by fewest failures, then least typical gap, then least time.
+
+    `chosen` instances are the points of sweeps. They are no sample, so a leaderboard that is mostly
+    made of them gets no intervals.
+    """
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
-    ranked = dict(list(common_ground(cells).groupby(["problem", "solver"])))
+    ground = common_ground(cells)
+    ranked = dict(list(ground.groupby(["problem", "solver"])))
     own = dict(list(cells.groupby(["problem", "solver"])))
     rows = []
     for key, runs in base.groupby(["problem", "solver"], sort=False):
@@ -102,22 +110,36 @@ def summarise(frame: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
         row |= {"fixed_sizes": runs["fixed_sizes"].any(), "instances": 0, "with_gap": 0, "runs": 0}
         row |= {"unproven": 0, "proofs": 0, "unsupported": (runs["status"] == "unsupported").sum()}
         if key in own:
-            row |= _aggregate(ranked.get(key, own[key]), intervals)
+            counted = ranked.get(key, own[key])
+            row |= _aggregate(counted, intervals and counted["instance"].isin(chosen).mean() <= 0.5)
         # Counted over all its runs, so that none hides outside the common instances.
         rows.append(
             row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
         )
     table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS + _RANGES)
-    merit = table["pooled_gap"].astype(float).fillna(table["loss_low"].astype(float)).round(9)
-    order = ["problem", "rank", "failures", "merit", "seconds"]
-    table = table.assign(merit=merit).sort_values(order, ignore_index=True).drop(columns="merit")
+    # Where nothing can be gained there is no gap, but there can be harm. It settles ties, by the
+    # solvers' places on each such instance, since a sum of money would depend on the prices.
+    idle = ground[ground["gap_best"].isna()]
+    places = idle.groupby("instance")["loss_low"].rank().groupby([idle["problem"], idle["solver"]])
+    merits: dict[str, Any] = {
+        "merit": table["typical_gap"].astype(float).round(9),
+        "harm": places.mean()
+        .reindex(pd.MultiIndex.from_frame(table[["problem", "solver"]]))
+        .to_numpy(),
+    }
+    order = ["problem", "rank", "failures", *merits, "seconds"]
+    table = table.assign(**merits).sort_values(order, ignore_index=True).drop(columns=list(merits))
     table["rank"] += table.groupby("problem").cumcount() + 1
     return table.astype({"rank": "Int64"})
 
 
 def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
     low, high = (cells[end].dropna().to_numpy() for end in ("gap_low", "gap_high"))
+    best = cells["gap_best"].dropna().to_numpy()
     row: dict[Any, Any] = {
+        "typical_gap": statistics.typical_gap(best),
+        "typical_low": statistics.typical_gap(low),
+        "typical_high": statistics.typical_gap(high),
         "instances": len(cells),
         "with_gap": len(low),
         "unproven": (~cells["proven"]).sum(),
@@ -137,7 +159,8 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
     if len(low):
         row["pooled_gap"], row["pooled_low"], row["pooled_high"] = pooled(cells)
     if intervals:
-        row["pooled_ci_low"], row["pooled_ci_high"] = _pooled_interval(cells)
+        row["typical_ci_low"] = statistics.typical_interval(low)[0]
+        row["typical_ci_high"] = statistics.typical_interval(high)[1]
         row["ci_low"] = statistics.bootstrap_interval(low)[0]
         row["ci_high"] = statistics.bootstrap_interval(high)[1]
     return row
@@ -152,16 +175,6 @@ def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
     gap = loss / best
     at_bounds = gap if most == best else 1 - (best - loss) / most
     return gap, min(gap, at_bounds), max(gap, at_bounds)
-
-
-def _pooled_interval(cells: pd.DataFrame) -> tuple[float, float]:
-    """It covers the gap to the best known placements, and that to the best bounds."""
-    loss, best, most = (cells[c].to_numpy() for c in ("loss_low", "best_gain", "most_gain"))
-    if not np.isfinite(most).all():
-        return np.nan, np.nan
-    gains = cells["gap_low"].notna().to_numpy()
-    ends = [statistics.ratio_interval(loss + (top - best), top * gains) for top in (best, most)]
-    return float(np.min(ends)), float(np.max(ends))
 
 
 def paired_tests(cells: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cachegap.bench.measures.statistics import typical_gap
 from cachegap.models.origin import Origin
 
 MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap"]
@@ -62,23 +63,22 @@ def key_columns(origins: Mapping[str, Origin], bases: "pd.Series[str]") -> dict[
 def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each solver and value, from rows of a result frame.
 
-    Each measure has its mean over the instances, where the gap's is pooled, and its least and most
-    in any run. A solver that lacks an answer at a value has no row there, since the mean of the
-    rest would flatter it.
+    Each measure has its mean over the instances, or for the gap the typical one, and its least and
+    most in any run. A solver that lacks an answer at a value has no row there, since the mean of
+    the rest would flatter it.
     """
     runs = runs[runs["instance"].isin(sweep.values)]
     gap = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     runs = runs.assign(gap=gap, value=runs["instance"].map(sweep.values))
     wanted, rows = Counter(sweep.values.values()), []
     for (solver, value), own in runs.groupby(["solver", "value"], sort=False):
-        means = own.groupby("instance")[[*MEASURES, "loss_low", "best_gain"]].mean()
+        means = own.groupby("instance")[MEASURES].mean()
         if own["ece"].isna().any() or len(means) < wanted[value]:
             continue
         row = {"solver": solver, sweep.key: value, "instances": len(means), "runs": len(own)}
         for measure in MEASURES:
             row[measure] = means[measure].mean()
             row |= {f"{measure}_min": own[measure].min(), f"{measure}_max": own[measure].max()}
-        if means["gap"].notna().any():
-            row["gap"] = means["loss_low"].sum() / means["best_gain"].sum()
+        row["gap"] = typical_gap(means["gap"].dropna().to_numpy())
         rows.append(row)
     return pd.DataFrame(rows)

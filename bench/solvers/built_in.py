@@ -15,6 +15,8 @@ BUILT_IN = {
     "marginal": "cachegap.heuristics.marginal:marginal",
 }
 
+RANDOM = ("random", "lru")  # whose answers depend on the seed
+
 # What a run holds unless it names its solvers. The paper's algorithms come under both readings.
 DEFAULT = [
     *("exact", "milp", "milp-textbook", "lagrangian", "rounding", "greedy", "alternating", "mplp"),

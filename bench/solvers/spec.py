@@ -23,7 +23,7 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.command import Command
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.toy import toy_instance
-from cachegap.bench.solvers.usage import Pickled, used_by_sources
+from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
 from cachegap.models import linear
 from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
@@ -64,6 +64,17 @@ class SolverSpec:
         if self.command is not None:
             return False
         return self._backend is None or find_backend(self._backend).package is not None
+
+    @cached_property
+    def is_random(self) -> bool:
+        """As far as its code tells. For a built-in solver, see `built_in.RANDOM`."""
+        if self.command is not None:
+            return any("{seed}" in word for word in self.command.words)
+        names = self.pickled.modules if self.pickled else self.sources
+        words = names_in(self.sources[name] for name in names if name in self.sources)
+        if self.pickled is not None:
+            words |= self.pickled.words | {name.partition(".")[0] for name in self.pickled.uses}
+        return not words.isdisjoint({"random", "seed", "default_rng"})
 
     @cached_property
     def options_json(self) -> str:

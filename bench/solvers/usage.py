@@ -4,7 +4,7 @@ import ast
 import dis
 import io
 import linecache
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -45,6 +45,15 @@ def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in ours
         }
     return names
+
+
+def names_in(sources: Iterable[Source]) -> set[str]:
+    """Of every variable, attribute and import."""
+    nodes = (node for source in sources for node in ast.walk(ast.parse(source.text)))
+    keys = "id", "attr", "name", "module"
+    return {
+        word for node in nodes for key in keys for word in str(getattr(node, key, "")).split(".")
+    }
 
 
 def _is_main_guard(node: ast.stmt) -> bool:

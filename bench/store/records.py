@@ -13,6 +13,7 @@ from cachegap.models.solution import Solution
 Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
 FAILED = ("timeout", "memory", "error", "invalid")
 PERIOD = "period"  # the variant that has the demand of one period of a request log
+CHANCE = "chance"  # the same, after the log's requests were dealt to the periods at random
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
 # In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
@@ -62,7 +63,7 @@ class InstanceInfo:
     problem: Problem
     layers: int
     clusters: int
-    variant: str  # "", "shuffle", "noise", PERIOD or SIZED
+    variant: str  # "", "shuffle", "noise", PERIOD, CHANCE or SIZED
     base: str  # the instance that it is a variant of, or its own name
     hash: str
     signature: str

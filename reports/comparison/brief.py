@@ -10,20 +10,29 @@ from cachegap.bench.store.records import Run, Slot
 from cachegap.reports import terminal
 from cachegap.reports.comparison import findings, tables
 from cachegap.reports.document import Table
-from cachegap.reports.wording import count, plain
+from cachegap.reports.wording import TYPICAL_GAP, count, plain
 
 _MOST_LINES = 20
 
 
 def _boards(scored: ScoredRuns) -> Iterator[tuple[str, Table]]:
-    for problem, board in scored.board.groupby("problem"):
-        yield f"The {problem} problem", tables.leaderboard(str(problem), board, brief=True)
+    for problem in scored.board["problem"].unique():
+        yield f"The {problem} problem", tables.leaderboard(scored, problem, brief=True)
+
+
+def _legend(scored: ScoredRuns) -> list[str]:
+    """What the leaderboards' less familiar columns mean."""
+    if scored.board["typical_gap"].isna().all():
+        return []
+    tested = any(len(tests) for tests in scored.tests.values())
+    return [TYPICAL_GAP, tables.AHEAD] if tested else [TYPICAL_GAP]
 
 
 def leaderboards(scored: ScoredRuns) -> str:
     notes = [plain(f"Note: {caveat}") for caveat in findings.caveats(scored)]
     boards = [f"{title}\n{terminal.as_text(table)}" for title, table in _boards(scored)]
-    return "\n\n".join(["\n".join(notes)] * bool(notes) + (boards or ["No run has finished."]))
+    parts = ["\n".join(notes), *(boards or ["No run has finished."]), "\n".join(_legend(scored))]
+    return "\n\n".join(filter(None, parts))
 
 
 def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
@@ -80,6 +89,7 @@ def as_html(scored: ScoredRuns) -> str:
             # The classes keep MathJax from reading a $ in a name.
             html = frame.to_html(index=False, classes="tex2jax_ignore mathjax_ignore")
         parts += [f"<p><b>{title}</b></p>", html]
+    parts += [f"<p>{escape(sentence)}</p>" for sentence in _legend(scored)]
     if text := trouble(scored, scored.failed, []):
         parts.append(f"<pre>{escape(text)}</pre>")
     return "\n".join(parts) or "<p>No run has finished.</p>"

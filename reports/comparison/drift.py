@@ -1,14 +1,15 @@
-"""The section on real drift: each solver from one period of a request log to the next."""
+"""The section on each solver from one period of a request log to the next, beside chance."""
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cachegap.bench.measures.drift import under_drift
+from cachegap.bench.measures.drift import is_above_chance, steps, with_chance
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import CHANCE, PERIOD
 from cachegap.reports import style
 from cachegap.reports.document import Chart, Section, table_of
 from cachegap.reports.style import Look
-from cachegap.reports.wording import count, number, percent
+from cachegap.reports.wording import count, listing, number, percent
 
 FILE_NAMES = r"drift-\d+"
 _MOST_LOGS = 6
@@ -17,14 +18,15 @@ _PANELS = {  # a column's axis, its factor, and the optimum's column
     "kept_hit_ratio": ("Hit ratio of the last\nplacement (%)", 100, "best_hit_ratio"),
     "churn": ("Churn\n(% of cached bits)", 100, None),
     "regret": ("Regret\n(% of the gain)", 100, None),
+    "kept_gap": ("Gap of the last\nplacement (%)", 100, None),
+    "beyond_chance": ("Regret above\nchance (points)", 100, None),
 }
+_CHANCE: Look = {"marker": "", "linestyle": "-", "linewidth": 3, "alpha": 0.25}
 
 
 def sections(scored: ScoredRuns) -> list[Section]:
-    logs, looks = (
-        list(under_drift(scored).groupby("base", sort=False)),
-        style.looks_for(scored.frame["solver"]),
-    )
+    dealt, looks = steps(scored, CHANCE), style.looks_for(scored.frame["solver"])
+    logs = list(with_chance(steps(scored, PERIOD), dealt).groupby("base", sort=False))
     found = []
     for n, (base, data) in enumerate(logs[:_MOST_LOGS], 1):
         best = "optimum" if data["proven"].all() else "best known"
@@ -32,27 +34,34 @@ def sections(scored: ScoredRuns) -> list[Section]:
             "What the placement from the period before earns in each period, "
             f"beside that period's {best}. "
             "Churn is the share of bits that a re-solve moves, and regret the gain that it adds. "
+            "Pale lines are what chance alone gives. "
             f"The {best} is that of ECE, so a solver may pass its hit ratio."
         )
         rows = [
-            {"Solver": str(solver), "Periods": str(len(own))}
-            | {
+            {
+                "Solver": str(solver),
+                "Periods": str(len(own)),
+                "Kept gap": percent(own["kept_gap"].mean()),
+                "Regret": percent(own["regret"].mean()),
+                "Regret by chance": percent(own["chance_regret"].mean()),
+                "Churn": percent(own["churn"].mean()),
+                "Churn by chance": percent(own["chance_churn"].mean()),
                 "Gain": number(own["kept_gain"].mean()),
                 f"Gain, {best}": number(own["best_gain"].mean()),
-            }
-            | {
                 "Hit ratio": percent(own["kept_hit_ratio"].mean()),
                 f"Hit ratio, {best}": percent(own["best_hit_ratio"].mean()),
             }
-            | {"Churn": percent(own["churn"].mean()), "Regret": percent(own["regret"].mean())}
             for solver, own in data.groupby("solver", sort=False)
         ]
         means = (
             "Means over the periods in which a solver answered, "
-            "as it had in the one before. Gains are in CNY/s."
+            "as it had in the one before. Gains are in CNY/s. The kept gap is that of the "
+            "placement from the period before. Compare solvers by it, since one that ignores "
+            "demand has no regret."
         )
         chart = Chart(f"drift-{n}", caption, _draw(data, best, looks), data)
-        found.append(Section(str(base), [chart, table_of(f"drift-{n}", means, rows)]))
+        verdict = _verdict(data, dealt[dealt["base"] == base])
+        found.append(Section(str(base), [verdict, chart, table_of(f"drift-{n}", means, rows)]))
     if more := len(logs) - len(found):
         found.append(
             Section(
@@ -63,9 +72,34 @@ def sections(scored: ScoredRuns) -> list[Section]:
     return found
 
 
+def _verdict(real: pd.DataFrame, dealt: pd.DataFrame) -> str:
+    why = (
+        "Each placement is fitted to one period's sample of requests, "
+        "so even unchanging demand shows churn and regret."
+    )
+    if dealt.empty:
+        return f"{why} Run the same command again to measure how much of that is chance."
+    above = {
+        measure: [
+            str(solver)
+            for solver, own in real.groupby("solver", sort=False)
+            if is_above_chance(
+                own[measure].dropna().to_numpy(),
+                dealt.loc[dealt["solver"] == solver, measure].dropna().to_numpy(),
+            )
+        ]
+        for measure in ("regret", "churn")
+    }
+    why += " Chance is what the same requests give when they are dealt to the periods at random."
+    if found := [f"the {measure} of {listing(names)}" for measure, names in above.items() if names]:
+        return f"Demand drifts. Clearly above chance: {'; '.join(found)}. {why}"
+    return f"No solver's regret or churn is clearly above chance, so this shows no drift. {why}"
+
+
 def _draw(data: pd.DataFrame, best: str, looks: dict[str, Look]) -> Figure:
-    figure, periods = style.new_figure(4.2), sorted(set(data["period"]))
-    panels = figure.subplots(2, 2, sharex=True)
+    figure, periods = style.new_figure(5.8), sorted(set(data["period"]))
+    panels = figure.subplots(3, 2, sharex=True)
+    data = data.assign(beyond_chance=data["regret"] - data["chance_regret"])
     small = {"markersize": 4, "markevery": max(1, len(periods) // 12)}
     for axes, (column, (label, factor, optimal)) in zip(panels.flat, _PANELS.items(), strict=True):
         if optimal:
@@ -75,10 +109,15 @@ def _draw(data: pd.DataFrame, best: str, looks: dict[str, Look]) -> Figure:
         for solver, own in data.groupby("solver", sort=False):
             values = own.set_index("period")[column].reindex(periods)
             axes.plot(periods, factor * values, **small | looks[str(solver)])
+        for solver, own in data.groupby("solver", sort=False) if f"chance_{column}" in data else ():
+            values = own.set_index("period")[f"chance_{column}"].reindex(periods)
+            # A level stretch around each period, so that a single one shows too.
+            x = [period + side for period in periods for side in (-0.3, 0.3)]
+            axes.plot(x, factor * values.repeat(2), **looks[str(solver)] | _CHANCE)
         axes.axhline(0, color="#999999", linewidth=0.6, zorder=1)
         axes.set(ylabel=label, xlim=(periods[0] - 0.5, periods[-1] + 0.5))
         axes.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
-    for axes in panels[1]:
+    for axes in panels[-1]:
         axes.set_xlabel("Period")
     style.add_legend(
         figure,

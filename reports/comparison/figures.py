@@ -3,10 +3,16 @@ or returns None where there is nothing to see."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.statistics import performance_profile, shifted_geometric_mean
+from cachegap.bench.measures.statistics import (
+    performance_profile,
+    shifted_geometric_mean,
+    typical_gap,
+)
 from cachegap.bench.measures.summary import pooled
+from cachegap.models.arrays import Floats
 from cachegap.reports import style
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Chart
@@ -14,7 +20,6 @@ from cachegap.reports.document import Chart
 GAP_AXIS = "Gap (% of the optimal gain)"
 _MOST_FAMILIES = 20
 _LEAST_GROWTH = 4  # from the smallest instance to the largest, for time against size to show
-_GOOD_ENOUGH = 0.01  # the gap at which a run succeeds, in a performance profile
 
 
 def gap_by_family(scene: Scene) -> Chart | None:
@@ -23,19 +28,27 @@ def gap_by_family(scene: Scene) -> Chart | None:
         return None
     data = pd.DataFrame(
         [
-            [*key, len(own), own["gap_low"].mean(), own["gap_high"].mean(), *pooled(own)]
+            [
+                *(*key, len(own), own["gap_low"].mean(), own["gap_high"].mean()),
+                *(
+                    typical_gap(own[end].dropna().to_numpy())
+                    for end in ("gap_best", "gap_low", "gap_high")
+                ),
+                *pooled(own),
+            ]
             for key, own in cells.groupby(["family", "solver"], sort=False)
             if own["gap_best"].notna().any()
         ],
         columns=[
-            "family",
-            "solver",
-            "instances",
-            "gap_low",
-            "gap_high",
-            "pooled_gap",
-            "pooled_low",
-            "pooled_high",
+            *("family", "solver", "instances", "gap_low", "gap_high"),
+            *(
+                "typical_gap",
+                "typical_low",
+                "typical_high",
+                "pooled_gap",
+                "pooled_low",
+                "pooled_high",
+            ),
         ],
     )
     families = list(dict.fromkeys(data["family"]))
@@ -47,13 +60,12 @@ def gap_by_family(scene: Scene) -> Chart | None:
     for lane, solver in enumerate(scene.solvers):
         own = data[data["solver"] == solver].set_index("family").reindex(shown)
         y, look = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / lanes - 0.5), scene.looks[solver]
-        axes.hlines(y, 100 * own["pooled_low"], 100 * own["pooled_high"], color=look["color"])
-        axes.plot(100 * own["pooled_gap"], y, **style.points(look))
+        axes.hlines(y, 100 * own["typical_low"], 100 * own["typical_high"], color=look["color"])
+        axes.plot(100 * own["typical_gap"], y, **style.points(look))
     style.name_rows(axes, shown)
-    style.gap_scale(axes, "x", 100 * data["pooled_high"].max())
-    axes.set_xlabel(GAP_AXIS)
+    style.gap_scale(axes, "x", 100 * data["typical_high"].max(), GAP_AXIS)
     style.add_legend(figure, scene.legend(lines=False))
-    caption = "Pooled gap by family."
+    caption = "Typical gap by family."
     if not cells["proven"].all():
         caption += " A bar runs to the gap against the best bound, where an optimum is unproven."
     if shown != families:
@@ -62,11 +74,11 @@ def gap_by_family(scene: Scene) -> Chart | None:
 
 
 def gap_against_time(scene: Scene) -> Chart | None:
-    ends = ["pooled_low", "pooled_high", "pooled_ci_low", "pooled_ci_high"]
-    data = scene.board[
-        ["solver", "seconds", "gap_low", "gap_high", "ci_low", "ci_high", "pooled_gap", *ends]
-    ].dropna(subset=["pooled_gap", "seconds"])
-    if len(data) < 2 or not (data["pooled_high"] > 0).any():
+    ends = ["typical_low", "typical_high", "typical_ci_low", "typical_ci_high"]
+    others = ["gap_low", "gap_high", "ci_low", "ci_high", "pooled_gap", "pooled_low", "pooled_high"]
+    data = scene.board[["solver", "seconds", "typical_gap", *ends, *others]]
+    data = data.dropna(subset=["typical_gap", "seconds"])
+    if len(data) < 2 or not (data["typical_high"] > 0).any():
         return None
     figure = style.new_figure(3.3)
     axes = figure.subplots()
@@ -74,13 +86,12 @@ def gap_against_time(scene: Scene) -> Chart | None:
         look = style.points(scene.looks[row["solver"]])
         low, high = (extreme([row[end] for end in ends]) for extreme in (np.nanmin, np.nanmax))
         axes.vlines(row["seconds"], 100 * low, 100 * high, color=look["color"])
-        axes.plot(row["seconds"], 100 * row["pooled_gap"], markersize=8, **look)
-    style.log_scale(axes, "x")
-    style.gap_scale(axes, "y", 100 * data[ends].max().max())
-    axes.set(xlabel="Time (s, shifted geometric mean)", ylabel=GAP_AXIS)
+        axes.plot(row["seconds"], 100 * row["typical_gap"], markersize=8, **look)
+    style.log_scale(axes, "x", "Time (s, shifted geometric mean)")
+    style.gap_scale(axes, "y", 100 * data[ends].max().max(), GAP_AXIS)
     style.add_legend(figure, scene.only(set(data["solver"])).legend(lines=False))
-    intervals = ", with 95% confidence intervals" * bool(data["pooled_ci_low"].notna().any())
-    caption = f"Pooled gap against time{intervals}. Lower left is better."
+    intervals = ", with 95% confidence intervals" * bool(data["typical_ci_low"].notna().any())
+    caption = f"Typical gap against time{intervals}. Lower left is better."
     return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)
 
 
@@ -106,9 +117,8 @@ def time_against_size(scene: Scene) -> Chart | None:
     for solver in scene.solvers:
         own = data[data["solver"] == solver]
         axes.plot(own["layers"], own["seconds"], **scene.looks[solver])
-    style.log_scale(axes, "x")
-    style.log_scale(axes, "y")
-    axes.set(xlabel="Size (layers)", ylabel="Time (s)")
+    style.log_scale(axes, "x", "Size (layers)")
+    style.log_scale(axes, "y", "Time (s)")
     style.add_legend(figure, scene.legend(lines=True))
     caption = (
         "Time against size, over all instances that each solver ran. Instances of about one size "
@@ -117,41 +127,63 @@ def time_against_size(scene: Scene) -> Chart | None:
     return Chart(f"{scene.problem}-time-against-size", caption, figure, data)
 
 
-def profiles(scene: Scene) -> Chart | None:
-    cells = scene.cells
-    close = (cells["gap_low"] <= _GOOD_ENOUGH) | (cells["loss_low"] == 0)
-    seconds = cells.assign(
-        seconds=cells["seconds"].clip(lower=1e-6).where(close & (cells["failures"] == 0), np.inf)
-    )
-    table = seconds.pivot(index="instance", columns="solver", values="seconds")[scene.solvers]
-    ratios = performance_profile(table.to_numpy())
-    if min(ratios.shape) < 2 or not np.isfinite(ratios).any():
+def within_gap(scene: Scene) -> Chart | None:
+    gaps = scene.cells.pivot(index="instance", columns="solver", values="gap_best").dropna()
+    if len(gaps) < 2 or not gaps.to_numpy().any():
         return None
-    end, frames = 2 * ratios[np.isfinite(ratios)].max(), []
-    figure = style.new_figure(3.3)
-    axes = figure.subplots()
-    for lane, solver in enumerate(scene.solvers):
-        column = ratios[:, lane]
-        marks = end ** ((np.arange(4) + (lane + 0.5) / len(scene.solvers)) / 4)
-        ratio = np.unique([1.0, *column[np.isfinite(column)], *marks, end])
-        share = np.searchsorted(column, ratio, side="right") / len(column)
-        axes.step(ratio, 100 * share, where="post", **scene.looks[solver] | {"marker": ""})
-        axes.plot(
-            marks, 100 * share[np.searchsorted(ratio, marks)], **style.points(scene.looks[solver])
-        )
-        frames.append(pd.DataFrame({"solver": solver, "time_ratio": ratio, "share": share}))
-    style.log_scale(axes, "x")
-    axes.set(
-        xlabel="Time (multiple of the fastest success)",
-        ylabel="Instances solved (%)",
-        ylim=(-4, 104),
-    )
-    style.add_legend(figure, scene.legend(lines=True))
+    top, curves = 100 * float(gaps.to_numpy().max()), {}
+    for solver in scene.solvers:
+        curves[solver] = np.sort(100 * gaps[solver].to_numpy())
+    figure, data = _steps(scene, curves, 0.0, 0.01, 1.8 * max(top, 1.0))
+    style.gap_scale(figure.axes[0], "x", top, GAP_AXIS)
+    figure.axes[0].set_ylabel("Instances within that gap (%)")
     caption = (
-        f"Performance profiles. A solver succeeds when it ends "
-        f"within {_GOOD_ENOUGH:.0%} of the best known gain."
+        "The share of the instances on which each heuristic is within a given gap of the best "
+        "known placement. Higher is better."
     )
-    return Chart(f"{scene.problem}-performance-profiles", caption, figure, pd.concat(frames))
+    data = data.assign(x=data["x"] / 100).rename(columns={"x": "gap"})
+    return Chart(f"{scene.problem}-within-gap", caption, figure, data)
+
+
+def time_to_proof(scene: Scene) -> Chart | None:
+    """For the exact solvers. The times of heuristics differ by milliseconds, which says little."""
+    cells = scene.cells
+    seconds = cells["seconds"].clip(lower=1e-6).where(cells["proofs"] == cells["runs"], np.inf)
+    table = cells.assign(seconds=seconds).pivot(
+        index="instance", columns="solver", values="seconds"
+    )
+    if min(table.shape) < 2:
+        return None
+    ratios = performance_profile(table[scene.solvers].to_numpy())
+    if not np.isfinite(ratios).any():
+        return None
+    curves = dict(zip(scene.solvers, ratios.T, strict=True))
+    figure, data = _steps(scene, curves, 1.0, 1.0, 2 * ratios[np.isfinite(ratios)].max())
+    style.log_scale(figure.axes[0], "x", "Time (multiple of the fastest proof)")
+    figure.axes[0].set_ylabel("Instances proved (%)")
+    caption = "Performance profiles of the time to a proof."
+    data = data.rename(columns={"x": "time_ratio"})
+    return Chart(f"{scene.problem}-performance-profiles", caption, figure, data)
+
+
+def _steps(
+    scene: Scene, curves: dict[str, Floats], start: float, first_mark: float, end: float
+) -> tuple[Figure, pd.DataFrame]:
+    """For each solver, the share of its sorted values that are at most x."""
+    figure, frames = style.new_figure(3.3), []
+    axes = figure.subplots()
+    for lane, (solver, values) in enumerate(curves.items()):
+        marks = first_mark * (end / first_mark) ** ((np.arange(4) + (lane + 0.5) / len(curves)) / 4)
+        x = np.unique([start, *values[np.isfinite(values)], *marks, end])
+        share = np.searchsorted(values, x, side="right") / len(values)
+        axes.step(x, 100 * share, where="post", **scene.looks[solver] | {"marker": ""})
+        axes.plot(
+            marks, 100 * share[np.searchsorted(x, marks)], **style.points(scene.looks[solver])
+        )
+        frames.append(pd.DataFrame({"solver": solver, "x": x, "share": share}))
+    axes.set_ylim(-4, 104)
+    style.add_legend(figure, scene.legend(lines=True))
+    return figure, pd.concat(frames)
 
 
 def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
@@ -180,9 +212,8 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
             gap = np.mean(curves, axis=0)
             axes.plot(grid, 100 * gap, markevery=(lane * 3 % 24, 24), **scene.looks[solver])
             frames.append(pd.DataFrame({"solver": solver, "seconds": grid, "gap": gap}))
-    style.log_scale(axes, "x")
-    style.gap_scale(axes, "y", 100)
-    axes.set(xlabel="Time (s)", ylabel="Gap (% of the best known gain)")
+    style.log_scale(axes, "x", "Time (s)")
+    style.gap_scale(axes, "y", 100, "Gap (% of the best known gain)")
     drawn = {slot.solver for slot, _ in runs}
     style.add_legend(figure, scene.only(drawn).legend(lines=True))
     caption = (

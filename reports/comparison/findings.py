@@ -1,7 +1,7 @@
 """What a reader must know before trusting a comparison."""
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
 from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
 from cachegap.reports.wording import count
 
@@ -30,6 +30,11 @@ def caveats(scored: ScoredRuns) -> list[str]:
     for problem in sorted(set(frame["problem"])):
         found += mixtures(scored, problem)
     found += _unchecked_bounds(scored) + _deaf_to_seeds(scored)
+    if drawn := single_draws(scored):
+        found.append(
+            f"One seed is one random draw of {_few(drawn)}, and another may be far from it. "
+            "Add --seeds 10 before you quote such a gap."
+        )
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
         found.append(
@@ -91,6 +96,18 @@ def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
             "numbers from the seed that it is given."
         ]
     return []
+
+
+def single_draws(scored: ScoredRuns) -> list[str]:
+    """The solvers that use random numbers, and have no second seed on any instance."""
+    repeated = {slot.solver for slot, _ in scored.done if slot.seed}
+    drawn = (
+        slot.solver
+        for slot, run in scored.done
+        if run.provenance.get("random")
+        or (slot.setup.argument.partition("[")[0] in RANDOM and not _is_users(slot))
+    )
+    return [solver for solver in dict.fromkeys(drawn) if solver not in repeated]
 
 
 def from_library(scored: ScoredRuns) -> list[str]:

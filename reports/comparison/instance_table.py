@@ -9,7 +9,7 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.store.records import FAILED
 from cachegap.reports.comparison.scene import Cast
 from cachegap.reports.document import Table
-from cachegap.reports.wording import NONE, is_missing, number_range, percent, percent_range
+from cachegap.reports.wording import NONE, is_missing, number, number_range, percent_range
 
 _SHADES = [1e-3, 1e-2, 1e-1, 1.0]  # the gaps from which a cell is one shade darker
 
@@ -55,7 +55,7 @@ def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
         "Each solver's gap on each instance, averaged over seeds. "
         "Shades deepen at 0.1%, 1%, 10% and 100%."
         + " Where the gap is undefined, the loss in CNY/s." * bool(cells["gap_low"].isna().any())
-        + " In brackets, the part that comes from placement."
+        + " In brackets, the points of that gap which come from placement."
         * bool(cells["placement"].notna().any())
     )
     return Table(
@@ -79,5 +79,5 @@ def _gap_cell(cell: dict[Any, Any] | None, trouble: str | None) -> _Cell:
         return _Cell(f"loss {number_range(cell['loss_low'], cell['loss_high'])}", shade=harm)
     text, gap = percent_range(cell["gap_low"], cell["gap_high"]), cell["gap_low"]
     if not is_missing(cell["placement"]):
-        text += f" ({percent(cell['placement'] / cell['best_gain'])})"
+        text += f" ({number(100 * cell['placement'] / cell['best_gain'])})"
     return _Cell(text, gap, (gap > 0) + bisect_right(_SHADES, gap))

@@ -7,7 +7,7 @@ from cachegap.reports import style
 from cachegap.reports.comparison.figures import GAP_AXIS
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Chart, table_of
-from cachegap.reports.wording import PART_NAMES, percent
+from cachegap.reports.wording import PART_NAMES, percent, points
 
 _COLOURS = {"sizes": "#bbbbbb", "split": "#56B4E9", "placement": "#882255"}
 
@@ -27,9 +27,9 @@ def undivided(scene: Scene) -> list[str]:
         if row["size_loss"] > 0 and row["pooled_gap"] > 0 and shares(cells) is None:
             share = cells["size_loss"].sum() / cells["best_gain"].sum()
             found.append(
-                f"Of the {percent(row['pooled_gap'])} that {row['solver']} loses, {percent(share)} "
-                "is the cost of layers above their floors. The rest is the room that those take, "
-                "the split of M, and placement."
+                f"Of the pooled gap of {row['solver']}, {percent(row['pooled_gap'])}, "
+                f"{points(share)} are the cost of layers above their floors. The rest is the room "
+                "that those take, the split of M, and placement."
             )
     return found
 
@@ -39,9 +39,10 @@ def section(scene: Scene) -> list[Block]:
     if not known:
         return [*undivided(scene)]
     caption = (
-        "The pooled gap in parts, at seed 0. Placement is the loss against the best placement for "
-        "the solver's own sizes and split. Layer sizes is what that one would gain with layers at "
-        "their floors, and the split of M among the clusters is what then remains."
+        "The pooled gap in parts, at seed 0. Each is a share of the optimal gain, so they add up "
+        "to the gap. Placement is the loss against the best placement for the solver's own sizes "
+        "and split. Layer sizes is what that one would gain with layers at their floors, and the "
+        "split of M among the clusters is what then remains."
     )
     rows = [
         {"Solver": row["label"], "Pooled gap": percent(sum(parts.values()))}

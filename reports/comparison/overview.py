@@ -7,16 +7,19 @@ import pandas as pd
 
 from cachegap.bench.measures.instance_traits import has_equal_layers
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.statistics import typical_gap
 from cachegap.reports import style
 from cachegap.reports.comparison import joint_parts
 from cachegap.reports.comparison.figures import GAP_AXIS
-from cachegap.reports.comparison.findings import on_users_word
+from cachegap.reports.comparison.findings import on_users_word, single_draws
 from cachegap.reports.comparison.scene import Cast, Scene
 from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
 from cachegap.reports.style import Look
 from cachegap.reports.wording import (
     NONE,
+    ONE_DRAW,
     PROBLEM_TITLES,
+    TYPICAL_GAP,
     count,
     duration,
     is_missing,
@@ -24,12 +27,13 @@ from cachegap.reports.wording import (
     number_range,
     percent,
     percent_range,
+    points,
 )
 
 Row = dict[Any, Any]  # as in `Scene.rows`
 
 _MOST_DOTS = 200  # in one row of the figure
-_POOLED: Look = {"color": "#000000", "marker": "|", "markersize": 15, "markeredgewidth": 2}
+_TYPICAL: Look = {"color": "#000000", "marker": "|", "markersize": 15, "markeredgewidth": 2}
 _PLACEMENT: Look = {"color": "#000000", "marker": "D", "markerfacecolor": "white"}
 
 
@@ -39,12 +43,14 @@ def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstSc
         own, heuristics, exact = map(scene.only, (cast.own, cast.heuristics, cast.exact))
         subjects = next(part for part in (own, heuristics, exact) if part.solvers)
         headlines.append(_headline(subjects, cast))
-        blocks: list[Block] = [_table(subjects)] if subjects.board["runs"].any() else []
+        blocks: list[Block] = (
+            [_table(subjects, single_draws(scored))] if subjects.board["runs"].any() else []
+        )
         if len(subjects.solvers) > 1:
             blocks += [_about(row, scene.problem) for row in subjects.rows if not row["runs"]]
         blocks += joint_parts.undivided(subjects)
         if own.ranked.solvers and (peers := _answered(heuristics.ranked.only(cast.built_in))):
-            peer = min(peers, key=lambda row: row["loss_low"])
+            peer = min(peers, key=_distance)
             blocks.append(
                 f"The nearest built-in heuristic, {peer['solver']}, loses {_loss(peer)}, "
                 f"in {duration(peer['seconds'])}.{_why(peer)}"
@@ -53,7 +59,15 @@ def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstSc
         cards.append(Section(PROBLEM_TITLES[scene.problem], blocks))
         drawn.append(exact if subjects is exact else heuristics)
     notes = [_definitions(scenes), *_on_the_paper(scored, scenes, cast)]
-    return FirstScreen(headlines, _gaps(drawn, cast.own), cards, [*filter(None, notes)])
+    figure, with_gaps = _gaps(drawn, cast.own), scored.board["typical_gap"].notna().any()
+    definition = (
+        f"What a solver loses is given as its typical gap. {TYPICAL_GAP}" if with_gaps else ""
+    )
+    return FirstScreen(headlines, figure, cards, [*filter(None, notes)], definition)
+
+
+def _distance(row: Row) -> float:
+    return float(row["loss_low" if is_missing(row["typical_gap"]) else "typical_gap"])
 
 
 def _answered(scene: Scene) -> list[Row]:
@@ -61,16 +75,16 @@ def _answered(scene: Scene) -> list[Row]:
 
 
 def _loss(row: Row) -> str:
-    if is_missing(row["pooled_gap"]):
+    if is_missing(row["typical_gap"]):
         return f"{number_range(row['loss_low'], row['loss_high'])} CNY/s"
-    return percent_range(row["pooled_low"], row["pooled_high"])
+    return percent_range(row["typical_low"], row["typical_high"])
 
 
 def _headline(scene: Scene, cast: Cast) -> str:
     rows = _answered(scene.ranked)
     if len(rows) < 2:
         return " ".join(_about(row, scene.problem) for row in rows or scene.rows[:2])
-    nearest, *_, furthest = sorted(rows, key=lambda row: row["loss_low"])
+    nearest, *_, furthest = sorted(rows, key=_distance)
     ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
     among = " of your solvers" * (nearest["solver"] in cast.own)
     if _loss(nearest) == _loss(furthest):
@@ -86,15 +100,15 @@ def _headline(scene: Scene, cast: Cast) -> str:
 
 
 def _of_the_gain(row: Row) -> str:
-    return " on average" if is_missing(row["pooled_gap"]) else " of the attainable gain"
+    return " on average" if is_missing(row["typical_gap"]) else " of the attainable gain"
 
 
 def _why(row: Row) -> str:
     """Keeps a loss that comes of sizes from reading as a bad placement."""
     if (parts := joint_parts.shares(row["cells"])) is not None:
         return (
-            f" Placement accounts for {percent(parts['placement'])}; "
-            "the rest is sizes and the split of M."
+            f" Of its pooled gap of {percent(sum(parts.values()))}, placement accounts for "
+            f"{points(parts['placement'])}; the rest is sizes and the split of M."
         )
     return " It cannot choose sizes, and that counts against it." * bool(row["fixed_sizes"])
 
@@ -128,17 +142,18 @@ def _worst(cells: pd.DataFrame) -> tuple[str, str]:
     return cell["instance"] if cell["gap_high"] > 0 else NONE, gap
 
 
-def _table(scene: Scene) -> Table:
+def _table(scene: Scene, drawn: list[str]) -> Table:
     rows = []
     for row in (row for row in scene.rows if row["runs"]):
         (name, worst), parts = _worst(row["cells"]), joint_parts.shares(row["cells"])
         apart = f" (on {row['instances']:,} only)" * is_missing(row["rank"])
         rows.append(
             {
-                "Solver": row["label"] + apart,
+                "Solver": row["label"] + (ONE_DRAW if row["solver"] in drawn else "") + apart,
+                "Typical gap": percent_range(row["typical_low"], row["typical_high"]),
                 "Pooled gap": percent_range(row["pooled_low"], row["pooled_high"]),
-                "Mean loss": _loss(row) if is_missing(row["pooled_gap"]) else NONE,
-                "From placement": NONE if parts is None else percent(parts["placement"]),
+                "Mean loss": _loss(row) if is_missing(row["typical_gap"]) else NONE,
+                "From placement": NONE if parts is None else points(parts["placement"]),
                 "Median gap": percent_range(row["median_low"], row["median_high"]),
                 "Time": duration(row["seconds"]),
                 "Failed": str(row["failures"] or NONE),
@@ -215,7 +230,7 @@ def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
     panels = figure.subplots(len(scenes), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     legend = {
         "One instance": {"color": "#777777", "marker": "o", "markersize": 4},
-        "Pooled": _POOLED,
+        "Typical": _TYPICAL,
     }
     for axes, scene in zip(panels, scenes, strict=True):
         rows = sorted(scene.rows, key=lambda row: row["solver"] not in own)
@@ -229,18 +244,19 @@ def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
             axes.plot(
                 gaps, y + scatter, "o", color=colour, markersize=4, alpha=0.65, markeredgewidth=0
             )
-            axes.plot(100 * row["pooled_gap"], y, **_POOLED)
-            if (parts := joint_parts.shares(row["cells"])) is not None:
-                axes.plot(100 * parts["placement"], y, **_PLACEMENT)
-                legend["Pooled, placement alone"] = _PLACEMENT
+            axes.plot(100 * row["typical_gap"], y, **_TYPICAL)
+            if joint_parts.shares(row["cells"]) is not None:
+                alone = (row["cells"]["placement"] / row["cells"]["best_gain"]).where(
+                    row["cells"]["gap_best"].notna()
+                )
+                axes.plot(100 * typical_gap(alone.dropna().to_numpy()), y, **_PLACEMENT)
+                legend["Typical, placement alone"] = _PLACEMENT
         style.name_rows(axes, [row["label"] for row in rows])
         for text, row in zip(axes.get_yticklabels(), rows, strict=True):
             text.set_fontweight("bold" if row["solver"] in own else "normal")
         axes.set_title(f"{scene.problem.capitalize()} problem", loc="left")
     data = pd.concat(scene.cells for scene in scenes)
-    most = max(data["gap_best"].max(), *(scene.board["pooled_gap"].max() for scene in scenes))
-    style.gap_scale(panels[-1], "x", 100 * most)
-    panels[-1].set_xlabel(GAP_AXIS)
+    style.gap_scale(panels[-1], "x", 100 * data["gap_best"].max(), GAP_AXIS)
     style.add_legend(figure, {label: style.points(look) for label, look in legend.items()})
     caption = "Each solver's gap on each instance, against the best known placement."
     if data.groupby(["problem", "solver"]).size().max() > _MOST_DOTS:

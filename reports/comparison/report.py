@@ -27,11 +27,11 @@ from cachegap.reports.comparison.scene import Scene, cast_of, scenes_of
 from cachegap.reports.comparison.worst_cases import worst_cases
 from cachegap.reports.document import Block, Chart, Command, Document, FirstScreen, Section, Table
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import CITATION, PROBLEM_TITLES
+from cachegap.reports.wording import CITATION, PROBLEM_TITLES, TYPICAL_GAP
 
 FILE_NAMES = (  # of every table and figure that the report can have
     r"gaps|instances|unanswered|late|provenance|worst-\d+|joint-loss-parts|(fixed|joint)-(overview|"
-    "leaderboard|further-measures|significance|traits|proofs|gap-by-family|gap-against-time|"
+    "leaderboard(-full)?|within-gap|further-measures|significance|traits|proofs|gap-by-family|gap-against-time|"
     "time-against-size|performance-profiles|convergence|stability-(moves|seeds|permutations|noise))|"
     f"{sweeps.FILE_NAMES}|{drift.FILE_NAMES}"
 )
@@ -47,9 +47,10 @@ _METHOD: list[Block] = [
     f"An optimum is proven when a checked placement is "
     f"within {PROOF_TOLERANCE:g} of the gain from a "
     "bound that no checked placement beats. Bounds are solvers' claims; placements are not.",
+    f"{TYPICAL_GAP} It does not depend on any instance's prices. "
     "The pooled gap is total loss over total optimal gain, so an instance weighs as much as there "
     "is to gain on it. One with nothing to gain adds its loss, "
-    "and has no part in the median and the mean.",
+    "and has no part in the other gaps.",
     "Time is wall time from the instance in memory to the "
     "answer, model building included. Its mean "
     f"is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds "
@@ -59,7 +60,7 @@ _METHOD: list[Block] = [
     "whichever loses more. A late run is scored by the best placement "
     "that it recorded in time, and charged its time limit.",
     "Solvers are ranked by fewest failures, then least "
-    "pooled gap, then least time, within one problem and "
+    "typical gap, then least time, within one problem and "
     "on the instances that all of them ran. A solver marked "
     "\u201cfixed sizes\u201d cannot choose sizes: "
     "it ran at Algorithm 2's starting sizes, so its gap "
@@ -104,20 +105,19 @@ def build_report(scored: ScoredRuns) -> Document:
 
     def leaderboard(scene: Scene) -> list[Block]:
         return [
-            tables.leaderboard(
-                scene.problem, scene.board, findings.mixtures(scored, scene.problem)
-            ),
+            tables.leaderboard(scored, scene.problem),
             *([tables.secondary_measures(scene)] if scene.board["runs"].any() else []),
-            *tables.significance(scene.ranked.only(cast.heuristics)),
+            *tables.significance(scene.problem, scored.tests.get(scene.problem)),
         ]
 
     def gap_and_time(scene: Scene) -> list[Block]:
-        drawn = [figures.gap_by_family(scene.ranked.only(cast.heuristics))]
+        heuristics = scene.ranked.only(cast.heuristics)
+        drawn = [figures.gap_by_family(heuristics), figures.within_gap(heuristics)]
         if (timed := scene.ranked.timed).solvers:
             drawn += [
                 figures.gap_against_time(timed),
                 figures.time_against_size(scene.timed),
-                figures.profiles(timed),
+                figures.time_to_proof(timed.only(cast.exact)),
                 figures.convergence(timed, scored),
             ]
         return [*filter(None, drawn)]
@@ -131,7 +131,7 @@ def build_report(scored: ScoredRuns) -> Document:
     swept = sweeps.sections(scored, cast)
     sections = [
         Section("Leaderboard", parts=each(leaderboard)),
-        Section("Drift between periods", parts=drift.sections(scored)),
+        Section("From period to period", parts=drift.sections(scored)),
         Section("Joint losses in parts", [b for s in scenes for b in joint_parts.section(s)]),
         Section("Where gaps are large", [large_gaps.DEFINITIONS] if tested else [], traits),
         Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),

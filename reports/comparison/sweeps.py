@@ -24,7 +24,7 @@ _COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
 _MEASURES = {  # a name, its axis, and a factor
     "ece": ("ECE", "ECE (CNY/s)", 1),
     "hit_ratio": ("Hit ratio", "Hit ratio (%)", 100),
-    "gap": ("Pooled gap", "Gap (% of the optimal gain)", 100),
+    "gap": ("Typical gap", "Gap (% of the optimal gain)", 100),
 }
 _AXES = {
     "cache.total_mbit": "Total cache size (Mbit)",
@@ -82,7 +82,7 @@ def _blocks(
     }
     notes = ""
     if (data["runs"] > 1).any():
-        notes += " Lines are means, and bands span the seeds and instances."
+        notes += " Lines are averages, and bands span the seeds and instances."
     supported = runs[runs["status"] != "unsupported"]["solver"].nunique()
     if len(data) < (1 + supported) * len(set(sweep.values.values())):
         notes += " A solver has no point where it lacks an answer."
@@ -137,18 +137,19 @@ def _draw(
         axes.plot(x, mean, label=label, **legend[label])
         if (high > low).any():
             axes.fill_between(x, low, high, color=look["color"], alpha=0.13, linewidth=0)
+    axes.set(xlabel=(key := _AXES.get(sweep.key, sweep.key)), ylabel=axis)
     if measure == "gap" and data["gap_max"].max() > 1:
-        style.gap_scale(axes, "y", 100 * data[["gap", "gap_max"]].max().max())
+        style.gap_scale(axes, "y", 100 * data[["gap", "gap_max"]].max().max(), axis)
     if not numeric:
         axes.set_xticks(x, [style.short(value, max(9, 45 // len(x))) for value in values])
     elif x[0] > 0 and x[-1] >= 30 * x[0]:
-        style.log_scale(axes, "x")
+        style.log_scale(axes, "x", key)
     elif len(x) <= 6 and np.diff(x).min() > np.ptp(x) / 6:
         axes.set_xticks(x, [number(value, 4) for value in x])
     else:
         axes.locator_params(axis="x", nbins=5, integer=not (x % 1).any())
-    axes.set_xlabel(_AXES.get(sweep.key, sweep.key), fontsize=8)
-    axes.set_ylabel(axis, fontsize=8)
+    for text in (axes.xaxis.label, axes.yaxis.label):
+        text.set_fontsize(8)
     axes.tick_params(labelsize=8)
     style.add_legend(figure, legend, size=7)
     return figure

@@ -1,16 +1,18 @@
 """The comparison's tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import SIGNIFICANCE, shifted_geometric_mean
-from cachegap.bench.measures.summary import paired_tests
+from cachegap.reports.comparison import findings
 from cachegap.reports.document import Block, Table, table_of
 from cachegap.reports.wording import (
     NONE,
+    ONE_DRAW,
     count,
     duration,
     is_missing,
@@ -34,17 +36,26 @@ _COUNTS = {
 }
 
 
-def leaderboard(
-    problem: str, board: pd.DataFrame, caveats: Sequence[str] = (), *, brief: bool = False
-) -> Table:
+AHEAD = (
+    "Ahead of next says whether a paired test tells a solver's gaps from those of the one below it."
+)
+_IN_ONE_COLUMN = "Rank", "Solver", "Typical gap", "Ahead of next", "Time", "Failed", "Loss (CNY/s)"
+
+
+def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Table:
+    board, drawn = scored.board[scored.board["problem"] == problem], findings.single_draws(scored)
     rows, gapless = [], board["instances"] - board["with_gap"]
     with_loss = gapless.any() if brief else not board["with_gap"].any()
+    ahead = _ahead_of_next(scored.tests.get(problem), board)
     for row in board.to_dict("records"):
+        label = solver_label(row["solver"], row["fixed_sizes"])
         cells = {
             "Rank": NONE if is_missing(row["rank"]) else str(row["rank"]),
-            "Solver": solver_label(row["solver"], row["fixed_sizes"]),
+            "Solver": label + ONE_DRAW if row["solver"] in drawn else label,
+            "Typical gap": percent_range(row["typical_low"], row["typical_high"]),
+            "95% CI": percent_range(row["typical_ci_low"], row["typical_ci_high"]),
+            "Ahead of next": ahead.get(row["solver"], NONE),
             "Pooled gap": percent_range(row["pooled_low"], row["pooled_high"]),
-            "95% CI": percent_range(row["pooled_ci_low"], row["pooled_ci_high"]),
             "Median gap": percent_range(row["median_low"], row["median_high"]),
             "Mean gap": percent_range(row["gap_low"], row["gap_high"]),
             "Worst gap": percent_range(row["worst_low"], row["worst_high"]),
@@ -62,14 +73,34 @@ def leaderboard(
             unwanted = unwanted - {"Proofs", "Failed"} | {"Rank", "95% CI", "Unproven"}
         rows.append({name: text for name, text in cells.items() if name not in unwanted})
     caption = (
-        f"The {problem} problem, ranked by failures and then by the pooled gap, to which the "
-        "interval belongs. The mean gap is swayed by instances with little to gain."
+        f"The {problem} problem, ranked by failures and then by the typical gap. {AHEAD} "
+        "The pooled gap weighs instances by their gain, and the mean is swayed by those with "
+        "little to gain."
     )
+    if board["typical_ci_low"].notna().any():
+        caption += " The interval is that of the typical gap."
+    elif scored.swept:
+        caption += " The points of a sweep are chosen and not sampled, so there is no interval."
     caption += " Gaps are ranges where an optimum is unproven." * bool(board["unproven"].any())
     caption += " Proofs counts the runs that proved their own answer." * bool(board["proofs"].any())
-    return table_of(
-        f"{problem}-leaderboard", " ".join([*caveats, caption]), rows, ("Rank", "Solver")
-    )
+    caption = " ".join([*findings.mixtures(scored, problem), caption])
+    table = table_of(f"{problem}-leaderboard", caption, rows, ("Rank", "Solver", "Ahead of next"))
+    return replace(table, brief=_IN_ONE_COLUMN)
+
+
+def _ahead_of_next(tests: pd.DataFrame | None, board: pd.DataFrame) -> dict[str, str]:
+    """A solver's first test is that against the next in rank."""
+    failures, found = dict(zip(board["solver"], board["failures"], strict=True)), {}
+    for test in [] if tests is None else tests.drop_duplicates("first").to_dict("records"):
+        if failures[test["first"]] < failures[test["second"]]:
+            found[test["first"]] = "fewer failed"
+        elif not test["wins"] + test["losses"]:
+            found[test["first"]] = "level"
+        elif test["p_holm"] >= SIGNIFICANCE:
+            found[test["first"]] = "unclear"
+        else:
+            found[test["first"]] = "yes" if test["first_leads"] else "no"
+    return found
 
 
 def secondary_measures(scene: "Scene") -> Table:
@@ -94,10 +125,9 @@ def secondary_measures(scene: "Scene") -> Table:
     return table_of(f"{scene.problem}-further-measures", caption, rows)
 
 
-def significance(scene: "Scene") -> list[Block]:
+def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
     """Of all pairs that were tested, those next to each other in the leaderboard."""
-    tests = paired_tests(scene.cells, scene.solvers)
-    if tests.empty:
+    if tests is None or tests.empty:
         return []
     instances, pairs = (
         int(tests.iloc[0][["wins", "ties", "losses"]].sum()),
@@ -107,7 +137,7 @@ def significance(scene: "Scene") -> list[Block]:
         differ = int((tests["wins"] + tests["losses"]).max())
         return [
             "There are too few instances for a test to tell "
-            f"these heuristics apart: with {pairs} to "
+            f"these solvers apart: with {pairs} to "
             f"compare, and gaps that differ on at most {count(differ, 'instance')}, "
             "none could be significant."
         ]
@@ -122,11 +152,11 @@ def significance(scene: "Scene") -> list[Block]:
         for row in tests.drop_duplicates("first").to_dict("records")
     ]
     caption = (
-        "Does each heuristic's gap differ from the next one's? "
-        f"Wilcoxon tests on the {scene.problem} "
+        "Does each solver's gap differ from the next one's? "
+        f"Wilcoxon tests on the {problem} "
         f"problem, with Holm's correction for {pairs}."
     )
-    return [table_of(f"{scene.problem}-significance", caption, rows, ("Solver", "Next"))]
+    return [table_of(f"{problem}-significance", caption, rows, ("Solver", "Next"))]
 
 
 def _significant(test: dict[Any, Any]) -> str:

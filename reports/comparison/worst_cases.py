@@ -19,8 +19,8 @@ from cachegap.reports.style import Look
 from cachegap.reports.wording import (
     FIXED_SIZES,
     number,
-    percent,
     percent_range,
+    points,
     solver_label,
 )
 
@@ -108,7 +108,7 @@ def _in_parts(row: dict[Any, Any], scene: Scene) -> str:
     cell = cells.loc[[(row["instance"], row["solver"])]].iloc[0]
     if cell[["placement", "gap_best"]].isna().any():
         return ""
-    sizes, split, placement = (percent(cell[part] / cell["best_gain"]) for part in PARTS)
+    sizes, split, placement = (points(cell[part] / cell["best_gain"]) for part in PARTS)
     return (
         f" That is {sizes} from layer sizes, "
         f"{split} from the split of M and {placement} from placement."

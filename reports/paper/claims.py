@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from cachegap.reports.paper.study import Study, share
-from cachegap.reports.wording import count, number, number_range, percent, percent_range
+from cachegap.reports.paper.study import Study, share, share_of_ece
+from cachegap.reports.wording import count, duration, number, number_range, percent, percent_range
 
-NEAR = 0.05  # of the optimal gain: "near the optimum"
+NEAR = 0.05  # our threshold for the paper's "near-optimal"
 VANISHED = 0.01  # of the optimal gain, or of a rate: "negligible"
 _NAMES = {"greedy": "Algorithm 1", "alternating": "Algorithm 2"}
 
@@ -42,6 +42,7 @@ class Claim:
     section: str
     rule: str
     test: Callable[[Study], Finding]
+    argued: bool = False  # no experiment decides it, so it is not counted over the draws
 
 
 _NO_GAIN = Finding(Verdict.NOT_APPLICABLE, "caching does not pay")
@@ -138,6 +139,15 @@ def _near(reference: str, study: Study) -> Finding:
     return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
 
 
+def _near_in_ece(reference: str, study: Study) -> Finding:
+    """ECE holds a large constant, so this is the weaker test. It is the paper's own measure."""
+    points = study.sweep()
+    short = share_of_ece(points, reference, "greedy")[points["gain_fixed"].notna()]
+    if short.empty:
+        return _NO_GAIN
+    return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
+
+
 def _beats(winner: str, loser: str, study: Study) -> Finding:
     points = study.sweep()
     lead = points[winner] - points[loser]
@@ -146,14 +156,14 @@ def _beats(winner: str, loser: str, study: Study) -> Finding:
     )
 
 
-def split_lead(points: pd.DataFrame) -> tuple[float, float]:
-    """Algorithm 2's mean lead: from shrinking Algorithm 1's layers, and from all the rest."""
-    smaller = points["greedy_at_floors"] - points["greedy"]
-    return smaller.mean(), (points["alternating"] - points["greedy_at_floors"]).mean()
+def split_lead(points: pd.DataFrame, over: str = "greedy") -> tuple[float, float]:
+    """Algorithm 2's mean lead: from shrinking the other method's layers, and from all the rest."""
+    smaller = points[f"{over}_at_floors"] - points[over]
+    return smaller.mean(), (points["alternating"] - points[f"{over}_at_floors"]).mean()
 
 
-def _second_beats_first(study: Study) -> Finding:
-    found, (smaller, placed) = _beats("alternating", "greedy", study), split_lead(study.sweep())
+def _second_beats(loser: str, study: Study) -> Finding:
+    found, (smaller, placed) = _beats("alternating", loser, study), split_lead(study.sweep(), loser)
     figures = (
         f"{found.figures}; on average {number(smaller)} from smaller "
         f"layers and {number(placed)} from placement"
@@ -163,6 +173,28 @@ def _second_beats_first(study: Study) -> Finding:
         figures,
         "mostly through smaller layers" * bool(smaller > placed),
     )
+
+
+def _is_hard(study: Study) -> Finding:
+    points = study.points
+    if not points["equal_layers"].all():
+        return _found(True, "with unequal sizes it contains the knapsack problem")
+    figures = (
+        "true where videos differ in size, but those of Table I are equal, and exact proves "
+        f"each optimum in polynomial time, here within {duration(points['exact_seconds'].max())}"
+    )
+    return Finding(Verdict.NOT_APPLICABLE, figures)
+
+
+def _is_linear(study: Study) -> Finding:
+    first, last = (study.sweep("videos").iloc[end] for end in (0, -1))
+    layers, seconds = (last[column] / first[column] for column in ("x", "greedy_seconds"))
+    figures = (
+        f"with the sort and the relaxed problem, {number(layers)} times the layers take "
+        f"{number(seconds, 2)} times as long: {duration(last['greedy_seconds'])}, "
+        f"where exact takes {duration(last['exact_seconds'])}"
+    )
+    return _found(True, figures, "for its loop, without the sort and the relaxed problem")
 
 
 def _stable(study: Study) -> Finding:
@@ -217,6 +249,7 @@ def _converges(study: Study) -> Finding:
 
 _STEPS, _BOTH = "At every step.", "For both algorithms, at every step where caching pays."
 _ALL, _CLOSE = "At every SIR threshold.", f"Within {NEAR:.0%} of the gain at every SIR threshold."
+_CLOSE_ECE = f"Within {NEAR:.0%} of ECE at every SIR threshold where caching pays."
 _AT_END = f"Within {VANISHED:.0%} of the gain at 8,000 layers, with the cache grown in step."
 _SMALLER = "Smaller at skew 10 than at 0.5, in CNY/s."
 _SKEWED = f"Within {VANISHED:.0%} of the fixed problem's gain at skew 10."
@@ -231,12 +264,21 @@ CLAIMS = [
     Claim("The relaxed problem (33) is convex", "IV-A",
           "Its objective is not under the chord, halfway from an empty cache to its optimum.",
           _convex),
-    Claim("Algorithm 1 is near the optimum", "IV-A", _CLOSE, partial(_near, "optimum_fixed")),
+    Claim("Algorithm 1 is near the optimum, in gain", "IV-A", _CLOSE,
+          partial(_near, "optimum_fixed")),
+    Claim("Algorithm 1 is near the optimum, in ECE", "IV-A", _CLOSE_ECE,
+          partial(_near_in_ece, "optimum_fixed")),
     Claim("Algorithm 1 is stable (Theorem 3)", "IV-B",
           "No blocking pair at any SIR threshold. A requested layer prefers the larger z, among "
           "the clusters that are tried for it.", _stable),
     Claim("The relaxed and the integer problem agree in the limit (Theorem 4)", "IV-B", _AT_END,
           partial(_vanishes, "videos", "relaxed_global", "optimum_fixed")),
+    Claim("The problem is NP-hard, and so needs a heuristic", "IV-B",
+          "By argument: with layers of one size, a sort and a dynamic program solve it.",
+          _is_hard, argued=True),
+    Claim("Algorithm 1 takes O(FLK) steps", "IV-B",
+          "By argument: its loop sees each pair once. The paper counts from after the relaxed "
+          "problem is solved, and the sort of step 4 adds a logarithm.", _is_linear, argued=True),
     Claim("Algorithm 2 converges", "V", "At every point.", _converges),
     Claim("Theorem 2 matches simulation", "VI", f"STP within {VANISHED:g} on every curve.",
           _simulation_agrees),
@@ -246,16 +288,19 @@ CLAIMS = [
           partial(_with_parameter, "cells", "stp")),
     Claim("Lower path loss does not improve macro STP", "VI", _STEPS,
           partial(_with_parameter, "macro", "stp")),
-    Claim("ESR rises with the SIR threshold", "VI", _STEPS, partial(_with_threshold, "theorem", 1)),
+    Claim("ESR rises with the SIR threshold", "VI", _STEPS, partial(_with_threshold, "rate", 1)),
     Claim("ESR rises with the cells in a cluster", "VI", _STEPS,
-          partial(_with_parameter, "cells", "theorem")),
+          partial(_with_parameter, "cells", "rate")),
     Claim("ECE rises with the SIR threshold", "VI", _BOTH, partial(_trend, "min_sir_db", 1)),
     Claim("The relaxed optimum is an upper bound on Algorithm 1", "VI",
           "At every point, with (33) solved globally.", _bounds),
-    Claim("Algorithm 1 is near that bound", "VI", _CLOSE, partial(_near, "relaxed_global")),
-    Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, _second_beats_first),
+    Claim("Algorithm 1 is near the relaxed bound, in gain", "VI", _CLOSE,
+          partial(_near, "relaxed_global")),
+    Claim("Algorithm 1 is near the relaxed bound, in ECE", "VI", _CLOSE_ECE,
+          partial(_near_in_ece, "relaxed_global")),
+    Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, partial(_second_beats, "greedy")),
     Claim("Algorithm 1 beats MPLP", "VI", _ALL, partial(_beats, "greedy", "mplp")),
-    Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_beats, "alternating", "mplp")),
+    Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_second_beats, "mplp")),
     Claim("Skew narrows the distance from Algorithm 1 to MPLP", "VI", _SMALLER,
           partial(_lead_shrinks, "greedy")),
     Claim("Skew narrows the distance from Algorithm 2 to MPLP", "VI", _SMALLER,

@@ -25,12 +25,14 @@ from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import validate, with_keys
 from cachegap.instances.suite import RunOptions
 from cachegap.models import radio, simulation
+from cachegap.models.arrays import Ints
 from cachegap.models.checker import check
 from cachegap.models.clock import Clock
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Problem
+from cachegap.models.traits import has_equal_sizes
 from cachegap.reports.paper import theory
-from cachegap.reports.paper.study import Study
+from cachegap.reports.paper.study import DEARER, DEARER_BY, Study
 
 TRIALS = 40_000
 THRESHOLDS_DB = [0.0, 5.0, 10.0, 15.0, 20.0]
@@ -51,6 +53,7 @@ SAMPLED = {
     "Backhaul coefficient": "1e-4 to 2e-3 W/bit, log-uniform",
     "Layer floors": "40% to 95% of an equal layer, uniform",
 }
+SWITCHES = {"rates": "definition", "misses": "once", "demand": "decodable"}  # all of `[model]`
 _GREEDY: dict[Reading, str] = {"printed": "greedy", "support": "greedy[reading=support]"}
 _ALTERNATING: dict[tuple[Reading, Slack], str] = {
     ("printed", "equal"): "alternating",
@@ -77,12 +80,17 @@ class _Point(NamedTuple):
 def run_experiments(
     folder: Path, samples: int, seed: int, jobs: int, progress: Progress
 ) -> list[Study]:
-    """The first study is at the default setting."""
+    """The first study is at the default setting. The draws follow, and then the switches."""
     if not 0 <= samples <= _MOST_SAMPLES or seed < 0:
         raise InputError(f"samples must be from 0 to {_MOST_SAMPLES}, and the seed 0 or more")
     rng = np.random.default_rng(seed)
     settings = [_scenario({}), *(_draw(rng) for _ in range(samples))]
-    sweeps = [list(_points(number, setting)) for number, setting in enumerate(settings)]
+    sweeps = [list(_points(f"setting{n}", setting, not n)) for n, setting in enumerate(settings)]
+    switches = [""] * len(settings)
+    for key, value in SWITCHES.items():
+        settings.append(_scenario({f"model.{key}": value}))
+        sweeps.append(list(_points(f"{key}-{value}", settings[-1], False)))
+        switches.append(f'{key} = "{value}"')
     points = list({point.name: point for sweep in sweeps for point in sweep}.values())
 
     def batch(
@@ -100,6 +108,7 @@ def run_experiments(
     plain = [solver for (_, slack), solver in _ALTERNATING.items() if slack == "equal"]
     batches = [
         batch("fixed", points, [*_GREEDY.values(), "mplp"]),
+        batch("fixed", [p for p in points if p.base], ["lfu"]),
         batch("joint", [p for p in points if p.joint and not p.base], plain),
         batch("joint", [p for p in points if p.base], list(_ALTERNATING.values()), in_parts=True),
     ]
@@ -110,8 +119,8 @@ def run_experiments(
         scored = _complete(folder)
         parts = loss_parts(scored).set_index(["instance", "solver"])
         return [
-            Study(_measure(scored, sweep), link.result(), _parts(scored, parts, sweep))
-            for sweep, link in zip(sweeps, links, strict=True)
+            Study(_measure(scored, sweep), link.result(), _parts(scored, parts, sweep), switch)
+            for sweep, link, switch in zip(sweeps, links, switches, strict=True)
         ]
     finally:
         simulator.shutdown(cancel_futures=True)
@@ -150,16 +159,16 @@ def _draw(rng: np.random.Generator) -> Scenario:
     )
 
 
-def _points(number: int, setting: Scenario) -> Iterator[_Point]:
+def _points(stem: str, setting: Scenario, is_default: bool) -> Iterator[_Point]:
     catalogue, cache = setting.catalogue, setting.cache
     for key, values in SWEEPS.items():
         section, _, sweep = key.partition(".")
         for value in values:
-            if number and value in _FOR_FIGURES.get(sweep, []):
+            if not is_default and value in _FOR_FIGURES.get(sweep, []):
                 continue
             x = value * cache.backhaul_w_per_bit if sweep == "backhaul_w_per_bit" else value
             if x == getattr(getattr(setting, section), sweep):
-                yield _Point(f"setting{number}-base", sweep, x, setting, True, True)
+                yield _Point(f"{stem}-base", sweep, x, setting, True, True)
                 continue
             keys = {key: x}
             if sweep == "layers":  # floors keep their share of a layer, or ten would not fit
@@ -168,9 +177,13 @@ def _points(number: int, setting: Scenario) -> Iterator[_Point]:
                 )
             if sweep == "videos":
                 keys["cache.total_mbit"] = cache.total_mbit * x / catalogue.videos
-            joint = sweep != "videos" or number == 0  # only a figure needs those, and they are slow
-            name = f"setting{number}-{sweep}{value:g}"
+            joint = sweep != "videos" or is_default  # only a figure needs those, and they are slow
+            name = f"{stem}-{sweep}{value:g}"
             yield _Point(name, sweep, x, _scenario(keys, setting), False, joint)
+    if is_default:
+        x = (1 + DEARER_BY) * cache.backhaul_w_per_bit
+        dearer = _scenario({"cache.backhaul_w_per_bit": x}, setting)
+        yield _Point(f"{stem}-{DEARER}", DEARER, x, dearer, False, False)
 
 
 def _measure(scored: ScoredRuns, points: list[_Point]) -> pd.DataFrame:
@@ -210,21 +223,39 @@ def _fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
         "mplp": scored.record(name, "mplp").ece,
         "tolerance": optimum.tolerance,
         "equal_cells": len(set(instance.cells)) == 1,
+        "equal_layers": has_equal_sizes(instance),
+        "exact_seconds": scored.record(name, "exact").seconds,
     }
+    if point.base:
+        optimal = _placement(scored, point, "exact")
+        row["sort"] = scored.record(name, "lfu").ece
+        row["cached"] = int((optimal >= 0).sum())
+        row["base_layers"] = int((optimal[instance.layer == 1] >= 0).sum())
+    if point.sweep == "min_sir_db":
+        row["mplp_at_floors"] = _at_floors(scored, point, "mplp")
     # Two tests need placements, and are made over the SIR threshold alone.
     x = relax(instance, Clock(math.inf)).x if point.sweep == "min_sir_db" else None
     for reading, solver in _GREEDY.items():
         run = scored.record(name, solver)
-        own: dict[str, Any] = {"greedy": run.ece, **run.stability}
-        if x is not None and (answer := scored.run(name, solver).solution) is not None:
+        own: dict[str, Any] = {"greedy": run.ece, "greedy_seconds": run.seconds, **run.stability}
+        if x is not None:
             own["blocking_by_z"], own["could_block"] = theory.blocking_by_z(
-                instance, x, answer.cluster, reading
+                instance, x, _placement(scored, point, solver), reading
             )
-            own["greedy_at_floors"] = check(
-                scored.instance(f"{point.name}-joint"), answer.cluster
-            ).ece
+            own["greedy_at_floors"] = _at_floors(scored, point, solver)
         row |= _twins(reading, own)
     return row
+
+
+def _placement(scored: ScoredRuns, point: _Point, solver: str) -> Ints:
+    solution = scored.run(f"{point.name}-fixed", solver).solution
+    assert solution is not None
+    return solution.cluster
+
+
+def _at_floors(scored: ScoredRuns, point: _Point, solver: str) -> float:
+    """The ECE of its placement on the fixed problem, with every layer shrunk to its floor."""
+    return check(scored.instance(f"{point.name}-joint"), _placement(scored, point, solver)).ece
 
 
 def _joint(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
@@ -265,7 +296,7 @@ def _links(setting: Scenario) -> pd.DataFrame:
         curves["macro"].append(
             (path_loss, replace(macro, path_loss=path_loss), setting.macro_cell.bandwidth_mhz)
         )
-    return pd.concat(
+    links = pd.concat(
         [
             _curve(channel, mhz).assign(kind=kind, value=value)
             for kind, members in curves.items()
@@ -273,6 +304,7 @@ def _links(setting: Scenario) -> pd.DataFrame:
         ],
         ignore_index=True,
     )
+    return links.assign(rate=links[setting.model.rates])
 
 
 @cache

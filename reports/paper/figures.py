@@ -71,6 +71,7 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
 
 def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     data, (axis, subject, factor) = points[points["sweep"] == sweep], _AXES[sweep]
+    data = data.loc[:, ~data.columns.str.contains("_seconds")]  # so that a rerun changes no file
     support = {name: f"{name}[reading=support]" for name in ("greedy", "alternating")}
     known = style.looks_for(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
@@ -98,11 +99,12 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     bottom.set_yscale("symlog", linthresh=1, linscale=0.8)
     bottom.set_ylim(np.array(bottom.dataLim.intervaly) * 2 + [-0.5, 1])
     bottom.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    bottom.set_xlabel(axis)
     if sweep in ("videos", "zipf"):
-        style.log_scale(bottom, "x")
+        style.log_scale(bottom, "x", axis)
         bottom.set_xticks([], minor=True)
     top.set_ylabel("ECE (CNY/s)")
-    bottom.set(xlabel=axis, ylabel="Gap (% of gain)")
+    style.name_axis(bottom, "y", "Gap (% of gain)", "log scale above 1")
     bottom.set_xticks(x, [f"{value:g}" for value in x])
     figure.align_ylabels()
     style.add_legend(figure, {label: look for label, _, look in lines.values()})

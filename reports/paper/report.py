@@ -15,9 +15,9 @@ from cachegap.reports.paper import verdicts
 from cachegap.reports.paper.claims import NEAR
 from cachegap.reports.paper.experiments import SAMPLED, TRIALS
 from cachegap.reports.paper.figures import ece_chart, link_chart
-from cachegap.reports.paper.study import READINGS, Study, gap
+from cachegap.reports.paper.study import DEARER, DEARER_BY, READINGS, Study, gap, share_of_ece
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import CITATION, PART_NAMES, count, number, percent
+from cachegap.reports.wording import CITATION, PART_NAMES, count, number, percent, points
 
 FILE_NAMES = (  # of every table and figure that the report has
     "distance|claims|claim-tests|algorithm-2|choices|(stp|esr)-(cells|cluster|macro)|"
@@ -32,21 +32,26 @@ def write_paper_report(studies: list[Study], seed: int, folder: Path) -> Path:
 
 
 def build_paper_report(studies: list[Study], seed: int) -> Document:
-    default, *sample = studies
+    default, *sample = (study for study in studies if not study.switch)
     links: list[Block] = [
         link_chart(default.links, kind, measure)
         for measure, kinds in (("stp", ["cells", "macro"]), ("rate", ["cells", "cluster", "macro"]))
         for kind in kinds
     ]
     ece: list[Block] = [
-        ece_chart(default.points, sweep) for sweep in default.points["sweep"].unique()
+        ece_chart(default.points, sweep)
+        for sweep in default.points["sweep"].unique()
+        if sweep != DEARER
     ]
     judged = verdicts.judge(studies)
-    intro = "These do not plainly hold at our default setting and in most draws. All others do."
+    intro = (
+        "All claims but these hold in most draws, at our default setting, and under each switch."
+    )
     first = FirstScreen(
         _headlines(default, sample),
         cards=[
             Section("Distance from the optimum", [_distance(default, sample)]),
+            Section("What the optimum looks like", _the_optimum(studies)),
             Section("Two readings of Algorithm 1", _readings()),
             Section("The paper's claims", [intro, *verdicts.exceptions(judged)]),
         ],
@@ -69,57 +74,98 @@ def _gap(study: Study, method: str, problem: str = "fixed") -> float:
     return float(gap(study.base, method, problem).iloc[0])
 
 
+def _gaps(
+    sample: list[Study], reading: str, method: str, problem: str = "fixed"
+) -> "pd.Series[float]":
+    """In the draws where caching pays at Table I's values."""
+    return pd.Series(
+        [_gap(s.under(reading), method, problem) for s in sample], dtype=float
+    ).dropna()
+
+
+def _of_ece(study: Study) -> float:
+    short = share_of_ece(study.base, "optimum_fixed", "greedy")
+    return float(short.where(study.base["gain_fixed"].notna()).iloc[0])
+
+
 def _headlines(default: Study, sample: list[Study]) -> list[str]:
     printed, support = (percent(_gap(default.under(r), "greedy")) for r in READINGS)
+    dearer = gap(default.sweep(DEARER), "greedy").iloc[0]
     first = (
         f"At our default setting, Algorithm 1 loses {printed} of the attainable gain as printed, "
-        f"and {support} under the support reading."
+        f"and {support} under the support reading. With backhaul {DEARER_BY:.0%} dearer, "
+        f"the printed one loses {percent(dearer)}."
     )
-    worst = [
-        pd.Series([gap(study.under(r).sweep(), "greedy").max() for study in sample], dtype=float)
-        for r in READINGS
-    ]
-    if paying := int(worst[0].count()):
-        near = [(gaps <= NEAR).sum() for gaps in worst]
-        first += (
-            f" Of {count(paying, 'draw')} of the omitted parameters in which caching pays, "
-            f"it is within {NEAR:.0%} at "
-            f"every SIR threshold in {near[0]} as printed, and in {near[1]} under that reading."
+    drawn, lead = [_gaps(sample, reading, "greedy") for reading in READINGS], []
+    if len(drawn[0]):
+        of_ece = pd.Series(map(_of_ece, sample)).median()
+        lead.append(
+            f"In the median of {count(len(drawn[0]), 'draw')} of the omitted parameters in which "
+            f"caching pays, Algorithm 1 as printed loses {percent(drawn[0].median())} of the "
+            f"attainable gain, and {percent(drawn[1].median())} under the support reading. "
+            f"Measured in ECE, the median as printed is {percent(of_ece)}."
         )
     parts = default.parts.iloc[0]
     second = (
-        f"Algorithm 2 loses {percent(parts.sum())} on the joint problem. Of those points, "
-        f"{number(100 * parts['split'])} come from the split of M, "
+        f"On the joint problem at our default, Algorithm 2 loses {percent(parts.sum())}. Of those, "
+        f"{points(parts['split'])} come from the split of M, "
         "which the paper leaves open and we chose."
     )
-    return [first, second]
+    return [*lead, first, second]
 
 
 def _distance(default: Study, sample: list[Study]) -> Table:
     def gaps(reading: str) -> dict[str, float]:
-        own, drawn = default.under(reading), [study.under(reading) for study in sample]
-        found = {}
+        own, found = default.under(reading), {}
         for name, *method in (
             ("Algorithm 1", "greedy"),
             ("MPLP", "mplp"),
             ("Algorithm 2", "alternating", "joint"),
         ):
-            found[name] = _gap(own, *method)
-            if drawn:
-                found[f"{name}, median of the draws"] = (
-                    pd.Series([_gap(study, *method) for study in drawn]).dropna().median()
-                )
-            if method == ["greedy"]:
-                found[f"{name}, at 8,000 layers"] = gap(own.sweep("videos"), "greedy").iloc[-1]
-        return found
+            if sample:
+                found[f"{name}, median draw"] = _gaps(sample, reading, *method).median()
+            found[f"{name}, our default"] = _gap(own, *method)
+        found["Algorithm 1, at 8,000 layers"] = gap(own.sweep("videos"), "greedy").iloc[-1]
+        if sample:
+            drawn = pd.Series([_of_ece(study.under(reading)) for study in sample]).dropna()
+            found["Algorithm 1 in ECE, median draw"] = drawn.median()
+        return found | {"Algorithm 1 in ECE, our default": _of_ece(own)}
 
     columns = {heading: gaps(reading) for reading, heading in READINGS.items()}
     rows = [
         {"Method": name} | {heading: percent(column[name]) for heading, column in columns.items()}
         for name in columns[READINGS["printed"]]
     ]
-    caption = "The share of the optimal gain over an empty cache that is lost, at Table I's values."
+    caption = (
+        "The share of the optimal gain over an empty cache that is lost, at Table I's values. The "
+        f"paper says \u201cnear-optimal\u201d of ECE, and sets no threshold. Ours is {NEAR:.0%}."
+    )
     return table_of("distance", caption, rows, ["Method"])
+
+
+def _the_optimum(studies: list[Study]) -> list[Block]:
+    rows = pd.concat(s.base.assign(switch=s.switch, sort_gap=gap(s.base, "sort")) for s in studies)
+    default, others = rows.iloc[0], rows.iloc[1:].dropna(subset="sort_gap")
+    drawn = others[others["switch"] == ""]
+    sort = (
+        "A plain sort of the layers by demand, nearest cluster first, loses "
+        f"{percent(default['sort_gap'])} of the gain at our default."
+    )
+    base = (
+        f"Of the {default['cached']:.0f} layers in the optimum at our default, "
+        f"{default['base_layers']:.0f} are base layers, without which no video can be decoded. "
+        "In the paper's demand, an HD request does not ask for the base layer."
+    )
+    if len(drawn):
+        draws = count(len(drawn), "draw")
+        sort += f" It is optimal in {(drawn['sort_gap'] == 0).sum()} of {draws}."
+        base += f" The optimum has no base layer in {(drawn['base_layers'] == 0).sum()} of {draws}."
+    for row in others[others["switch"] != ""].to_dict("records"):
+        if row["sort_gap"] != default["sort_gap"]:
+            sort += f" With {row['switch']} it loses {percent(row['sort_gap'])}."
+        if row["base_layers"] != default["base_layers"]:
+            base += f" With {row['switch']} it has {row['base_layers']:.0f}."
+    return [Bullet(sort), Bullet(base)]
 
 
 def _readings() -> list[Block]:
@@ -192,6 +238,10 @@ def _choices() -> list[Block]:
             rows,
             range(3),
         ),
+        "Three rulings on the model can be reversed in a scenario's [model] table, and every claim "
+        'is tested again under each, at the default setting. rates = "definition" takes rates '
+        'from Definition 1 and not from Theorem 1. misses = "once" counts a miss once, and not '
+        'for each cluster. demand = "decodable" has every request fetch the base layer.',
         "Every optimum is proven, and every placement scored "
         "by an independent checker. Algorithm 1 "
         "starts from the local optimum of (33) that reweighted LPs reach. "

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 READINGS = {"printed": "As printed", "support": "Support reading"}
+DEARER = "dearer_backhaul"  # a sweep of one point, at the default setting only
+DEARER_BY = 0.1
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class Study:
     points: pd.DataFrame  # one row per sweep and value; ECE in CNY/s
     links: pd.DataFrame  # one row per link and threshold; rates in Mbit/s
     parts: pd.DataFrame  # Algorithm 2's gap at Table I's values, by reading and slack
+    switch: str = ""  # the key of `[model]` that is not at its default, with its value
 
     def under(self, reading: str) -> "Study":
         """With that reading's columns under the plain names."""
@@ -37,6 +40,11 @@ class Study:
 def gap(points: pd.DataFrame, method: str, problem: str = "fixed") -> "pd.Series[float]":
     """A method's gap to the optimum of a problem; NaN where caching does not pay."""
     return share(points, f"optimum_{problem}", method, problem)
+
+
+def share_of_ece(points: pd.DataFrame, high: str, low: str) -> "pd.Series[float]":
+    """A difference in ECE as a share of the magnitude of the higher one."""
+    return ((points[high] - points[low]) / points[high].abs()).round(7) + 0.0
 
 
 def share(points: pd.DataFrame, high: str, low: str, problem: str = "fixed") -> "pd.Series[float]":

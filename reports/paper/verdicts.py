@@ -1,5 +1,6 @@
-"""Each claim's verdict under both readings, at the default setting and over the draws."""
+"""Each claim's verdict under both readings, over the draws, at our default and its switches."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 from cachegap.reports.document import Block, Bullet, table_of
@@ -13,10 +14,25 @@ class Judged:
     claim: Claim
     default: dict[str, Finding]  # by reading
     votes: dict[str, list[bool]]  # by reading: whether it holds, in each draw that tests it
+    switched: dict[str, dict[str, Finding]]  # by switch of `[model]`, and then by reading
 
     def tally(self, reading: str) -> str:
         votes = self.votes[reading]
         return f"{sum(votes)} of {len(votes)}" if votes else NONE
+
+    def depends_on(self, *, figures: bool = False) -> list[str]:
+        """A phrase for each switch that changes the verdict at the default setting."""
+        phrases = []
+        for switch, findings in self.switched.items():
+            readings = defaultdict(list)
+            for reading, found in findings.items():
+                if found.verdict != self.default[reading].verdict:
+                    text = f"{found.verdict} ({found.figures})" if figures else str(found.verdict)
+                    readings[text].append(reading)
+            for text, which in readings.items():
+                alone = "" if len(which) == len(READINGS) else f" under the {which[0]} reading"
+                phrases.append(f"{switch}, it {text}{alone}".replace("it no ", "there is no "))
+        return phrases
 
     def is_overturned(self, reading: str) -> bool:
         """Most draws say otherwise than the default setting."""
@@ -29,31 +45,36 @@ def judge(studies: list[Study]) -> list[Judged]:
     judged = []
     for claim in CLAIMS:
         found = {reading: list(map(claim.test, views[reading])) for reading in READINGS}
+        drawn = [n for n, study in enumerate(studies) if n and not (study.switch or claim.argued)]
         votes = {
             reading: [
-                f.verdict == Verdict.HOLDS
-                for f in findings[1:]
-                if f.verdict in (Verdict.HOLDS, Verdict.FAILS)
+                findings[n].verdict == Verdict.HOLDS
+                for n in drawn
+                if findings[n].verdict in (Verdict.HOLDS, Verdict.FAILS)
             ]
             for reading, findings in found.items()
         }
-        judged.append(Judged(claim, {reading: found[reading][0] for reading in READINGS}, votes))
+        by_study = [{r: found[r][n] for r in READINGS} for n in range(len(studies))]
+        switched = {study.switch: by_study[n] for n, study in enumerate(studies) if study.switch}
+        judged.append(Judged(claim, by_study[0], votes, switched))
     return judged
 
 
 def tables(judged: list[Judged], draws: int, seed: int) -> list[Block]:
     verdicts = [
         {"Claim": j.claim.text, "Section": j.claim.section}
-        | {name: str(j.default[reading]) for reading, name in READINGS.items()}
-        | {f"Draws, {reading}": j.tally(reading) for reading in READINGS}
+        | {f"Draws in which it holds, {reading}": j.tally(reading) for reading in READINGS}
+        | {f"At our default, {reading}": str(j.default[reading]) for reading in READINGS}
+        | {"With a switch": "; ".join(j.depends_on()) or NONE}
         for j in judged
     ]
-    caption = "Each claim at our default setting, under both readings of Algorithm 1."
+    caption = "Each claim under both readings of Algorithm 1."
     if draws:
         caption += (
-            f" The last columns say how often it holds in {count(draws, 'draw')} (seed {seed}) of "
-            "the omitted parameters, without those where its test does not apply or cannot fail."
+            f" There are {count(draws, 'draw')} (seed {seed}) of the omitted parameters; those in "
+            "which a test does not apply or cannot fail are not counted."
         )
+    caption += " The last column names each ruling of ours whose reversal changes a verdict."
     tests = []
     for j in judged:
         printed, support = (j.default[reading].figures for reading in READINGS)
@@ -61,6 +82,7 @@ def tables(judged: list[Judged], draws: int, seed: int) -> list[Block]:
         tests.append(
             {"Claim": j.claim.text, "Test": j.claim.rule}
             | dict(zip(READINGS.values(), figures, strict=True))
+            | {"With a switch": "; ".join(j.depends_on(figures=True)) or NONE}
         )
     return [
         table_of("claims", caption, verdicts, list(verdicts[0])),
@@ -78,18 +100,27 @@ def exceptions(judged: list[Judged]) -> list[Block]:
     bullets: list[Block] = []
     for j in judged:
         printed, support = (_in_brief(j, reading) for reading in READINGS)
-        if not {printed, support} <= {"holds", "holds by definition"}:
-            both = f"Both readings: {printed}"
-            text = both if printed == support else f"Printed: {printed}. Support: {support}"
-            bullets.append(Bullet(f"{j.claim.text}. {text}."))
+        if {printed, support} <= {"holds", "holds by definition"} and not j.depends_on():
+            continue
+        text = f"Printed: {printed}. Support: {support}"
+        text = f"Both readings: {printed}" if printed == support else text
+        switches = "".join(f" With {phrase}." for phrase in j.depends_on())
+        bullets.append(Bullet(f"{j.claim.text}. {text}.{switches}"))
     return bullets
 
 
 def _in_brief(judged: Judged, reading: str) -> str:
-    """The verdict at the default, with the draws where some of them would change the picture."""
+    """The verdict at the default, after the draws where those would change the picture."""
     found = judged.default[reading]
-    text = f"{found} ({found.figures})" if found.verdict == Verdict.FAILS else str(found)
-    if judged.votes[reading] and any(map(judged.is_overturned, READINGS)):
-        verb = "" if found.verdict == Verdict.HOLDS else "holds "
-        text += f" at the default, and {verb}in {judged.tally(reading)} draws"
-    return text
+    explained = found.verdict in (Verdict.FAILS, Verdict.NOT_APPLICABLE)
+    text = f"{found} ({found.figures})" if explained else str(found)
+    votes = judged.votes[reading]
+    if not votes or not any(map(judged.is_overturned, READINGS)):
+        return text
+    mostly = 2 * sum(votes) >= len(votes)
+    draws = f"{'holds' if mostly else 'fails'} in {votes.count(mostly)} of {len(votes)} draws"
+    if found.verdict == Verdict.NO_EVIDENCE:
+        return f"{draws}, and our default gives no evidence"
+    return (
+        f"{draws}, {'though it' if judged.is_overturned(reading) else 'and'} {text} at our default"
+    )

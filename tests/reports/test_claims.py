@@ -10,8 +10,9 @@ import pytest
 from cachegap.reports.paper import verdicts
 from cachegap.reports.paper.claims import CLAIMS, Verdict
 from cachegap.reports.paper.study import Study
+from cachegap.reports.wording import NONE
 
-TESTS = {claim.text: claim.test for claim in CLAIMS}
+TESTS = {claim.text: claim.test for claim in CLAIMS if not claim.argued}
 
 
 def right():
@@ -20,7 +21,14 @@ def right():
     for sweep, x in product(sweeps, range(3)):
         ece = 5.0 + (-x if sweep == "backhaul_w_per_bit" else x)
         lead = 0.001 + 0.1 * (2 - x)
-        row = {"sweep": sweep, "x": x, "greedy": ece, "greedy_at_floors": ece}
+        row = {
+            "sweep": sweep,
+            "x": x + 1,
+            "equal_layers": True,
+            "greedy": ece,
+            "greedy_at_floors": ece,
+        }
+        row |= {"mplp_at_floors": ece - lead, "greedy_seconds": 1.0, "exact_seconds": 0.001}
         row |= {"mplp": ece - lead, "alternating": ece + lead, "optimum_fixed": ece}
         rows.append(row | dict.fromkeys(["relaxed", "relaxed_global"], ece + lead / 10))
     points = pd.DataFrame(rows).assign(
@@ -37,7 +45,7 @@ def right():
         links["value"] / 10 - links["min_sir_db"] / 100,
         1.0 * links["value"] + links["min_sir_db"],
     )
-    links = links.assign(stp=stp, simulated_stp_mean=stp, theorem=rate, definition=rate)
+    links = links.assign(stp=stp, simulated_stp_mean=stp, theorem=rate, definition=rate, rate=rate)
     return Study(points, links, pd.DataFrame())
 
 
@@ -46,7 +54,7 @@ def at(sweep, x, **changes):
 
     def plant(study):
         points = study.points.copy()
-        here = (points["sweep"] == sweep) & (points["x"] == x)
+        here = (points["sweep"] == sweep) & (points["x"] == x + 1)
         for column, change in changes.items():
             old = points.loc[here, column]
             points.loc[here, column] = change if isinstance(change, str) else old + change
@@ -69,7 +77,8 @@ COUNTER_EXAMPLES = {
     "Theorem 1 agrees with Definition 1: clusters": link("cluster", definition=0.2),
     "Theorem 1 agrees with Definition 1: macro cell": link("macro", definition=-0.2),
     "The relaxed problem (33) is convex": at("zipf", 1, sag=1e-6),
-    "Algorithm 1 is near the optimum": at("min_sir_db", 1, optimum_fixed=0.06),
+    "Algorithm 1 is near the optimum, in gain": at("min_sir_db", 1, optimum_fixed=0.06),
+    "Algorithm 1 is near the optimum, in ECE": at("min_sir_db", 1, optimum_fixed=0.33),
     "Algorithm 1 is stable (Theorem 3)": at("min_sir_db", 1, blocking_by_z=1),
     "The relaxed and the integer problem agree in the limit (Theorem 4)": at(
         "videos", 2, relaxed_global=0.02
@@ -79,11 +88,12 @@ COUNTER_EXAMPLES = {
     "STP falls as the SIR threshold rises": link("cluster", stp=0.11),
     "STP rises with the cells in a cluster": link("cells", stp=-0.11),
     "Lower path loss does not improve macro STP": link("macro", stp=-0.11),
-    "ESR rises with the SIR threshold": link("cluster", theorem=-11),
-    "ESR rises with the cells in a cluster": link("cells", theorem=-1.1),
+    "ESR rises with the SIR threshold": link("cluster", rate=-11),
+    "ESR rises with the cells in a cluster": link("cells", rate=-1.1),
     "ECE rises with the SIR threshold": at("min_sir_db", 1, alternating=-1.1),
     "The relaxed optimum is an upper bound on Algorithm 1": at("zipf", 1, relaxed_global=-0.02),
-    "Algorithm 1 is near that bound": at("min_sir_db", 1, relaxed_global=0.05),
+    "Algorithm 1 is near the relaxed bound, in gain": at("min_sir_db", 1, relaxed_global=0.05),
+    "Algorithm 1 is near the relaxed bound, in ECE": at("min_sir_db", 1, relaxed_global=0.32),
     "Algorithm 2 beats Algorithm 1": at("min_sir_db", 2, alternating=-0.001),
     "Algorithm 1 beats MPLP": at("min_sir_db", 2, mplp=0.001),
     "Algorithm 2 beats MPLP": at("min_sir_db", 2, mplp=0.003),
@@ -111,6 +121,7 @@ def test_a_claim_fails_on_its_counter_example(text):
     ("text", "plant"),
     [
         ("The relaxed optimum is an upper bound on Algorithm 1", at("zipf", 1, relaxed=-1.0)),
+        ("Algorithm 1 is near the optimum, in ECE", at("min_sir_db", 1, optimum_fixed=0.06)),
         (
             "The relaxed and the integer problem agree in the limit (Theorem 4)",
             at("videos", 2, greedy=-1.0),
@@ -153,6 +164,20 @@ def test_caveats_come_from_the_figures():
     )
 
 
+def test_a_verdict_that_a_switch_changes_is_named_and_draws_come_first():
+    text = "Algorithm 1 beats MPLP"
+    wrong = COUNTER_EXAMPLES[text](right())
+    switches = replace(wrong, switch="a = 1"), replace(right(), switch="b = 2")
+    judged = {j.claim.text: j for j in verdicts.judge([right(), wrong, wrong, *switches])}
+    assert judged[text].tally("printed") == "0 of 2"
+    assert verdicts.exceptions([judged[text]])[0].text == (
+        f"{text}. Both readings: fails in 2 of 2 draws, though it holds at our default. "
+        "With a = 1, it fails."
+    )
+    assert judged["Algorithm 2 converges"].depends_on() == []
+    assert judged["Algorithm 1 takes O(FLK) steps"].tally("printed") == NONE
+
+
 def test_each_reading_has_its_own_verdict():
     study = with_points(
         greedy_support=right().points["greedy"], greedy=right().points["greedy"] - 0.06
@@ -160,7 +185,7 @@ def test_each_reading_has_its_own_verdict():
     near = next(
         j
         for j in verdicts.judge([study, study])
-        if j.claim.text == "Algorithm 1 is near the optimum"
+        if j.claim.text == "Algorithm 1 is near the optimum, in gain"
     )
     assert [(str(near.default[r]), near.tally(r)) for r in ("printed", "support")] == [
         ("fails", "0 of 1"),

@@ -14,6 +14,8 @@ import cachegap
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.reports import style, wording
 from cachegap.reports.comparison.report import build_report
+from cachegap.reports.document import Document, FirstScreen, Section, Table
+from cachegap.reports.publish import publish
 from commands import cli
 from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, compile_tables, run
 
@@ -34,9 +36,10 @@ def test_every_format_shows_the_stored_numbers(folder):
     gaps = stored_gaps(folder, "mplp", "fixed")
     best = cachegap.Results(folder).frame.groupby("instance")["best_gain"].first()[list(gaps)]
     values = list(gaps.values())
-    pooled, median, mean, worst = (
+    typical, pooled, median, mean, worst = (
         f"{100 * gap:.3g}%"
         for gap in (
+            np.exp(np.log(np.add(values, 0.01)).mean()) - 0.01,
             np.average(values, weights=best),
             np.median(values),
             np.mean(values),
@@ -44,17 +47,23 @@ def test_every_format_shows_the_stored_numbers(folder):
         )
     )
     page = (folder / "report.html").read_text()
-    assert f"The nearest built-in heuristic, mplp, loses {pooled}" in page
-    cells = "</td><td>".join([median, mean, worst])
-    assert re.search(rf">mplp</td><td>{pooled}</td><td[^>]*>[^<]+</td><td>{cells}</td>", page)
+    assert f"The nearest built-in heuristic, mplp, loses {typical}" in page
+    cells = "</td><td>".join([pooled, median, mean, worst])
+    assert re.search(
+        rf">mplp</td><td>{typical}</td>(<td[^>]*>[^<]+</td>){{2}}<td>{cells}</td>", page
+    )
     assert all(f">{100 * gap:.3g}%</td>" in page for gap in gaps.values())
-    assert f"| mplp | {pooled} |" in (folder / "report.md").read_text()
-    assert f"mplp & {pooled[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
+    assert f"| mplp | {typical} |" in (folder / "report.md").read_text()
+    assert f"mplp & {typical[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
     data = pd.read_csv(folder / "figures/fixed-gap-against-time.csv").set_index("solver")
     assert data.loc["mplp", "pooled_gap"] == pytest.approx(np.average(values, weights=best))
     assert data.loc["mplp", "gap_low"] == pytest.approx(np.mean(values))
     data = pd.read_csv(folder / "figures/gaps.csv").query("problem == 'fixed' and solver == 'mplp'")
     assert sorted(data["gap_best"]) == pytest.approx(sorted(values))
+    within = pd.read_csv(folder / "figures/fixed-within-gap.csv").query("solver == 'mplp'")
+    steps = within.drop_duplicates("share").query("share > 0")
+    assert steps["gap"].tolist() == pytest.approx(sorted(values))
+    assert steps["share"].tolist() == pytest.approx([1 / 3, 2 / 3, 1])
     assert "The optimum is proven on 3 of 3 instances" in page
     assert f"{cachegap.Results(folder).frame['ece'].isna().sum()} runs failed" in page
     assert "mplp (fixed sizes)" in page
@@ -70,8 +79,8 @@ def test_the_share_of_larger_layers_in_a_joint_loss(folder):
     page = (folder / "report.html").read_text()
     assert f"<td>{expected:.3g}</td>" in page
     # Without reference runs, that is all that can be said of the parts.
-    share = wording.percent(expected / results.run("joint-floors", "exact").gain)
-    assert f"that mplp loses, {share} is the cost of layers above their floors" in page
+    share = wording.points(expected / results.run("joint-floors", "exact").gain)
+    assert f"%, {share} are the cost of layers above their floors" in page
 
 
 def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
@@ -114,7 +123,7 @@ def test_names_stay_text(folder):
 
 def test_each_figure_comes_as_pdf_svg_and_csv(folder):
     figures = list((folder / "figures").glob("*.svg"))
-    kinds = "gap-by-family gap-against-time time-against-size performance-profiles convergence"
+    kinds = "gap-by-family gap-against-time time-against-size within-gap convergence"
     kinds += " stability-moves stability-seeds stability-permutations stability-noise"
     assert {f"fixed-{kind}" for kind in kinds.split()} <= {svg.stem for svg in figures}
     for svg in figures:
@@ -125,6 +134,18 @@ def test_each_figure_comes_as_pdf_svg_and_csv(folder):
 
 def test_the_latex_tables_compile(folder, tmp_path):
     assert compile_tables(folder, tmp_path) >= 8
+
+
+def test_a_table_too_wide_and_too_tall_for_a_page_loses_no_cell(tmp_path):
+    header = ["Instance", *(f"solver{k}[option=value,other={k}]" for k in range(16))]
+    rows = [[f"{'W' * 40}{n}", *(f"{n}.{k}% to 99%" for k in range(16))] for n in range(70)]
+    publish(
+        Document("", [], FirstScreen([]), [Section("", [Table("t", "", header, rows)])]), tmp_path
+    )
+    text = (tmp_path / "tables/t.tex").read_text()
+    assert text.count(r"\begin{longtable}") > 1
+    assert all(text.count(f" {wording.latex(cell)} ") == 1 for row in rows for cell in row[1:])
+    assert compile_tables(tmp_path, tmp_path) == 1
 
 
 def test_a_solver_keeps_its_look():
@@ -149,10 +170,7 @@ def test_an_unproven_gap_is_a_range(tmp_path):
     assert np.isnan(row["gap"])
     assert row["gap_low"] < 1 - row["gain"] / 0.8664 < row["gap_high"]
     page = (tmp_path / "report.html").read_text()
-    assert (
-        f"mplp loses most: {wording.percent(row['gap_low'])} to {wording.percent(row['gap_high'])}"
-        in page
-    )
+    assert f"mplp loses most: {wording.percent_range(row['gap_low'], row['gap_high'])}" in page
     assert "proven on 0 of 1" in page
 
 

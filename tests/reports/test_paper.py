@@ -1,5 +1,6 @@
 import re
 from itertools import combinations, product
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import cachegap
 from cachegap.cli import app
 from cachegap.heuristics.greedy import marginal_ece
 from cachegap.heuristics.relaxation import relax
+from cachegap.instances.scenario import Model
 from cachegap.models.clock import Clock
 from cachegap.reports.paper import experiments, report, theory
 from cachegap.reports.paper.claims import CLAIMS, split_lead
@@ -53,20 +55,44 @@ def test_the_report(tmp_path, monkeypatch):
     assert len(list((tmp_path / "figures").glob("*.pdf"))) == 11
     names = {path.stem for kind in ("figures", "tables") for path in (tmp_path / kind).iterdir()}
     assert all(re.fullmatch(report.FILE_NAMES, name) for name in names)
-    assert "Definition 1: macro cell | III-B | fails | fails | 0 of 1 | 0 of 1 |" in text
-    assert "(Theorem 3) | IV-B | no evidence | no evidence | 1 of 1 |" in text
+    assert "Definition 1: macro cell | III-B | 0 of 1 | 0 of 1 | fails | fails |" in text
+    assert "(Theorem 3) | IV-B | 1 of 1 | \u2013 | no evidence | no evidence |" in text
     assert "| holds in CNY/s, while the share of the gain goes from 6.99% to 501% | holds |" in text
     # As a separate implementation has them.
     assert "| printed | each cell alike | 25.2% | 0% | 22.6% |" in text
     assert "| printed | the nearest cluster | 18.9% |" in text
     for claim in CLAIMS:
         found = [claim.test(studies[0].under(reading)) for reading in ("printed", "support")]
-        assert f"| {claim.text} | {claim.section} | {found[0]} | {found[1]} |" in text
+        row = next(line for line in text.splitlines() if line.startswith(f"| {claim.text} |"))
+        assert f"| {found[0]} | {found[1]} |" in row
+    assert text.index("In the median of 1 draw") < text.index("At our default setting")
+    assert "With backhaul 10% dearer, the printed one loses 12.4%" in text
+    assert "Algorithm 2 beats MPLP. Both readings: holds mostly through smaller layers" in text
+    assert "nearest cluster first, loses 0% of the gain at our default" in text
+    assert "Of the 33 layers in the optimum at our default, 0 are base layers" in text
+    assert 'With demand = "decodable" it has 7.' in text
+    assert 'With demand = "decodable", it fails' in text
     points = studies[0].sweep()
     assert sum(split_lead(points)) == pytest.approx(
         (points["alternating"] - points["greedy"]).mean()
     )
     assert compile_tables(tmp_path, tmp_path) == 5
+
+
+def test_every_switch_of_the_model_is_tried():
+    others = {
+        key: set(get_args(field.annotation)) - {field.default}
+        for key, field in Model.model_fields.items()
+    }
+    assert others == {key: {value} for key, value in experiments.SWITCHES.items()}
+
+
+def test_no_optimum_of_the_default_has_a_base_layer():
+    """Sizes are equal, so one would be swapped for a more requested layer that is left out."""
+    instance = cachegap.load_scenario(REFERENCE / "paper.toml")
+    slots = int((instance.capacity_bits // instance.size_bits[0]).sum())
+    assert np.ptp(instance.size_bits) == 0
+    assert (instance.demand > instance.demand[instance.layer == 1].max()).sum() > slots
 
 
 def best_over_each_set_of_clusters(instance):

@@ -3,10 +3,13 @@
 import math
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cachegap
+from cachegap.instances import periods
+from cachegap.instances.streams import Stream
 from support import run
 from tables import RATES
 
@@ -86,3 +89,38 @@ def test_churn_regret_and_what_the_last_placement_earns(tmp_path):
     run(tmp_path, scenario(tmp_path, 2), solvers=["lfu"])
     merged = cachegap.merge(tmp_path, old, out=tmp_path, report=False)
     assert merged.under_drift()[["solver", "period"]].to_numpy().tolist() == [["lfu", 2]]
+    assert not merged.frame["instance"].str.endswith("period3").any()
+
+
+@pytest.mark.parametrize("at_once", [10**6, 1000])
+def test_a_deal_keeps_every_request_and_the_size_of_each_period(monkeypatch, at_once):
+    monkeypatch.setattr(periods, "_MOST_AT_ONCE", at_once)
+    requests = np.array([[3000.0, 0, 0], [0, 0, 0], [0, 600, 400]])
+    dealt = periods.Periods(requests, np.ones(3)).dealt(Stream(1)).requests
+    assert dealt.sum(axis=0).tolist() == [3000, 600, 400]
+    assert dealt.sum(axis=1).tolist() == [3000, 0, 1000]
+    assert dealt[0] / [3000, 600, 400] == pytest.approx(0.75, abs=0.05)
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
+@pytest.mark.parametrize("shift", [0, 7])
+def test_drift_is_reported_only_above_chance(tmp_path, shift):
+    share = np.arange(1, 301) ** -0.8
+    asked = np.random.default_rng(0).choice(300, 2000, p=share / share.sum())
+    asked += shift * (np.arange(2000) // 500)
+    rows = "".join(f"{time},v{video}\n" for time, video in enumerate(asked))
+    (tmp_path / "log.csv").write_text(f"time,video\n{rows}")
+    (tmp_path / "log.toml").write_text(
+        f'[catalogue]\nfile = "log.csv"\nrows = "requests"\nperiods = 4\n{RATES}'
+    )
+    results = run(tmp_path, tmp_path / "log.toml", solvers=["lfu"], reference=True, report=True)
+    means, text = (
+        results.under_drift().mean(numeric_only=True),
+        (tmp_path / "report.md").read_text(),
+    )
+    assert min(means["churn"], means["chance_churn"]) > 0.1
+    assert ("Demand drifts" in text, "shows no drift" in text) == (bool(shift), not shift)
+    assert means["chance_regret"] > 0
+    assert (means["regret"] > 5 * means["chance_regret"]) == bool(shift)
+    assert f"| lfu | 3 | {100 * means['kept_gap']:.3g}% |" in text

@@ -67,11 +67,8 @@ def test_wilcoxon():
 
 def test_the_interval_of_a_ratio():
     coins = np.arange(100) % 2.0
-    assert statistics.ratio_interval(coins, np.full(100, 2.0)) == pytest.approx(
-        (0.2, 0.3), abs=0.006
-    )
-    assert statistics.ratio_interval(3 * coins, coins) == (3, 3)  # instances are drawn whole
-    assert np.isnan(statistics.ratio_interval(np.ones(2), np.array([0, 1.0]))).all()
+    low, high = statistics.typical_interval(0.09 + 0.9 * coins)  # 0.1 and 1, with the shift
+    assert [low + 0.01, high + 0.01] == pytest.approx([10**-0.6, 10**-0.4], rel=0.05)
 
 
 def test_rank_correlation():

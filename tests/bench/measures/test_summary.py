@@ -38,15 +38,73 @@ def test_solvers_are_ranked_on_the_same_instances_only():
     assert board["rank"].isna().tolist() == [False, False, True]
 
 
-def test_the_pooled_gap_ranks_and_little_gain_does_not_sway_it():
+def test_the_typical_gap_ranks_and_the_others_stay():
     optima = {"p": (10.0, 10.0), "q": (6.0, 6.0), "tiny": (0.01, 0.01), "idle": (0.0, 0.0)}
     gaps = {"a": [0.1, 0.0, 30.0, 0.5], "b": [0.2, 0.3, 0.0, 0.0]}
     rows = [(n, s, 0, gap, 1) for s in "ba" for n, gap in zip(optima, gaps[s], strict=True)]
     board = summarise(frame_of(rows, optima))
-    assert board["solver"].tolist() == ["a", "b"]
-    assert board["pooled_gap"].tolist() == pytest.approx([(1 + 0.3 + 0.5) / 16.01, 3.8 / 16.01])
-    assert board["median_gap"].tolist() == pytest.approx([0.1, 0.2])
-    assert board["gap_low"].tolist() == pytest.approx([30.1 / 3, 0.5 / 3])
+    assert board["solver"].tolist() == ["b", "a"]
+    typical = [(0.21 * 0.31 * 0.01) ** (1 / 3) - 0.01, (0.11 * 0.01 * 30.01) ** (1 / 3) - 0.01]
+    assert board["typical_gap"].tolist() == pytest.approx(typical)
+    assert board["pooled_gap"].tolist() == pytest.approx([3.8 / 16.01, (1 + 0.3 + 0.5) / 16.01])
+    assert board["median_gap"].tolist() == pytest.approx([0.2, 0.1])
+    assert board["gap_low"].tolist() == pytest.approx([0.5 / 3, 30.1 / 3])
+
+
+def test_seeds_are_averaged_before_the_typical_gap_is_taken():
+    rows = [("p", "a", 0, 0.0, 1), ("p", "a", 1, 0.18, 1), ("q", "a", 0, 0.39, 1)]
+    assert summarise(frame_of(rows))["typical_gap"].item() == pytest.approx(0.19)
+
+
+GAPS = st.one_of(st.sampled_from([0.0, 0.01, 0.5]), st.integers(1, 30_000).map(lambda n: n / 1000))
+OPTIMA = st.sampled_from([(2.0, 2.0), (0.01, 0.01), (40.0, 50.0), (0.0, 0.0)])
+
+
+@st.composite
+def tables(draw):
+    """Each instance's best gain and bound, with three solvers' gaps on it. None is a failure."""
+    gaps = st.lists(st.one_of(GAPS, GAPS, GAPS, st.none()), min_size=3, max_size=3)
+    return draw(st.lists(st.tuples(OPTIMA, gaps), min_size=1, max_size=4))
+
+
+def ranking(table, seconds=(1, 2, 3, 4)):
+    rows = [
+        (str(n), solver, 0, gap, time)
+        for n, (_, gaps) in enumerate(table)
+        for solver, gap, time in zip("abcd", gaps, seconds, strict=False)
+    ]
+    optima = {str(n): optimum for n, (optimum, _) in enumerate(table)}
+    return summarise(frame_of(rows, optima))["solver"].tolist()
+
+
+@settings(max_examples=60)
+@given(tables(), st.sampled_from([0.01, 100.0, 1e4]))
+def test_no_instances_prices_change_the_rank(table, factor):
+    ((best, bound), gaps), *rest = table
+    if best == 0:  # there the figure is a loss, and so is in money
+        gaps = [gap and gap * factor for gap in gaps]
+    assert ranking([((best * factor, bound * factor), gaps), *rest]) == ranking(table)
+
+
+@settings(max_examples=60)
+@given(tables(), st.lists(st.sampled_from([0, 0.5, 1]), min_size=4, max_size=4))
+def test_a_solver_that_is_nowhere_worse_never_ranks_lower(table, shares):
+    """d has a's gaps or smaller ones. Where it is better anywhere, being slower does not count."""
+    table = [
+        (optimum, [*gaps, gaps[0] and gaps[0] * share])
+        for (optimum, gaps), share in zip(table, shares, strict=False)
+    ]
+    better = any(gaps[3] != gaps[0] for _, gaps in table)
+    if better or not all(gaps[0] is None for _, gaps in table):
+        order = ranking(table, (1, 2, 3, 9 if better else 0.5))
+        assert order.index("d") < order.index("a")
+
+
+def test_chosen_points_get_no_interval():
+    frame = frame_of([(name, "a", 0, ord(name) / 1000, 1) for name in "pqrs"])
+    ends = ["ci_low", "ci_high", "typical_ci_low", "typical_ci_high"]
+    assert summarise(frame, intervals=True, chosen={"p"})[ends].notna().to_numpy().all()
+    assert summarise(frame, intervals=True, chosen={*"pqr"})[ends].isna().to_numpy().all()
 
 
 def test_unproven_gaps_are_pooled_against_the_best_placement_and_have_a_range():
@@ -69,6 +127,7 @@ def test_a_crash_never_scores_better_than_an_answer(gaps, optimum):
     *answers, crash = summarise(frame_of(rows, {"p": optimum})).to_dict("records")
     assert crash["failures"] == 1
     for score in (
+        "typical_gap",
         "pooled_gap",
         "median_gap",
         "gap_low",

@@ -1,0 +1,147 @@
+"""Tables as LaTeX that fits a two-column page, with booktabs, array and longtable alone.
+
+A table fits one column if it can, and else the page. One that is wider still is cut into parts
+that repeat its first column, and one that is too tall breaks across pages. Widths are estimates,
+in points.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+
+from cachegap.reports.document import Table
+from cachegap.reports.wording import latex, shown_by_latex
+
+# Those of LaTeX's own two-column article, which is a little smaller than IEEE's page.
+_COLUMN, _PAGE, _HEIGHT = 226.0, 466.0, 470.0
+_LINE, _GAP, _ROW_SPACE = 9.5, 6.0, 2.0
+_SHORT_TEXT = 95.0  # longer text wraps before a table is cut into parts
+_TIGHT_TEXT, _TIGHT_FIGURE = 55.0, 40.0
+_MOST_IN_A_COLUMN = 140.0  # a table with longer text than this takes the whole page
+# Of Computer Modern at 8 points, which is wider than Times.
+_WIDTHS = {
+    character: width
+    for characters, width in [
+        (" .,:;!|'`[]il-", 2.9),
+        ("()fjrst", 3.5),
+        ('0123456789acegoz/*$_{}?"^~\\', 4.3),
+        ("bdhknpquvxyIJS", 4.8),
+        ("m%#&@+=<>", 7.1),
+        ("MW", 8.8),
+    ]
+    for character in characters
+}
+_OTHER_WIDTH = 6.6
+# A line may break after each of these: a word, a part of a name, or 12 characters of a longer one.
+_PIECE = re.compile(r"[^\s_/,:=\[-]{1,12}[\s_/,:=-]*|\[[^\s_/,:=\[-]{0,12}[\s_/,:=-]*|.")
+
+
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in text) + 1
+
+
+@dataclass(frozen=True)
+class _Column:
+    cells: list[str]  # as LaTeX shows them, the heading first
+    is_text: bool
+
+    @property
+    def least(self) -> float:
+        """With every cell wrapped as far as it goes."""
+        return max(_width(piece) for row in range(len(self.cells)) for piece in self._pieces(row))
+
+    @property
+    def body(self) -> float:
+        """With only the heading wrapped."""
+        return max([self.least, *map(_width, self.cells[1:])])
+
+    @property
+    def tight(self) -> float:
+        """Which is still better than cutting the table into parts."""
+        return max(self.least, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
+
+    @property
+    def enough(self) -> float:
+        return max(self.least, min(self.body, _SHORT_TEXT))
+
+    def _pieces(self, row: int) -> list[str]:
+        text = self.cells[row]
+        return (_PIECE.findall(text) if self.is_text or not row else text.split()) or [""]
+
+    def cell(self, row: int, width: float) -> str:
+        if _width(self.cells[row]) + 3 < width or (row and not self.is_text):
+            return latex(self.cells[row])
+        pieces = map(latex, _PIECE.findall(self.cells[row]))
+        return r"\allowbreak{}".join(pieces).replace(r" \allowbreak{}", " ")
+
+
+@dataclass(frozen=True)
+class Part:
+    columns: str
+    header: list[str]
+    rows: list[list[str]]
+    height: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    parts: list[Part]
+    fits_a_column: bool
+
+    @property
+    def is_long(self) -> bool:
+        return sum(part.height for part in self.parts) > _HEIGHT
+
+
+def lay_out(table: Table, *, one_column: bool = False) -> Layout:
+    """`one_column` squeezes it into a column, whatever has to wrap."""
+    columns = []
+    for j, heading in enumerate(table.header):
+        cells = map(shown_by_latex, [heading, *(row[j] for row in table.rows)])
+        columns.append(_Column(list(cells), j in table.text_columns))
+    short = max(column.body for column in columns) <= _MOST_IN_A_COLUMN
+    if one_column or (short and _total([column.enough for column in columns]) <= _COLUMN):
+        return Layout([_part(columns, _COLUMN)], fits_a_column=True)
+    if _total([column.tight for column in columns]) <= _PAGE:
+        return Layout([_part(columns, _PAGE)], fits_a_column=False)
+    keys = columns[: 1 + (table.header[0] == "Rank")]
+    groups = [[*keys]]
+    for column in columns[len(keys) :]:
+        if _total([c.enough for c in (*groups[-1], column)]) > _PAGE:
+            groups.append([*keys])
+        groups[-1].append(column)
+    return Layout([_part(group, _PAGE) for group in groups], fits_a_column=False)
+
+
+def _total(widths: list[float]) -> float:
+    return sum(widths) + _GAP * (len(widths) - 1)
+
+
+def _part(columns: list[_Column], room: float) -> Part:
+    """Spare room goes first to figures, then to text, and last to headings."""
+    widths = [column.least for column in columns]
+    for wanted in (
+        [c.tight for c in columns],
+        [c.tight if c.is_text else c.enough for c in columns],
+        [c.enough for c in columns],
+        [c.body for c in columns],
+        [max(c.body, _width(c.cells[0])) for c in columns],
+    ):
+        lacking = [max(0.0, goal - width) for goal, width in zip(wanted, widths, strict=True)]
+        share = min(1.0, max(0.0, room - _total(widths)) / (sum(lacking) or 1.0))
+        widths = [width + share * more for width, more in zip(widths, lacking, strict=True)]
+    sized, rows = list(zip(columns, widths, strict=True)), range(len(columns[0].cells))
+    specs = [
+        rf">{{\ragged{'right' if c.is_text else 'left'}\arraybackslash}}p{{{width:.1f}pt}}"
+        for c, width in sized
+    ]
+    lines = sum(max(_lines(c.cells[row], width) for c, width in sized) for row in rows)
+    header, *body = ([c.cell(row, width) for c, width in sized] for row in rows)
+    return Part(
+        "@{}" + "".join(specs) + "@{}", header, body, _LINE * (lines + 2) + _ROW_SPACE * len(body)
+    )
+
+
+def _lines(text: str, width: float) -> int:
+    """A wrapped line is seldom full."""
+    return 1 if _width(text) <= width else math.ceil(1.25 * _width(text) / width)
