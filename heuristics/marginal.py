@@ -18,7 +18,7 @@ from cachegap.models.room import USABLE, capacity_of
 from cachegap.models.solution import NOT_CACHED, Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
-_MOST_STEPS = 20_000_000  # pairs looked at over all sets, so that no answer depends on the machine
+_MOST_STEPS = 20_000_000  # pairs looked at over all sets; unlike a clock, alike on any machine
 
 
 @Traits(most_pairs=10_000_000)

@@ -8,6 +8,7 @@ in points.
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from cachegap.reports.document import Table
 from cachegap.reports.wording import latex, shown_by_latex
@@ -45,22 +46,22 @@ class _Column:
     cells: list[str]  # as LaTeX shows them, the heading first
     is_text: bool
 
-    @property
+    @cached_property
     def least(self) -> float:
         """With every cell wrapped as far as it goes."""
         return max(_width(piece) for row in range(len(self.cells)) for piece in self._pieces(row))
 
-    @property
+    @cached_property
     def body(self) -> float:
         """With only the heading wrapped."""
         return max([self.least, *map(_width, self.cells[1:])])
 
-    @property
+    @cached_property
     def tight(self) -> float:
         """Which is still better than cutting the table into parts."""
         return max(self.least, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
 
-    @property
+    @cached_property
     def enough(self) -> float:
         return max(self.least, min(self.body, _SHORT_TEXT))
 

@@ -112,12 +112,11 @@ class ScoredRuns:
 
     def _shared_points(self) -> dict[str, str]:
         """Each instance's own name or, for a point of a sweep, that of the first one like it."""
-        swept = self.swept
         first: dict[str, str] = {}
-        for info in sorted(self.infos.values(), key=lambda info: info.name in swept):
+        for info in sorted(self.infos.values(), key=lambda info: info.name in self.swept):
             if not info.variant:
                 first.setdefault(info.hash, info.name)
-        return {n: first[i.hash] if n in swept else n for n, i in self.infos.items()}
+        return {n: first[i.hash] if n in self.swept else n for n, i in self.infos.items()}
 
     @property
     def bases(self) -> list[InstanceInfo]:

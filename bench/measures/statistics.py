@@ -10,6 +10,7 @@ TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruli
 GAP_SHIFT = 0.01  # likewise for gaps near 0, which would else make the mean 0
 SIGNIFICANCE = 0.05
 _RESAMPLES = 2000
+_MOST_ENUMERATED = 13
 
 
 def shifted_geometric_mean(seconds: Floats, shift: float = TIME_SHIFT) -> float:
@@ -84,8 +85,15 @@ def wilcoxon(differences: Floats) -> tuple[float, bool]:
     differences = differences[differences != 0]
     if not len(differences):
         return 1.0, False
-    lean = np.sign(differences) @ stats.rankdata(np.abs(differences))
-    return float(stats.wilcoxon(differences).pvalue), bool(lean > 0)
+    ranks = stats.rankdata(np.abs(differences))
+    lean = np.sign(differences) @ ranks
+    if len(ranks) > _MOST_ENUMERATED:
+        return float(stats.wilcoxon(differences).pvalue), bool(lean > 0)
+    # SciPy tries every pattern of signs too, but takes a fifth of a second if any ranks tie.
+    leans = np.zeros(1)
+    for rank in ranks:
+        leans = np.concatenate([leans + rank, leans - rank])
+    return float((np.abs(leans) >= abs(lean)).mean()), bool(lean > 0)
 
 
 def mean_above_zero(values: Floats) -> float:

@@ -23,6 +23,7 @@ import cachegap
 from cachegap.bench.measures.columns import COLUMNS
 from cachegap.instances.scenario import Scenario
 from cachegap.instances.settings_file import dotted
+from cachegap.reports.paper.claims import CLAIMS
 from commands import cli
 from support import ROOT, family
 from tables import views_and_mbit
@@ -119,6 +120,11 @@ def test_the_manual_names_every_key_and_public_name():
     assert [
         name for name in (*keys, *cachegap.__all__) if not re.search(rf"\b{name}\b", manual)
     ] == []
+
+
+def test_the_findings_have_a_row_for_every_claim():
+    page = (ROOT / "docs/findings.md").read_text()
+    assert [c.text for c in CLAIMS if f"| {c.text} | {c.section} |" not in page] == []
 
 
 def test_the_manual_lists_the_columns_as_they_are_declared():

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import wilcoxon
 
 from cachegap import Rejected, Solution, check
 from cachegap.bench.measures import statistics
@@ -69,6 +70,12 @@ def test_the_interval_of_a_ratio():
     coins = np.arange(100) % 2.0
     low, high = statistics.typical_interval(0.09 + 0.9 * coins)  # 0.1 and 1, with the shift
     assert [low + 0.01, high + 0.01] == pytest.approx([10**-0.6, 10**-0.4], rel=0.05)
+
+
+def test_the_signed_rank_test_agrees_with_scipy_where_ranks_tie():
+    for seed in range(12):
+        differences = np.random.default_rng(seed).choice([-2, -1, 1, 1, 2, 3.0], 2 + seed // 2)
+        assert statistics.wilcoxon(differences)[0] == pytest.approx(wilcoxon(differences).pvalue)
 
 
 def test_rank_correlation():
