@@ -39,7 +39,8 @@ def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[
     )
     for version, watched in plan.watched.items():
         place, before = watched.place, freshness.beside[version]
-        moved = neighbours.differences(before, neighbours.look(watched), place)
+        now = freshness.beside[version] = neighbours.look(watched)
+        moved = neighbours.differences(before, now, place)
         after, in_use = neighbours.stamps_of(moved, place), freshness.in_use(version)
         for name in besides if moved else ():
             if (then := lists[name]).home == before.home or name in in_use:
@@ -57,14 +58,17 @@ def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[
 
 
 def name_changes(
-    plan: Plan, guesses: dict[str, set[str]], given: Iterable[Path], database: Database
+    plan: Plan,
+    freshness: Freshness,
+    guesses: dict[str, set[str]],
+    given: Iterable[Path],
+    database: Database,
 ) -> None:
     """`given` are the command's own suites and scenarios, which are no solver's input."""
     if not (lists := database.file_lists()):
         return
     identities = database.identities()
     runs = {(slot.version, *lists_in(slot.key)) for slot in database.slots()}
-    now = {version: neighbours.look(watched) for version, watched in plan.watched.items()}
     stale: dict[str, set[str]] = defaultdict(set)
     beside: dict[str, set[str]] = defaultdict(set)
     for version, used_name, beside_name in runs:
@@ -85,7 +89,7 @@ def name_changes(
             unsure = {place.path(name) for name, held in then.files.items() if held == UNKNOWN}
             covered = set(map(place.path, used.inputs)) - unsure
             covered |= {*map(place.path, watched.sources), plan.specs[version].identity[1]}
-            for name in neighbours.differences(then, now[version], place):
+            for name in neighbours.differences(then, freshness.beside[version], place):
                 if place.path(name) not in covered:
                     beside[label].add(name if name.startswith("$") else place.path(name))
     ours = set(map(os.path.realpath, given))

@@ -33,6 +33,7 @@ class Freshness:
         self._changed = cache(self._changed_files)
         self.redone_for: dict[tuple[str, str], set[str]] = defaultdict(set)  # the changed files
         self.written: set[str] = set()  # the paths that this command's runs are known to write
+        # The files beside each solver: before the runs, and after them once `changes` has looked.
         self.beside = {v: neighbours.look(watched) for v, watched in plan.watched.items()}
         self._beside_names = {version: uuid.uuid4().hex[:12] for version in plan.watched}
 

@@ -71,7 +71,8 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         (freshness := Freshness(plan, database)).find_runs()
         database.set_aside(_to_redo(plan, how.redo, database))
         guesses = _carry_out(plan, freshness, database, how, progress, progress.planned)
-        changes.name_changes(plan, guesses, [b.file for b in batches if b.file], database)
+        given = [batch.file for batch in batches if batch.file]
+        changes.name_changes(plan, freshness, guesses, given, database)
         if plan.in_parts:
             parts = plan_parts(plan, database)
             _carry_out(

@@ -55,7 +55,8 @@ def chance_periods(instance: Instance) -> Iterator[Instance]:
     if instance not in PERIODS:
         return
     steps = np.count_nonzero((real := PERIODS[instance]).requests.any(axis=1)) - 1
-    for deal in range(1, math.ceil(_LEAST_CHANCE_STEPS / steps) + 1) if steps > 0 else ():
+    deals = math.ceil(_LEAST_CHANCE_STEPS / steps) if steps > 0 else 0
+    for deal in range(1, deals + 1):
         # Seeded by the deal alone, so that the instance's name changes no figure.
         yield from _cut(instance, real.dealt(Stream(deal)), f"chance{deal}-period")
 

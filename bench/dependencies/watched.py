@@ -57,7 +57,7 @@ def watched_files(spec: SolverSpec, watch: Iterable[Path] = ()) -> Watched | Non
         code = [str(command.folder / name) for name in list(command.code)[1:]]
         program = [] if command.is_interpreted else [str(command.program)]
         inputs = code_behind(map(os.path.abspath, program + code), place.cwd)
-        named = list(command.files.keys() - command.code.keys())
+        named = list(command.data)
     else:
         # A function of a notebook has no file, and a solver of a package may be installed.
         own = [spec.identity[1], *(source.path for source in spec.sources.values())]

@@ -93,11 +93,11 @@ def _find(spec: SolverSpec, scratch: Path) -> Any:
     sys.modules["__main__"] = main = ModuleType("__main__")
     if spec.pickled is None:
         return _import(f"{name}:{attribute}")
-    function, names = _unpickle(spec.pickled.data + spec.pickled.main)
+    function, names = _unpickle(data := spec.pickled.data + spec.pickled.main)
     if names:  # a pool looks up a script's functions by name, here and in its own processes
         vars(main).update(names, __file__=str(script := scratch / "main.py"))
         script.write_text(_MAIN_SCRIPT)
-        script.with_suffix(".pickle").write_bytes(spec.pickled.data + spec.pickled.main)
+        script.with_suffix(".pickle").write_bytes(data)
     if spec.changed_values:
         state.restore(spec.changed_values)
     return function

@@ -109,11 +109,12 @@ def _draw(data: pd.DataFrame, best: str, looks: dict[str, Look]) -> Figure:
         for solver, own in data.groupby("solver", sort=False):
             values = own.set_index("period")[column].reindex(periods)
             axes.plot(periods, factor * values, **small | looks[str(solver)])
-        for solver, own in data.groupby("solver", sort=False) if f"chance_{column}" in data else ():
-            values = own.set_index("period")[f"chance_{column}"].reindex(periods)
+        if f"chance_{column}" in data:
             # A level stretch around each period, so that a single one shows too.
             x = [period + side for period in periods for side in (-0.3, 0.3)]
-            axes.plot(x, factor * values.repeat(2), **looks[str(solver)] | _CHANCE)
+            for solver, own in data.groupby("solver", sort=False):
+                values = own.set_index("period")[f"chance_{column}"].reindex(periods)
+                axes.plot(x, factor * values.repeat(2), **looks[str(solver)] | _CHANCE)
         axes.axhline(0, color="#999999", linewidth=0.6, zorder=1)
         axes.set(ylabel=label, xlim=(periods[0] - 0.5, periods[-1] + 0.5))
         axes.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)

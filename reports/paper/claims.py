@@ -132,17 +132,8 @@ def _shrinks(distance: "pd.Series[float]", shares: "pd.Series[float]") -> Findin
     return _found(distance.iloc[-1] < distance.iloc[0], figures, caveat)
 
 
-def _near(reference: str, study: Study) -> Finding:
-    short = share(study.sweep(), reference, "greedy").dropna()
-    if short.empty:
-        return _NO_GAIN
-    return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
-
-
-def _near_in_ece(reference: str, study: Study) -> Finding:
-    """ECE holds a large constant, so this is the weaker test. It is the paper's own measure."""
-    points = study.sweep()
-    short = share_of_ece(points, reference, "greedy")[points["gain_fixed"].notna()]
+def _near(measure: Callable[..., "pd.Series[float]"], reference: str, study: Study) -> Finding:
+    short = measure(study.sweep(), reference, "greedy").dropna()
     if short.empty:
         return _NO_GAIN
     return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
@@ -265,9 +256,9 @@ CLAIMS = [
           "Its objective is not under the chord, halfway from an empty cache to its optimum.",
           _convex),
     Claim("Algorithm 1 is near the optimum, in gain", "IV-A", _CLOSE,
-          partial(_near, "optimum_fixed")),
+          partial(_near, share, "optimum_fixed")),
     Claim("Algorithm 1 is near the optimum, in ECE", "IV-A", _CLOSE_ECE,
-          partial(_near_in_ece, "optimum_fixed")),
+          partial(_near, share_of_ece, "optimum_fixed")),
     Claim("Algorithm 1 is stable (Theorem 3)", "IV-B",
           "No blocking pair at any SIR threshold. A requested layer prefers the larger z, among "
           "the clusters that are tried for it.", _stable),
@@ -295,9 +286,9 @@ CLAIMS = [
     Claim("The relaxed optimum is an upper bound on Algorithm 1", "VI",
           "At every point, with (33) solved globally.", _bounds),
     Claim("Algorithm 1 is near the relaxed bound, in gain", "VI", _CLOSE,
-          partial(_near, "relaxed_global")),
+          partial(_near, share, "relaxed_global")),
     Claim("Algorithm 1 is near the relaxed bound, in ECE", "VI", _CLOSE_ECE,
-          partial(_near_in_ece, "relaxed_global")),
+          partial(_near, share_of_ece, "relaxed_global")),
     Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, partial(_second_beats, "greedy")),
     Claim("Algorithm 1 beats MPLP", "VI", _ALL, partial(_beats, "greedy", "mplp")),
     Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_second_beats, "mplp")),

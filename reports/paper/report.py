@@ -84,8 +84,7 @@ def _gaps(
 
 
 def _of_ece(study: Study) -> float:
-    short = share_of_ece(study.base, "optimum_fixed", "greedy")
-    return float(short.where(study.base["gain_fixed"].notna()).iloc[0])
+    return float(share_of_ece(study.base, "optimum_fixed", "greedy").iloc[0])
 
 
 def _headlines(default: Study, sample: list[Study]) -> list[str]:

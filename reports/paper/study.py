@@ -43,8 +43,12 @@ def gap(points: pd.DataFrame, method: str, problem: str = "fixed") -> "pd.Series
 
 
 def share_of_ece(points: pd.DataFrame, high: str, low: str) -> "pd.Series[float]":
-    """A difference in ECE as a share of the magnitude of the higher one."""
-    return ((points[high] - points[low]) / points[high].abs()).round(7) + 0.0
+    """A difference in ECE over the higher one's magnitude; NaN where caching does not pay.
+
+    This is the paper's own measure. ECE holds a large constant, so it is the smaller figure.
+    """
+    whole = points[high].abs().where(points["gain_fixed"].notna())
+    return ((points[high] - points[low]) / whole).round(7) + 0.0
 
 
 def share(points: pd.DataFrame, high: str, low: str, problem: str = "fixed") -> "pd.Series[float]":
