@@ -1,6 +1,7 @@
 """Commands on suites and result folders."""
 
 import io
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,8 @@ from cachegap.reports.wording import plain
 _TIME_THRESHOLD = 1.5
 
 Suite = Annotated[
-    str, Argument(metavar="SUITE", help="quick, ci, standard, scale, library, or a suite file.")
+    str,
+    Argument(metavar="SUITE", help="quick, ci, standard, scale, library, hard, or a suite file."),
 ]
 
 
@@ -28,7 +30,7 @@ def run(
         list[str] | None,
         Argument(
             metavar="[SUITE|SCENARIO]...",
-            help="quick (the default), ci, standard, scale, library, or files.",
+            help="quick (the default), ci, standard, scale, library, hard, or files.",
         ),
     ] = None,
     *,
@@ -145,6 +147,7 @@ class _Format(StrEnum):
     csv = "csv"
     json = "json"
     parquet = "parquet"
+    github_benchmark = "github-benchmark"
 
 
 def export(
@@ -152,18 +155,20 @@ def export(
     kind: Annotated[_Format, Option("--format", help="Parquet needs --out.")] = _Format.csv,
     out: Annotated[Path | None, Option(metavar="FILE", help="In place of standard output.")] = None,
 ) -> None:
-    """Print one row per run."""
+    """Print one row per run, or each solver's gap and time for github-action-benchmark."""
     from cachegap.instances.text import replace_file
     from cachegap.reports.export import to_csv, to_json, to_parquet
 
-    frame, text, data = cachegap.Results(folder).frame, io.StringIO(), io.BytesIO()
+    results, text, data = cachegap.Results(folder), io.StringIO(), io.BytesIO()
     if kind == "parquet":
         if out is None and sys.stdout.isatty():
             raise InputError("Parquet is binary: give --out FILE")
-        to_parquet(frame, data)
+        to_parquet(results.frame, data)
+    elif kind == "github-benchmark":
+        print(json.dumps(results.github_benchmark(), indent=2, allow_nan=False), file=text)
     else:
-        (to_csv if kind == "csv" else to_json)(frame, text)
-        data.write(text.getvalue().encode(errors="replace"))
+        (to_csv if kind == "csv" else to_json)(results.frame, text)
+    data.write(text.getvalue().encode(errors="replace"))
     if out is None:
         sys.stdout.buffer.write(data.getvalue())
         sys.stdout.flush()
@@ -179,6 +184,10 @@ def compare(
     gap_tolerance: Annotated[
         float, Option(metavar="SHARE", help="The rise in gap that is allowed.")
     ] = 1e-6,
+    over_seeds: Annotated[
+        bool,
+        Option("--over-seeds", help="For random solvers: judge the gap over all seeds."),
+    ] = False,
     time: Annotated[bool, Option("--time", help=f"Gate time too, at {_TIME_THRESHOLD}x.")] = False,
     time_threshold: Annotated[
         list[str] | None,
@@ -201,7 +210,11 @@ def compare(
         except ValueError:
             raise InputError(f"--time-threshold: write 1.5 or greedy=1.5, not {item!r}") from None
     comparison = cachegap.compare(
-        baseline, current, gap_tolerance=gap_tolerance, time_thresholds=thresholds
+        baseline,
+        current,
+        gap_tolerance=gap_tolerance,
+        time_thresholds=thresholds,
+        over_seeds=over_seeds,
     )
     for finding in comparison.notes:
         print(plain(finding))

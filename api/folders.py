@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cachegap.bench.gate.comparison import Comparison
+    from cachegap.bench.gate.findings import Comparison
     from cachegap.results import Results
 
 
@@ -101,20 +101,23 @@ def compare(
     *,
     gap_tolerance: float = 1e-6,
     time_thresholds: Mapping[str, float] | None = None,
+    over_seeds: bool = False,
 ) -> "Comparison":
-    """The regression gate. The answer has `passed`, `regressions`, `notes` and `failing`.
+    """The regression gate. The answer has `passed`, `regressions`, `notes` and `failing`, and is
+    false if the gate fails.
 
     Args:
         baseline: A baseline file or a result folder.
         current: Likewise.
         gap_tolerance: The rise in gap that is allowed, as a share of the optimal gain.
         time_thresholds: Gates time too. It maps solvers, or "*" for all, to the slow-down allowed.
+        over_seeds: Judges each solver by its typical gap over all seeds, and not run by run.
     """
     from cachegap.bench.gate.baseline import load_baseline
     from cachegap.bench.gate.comparison import compare_baselines
 
     old, new = load_baseline(Path(baseline)), load_baseline(Path(current))
-    return compare_baselines(old, new, gap_tolerance, time_thresholds or {})
+    return compare_baselines(old, new, gap_tolerance, time_thresholds or {}, over_seeds=over_seeds)
 
 
 def save_baseline(folder: str | Path, path: str | Path) -> None:

@@ -11,9 +11,11 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS
 from cachegap.bench.store.records import Run
-from cachegap.models.errors import InputWarning
+from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import Instance
 from cachegap.reports.comparison import brief
+from cachegap.reports.export import benchmark_entries
+from cachegap.reports.wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +57,14 @@ class Results:
                 text = f"{self._scored.folder}: the summary of the {problem} problem mixes {mixed}"
                 warnings.warn(text, InputWarning, stacklevel=2)
         return self._scored.board[SUMMARY_COLUMNS].copy()
+
+    def github_benchmark(self) -> list[dict[str, str | float]]:
+        """Each solver's gaps, time and failures, for github-action-benchmark to keep as JSON."""
+        if (pending := len(self._scored.pending)) or not self._scored.done:
+            verb = "is" if pending == 1 else "are"
+            why = f"{count(pending, 'planned run')} {verb} not done" if pending else "no runs"
+            raise InputError(f"{self._scored.folder}: cannot be a point in a history: {why}")
+        return benchmark_entries(self._scored.counted)
 
     def under_noise(self) -> pd.DataFrame:
         """Churn and regret: one row per solver and perturbed instance."""

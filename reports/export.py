@@ -1,13 +1,21 @@
-"""Tables of results as CSV, JSON and Parquet."""
+"""Tables of results as CSV, JSON and Parquet, and figures for a history over commits."""
 
 import json
 from typing import IO
 
 import pandas as pd
 
+from cachegap.bench.measures.summary import summarise
 from cachegap.instances.text import guard_formula
 
 FORMAT = 1
+# What a history keeps of each solver: a column of the summary, its name, a unit, and a factor.
+_TRACKED = (
+    ("typical_gap", "typical gap", "%", 100),
+    ("worst_low", "worst gap", "%", 100),
+    ("seconds", "time", "s", 1),
+    ("failures", "failed runs", "runs", 1),
+)
 
 
 def to_csv(frame: pd.DataFrame, file: IO[str]) -> None:
@@ -28,3 +36,23 @@ def to_json(frame: pd.DataFrame, file: IO[str]) -> None:
 
 def to_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
     frame.assign(cachegap_format=FORMAT).to_parquet(file, index=False)
+
+
+def benchmark_entries(frame: pd.DataFrame) -> list[dict[str, str | float]]:
+    """For github-action-benchmark's `customSmallerIsBetter`, which follows an entry by its name.
+
+    Each solver is summarised alone, so that adding another changes none of its figures.
+    """
+    entries: list[dict[str, str | float]] = []
+    for solver, runs in frame.groupby("solver", sort=False):
+        for row in summarise(runs).to_dict("records"):
+            entries += [
+                {
+                    "name": f"{solver}, {row['problem']} problem: {name}",
+                    "unit": unit,
+                    "value": float(f"{factor * row[column]:.6g}"),
+                }
+                for column, name, unit, factor in _TRACKED
+                if row["instances"] and pd.notna(row[column])
+            ]
+    return entries

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from xml.etree import ElementTree
 
-from cachegap.bench.gate.comparison import Comparison, Finding
+from cachegap.bench.gate.findings import Comparison, Finding
 from cachegap.reports.wording import count, markdown, plain
 
 FORMAT = 1

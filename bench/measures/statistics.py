@@ -106,6 +106,14 @@ def mean_above_zero(values: Floats) -> float:
     return float(stats.t.sf(values.mean() / error, len(values) - 1))
 
 
+def detectable_mean(values: Floats, level: float) -> float:
+    """About the mean that `mean_above_zero` finds four times in five, at this spread and level."""
+    from scipy import stats
+
+    error = float(values.std(ddof=1)) / np.sqrt(len(values))
+    return float(error * np.sum(stats.t.isf([level, 0.2], len(values) - 1)))
+
+
 def holm(p_values: Floats) -> Floats:
     """Holm's adjustment for making all these tests at once."""
     order = np.argsort(p_values)

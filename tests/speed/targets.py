@@ -21,6 +21,7 @@ from cachegap.instances.case import build, write_case
 from cachegap.instances.families import generate
 from cachegap.instances.suite import open_suite
 from commands import cli_process as cli
+from gate_trials import LUCK, alarm_rate, detected_rise
 from oracle import draw
 from support import FIXTURES, REFERENCE, ROOT, TINY, family, run
 
@@ -328,6 +329,28 @@ def commands(folder):
         yield case, f"under {limit} s", f"{seconds:.{2 if seconds < 10 else 0}f} s", seconds < limit
 
 
+def over_seeds(folder):
+    """Simulated luck, and that of a real solver: its runs with 400 seeds, dealt to two sides."""
+    solver = f"{ROOT}/docs/examples/genetic.py:solve[generations=3]"
+    instances = [
+        replace(family("unequal", seed, catalogue__videos=20), name=str(seed)) for seed in range(4)
+    ]
+    frame = run(folder, *instances, solvers=[solver], seeds=400, reference=True).frame
+    real = frame.pivot(index="seed", columns="instance", values="gap").to_numpy()
+    draws = LUCK | {"the genetic example": lambda rng, seeds: rng.choice(real, seeds)}
+    for name, luck in draws.items():
+        rates = [alarm_rate(luck, seeds, 4000) for seeds in (3, 5, 10, 20)]
+        measured = ", ".join(f"{rate:.1%}" for rate in rates)
+        case = f"False alarms with 3, 5, 10 and 20 seeds, {name}"
+        yield case, "at most 5%", measured, max(rates) <= 0.05
+    for name in ("normal", "the genetic example"):
+        rises = [detected_rise(draws[name], seeds) for seeds in (3, 5, 10, 20)]
+        measured = ", ".join(f"{rise:.0%}" for rise in rises)
+        spread = np.log(draws[name](np.random.default_rng(0), 4000)).mean(axis=1).std()
+        case = f"The rise found four times in five, {name} (seeds differ by {spread:.0%})"
+        yield case, "less with more seeds", measured, rises == sorted(rises, reverse=True)
+
+
 def main():
     groups = {
         g.__name__: g
@@ -344,6 +367,7 @@ def main():
             harness,
             big_folder,
             commands,
+            over_seeds,
         )
     }
     warnings.simplefilter("ignore", cachegap.InputWarning)

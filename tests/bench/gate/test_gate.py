@@ -7,7 +7,9 @@ import pytest
 
 import cachegap
 from cachegap import InputError
+from cachegap.bench.gate.comparison import compare_baselines
 from commands import cli
+from gate_trials import baseline
 from support import FAULTY, REFERENCE, ROOT, TINY, run
 
 SOURCES = [
@@ -35,7 +37,9 @@ def against(saved, tmp_path, change, **options):
 
 
 def test_unchanged_results_pass(saved):
-    assert "passed" in cli("compare", saved / "baseline.json", saved, "--time").stdout
+    printed = cli("compare", saved / "baseline.json", saved, "--time").stdout
+    assert "passed" in printed
+    assert "advice" not in printed
     assert cachegap.compare(saved, saved / "baseline.json").passed
     assert len((saved / "baseline.json").read_text().splitlines()) == 5 + 10 + 5
 
@@ -93,8 +97,47 @@ def test_a_planted_slowdown_fails_on_request_only(saved, tmp_path):
     assert against(saved, tmp_path, doubled, time_thresholds={"*": 1.5, "exact": 3}) == []
 
 
-def test_one_slow_run_is_not_significant(saved, tmp_path):
-    assert against(saved, tmp_path, scale_times([1, 1, 1, 1, 20]), time_thresholds={"*": 1.5}) == []
+@pytest.mark.parametrize(
+    ("then", "now", "kinds"),
+    [(20, 2000, ["slower"]), (1, 40, []), (2000, 8000, [])],
+    ids=["0.05 s to 5 s", "a hiccup", "under three times the threshold"],
+)
+def test_one_slow_instance_among_many(then, now, kinds):
+    old = baseline(np.zeros((1, 40)))
+    old, new = (
+        old.model_copy(
+            update={
+                "runs": [
+                    line.model_copy(update={"time": time if line.instance == "i7" else 20})
+                    for line in old.runs
+                ]
+            }
+        )
+        for time in (then, now)
+    )
+    found = compare_baselines(old, new, 0, {"*": 1.5})
+    assert [(f.kind, f.instance) for f in found.regressions] == [(kind, "i7") for kind in kinds]
+    assert f"most on i7 ({now / then:.2f}x)" in found.notes[0].detail
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d["runs"][0].update(gain=d["runs"][0]["gain"] * 0.9, status="feasible"),
+        lambda d: d["runs"][0].update(status="feasible"),
+        lambda d: d["runs"][0].update(status="timeout", gain=None),
+        scale_times([4.0, 4.1, 3.9, 4.0, 4.2]),
+    ],
+    ids=["gap", "proof", "answer", "time"],
+)
+def test_an_improvement_asks_for_a_new_baseline_and_its_revert_is_false(saved, tmp_path, change):
+    against(saved, tmp_path, change)
+    worse, files = tmp_path / "new.json", ("--time", "--markdown", tmp_path / "s.md")
+    assert "update the baseline" in cli("compare", worse, saved, *files).stdout
+    assert "update the baseline" in (tmp_path / "s.md").read_text()
+    assert "update the baseline" not in cli("compare", saved, worse, *files, status=1).stdout
+    assert cachegap.compare(worse, saved, time_thresholds={"*": 1.5})
+    assert not cachegap.compare(saved, worse, time_thresholds={"*": 1.5})
 
 
 def test_a_gate_that_could_not_fail_is_refused(saved, tmp_path):

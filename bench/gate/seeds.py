@@ -1,0 +1,108 @@
+"""The gate for random solvers, which judges a gap over all seeds.
+
+The seed is the unit of the test. One seed gives a solver the same luck on similar instances, so
+instances are no independent sample, and a test over them would raise false alarms.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.bench.gate.baseline import Baseline
+from cachegap.bench.gate.findings import IMPROVED, Finding, Pair
+from cachegap.bench.measures import statistics
+from cachegap.models.arrays import Floats
+from cachegap.models.errors import InputError
+
+LEAST_SEEDS = 3
+# On a few seeds the t-test is only approximate. This level keeps its false alarms under 5%.
+_LEVEL = 0.04
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """A solver's mean of log(gap + 0.01) for each seed, then and now."""
+
+    solver: str
+    then: Floats
+    now: Floats
+    # The loss that counts as a gap of 1, on instances with nothing to gain. None on the others.
+    scale: float | None
+
+    @property
+    def rise(self) -> Floats:
+        return self.now - self.then
+
+    def in_words(self, mean: float) -> str:
+        return f"{_gap(mean):.4%}" if self.scale is None else f"{_gap(mean) * self.scale:.4g} CNY/s"
+
+
+def judge_over_seeds(pairs: list[Pair], gap_tolerance: float) -> Iterator[Finding]:
+    samples = list(_samples(pairs))
+    # A solver whose gaps are all as they were takes no power from the tests of the others.
+    samples = [sample for sample in samples if sample.rise.any()]
+    worse, better = (
+        statistics.holm(np.array([statistics.mean_above_zero(sign * s.rise) for s in samples]))
+        for sign in (1, -1)
+    )
+    for sample, p_worse, p_better in zip(samples, worse, better, strict=True):
+        then, now = sample.then.mean(), sample.now.mean()
+        p = p_worse if now > then else p_better
+        measure = "typical gap" if sample.scale is None else "loss where nothing can be gained"
+        detail = (
+            f"{measure} went from {sample.in_words(then)} to {sample.in_words(now)} "
+            f"over {len(sample.rise)} seeds (p = {p:.2g})"
+        )
+        if abs(_gap(now) - _gap(then)) <= gap_tolerance:
+            kind = "within the tolerance"
+        elif p < _LEVEL:
+            kind = "worse gap" if now > then else IMPROVED
+        else:
+            kind = "within chance"
+            found = then + statistics.detectable_mean(sample.rise, _LEVEL / len(samples))
+            detail += f"; these seeds would mostly find a rise to {sample.in_words(found)}"
+        yield Finding(kind, sample.solver, "", detail)
+
+
+def with_enough_seeds(baseline: Baseline) -> set[tuple[str, str]]:
+    """The pairs of solver and instance that can be judged over seeds."""
+    seeds = Counter((run.solver, run.instance) for run in baseline.runs if run.gain is not None)
+    if not (enough := {pair for pair, count in seeds.items() if count >= LEAST_SEEDS}):
+        raise InputError(
+            f"over seeds: no solver in the baseline has answers for {LEAST_SEEDS} seeds, which "
+            "the test needs; run both sides with more, as with --seeds 10"
+        )
+    return enough
+
+
+def varying_by_seed(baseline: Baseline) -> set[str]:
+    """The solvers whose gains differ between seeds on some instance."""
+    tolerances = {line.name: line.tolerance for line in baseline.instances}
+    gains = defaultdict(list)
+    for run in baseline.runs:
+        if run.gain is not None:
+            gains[run.solver, run.instance].append(run.gain)
+    return {
+        solver for (solver, name), own in gains.items() if max(own) - min(own) > tolerances[name]
+    }
+
+
+def _samples(pairs: list[Pair]) -> Iterator[_Sample]:
+    groups = defaultdict(list)
+    for pair in pairs:
+        groups[pair.was.solver, pair.has_gap].append(pair)
+    for (solver, has_gap), own in groups.items():
+        scale = None if has_gap else max(max(pair.losses) for pair in own) or 1.0
+        gaps = defaultdict(list)
+        for pair in own:
+            gaps[pair.was.seed].append([loss / (scale or pair.best_gain) for loss in pair.losses])
+        if len(gaps) > 1:  # with fewer, its other runs have failed or are missing, and say so
+            means = [np.log1p(np.array(g) / statistics.GAP_SHIFT).mean(0) for g in gaps.values()]
+            then, now = np.transpose(means)
+            yield _Sample(solver, then, now, scale)
+
+
+def _gap(mean: float) -> float:
+    return float(statistics.GAP_SHIFT * np.expm1(mean))
