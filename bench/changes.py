@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cachegap.bench.dependencies import neighbours
-from cachegap.bench.dependencies.stamps import stamp
+from cachegap.bench.dependencies.stamps import lf_stamp, stamp
 from cachegap.bench.dependencies.watched import Place
 from cachegap.bench.freshness import Freshness
 from cachegap.bench.plan import Plan
@@ -77,12 +77,12 @@ def name_changes(
         label, watched = version[0], plan.watched.get(version)
         identity = identities.get(label)
         place = watched.place if watched else _place_now(used, identity, database.folder)
-        known = used.inputs if watched else used.inputs | used.sources
+        sources = {} if watched else used.sources
         # What is missing may well be on the machine where a merged folder was made.
         stale[label] |= {
             path
-            for name, held in known.items()
-            if stamp(path := place.path(name)) not in (held, ABSENT)
+            for name, held in (used.contents | sources).items()
+            if stamp(path := place.path(name)) not in (held, ABSENT) and lf_stamp(path) != held
         }
         if watched is not None:
             then = lists[beside_name]

@@ -4,8 +4,6 @@ A run is stored with a hash of each file that it used, and counts only while the
 edit redoes it, and undoing the edit brings it back. Other changes beside a solver are only named.
 """
 
-import hashlib
-import json
 import os
 import uuid
 from collections import defaultdict
@@ -17,9 +15,10 @@ from functools import cache
 from cachegap.bench import reuse
 from cachegap.bench.dependencies import neighbours
 from cachegap.bench.dependencies.recording import Used
-from cachegap.bench.dependencies.stamps import quick_stamp, stamp, status_of
+from cachegap.bench.dependencies.stamps import lf_stamp, quick_stamp, stamp, status_of
 from cachegap.bench.dependencies.watched import Place, Watched
 from cachegap.bench.plan import Plan
+from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import ABSENT, FAILED, UNKNOWN, FileList, Run, Slot, lists_in
 
@@ -43,6 +42,7 @@ class Freshness:
         slots = [slot for slot in plan.slots.values() if slot.version in plan.watched]
         if not slots:
             return
+        reuse.keep_crlf_runs(database, plan, slots)
         stored: dict[str, list[str]] = defaultdict(list)
         for key in database.run_keys():
             if "+" in key:
@@ -110,9 +110,15 @@ class Freshness:
         place = watched.place
         rest = (watched.inputs | watched.in_folders) - stamps.keys()
         stamps = stamps | {name: stamp(place.path(name)) for name in rest}
-        sources = {n: hashlib.sha256(text).hexdigest()[:16] for n, text in watched.sources.items()}
-        used = FileList(place.home, place.cwd or os.getcwd(), dict(sorted(stamps.items())), sources)
-        name = hashlib.sha256(json.dumps(vars(used)).encode()).hexdigest()[:12]
+        sources = {name: hash_bytes(with_lf(text)) for name, text in watched.sources.items()}
+        other_ends = {
+            name: lf_stamp(path)
+            for name, held in sorted(stamps.items())
+            if held == stamp(path := place.path(name)) != lf_stamp(path)
+        }
+        files = dict(sorted(stamps.items()))
+        used = FileList(place.home, place.cwd or os.getcwd(), files, sources, other_ends)
+        name = hash_bytes(used.as_json().encode())[:12]
         if name not in self._lists:
             self._keep(name, used)
         return name

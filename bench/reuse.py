@@ -12,8 +12,8 @@ from cachegap.bench.store.records import FAILED, Run, Slot, claimed_bound
 from cachegap.models.checker import Rejected, empty_breakdown, tolerance
 from cachegap.models.instance import Instance
 
-# The release at commit 4300543 put the hash of all its source, and the version of every library,
-# into each solver's fingerprint. These are that hash, and its `helpers_hash`.
+# Three releases were numbered 0.1.0. The first put the hash of all its source, and the version of
+# every library, into each solver's fingerprint. These are that hash, and its `helpers_hash`.
 _FIRST_SOURCE, _FIRST_HELPERS = "d1561de8362cabcb", "6e7ea6ab07d39a39"
 
 
@@ -45,10 +45,35 @@ def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str,
     return found
 
 
-def _second_fingerprint(spec: SolverSpec) -> str:
-    """The release at commit 417ce37 counted the data files that a command names as well."""
+def keep_crlf_runs(database: Database, plan: Plan, slots: list[Slot]) -> None:
+    """Copy to today's keys what the third release stored for solvers with CRLF line ends."""
+    third = {v: _third_fingerprint(plan.specs[v]) for v in {slot.version for slot in slots}}
+    moves = {}
+    for slot in slots:
+        if third[slot.version] != slot.setup.fingerprint:
+            setup = replace(slot.setup, fingerprint=third[slot.version])
+            moves[run_key(plan.infos[slot.instance], slot.solver, setup, slot.seed)] = slot.key
+    keys = database.run_keys() if moves else []
+    have = {key.partition("+")[0] for key in keys}
+    copies = {}
+    for key in keys:
+        start, plus, lists = key.partition("+")
+        if plus and start in moves and moves[start] not in have:
+            copies[f"{moves[start]}+{lists}"] = key
+    database.copy_runs(copies)
+
+
+def _third_fingerprint(spec: SolverSpec) -> str:
+    """Every release before 0.2.0 hashed files with their own line ends."""
     if spec.command is None:
-        return spec.fingerprint
+        return spec.digest(spec.surroundings)
+    return spec.digest([spec.command.words, spec.command.code, helpers_hash()])
+
+
+def _second_fingerprint(spec: SolverSpec) -> str:
+    """The second release counted the data files that a command names as well."""
+    if spec.command is None:
+        return _third_fingerprint(spec)
     return spec.digest([spec.command.words, spec.command.files, helpers_hash()])
 
 

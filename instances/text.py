@@ -108,7 +108,14 @@ def replace_file(path: Path, data: bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be written: {cause_of(error)}") from None
+
+
+def cause_of(error: OSError) -> str:
+    """Windows reports a file that is open in another program as a matter of permission."""
+    if isinstance(error, PermissionError):
+        return f"{error.strerror}; if it is open in another program, close it"
+    return str(error.strerror)
 
 
 def guard_formula(text: str) -> str:

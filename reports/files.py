@@ -7,11 +7,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from cachegap.instances.text import replace_file, replace_text
+from cachegap.instances.text import cause_of, replace_file, replace_text
 from cachegap.models.errors import InputError
 
 FORMAT = 1
 _LIST = ".cachegap-files"  # a line for each file that the last report wrote: its name and hashes
+_MOST_NAMES = 5
 _LOCK = ".cachegap-files.lock"
 # For a file with no hash on record: every kind of file that we write says so in itself.
 _MARK = re.compile(rb"cachegap (report|table|figure), format \d|\A[^\n]*,cachegap_format\r?\n")
@@ -36,14 +37,35 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         old = _require_ours(folder, list(files), earlier)
         for file in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
             name = file.relative_to(folder).as_posix()
-            if name in earlier and name not in files and _our_hash(file, earlier[name]):
-                file.unlink()
+            obsolete = name in earlier and name not in files
+            if obsolete and (digest := _our_hash(file, earlier[name])):
+                old[name] = [digest]
         # Until all are written, a file may hold either its old or its new content.
         new = {name: [_hash(data)] for name, data in files.items()}
-        _write_list(folder, {name: new[name] + old.get(name, []) for name in files})
-        for name, data in files.items():
-            replace_file(folder / name, data)
-        _write_list(folder, new)
+        _write_list(folder, {n: new.get(n, []) + old.get(n, []) for n in new | old})
+        errors = {name: _update(folder / name, files.get(name)) for name in old | new}
+        left = {name: error for name, error in errors.items() if error}
+        _write_list(folder, new | {name: old[name] for name in left.keys() & old.keys()})
+    if left:
+        raise InputError(
+            f"{next(iter(left.values()))}. The runs are stored, and the report is written but for "
+            f"{', '.join(list(left)[:_MOST_NAMES])}{' and more' if len(left) > _MOST_NAMES else ''}"
+            "; repeat the command to bring it up to date"
+        )
+
+
+def _update(file: Path, data: bytes | None) -> str:
+    """Write it, or with no data remove it. Returns what went wrong, so that the rest can go on."""
+    try:
+        if data is None:
+            file.unlink()
+        else:
+            replace_file(file, data)
+    except OSError as error:
+        return f"{file}: is out of date, and cannot be removed: {cause_of(error)}"
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _require_ours(
@@ -73,7 +95,10 @@ def _our_hash(file: Path, hashes: list[str]) -> str | None:
     """The file's hash, if it is as cachegap wrote it."""
     if not file.is_file():
         return None
-    digest = _hash(data := file.read_bytes())
+    try:
+        digest = _hash(data := file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {cause_of(error)}") from None
     return digest if (digest in hashes if hashes else _MARK.search(data)) else None
 
 

@@ -6,13 +6,13 @@ import stat
 import sys
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from cachegap.bench.solvers.command import hash_file
+from cachegap.bench.solvers.hashes import hash_file, lf_hash
 from cachegap.bench.solvers.own_code import is_ours
 from cachegap.bench.solvers.sources import is_installed
 from cachegap.bench.store.folder import FILE
@@ -49,21 +49,26 @@ def status_of(path: str) -> Status | None:
     return status if stat.S_ISREG(found.st_mode) else None
 
 
-def stamp(path: str) -> str:
+def stamp(path: str, hasher: Callable[[Path], str] = hash_file) -> str:
     """A hash of a file's content."""
     if (status := status_of(path)) is None:
         return ABSENT
     # A file that has just been written can change again with no change in its status.
     settled = not status.is_since(time.time_ns() - _SETTLED_NS)
     try:
-        return _remembered_hash(path, status) if settled else hash_file(Path(path))
+        return _remembered_hash(path, status, hasher) if settled else hasher(Path(path))
     except OSError:
         return ABSENT
 
 
 @lru_cache(maxsize=100_000)
-def _remembered_hash(path: str, status: Status) -> str:
-    return hash_file(Path(path))
+def _remembered_hash(path: str, status: Status, hasher: Callable[[Path], str]) -> str:
+    return hasher(Path(path))
+
+
+def lf_stamp(path: str) -> str:
+    """The same, whatever the line ends of a text file."""
+    return stamp(path, lf_hash)
 
 
 def quick_stamp(path: str) -> str:

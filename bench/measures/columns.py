@@ -77,7 +77,7 @@ def _versions(row: Facts) -> str:
 
 
 def _solver_hash(row: Facts) -> str:
-    if row.used is None or not (inputs := row.used.inputs):
+    if row.used is None or not (inputs := row.used.contents):
         return row.slot.setup.fingerprint
     facts = json.dumps([row.slot.setup.fingerprint, inputs])
     return hashlib.sha256(facts.encode()).hexdigest()[:16]
@@ -182,7 +182,8 @@ COLUMNS = [
     Column("instance_hash", "text", "info.hash", "a hash of the instance's content"),
     Column("solver_hash", "text", _solver_hash,
            "a hash of all that the solver's answers depend on"),
-    Column("versions", "text", _versions, "those of Python, the libraries and any back end"),
+    Column("versions", "text", _versions,
+           "those of cachegap, Python, the libraries and any back end"),
     Column("cpu", "text", _made("cpu"), "the processor's name"),
     Column("platform", "text", _made("platform"), "the operating system"),
     Column("commit", "text", _made("commit"), "the git commit of the working directory"),

@@ -1,15 +1,15 @@
 """`cmd:` solvers: any program that reads an instance file and writes an answer file."""
 
-import hashlib
 import os
 import re
-import shlex
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from cachegap.bench.solvers.hashes import hash_file, lf_hash
+from cachegap.bench.solvers.words import split_words
 from cachegap.models.errors import InputError
 
 PREFIX = "cmd:"
@@ -46,11 +46,12 @@ class Command:
     program: Path
     files: dict[str, str]  # a hash of each file that it names, by that name; the program first
     data: frozenset[str]  # the names of those that are no code
+    lf_hashes: dict[str, str]  # of the same files, whatever their line ends
 
     @property
     def home(self) -> Path:
         """The file that says which solver this is: a program of the user's, or else its script."""
-        local = os.sep in self.words[0] and not Path(self.words[0]).is_absolute()
+        local = os.path.dirname(self.words[0]) and not Path(self.words[0]).is_absolute()
         names = list(self.files)
         return self.program if local or len(names) == 1 else self.folder / names[1]
 
@@ -84,7 +85,7 @@ class Command:
 def parse_command(text: str, folder: Path) -> Command:
     where = f"solver {PREFIX}{text}"
     try:
-        words = tuple(shlex.split(text))
+        words = split_words(text, folder)
     except ValueError as error:
         raise InputError(f"{where}: {str(error).lower()}") from None
     for name in PLACEHOLDER.findall(text):
@@ -106,9 +107,11 @@ def _braced(names: tuple[str, ...]) -> str:
 
 
 def find_program(word: str, folder: Path, where: str) -> Path:
-    if (found := shutil.which(folder / word if os.sep in word else word)) is None:
-        beside = f"; if it is the file here, write ./{word}" * os.path.isfile(folder / word)
-        cause = "is no file that can be run" if os.sep in word else f"is not on the PATH{beside}"
+    is_path = bool(os.path.dirname(word))
+    if (found := shutil.which(folder / word if is_path else word)) is None:
+        cause = "is no file that can be run" if is_path or "\\" in word else "is not on the PATH"
+        if not is_path and os.path.isfile(folder / word):
+            cause += f"; if it is the file here, write ./{word}"
         raise InputError(f"{where}: {word} {cause}")
     return Path(found).absolute()
 
@@ -116,9 +119,15 @@ def find_program(word: str, folder: Path, where: str) -> Path:
 def _locate(words: tuple[str, ...], folder: Path, where: str) -> Command:
     program = find_program(words[0], folder, where)
     names = [name for name in named_files(words[1:], folder) if name != words[0]]
-    files = {words[0]: hash_file(program)} | {name: hash_file(folder / name) for name in names}
-    data = frozenset(name for name in names if not is_code(folder / name))
-    return Command(words, folder, program, files, data)
+    paths = {words[0]: program} | {name: folder / name for name in names}
+    return Command(
+        words,
+        folder,
+        program,
+        files={name: hash_file(path) for name, path in paths.items()},
+        data=frozenset(name for name in names if not is_code(folder / name)),
+        lf_hashes={name: lf_hash(path) for name, path in paths.items()},
+    )
 
 
 def named_files(words: Iterable[str], folder: Path) -> Iterator[str]:
@@ -142,8 +151,3 @@ def is_code(file: str | Path) -> bool:
             "." not in name and os.access(file, os.X_OK)
         )
     return False
-
-
-def hash_file(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, NoneType
 from typing import Any, get_args
 
 import numpy as np
@@ -133,9 +133,8 @@ def _require_type(key: str, value: object, wanted: Any) -> None:
     elif isinstance(value, bool) or not isinstance(
         value, int | float if wanted is float else wanted
     ):
-        raise InputError(
-            f"option {key}: must be {getattr(wanted, '__name__', 'int')}, not {value!r}"
-        )
+        kind = next(kind for kind in get_args(wanted) or [wanted] if kind is not NoneType)
+        raise InputError(f"option {key}: must be {kind.__name__}, not {value!r}")
     if isinstance(value, int | float) and not value >= 0:
         raise InputError(f"option {key}: must not be negative")
 

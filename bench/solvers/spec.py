@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from functools import cache, cached_property
 from pathlib import Path
@@ -21,6 +21,7 @@ import numpy as np
 from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.command import Command
+from cachegap.bench.solvers.hashes import with_lf
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.toy import toy_instance
 from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
@@ -82,10 +83,17 @@ class SolverSpec:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A copy with other line ends is the same solver."""
         if self.command is not None:
-            return self.digest([self.command.words, self.command.code, helpers_hash()])
-        facts = [self.libraries(), self.our_code, self.helpers]
-        return self.digest([*facts, *sorted(self.changed.items())])
+            code = {name: self.command.lf_hashes[name] for name in self.command.code}
+            return self.digest([self.command.words, code, helpers_hash()])
+        sources = {name: replace(s, text=with_lf(s.text)) for name, s in self.sources.items()}
+        return replace(self, sources=sources).digest(self.surroundings)
+
+    @cached_property
+    def surroundings(self) -> list[object]:
+        """What a Python solver's answers depend on, besides its source and options."""
+        return [self.libraries(), self.our_code, self.helpers, *sorted(self.changed.items())]
 
     @cached_property
     def preloaded(self) -> tuple[str, ...]:

@@ -80,7 +80,7 @@ class Database:
 
     def keep_file_list(self, name: str, files: FileList) -> None:
         """Kept for good with the next plan or run."""
-        text = json.dumps(vars(files))
+        text = files.as_json()
         self._db.execute("INSERT OR REPLACE INTO file_lists VALUES (?, ?)", [name, text])
 
     def commit(self) -> None:

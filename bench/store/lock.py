@@ -1,6 +1,7 @@
 """Commands that write to a result folder take turns."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -43,7 +44,7 @@ def locked(folder: Path, on_wait: Callable[[], None]) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    if os.name == "nt":
+    if sys.platform == "win32":
         return True
     with TemporaryFile(dir=folder) as file:
         try:

@@ -1,5 +1,6 @@
 """What a result folder holds. Workers fill these in, and measures read them."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -113,10 +114,21 @@ class FileList:
     cwd: str
     files: dict[str, str]
     sources: dict[str, str] = field(default_factory=dict)  # those that the fingerprint covers
+    # For the text files among them that had CRLF line ends, their hashes with LF.
+    with_lf: dict[str, str] = field(default_factory=dict)
 
     @property
     def inputs(self) -> dict[str, str]:
         return {name: stamp for name, stamp in self.files.items() if stamp != OUTPUT}
+
+    @property
+    def contents(self) -> dict[str, str]:
+        """The inputs, with the same hash for copies that differ only in their line ends."""
+        return {name: self.with_lf.get(name, stamp) for name, stamp in self.inputs.items()}
+
+    def as_json(self) -> str:
+        """Version 0.1.0 knows no `with_lf`, so an empty one is left out."""
+        return json.dumps({k: v for k, v in vars(self).items() if v or k != "with_lf"})
 
 
 def lists_in(key: str) -> tuple[str, str]:
@@ -127,8 +139,11 @@ def lists_in(key: str) -> tuple[str, str]:
 
 def conflicts(lists: Iterable[FileList]) -> list[str]:
     """The files that some of these runs saw otherwise than others did."""
+    lists = list(lists)
+    # A list from version 0.1.0 lacks the hashes with LF, which another list may have.
+    with_lf = {used.files[name]: lf for used in lists for name, lf in used.with_lf.items()}
     first: dict[str, str] = {}
-    pairs = (pair for used in lists for pair in used.inputs.items())
+    pairs = ((name, with_lf.get(held, held)) for u in lists for name, held in u.inputs.items())
     return sorted({name for name, stamp in pairs if first.setdefault(name, stamp) != stamp})
 
 

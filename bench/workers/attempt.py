@@ -69,7 +69,7 @@ def attempt_run(
     settings = Settings(
         time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
     )
-    memory.reset_peak()
+    peak = memory.Peak()
     answer, cpu, pid = None, _cpu_seconds(), os.getpid()
     record.start = time.perf_counter()
     try:
@@ -91,7 +91,7 @@ def attempt_run(
         attempt.failure = "memory" if isinstance(error, MemoryError) else "error"
         attempt.message, attempt.calls = describe(error, spec), calls(error, spec)
     program = solve if isinstance(solve, Program) else None
-    attempt.peak_mb = max(memory.own_peak_mb(), memory.children_peak_mb() if program else 0.0)
+    attempt.peak_mb = max(peak.mb, memory.children_peak_mb() if program else 0.0)
     if attempt.failure is None:
         try:
             attempt.solution = _plain(program.collect(instance) if program else answer)

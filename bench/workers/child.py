@@ -17,6 +17,7 @@ import select
 import sys
 import threading
 import time
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -77,7 +78,7 @@ class _Child:
             select.select([self._inbox], [], [])
             self._calibrate()
             done[0] = 0
-            if (pid := os.fork()) == 0:
+            if (pid := _fork()) == 0:
                 try:
                     warm_up(self._built_in)
                     done[0] = self._serve(replaceable=True)
@@ -95,7 +96,7 @@ class _Child:
 
         Returns whether there may be more.
         """
-        threads, most = threading.active_count(), memory.own_heap_mb() + _MOST_GROWTH_MB
+        threads, most = threading.active_count(), memory.left_behind_mb() + _MOST_GROWTH_MB
         while True:
             try:
                 job: Job = pickle.load(self._inbox)
@@ -114,7 +115,7 @@ class _Child:
             del job
             if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
                 gc.collect()
-                clean = memory.own_heap_mb() <= most
+                clean = memory.left_behind_mb() <= most
             attempt.spent = _has_children() or not (clean or replaceable)
             self._send(attempt)
             if attempt.spent:  # stay, so that the supervisor can still find our children
@@ -178,7 +179,7 @@ def _can_fork() -> bool:
     """A copy has none of our threads or children, and a solver that started some needs them."""
     if sys.platform != "linux" or threading.active_count() > 1 or _has_children():
         return False
-    if (pid := os.fork()) == 0:  # OpenBLAS ends its threads for a fork, and starts them again
+    if (pid := _fork()) == 0:  # OpenBLAS ends its threads for a fork, and starts them again
         os._exit(0)
     os.waitpid(pid, 0)
     for _ in range(10):  # a thread that has just ended lingers a little
@@ -188,6 +189,14 @@ def _can_fork() -> bool:
                 return True
         time.sleep(0.005)
     return False
+
+
+def _fork() -> int:
+    """Python 3.12 and later warn of any other thread, also of one that `_can_fork` allows."""
+    if sys.platform == "win32":
+        raise NotImplementedError
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return os.fork()
 
 
 def _has_children() -> bool:

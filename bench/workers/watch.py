@@ -7,28 +7,11 @@ import psutil
 
 from cachegap.bench.workers.memory import Meter
 from cachegap.bench.workers.messages import Attempt, Started
+from cachegap.bench.workers.tree import Tree
 
 _REFRESH_SECONDS = 0.2  # finding children means listing every process
 _PAUSE_SECONDS = 1.0  # this long between two ticks, and we were not running ourselves
 _MOST_STOPPED_SECONDS = 10.0  # that we wait for a stopped worker to go on
-
-
-class Tree:
-    """A process and its descendants, among them those that have since lost their parent."""
-
-    def __init__(self, pid: int) -> None:
-        self.root = psutil.Process(pid)
-        self.processes = [self.root]
-
-    def refresh(self) -> None:
-        with suppress(psutil.Error):
-            known = {process for process in self.processes[1:] if process.is_running()}
-            self.processes = [self.root, *known.union(self.root.children(recursive=True))]
-
-    def kill(self) -> None:
-        for process in self.processes:
-            with suppress(psutil.Error):
-                process.kill()
 
 
 def suspension() -> Attempt:
@@ -43,7 +26,6 @@ class Watch:
         self._main, self._timed, self.suspended = tree.root, False, False
         self._stopped_at: float | None = None
         self._resumed_at = 0.0  # after the last pause, by the wall clock
-        self.too_much = f"over the memory limit of {memory_mb:g} MB"
         self._ticked = _clocks()
         self.restart()
 
@@ -64,6 +46,13 @@ class Watch:
     @property
     def peak_mb(self) -> float:
         return self._meter.peak_mb if self._timed else 0.0
+
+    @property
+    def too_much(self) -> str:
+        text = f"over the memory limit of {self._memory_mb:g} MB"
+        if self._meter.may_count_twice:
+            text += "; on this system, a page that its processes share counts once for each"
+        return text
 
     def tick(self) -> None:
         """Call this often. A sleeping laptop moves only the wall clock, and a stop moves both."""

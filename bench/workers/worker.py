@@ -13,7 +13,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.messages import (
@@ -27,7 +27,8 @@ from cachegap.bench.workers.messages import (
     Started,
 )
 from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
-from cachegap.bench.workers.watch import Tree, Watch, suspension
+from cachegap.bench.workers.tree import Tree
+from cachegap.bench.workers.watch import Watch, suspension
 
 if sys.platform == "linux":
     import fcntl
@@ -36,8 +37,15 @@ _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYO
 _POLL_SECONDS = 0.05
 _CHILD = "-m", "cachegap.bench.workers.child"
 _LOG_BYTES = 2000
-# Blocks until our end of its pipe closes, which even kill -9 does, then ends the worker's group.
-_GUARD = 'read line; kill -9 "-$0"; rm -rf "$1"'
+# A guard blocks until our end of its pipe closes, which even kill -9 does, then ends the worker.
+_WINDOWS_GUARD = sys.executable, "-P", "-m", "cachegap.bench.workers.tree"
+_GUARD: tuple[str, ...]
+_APART: dict[str, Any]  # keeps Ctrl-C from a worker, where it would pass for the solver's error
+if sys.platform == "win32":
+    _GUARD, _APART = _WINDOWS_GUARD, {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _GUARD = "/bin/sh", "-c", 'read line; kill -9 "-$0"; rm -rf "$1"'
+    _APART = {"start_new_session": True}
 _NOTHING = object()
 
 
@@ -65,17 +73,15 @@ class Worker:
             stdout=pipe,
             stderr=pipe,
             env=environment,
-            start_new_session=True,
+            **_APART,
         )
-        self._guard = None
-        if sys.platform != "win32":
-            self._guard = subprocess.Popen(
-                ["/bin/sh", "-c", _GUARD, str(self._child.pid), self._scratch],
-                stdin=pipe,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            )
+        self._guard = subprocess.Popen(
+            [*_GUARD, str(self._child.pid), self._scratch],
+            stdin=pipe,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            **_APART,
+        )
         self._tree = Tree(self._child.pid)
         self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._closing = threading.Lock()
@@ -159,7 +165,7 @@ class Worker:
                 with suppress(OSError):
                     os.killpg(self._child.pid, signal.SIGKILL)
             self._tree.kill()
-            for popen in filter(None, [self._guard, self._child]):
+            for popen in (self._guard, self._child):
                 popen.kill()
                 popen.wait()
                 with suppress(OSError):

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -171,3 +172,16 @@ def test_proofs_of_another_exact_are_not_the_reference(released):
     exact = results.frame.query("solver == 'exact'")
     assert exact["solver_hash"].tolist() == [resolve("exact").fingerprint] * 3
     assert exact["time_limit"].tolist() == [1] * 3
+
+
+def test_the_third_releases_runs_of_solvers_with_crlf_stay(tmp_path, monkeypatch):
+    stored, later = FIXTURES / "format-1/third-release", shutil.ignore_patterns("*.json")
+    monkeypatch.chdir(shutil.copytree(stored, tmp_path / "copy", ignore=later))
+    before = cachegap.Results("stored").frame
+    if sys.version_info[:2] != (3, 11) or f"numpy {np.__version__}," not in before["versions"][0]:
+        pytest.skip("the folder was made with another Python or NumPy, so its runs are redone")
+    solvers = {"file": "ga.py:solve", "program": "cmd:./ga.sh {answer.csv}"}
+    with warnings.catch_warnings(action="error", category=cachegap.InputWarning):
+        results = run("stored", "tiny.toml", solvers=solvers, seeds=3)
+        assert results.summary()["runs"].tolist() == [3, 3]
+    assert results.frame.query("seed < 2")["seconds"].tolist() == before["seconds"].tolist()

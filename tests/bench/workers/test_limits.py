@@ -12,6 +12,7 @@ import pytest
 import cachegap
 from cachegap.bench.workers import watch
 from cachegap.bench.workers.messages import Started
+from cachegap.bench.workers.tree import Tree
 from commands import cli, command
 from support import FIXTURES, TINY, family, run, wait_until
 
@@ -101,7 +102,7 @@ def test_a_run_that_a_laptop_slept_through_is_done_again(tmp_path, monkeypatch):
 
 
 def test_so_is_one_that_began_just_before_a_pause(monkeypatch):
-    watching, real = watch.Watch(watch.Tree(os.getpid()), 1e9), watch._clocks()
+    watching, real = watch.Watch(Tree(os.getpid()), 1e9), watch._clocks()
     started = Started(os.getpid(), time.time())
     monkeypatch.setattr(watch, "_clocks", lambda: (real[0] + 5, real[1] + 5, real[2]))
     watching.tick()
