@@ -11,8 +11,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report test lint gate baseline paper wheel-check lower-bounds browser-test backends-test thorough \
-	bench bench-save bench-compare speed library constraints FORCE
+.PHONY: report test lint gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
+	bench bench-once bench-save bench-compare speed library constraints FORCE
 
 report: $(VENV)/installed
 	$(BIN)/cachegap run quick --out results/quick
@@ -27,6 +27,7 @@ lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p cachegap
+	$(BIN)/mypy -p cachegap --platform win32 --cache-dir .mypy_cache/win32
 
 gate: $(VENV)/installed
 	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
@@ -36,6 +37,12 @@ baseline: $(VENV)/installed
 	rm -rf results/ci
 	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
 	$(BIN)/cachegap baseline results/ci --out $(GATE_BASELINE)
+
+hard-gate: $(VENV)/tools
+	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py
+
+hard-baseline: $(VENV)/tools
+	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py --record
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-install wheel
@@ -59,6 +66,9 @@ BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-column
 
 bench: $(VENV)/tools
 	$(BENCH)
+
+bench-once: $(VENV)/tools
+	$(BENCH) --benchmark-disable
 
 bench-save: $(VENV)/tools
 	$(BENCH) --benchmark-autosave

@@ -44,14 +44,12 @@ def test_building_a_model_of_5000_layers(benchmark, name):
         if "joint" in c or "fixed" in traits(name).problems
     ],
 )
-def test_solver(benchmark, case, name):
+def test_solver(benchmark, tmp_path, case, name):
     instance = family(case, catalogue__videos=CASES[case])
     optimum = check(instance, proof := exact(instance, Settings()))
     assert_proves(instance, proof, optimum)
     benchmark.group = case
-    gap = (
-        1
-        - check(instance, benchmark(load(resolve(name)), instance, Settings())).gain / optimum.gain
-    )
+    answer = benchmark(load(resolve(name), tmp_path), instance, Settings())
+    gap = 1 - check(instance, answer).gain / optimum.gain
     benchmark.extra_info["gap"] = gap
     assert gap >= -1e-8

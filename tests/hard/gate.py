@@ -1,0 +1,121 @@
+"""Our own gate on `exact`, for `make hard-gate`. With --record it writes the records anew.
+
+Each instance of the suite `hard` has a record: the certified gap that `exact` reached, which is 0
+for a proof, and the time that it took. It passes if `exact` reaches ten times that gap within ten
+times that time, or within the suite's limit if that is longer.
+"""
+
+import json
+import math
+import sys
+import tempfile
+import warnings
+from dataclasses import asdict, dataclass
+
+import cachegap
+from cachegap.bench.store.codec import signature
+from cachegap.bench.store.records import claimed_bound
+from cachegap.instances.case import build
+from cachegap.instances.suite import open_suite
+from oracle import exact_optimum
+from support import ROOT, run, slack
+
+RECORDS = ROOT / "tests" / "baselines" / "hard.json"
+MARGIN = 10
+MOST_ORACLE_LAYERS = 40
+
+
+@dataclass(frozen=True)
+class Record:
+    signature: str
+    gap: float  # certified: 1 - gain / bound
+    seconds: float
+    best_gain: float  # of any checked placement so far
+    false_bound: bool  # that placement beats the bound
+
+
+def measure(instance, found, best_gain):
+    """A run with no answer or no bound certifies nothing, so its gap is infinite."""
+    bound, gap, is_false = claimed_bound(found), math.inf, False
+    if bound is not None:
+        best_gain = max(best_gain, found.gain)
+        is_false = bound < best_gain - slack(cachegap.check(instance, found.solution))
+        gap = 0.0 if found.status == "optimal" else float(f"{1 - found.gain / bound:.3g}")
+    return Record(signature(instance), gap, round(found.seconds, 2), best_gain, bool(is_false))
+
+
+def fault(then, now):
+    """Why `now` fails against its record, or nothing."""
+    if now.signature != then.signature:
+        return "changed instance"
+    if now.false_bound and not then.false_bound:
+        return f"false bound: a placement gains {now.best_gain:.10g}"
+    if then.gap == 0 < now.gap:
+        return f"lost proof: certified to {now.gap:.1e}"
+    if then.gap > 0 and now.gap > min(MARGIN * then.gap, 1 - 1e-9):
+        return f"certified gap went from {then.gap:.1e} to {now.gap:.1e}"
+    return ""
+
+
+def is_better(then, now):
+    return (then.false_bound and not now.false_bound) or MARGIN * now.gap < then.gap
+
+
+def solve_all(instances, seconds, best_gains):
+    with tempfile.TemporaryDirectory() as folder:
+        results = run(folder, *instances, solvers=["exact"], time_limit=seconds, jobs=2)
+        return {
+            i.name: measure(i, results.run(i.name, "exact"), best_gains[i.name]) for i in instances
+        }
+
+
+def gate(instances, records, seconds, solve=solve_all):
+    """The faults, by instance. It ends at the first that more time does not cure."""
+    if strays := records.keys() ^ {instance.name for instance in instances}:
+        return dict.fromkeys(strays, "in only one of the suite and the records")
+    best_gains = {name: record.best_gain for name, record in records.items()}
+    found = solve(instances, seconds, best_gains)
+    for name, now in found.items():
+        print(line(name, now), "(better: run `make hard-baseline`)" * is_better(records[name], now))
+    missed = [i for i in instances if fault(records[i.name], found[i.name])]
+    for instance in sorted(missed, key=lambda instance: records[instance.name].seconds):
+        then, now = records[instance.name], found[instance.name]
+        if MARGIN * then.seconds > seconds and not now.false_bound:  # the machine may be slow
+            now = solve([instance], MARGIN * then.seconds, best_gains)[instance.name]
+        if why := fault(then, now):
+            return {instance.name: why}
+    return {}
+
+
+def line(name, record):
+    state = f"certified to {record.gap:.1e}" if record.gap else "proven"
+    return f"{name}: {'FALSE BOUND' if record.false_bound else state} in {record.seconds:.2f} s"
+
+
+def known_gain(instance, records):
+    """From means that owe nothing to the present `exact`."""
+    gains = [records[instance.name].best_gain if instance.name in records else 0.0]
+    if instance.n_layers <= MOST_ORACLE_LAYERS:
+        gains.append(exact_optimum(instance).gain)
+    return max(*gains, cachegap.solve(instance, "lfu").gain)
+
+
+def read_records():
+    return {name: Record(**fields) for name, fields in json.loads(RECORDS.read_text()).items()}
+
+
+def main():
+    warnings.simplefilter("ignore", cachegap.InputWarning)
+    suite, records = open_suite("hard"), read_records()
+    instances, seconds = [build(case) for case in suite.cases()], suite.options.time_limit
+    if sys.argv[1:] != ["--record"]:
+        faults = gate(instances, records, seconds)
+        sys.exit("\n".join(f"REGRESSION: {name}: {why}" for name, why in faults.items()) or None)
+    found = solve_all(instances, seconds, {i.name: known_gain(i, records) for i in instances})
+    print(*(line(name, record) for name, record in found.items()), sep="\n")
+    lines = [f'"{name}": {json.dumps(asdict(r), allow_nan=False)}' for name, r in found.items()]
+    RECORDS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()
