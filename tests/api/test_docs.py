@@ -46,7 +46,7 @@ def test_examples(page, tmp_path, undrawn):
             continue
         for step in text.replace("\\\n", "").splitlines() if kind == "sh" else [text]:
             if shutil.which("octave-cli") is None:
-                step = re.sub(r"--solver '[^']*octave-cli[^']*'", "", step)
+                step = re.sub(r"""--solver (['"])[^'"]*octave-cli.*?\1""", "", step)
             ran += 1
             if step.startswith("cachegap ") and ">" not in step and page.name != "README.md":
                 cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)
@@ -79,6 +79,34 @@ def test_examples(page, tmp_path, undrawn):
             *["Octave"] * bool(shutil.which("octave-cli")),
         }
         assert data.groupby("solver").size().to_dict() == dict.fromkeys(ours, 4)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_commands_mean_the_same_in_powershell(page):
+    """Plain words, and double quotes around the rest. PowerShell reads commas, braces and a
+    backslash at the end of a line in ways of its own."""
+    word = r"""([\w./:=-]+|"[^"$`\\]*")"""
+    text = (ROOT / page).read_text()
+    blocks = re.findall(r"^```(?:sh|console)\n(.*?)^```", text, re.M | re.S)
+    lines = [line.removeprefix("$ ") for block in blocks for line in block.splitlines()]
+    assert len(lines) > 5
+    assert [line for line in lines if not re.fullmatch(rf"{word}( {word})*( +#.*)?", line)] == []
+
+
+def test_the_workflow_for_users(tmp_path):
+    steps = re.findall(r"- run: cachegap (.*)", (ROOT / "docs/ci.md").read_text())
+    first, *rest = (shlex.split(step.replace("--seeds 10", "--seeds 3")) for step in steps)
+    cli("init", cwd=tmp_path)
+    cli(*first, cwd=tmp_path)
+    cli("baseline", "now", "--out", "baseline.json", cwd=tmp_path)
+    for words in rest:
+        cli(*words, cwd=tmp_path)
+    assert "passed" in (tmp_path / "summary.md").read_text()
+    assert json.loads((tmp_path / "history.json").read_text())[0]["unit"] == "%"
+
+
+def test_the_manual_names_releases_by_number():
+    assert [p.name for p in PAGES if re.search(r"commit [0-9a-f]{7}", p.read_text())] == []
 
 
 def test_the_genetic_example_improves_on_its_first_generation():

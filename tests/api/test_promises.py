@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 import sqlite3
+import tomllib
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import typer
 
 import cachegap
 from cachegap.cli import app
-from support import FIXTURES
+from support import FAULTY, FIXTURES, ROOT, TINY, run
 
 STORED = FIXTURES / "format-1"
 
@@ -54,7 +55,9 @@ def test_stored_scenarios_suites_and_answers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("release", "folder"), [(STORED, "."), (STORED / "second-release", "stored")], ids=["1", "2"]
+    ("release", "folder"),
+    [(STORED, "."), (STORED / "second-release", "stored"), (STORED / "third-release", "stored")],
+    ids=["1", "2", "3"],
 )
 def test_a_stored_result_folder_and_baseline(tmp_path, release, folder):
     shutil.copy(release / folder / "results.sqlite", tmp_path)
@@ -71,6 +74,17 @@ def test_a_stored_result_folder_and_baseline(tmp_path, release, folder):
         ).ece == pytest.approx(row["ece"])
     assert cachegap.compare(release / "baseline.json", tmp_path).passed
     assert cachegap.report(tmp_path).is_file()
+
+
+def test_the_release_has_one_number_which_each_run_stores(tmp_path):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert version == cachegap.__version__ != "0.1.0"
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+    (tmp_path / "answers").mkdir()
+    (tmp_path / "answers/tiny.csv").write_text("1,0,0,0,0,0,0,0")
+    run(tmp_path, TINY, solvers=["mplp", f"{FAULTY}:solve[fault=raise]"], seeds=2)
+    frame = cachegap.import_answers(tmp_path, tmp_path / "answers", "theirs", report=False).frame
+    assert frame["versions"].str.contains(f"cachegap {version},").tolist() == [True] * 5
 
 
 def test_nothing_stored_is_a_pickle():
