@@ -55,7 +55,7 @@ browser-test: $(VENV)/tools
 	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
 
 thorough: $(VENV)/tools
-	$(PYTEST) -rP tests/models tests/heuristics --random-instances 2000
+	$(PYTEST) -rP --slow tests/models tests/heuristics --random-instances 2000
 
 # Kept out of the environment, where CVXPY would import them into every worker.
 backends-test: $(VENV)/tools

@@ -22,6 +22,7 @@ gc.set_threshold(100_000)  # as the command line does
 
 def pytest_addoption(parser):
     parser.addoption("--random-instances", type=int, default=50, help="per problem and property")
+    parser.addoption("--slow", action="store_true", help="also run the tests listed in SLOW")
 
 
 @pytest.fixture
@@ -37,10 +38,21 @@ GROUPS = (
 )
 LONG = "test_paper.py::test_the_report", "api/test_docs", "bench/", "models/test_optima"
 
+# Whole reports, clusters and the like. `.ci/run` runs them, and `make test` alone skips them.
+SLOW = (
+    *("test_paper.py::test_the_report", "test_examples[tutorial", "test_examples[README"),
+    *("reports/test_comparison", "reports/test_first_screen", "bench/test_cluster"),
+    *("bench/test_resume", "bench/dependencies/", "test_a_run_is_a_first_call"),
+    *("test_python_habits", "test_no_answer_is_against_a_published", "test_a_suspended_run"),
+    *("test_no_instances_prices_change", "test_a_solver_that_is_nowhere_worse"),
+)
+
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
+        if not config.getoption("--slow") and any(part in item.nodeid for part in SLOW):
+            item.add_marker(pytest.mark.skip(reason="slow: pass --slow"))
         for group in GROUPS:
             if any(part in item.nodeid for part in group):
                 item.add_marker(pytest.mark.xdist_group(group[0].rpartition("/")[2]))

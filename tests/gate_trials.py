@@ -69,4 +69,4 @@ def detected_rise(draw, seeds):
         middle = (low + high) / 2
         found = alarm_rate(draw, seeds, 300, factor=1 + middle) >= 0.8
         low, high = (low, middle) if found else (middle, high)
-    return high
+    return high if high < 4 else np.inf

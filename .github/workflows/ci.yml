@@ -40,7 +40,7 @@ jobs:
         with:
           python-version: "3.x"
       - run: python -m pip install ".[dask,scip,test]"
-      - run: python -m pytest -n 3 --dist loadgroup
+      - run: python -m pytest -n 3 --dist loadgroup --slow
 
   # Many other tests need /proc, signals or a POSIX shell.
   other-systems:

@@ -18,7 +18,7 @@ from cachegap.models.errors import InputError
 
 LEAST_SEEDS = 3
 # On a few seeds the t-test is only approximate. This level keeps its false alarms under 5%.
-_LEVEL = 0.04
+_LEVEL = 0.03
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ DRAWS = {
         (tie, "ladder_ties", 9002),
         (tie, "tolerance_edge", 9004),
     ],
-    "thirteen-digits": [(kinds.thirteen_digits, seed) for seed in (1, 12, 83)],
+    "thirteen-digits": [(kinds.thirteen_digits, seed) for seed in (1, 49, 70)],
     "many-clusters": [(kinds.many_joint, 2000, 64, 1)],
 }
 

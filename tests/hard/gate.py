@@ -93,11 +93,11 @@ def line(name, record):
 
 
 def known_gain(instance, records):
-    """From means that owe nothing to the present `exact`."""
-    gains = [records[instance.name].best_gain if instance.name in records else 0.0]
+    """By the earlier record, the oracle and a heuristic, none of which is the present `exact`."""
+    gains = [r.best_gain for r in records.values() if r.signature == signature(instance)]
     if instance.n_layers <= MOST_ORACLE_LAYERS:
         gains.append(exact_optimum(instance).gain)
-    return max(*gains, cachegap.solve(instance, "lfu").gain)
+    return max([*gains, cachegap.solve(instance, "lfu").gain])
 
 
 def read_records():

@@ -14,14 +14,16 @@ def thirteen_digits(seed):
     rng = np.random.default_rng([seed, 13])
     layers, clusters, unit = rng.integers(4, 9), rng.integers(2, 4), rng.uniform(1, 30)
 
-    def near(low, high, count):
-        return unit * rng.integers(low, high, count) * (1 + 5e-14 * rng.integers(0, 3, count))
+    def near(low, high, count, shift=0.0):
+        steps = rng.integers(0, 3, count) + shift
+        return unit * rng.integers(low, high, count) * (1 + 5e-14 * steps)
 
+    rooms = near(4, 8, clusters, shift=0.07)  # so that no load meets a room to the last digit
     keys = FREE | {
         "small_cells.per_cluster": [1] * clusters,
         "small_cells.radius_m": [10.0 * (k + 1) for k in range(clusters)],
         "small_cells.rate_mbit_s": [900.0] * clusters,
-        "cache.per_cell_mbit": (near(4, 8, clusters) / (1 + 1e-9)).tolist(),
+        "cache.per_cell_mbit": (rooms / (1 + 1e-9)).tolist(),
         "cache.backhaul_w_per_bit": 0.0,
         "cache.caching_w_per_bit": 0.0,
     }

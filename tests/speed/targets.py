@@ -331,20 +331,19 @@ def commands(folder):
 
 def over_seeds(folder):
     """Simulated luck, and that of a real solver: its runs with 400 seeds, dealt to two sides."""
-    solver = f"{ROOT}/docs/examples/genetic.py:solve[generations=3]"
     instances = [
         replace(family("unequal", seed, catalogue__videos=20), name=str(seed)) for seed in range(4)
     ]
-    frame = run(folder, *instances, solvers=[solver], seeds=400, reference=True).frame
+    frame = run(folder, *instances, solvers=["random"], seeds=400, reference=True).frame
     real = frame.pivot(index="seed", columns="instance", values="gap").to_numpy()
-    draws = LUCK | {"the genetic example": lambda rng, seeds: rng.choice(real, seeds)}
+    draws = LUCK | {"`random`": lambda rng, seeds: rng.choice(real, seeds)}
     for name, luck in draws.items():
-        rates = [alarm_rate(luck, seeds, 4000) for seeds in (3, 5, 10, 20)]
+        rates = [alarm_rate(luck, seeds, 2000) for seeds in (3, 6, 10, 20)]
         measured = ", ".join(f"{rate:.1%}" for rate in rates)
-        case = f"False alarms with 3, 5, 10 and 20 seeds, {name}"
+        case = f"False alarms with 3, 6, 10 and 20 seeds, {name}"
         yield case, "at most 5%", measured, max(rates) <= 0.05
-    for name in ("normal", "the genetic example"):
-        rises = [detected_rise(draws[name], seeds) for seeds in (3, 5, 10, 20)]
+    for name in ("normal", "`random`"):
+        rises = [detected_rise(draws[name], seeds) for seeds in (3, 6, 10, 20)]
         measured = ", ".join(f"{rise:.0%}" for rise in rises)
         spread = np.log(draws[name](np.random.default_rng(0), 4000)).mean(axis=1).std()
         case = f"The rise found four times in five, {name} (seeds differ by {spread:.0%})"

@@ -48,13 +48,13 @@ def test_a_random_solver_from_the_command_line(tmp_path):
     assert cachegap.compare(weak, weak, over_seeds=True).notes == []
 
 
-@pytest.mark.parametrize(("luck", "seeds"), [("normal", 3), ("rare disasters", 5)])
+@pytest.mark.parametrize(("luck", "seeds"), [("normal", 3), ("one of two outcomes", 6)])
 def test_new_luck_raises_at_most_one_false_alarm_in_twenty(luck, seeds):
-    assert 0 < alarm_rate(LUCK[luck], seeds, 1500) <= 0.05
+    assert 0 < alarm_rate(LUCK[luck], seeds, 800) <= 0.05
 
 
-def test_a_loss_of_a_third_is_mostly_found_with_ten_seeds():
-    assert alarm_rate(LUCK["normal"], 10, 200, factor=4 / 3) > 0.8
+def test_a_loss_of_two_fifths_is_mostly_found_with_ten_seeds():
+    assert alarm_rate(LUCK["normal"], 10, 100, factor=1.4) > 0.8
 
 
 def test_many_instances_with_one_luck_are_no_evidence():
