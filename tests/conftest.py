@@ -44,6 +44,7 @@ SLOW = (
     *("reports/test_comparison", "reports/test_first_screen", "bench/test_cluster"),
     *("bench/test_resume", "bench/dependencies/", "test_a_run_is_a_first_call"),
     *("test_python_habits", "test_no_answer_is_against_a_published", "test_a_suspended_run"),
+    "test_the_first_placement_at_the_real_thresholds",
     *("test_no_instances_prices_change", "test_a_solver_that_is_nowhere_worse"),
 )
 

@@ -189,6 +189,18 @@ def tiny_gains(rng):
     return demand, size, 1e6 * rng.integers(20, 60, rng.integers(1, 4)), {}
 
 
+def thirteen_digits(rng):
+    """Sizes that agree to 13 digits, in fractions of a bit or past 1e13 bits, and caches whose
+    tolerance ends between them."""
+    layers, clusters = rng.integers(5, 10), rng.integers(2, 4)
+    unit, step = (1e7 * (1 + rng.random()), 2e-6) if rng.random() < 0.6 else (2e13, 2.0)
+    size = unit * rng.integers(2, 5, layers) + step * rng.integers(0, 3, layers)
+    room = unit * rng.integers(4, 8, clusters) + step * (rng.integers(0, 3, clusters) + 0.4)
+    keys = {"small_cells.rate_mbit_s": [900.0] * clusters, "small_cells.fixed_w": 0.0}
+    keys |= {"cache.backhaul_w_per_bit": 0.0, "cache.caching_w_per_bit": 0.0}
+    return rng.integers(2, 9, layers), size, room / (1 + 1e-9), keys
+
+
 KINDS = {
     kind.__name__: kind
     for kind in (
@@ -199,6 +211,7 @@ KINDS = {
         wide_demand,
         wide_sizes,
         tiny_gains,
+        thirteen_digits,
     )
 }
 

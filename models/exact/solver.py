@@ -18,7 +18,7 @@ def exact(instance: Instance, settings: Settings, *, rounds: int = 2) -> Solutio
     def steer(search: Search, clock: Clock) -> None:
         search.run(0, clock)
         search.run(rounds, Clock(clock.left / 2))
-        if instance.problem == "fixed":
+        if not search.packing.pooled:  # on a single capacity, the beam search is the quickest proof
             search.reach_leaves(clock)
             prove(search, settings, clock)
         search.run(None, clock)

@@ -11,6 +11,7 @@ import cachegap
 from cachegap import Settings, check
 from cachegap.models.milp.integer_rows import DIGIT_BITS, digits
 from cachegap.models.milp.solver import milp, milp_textbook
+from hard.kinds import thirteen_digits
 from oracle import KINDS, PROVERS, draw, exact_optimum
 from support import (
     BACKENDS,
@@ -38,6 +39,34 @@ def test_near_ties_that_once_had_false_proofs(name, row):
     score = check(instance, solution := PROVERS[name](instance, Settings()))
     assert score.ece == pytest.approx(float(row["optimal_ece"]), abs=1e-8, rel=0)
     assert_proves(instance, solution, score)
+
+
+@pytest.mark.parametrize("name", PROVERS)
+def test_rooms_that_agree_to_thirteen_digits_are_not_the_same(name):
+    instance = cachegap.load_scenario(FIXTURES / "thirteen-digits" / "thirteen-digits.toml")
+    score = check(instance, solution := PROVERS[name](instance, Settings()))
+    assert solution.gain_bound >= 0.1931842048 - 1e-10
+    if "milp" not in name:
+        assert score.gain == pytest.approx(0.1931842048, abs=1e-10, rel=0)
+        assert_proves(instance, solution, score)
+
+
+def test_loads_that_meet_a_room_to_the_last_digit():
+    """The order of a sum then decides what fits, so only the checker can say."""
+    for seed in range(150):
+        instance = thirteen_digits(seed, shift=0.0)
+        solution = PROVERS["exact"](instance, Settings(time_limit=0.05))
+        check(instance, solution)
+        choices = np.array(
+            [*itertools.product(range(-1, instance.n_clusters), repeat=instance.n_layers)]
+        )
+        for k, room in enumerate(instance.capacity_bits):
+            choices = choices[(choices == k) @ instance.size_bits <= room * (1 + 1.001e-9)]
+        value = np.pad(cachegap.layer_values(instance), [(0, 0), (0, 1)])
+        gains = value[np.arange(instance.n_layers), choices].sum(axis=1)
+        for choice in choices[gains > solution.gain_bound + 1e-9]:
+            with pytest.raises(cachegap.Rejected):
+                check(instance, choice)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -72,19 +72,20 @@ def _branch(
     return count
 
 
-@compiled("i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[:,::1], i8[:,::1], f8[:,::1])")
+@compiled("i8(f8[:,::1], f8[::1], f8[::1], i8[::1], i8[::1], f8[:,::1], i8[:,::1], f8[:,::1])")
 def _advance(
     states: Floats,
     value: Floats,
     weight: Floats,
     row: Ints,
-    scale: Floats,
+    live: Ints,
     found: Floats,
     moves: Ints,
     children: Floats,
 ) -> int:
-    """Make the listed children. Of those with the same room in every row, keep the best."""
-    rows, count, slots = len(scale), 0, 4
+    """Make the listed children. Of those with the same room in the `live` rows, keep the best."""
+    rows, count, slots = states.shape[1] // 2, 0, 4
+    bits = children.view(np.int64)
     while slots < 2 * len(moves):
         slots *= 2
     table = np.zeros(slots, dtype=np.int64)
@@ -97,13 +98,14 @@ def _advance(
             children[count, 1 + row[k]] -= weight[k]
             children[count, 1 + rows + row[k]] = found[at, 1]
         code = 0
-        for r in range(rows):
-            code = (code + int(children[count, 1 + r] * scale[r])) * 6364136223846793005
-        slot, twin = (code >> 32) & (slots - 1), -1
+        for r in live:
+            code = (code + bits[count, 1 + r]) * 6364136223846793005
+            code ^= code >> 32  # a whole number's bits are all at the top
+        slot, twin = (code * 6364136223846793005 >> 32) & (slots - 1), -1
         while table[slot] > 0 and twin < 0:
             twin = table[slot] - 1
-            for r in range(rows):
-                if int(children[twin, 1 + r] * scale[r]) != int(children[count, 1 + r] * scale[r]):
+            for r in live:
+                if children[twin, 1 + r] != children[count, 1 + r]:
                     twin, slot = -1, (slot + 1) & (slots - 1)
                     break
         if twin < 0:
@@ -127,10 +129,9 @@ def beam_search(
     states = np.array([[0.0, *core.room, *completion]])
     # A state's bound also holds the later items' multipliers, so they come off what it needs.
     need = floor - (multipliers.item.sum() - multipliers.item.cumsum())
-    # Rooms are alike when they agree to 13 digits, or when no later item can use that row.
-    scales = np.zeros((len(core.size), rows))
+    last_user = np.full(rows, -1)  # after that item, the room left in a row no longer matters
     for item, k in zip(*np.nonzero(core.value > -np.inf), strict=True):
-        scales[:item, core.row[k]] = 1e13 / max(core.room[core.row[k]], 1e-9)
+        last_user[core.row[k]] = item
     most = width * (1 + int((core.value > -np.inf).sum(axis=1).max()))
     found, moves = np.empty((most, 2)), np.empty((most, 2), dtype=np.int64)
     history, dropped = [], floor
@@ -151,7 +152,7 @@ def beam_search(
             best = np.concatenate([above, tied[: width - len(above)]])
             kept, made = kept.take(best, axis=0), made.take(best, axis=0)
         children = np.empty((len(made), states.shape[1]))
-        count = _advance(states, *options, scales[item], kept, made, children)
+        count = _advance(states, *options, np.flatnonzero(last_user > item), kept, made, children)
         states = children[:count]
         history.append(made[:count].astype(np.int32))
 

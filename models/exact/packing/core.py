@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.prices import Prices, best_response
+from cachegap.models.exact.packing.prices import Prices
 from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.exact.packing.responses import best_response
 from cachegap.models.solution import NOT_CACHED
 
 _MOST_ITEMS = 30_000

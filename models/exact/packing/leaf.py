@@ -123,7 +123,7 @@ class Leaf:
     def offer(self, choice: Ints) -> None:
         gain = self.packing.value_of(choice) - self.charge
         with self._offering:
-            if gain > self.gain:
+            if gain > self.gain and self.packing.fits(choice):
                 self.choice, self.gain = choice, gain
 
     def _gap(self, floor: float) -> float:

@@ -4,7 +4,7 @@ The fixed problem has a capacity row per cluster. The joint problem has its laye
 and one pooled row, in which a layer counts once for each cell that stores it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -20,6 +20,10 @@ from cachegap.models.linear import (
 from cachegap.models.room import Capacity, capacity_of
 from cachegap.models.solution import empty_cache
 
+# Sizes that are not whole add up to slightly different loads in different orders. The search gets
+# this share more room, so that it passes over nothing which fits in the checker's order.
+_ROUNDING = 2e-15
+
 
 @dataclass(frozen=True)
 class Packing:
@@ -27,10 +31,13 @@ class Packing:
     n_layers: int
     value: Floats  # items by clusters: v_ik, or -inf where it does not pay or does not fit
     size: Floats  # per item
+    heat: Floats  # per item: its demand over its size
     charge: Floats  # per cluster: a_k
     capacity: Capacity  # in the unit of `size`
+    checked_room: Floats  # per row: the room without the allowance for rounding
     beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
     by_rate: Ints  # the clusters, from the fastest
+    rate_class: Ints  # per cluster: the first of its rate
 
     @property
     def row(self) -> Ints:
@@ -76,7 +83,7 @@ class Packing:
         return self.capacity.load(self.size, choice)
 
     def fits(self, choice: Ints) -> bool:
-        return bool((self.load(choice) <= self.room).all())
+        return bool((self.load(choice) <= self.checked_room).all())
 
     def placement(self, choice: Ints) -> Ints:
         cluster = empty_cache(self.n_layers)
@@ -103,8 +110,11 @@ def as_packing(instance: Instance) -> Packing:
         n_layers=instance.n_layers,
         value=value if len(layers) == instance.n_layers else value[layers],
         size=size,
+        heat=instance.demand[layers] / size,
         charge=cluster_charges(instance),
-        capacity=in_units,
+        capacity=replace(in_units, room=in_units.room * (1 if in_units.unit else 1 + _ROUNDING)),
+        checked_room=in_units.room,
         beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins
         by_rate=np.lexsort((-capacity.largest, -revenue)),
+        rate_class=(revenue[:, None] == revenue).argmax(axis=1),
     )

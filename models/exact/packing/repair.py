@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.exact.packing.compiled import compiled
 from cachegap.models.exact.packing.prices import Prices
 from cachegap.models.exact.packing.problem import Packing
-from cachegap.models.solution import NOT_CACHED
+from cachegap.models.solution import NOT_CACHED, empty_cache
 
 _CANDIDATES = 20_000
 
@@ -26,8 +26,14 @@ def _fill(
 
 
 def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
+    """The best of the LP's roundings. Among clusters of one rate, a greedy start can be better."""
+    starts = prices.choices + ([] if packing.pooled else [empty_cache(len(packing.size))])
+    return max((fill(packing, start, prices.held > 0, room) for start in starts), key=packing.gain)
+
+
+def fill(packing: Packing, start: Ints, in_use: Bools, room: Floats) -> Ints:
     """Evict the least dense items from overfull rows, then fill up the clusters that are in use."""
-    choice, size = prices.choice.copy(), packing.size
+    choice, size = start.copy(), packing.size
     for row in np.flatnonzero((excess := packing.load(choice) - room) > 0):
         items = np.flatnonzero((choice >= 0) & (packing.row[choice] == row))
         weight = size[items] * packing.copies[choice[items]]
@@ -38,11 +44,12 @@ def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
     spare = room - packing.load(choice)
     items = np.flatnonzero((choice < 0) & (size <= spare.max()))
     value = packing.value[items]
-    value[:, prices.held <= 0] = -np.inf
+    value[:, ~in_use] = -np.inf
     rank = -value.max(axis=1) / size[items]
     order = np.arange(len(items))
-    if len(items) > _CANDIDATES:
-        order = np.argpartition(rank, _CANDIDATES)[:_CANDIDATES]
+    most = _CANDIDATES + int(min(len(items), spare.sum() / size.min()))  # what could fit, and more
+    if len(items) > most:
+        order = np.argpartition(rank, most)[:most]
     order = order[np.argsort(rank[order], kind="stable")]
     _fill(value[order], size, packing.row, packing.copies, spare, items[order], choice)
     return choice

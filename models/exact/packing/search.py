@@ -13,14 +13,18 @@ import numpy as np
 
 from cachegap.models.arrays import Bools, Ints
 from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
+from cachegap.models.exact.packing.cluster_sets import ClusterSets
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.prices import find_prices
 from cachegap.models.exact.packing.problem import as_packing
-from cachegap.models.exact.packing.repair import repair
+from cachegap.models.exact.packing.repair import fill, repair
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solution, empty_cache
 
 STOP_GAP = 1e-9  # a branch is closed when it cannot beat the incumbent by this share
+_LP_SHARE = 0.2  # of the time left, after which close prices have to do
+_FEW_CLUSTERS = 4  # branching alone soon decides this many
+_MOST_SET_PRICES = 6
 
 
 @dataclass(order=True)
@@ -51,9 +55,12 @@ class Search:
         allowed = np.asarray((packing.value > -np.inf).any(axis=0))
         if packing.pooled:  # a cluster that another beats has nothing to add, not even room
             allowed &= ~packing.beats.any(axis=0)
+        self._sets: list[ClusterSets] = []  # each bounds every branch
         if allowed.any():
             self._push(0, packing.loose_bound(), allowed & (packing.charge == 0), allowed)
         self._record(self.solution())
+        if allowed.any() and not packing.pooled:  # in case the time ends before the first LP does
+            self.offer(fill(packing, self._choice, allowed, packing.room))
 
     @property
     def floor(self) -> float:
@@ -98,6 +105,7 @@ class Search:
     def _push(
         self, level: int, bound: float, on: Bools, allowed: Bools, leaf: Leaf | None = None
     ) -> None:
+        bound = min([bound, *(sets.best(on, allowed)[0] for sets in self._sets)])
         if bound > self.floor:
             priority = level, -bound, next(self._age)
             heapq.heappush(self._open, _Branch(priority, bound, on, allowed, leaf))
@@ -115,7 +123,7 @@ class Search:
         # An undecided cluster pays its charge in proportion to the room that it fills.
         capacity = np.where(allowed, room[packing.row], np.inf)
         surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)
-        prices = find_prices(packing, room, surcharge, clock)
+        prices = find_prices(packing, room, surcharge, Clock(_LP_SHARE * clock.left))
         relaxed = prices.bound - float(packing.charge[on].sum())
         if (bound := min(branch.bound, relaxed)) <= self.floor:
             return
@@ -124,6 +132,8 @@ class Search:
         if len(undecided) == 0:
             self._push(0, bound, on, allowed, Leaf(packing, on, prices, start))
             return
+        if packing.pooled and len(undecided) > _FEW_CLUSTERS and not self._sets:
+            self._bound_sets(on, allowed, float(prices.row[0]), clock)
         filled = prices.held * packing.copies / capacity
         unpaid = (packing.charge * np.where(filled > 0, 1 - filled, 0.0))[undecided]
         full = undecided[filled[undecided] > 0]
@@ -142,6 +152,18 @@ class Search:
             on = on | (packing.beats[:, k] & allowed)
             on[k] = True
         self._push(0, bound, on, allowed)
+
+    def _bound_sets(self, on: Bools, allowed: Bools, price: float, clock: Clock) -> None:
+        """At the root: find the best set of clusters at a price, then its price, and so on."""
+        packing, tried = self.packing, set[float]()
+        while len(tried) < _MOST_SET_PRICES and price not in tried and clock.left:
+            tried.add(price)
+            self._sets.append(sets := ClusterSets(packing, allowed, price))
+            if (chosen := sets.best(on, allowed)[1]).any():
+                room = packing.capacity.room_for(chosen)
+                prices = find_prices(packing, room, np.where(chosen, 0.0, np.inf), clock)
+                self.offer(repair(packing, prices, room))
+                price = float(prices.row[0])
 
 
 def search_in_time(

@@ -12,9 +12,13 @@ from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.search import Search
 from cachegap.models.exact.proof.deepening import Job, Proof
 from cachegap.models.exact.proof.lists import Lists
+from cachegap.models.exact.proof.repacking import Repacker
 from cachegap.models.solution import Settings
 
 _IMPROVING = 0.08  # time in neighbourhoods that bring nothing, over time in proofs
+_REPACKING = 1.0  # likewise for annealing, where that is the best hope. Elsewhere the two share.
+_LEAST_CLUSTERS = 4  # with fewer, the neighbourhoods miss little, and there is no annealing
+_PATIENCE = 12  # runs of annealing that bring nothing, after which a leaf with no proof is left
 
 
 class _Crew:
@@ -26,6 +30,9 @@ class _Crew:
         self._lock = threading.Lock()
         self._busy = 0  # jobs in hand
         self._owed = -0.002  # seconds that are due to neighbourhoods
+        self._repackers: dict[Leaf, Repacker] = {}
+        self._owed_repacking = -0.002  # likewise, to annealing
+        self._fruitless = 0  # its runs since the last that helped
 
     def work(self, rng: np.random.Generator) -> None:
         lists = Lists()
@@ -33,20 +40,35 @@ class _Crew:
             with self._lock:
                 if not (leaves := self._search.open_leaves()):
                     return
-                taken = None if self._owed > 0 else self._take(leaves, lists)
-                if taken is None and self._owed <= 0 and not self._busy:
-                    return
+                promising = max(leaves, key=lambda leaf: leaf.gain + leaf.bound)
+                repacker = self._repacker(promising, lists)
+                is_due = repacker is not None and self._owed_repacking > 0
+                taken = None if is_due or self._owed > 0 else self._take(leaves, lists)
+                if taken is None and not (is_due or self._owed > 0 or self._busy):
+                    if repacker is None or self._fruitless >= _PATIENCE:
+                        return
+                    is_due = True
                 self._busy += taken is not None
-            if taken is None:
-                self._improve(max(leaves, key=lambda leaf: leaf.gain + leaf.bound), rng)
-            else:
+            if taken is not None:
                 self._expand(*taken, lists)
+            elif repacker is not None and is_due:
+                self._repack(repacker, rng, lists)
+            else:
+                self._improve(promising, rng)
+
+    def _proof(self, leaf: Leaf, lists: Lists) -> Proof:
+        if leaf not in self._proofs:
+            self._proofs[leaf] = Proof(leaf, self._search.floor, lists)
+        return self._proofs[leaf]
+
+    def _repacker(self, leaf: Leaf, lists: Lists) -> Repacker | None:
+        if leaf not in self._repackers and leaf.on.sum() >= _LEAST_CLUSTERS:
+            self._repackers[leaf] = Repacker(leaf, self._proof(leaf, lists).problem)
+        return self._repackers.get(leaf)
 
     def _take(self, leaves: list[Leaf], lists: Lists) -> tuple[Proof, Job] | None:
         for leaf in leaves:
-            if leaf not in self._proofs:
-                self._proofs[leaf] = Proof(leaf, self._search.floor, lists)
-            if (job := self._proofs[leaf].take(self._search.floor)) is not None:
+            if (job := self._proof(leaf, lists).take(self._search.floor)) is not None:
                 return self._proofs[leaf], job
         return None
 
@@ -57,6 +79,21 @@ class _Crew:
             self._search.offer(leaf.choice)
             self._owed -= (time.perf_counter() - start) / (4 if self._search.floor > floor else 1)
 
+    def _repack(self, repacker: Repacker, rng: np.random.Generator, lists: Lists) -> None:
+        start, search, leaf = time.perf_counter(), self._search, repacker.leaf
+        gap = leaf.bound - search.floor
+        found = repacker.run(search.floor, rng, lists, self._clock)
+        with self._lock:
+            if found is not None:
+                leaf.offer(found)
+                search.offer(found)
+            # A run that closes a tenth of the gap has paid for itself.
+            if leaf.bound - search.floor < 0.9 * gap:
+                self._fruitless = 0
+            else:
+                self._fruitless += 1
+                self._owed_repacking -= time.perf_counter() - start
+
     def _expand(self, proof: Proof, job: Job, lists: Lists) -> None:
         start, search, outcome = time.perf_counter(), self._search, None
         try:
@@ -64,12 +101,22 @@ class _Crew:
         finally:  # after an error too, or the other threads would wait for this one
             with self._lock:
                 self._busy -= 1
-                self._owed += _IMPROVING * (seconds := time.perf_counter() - start)
+                self._earn(proof, seconds := time.perf_counter() - start)
                 found = None if outcome is None else outcome.found
-                if found is not None and search.packing.fits(choice := proof.problem.choice(found)):
-                    proof.leaf.offer(choice)
+                if found is not None:
+                    proof.leaf.offer(choice := proof.problem.choice(found))
                     search.offer(choice)
                 proof.settle(job, outcome, seconds, search.floor)
+
+    def _earn(self, proof: Proof, seconds: float) -> None:
+        """Time spent on a proof earns time for looking for placements."""
+        repacker = self._repackers.get(proof.leaf)
+        share = _IMPROVING if repacker is None else _IMPROVING / 2
+        self._owed += share * seconds
+        if repacker is not None:
+            out_of_reach = proof.problem.top - self._search.floor > proof.problem.reach
+            is_best_hope = repacker.alike or out_of_reach
+            self._owed_repacking += (_REPACKING if is_best_hope else share) * seconds
 
 
 def prove(search: Search, settings: Settings, clock: Clock) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.packing.leaf import Leaf
-from cachegap.models.exact.packing.prices import best_response
+from cachegap.models.exact.packing.responses import best_response
 from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.solution import NOT_CACHED
 

@@ -13,13 +13,15 @@ import cachegap
 from cachegap import Settings, check
 from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing import prices
+from cachegap.models.exact.packing import prices, sifting
 from cachegap.models.exact.packing.beam import beam_search
+from cachegap.models.exact.packing.cluster_sets import ClusterSets
 from cachegap.models.exact.packing.compiled import compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import find_multipliers
 from cachegap.models.exact.packing.problem import as_packing
 from cachegap.models.exact.packing.tables import build_tables
+from hard.kinds import many_clusters
 from support import FIXTURES, family, random_instance
 
 FOREVER = Clock(math.inf)
@@ -53,8 +55,49 @@ def test_prices_reach_the_lp_value(problem, seeds):
 def test_sifting_finds_the_prices_of_the_whole_lp(name, monkeypatch):
     packing = as_packing(family(name, catalogue__videos=600))
     direct = dual_value(packing)
-    monkeypatch.setattr(prices, "_DIRECT_ITEMS", 40)
+    monkeypatch.setattr(sifting, "_DIRECT_ITEMS", 40)
     assert dual_value(packing) == pytest.approx(direct, rel=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["alike", "twins", "tiers"])
+def test_sifting_alone_solves_the_lp_of_clusters_that_tie(kind, monkeypatch):
+    packing = as_packing(many_clusters(kind, 4000, 9, 1))
+    direct = dual_value(packing)
+    monkeypatch.setattr(sifting, "_DIRECT_ITEMS", 600)
+    monkeypatch.setattr(sifting, "_DIRECT_CELLS", 0)
+    found = prices.find_prices(packing, packing.room, np.zeros(9), FOREVER)
+    assert found.bound == pytest.approx(direct, rel=1e-10)
+    assert found.held == pytest.approx(packing.room)
+
+
+def test_the_longest_path_bounds_every_set_of_clusters(seeds):
+    tight = 0
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        packing = as_packing(random_instance(seed, "joint", most_layers=12, most_clusters=6))
+        allowed = rng.random(count := len(packing.charge)) < 0.8
+        on, price = (
+            allowed & (rng.random(count) < 0.3),
+            rng.random() * 1e-2 / packing.room[0].clip(1),
+        )
+        profit = packing.value - price * np.outer(packing.size, packing.copies)
+        sets = np.array(list(itertools.product([False, True], repeat=count)))
+        best = price * packing.room[0] + max(
+            profit[:, own].max(axis=1, initial=0.0).sum() - packing.charge[own].sum()
+            for own in sets[(sets >= on).all(axis=1) & (sets <= allowed).all(axis=1)]
+        )
+        bound, chosen = ClusterSets(packing, np.ones(count, bool), price).best(on, allowed)
+        assert bound >= best - 1e-12
+        assert (on <= chosen).all()
+        assert (chosen <= allowed).all()
+        tight += bound <= best + 1e-12
+    assert tight > len(seeds) / 2
+
+
+def test_many_joint_clusters_need_no_search_of_their_sets():
+    instance = many_clusters("joint", 2000, 64, 2)
+    solution = lagrangian(instance, Settings(), rounds=0)
+    assert solution.gain_bound / check(instance, solution).gain - 1 < 1e-3
 
 
 @pytest.mark.parametrize("pooled", [False, True])

@@ -17,6 +17,7 @@ from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.pooling import narrow
 from cachegap.models.exact.proof.remainder import Node, Remainder
+from cachegap.models.exact.proof.repacking import Repacker
 from cachegap.models.exact.solver import exact
 from cachegap.models.milp.solver import milp
 from knapsacks import CLASSES, drawn, published, recast
@@ -30,9 +31,10 @@ WAYS = ["chain", "chain, branching", "patterns listed", "patterns priced"]
 
 @pytest.fixture(params=WAYS)
 def alone(request, monkeypatch):
-    """One method, with no beam search to find the optimum or to prove it."""
+    """One method, with no beam search or annealing to find the optimum or to prove it."""
     monkeypatch.setattr(deepening, "METHODS", [deepening.METHODS["chain" not in request.param]])
     monkeypatch.setattr(Leaf, "improve", lambda *_: None)
+    monkeypatch.setattr(Repacker, "run", lambda *_: None)
     run = Search.run
     monkeypatch.setattr(
         Search, "run", lambda self, rounds, clock: rounds is None or run(self, rounds, clock)

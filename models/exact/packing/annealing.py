@@ -1,0 +1,202 @@
+"""Simulated annealing that shares out the items of two clusters anew at each step.
+
+A step takes a few items from each of the two, lists every way to divide them, and picks one of
+those that the temperature allows. A cluster may be overfull, for a fine on each unit of its excess.
+Its items' shares of that fine grow while it stays so, and go with them to any other cluster. So the
+items that are hard to place come to be placed first, and clusters can be filled to the last unit.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.exact.packing.compiled import compiled
+
+_TAKEN = 4  # items from each side of a step
+_OUT_SHARE = 0.15  # of the steps, which are between a cluster and the items that are not cached
+_STEPS_AT_ONCE = 20_000  # between two looks at the clock
+_PERIOD = 256  # steps, after which the fines rise or fall
+
+
+class Bins(NamedTuple):
+    """A placement costs its items' losses, plus the price of the room that it leaves idle."""
+
+    loss: Floats  # items by clusters in order of rate, and then "out"; inf where ruled out
+    size: Floats
+    room: Floats
+    price: Floats
+    most_idle: float = math.inf  # in any one cluster; more is fined like an excess
+
+    def cost(self, place: Ints) -> float:
+        idle = self.room - np.bincount(place, self.size, len(self.room) + 1)[:-1]
+        return float(self.loss[np.arange(len(place)), place].sum() + self.price @ idle)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    hot: float  # the first temperature and the last, as costs
+    cold: float
+    fine: float  # the least for a unit of excess load
+    rise: float  # in each period of excess, as a share of that
+    fall: float  # the share of what it has risen that each period takes back
+    steps: int
+
+
+@compiled("void(i8[::1], i8[::1], i8, i8)")
+def _swap(members: Ints, position: Ints, one: int, other: int) -> None:
+    members[one], members[other] = members[other], members[one]
+    position[members[one]], position[members[other]] = one, other
+
+
+@compiled("i8(i8[::1], i8[::1], f8[:], i8[::1])")
+def _take(members: Ints, position: Ints, loss_there: Floats, taken: Ints) -> int:
+    """Fill `taken` with random members that may go to the other side. Returns how many."""
+    count = 0
+    for at in range(min(len(members), 4 * _TAKEN)):
+        if count == len(taken):
+            break
+        if len(members) > len(taken):
+            _swap(members, position, at, np.random.randint(at, len(members)))
+        if loss_there[members[at]] < np.inf:
+            taken[count] = members[at]
+            count += 1
+    return count
+
+
+@compiled("UniTuple(i8, 2)(f8[::1], b1)")
+def _sides(idle: Floats, any_out: bool) -> tuple[int, int]:
+    """A cluster, mostly one that is not exactly full, and another place."""
+    out = len(idle) - 1
+    one = np.random.randint(out)
+    for _ in range(10):
+        if idle[one] != 0:
+            break
+        one = np.random.randint(out)
+    draw = np.random.random()
+    if draw < _OUT_SHARE and any_out:
+        return one, out
+    if draw < 0.6:  # moves are cheapest between clusters of similar rate
+        return one, (one + np.random.randint(-3, 4)) % out
+    return one, np.random.randint(out)
+
+
+@compiled("f8(f8, f8, f8, f8)")
+def _waste(idle: float, price: float, fine: float, most_idle: float) -> float:
+    return max(price * idle, fine * max(-idle, idle - most_idle))
+
+
+@compiled("f8(f8[:,::1], f8[::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[::1], i8[::1], f8, i8)")
+def _walk(
+    loss: Floats,
+    size: Floats,
+    room: Floats,
+    price: Floats,
+    place: Ints,
+    fines: Floats,
+    rules: Floats,
+    best: Ints,
+    budget: float,
+    seed: int,
+) -> float:
+    """Changes `place` and `fines`. Sets `best` if a placement fits and costs under the budget, and
+    returns the least cost so far. `room` and `price` end in a zero for "out"."""
+    np.random.seed(seed)
+    temperature, least_fine, rise, fall, most_idle, goal, steps = rules
+    out, idle, cost = len(room) - 1, room.copy(), 0.0
+    members = np.empty((out + 1, len(size)), dtype=np.int64)
+    count, position = np.zeros(out + 1, dtype=np.int64), np.empty(len(size), dtype=np.int64)
+    for i, k in enumerate(place):
+        members[k, count[k]], position[i] = i, count[k]
+        count[k] += 1
+        idle[k] -= size[i]
+        cost += loss[i, k]
+    cost += (price * idle).sum()
+    taken = np.empty(2 * _TAKEN, dtype=np.int64)
+    # For each subset of the taken items that could change sides: what `a` gains in load and in
+    # fine, and what the items lose.
+    gained, fined, lost = np.zeros((3, 1 << 2 * _TAKEN))
+    allowed, fine = np.empty(1 << 2 * _TAKEN, dtype=np.bool_), np.zeros(out + 1)
+    for step in range(int(steps)):
+        if step % _PERIOD == 0:
+            for k in range(out):
+                is_off, fine[k] = not 0 <= idle[k] <= most_idle, least_fine
+                growth = rise * least_fine / max(room[k] - idle[k], 1e-9) if is_off else 0.0
+                for i in members[k, : count[k]]:
+                    fines[i] += growth * size[i] - fall * fines[i]
+                    fine[k] += fines[i]
+        a, b = _sides(idle, count[out] > 0)
+        if a == b:
+            continue
+        number = _take(members[a, : count[a]], position, loss[:, b], taken[:_TAKEN])
+        more = taken[number : min(number + _TAKEN + 1, len(taken))]
+        number += _take(members[b, : count[b]], position, loss[:, a], more)
+        for bit, i in enumerate(taken[:number]):
+            sign = 1.0 if place[i] == b else -1.0
+            load, extra, half = sign * size[i], sign * (loss[i, a] - loss[i, b]), 1 << bit
+            for subset in range(half):
+                gained[half + subset] = gained[subset] + load
+                fined[half + subset] = fined[subset] + sign * fines[i]
+                lost[half + subset] = lost[subset] + extra
+        idle_a, idle_b, price_a, price_b, fine_a = idle[a], idle[b], price[a], price[b], fine[a]
+        fine_b, is_cluster = (fine[b], 1.0) if b < out else (0.0, 0.0)
+        most = _waste(idle_a, price_a, fine_a, most_idle) + _waste(
+            idle_b, price_b, fine_b, most_idle
+        )
+        most -= temperature * math.log1p(-np.random.random())
+        choices = 0
+        for subset in range(1, 1 << number):
+            load, share = gained[subset], fined[subset]
+            after = lost[subset] + _waste(idle_a - load, price_a, fine_a + share, most_idle)
+            after += _waste(idle_b + load, price_b, fine_b - is_cluster * share, most_idle)
+            allowed[subset] = after <= most
+            choices += allowed[subset]
+        if choices == 0:
+            continue
+        subset, skip = 0, np.random.randint(choices)
+        while skip >= 0:
+            subset += 1
+            skip -= allowed[subset]
+        idle[a] -= gained[subset]
+        idle[b] += gained[subset]
+        fine[a] += fined[subset]
+        fine[b] -= fined[subset]
+        cost += lost[subset] + (price_b - price_a) * gained[subset]
+        for bit, i in enumerate(taken[:number]):
+            if subset >> bit & 1:
+                old, new = place[i], a + b - place[i]
+                count[old] -= 1
+                _swap(members[old], position, position[i], count[old])
+                members[new, count[new]], position[i], place[i] = i, count[new], new
+                count[new] += 1
+        if cost < budget and idle[:out].min() >= 0:
+            budget, best[:] = cost, place
+            if cost < goal:
+                break
+    return budget
+
+
+def anneal(
+    bins: Bins,
+    start: Ints,
+    schedule: Schedule,
+    wanted: tuple[float, float],
+    rng: np.random.Generator,
+    clock: Clock,
+) -> Ints | None:
+    """The cheapest placement found. `wanted` is a cost that ends the search, and the most that
+    is of interest."""
+    (goal, budget), place, best = wanted, start.copy(), np.full(len(start), -1)
+    room, price = np.append(bins.room, 0.0), np.append(bins.price, 0.0)
+    fines, steady = np.zeros(len(start)), (schedule.fine, schedule.rise, schedule.fall)
+    stages = max(8, schedule.steps // _STEPS_AT_ONCE)
+    for temperature in np.geomspace(schedule.hot, schedule.cold, stages):
+        if budget < goal or not clock.left:
+            break
+        rules = np.array([temperature, *steady, bins.most_idle, goal, schedule.steps / stages])
+        seed = int(rng.integers(2**31))
+        budget = _walk(bins.loss, bins.size, room, price, place, fines, rules, best, budget, seed)
+    return best if (best >= 0).any() else None

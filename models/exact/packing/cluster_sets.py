@@ -1,0 +1,52 @@
+"""A bound on the joint problem that pays each cluster's whole charge.
+
+At a price on room, what is left is to choose a set of clusters, in which each item takes its best.
+Taken in order of rate, a cluster adds at most what it gives the items beyond the cluster before it.
+So a longest path through the clusters is a bound. It is exact where an item's profit rises and
+then falls along the path, as it does when faster clusters have more cells.
+"""
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.problem import Packing
+
+
+@compiled("f8[:, ::1](f8[:, ::1], f8[::1], f8[::1], i8[::1])")
+def _steps(value: Floats, size: Floats, price: Floats, order: Ints) -> Floats:
+    """[k, j]: what place k of the path adds after place j. Place 0 is the empty start."""
+    places = len(order) + 1
+    added, profit = np.zeros((places, places)), np.zeros(places)
+    for i in range(len(size)):
+        for k in range(1, places):
+            profit[k] = own = max(0.0, value[i, order[k - 1]] - price[order[k - 1]] * size[i])
+            if own > 0:
+                for j in range(k):
+                    added[k, j] += max(0.0, own - profit[j])
+    return added
+
+
+class ClusterSets:
+    """The bound at one price of room. Any price that is not negative will do."""
+
+    def __init__(self, packing: Packing, allowed: Bools, price: float) -> None:
+        self._order = packing.by_rate[allowed[packing.by_rate]][::-1].copy()
+        self._added = _steps(packing.value, packing.size, price * packing.copies, self._order)
+        self._charge, self._rent = packing.charge, price * float(packing.room[0])
+
+    def best(self, on: Bools, allowed: Bools) -> tuple[float, Bools]:
+        """The bound over the sets that hold all of `on` and only of `allowed`, and its set."""
+        longest = np.full(len(self._added), -np.inf)
+        before = np.zeros(len(self._added), dtype=np.int64)
+        longest[0] = 0.0
+        for place, k in enumerate(self._order.tolist(), 1):
+            if allowed[k]:
+                before[place] = (through := longest + self._added[place]).argmax()
+                longest[place] = through[before[place]] - self._charge[k]
+            if on[k]:
+                longest[:place] = -np.inf  # no path may pass it by
+        chosen, place = np.zeros(len(on), dtype=bool), int(longest.argmax())
+        while place:
+            chosen[self._order[place - 1]], place = True, int(before[place])
+        return float(longest.max()) + self._rent, chosen
