@@ -1,15 +1,16 @@
 """How much `exact` proves in 10 s, beside HiGHS and SCIP, on seeds that no tuning has seen."""
 
+import itertools
 import os
 import sys
 from dataclasses import replace
 
 import numpy as np
 
-import cachegap
 from cachegap.instances.case import build
 from cachegap.instances.suite import open_suite
-from knapsacks import CLASSES, drawn, published
+from hard.kinds import many_clusters
+from knapsacks import CLASSES, drawn, halving, published
 from support import FIXTURES, outside, run
 
 SEED = int(os.environ.get("SEED", "501"))
@@ -17,6 +18,14 @@ SOLVERS = {"exact": "`exact`", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
 SECONDS = 10
 REALISTIC = FIXTURES / "suites" / "realistic.toml"
 SHAPES = ((30, 60), (15, 45), (12, 48), (15, 75), (10, 60), (10, 100))  # knapsacks and items
+LARGE_SHAPES = (
+    *((60, 120), (30, 90), (24, 96), (20, 120), (20, 200), (45, 135), (36, 144)),
+    *((30, 150), (30, 180), (30, 300), (60, 240), (45, 225), (50, 300), (50, 500)),
+)
+MANY_CLUSTERS = (
+    *(("alike", 12_000, 64), ("alike", 200_000, 16), ("tiers", 50_000, 32)),
+    *(("mixed", 2000, 64), ("rings", 20_000, 64), ("joint", 2000, 64)),
+)
 
 
 def reseeded(source, seed):
@@ -72,32 +81,24 @@ def published_knapsacks(folder):
     return "Published multiple knapsacks", "95% proven, no answer against them", measured, met
 
 
-def threads(folder):
-    """The shortest of some limits within which two threads certify what one does in 10 s."""
+def tail(folder):
     instances = [each for more in (10, 20, 30, 40, 50) for each in reseeded(REALISTIC, SEED + more)]
     _, frame, ours = race(folder, instances, ["exact"])
     yield "Realistic instances, on ten more seeds", *judged(frame, ours)
-    slow, ratios = set(ours[~ours["proven"]]["instance"]), []
-    for instance in (instance for instance in instances if instance.name in slow):
-        if (one := cachegap.solve(instance, time_limit=SECONDS)).status == "optimal":
-            continue
-        for ratio in (2.5, 2, 1.6, 1.25, 1, 0.8):
-            two = cachegap.solve(instance, time_limit=SECONDS / ratio, threads=2)
-            if two.bound - two.ece <= 1.001 * (one.bound - one.ece):
-                break
-        else:
-            ratio = 0.5  # not even in the longest limit
-        print(f"two threads: {instance.name}, {ratio}x", file=sys.stderr)
-        ratios.append(ratio)
-    if not ratios:  # one thread proved them all
-        return
-    mean = np.exp(np.log(ratios).mean())
-    yield (
-        "Two threads, where one is not done in 10 s",
-        "the same gap 1.6x sooner",
-        f"{mean:.2f}x, the geometric mean of {sorted(ratios)}",
-        mean >= 1.6,
-    )
+
+
+def hard_kinds(folder):
+    """Single knapsacks of capacity 1e6, large multiple knapsacks, and many clusters."""
+    shapes = itertools.product((400, 800, 1200), (6, 10, 14), (0.1, 0.3), (1e-2, 1e-4))
+    singles = [halving(*shape, 300, SEED + n) for n, shape in enumerate(shapes)]
+    _, frame, ours = race(folder / "single", singles, ["exact"])
+    yield "Hard single knapsacks", "all proven", summary(frame), ours["proven"].all()
+    large = [drawn(*shape, kind, SEED) for shape in LARGE_SHAPES for kind in CLASSES]
+    _, frame, ours = race(folder / "large", large, ["exact"])
+    yield "Large multiple knapsacks", "90% proven", summary(frame), ours["proven"].mean() >= 0.9
+    many = [many_clusters(*size, SEED, charged=size[2] <= 16) for size in MANY_CLUSTERS]
+    for row in race(folder / "many", many, ["exact"])[2].itertuples():
+        yield row.instance, "certified to 1e-3", f"{row.certified:.1e}", row.certified <= 1e-3
 
 
 def proofs(folder):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from proofs import certified, proofs, threads
+from proofs import certified, hard_kinds, proofs, tail
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -359,7 +359,8 @@ def main():
             hard,
             standard,
             proofs,
-            threads,
+            tail,
+            hard_kinds,
             near_ties,
             growth,
             logs,
