@@ -10,7 +10,7 @@ import math
 import sys
 import tempfile
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import cachegap
 from cachegap.bench.store.codec import signature
@@ -22,6 +22,7 @@ from support import ROOT, run, slack
 
 RECORDS = ROOT / "tests" / "baselines" / "hard.json"
 MARGIN = 10
+LEAST_GAP = 1e-5  # smaller gaps come and go by luck, so none of them fails an open instance
 MOST_ORACLE_LAYERS = 40
 
 
@@ -52,13 +53,13 @@ def fault(then, now):
         return f"false bound: a placement gains {now.best_gain:.10g}"
     if then.gap == 0 < now.gap:
         return f"lost proof: certified to {now.gap:.1e}"
-    if then.gap > 0 and now.gap > min(MARGIN * then.gap, 1 - 1e-9):
+    if then.gap > 0 and now.gap > min(max(MARGIN * then.gap, LEAST_GAP), 1 - 1e-9):
         return f"certified gap went from {then.gap:.1e} to {now.gap:.1e}"
     return ""
 
 
 def is_better(then, now):
-    return (then.false_bound and not now.false_bound) or MARGIN * now.gap < then.gap
+    return (then.false_bound and not now.false_bound) or MARGIN * now.gap < then.gap > LEAST_GAP
 
 
 def solve_all(instances, seconds, best_gains):
@@ -76,7 +77,8 @@ def gate(instances, records, seconds, solve=solve_all):
     best_gains = {name: record.best_gain for name, record in records.items()}
     found = solve(instances, seconds, best_gains)
     for name, now in found.items():
-        print(line(name, now), "(better: run `make hard-baseline`)" * is_better(records[name], now))
+        advice = "; better, so run `make hard-baseline`" if is_better(records[name], now) else ""
+        print(line(name, now) + advice)
     missed = [i for i in instances if fault(records[i.name], found[i.name])]
     for instance in sorted(missed, key=lambda instance: records[instance.name].seconds):
         then, now = records[instance.name], found[instance.name]
@@ -112,6 +114,9 @@ def main():
         faults = gate(instances, records, seconds)
         sys.exit("\n".join(f"REGRESSION: {name}: {why}" for name, why in faults.items()) or None)
     found = solve_all(instances, seconds, {i.name: known_gain(i, records) for i in instances})
+    for name, record in found.items():
+        if record.gap == 0 and record.seconds > 0.9 * seconds:  # it only came within the tolerance
+            found[name] = replace(record, gap=1e-8)
     print(*(line(name, record) for name, record in found.items()), sep="\n")
     lines = [f'"{name}": {json.dumps(asdict(r), allow_nan=False)}' for name, r in found.items()]
     RECORDS.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -38,6 +38,7 @@ def test_each_instance_has_a_record_and_every_kind_is_there():
         (replace(PROVEN, false_bound=True), {}, ""),
         (OPEN, {"gap": 9e-4}, ""),
         (OPEN, {"gap": 0.0}, ""),
+        (replace(OPEN, gap=1e-8), {"gap": 9e-6}, ""),
         (OPEN, {"gap": 1.1e-3}, "certified gap went from 1.0e-04 to 1.1e-03"),
         (replace(OPEN, gap=0.4), {"gap": math.inf}, "certified gap went from 4.0e-01 to inf"),
     ],

@@ -25,7 +25,7 @@ from cachegap.models.exact.packing.prices import Prices
 from cachegap.models.exact.packing.problem import Packing
 from cachegap.models.exact.packing.tables import build_tables
 
-_TABLE_STEPS = 12_000_000  # over all tables of a core: about 200 MB, and as much again to join
+_TABLE_STEPS = 12_000_000  # over all tables of a core: about 200 MB
 _BEAM_STATES = 30_000_000  # over all stages of a beam: about 250 MB
 
 

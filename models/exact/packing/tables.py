@@ -70,9 +70,11 @@ def build_tables(
     core: Core, multipliers: Multipliers, floor: float, most: int, clock: Clock
 ) -> Tables | None:
     """The tables, with about `most` steps in a staircase, or None if time runs out."""
-    count, pieces, length = len(core.size), [], 0
+    count, length = len(core.size), 0
     span = np.empty((count + 1, len(core.room), 2), dtype=np.int64)
     profit, weight = core.value - multipliers.item[:, None], np.outer(core.size, core.copies)
+    # Room for every staircase at its longest. Only the part that is written takes memory.
+    joined = np.empty((int((profit > 0).sum()) * (most + 1) + len(core.room), 2))
     for row, (room, price) in enumerate(
         zip(core.room.tolist(), multipliers.price.tolist(), strict=True)
     ):
@@ -82,16 +84,15 @@ def build_tables(
         need = floor - (multipliers.bound - multipliers.most[row]) - (surplus.cumsum() - surplus)
         heaviest = np.where(useful, weight, 0.0).max(axis=1)
         reach = heaviest.cumsum() - heaviest
-        steps = np.zeros((1, 2))
-        pieces.append(steps)
+        joined[length] = steps = np.zeros((1, 2))
         span[:, row] = length, (length := length + 1)
         for item in np.flatnonzero(heaviest)[::-1].tolist():
             base = steps
             for k in useful[item].nonzero()[0]:
                 steps = _merge(steps, base, weight[item, k], profit[item, k], room)
-            steps = _trim(steps, room, reach[item], price, need[item], most).copy()
-            pieces.append(steps)
+            steps = _trim(steps, room, reach[item], price, need[item], most)
+            joined[length : length + len(steps)] = steps
             span[: item + 1, row] = length, (length := length + len(steps))
             if not clock.left:
                 return None
-    return Tables(np.concatenate(pieces), span)
+    return Tables(joined[:length], span)
