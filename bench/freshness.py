@@ -20,7 +20,16 @@ from cachegap.bench.dependencies.watched import Place, Watched
 from cachegap.bench.plan import Plan
 from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import ABSENT, FAILED, UNKNOWN, FileList, Run, Slot, lists_in
+from cachegap.bench.store.records import (
+    ABSENT,
+    FAILED,
+    OUTPUT,
+    UNKNOWN,
+    FileList,
+    Run,
+    Slot,
+    lists_in,
+)
 
 
 class Freshness:
@@ -114,7 +123,8 @@ class Freshness:
         other_ends = {
             name: lf_stamp(path)
             for name, held in sorted(stamps.items())
-            if held == stamp(path := place.path(name)) != lf_stamp(path)
+            if held not in (ABSENT, OUTPUT, UNKNOWN)
+            and held == stamp(path := place.path(name)) != lf_stamp(path)
         }
         files = dict(sorted(stamps.items()))
         used = FileList(place.home, place.cwd or os.getcwd(), files, sources, other_ends)
