@@ -128,12 +128,15 @@ def test_no_false_bound(alone, kind, seeds):
     counts = Counter()
     for seed in seeds:
         instance, optimum = draw(kind, seed)
+        if instance.n_clusters == 1:  # like a joint one, it is left to the beam search
+            continue
+        counts["all"] += 1
         solution = exact(instance, Settings(time_limit=2, threads=1 + seed % 2), rounds=0)
         counts["false"] += solution.gain_bound < optimum.gain - 0.05 * slack(optimum)
         counts["proven"] += solution.gain_bound - check(instance, solution).gain <= slack(optimum)
-    print(f"{kind}: {len(seeds)} instances, {dict(counts)}")
+    print(f"{kind}: {dict(counts)}")
     assert counts["false"] == 0
-    assert counts["proven"] >= 0.9 * len(seeds)
+    assert counts["proven"] >= 0.9 * counts["all"] > 0
 
 
 def many_clusters(seed):
