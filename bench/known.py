@@ -1,6 +1,5 @@
 """The library's record for an instance, checked again and stored as a reference run."""
 
-import hashlib
 import math
 import warnings
 from dataclasses import replace
@@ -9,6 +8,7 @@ import numpy as np
 
 from cachegap.bench.execute import made_now, scored
 from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.hashes import hash_bytes
 from cachegap.bench.store.records import Run, Setup
 from cachegap.instances.library import Record
 from cachegap.models.checker import Rejected, check
@@ -20,7 +20,7 @@ from cachegap.models.solution import Solution
 
 
 def setup_of(record: Record) -> Setup:
-    fingerprint = hashlib.sha256(repr(record).encode()).hexdigest()[:16]
+    fingerprint = hash_bytes(repr(record).encode())
     return Setup("library", fingerprint, 0.0, 0.0, 0, reference=True)
 
 

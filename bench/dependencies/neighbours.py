@@ -3,7 +3,6 @@
 The environment variables that its source names count as such files, with a $ before the name.
 """
 
-import hashlib
 import os
 import re
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from cachegap.bench.dependencies.stamps import MOST_FILES, files_under, quick_stamp
 from cachegap.bench.dependencies.watched import Place, Watched
+from cachegap.bench.solvers.hashes import hash_bytes
 from cachegap.bench.store.records import ABSENT, FileList
 
 _VARIABLE = re.compile(rb"""(?:environ(?:\.get)?|getenv)\s*[\[(]\s*["'](\w+)""")
@@ -37,7 +37,7 @@ def _stamp(name: str, place: Place) -> str:
     if not re.fullmatch(r"\$\w+", name):
         return quick_stamp(place.path(name))
     value = os.environ.get(name[1:])
-    return ABSENT if value is None else hashlib.sha256(os.fsencode(value)).hexdigest()[:16]
+    return ABSENT if value is None else hash_bytes(os.fsencode(value))
 
 
 def differences(then: FileList, now: FileList, place: Place) -> set[str]:

@@ -40,13 +40,9 @@ class _Sample:
 
 
 def judge_over_seeds(pairs: list[Pair], gap_tolerance: float) -> Iterator[Finding]:
-    samples = list(_samples(pairs))
     # A solver whose gaps are all as they were takes no power from the tests of the others.
-    samples = [sample for sample in samples if sample.rise.any()]
-    worse, better = (
-        statistics.holm(np.array([statistics.mean_above_zero(sign * s.rise) for s in samples]))
-        for sign in (1, -1)
-    )
+    samples = [sample for sample in _samples(pairs) if sample.rise.any()]
+    worse, better = statistics.rises_and_falls([sample.rise for sample in samples])
     for sample, p_worse, p_better in zip(samples, worse, better, strict=True):
         then, now = sample.then.mean(), sample.now.mean()
         p = p_worse if now > then else p_better

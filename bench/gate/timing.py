@@ -26,10 +26,7 @@ def judge_times(pairs: list[Pair], thresholds: Mapping[str, float]) -> Iterator[
         if gated and was.time and now.time and pair.answered:
             times[was.solver][was.instance].append((was.time, now.time))
     samples = [_sample(solver, by_instance) for solver, by_instance in times.items()]
-    slower, faster = (
-        statistics.holm(np.array([statistics.mean_above_zero(sign * s) for s in samples]))
-        for sign in (1, -1)
-    )
+    slower, faster = statistics.rises_and_falls(samples)
     for solver, sample, p, p_faster in zip(times, samples, slower, faster, strict=True):
         ratio, limit = math.exp(sample.mean()), thresholds.get(solver) or thresholds[ANY_SOLVER]
         by_instance = {name: _log_ratios(runs).mean() for name, runs in times[solver].items()}

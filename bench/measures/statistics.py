@@ -106,6 +106,12 @@ def mean_above_zero(values: Floats) -> float:
     return float(stats.t.sf(values.mean() / error, len(values) - 1))
 
 
+def rises_and_falls(samples: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Each sample's p-value for a mean above zero, and for one below, with Holm's adjustment."""
+    above, below = (np.array([mean_above_zero(sign * s) for s in samples]) for sign in (1, -1))
+    return holm(above), holm(below)
+
+
 def detectable_mean(values: Floats, level: float) -> float:
     """About the mean that `mean_above_zero` finds four times in five, at this spread and level."""
     from scipy import stats

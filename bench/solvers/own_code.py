@@ -1,7 +1,6 @@
 """Our own source, read without importing it: what a module imports, and a solver's traits."""
 
 import ast
-import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import cachegap
 from cachegap import bench, heuristics, instances, models
 from cachegap.bench.solvers.built_in import BUILT_IN
+from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import imports
 from cachegap.models.traits import Traits
 
@@ -32,7 +32,7 @@ def _text(module: str) -> bytes | None:
     if (folder := _FOLDERS.get(".".join(parts[:2]))) is None or len(parts) < 3:
         return None
     file = folder.joinpath(*parts[2:]).with_suffix(".py")
-    return file.read_bytes().replace(b"\r\n", b"\n") if file.is_file() else None
+    return with_lf(file.read_bytes()) if file.is_file() else None
 
 
 @cache
@@ -53,7 +53,7 @@ def reach(names: Iterable[str]) -> set[str]:
 def digest(names: Iterable[str]) -> str:
     """Of the source of those of our modules that are among these names; empty if none is."""
     texts = [text for name in sorted(names) if (text := _text(name)) is not None]
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16] if texts else ""
+    return hash_bytes(b"\0".join(texts)) if texts else ""
 
 
 @cache

@@ -21,7 +21,7 @@ import numpy as np
 from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.command import Command
-from cachegap.bench.solvers.hashes import with_lf
+from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.toy import toy_instance
 from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
@@ -188,4 +188,4 @@ def helpers_hash() -> str:
     """Of their results and not their source, so that tidying them up redoes no user's runs."""
     toy = toy_instance()
     numbers = [*linear.layer_values(toy).ravel(), *linear.cluster_charges(toy)]
-    return hashlib.sha256(" ".join(f"{x:.10g}" for x in numbers).encode()).hexdigest()[:16]
+    return hash_bytes(" ".join(f"{x:.10g}" for x in numbers).encode())
