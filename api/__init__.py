@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cachegap.folders import compare, import_answers, merge, remove, report, save_baseline
     from cachegap.functions import (
         generate,
+        inspect,
         links,
         load_scenario,
         lp_bound,
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "generate",
     "import_answers",
+    "inspect",
     "layer_values",
     "links",
     "load_scenario",

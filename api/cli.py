@@ -98,3 +98,6 @@ def main() -> None:
         else:
             print(plain(f"error: {error}"), file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("error: ran out of memory; use a smaller input, or allow more", file=sys.stderr)
+        sys.exit(2)

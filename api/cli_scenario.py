@@ -70,7 +70,7 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Check and score a placement made anywhere."""
-    from cachegap.instances.answers import FORMAT
+    from cachegap.instances.answers.listed import FORMAT
     from cachegap.reports import terminal
 
     instance = cachegap.load_scenario(scenario)
@@ -89,6 +89,16 @@ def verify(
     }
     text = terminal.score_text(instance, score.solution, score.breakdown, score.gain)
     print(json.dumps(found) if as_json else f"feasible\n\n{text}")
+
+
+def inspect(
+    scenario: options.ScenarioFile,
+    top: Annotated[int, Option(metavar="N", help="How many videos to list.")] = 10,
+    as_json: options.Json = False,
+) -> None:
+    """Show what is read from a scenario's table or log."""
+    found = cachegap.inspect(scenario, top=top)
+    print(json.dumps(asdict(found)) if as_json else found)
 
 
 def links(
@@ -122,4 +132,4 @@ def model(
     print(out)
 
 
-COMMANDS = (solve, verify, links, bound, model)
+COMMANDS = (inspect, solve, verify, links, bound, model)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from cachegap.instances.announcing import announced
 from cachegap.instances.case import build, read_case, read_scenario
 from cachegap.models.checker import Score
+from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solver
 from cachegap.models.validity import checked
@@ -15,20 +17,37 @@ from cachegap.models.validity import checked
 if TYPE_CHECKING:
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
+    from cachegap.reports.inspection import Inspection
     from cachegap.results import Results
 
 Scenario = Instance | str | Path
 
 
 def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
-    """Read a scenario file.
+    """Read a scenario file. A line on standard error says how any table or log was read.
 
     Args:
         path: The file.
         changes: Keys to set, as in {"cache.total_mbit": 500}. In a result folder, instances that
             differ in these are kept side by side, as the points of a sweep.
     """
-    return build(read_case(Path(path), changes))
+    return build(announced(read_case(Path(path), changes)))
+
+
+def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
+    """What is read from a scenario's table or log, with nothing solved. The result prints well.
+
+    It has `columns`, `unused`, `rows`, `videos`, `layers`, `requests`, `top` and `warnings`.
+
+    Args:
+        scenario: A scenario file.
+        top: How many of the most viewed videos to list.
+    """
+    from cachegap.reports.inspection import inspect_case
+
+    if top < 0:
+        raise InputError(f"top: must be 0 or more, not {top}")
+    return inspect_case(read_case(Path(scenario)), top)
 
 
 def make_instance(
@@ -119,7 +138,7 @@ def verify(scenario: Scenario, answer: str | Path) -> Score:
         scenario: An instance, or a scenario file.
         answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md.
     """
-    from cachegap.instances.answers import check_answer
+    from cachegap.instances.answers.files import check_answer
 
     return check_answer(_instance(scenario), Path(answer))
 

@@ -103,7 +103,7 @@ def judge(task: Task, attempt: Attempt) -> Run:
     try:
         run = scored(run, instance, solution)
     except Rejected as error:
-        return replace(run, message=str(error))
+        return replace(run, message=str(error), details=solution.details)
     trace = [(seconds, gain) for seconds, gain, _ in checked]
     if run.gain is not None and not cut_off:
         trace.append((attempt.seconds, run.gain))

@@ -11,7 +11,7 @@ from cachegap.bench.plan import run_key
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.folder import writing
 from cachegap.bench.store.records import IMPORTED, Identity, InstanceInfo, Run, Slot
-from cachegap.instances.answers import read_answer
+from cachegap.instances.answers.files import read_answer
 from cachegap.instances.case import FileStems
 from cachegap.models.checker import Rejected
 from cachegap.models.errors import InputError, InputWarning, suggest
@@ -73,6 +73,9 @@ def _checked(instance: Instance, file: Path, commit: str) -> Run:
     made = made_now({}, commit) | {"cpu": "", "platform": ""}
     run = Run(status="invalid", late=False, traced=False, seconds=math.nan, provenance=made)
     try:
-        return scored(run, instance, read_answer(instance, file)[0])
+        answer = read_answer(instance, file)
+        answer.warn(file)
+        run = replace(run, details=answer.with_doubts().details)
+        return scored(run, instance, answer.solution)
     except Rejected as error:
         return replace(run, message=f"{file.name}: {error}".encode(errors="replace").decode())

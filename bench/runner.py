@@ -23,6 +23,7 @@ from cachegap.bench.store.folder import writing
 from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import LOAD_SECONDS, Attempt, Limits
 from cachegap.bench.workers.pool import Pool
+from cachegap.instances.answers.files import doubts_of
 from cachegap.models.errors import InputError, InputWarning, require_extra, suggest
 
 if TYPE_CHECKING:
@@ -136,11 +137,16 @@ def _carry_out(
         lost = _tasks([s for s in missing if s.version in unloaded], plan, database)
         failures = ((slot, judge(task, unloaded[slot.version]), Used()) for slot, task in lost)
         tasks = _tasks([s for s in missing if s.version not in unloaded], plan, database)
+        warned: set[str] = set()
         try:
             with closing(site.run(tasks)) as runs:
                 for slot, run, used in chain(failures, runs):
                     database.add_run(freshness.with_files(slot, run, used), run)
                     progress.finished(slot, run)
+                    if slot.solver not in warned and (doubts := doubts_of(run.details)):
+                        warned.add(slot.solver)
+                        text = f"the answer of {slot.solver} on {slot.instance} {doubts[0]}"
+                        warnings.warn(text, InputWarning, stacklevel=2)
         finally:
             guesses = changes.absorb_output(plan, freshness, database)
     return guesses

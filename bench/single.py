@@ -1,5 +1,6 @@
 """One solver on one instance, under the same limits and checks as in a benchmark."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +9,10 @@ from cachegap.bench.execute import Task, judge, limits_of, make_attempt, require
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.records import Run
+from cachegap.instances.answers.files import doubts_of
 from cachegap.instances.settings_file import plain, validate
 from cachegap.instances.suite import RunOptions
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solver
 
@@ -23,6 +25,8 @@ def solve_one(instance: Instance, solver: str | Solver, seed: int, limits: dict[
     task = Task(spec, instance, held_to, seed, provenance.commit(), watched_files(spec))
     require_loaded(spec, attempt := make_attempt(task)[0])
     run = judge(task, attempt)
+    for doubt in doubts_of(run.details):
+        warnings.warn(f"the answer of {spec.label} {doubt}", InputWarning, stacklevel=3)
     if run.bound is None or run.ece is None or run.gain is None:
         return run
     if run.status != "optimal" and run.bound < max(run.ece, run.ece - run.gain):

@@ -105,6 +105,7 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
             )
         kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
         data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
+        _warn(case, case.table.notes)
     path.write_text(tomli_w.dumps(data), encoding="utf-8")
     if case.table is not None:
         write_table(case.table, table)
@@ -175,14 +176,18 @@ def build(case: Case) -> Instance:
     )
     if case.warn:
         notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
-        for note in notes:
-            warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=3)
+        _warn(case, notes)
         instance = replace(instance, notes=notes)
     if layers.periods is not None:
         PERIODS[instance] = layers.periods
     if case.origin is not None:
         ORIGINS[instance] = case.origin
     return instance
+
+
+def _warn(case: Case, notes: Collection[str]) -> None:
+    for note in notes:
+        warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=4)
 
 
 def _tier(cell: SmallCells | MacroCell) -> Tier:

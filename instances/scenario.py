@@ -55,6 +55,7 @@ class Columns(Section):
     length: Column = None
     min_mbit: Column = None
     time: Column = None
+    date: Column = None
 
 
 class Catalogue(Section):
@@ -69,7 +70,9 @@ class Catalogue(Section):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    size_unit: Literal["bit", "kbit", "Mbit", "Gbit", "B", "kB", "MB", "GB"] | None = None
+    size_unit: (
+        Literal["bit", "kbit", "Mbit", "Gbit", "B", "kB", "MB", "GB", "KiB", "MiB", "GiB"] | None
+    ) = None
     length_unit: Literal["ms", "s", "min", "h"] | None = None
     incomplete_rows: Literal["skip", "error"] = "skip"
     repeated_ids: Literal["error", "separate", "merge", "largest"] = "error"

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from cachegap.instances import exchange
+from cachegap.instances.announcing import announced
 from cachegap.instances.case import Case, FileStems, build, read_case, read_scenario, write_case
 from cachegap.instances.families import FAMILIES, family_scenario, generate
 from cachegap.instances.limits import MOST_RUNS
@@ -97,7 +98,10 @@ class Suite:
         """Each case in turn. All settings are checked before the first table is drawn or read."""
         alone = not self.groups and not self.sweeps
         makers = [partial(read_case, self.path)] if alone else list(self._makers())
-        return (make() for make in makers)
+        if self.path.parent == BUILT_IN:
+            return (make() for make in makers)
+        said: set[str] = set()  # a sweep reads its file once for each point
+        return (announced(make(), said) for make in makers)
 
     def _grids(self) -> Iterator[tuple[str, Group, dict[str, Any], str]]:
         """Where each grid is from, its group, its keys, and what its instances' names add."""

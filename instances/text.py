@@ -4,11 +4,14 @@ import codecs
 import json
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from cachegap.models.errors import InputError
 
+NAME_THE_ENCODING = 'name it in catalogue.encoding, such as "gbk", "shift_jis" or "cp1251"'
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
@@ -31,22 +35,42 @@ def require_file(path: Path, most_bytes: int) -> None:
         raise InputError(f"{path}: {size:,} bytes, over the limit of {most_bytes:,}")
 
 
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{path}: ran out of memory while reading it") from None
+
+
 def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, bool]:
     """The text with plain line ends, and whether its code page had to be guessed."""
     require_file(path, most_bytes)
     return decode(path.read_bytes(), path, encoding)
 
 
-def declared_encoding(data: bytes, named: str | None) -> str | None:
-    """By a byte-order mark, by name, or by the look of UTF-16 without its mark."""
+def declared_encoding(data: bytes, named: str | None, path: Path) -> str | None:
+    """By a byte-order mark, by name, or by the look of UTF-16 without its mark.
+
+    A file that is no text in that encoding is refused.
+    """
     known, head = next((name for mark, name in _MARKS if data.startswith(mark)), named), data[:4096]
-    if known is None and head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    is_guess = known is None and head.count(0) > len(head) / 4
+    if is_guess:
+        known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    start = ""
+    with suppress(UnicodeError):  # the decoding proper says what is wrong
+        start = head.decode(known or "latin-1", errors="replace").rstrip("\0")
+    if len(_CONTROL.findall(start)) > max(1, len(start) / 50) or (is_guess and "\0" in start):
+        raise InputError(
+            f"{path}: not a text file, but binary data of a kind that cachegap does not read; "
+            "convert it to text"
+        )
     return known
 
 
 def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, bool]:
-    known = declared_encoding(data, encoding)
+    known = declared_encoding(data, encoding, path)
     try:
         return tidy(data.decode(known or "utf-8"), path), False
     except UnicodeError as error:
@@ -74,8 +98,8 @@ def refuse_mixed(path: Path, data: bytes, above: int = 0, *, mostly: bool = Fals
     if mostly or len(text) - len(text.encode("ascii", errors="ignore")) > 2 * strays:
         line = above + text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"{path}: line {line}: a byte that is not UTF-8, in a file that mostly is; mend it, "
-            "or name a table's code page in catalogue.encoding"
+            f"{path}: line {line}: a byte that is not UTF-8; if a table is in another encoding, "
+            f"{NAME_THE_ENCODING}; else mend that line"
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from rich.cells import cell_len
 
 from cachegap.bench.store.records import Run
-from cachegap.instances import answers
+from cachegap.instances.answers import listed
 from cachegap.models.checker import Breakdown
 from cachegap.models.instance import MBIT, Instance
 from cachegap.models.solution import Solution
@@ -79,7 +79,7 @@ def run_text(instance: Instance, solver: str, run: Run) -> str:
 
 def run_json(instance: Instance, solver: str, run: Run) -> dict[str, Any]:
     return {
-        "format": answers.FORMAT,
+        "format": listed.FORMAT,
         "instance": instance.name,
         "solver": solver,
         **{
@@ -97,7 +97,7 @@ def run_json(instance: Instance, solver: str, run: Run) -> dict[str, Any]:
         },
         "breakdown": run.breakdown and asdict(run.breakdown),
         "details": run.details,
-        **(answers.describe(instance, run.solution) if run.solution else {"placement": []}),
+        **(listed.describe(instance, run.solution) if run.solution else {"placement": []}),
     }
 
 

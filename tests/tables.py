@@ -18,7 +18,9 @@ RATES = "[small_cells]\nrate_mbit_s = [163, 104, 69]\n[macro_cell]\nrate_mbit_s 
 
 def load(folder, content, keys="", top=""):
     (folder / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-    (folder / "s.toml").write_text(f'{top}\n[catalogue]\nfile = "table"\n{keys}\n{RATES}')
+    (folder / "s.toml").write_text(
+        f'{top}\n[catalogue]\nfile = "table"\n{keys}\n{RATES}', encoding="utf-8"
+    )
     return cachegap.load_scenario(folder / "s.toml")
 
 
@@ -67,6 +69,23 @@ def views_and_mbit(instance):
             strict=True,
         )
     )
+
+
+def inspected(folder, content, keys=""):
+    """Each video's views and Mbit by its id, and the warnings as one text."""
+    with warnings.catch_warnings(action="ignore", category=cachegap.InputWarning):
+        load(folder, content, keys)
+        found = cachegap.inspect(folder / "s.toml", top=1000)
+    videos = {video.id: (video.views, round(video.size_mbit, 9)) for video in found.top}
+    return videos, " ".join(found.warnings)
+
+
+def asked_in_periods(instance):
+    """For each period with requests, the ids that were asked for, joined."""
+    return [
+        "".join(sorted(name for name, (share, _) in views_and_mbit(period).items() if share))
+        for period in periods(instance)
+    ]
 
 
 def valid_or_refused(folder, content, keys="", top=""):

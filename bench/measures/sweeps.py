@@ -38,7 +38,8 @@ def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
     members: dict[tuple[str, str, str], dict[str, Origin]] = defaultdict(dict)
     for name, origin in origins.items():
         for key in origin.varied:
-            rest = {other: value for other, value in origin.given.items() if other != key}
+            # An unset key is left out, since an earlier release may not have had it.
+            rest = {k: v for k, v in origin.given.items() if k != key and v is not None}
             members[key, origin.source, json.dumps(rest, sort_keys=True)][name] = origin
     sweeps = []
     for (key, source, _), group in members.items():

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cachegap.bench.solvers.command import ANSWERS, INSTANCES, PLACEHOLDER, Command, find_program
-from cachegap.instances.answers import read_answer
+from cachegap.instances.answers.files import read_answer
 from cachegap.instances.exchange import write_instance
 from cachegap.models.checker import Rejected, check
 from cachegap.models.clock import slack_seconds
@@ -81,6 +81,6 @@ class Program:
 
     def _read(self, instance: Instance, path: Path) -> Solution:
         try:
-            return read_answer(instance, path)[0]
+            return read_answer(instance, path).with_doubts()
         except InputError as error:
             raise Rejected(str(error).replace(str(path), f"{{{self._answer}}}")) from None

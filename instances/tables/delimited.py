@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -16,15 +17,20 @@ from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables.columns import (
     explain_no_header,
     is_header,
-    is_known,
+    is_header_without_ids,
     widest_position,
 )
+from cachegap.instances.tables.names import is_known
 from cachegap.instances.tables.sheet import HEADER_ROWS, Batch, Reading, Sheet, batches_of, start
 from cachegap.models.errors import InputError
 
 # A title could pass for a header if it were split at spaces, so the second group is tried last.
 _DELIMITERS = (",", ";", "\t", "|"), ("::", " ")
 _RAREST_FIRST = "::", "\t", ";", "|", ",", " "
+_KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "text with tabs", " ": "text with spaces"}
+_KINDS |= {mark: f"text with {mark}" for mark in ("|", "::")}
+# What makes a header a comment to other programs, and is no column. With tabs, a lone # is one.
+_HEADER_MARK = re.compile(r"^#fields:?\s+|^(?:#+|%|//) +", re.IGNORECASE)
 _STAND_IN = "\x1f"  # for "::", since parsers take one character
 
 
@@ -35,7 +41,10 @@ def read_delimited(path: Path, parts: Iterator[bytes], settings: Catalogue) -> R
     top, headed = data[:1_000_000].split(b"\n")[:HEADER_ROWS], settings.header is not False
     lines = [line.decode(errors="ignore") for line in top]
     above, delimiter, first = (_header if headed else _first_row)(path, lines, settings)
-    sheet = start(path, first, settings, "line", delimiter)
+    sheet = start(path, first, settings, kind=_KINDS[delimiter], unit="line")
+    sheet.delimiter = delimiter
+    if delimiter == " " and headed:
+        _require_full_rows(sheet, len(first), lines, above)
     body = data[sum(len(line) + 1 for line in top[: above + headed]) :]
     return sheet, _Body(sheet, len(first), above + headed, headed=headed).batches(
         chain([body], parts)
@@ -49,8 +58,10 @@ def _one_character(data: bytes, delimiter: str) -> tuple[bytes, str]:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " " or line[:7].lower() == "#fields":
+        line = _HEADER_MARK.sub("", line.strip())
     data, mark = _one_character(line[:100_000].encode(), delimiter)
-    line = data.decode().strip().removeprefix("# ") if mark == " " else data.decode()
+    line = data.decode()
     return next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
 
 
@@ -66,8 +77,22 @@ def _header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, 
                 rows = [(n, mark, _split(line, mark)) for mark in chain(*_DELIMITERS)]
                 wider = (row for row in rows if len(row[2]) > 1 and is_header(row[2], settings))
                 return found[0] if is_known("video", line) else next(wider, found[0])
+    n, line = next(((n, line) for n, line in enumerate(top) if line.strip()), (0, ""))
+    mark = max(["\t", *_DELIMITERS[0]], key=lambda mark: len(_split(line, mark)))
+    if is_header_without_ids(row := _split(line, mark), settings):
+        return n, mark, row
     usual = [row for _, mark, row in tried if mark != " " and len(row) > 1]
     raise InputError(f"{path}: {explain_no_header(usual or [row for *_, row in tried], settings)}")
+
+
+def _require_full_rows(sheet: Sheet, width: int, top: list[str], above: int) -> None:
+    """With spaces between cells, a name such as Video title would shift all the names after it."""
+    widths = [len(_split(line, " ")) for line in top[above + 1 :] if line.strip()]
+    if widths and max(widths) < width:
+        raise InputError(
+            f"{sheet.path}: line {above + 1}: the header has {width} names, and the rows below it "
+            f"{max(widths)} cells at most; a name that holds a space needs quotes"
+        )
 
 
 def _first_row(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, list[str]]:
@@ -137,10 +162,12 @@ class _Body:
                     check_utf8=False,
                 ),
             )
+        except MemoryError:
+            raise
         except pa.ArrowException:
             return None
         # With spaces between cells, an empty one would be two spaces that count as one.
-        full = table.columns if mark == " " else [table[str(positions["video"])]]
+        full = table.columns if mark == " " else [table[str(next(iter(positions.values())))]]
         if (quoted and len(table) != _lines(data)) or any(map(_has_blank, full)):
             return None
         cells = {role: table[str(j)] for role, j in positions.items()}

@@ -9,24 +9,33 @@ from pyarrow import compute
 
 from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables import columns
+from cachegap.instances.tables import too_large, units
+from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.logs import Log
+from cachegap.instances.tables.names import BLANK, may_be_count
 from cachegap.instances.tables.numbers import read_numbers
-from cachegap.instances.tables.reading import read_batches, too_many_rows
+from cachegap.instances.tables.reading import read_batches, settled
 from cachegap.instances.tables.repeats import combine, lost_ids, numbered, separate, some_rows
+from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Sheet
-from cachegap.instances.tables.table import TABLE_FORMAT, Table
+from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
 from cachegap.instances.tables.totals import total_row
-from cachegap.instances.text import unguard_formula
+from cachegap.instances.text import unguard_formula, within_memory
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError, require_version
 
 
 def import_table(path: Path, settings: Catalogue) -> Table:
+    with within_memory(path):
+        return _import(path, settled(path, settings))
+
+
+def _import(path: Path, settings: Catalogue) -> Table:
     log = Log(path, settings) if settings.rows == "requests" else None
     sheet = log.sheet if log else _read_table(path, settings)
     if not len(sheet.lines):
-        raise InputError(f"{path}: no rows below the header")
+        cause = "no request is usable" if sheet.rows else "no rows below the header"
+        raise InputError("; ".join([f"{path}: {cause}", *(sheet.notes if sheet.rows else [])]))
     layered = "layer" in sheet.cells
     if layered and "size" not in sheet.cells:
         raise InputError(
@@ -34,11 +43,10 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         )
     for role in ("length",) if layered else ("min_mbit",):
         if sheet.cells.pop(role, None) is not None:
-            sheet.notes.append(
-                f"column {sheet.headers[role]!r} does not apply to this kind of table"
-            )
-    names = compute.utf8_trim(sheet.cells["video"], columns.BLANK)
+            sheet.unused.append(name := sheet.headers.pop(role))
+            sheet.notes.append(f"column {name!r} does not apply to this kind of table")
     numbers = _figures(sheet, settings) | ({"demand": log.requests} if log else {})
+    names = _names(sheet, numbers["demand"])
     if ours := "format" in numbers:
         require_version(int(np.nanmax(numbers.pop("format"), initial=1)), TABLE_FORMAT, path)
         names = pa.array(map(unguard_formula, names.to_pylist()), pa.string())
@@ -72,9 +80,14 @@ def import_table(path: Path, settings: Catalogue) -> Table:
             f"{len(set(video[gaps])):,} of the videos lack a layer below one that they have, "
             f"such as {ids[video[gaps][0]].as_py()!r}"
         )
+    if log and len(ids) == numbers["demand"].sum() > 1:
+        sheet.notes.append(
+            f"every request has its own id in column {sheet.headers['video']!r}, so all demand is "
+            "equal; if that column numbers the rows, name another in catalogue.columns.video"
+        )
     periods = log.by_period(ids) if log else None
     if not layered and "size" not in numbers and "length" not in numbers:
-        others = f" among {', '.join(map(repr, sheet.unused))}" if sheet.unused else ""
+        others = f" among {listed(sheet.unused)}" if sheet.unused else ""
         sheet.notes.append(
             f"no column of lengths or sizes{others}, so each video has catalogue.video_mbit"
         )
@@ -88,19 +101,67 @@ def import_table(path: Path, settings: Catalogue) -> Table:
         min_mbit=numbers.get("min_mbit"),
         periods=periods,
         notes=tuple(f"{path.name}: {note}" for note in sheet.notes),
+        source=_source(sheet, is_log=log is not None),
     )
+
+
+def _source(sheet: Sheet, *, is_log: bool) -> Source:
+    hidden = ("label", "format", "demand") if is_log else ("label", "format")
+    return Source(
+        file=sheet.path,
+        kind=sheet.kind,
+        is_log=is_log,
+        columns={
+            role: name if sheet.has_names else int(name)
+            for role, name in sheet.headers.items()
+            if role not in hidden
+        },
+        units=sheet.units,
+        unused=sheet.unused,
+        rows=sheet.rows,
+    )
+
+
+def _names(sheet: Sheet, demand: Floats) -> Any:
+    """Each row's id, or its number from 1 if there is no column of ids."""
+    if "video" in sheet.cells:
+        return compute.utf8_trim(sheet.cells["video"], BLANK)
+    if (np.diff(demand) > 0).any():
+        sheet.notes.append(
+            "each video's id is its place in the file, but the instance lists videos by falling "
+            "demand, which is another order"
+        )
+        repeats = len(np.unique(demand)) < len(demand)
+        if repeats and not (demand % 1).any() and not may_be_count(sheet.headers["demand"]):
+            sheet.notes.append(
+                "its numbers were read as counts; if they are the ids of requests, set "
+                'catalogue.rows = "requests", header = false and columns.video = 1'
+            )
+    return pa.array(np.arange(1, len(demand) + 1)).cast(pa.string())
 
 
 def _read_table(path: Path, settings: Catalogue) -> Sheet:
     sheet, batches = read_batches(path, settings)
-    kept = []
+    kept, used, named = [], 0, 0
     for batch in batches:
         kept.append(batch)
-        if sum(map(len, kept)) > limits.MOST_LAYERS:
-            raise too_many_rows(path)
+        sheet.rows += len(batch)
+        sizes = {key: _bytes(batch[key]) for key in batch.column_names if key != "line"}
+        used, named = used + sum(sizes.values()), named + sizes.get("video", 0)
+        if sheet.rows > limits.MOST_LAYERS:
+            raise too_large.rows(path)
+        if named > limits.MOST_ID_BYTES:
+            raise too_large.cells(path, "ids", limits.MOST_ID_BYTES)
+        if used > limits.MOST_USED_BYTES:
+            raise too_large.cells(path, "ids, titles and figures", limits.MOST_USED_BYTES)
     if kept:
-        sheet.fill(pa.concat_tables(kept))
+        sheet.fill(without_rivals(sheet, pa.concat_tables(kept), settings))
     return sheet
+
+
+def _bytes(cells: Any) -> int:
+    """Without the four that Arrow spends on each cell."""
+    return int(cells.nbytes) - 4 * len(cells)
 
 
 def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
@@ -110,12 +171,16 @@ def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
         _refuse(sheet, role, column < 0, "is negative")
         _refuse(sheet, role, column > (1e100 if role == "demand" else 1e15), "is too large")
     if "size" in numbers:
-        if (unit := settings.size_unit or columns.size_unit(sheet.headers["size"])) is None:
+        unit = (
+            sheet.units.get("size") or settings.size_unit or units.size_unit(sheet.headers["size"])
+        )
+        if unit is None:
             raise InputError(
-                f"{sheet.path}: column {sheet.headers['size']!r} could be in bits or bytes; "
+                f"{sheet.path}: column {sheet.headers['size']!r} names no unit that is clear; "
                 'set catalogue.size_unit, such as "Mbit" or "MB"'
             )
-        numbers["size"] *= columns.MBIT_PER[unit]
+        numbers["size"] *= units.MBIT_PER[unit]
+        sheet.units["size"] = unit
     if "layer" in numbers:
         layer = numbers["layer"]
         wrong = (layer < 1) | (layer > limits.MOST_LAYERS) | (layer % 1 > 0)
@@ -130,7 +195,7 @@ def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
 def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
     if wrong.any():
         row = int(wrong.argmax())
-        raise sheet.error(row, role, f"{sheet.cells[role][row].as_py().strip()!r:.60} {cause}")
+        raise sheet.error(row, role, f"{str(sheet.cells[role][row].as_py()).strip()!r:.60} {cause}")
 
 
 def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:

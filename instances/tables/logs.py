@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.limits import MOST_PERIOD_COUNTS
+from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import BLANK, is_known
+from cachegap.instances.tables.columns import listed
+from cachegap.instances.tables.names import BLANK, is_known
 from cachegap.instances.tables.reading import read_batches
+from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Batch, Sheet
 from cachegap.instances.tables.tally import Tally
 from cachegap.instances.tables.times import Times
@@ -28,18 +30,21 @@ class Log:
         self.sheet, batches = read_batches(path, settings)
         if settings.periods and (problem := _without_periods(self.sheet)):
             raise InputError(f"{path}: catalogue.periods: {problem}")
-        self._times = Times(self.sheet, settings.time_format)
+        self._times = Times(self.sheet, settings)
         tally = Tally(path)
         with ThreadPoolExecutor(1) as counter:  # one batch is counted while the next is parsed
             counting = counter.submit(lambda: None)
             for batch in batches:
+                self.sheet.rows += len(batch)
+                if self.sheet.rivals or settings.periods:
+                    batch = without_rivals(self.sheet, self._requests(batch), settings)
                 if settings.periods:
-                    self._times.survey(batch := self._requests(batch))
+                    self._times.survey(batch)
                 counting.result()
                 counting = counter.submit(tally.add, batch)
             counting.result()
         self.sheet.headers["demand"] = "requests"
-        if (table := tally.as_text()) is not None:
+        if (table := tally.as_cells()) is not None:
             table = self._requests(table)
             self.requests = table["demand"].to_numpy().astype(float)
             self.sheet.fill(table.drop_columns("demand"))
@@ -48,7 +53,7 @@ class Log:
         """With trimmed ids, and without the header where files were joined end to end."""
         ids, sheet = compute.utf8_trim(batch["video"], BLANK), self.sheet
         batch = batch.set_column(batch.column_names.index("video"), "video", ids)
-        if self._settings.header is False or sheet.unit == "record":
+        if not sheet.has_header_row:
             return batch
         if (row := compute.index(ids, name := sheet.headers["video"]).as_py()) < 0:
             return batch
@@ -66,11 +71,11 @@ class Log:
         """Requests, periods by videos, from a second reading of the file."""
         if (periods := self._settings.periods) is None:
             return None
-        if periods * len(ids) > MOST_PERIOD_COUNTS:
+        if periods * len(ids) > limits.MOST_PERIOD_COUNTS:
             raise InputError(
                 f"{self.sheet.path}: catalogue.periods: "
                 f"{periods:,} periods of {len(ids):,} videos are "
-                f"over the limit of {MOST_PERIOD_COUNTS:,}"
+                f"over the limit of {limits.MOST_PERIOD_COUNTS:,}"
             )
         span = self._times.describe()
         counts, timeless = np.zeros((periods, len(ids))), 0
@@ -99,7 +104,7 @@ def _at_least(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
     held: list[Batch] = []
     for batch in batches:
         held.append(batch)
-        if sum(map(len, held)) >= 2 * rows:
+        if sum(map(len, held)) >= 2 * rows or sum(b.nbytes for b in held) > limits.MOST_ID_BYTES:
             yield pa.concat_tables(held)
             held = []
     yield from held
@@ -108,7 +113,7 @@ def _at_least(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
 def _without_periods(sheet: Sheet) -> str:
     if "layer" in sheet.headers:
         return 'needs a log of videos; set catalogue.columns.layer = "" to count whole videos'
-    found = f" among {', '.join(map(repr, sheet.unused))}" * bool(sheet.unused)
-    return f"no column of times{found}; name it in catalogue.columns.time" * (
-        "time" not in sheet.headers
-    )
+    if "time" in sheet.headers:
+        return ""
+    found = f" among {listed(sheet.unused)}" if sheet.unused else ""
+    return f"no column of times{found}; name it in catalogue.columns.time"

@@ -10,8 +10,9 @@ import pyarrow as pa
 from pyarrow import compute
 
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import SECONDS_PER, is_count, length_unit
-from cachegap.instances.tables.sheet import Sheet, first_match, matches
+from cachegap.instances.tables.names import fold, is_count
+from cachegap.instances.tables.sheet import Sheet, first_match, is_text, is_typed, matches
+from cachegap.instances.tables.units import SECONDS_PER, length_unit
 from cachegap.models.arrays import Floats
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0!]+[!?]|N/A|NV)"
@@ -19,43 +20,75 @@ MISSING = f"|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR}"
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
-_ISO = re.compile(r"P(?:0D|T(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.\d+)?)S)?)", re.I)
+_ISO = re.compile(
+    r"P(?=\d|T\d)(?:(\d{1,6})D)?(?:T(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?",
+    re.IGNORECASE,
+)
+_WITH_DAYS = re.compile(r"(\d{1,6}) days?,? (\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")  # by pandas
+_POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # of ten, after a count such as 1.2M
 
 
 def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
-    columns, clocks = {}, np.empty(0)
-    for role in (role for role in sheet.cells if role not in ("video", "label")):
-        cells = _trimmed(sheet.cells[role])
-        if role == "length":
-            coded = cells.dictionary_encode()
-            distinct = coded.dictionary.filter(matches(coded.dictionary, "[:Pp]")).to_pylist()
-            seconds = _clocks(sheet, set(distinct), as_written=settings.length_unit is not None)
-            at = compute.index_in(cells, pa.array(seconds.keys(), cells.type)).fill_null(-1)
-            clocks = np.array([*seconds.values(), None], dtype=float)[at.to_numpy()]
-            cells = compute.if_else(np.isnan(clocks), cells, "0")
-        columns[role] = cells
-    shown = {role: _decimal_shown(cells) for role, cells in columns.items()}
+    figures = {role: cells for role, cells in sheet.cells.items() if not is_text(role)}
+    numbers = {role: np.array(cells) for role, cells in figures.items() if is_typed(cells)}
+    texts = {role: _trimmed(cells) for role, cells in figures.items() if role not in numbers}
+    clocks = np.full(len(sheet.lines), np.nan)
+    if "length" in texts:
+        clocks = _on_clocks(sheet, texts["length"], settings)
+        texts["length"] = compute.if_else(np.isnan(clocks), texts["length"], "0")
+    if "demand" in texts:
+        texts["demand"] = _written_out(sheet, texts["demand"], settings)
+    shown = {role: _decimal_shown(cells) for role, cells in texts.items()}
     marks = {mark for mark in shown.values() if mark}
     elsewhere = marks.pop() if len(marks) == 1 else None
-    numbers = {
-        role: _parse(
-            sheet,
-            role,
-            cells,
-            settings.decimal or shown[role] or _infer(sheet, role, cells, elsewhere),
-        )
-        for role, cells in columns.items()
-    }
+    for role, cells in texts.items():
+        decimal = settings.decimal or shown[role] or _infer(sheet, role, cells, elsewhere)
+        numbers[role] = _parse(sheet, role, cells, decimal)
     if "length" in numbers:
-        unit = settings.length_unit or length_unit(sheet.headers["length"])
-        if unit is None and (np.isnan(clocks) & (numbers["length"] > 0)).any():
-            sheet.notes.append(
-                f"{sheet.headers['length']!r} read as seconds (catalogue.length_unit)"
-            )
-        plain = numbers["length"] * SECONDS_PER[unit or "s"]
-        numbers["length"] = np.where(np.isnan(clocks), plain, clocks)
+        name, is_plain = sheet.headers["length"], np.isnan(clocks)
+        unit = sheet.units.get("length") or settings.length_unit or length_unit(name)
+        if (is_plain & (numbers["length"] > 0)).any():
+            sheet.units["length"] = unit or "s"
+            if unit is None:
+                sheet.notes.append(f"{name!r} read as seconds (catalogue.length_unit)")
+        numbers["length"] = np.where(is_plain, numbers["length"] * SECONDS_PER[unit or "s"], clocks)
     return numbers
+
+
+def _written_out(sheet: Sheet, cells: Any, settings: Catalogue) -> Any:
+    """Counts such as 1.2M as 1.2e6."""
+    ending = f"[{_SPACES}]?(?:{'|'.join(_POWERS)})$"
+    if (row := first_match(cells, rf"(?i)\d{ending}")) is None:
+        return cells
+    sheet.notes.append(
+        f"counts such as {cells[row].as_py()!r:.60} are rounded, so many videos may tie"
+    )
+    if (
+        not settings.decimal
+        and (row := first_match(cells, rf"(?i)^[1-9]\d{{0,2}}[.,]\d{{3}}{ending}")) is not None
+    ):
+        cause = (
+            f'{cells[row].as_py()!r} could be read in two ways; set catalogue.decimal to "." or ","'
+        )
+        raise sheet.error(row, "demand", cause)
+    for suffix, power in _POWERS.items():
+        cells = compute.replace_substring_regex(
+            cells, rf"(?i)(\d)[{_SPACES}]?(?:{suffix})$", rf"\1e{power}"
+        )
+    return cells
+
+
+def _on_clocks(sheet: Sheet, cells: Any, settings: Catalogue) -> Floats:
+    """The seconds of each length that is written like 4:12, and NaN for the others."""
+    distinct = cells.unique()
+    timed = set(distinct.filter(matches(distinct, "[:Pp]")).to_pylist())
+    if fold(sheet.headers["length"]).endswith("hmm"):  # as in "Runtime (h:mm)"
+        seconds = {cell: _clock(f"{cell}:00" if cell.count(":") == 1 else cell) for cell in timed}
+    else:
+        seconds = _clocks(sheet, timed, as_written=settings.length_unit is not None)
+    at = compute.index_in(cells, pa.array(seconds.keys(), cells.type)).fill_null(-1)
+    return np.asarray(np.array([*seconds.values(), None], dtype=float)[at.to_numpy()])
 
 
 def _clocks(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, float | None]:
@@ -79,13 +112,14 @@ def _clocks(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, flo
 
 
 def _clock(cell: str) -> float | None:
-    """Seconds from m:ss, h:mm:ss or ISO 8601's PT4M12S."""
-    if cell.isdigit() or not (
-        match := _CLOCK.fullmatch(cell.strip()) or _ISO.fullmatch(cell.strip())
-    ):
+    """Seconds from m:ss, h:mm:ss, ISO 8601's PT4M12S or 0 days 00:04:12."""
+    forms = (form.fullmatch(cell.strip()) for form in (_CLOCK, _ISO, _WITH_DAYS))
+    if not (match := next(filter(None, forms), None)):
         return None
-    hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
-    return 3600 * hours + 60 * minutes + seconds
+    *days, hours, minutes, seconds = (
+        float((part or "0").replace(",", ".")) for part in match.groups()
+    )
+    return 86400 * sum(days) + 3600 * hours + 60 * minutes + seconds
 
 
 def _trimmed(cells: Any) -> Any:
@@ -153,10 +187,10 @@ def _parse(sheet: Sheet, role: str, cells: Any, decimal: str) -> Floats:
     others = np.flatnonzero(~given)
     if len(wrong := others[~matches(cells.take(others), f"(?i)^({MISSING})$")]):
         text = cells[row := int(wrong[0])].as_py()
-        hint = f" with {decimal!r} as the decimal mark (catalogue.decimal)" * (
-            _OTHER[decimal] in text
-        )
-        raise sheet.error(row, role, f"{text!r:.60} is not a number{hint}")
+        cause = f"{sheet.cells[role][row].as_py().strip()!r:.60} is not a number"
+        if _OTHER[decimal] in text:
+            cause += f" with {decimal!r} as the decimal mark (catalogue.decimal)"
+        raise sheet.error(row, role, cause)
     cells = compute.replace_substring(compute.if_else(given, cells, "nan"), _OTHER[decimal], "")
     if matches(cells, group).any():
         cells = compute.replace_substring_regex(cells, group, "")

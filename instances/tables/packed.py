@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from cachegap.instances.tables import too_large
 from cachegap.instances.text import require_file
 from cachegap.models.errors import InputError
 
@@ -32,15 +33,15 @@ _DAMAGE = (
 )
 
 
-def blocks(path: Path, most_bytes: int) -> Iterator[bytes]:
+def blocks(path: Path, most_bytes: int, block_bytes: int | None = None) -> Iterator[bytes]:
     """A workbook is a zip too, and comes as it is. The limit holds for what is unpacked."""
     require_file(path, most_bytes)
     try:
         with ExitStack() as stack:
             stream, total = _open(path, stack), 0
-            while block := stream.read(BLOCK_BYTES):
+            while block := stream.read(block_bytes or BLOCK_BYTES):
                 if (total := total + len(block)) > most_bytes:
-                    raise InputError(f"{path}: unpacks to over the limit of {most_bytes:,} bytes")
+                    raise too_large.unpacked(path, most_bytes)
                 yield block
     except InputError:
         raise

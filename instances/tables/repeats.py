@@ -9,7 +9,8 @@ import pyarrow as pa
 from pyarrow import compute
 
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import REQUESTS_ADVICE, fold, is_like_a_log
+from cachegap.instances.tables.columns import REQUESTS_ADVICE
+from cachegap.instances.tables.names import fold, is_count, is_personal
 from cachegap.instances.tables.numbers import MISSING, SPREADSHEET_ERROR
 from cachegap.instances.tables.sheet import Sheet, matches
 from cachegap.models.arrays import Bools, Floats, Ints
@@ -160,7 +161,7 @@ def _tell(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) ->
         )
     elif running:
         advice = f"their counts only grow, as running totals do; for those, set {largest}"
-    elif is_like_a_log(sheet.unused, strictly=True):
+    elif any(map(is_personal, sheet.unused)) and not is_count(name):
         advice += f"; {REQUESTS_ADVICE}"
     if others := [other for other in sheet.unused if fold(other).endswith(("id", "url"))]:
         advice += (

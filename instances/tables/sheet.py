@@ -1,9 +1,8 @@
-"""What every kind of file is read into: the cells of the columns that we use, as text."""
+"""What every kind of file is read into: the cells of the columns that we use."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +11,46 @@ import pyarrow as pa
 from pyarrow import compute
 
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import assign_roles
+from cachegap.instances.tables.columns import (
+    assign_roles,
+    explain_no_header,
+    is_header,
+    is_header_without_ids,
+    other_names_of_videos,
+)
+from cachegap.instances.tables.names import fold, is_id
 from cachegap.models.arrays import Bools, Ints
 from cachegap.models.errors import InputError
 
 HEADER_ROWS = 100  # how far down the header may stand
+BATCH_BYTES = 1 << 25
 _BATCH_ROWS = 200_000
+_FIGURES = ("layer", "demand", "size", "length", "min_mbit", "time", "date", "format")
 
-Batch = Any  # an Arrow table: text for each role, and the whole number `line`
+# An Arrow table, with a column for each key of `Sheet.positions` and the whole number `line`.
+# A column is text, unless the file gives it a type: then figures are floats, and times timestamps.
+Batch = Any
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Sheet:
     """A reader fills in the top part, and hands out batches. They end up in the bottom part."""
 
     path: Path
-    delimiter: str | None  # None unless it is delimited text
-    headers: dict[str, str]  # by role
-    positions: dict[str, int]  # by role
-    unused: list[str]
+    kind: str  # of file, in words
     unit: str  # what messages call a place in the file
+    has_header_row: bool = False
+    has_names: bool = False  # or else `headers` holds positions
+    delimiter: str | None = None  # None unless it is delimited text
+    headers: dict[str, str]  # by role
+    rivals: dict[str, str] = field(default_factory=dict)  # other columns that could name the video
+    positions: dict[str, int]  # by the keys of those two
+    unused: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # by role, where the file itself says
     notes: list[str] = field(default_factory=list)
+    rows: int = 0  # read so far, whether used or not
 
-    cells: dict[str, Any] = field(default_factory=dict)  # by role: an Arrow array of text
+    cells: dict[str, Any] = field(default_factory=dict)  # by role: an Arrow array
     lines: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def fill(self, table: Batch) -> None:
@@ -49,7 +65,7 @@ class Sheet:
         """Where some rows stand in the file, for a message."""
         lines = np.sort(self.lines[list(rows)]).tolist()
         more = f" and {len(lines) - 8:,} more" if len(lines) > 8 else ""
-        return f"{self.unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+        return f"{self.unit}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:8]))}{more}"
 
     def error(self, row: int, role: str, cause: str) -> InputError:
         return self.error_at(int(self.lines[row]), role, cause)
@@ -63,33 +79,67 @@ class Sheet:
 Reading = tuple[Sheet, Iterator[Batch]]
 
 
-def start(
-    path: Path, header: Sequence[Any], settings: Catalogue, unit: str, delimiter: str | None = None
-) -> Sheet:
+def start(path: Path, header: Sequence[Any], settings: Catalogue, *, kind: str, unit: str) -> Sheet:
     """With `header = false`, `header` is the first row."""
     notes: list[str] = []
     roles = assign_roles(header, settings, str(path), notes)
-    if settings.header is False:
-        return Sheet(
-            path, delimiter, {role: str(j + 1) for role, j in roles.items()}, roles, [], unit, notes
-        )
     names = [str(cell or "").strip() for cell in header]
-    unused = [name for j, name in enumerate(names) if name and j not in roles.values()]
+    if settings.header is False:
+        names = [str(j + 1) for j in range(max(len(header), max(roles.values()) + 1))]
+    others = other_names_of_videos(header, settings)
+    rivals = {f"rival {j}": j for j in others if _is_rival(names[j], names[roles["video"]])}
+    used = {j for role, j in roles.items() if role != "label"}
     return Sheet(
-        path, delimiter, {role: names[j] for role, j in roles.items()}, roles, unused, unit, notes
+        path=path,
+        kind=kind,
+        unit=unit,
+        has_names=settings.header is not False,
+        has_header_row=settings.header is not False and unit != "record",
+        headers={role: names[j] for role, j in roles.items()},
+        rivals={key: names[j] for key, j in rivals.items()},
+        positions=roles | rivals,
+        unused=[name for j, name in enumerate(names) if name and j not in used],
+        notes=notes,
     )
+
+
+def _is_rival(other: str, chosen: str) -> bool:
+    """A bare `id` is no rival to a better name, and a title none to an id of something."""
+    if fold(chosen) == "id" or not is_id(chosen):
+        return True
+    return is_id(other) and fold(other) not in ("id", "video")
+
+
+def is_text(key: str) -> bool:
+    """Whether the column with this key holds names, and not figures or times."""
+    return key not in _FIGURES
+
+
+def is_typed(cells: Any) -> bool:
+    return not pa.types.is_string(cells.type)
 
 
 def batches_of(sheet: Sheet, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Batch]:
     """From numbered rows. A short one is filled up, and an empty one left out."""
-    width = max(sheet.positions.values()) + 1
-    full = ((line, row + [""] * (width - len(row))) for line, row in rows if "".join(row).strip())
-    while some := list(islice(full, _BATCH_ROWS)):
-        cells = {
-            role: pa.array([row[j] for _, row in some], pa.string())
-            for role, j in sheet.positions.items()
-        }
-        yield pa.table(cells | {"line": pa.array([line for line, _ in some], pa.int64())})
+    width, size = max(sheet.positions.values()) + 1, 0
+    held: list[tuple[int, list[str]]] = []
+    for line, row in rows:
+        if length := len("".join(row).strip()):
+            held.append((line, row + [""] * (width - len(row))))
+            size += length + 8 * len(row)
+        if len(held) == _BATCH_ROWS or size > BATCH_BYTES:
+            yield _batch(sheet, held)
+            held, size = [], 0
+    if held:
+        yield _batch(sheet, held)
+
+
+def _batch(sheet: Sheet, rows: list[tuple[int, list[str]]]) -> Batch:
+    cells = {
+        key: pa.array([row[j] for _, row in rows], pa.string())
+        for key, j in sheet.positions.items()
+    }
+    return pa.table(cells | {"line": pa.array([line for line, _ in rows], pa.int64())})
 
 
 def matches(cells: Any, pattern: str) -> Bools:
@@ -102,10 +152,26 @@ def first_match(cells: Any, pattern: str) -> int | None:
 
 
 def as_text(value: Any, *, is_id: bool) -> str:
-    """A typed value as a cell, and a number with no decimal mark that could be misread."""
+    """A cell of JSON or a workbook, where one column may mix numbers and text.
+
+    A number keeps every digit, and gets no decimal mark that could be misread.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, float) and not is_id and np.isfinite(value):
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def exact_texts(numbers: Any) -> Any:
+    """Numbers as cells in which no decimal mark could be misread."""
+    return compute.replace_substring_regex(numbers.cast(pa.string()), r"^(-?\d+\.\d{3})$", r"\1e0")
+
+
+def start_with_names(path: Path, names: list[str], settings: Catalogue, kind: str) -> Sheet:
+    """For a file whose fields have names of their own, so that it needs no header."""
+    settings = settings.model_copy(update={"header": True})
+    if not (is_header(names, settings) or is_header_without_ids(names, settings)):
+        raise InputError(f"{path}: {explain_no_header([names], settings)}")
+    return start(path, names, settings, kind=kind, unit="record")

@@ -10,6 +10,20 @@ from cachegap.instances.text import guard_formula
 from cachegap.models.arrays import Floats, Ints
 
 TABLE_FORMAT = 1
+_MOST_SHOWN = 8  # of the columns that are not used
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """How a user's file was read."""
+
+    file: Path
+    kind: str  # in words, such as "CSV"
+    is_log: bool
+    columns: dict[str, str | int]  # by role: the name, or the position where there is no header
+    units: dict[str, str]  # by role
+    unused: list[str]
+    rows: int  # whether they were used or not
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,33 @@ class Table:
     min_mbit: Floats | None = None
     periods: Floats | None = None  # of a log: its requests, periods by rows
     notes: tuple[str, ...] = ()
+    source: Source | None = None  # None unless it was read from a file
+
+    def summary(self) -> str:
+        """One line on which columns were taken for what, and on how much was found."""
+        source = self.source
+        assert source is not None
+        roles = [] if "video" in source.columns else ["video = row number"]
+        for role, name in source.columns.items():
+            unit = f" in {source.units[role]}" if role in source.units else ""
+            column = f"column {name}" if isinstance(name, int) else f"{name!r:.60}"
+            roles.append(f"{role} = {column}{unit}")
+        unused = [f"{name!r:.60}" for name in source.unused[:_MOST_SHOWN]]
+        if len(source.unused) > _MOST_SHOWN:
+            unused.append(f"and {len(source.unused) - _MOST_SHOWN:,} more")
+        total, are_whole = self.demand.sum(), not (self.demand % 1).any()
+        counts = [_count(source.rows, "row"), _count(len(self.ids), "video")]
+        counts.append(_count(total, "request") if are_whole else f"a demand of {total:,.10g}")
+        parts = [
+            ", ".join(roles),
+            f"not used: {', '.join(unused)}" if unused else "",
+            ", ".join(counts),
+        ]
+        return f"read {source.file} ({source.kind}): {'; '.join(filter(None, parts))}"
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def write_table(table: Table, path: Path) -> None:

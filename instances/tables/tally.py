@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.limits import MOST_LAYERS
-from cachegap.instances.tables.records import exact_texts
-from cachegap.instances.tables.sheet import Batch, matches
+from cachegap.instances import limits
+from cachegap.instances.tables import too_large
+from cachegap.instances.tables.sheet import Batch, exact_texts, is_typed, matches
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
 
@@ -19,8 +19,8 @@ _KEYS, _FIGURES = ("video", "layer"), ("size", "length", "min_mbit")
 _MOST_DENSE = 1 << 22
 _OPERATIONS: dict[str | None, tuple[np.ufunc, float]] = {
     "sum": (np.add, 0.0),
-    "min": (np.minimum, np.inf),
-    "max": (np.maximum, -np.inf),
+    "min": (np.fmin, np.nan),
+    "max": (np.fmax, np.nan),
 }
 
 
@@ -30,15 +30,16 @@ class Tally:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._dense = _Dense()
+        self._dense, self._typed = _Dense(), set[str]()
         self._tables: dict[Any, list[Batch]] = defaultdict(list)  # by their columns' types
 
     def add(self, batch: Batch) -> None:
+        self._typed |= {role for role in batch.column_names if is_typed(batch[role])}
         columns = {role: batch[role] for role in _KEYS if role in batch.column_names}
         columns |= {"video": _whole_ids(batch["video"]), "line": batch["line"]}
         columns["demand"] = np.ones(len(batch), dtype=np.int64)
         for role in (role for role in _FIGURES if role in batch.column_names):
-            plain = _plain_numbers(batch[role])
+            plain = batch[role] if role in self._typed else _plain_numbers(batch[role])
             columns |= (
                 {role: batch[role]}
                 if plain is None
@@ -50,23 +51,47 @@ class Tally:
     def _hold(self, table: Batch) -> None:
         held = self._tables[table.schema]
         held.append(table)
-        if sum(map(len, held)) > 3 * len(held[0]) + 500_000:
-            held[:] = [_grouped(pa.concat_tables(held))]
-            if len(held[0]) > MOST_LAYERS:
-                raise InputError(
-                    f"{self._path}: more videos than the limit of {MOST_LAYERS:,} layers"
-                )
+        many = sum(map(len, held)) > min(3 * len(held[0]), limits.MOST_LAYERS) + 500_000
+        if many or sum(part.nbytes for part in held[1:]) > limits.MOST_ID_BYTES:
+            held[:] = [self._merged(held)]
 
-    def as_text(self) -> Batch | None:
+    def _merged(self, tables: list[Batch]) -> Batch:
+        table = _grouped(pa.concat_tables(tables))
+        if len(table) > limits.MOST_LAYERS:
+            raise InputError(
+                f"{self._path}: more videos than the limit of {limits.MOST_LAYERS:,} layers"
+            )
+        if table["video"].nbytes - 4 * len(table) > limits.MOST_ID_BYTES:
+            raise too_large.cells(self._path, "different ids", limits.MOST_ID_BYTES)
+        return table
+
+    def as_cells(self) -> Batch | None:
         """A least figure that is not also the most gets a row of its own, with no requests."""
         parts = []
-        hashed = [_grouped(pa.concat_tables(held)) for held in self._tables.values()]
+        hashed = [self._merged(held) for held in self._tables.values()]
         for table in (*hashed, *self._dense.tables()):
             differs = np.zeros(len(table), dtype=bool)
             for role in (role for role in _FIGURES if f"{role} min" in table.column_names):
-                differs |= table[f"{role} min"].to_numpy() != table[f"{role} max"].to_numpy()
-            parts += [_worded(table, "max"), _worded(table.filter(differs), "min")]
+                differs |= table[f"{role} min"].to_numpy() < table[f"{role} max"].to_numpy()
+            parts += [self._cells(table, "max"), self._cells(table.filter(differs), "min")]
+
         return pa.concat_tables(parts) if parts else None
+
+    def _cells(self, table: Batch, end: str) -> Batch:
+        """What came as text goes back as text, since other rows of its column may be no numbers."""
+        columns = {}
+        for role in (*_KEYS, *_FIGURES):
+            if (
+                name := role if role in table.column_names else f"{role} {end}"
+            ) in table.column_names:
+                if role in self._typed:
+                    columns[role] = table[name]
+                elif pa.types.is_floating(table[name].type):
+                    columns[role] = exact_texts(table[name])
+                else:
+                    columns[role] = table[name].cast(pa.string())
+        demand = compute.multiply(table["demand"], int(end == "max"))
+        return pa.table(columns | {"demand": demand, "line": table["line"]})
 
 
 class _Dense:
@@ -116,16 +141,6 @@ def _grouped(table: Batch) -> Batch:
     return pa.table(
         {name: found[f"{name}_{how[name]}" if name in how else name] for name in table.column_names}
     )
-
-
-def _worded(table: Batch, end: str) -> Batch:
-    columns = {}
-    for role in (*_KEYS, *_FIGURES):
-        if (name := role if role in table.column_names else f"{role} {end}") in table.column_names:
-            is_float = pa.types.is_floating(table[name].type)
-            columns[role] = exact_texts(table[name]) if is_float else table[name].cast(pa.string())
-    demand = compute.multiply(table["demand"], int(end == "max"))
-    return pa.table(columns | {"demand": demand, "line": table["line"]})
 
 
 def _whole_ids(cells: Any) -> Any:

@@ -1,49 +1,60 @@
-"""The times in a request log, as numbers: Unix times in any unit, and ordinary dates."""
+"""The times of a log's requests, from one column or from a date and a time of day."""
 
 import re
-import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables.names import fold
 from cachegap.instances.tables.numbers import MISSING
-from cachegap.instances.tables.sheet import Batch, Sheet
+from cachegap.instances.tables.sheet import Batch, Sheet, is_typed
+from cachegap.instances.tables.time_forms import (
+    NUMBER,
+    TIME_OF_DAY,
+    TYPED,
+    forms_of,
+    seconds_of,
+    since_midnight,
+)
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
 
-_NUMBER, _ISO = "a number", "ISO8601"
-_COMPACT = {8: "%Y%m%d", 14: "%Y%m%d%H%M%S"}
+_DAY = 86400.0  # seconds
+_OF_ONE_DAY = "a time of day"  # a form
+_NO_SPAN = np.inf, -np.inf
+_LEAST_UNIX_TIME = 1e8
 
 
 class Times:
     """Shown every batch once, it finds the form that fits all, and the first and the last time."""
 
-    def __init__(self, sheet: Sheet, form: str | None) -> None:
-        self._sheet = sheet
-        self._spans: dict[str, tuple[float, float]] = (
-            {} if form is None else {form: (np.inf, -np.inf)}
-        )
+    def __init__(self, sheet: Sheet, settings: Catalogue) -> None:
+        self._sheet, self._settings = sheet, settings
+        self._spans: dict[str, tuple[float, float]] = {}  # by each form that has fitted so far
         self._example = ""
+        self._role = "time"  # of the column with those forms; "date" if "time" is the time of day
 
     def survey(self, batch: Batch) -> None:
-        cells = _cells(batch)
-        if not self._spans and cells.null_count < len(cells):
-            self._example = cells.drop_null()[0].as_py()
-            self._spans = dict.fromkeys(_forms(self._example), (np.inf, -np.inf))
-        read = {form: _seconds(cells, form) for form in self._spans}
+        if not self._spans and not self._begin(batch):
+            return
+        cells = _cells(batch, self._role)
         given = cells.is_valid().to_numpy(zero_copy_only=False)
+        if self._role == "date":
+            given = given & ~np.isnan(self._time_of_day(batch))
+        read = {form: self._seconds(batch, form) for form in self._spans}
         wrong = {form: given & ~np.isfinite(seconds) for form, seconds in read.items()}
-        if wrong and all(rows.any() for rows in wrong.values()):
+        if all(rows.any() for rows in wrong.values()):
             row = max(int(rows.argmax()) for rows in wrong.values())
-            like = f" like {self._example!r}" * (self._example not in ("", cells[row].as_py()))
+            text = str(cells[row].as_py())
+            like = "" if text == self._example else f" like {self._example!r}"
             cause = (
-                f"{cells[row].as_py()!r:.60} is no time{like}; "
+                f"{text!r:.60} is no time{like}; "
                 "catalogue.time_format names a form, such as '%d/%m/%Y %H:%M'"
             )
-            raise self._sheet.error_at(batch["line"][row].as_py(), "time", cause)
+            raise self._sheet.error_at(batch["line"][row].as_py(), self._role, cause)
         self._spans = {
             form: (
                 read[form].min(initial=low, where=given),
@@ -53,22 +64,82 @@ class Times:
             if not wrong[form].any()
         }
 
+    def _begin(self, batch: Batch) -> bool:
+        """Settle the columns and the possible forms by the first time, if this batch has one."""
+        if not len(times := _cells(batch, "time").drop_null()):
+            return False
+        self._role, form = self._column_with_dates(times), self._settings.time_format
+        if not len(cells := _cells(batch, self._role).drop_null()):
+            return False
+        self._example = str(cells[0].as_py())
+        if is_typed(cells):
+            form = NUMBER if pa.types.is_floating(cells.type) else TYPED
+        elif not form and TIME_OF_DAY.fullmatch(self._example):
+            form = _OF_ONE_DAY
+        elif form and self._role == "date" and ":" not in self._example:
+            form = re.sub(r"[ T]?%[HI].*", "", form)  # it may name the time of day too
+        self._spans = dict.fromkeys([form] if form else forms_of(self._example), _NO_SPAN)
+        return True
+
+    def _column_with_dates(self, times: Any) -> str:
+        sheet, first = self._sheet, str(times[0].as_py())
+        name, date = sheet.headers["time"], sheet.headers.get("date")
+        if TIME_OF_DAY.fullmatch(first):
+            if date is None:
+                sheet.notes.append(
+                    f"column {name!r} has times of day, so all requests are taken to be of one "
+                    "day; catalogue.columns.date names a column of dates"
+                )
+            return "time" if date is None else "date"
+        if date is not None:
+            is_small = re.fullmatch(r"\d+(\.\d*)?", first) and float(first) < _LEAST_UNIX_TIME
+            is_chosen = self._settings.columns.time and not self._settings.columns.date
+            if is_small and (fold(name) == "time" or self._settings.columns.date) and not is_chosen:
+                raise InputError(
+                    f"{sheet.path}: {name!r} and {date!r} could each be the time, since {first!r} "
+                    "is no time of day such as 17:05; choose with catalogue.columns.time"
+                )
+            sheet.unused.append(sheet.headers.pop("date"))
+        return "time"
+
+    def _seconds(self, batch: Batch, form: str) -> Floats:
+        if form == _OF_ONE_DAY:
+            return self._time_of_day(batch)
+        seconds = seconds_of(_cells(batch, self._role), form)
+        if self._role == "time":
+            return seconds
+        if form == NUMBER:  # days, as Excel counts them, unless they are Unix times
+            seconds = np.where(seconds < _LEAST_UNIX_TIME, seconds * _DAY, seconds)
+        return seconds // _DAY * _DAY + self._time_of_day(batch)
+
+    def _time_of_day(self, batch: Batch) -> Floats:
+        coded = _cells(batch, "time").dictionary_encode()
+        texts, at = coded.dictionary.to_pylist(), coded.indices.fill_null(-1).to_numpy()
+        seconds = [since_midnight(text) for text in texts]
+        if None in seconds:
+            wrong = seconds.index(None)
+            line = batch["line"][int((at == wrong).argmax())].as_py()
+            raise self._sheet.error_at(line, "time", f"{texts[wrong]!r:.60} is no time of day")
+        return np.asarray(np.array([*seconds, np.nan], dtype=float)[at])
+
     def periods(self, batch: Batch, count: int) -> Floats:
         """Each row's period, from 0, or NaN with no time. The last moment is in the last."""
         form, (low, high) = self._settled()
-        return np.minimum(
-            np.floor(count * (_seconds(_cells(batch), form) - low) / (high - low)), count - 1
-        )
+        periods = np.floor(count * (self._seconds(batch, form) - low) / (high - low))
+        return np.minimum(periods, count - 1)
 
     def describe(self) -> str:
         form, span = self._settled()
-        if form == _NUMBER:
+        if form == NUMBER and self._role == "time":
             return "from {:.15g} to {:.15g}".format(*span)
-        return "from {} to {}".format(*(np.datetime64(round(end), "s") for end in span))
+        ends = [str(np.datetime64(round(end), "s")) for end in span]
+        return "from {} to {}".format(*(end[-8:] if form == _OF_ONE_DAY else end for end in ends))
 
     def _settled(self) -> tuple[str, tuple[float, float]]:
-        where = f"{self._sheet.path}: column {self._sheet.headers['time']!r}"
-        dates = [form for form in self._spans if form != _NUMBER]
+        where = f"{self._sheet.path}: column {self._sheet.headers[self._role]!r}"
+        # May fits as the whole name of a month, and as its first three letters.
+        dates = [form for form in self._spans if form != NUMBER]
+        dates = list({form.replace("%B", "%b"): form for form in dates}.values())
         if len(dates) > 1:
             raise InputError(
                 f"{where}: {self._example!r} could have its day or its month first; "
@@ -82,66 +153,13 @@ class Times:
         return form, self._spans[form]
 
 
-def _cells(batch: Batch) -> Any:
+def _cells(batch: Batch, role: str) -> Any:
     """With nulls where no time is given."""
-    cells = compute.utf8_trim(batch["time"].combine_chunks(), " \t\u00a0[]")
+    if is_typed(cells := batch[role].combine_chunks()):
+        is_float = pa.types.is_floating(cells.type)
+        return compute.if_else(compute.is_nan(cells), None, cells) if is_float else cells
+    cells = compute.utf8_trim(cells, " \t\u00a0[]")
     if compute.all(compute.ascii_is_decimal(cells)).as_py():
         return cells
     missing = compute.match_substring_regex(cells, f"^(?:{MISSING})$", ignore_case=True)
     return compute.if_else(missing, None, cells)
-
-
-def _forms(example: str) -> list[str]:
-    if re.fullmatch(r"(19|20)\d{6}(\d{6})?", example):
-        return [_COMPACT[len(example)], _NUMBER]
-    if re.match(r"\d{4}-\d\d-\d\d", example):
-        return [_ISO]
-    if re.match(r"\d+/[A-Za-z]{3}/\d{4}:", example):  # a web server's log
-        return ["%d/%b/%Y:%H:%M:%S" + " %z" * (" " in example)]
-    if not (date := re.match(r"\d\d?([./-])\d\d?\1(\d{4}|\d\d)\b", example)):
-        return [_NUMBER] if re.fullmatch(r"[-+.,\deE]+", example) else [_guess(example) or _NUMBER]
-    year = "%Y" if len(date[2]) == 4 else "%y"
-    clock = (_guess(f"2001-02-03{example[date.end() :]}") or "").removeprefix("%Y-%m-%d")
-    orders = [("%d", "%m")] + [("%m", "%d")] * (date[1] != ".")  # nobody writes month.day.year
-    return [date[1].join([*order, year]) + clock for order in orders]
-
-
-def _guess(example: str) -> str | None:
-    from pandas.tseries.api import guess_datetime_format
-
-    # It finds no form for 12 AM, nor for PM, so it is shown 1 AM.
-    example = re.sub(r"\b\d\d?((?::\d\d)+ ?)[AP]M\b", r"01\1AM", example, flags=re.IGNORECASE)
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError, ArithmeticError):
-        return guess_datetime_format(example)
-    return None
-
-
-def _seconds(cells: Any, form: str) -> Floats:
-    """NaN for a cell that is not of this form. Times with no zone count as UTC."""
-    quick = {_NUMBER: [pa.float64()], _ISO: [pa.timestamp("us"), pa.timestamp("us", "UTC")]}
-    for kind in quick.get(form, []):
-        with suppress(pa.ArrowInvalid):
-            read = cells.cast(kind)
-            read = (
-                read
-                if form == _NUMBER
-                else compute.divide(read.cast(pa.int64()).cast(pa.float64(), safe=False), 1e6)
-            )
-            return np.asarray(read.to_numpy(zero_copy_only=False), dtype=float)
-    import pandas as pd
-
-    coded = cells.dictionary_encode()
-    distinct = pd.Series(coded.dictionary.to_pylist(), dtype=object)
-    if form == _NUMBER:
-        seconds = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").to_numpy(
-            dtype=float
-        )
-    else:
-        try:
-            moments = pd.to_datetime(distinct, format=form, utc=True, errors="coerce")
-            seconds = ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)).to_numpy(
-                dtype=float
-            )
-        except (ValueError, OverflowError, re.error):  # the form itself is wrong
-            seconds = np.full(len(distinct), np.nan)
-    return np.asarray(np.append(seconds, np.nan)[coded.indices.fill_null(-1).to_numpy()])

@@ -5,29 +5,56 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from cachegap.instances.limits import MOST_TABLE_BYTES
+from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
-from cachegap.instances.tables.columns import explain_no_header, is_header
-from cachegap.instances.tables.sheet import HEADER_ROWS, Reading, as_text, batches_of, start
+from cachegap.instances.tables import too_large
+from cachegap.instances.tables.columns import (
+    explain_no_header,
+    is_header,
+    is_header_without_ids,
+    with_columns,
+)
+from cachegap.instances.tables.sheet import (
+    HEADER_ROWS,
+    Batch,
+    Reading,
+    Sheet,
+    as_text,
+    batches_of,
+    is_text,
+    start,
+)
+from cachegap.instances.tables.vectors import are_numbers
 from cachegap.models.errors import InputError, suggest
+
+# The parts of a number format that show no part of a time: a locale or colour, and plain text.
+_LITERAL = re.compile(r'\[(?![hms]+\])[^\]]*\]|"[^"]*"|[\\_*].|;.*', re.IGNORECASE)
 
 
 def read_workbook(path: Path, data: bytes, settings: Catalogue) -> Reading:
     import openpyxl
 
-    try:
+    with _reading(path):
         with zipfile.ZipFile(file := io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MOST_TABLE_BYTES:
-            raise InputError(f"{path}: unpacks to over the limit of {MOST_TABLE_BYTES:,} bytes")
+        if unpacked > limits.MOST_WORKBOOK_BYTES:
+            raise too_large.unpacked(path, limits.MOST_WORKBOOK_BYTES)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        return _read_worksheet(path, book, settings)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return _read_worksheet(path, book, settings)
-    except InputError:
+            yield
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl in many different ways
         raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
@@ -38,35 +65,70 @@ def _read_worksheet(path: Path, book: Any, settings: Catalogue) -> Reading:
     if not pages:
         hint = suggest(str(settings.sheet), book.sheetnames)
         raise InputError(f"{path}: catalogue.sheet: no sheet {settings.sheet!r}; {hint}")
-    tops, found, headed = [], {}, settings.header is not False
     for page in pages:
         page.reset_dimensions()  # some programs store wrong ones, which would cut rows off
-        tops.append(top := list(islice(page.iter_rows(values_only=True), HEADER_ROWS)))
-        firsts = (
-            n for n, row in enumerate(top) if (is_header(row, settings) if headed else any(row))
-        )
-        if (at := next(firsts, None)) is not None:
-            found[page.title] = page, at + headed, top[at]
+    tops = {page: list(islice(page.iter_rows(values_only=True), HEADER_ROWS)) for page in pages}
+    found, settings = _tables(tops, settings)
     if not found:
-        raise InputError(f"{path}: {explain_no_header(list(chain(*tops)), settings)}")
+        raise InputError(f"{path}: {explain_no_header(list(chain(*tops.values())), settings)}")
     if len(found) > 1:
-        names = " and ".join(map(repr, found))
+        names = " and ".join(repr(page.title) for page in found)
         raise InputError(f"{path}: sheets {names} each hold a table; choose with catalogue.sheet")
-    page, above, header = found.popitem()[1]
-    sheet = start(path, header, settings, "row")
+    page, first = found.popitem()
+    sheet = start(path, tops[page][first], settings, kind=f"xlsx, sheet {page.title!r}", unit="row")
+    return sheet, _batches(sheet, page, first + (settings.header is not False))
+
+
+def _tables(tops: dict[Any, list[Any]], settings: Catalogue) -> tuple[dict[Any, int], Catalogue]:
+    """Each page that holds a table, with its first row; and the settings by which to read it."""
+    for test in (
+        (is_header, is_header_without_ids) if settings.header is not False else (_is_filled,)
+    ):
+        rows = {page: [test(row, settings) for row in top] for page, top in tops.items()}
+        if found := {page: passed.index(True) for page, passed in rows.items() if any(passed)}:
+            return found, settings
+    filled = [
+        (page, j, cell)
+        for page, top in tops.items()
+        for row in top
+        for j, cell in enumerate(row)
+        if cell is not None
+    ]
+    places = {(page, j) for page, j, _ in filled}
+    if len(places) != 1 or not are_numbers([cell for *_, cell in filled], settings):
+        return {}, settings
+    page, column = places.pop()
+    return {page: 0}, with_columns(
+        settings.model_copy(update={"header": False}), {"demand": column + 1}
+    )
+
+
+def _is_filled(row: Any, _: Catalogue) -> bool:
+    return any(row)
+
+
+def _batches(sheet: Sheet, page: Any, above: int) -> Iterator[Batch]:
+    keys = {j: key for key, j in reversed(sheet.positions.items())}
     rows = (
-        (line, [_cell_text(cell, j == sheet.positions["video"]) for j, cell in enumerate(row)])
+        (line, [_cell_text(cell, keys.get(j, "")) for j, cell in enumerate(row)])
         for line, row in enumerate(page.iter_rows(min_row=above + 1), above + 1)
     )
-    return sheet, iter(list(batches_of(sheet, rows)))
+    batches = batches_of(sheet, rows)
+    while True:
+        with _reading(sheet.path):
+            batch = next(batches, None)
+        if batch is None:
+            return
+        yield batch
 
 
-def _cell_text(cell: Any, is_id: bool) -> str:
+def _cell_text(cell: Any, key: str) -> str:
     if isinstance(value := cell.value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
-        # Excel stores a typed 4:12 as hours and minutes. We read what the cell shows.
-        shown = re.search("s", cell.number_format, re.IGNORECASE)
-        return f"{minutes // 60}:{minutes % 60:02}" + (f":{seconds:02}" if shown else "")
-    return as_text(value, is_id=is_id)
+        # Excel stores a typed 4:12 as hours and minutes. We read a length as the cell shows it.
+        if key != "time" and "s" not in _LITERAL.sub("", cell.number_format).lower():
+            return f"{minutes // 60}:{minutes % 60:02}"
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return as_text(value, is_id=is_text(key))

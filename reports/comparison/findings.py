@@ -1,8 +1,11 @@
 """What a reader must know before trusting a comparison."""
 
+from collections import defaultdict
+
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
 from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
+from cachegap.instances.answers.files import doubts_of
 from cachegap.reports.wording import count
 
 _MOST_ALERTS = 5
@@ -29,7 +32,7 @@ def caveats(scored: ScoredRuns) -> list[str]:
     found = _first(scored.new_records, "record", "; Results.new_records has all")
     for problem in sorted(set(frame["problem"])):
         found += mixtures(scored, problem)
-    found += _unchecked_bounds(scored) + _deaf_to_seeds(scored)
+    found += _doubtful_answers(scored) + _unchecked_bounds(scored) + _deaf_to_seeds(scored)
     if drawn := single_draws(scored):
         found.append(
             f"One seed is one random draw of {_few(drawn)}, and another may be far from it. "
@@ -60,6 +63,18 @@ def caveats(scored: ScoredRuns) -> list[str]:
             "they have no time, and were held to no limit."
         )
     return found
+
+
+def _doubtful_answers(scored: ScoredRuns) -> list[str]:
+    """For each solver, how many of its answer files may have been misread, and the first."""
+    doubts = defaultdict(list)
+    for slot, run in scored.done:
+        if found := doubts_of(run.details):
+            doubts[slot.solver].append(f"That on {slot.instance} {found[0]}.")
+    return [
+        f"{count(len(found), 'answer')} of {solver} may have been misread. {found[0]}"
+        for solver, found in doubts.items()
+    ]
 
 
 def _is_users(slot: Slot) -> bool:

@@ -12,7 +12,7 @@ from cachegap.bench.solvers.sources import imports
 from support import FIXTURES, ROOT
 
 SOLVING = {"models", "models/milp", "models/exact", "models/exact/packing"}
-READING = {"models", "instances", "bench/store", "bench/measures"}
+READING = {"models", "instances", "instances/answers", "bench/store", "bench/measures"}
 MAY_IMPORT = {
     "models": set(),
     "models/milp": {"models"},
@@ -20,10 +20,12 @@ MAY_IMPORT = {
     "models/exact/proof": {"models", "models/exact/packing"},
     "models/exact": {"models", "models/exact/packing", "models/exact/proof"},
     "heuristics": SOLVING,
-    "instances/tables": {"models", "instances"},
-    "instances": {"models", "instances/tables"},
+    "instances/matlab": {"models", "instances"},
+    "instances/answers": {"models", "instances", "instances/matlab"},
+    "instances/tables": {"models", "instances", "instances/matlab"},
+    "instances": {"models", "instances/matlab", "instances/tables"},
     "bench/store": {"models"},
-    "bench/solvers": {"models", "models/milp", "instances"},
+    "bench/solvers": {"models", "models/milp", "instances", "instances/answers"},
     "bench/dependencies": {"models", "bench/solvers", "bench/store"},
     "bench/workers": {"models", "bench/dependencies", "bench/solvers", "bench/store"},
     "bench/measures": {"models", "instances", "bench/store"},

@@ -90,7 +90,7 @@ def test_a_joint_answer_may_give_sizes(tmp_path):
         ("1\ntwo\n", InputError, "line 2: must be numbers"),
         ("1,0\n1\n", InputError, "line 2: has 1 numbers"),
         ("", InputError, "holds no numbers"),
-        ("MATLAB 7.3 MAT-file", InputError, "save it with -v7"),
+        ("MATLAB 7.3 MAT-file", InputError, "HDF5.*save it with -v7"),
     ],
 )
 def test_a_wrong_answer(tmp_path, content, error, message):

@@ -22,9 +22,13 @@ def test_the_known_cases(case):
     expected = tomllib.loads((case / "expected.toml").read_text())
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
-        shares, mbit = zip(
-            *views_and_mbit(cachegap.load_scenario(case / "scenario.toml")).values(), strict=True
-        )
+        try:
+            instance = cachegap.load_scenario(case / "scenario.toml")
+        except InputError as error:
+            if expected.get("or_refusal_has", "\0") in str(error):
+                return
+            raise
+    shares, mbit = zip(*views_and_mbit(instance).values(), strict=True)
     if "views" in expected:
         assert shares == pytest.approx(np.divide(expected["views"], sum(expected["views"])))
         assert mbit == pytest.approx(expected["size_mbit"])

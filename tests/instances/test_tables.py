@@ -237,7 +237,7 @@ LAYER = "video,layer,demand,size_mbit\n"
         ("id,views\na,1\nb,", 'incomplete_rows = "error"', r"1 row without .*line 3"),
         ("id,views\na,0", "", "no usable row has any demand"),
         ("id,views\na,1\nb,-2", "", "line 3, column 'views': '-2' is negative"),
-        ("id,views\na,1.2k", "", "line 2, column 'views': '1.2k' is not a number"),
+        ("id,views\na,1.2x", "", "line 2, column 'views': '1.2x' is not a number"),
         ("id,views\na,inf", "", "not a number"),
         ("id,views\na,1_000", "", "not a number"),
         ("id,views\na,1e999", "", "too large"),

@@ -1,19 +1,15 @@
-"""Answer files, and their JSON form: what `solve --json` prints."""
+"""An answer as a JSON list of layers with their clusters: what `solve --json` prints."""
 
-import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cachegap.instances.answer_arrays import from_variables, read_mat, read_numbers
-from cachegap.instances.limits import MOST_TABLE_BYTES
-from cachegap.instances.text import parse_json, read_text, require_file
+from cachegap.instances.answers.arrays import ADD_ONE
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.checker import Rejected, Score, check
-from cachegap.models.errors import InputError, InputWarning, require_version
+from cachegap.models.checker import Rejected
+from cachegap.models.errors import InputError, require_version
 from cachegap.models.instance import MBIT, Instance
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
@@ -39,23 +35,7 @@ def describe(instance: Instance, solution: Solution) -> dict[str, Any]:
     return answer
 
 
-def read_answer(instance: Instance, path: Path) -> tuple[Solution, Any]:
-    """An answer in any of its forms, unchecked, and the ECE that it claims, if any.
-
-    A file of the wrong form is bad input. One that names what the instance lacks is `Rejected`.
-    """
-    require_file(path, MOST_TABLE_BYTES)
-    with path.open("rb") as file:
-        if file.read(6) == b"MATLAB":
-            return from_variables(instance, read_mat(path), path), None
-    text = read_text(path, MOST_TABLE_BYTES)[0]
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith(("{", "[")):
-        return from_variables(instance, read_numbers(text, path), path), None
-    data = parse_json(text, path)
-    if isinstance(data, list):
-        data = {"placement" if not data or isinstance(data[0], dict) else "cluster": data}
-    if isinstance(data, dict) and "placement" not in data and data.keys() & {"cluster", "x"}:
-        return from_variables(instance, data, path), data.get("ece")
+def from_list(instance: Instance, data: Any, path: Path) -> Solution:
     if not isinstance(data, dict) or not isinstance(data.get("placement"), list):
         raise InputError(f'{path}: placement: must be a list of {{"video", "layer", "cluster"}}')
     require_version(data.get("format", FORMAT), FORMAT, path)
@@ -66,18 +46,7 @@ def read_answer(instance: Instance, path: Path) -> tuple[Solution, Any]:
         size_bits = _sizes(instance, data, position, path)
     if data.get("cluster_mbit") is not None:
         cluster_bits = _bits(data["cluster_mbit"], f"{path}: cluster_mbit")
-    return Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits), data.get("ece")
-
-
-def check_answer(instance: Instance, path: Path) -> Score:
-    """Score an answer file, with a warning if it claims another ECE."""
-    solution, claim = read_answer(instance, path)
-    score = check(instance, solution)
-    if _is_number(claim) and not math.isclose(claim, score.ece, rel_tol=1e-6, abs_tol=1e-9):
-        warnings.warn(
-            f"{path}: claims an ECE of {claim}, but has {score.ece}", InputWarning, stacklevel=3
-        )
-    return score
+    return Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits)
 
 
 def _ids(instance: Instance) -> Sequence[str | int]:
@@ -89,7 +58,7 @@ def _by_video(instance: Instance) -> Ints:
     return np.lexsort((instance.layer, instance.video))
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
 
 
@@ -100,8 +69,7 @@ def _clusters(instance: Instance, entries: list[Any], position: dict[str, int], 
         for key in ("video", "layer", "cluster"):
             value: Any = entry.get(key) if isinstance(entry, dict) else None
             if not (
-                (_is_number(value) and value % 1 == 0)
-                or (key == "video" and isinstance(value, str))
+                (is_number(value) and value % 1 == 0) or (key == "video" and isinstance(value, str))
             ):
                 wanted = "an id or a rank" if key == "video" else "a whole number"
                 raise InputError(
@@ -112,9 +80,10 @@ def _clusters(instance: Instance, entries: list[Any], position: dict[str, int], 
         if (i := index.get((position.get(video), entry["layer"]))) is None:
             raise Rejected(f"{name} is not in the scenario")
         if not 1 <= entry["cluster"] <= instance.n_clusters:
-            raise Rejected(
+            cause = (
                 f"{name} is in cluster {entry['cluster']}, not one from 1 to {instance.n_clusters}"
             )
+            raise Rejected(f"{cause}; {ADD_ONE}" if entry["cluster"] == 0 else cause)
         if cluster[i] != NOT_CACHED:
             raise Rejected(f"{name} is cached more than once")
         cluster[i] = entry["cluster"] - 1
@@ -122,7 +91,7 @@ def _clusters(instance: Instance, entries: list[Any], position: dict[str, int], 
 
 
 def _bits(values: object, where: str) -> Floats:
-    if not isinstance(values, list) or not all(map(_is_number, values)):
+    if not isinstance(values, list) or not all(map(is_number, values)):
         raise InputError(f"{where}: must be a list of numbers")
     with np.errstate(over="ignore"):
         return np.array(values, dtype=float) * MBIT

@@ -1,0 +1,1 @@
+"""Answer files: placements that were made outside this process."""

@@ -1,0 +1,127 @@
+"""From an answer file of any form to a solution, with whatever is doubtful about it."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.instances import limits, text
+from cachegap.instances.answers.arrays import ADD_ONE, from_variables
+from cachegap.instances.answers.listed import from_list, is_number
+from cachegap.instances.answers.plain import read_rows
+from cachegap.instances.matlab.mat import is_mat, read_mat
+from cachegap.instances.matlab.octave import is_octave_text, read_octave_text
+from cachegap.instances.matlab.variable import Variable
+from cachegap.models.checker import Rejected, Score, check, empty_breakdown, tolerance
+from cachegap.models.errors import InputWarning
+from cachegap.models.instance import Instance
+from cachegap.models.solution import NOT_CACHED, Solution
+
+_DOUBTS = "answer_warnings"  # a key of a run's details
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution  # unchecked
+    claimed_ece: Any
+    doubts: list[str]  # each goes on from the file's name
+
+    def with_doubts(self) -> Solution:
+        """A run keeps them among its details, so that its report can repeat them."""
+        return replace(self.solution, details={_DOUBTS: self.doubts} if self.doubts else {})
+
+    def warn(self, path: Path) -> None:
+        for doubt in self.doubts:
+            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=4)
+
+
+def doubts_of(details: Mapping[str, Any]) -> list[str]:
+    found = details.get(_DOUBTS)
+    return list(map(str, found)) if isinstance(found, list) else []
+
+
+def read_answer(instance: Instance, path: Path) -> Answer:
+    """A file of the wrong form is bad input. A layer that the instance lacks is `Rejected`."""
+    doubts: list[str] = []
+    with text.within_memory(path):
+        variables, claim, is_listed = _variables(instance, path, doubts), None, False
+        if not any(isinstance(value, Variable) for value in variables.values()):
+            claim = variables.get("ece")
+            is_listed = "placement" in variables or not variables.keys() & {"cluster", "x"}
+        solution = (from_list if is_listed else from_variables)(instance, variables, path)
+    if doubt := _counted_from_zero(instance, solution, is_listed=is_listed):
+        doubts.append(doubt)
+    return Answer(solution, claim, doubts)
+
+
+def check_answer(instance: Instance, path: Path) -> Score:
+    """Score an answer file, with a warning for each doubt, and if it claims another ECE."""
+    answer = read_answer(instance, path)
+    answer.warn(path)
+    score, claim = check(instance, answer.solution), answer.claimed_ece
+    if is_number(claim) and not math.isclose(claim, score.ece, rel_tol=1e-6, abs_tol=1e-9):
+        warnings.warn(
+            f"{path}: claims an ECE of {claim}, but has {score.ece}", InputWarning, stacklevel=3
+        )
+    return score
+
+
+def _variables(instance: Instance, path: Path, doubts: list[str]) -> dict[str, Any]:
+    """A MAT file may hold a whole workspace, since only the variables that we need are unpacked."""
+    text.require_file(path, limits.MOST_TABLE_BYTES)
+    with path.open("rb") as file:
+        if is_mat(file.read(128)):
+            return read_mat(path.read_bytes(), path)
+    most = limits.most_answer_bytes(instance.n_layers, instance.n_clusters)
+    content = text.read_text(path, most)[0]
+    if is_octave_text(content):
+        return read_octave_text(content, path)
+    if path.suffix.lower() == ".json" or content.lstrip().startswith(("{", "[")):
+        return _json_variables(text.parse_json(content, path))
+    return {"cluster": read_rows(instance, content, path, doubts)}
+
+
+def _json_variables(data: Any) -> dict[str, Any]:
+    if isinstance(data := _as_list(data), list):
+        return {"placement" if not data or isinstance(data[0], dict) else "cluster": data}
+    return {key: _as_list(value) for key, value in data.items()} if isinstance(data, dict) else {}
+
+
+def _as_list(value: Any) -> Any:
+    """pandas writes a column as an object whose keys count the rows."""
+    if not isinstance(value, dict) or list(value) != [str(n) for n in range(len(value))]:
+        return value
+    return list(value.values()) if value and all(map(np.isscalar, value.values())) else value
+
+
+def _counted_from_zero(instance: Instance, solution: Solution, *, is_listed: bool) -> str | None:
+    """Files count clusters from 1, and Python from 0. An answer in Python's way gives itself away
+    with a -1, but only if it leaves some layer out."""
+    cluster = np.asarray(solution.cluster)
+    if cluster.ndim > 1 or cluster.max() == instance.n_clusters - 1:
+        return None
+    shifted = np.where(is_listed & (cluster == NOT_CACHED), NOT_CACHED, cluster + 1)
+    as_read, from_zero = (
+        _gain(instance, solution),
+        _gain(instance, replace(solution, cluster=shifted)),
+    )
+    if from_zero == -math.inf or from_zero - as_read <= tolerance(
+        from_zero, empty_breakdown(instance)
+    ):
+        return None
+    now = "is infeasible" if as_read == -math.inf else f"gains {as_read:.6g}"
+    return (
+        f"leaves the last cluster unused and {now}, but would gain {from_zero:.6g} if it counted "
+        f"from 0; files count from 1, so {ADD_ONE}"
+    )
+
+
+def _gain(instance: Instance, solution: Solution) -> float:
+    try:
+        return check(instance, solution).gain
+    except Rejected:
+        return -math.inf

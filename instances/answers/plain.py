@@ -1,0 +1,106 @@
+"""An answer as rows of numbers in a text file, with what pandas or R may write around them."""
+
+import re
+from array import array
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.models.arrays import Floats
+from cachegap.models.checker import Rejected
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def read_rows(instance: Instance, text: str, path: Path, doubts: list[str]) -> Any:
+    """The numbers without a header or an index. Anything guessed is added to `doubts`."""
+    most = 4 * (instance.n_layers + 1) * (instance.n_clusters + 1) + 10_000
+    numbers, width, header, truths = array("d"), 0, None, 0
+    for line in re.finditer(r"^[^\S\n]*([^\s#%].*)", text, re.MULTILINE):
+        if not any(cells := _cells(line[1], most)):
+            continue
+        if len(numbers) + len(cells) > most:
+            raise Rejected(f"the answer has over {most:,} numbers for {instance.n_layers} layers")
+        try:
+            row = [float(cell.replace(",", ".")) for cell in cells]
+        except ValueError:
+            try:
+                row = [_number(cell) for cell in cells]
+            except ValueError:
+                if numbers or header is not None:
+                    raise _error(path, line, f"must be numbers, not {line[1]!r:.60}") from None
+                header = cells
+                continue
+            truths += 1
+        if header is None and len(numbers) == width == len(row) - 1 > 0 and _counts_up(numbers, 0):
+            header, numbers = [""], array("d")  # with spaces or tabs, its empty first name is lost
+        if numbers and len(row) != width:
+            raise _error(path, line, f"has {len(row)} numbers, and the first row {width}")
+        numbers.extend(row)
+        width = len(row)
+    if not numbers:
+        raise InputError(f"{path}: holds no numbers")
+    table = np.array(numbers).reshape(-1, width)
+    if header is None:
+        table = _without_numeric_header(instance, table, doubts)
+    table = _without_index(instance, table, is_marked=header is not None and not header[0])
+    return table.astype(bool) if truths == len(table) and np.isin(table, (0, 1)).all() else table
+
+
+def _cells(line: str, most: int) -> list[str]:
+    starts_empty = line.startswith((",", ";"))
+    line = line.strip().rstrip(",;")
+    separator = ";" if ";" in line else "," if "," in line or starts_empty else None
+    return [cell.strip(' \t"\u00a0') for cell in line.split(separator, most)]
+
+
+def _number(cell: str) -> float:
+    return _TRUTH[cell.lower()] if cell.lower() in _TRUTH else float(cell.replace(",", "."))
+
+
+def _error(path: Path, line: re.Match[str], cause: str) -> InputError:
+    number = line.string.count("\n", 0, line.start()) + 1
+    return InputError(f"{path}: line {number}: {cause}")
+
+
+def _counts_up(numbers: Any, first: int) -> bool:
+    return np.array_equal(numbers, np.arange(first, first + len(numbers)))
+
+
+def _fits(instance: Instance, rows: int, columns: int) -> bool:
+    layers = instance.n_layers
+    return (rows, columns) in ((layers, instance.n_clusters), (layers, 1), (1, layers))
+
+
+def _without_numeric_header(instance: Instance, table: Floats, doubts: list[str]) -> Floats:
+    """pandas names columns 0, 1, 2 and so on. Only a row that is one too many is taken for that."""
+    rows, columns = table.shape
+    is_header = _counts_up(table[0], 0) or (columns > 1 and _counts_up(table[0], 1))
+    if not is_header or _fits(instance, rows, columns) or not _fits(instance, rows - 1, columns):
+        return table
+    if columns == 1:
+        doubts.append(
+            f"has {rows:,} numbers for {rows - 1:,} layers, so the first, a 0, "
+            "was taken for the header that pandas writes"
+        )
+    return table[1:]
+
+
+def _without_index(instance: Instance, table: Floats, *, is_marked: bool) -> Floats:
+    """pandas numbers rows from 0, and R from 1. Both mark that column with an empty name."""
+    rows, columns = table.shape
+    if not _fits(instance, rows, columns - 1):
+        return table
+    if _fits(instance, rows, columns) and not is_marked and np.isin(table[:, 0], (0, 1)).all():
+        return table  # the matrix x of two clusters
+    if _counts_up(table[:, 0], 0) or _counts_up(table[:, 0], 1):
+        return table[:, 1:]
+    if is_marked:
+        raise Rejected(
+            "the first column is an index that does not count up by 1; "
+            "put the rows in the order of the layers, and leave the index out"
+        )
+    return table

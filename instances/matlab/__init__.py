@@ -1,0 +1,1 @@
+"""The files of MATLAB and Octave."""

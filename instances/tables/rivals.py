@@ -1,0 +1,77 @@
+"""A second column that could name the video, held against the one that was chosen.
+
+Names alone cannot tell whether `id` is the video or the row, but the cells can: two columns that
+divide the rows in the same way give the same demand, and it does not matter which is taken.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
+
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables.names import BLANK, fold, is_id
+from cachegap.instances.tables.repeats import lost_ids
+from cachegap.instances.tables.sheet import Batch, Sheet
+from cachegap.models.errors import InputError
+
+_CHOOSE = "choose with catalogue.columns.video"
+
+
+@dataclass(frozen=True)
+class _Distinct:
+    """How many values each column has, among the rows where both have one."""
+
+    rows: int
+    chosen: int
+    rival: int
+    pairs: int
+
+
+def without_rivals(sheet: Sheet, batch: Batch, settings: Catalogue) -> Batch:
+    """Refuses, or leaves a note, where a rival disagrees."""
+    for key, rival in sheet.rivals.items():
+        found = _distinct(batch["video"], batch[key])
+        if found.chosen == found.rival == found.pairs:
+            continue
+        name = sheet.headers["video"]
+        both = f"{name!r} and {rival!r} could each be the video, and tell videos apart differently"
+        if _is_as_likely(name, rival, found, settings):
+            raise InputError(f"{sheet.path}: {both}; {_CHOOSE}")
+        note = f"{both}; took {name!r}, or {_CHOOSE}"
+        if note not in sheet.notes and _is_possible(name, rival, found, batch["video"]):
+            sheet.notes.append(note)
+    return batch.drop_columns(list(sheet.rivals))
+
+
+def _is_as_likely(name: str, rival: str, found: _Distinct, settings: Catalogue) -> bool:
+    if not is_id(name):  # a title, which would merge the videos that share it
+        return found.pairs > found.chosen and settings.repeated_ids != "separate"
+    if is_id(rival):
+        return fold(name) != "videoid"
+    return settings.rows == "requests" and found.chosen == found.rows
+
+
+def _is_possible(name: str, rival: str, found: _Distinct, ids: Any) -> bool:
+    """Titles may repeat. But an id has one title, and one that counts up may be a row number."""
+    return is_id(name) and (is_id(rival) or found.pairs > found.chosen or _numbers_rows(ids))
+
+
+def _numbers_rows(ids: Any) -> bool:
+    try:
+        return bool((np.diff(ids.cast(pa.int64()).to_numpy()) == 1).all())
+    except pa.ArrowInvalid:
+        return False
+
+
+def _distinct(chosen: Any, rival: Any) -> _Distinct:
+    codes, given = [], np.ones(len(chosen), dtype=bool)
+    for cells in (chosen, rival):
+        coded = compute.utf8_trim(cells.combine_chunks(), BLANK).dictionary_encode()
+        codes.append(code := coded.indices.to_numpy().astype(np.int64))
+        given &= ~lost_ids(coded.dictionary, np.ones(len(coded.dictionary), dtype=bool))[code]
+    first, second = (code[given] for code in codes)
+    counts = (len(compute.unique(keys)) for keys in (first, second, first << 32 | second))
+    return _Distinct(len(first), *counts)

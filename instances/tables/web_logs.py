@@ -1,0 +1,203 @@
+"""The logs of web servers: Apache's and nginx's Common and Combined forms, and the W3C form."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
+
+from cachegap.instances.scenario import Catalogue
+from cachegap.instances.tables.columns import mapping, with_columns
+from cachegap.instances.tables.sheet import Batch, Reading, Sheet, matches, start_with_names
+from cachegap.instances.tables.text_lines import lines_of, top_lines
+from cachegap.models.arrays import Ints
+from cachegap.models.errors import InputError
+
+Fields = dict[str, Any]  # by name: an Arrow array, with null for a line of another form
+
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_COMMON = (
+    r'^(?P<host>[^ "]+) [^"]*\[(?P<time>\d[^\]"]*)\] "(?P<request>(?:[^"\\]|\\.)*)" '
+    rf'(?P<status>\d\d\d) (?P<bytes>\d+|-)(?: (?:[^"]|{_QUOTED})*)?$'
+)
+_COMMON_NAMES = ["host", "time", "request", "method", "target", "path", "status", "bytes"]
+_FIELDS = "#Fields:"
+_PATHS = ("cs-uri-stem", "cs-uri-path", "cs-uri")
+_ALIASES = {"method": "cs-method", "status": "sc-status", "bytes": "sc-bytes"}
+
+
+def is_web_log(head: bytes) -> bool:
+    top = top_lines(head)
+    if (names := _w3c_names(top)) is not None:
+        return any(name in names for name in _PATHS)
+    lines = [line for line in top if line.strip()]
+    return bool(lines) and 2 * matches(pa.array(lines), _COMMON).sum() >= len(lines)
+
+
+def _w3c_names(top: list[str]) -> list[str] | None:
+    for line in top:
+        if line.startswith(_FIELDS):
+            return line.removeprefix(_FIELDS).lower().split()
+        if line.strip() and not line.startswith("#"):
+            break
+    return None
+
+
+def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Catalogue) -> Reading:
+    """`parts` are the whole file, and `first` is the first of them."""
+    w3c, given = _w3c_names(top_lines(first)), mapping(settings)
+    if counts := given.get("demand"):
+        raise InputError(f"{path}: is a web server's log, and has no column {counts!r} of views")
+    names = _COMMON_NAMES if w3c is None else [*w3c, "target"]
+    size = next((name for name in ("sc-bytes", "bytes") if name in names), "")
+    usual: dict[str, str | int] = {
+        "video": "target",
+        "size": "" if settings.header is False else size,
+    }
+    numbered = [role for role, where in given.items() if isinstance(where, int)]
+    # People count the fields of a Common line in several ways, so positions there say little.
+    if ignored := numbered if w3c is None else []:
+        given |= {
+            role: {"video": "target", "size": size, "time": "time"}.get(role, "")
+            for role in ignored
+        }
+    kind = "a web server's log" if w3c is None else "a W3C log"
+    sheet = start_with_names(path, names, with_columns(settings, usual | given), kind)
+    sheet.unit = "line"
+    implied = (*_PATHS, "cs-uri-query", "target", *_ALIASES.values()) if w3c else _COMMON_NAMES
+    sheet.unused = [name for name in sheet.unused if name not in implied]
+    if sheet.headers.get("size") == size:
+        sheet.units["size"] = "B"
+    if ignored:
+        sheet.notes.append(
+            "the fields of a web server's log are known, so the positions in catalogue.columns "
+            "are not used"
+        )
+    found = _common_fields(parts) if w3c is None else _w3c_fields(parts, w3c)
+    return sheet, _Requests(sheet).batches(found)
+
+
+def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
+    for lines, numbers in lines_of(parts):
+        fields = _extracted(lines, _COMMON)
+        request = compute.replace_substring_regex(fields["request"], r" HTTP/[\d.]+$", "")
+        words = compute.split_pattern(
+            compute.binary_join_element_wise(request, "", " "), " ", max_splits=1
+        )
+        fields["method"] = compute.list_element(words, 0)
+        fields["target"] = compute.utf8_trim_whitespace(compute.list_element(words, 1))
+        fields["path"] = compute.list_element(
+            compute.split_pattern(fields["target"], "?", max_splits=1), 0
+        )
+        yield fields, numbers
+
+
+def _w3c_fields(parts: Iterator[bytes], names: list[str]) -> Iterator[tuple[Fields, Ints]]:
+    """A server writes its fields anew when it restarts, and they may then be others."""
+    for lines, numbers in lines_of(parts):
+        starts = np.flatnonzero(np.asarray(compute.starts_with(lines, _FIELDS)))
+        is_request = ~np.asarray(compute.starts_with(lines, "#"))
+        for first, end in pairwise([0, *starts.tolist(), len(lines)]):
+            if first < end:
+                names = _w3c_names([lines[first].as_py()]) or names
+            if (kept := is_request[first:end]).any():
+                yield _w3c_split(lines[first:end].filter(kept), names), numbers[first:end][kept]
+
+
+def _w3c_split(lines: Any, names: list[str]) -> Fields:
+    """Tabs or spaces divide the fields. With spaces, a field that holds one is in quotes."""
+    lines = compute.utf8_rtrim(lines, " ")
+    mark = "\t" if 2 * matches(lines, "\t").sum() > len(lines) else " "
+    if mark == " " and matches(lines, '(^| )"|  ').any():
+        cells = (rf'(?P<f{j}>"(?:[^"]|"")*"|[^ "][^ ]*)' for j in range(len(names)))
+        found = _extracted(lines, f"^{' +'.join(cells)}$").values()
+        columns = [compute.utf8_trim(column, '"') for column in found]
+    else:
+        split = compute.split_pattern(lines, mark)
+        whole = compute.equal(compute.list_value_length(split), len(names))
+        split = compute.if_else(whole, split, pa.scalar(None, split.type))
+        columns = [compute.list_element(split, j) for j in range(len(names))]
+    fields = dict(zip(names, columns, strict=True))
+    if paths := [fields[name] for name in _PATHS if name in fields]:
+        fields["target"] = paths[0]
+        if (query := fields.get("cs-uri-query")) is not None and "cs-uri" not in fields:
+            joined = compute.binary_join_element_wise(paths[0], compute.utf8_ltrim(query, "?"), "?")
+            fields["target"] = compute.if_else(
+                compute.is_in(query, pa.array(["-", ""])), paths[0], joined
+            )
+        fields["target"] = fields.get("cs-uri", fields["target"])
+    return {short: fields[name] for short, name in _ALIASES.items() if name in fields} | fields
+
+
+def _extracted(lines: Any, pattern: str) -> Fields:
+    found = compute.extract_regex(lines, pattern)
+    return {field.name: column for field, column in zip(found.type, found.flatten(), strict=True)}
+
+
+class _Requests:
+    """Keeps the GET requests that were served, and counts what else there was."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet, self._first_broken, self._lacking = sheet, 0, set[str]()
+        self._count = Counter[str]()
+
+    def batches(self, found: Iterator[tuple[Fields, Ints]]) -> Iterator[Batch]:
+        for fields, numbers in found:
+            if missing := [name for name in self._sheet.headers.values() if name not in fields]:
+                raise InputError(
+                    f"{self._sheet.path}: line {numbers[0]}: from here on, the log has no field "
+                    f"{missing[0]!r}"
+                )
+            if len(batch := self._served(fields, numbers)):
+                yield batch
+        self._sheet.notes += self._notes()
+
+    def _served(self, fields: Fields, numbers: Ints) -> Batch:
+        sheet, count = self._sheet, self._count
+        cells = {role: fields[name] for role, name in sheet.headers.items()}
+        kept = whole = np.asarray(cells["video"].is_valid())
+        self._lacking |= {"method", "status"} - fields.keys()
+        if "method" in fields:
+            kept = kept & matches(fields["method"].fill_null(""), "^GET$")
+        status = fields.get("status", pa.nulls(len(numbers), pa.string())).fill_null("200")
+        kept = kept & matches(status, r"^(2\d\d|304)$")
+        if sheet.units.get("size"):  # only a response with a body tells a size
+            sent = matches(cells["size"].fill_null(""), r"^\d+$") & matches(status, "^20[036]$")
+            cells["size"] = compute.if_else(sent, cells["size"], "nan").cast(pa.float64())
+        if not whole.all():
+            self._first_broken = self._first_broken or int(numbers[whole.argmin()])
+        batch = pa.table(cells | {"line": numbers}).filter(kept)
+        count["broken"] += int((~whole).sum())
+        count["unserved"] += int((whole & ~kept).sum())
+        count["partial"] += int((kept & matches(status, "^206$")).sum())
+        count["queries"] += int(matches(batch["video"], r"\?").sum())
+        sheet.rows += int((~kept).sum())
+        return batch
+
+    def _notes(self) -> Iterator[str]:
+        count = self._count
+        if count["broken"]:
+            yield (
+                f"skipped {count['broken']:,} of the lines, which are cut off or of another form, "
+                f"first line {self._first_broken}"
+            )
+        others = "were no GET or were not served"
+        if count["unserved"]:
+            yield f"skipped {count['unserved']:,} of the requests, which {others}"
+        if lacking := " or ".join(sorted(self._lacking)):
+            yield f"the log has no {lacking}, so requests that {others} may count"
+        if count["partial"]:
+            yield (
+                f"{count['partial']:,} of the requests got only part of a file (status 206); each "
+                "counts once, and a file that was never sent whole has the size of its largest part"
+            )
+        if count["queries"]:
+            path = "cs-uri-stem" if "W3C" in self._sheet.kind else "path"
+            yield (
+                f"{count['queries']:,} of the requests have a query, and each query makes a video "
+                f'of its own; catalogue.columns.video = "{path}" leaves queries out'
+            )
