@@ -84,9 +84,19 @@ def _outlasting_its_reader(stream: TextIO) -> TextIO:
     return stream
 
 
+def _spare_capped_memory() -> None:
+    """Arrow's own allocator is the quicker, but it reserves gigabytes that `ulimit -v` counts."""
+    if sys.platform != "win32":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # imports and figures make many objects and little garbage
     atexit.register(gc.freeze)
+    _spare_capped_memory()
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
     sys.stdout, sys.stderr = map(_outlasting_its_reader, (sys.stdout, sys.stderr))

@@ -57,7 +57,7 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     else:
         order = np.argsort(-table.demand, kind="stable")
         popularity = table.demand[order] / table.demand[order].sum()
-        ids = np.array(table.ids, dtype=TEXT)[table.video[order]]
+        ids = np.asarray(table.ids, dtype=TEXT)[table.video[order]]
         video_mbit = _video_sizes(table, settings, ladder)[order]
         if table.periods is not None:
             periods = Periods(table.periods[:, order], popularity)
@@ -102,7 +102,7 @@ def _from_layer_table(scenario: Scenario, table: Table) -> Layers:
         demand=table.demand[order] / table.demand[order].sum(),
         size_mbit=table.size_mbit[order],
         video_mbit=np.bincount(video[order], table.size_mbit[order]).astype(float),
-        video_ids=np.array(table.ids, dtype=TEXT)[by_demand],
+        video_ids=np.asarray(table.ids, dtype=TEXT)[by_demand],
         min_mbit=None if table.min_mbit is None else table.min_mbit[order],
         notes=tuple(f"{key} has no effect on a layer table" for key in moot),
     )

@@ -1,5 +1,6 @@
 """The periods of a request log, as they were and as chance would have made them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,9 @@ class Periods:
     requests: Floats  # periods by videos
     popularity: Floats  # each video's share of the whole log
 
-    @property
-    def factors(self) -> Floats:
-        """A video's share of each period's requests, over its share of the whole log's."""
-        totals = np.maximum(self.requests.sum(axis=1, keepdims=True), 1)
-        return np.asarray(self.requests / totals / self.popularity)
+    def factors(self) -> Iterator[Floats]:
+        """For each period, a video's share of its requests, over its share of the whole log's."""
+        return (row / max(row.sum(), 1) / self.popularity for row in self.requests)
 
     def dealt(self, stream: Stream) -> "Periods":
         """The same requests, shuffled among periods of the same sizes, which removes all drift.

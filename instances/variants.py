@@ -62,7 +62,7 @@ def chance_periods(instance: Instance) -> Iterator[Instance]:
 
 
 def _cut(instance: Instance, cut: Periods, kind: str) -> Iterator[Instance]:
-    for number, factors in enumerate(cut.factors, 1):
+    for number, factors in enumerate(cut.factors(), 1):
         if factors.any():
             demand = instance.demand * factors[instance.video]
             yield replace(instance, name=f"{instance.name}~{kind}{number}", demand=demand)

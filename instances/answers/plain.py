@@ -20,8 +20,10 @@ def read_rows(instance: Instance, text: str, path: Path, doubts: list[str]) -> A
     most = 4 * (instance.n_layers + 1) * (instance.n_clusters + 1) + 10_000
     numbers, width, header, truths = array("d"), 0, None, 0
     for line in re.finditer(r"^[^\S\n]*([^\s#%].*)", text, re.MULTILINE):
-        if not any(cells := _cells(line[1], most)):
+        if not any(cells := _cells(line[1], most)) or line[1].startswith("sep="):
             continue
+        if header is not None:
+            cells = _without_remarks(cells, header)
         if len(numbers) + len(cells) > most:
             raise Rejected(f"the answer has over {most:,} numbers for {instance.n_layers} layers")
         try:
@@ -55,6 +57,18 @@ def _cells(line: str, most: int) -> list[str]:
     line = line.strip().rstrip(",;")
     separator = ";" if ";" in line else "," if "," in line or starts_empty else None
     return [cell.strip(' \t"\u00a0') for cell in line.split(separator, most)]
+
+
+def _without_remarks(cells: list[str], header: list[str]) -> list[str]:
+    """Beside a column named cluster only an index counts, unless the rows say which layer they are:
+    then they may be in any order, and that column alone would mislead."""
+    names = [name.lower() for name in header]
+    if "cluster" not in names or not names.index("cluster") < len(cells) <= len(names):
+        return cells
+    if any(re.search("video|layer|item|id$|index|rank", name) for name in names):
+        return cells
+    index = [] if names[0] else [cells[0]]
+    return [*index, cells[names.index("cluster")]]
 
 
 def _number(cell: str) -> float:

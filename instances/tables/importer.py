@@ -21,7 +21,7 @@ from cachegap.instances.tables.sheet import Sheet
 from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
 from cachegap.instances.tables.totals import total_row
 from cachegap.instances.text import unguard_formula, within_memory
-from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.arrays import TEXT, Bools, Floats, Ints, Texts
 from cachegap.models.errors import InputError, require_version
 
 
@@ -91,8 +91,10 @@ def _import(path: Path, settings: Catalogue) -> Table:
         sheet.notes.append(
             f"no column of lengths or sizes{others}, so each video has catalogue.video_mbit"
         )
+    if {"size", "length"} <= numbers.keys() and (unsized := np.isnan(numbers["size"]).sum()):
+        sheet.notes.append(f"{unsized:,} of the videos have no size, so their length gives it")
     return Table(
-        ids=ids.to_pylist(),
+        ids=_as_numpy(ids),
         video=video,
         demand=numbers["demand"],
         layer=numbers["layer"].astype(np.int64) if layered else None,
@@ -103,6 +105,14 @@ def _import(path: Path, settings: Catalogue) -> Table:
         notes=tuple(f"{path.name}: {note}" for note in sheet.notes),
         source=_source(sheet, is_log=log is not None),
     )
+
+
+def _as_numpy(texts: Any) -> Texts:
+    """Piece by piece, since Python's own strings take several times the memory."""
+    array, step = np.empty(len(texts), dtype=TEXT), 100_000
+    for first in range(0, len(texts), step):
+        array[first : first + step] = texts[first : first + step].to_pylist()
+    return array
 
 
 def _source(sheet: Sheet, *, is_log: bool) -> Source:
@@ -195,7 +205,7 @@ def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
 def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
     if wrong.any():
         row = int(wrong.argmax())
-        raise sheet.error(row, role, f"{str(sheet.cells[role][row].as_py()).strip()!r:.60} {cause}")
+        raise sheet.error(row, role, f"{str(sheet.cells[role][row].as_py())!r:.60} {cause}")
 
 
 def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:

@@ -84,6 +84,8 @@ def _table(path: Path, document: Any, settings: Catalogue) -> list[Any]:
             raise too_large.rows(path)
         return [{DEMAND: value} for value in document] if is_vector else document
     values = list(document.values())
+    if len(values) == 1 and _holds_only_objects(values[0]):
+        return _table(path, values[0], settings)
     lists = [k for k, v in document.items() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if len(lists) == 1:
         return list(document[lists[0]])
@@ -98,19 +100,19 @@ def _table(path: Path, document: Any, settings: Catalogue) -> list[Any]:
             return _keyed(document.get("index", range(len(rows))), rows, settings)
     if values and all(isinstance(v, list) and len(v) == len(values[0]) for v in values):
         return [dict(zip(document, row, strict=True)) for row in zip(*values, strict=True)]
-    objects = [value for value in values if isinstance(value, dict)]
-    if (
-        values
-        and len(objects) == len(values)
-        and (rows := _rows_or_columns(path, document, settings))
-    ):
+    if _holds_only_objects(document) and (rows := _rows_or_columns(path, document, settings)):
         return rows
+    objects = [value for value in values if isinstance(value, dict)]
     if any(count > 1 for count in Counter(chain(*objects)).values()):
         raise InputError(
             f"{path}: no table can be told in this JSON object, with its keys "
             f"{listed(list(document)[:5])}; write a list of objects, one for each row"
         )
     return [document]
+
+
+def _holds_only_objects(value: Any) -> bool:
+    return isinstance(value, dict) and {type(inner) for inner in value.values()} == {dict}
 
 
 def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogue) -> list[Record]:
@@ -144,10 +146,11 @@ def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogu
 
 
 def _keyed(keys: Iterable[Any], rows: list[Record], settings: Catalogue) -> list[Record]:
-    """The keys are one more column, unless they are numbers and the rows name their videos."""
+    """The keys are one more column, unless they only tell rows apart."""
     keys, names = list(map(str, keys)), set(chain(*rows))
     has_ids = settings.columns.video or any(is_known("video", name) for name in names)
-    if _KEY in names or (has_ids and "".join(keys).isdigit() and settings.columns.video != _KEY):
+    are_no_ids = settings.rows == "requests" or (has_ids and "".join(keys).isdigit())
+    if _KEY in names or (are_no_ids and settings.columns.video != _KEY):
         return rows
     return [row | {_KEY: key} for key, row in zip(keys, rows, strict=True)]
 

@@ -30,9 +30,12 @@ _POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # of ten, after a count such as 1.2M
 
 def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
-    figures = {role: cells for role, cells in sheet.cells.items() if not is_text(role)}
-    numbers = {role: np.array(cells) for role, cells in figures.items() if is_typed(cells)}
-    texts = {role: _trimmed(cells) for role, cells in figures.items() if role not in numbers}
+    numbers, texts = {}, {}
+    for role in (role for role in sheet.cells if not is_text(role)):
+        if is_typed(sheet.cells[role]):
+            numbers[role] = np.array(sheet.cells[role])
+        else:
+            texts[role] = sheet.cells[role] = _trimmed(sheet.cells[role])
     clocks = np.full(len(sheet.lines), np.nan)
     if "length" in texts:
         clocks = _on_clocks(sheet, texts["length"], settings)
@@ -187,7 +190,7 @@ def _parse(sheet: Sheet, role: str, cells: Any, decimal: str) -> Floats:
     others = np.flatnonzero(~given)
     if len(wrong := others[~matches(cells.take(others), f"(?i)^({MISSING})$")]):
         text = cells[row := int(wrong[0])].as_py()
-        cause = f"{sheet.cells[role][row].as_py().strip()!r:.60} is not a number"
+        cause = f"{sheet.cells[role][row].as_py()!r:.60} is not a number"
         if _OTHER[decimal] in text:
             cause += f" with {decimal!r} as the decimal mark (catalogue.decimal)"
         raise sheet.error(row, role, cause)

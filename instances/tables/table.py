@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cachegap.instances.text import guard_formula
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Floats, Ints, Texts
 
 TABLE_FORMAT = 1
 _MOST_SHOWN = 8  # of the columns that are not used
@@ -30,7 +30,7 @@ class Source:
 class Table:
     """A layer table if it has `layer`, and otherwise a video table. Arrays run over its rows."""
 
-    ids: list[str]  # distinct and sorted
+    ids: list[str] | Texts  # distinct and sorted
     video: Ints  # a position in `ids`
     demand: Floats
     layer: Ints | None = None

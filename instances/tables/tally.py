@@ -68,7 +68,7 @@ class Tally:
     def as_cells(self) -> Batch | None:
         """A least figure that is not also the most gets a row of its own, with no requests."""
         parts = []
-        hashed = [self._merged(held) for held in self._tables.values()]
+        hashed = [self._merged(self._tables.pop(schema)) for schema in list(self._tables)]
         for table in (*hashed, *self._dense.tables()):
             differs = np.zeros(len(table), dtype=bool)
             for role in (role for role in _FIGURES if f"{role} min" in table.column_names):

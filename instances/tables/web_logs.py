@@ -19,11 +19,12 @@ from cachegap.models.errors import InputError
 
 Fields = dict[str, Any]  # by name: an Arrow array, with null for a line of another form
 
-_QUOTED = r'"(?:[^"\\]|\\.)*"'
-_COMMON = (
-    r'^(?P<host>[^ "]+) [^"]*\[(?P<time>\d[^\]"]*)\] "(?P<request>(?:[^"\\]|\\.)*)" '
-    rf'(?P<status>\d\d\d) (?P<bytes>\d+|-)(?: (?:[^"]|{_QUOTED})*)?$'
+_INSIDE_QUOTES = r'(?:[^"\\]|\\.)*'
+_COMMON_START = (
+    rf'^(?P<host>[^ "]+) [^"]*\[(?P<time>\d[^\]"]*)\] "(?P<request>{_INSIDE_QUOTES})" '
+    r"(?P<status>\d\d\d) (?P<bytes>\d+|-)"
 )
+_COMMON = rf'{_COMMON_START}(?: (?:[^"]|"{_INSIDE_QUOTES}")*)?$'  # with whatever a server adds
 _COMMON_NAMES = ["host", "time", "request", "method", "target", "path", "status", "bytes"]
 _FIELDS = "#Fields:"
 _PATHS = ("cs-uri-stem", "cs-uri-path", "cs-uri")
@@ -83,7 +84,8 @@ def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Cat
 
 def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
     for lines, numbers in lines_of(parts):
-        fields = _extracted(lines, _COMMON)
+        # Testing a whole line is many times quicker than taking it apart.
+        fields = _extracted(compute.if_else(matches(lines, _COMMON), lines, None), _COMMON_START)
         request = compute.replace_substring_regex(fields["request"], r" HTTP/[\d.]+$", "")
         words = compute.split_pattern(
             compute.binary_join_element_wise(request, "", " "), " ", max_splits=1

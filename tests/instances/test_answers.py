@@ -115,6 +115,8 @@ def test_what_pandas_writes(tmp_path, index, header, separator):
         pd.Series(CLUSTERS).to_json(),
         pd.DataFrame({"cluster": CLUSTERS}).to_json(),
         json.dumps(X.tolist()),
+        pd.DataFrame({"note": "ok", "cluster": CLUSTERS, "seconds": 0.5}).to_csv(),
+        "sep=;\ncluster;note\n" + "".join(f"{k};\n" for k in CLUSTERS),
     ],
 )
 def test_other_writers(tmp_path, content):

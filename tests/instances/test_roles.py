@@ -115,6 +115,7 @@ def test_what_is_clear_is_read_with_no_doubt(tmp_path, content, keys):
     ("content", "keys", "note"),
     [
         ("id,time\n1,5\n2,5\n3,6", LOG, "every request has its own id in column 'id'"),
+        ("id,views,size_mbit,length\na,1,,5", "", "1 of the videos have no size"),
         ("id,url\nu1,/a\nu1,/b", LOG, "'id' and 'url' could each be"),
         ("video_id,file_id\na,1\na,2", LOG, "'video_id' and 'file_id' could each be"),
         ("id,date,title,views\n1,1,a,5\n2,2,a,6", "", "'id' and 'title' could each be"),

@@ -227,7 +227,8 @@ def test_numbers_as_keys_and_a_log_in_json(tmp_path, orient):
     numbered = FRAME.drop(columns="video").set_axis([17, 5, 8])
     assert list(inspected(tmp_path, numbered.to_json(orient=orient))[0]) == ["17", "5", "8"]
     log = pd.DataFrame({"title": list("aba"), "time": [1, 2, 3]}).to_json(orient=orient)
-    assert inspected(tmp_path, log, LOG)[0] == {"a": (2, 50), "b": (1, 50)}
+    for content in (log, f'{{"log": {log}}}'):
+        assert inspected(tmp_path, content, LOG)[0] == {"a": (2, 50), "b": (1, 50)}
 
 
 @pytest.mark.parametrize("write", [json.dumps, lambda rows: "\n".join(map(json.dumps, rows))])
