@@ -46,6 +46,9 @@ def _import(path: Path, settings: Catalogue) -> Table:
             sheet.unused.append(name := sheet.headers.pop(role))
             sheet.notes.append(f"column {name!r} does not apply to this kind of table")
     numbers = _figures(sheet, settings) | ({"demand": log.requests} if log else {})
+    if log and not layered and "size" in numbers and np.isnan(numbers["size"]).all():
+        del numbers["size"], sheet.units["size"]  # as where a server logs a dash for each
+        sheet.unused.append(sheet.headers.pop("size"))
     names = _names(sheet, numbers["demand"])
     if ours := "format" in numbers:
         require_version(int(np.nanmax(numbers.pop("format"), initial=1)), TABLE_FORMAT, path)
@@ -120,7 +123,6 @@ def _source(sheet: Sheet, *, is_log: bool) -> Source:
     return Source(
         file=sheet.path,
         kind=sheet.kind,
-        is_log=is_log,
         columns={
             role: name if sheet.has_names else int(name)
             for role, name in sheet.headers.items()

@@ -19,7 +19,6 @@ class Source:
 
     file: Path
     kind: str  # in words, such as "CSV"
-    is_log: bool
     columns: dict[str, str | int]  # by role: the name, or the position where there is no header
     units: dict[str, str]  # by role
     unused: list[str]

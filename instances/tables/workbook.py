@@ -15,6 +15,7 @@ from cachegap.instances import limits
 from cachegap.instances.scenario import Catalogue
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.columns import (
+    Row,
     explain_no_header,
     is_header,
     is_header_without_ids,
@@ -81,9 +82,8 @@ def _read_worksheet(path: Path, book: Any, settings: Catalogue) -> Reading:
 
 def _tables(tops: dict[Any, list[Any]], settings: Catalogue) -> tuple[dict[Any, int], Catalogue]:
     """Each page that holds a table, with its first row; and the settings by which to read it."""
-    for test in (
-        (is_header, is_header_without_ids) if settings.header is not False else (_is_filled,)
-    ):
+    tests = [_is_filled] if settings.header is False else [is_header, is_header_without_ids]
+    for test in tests:
         rows = {page: [test(row, settings) for row in top] for page, top in tops.items()}
         if found := {page: passed.index(True) for page, passed in rows.items() if any(passed)}:
             return found, settings
@@ -103,7 +103,7 @@ def _tables(tops: dict[Any, list[Any]], settings: Catalogue) -> tuple[dict[Any, 
     )
 
 
-def _is_filled(row: Any, _: Catalogue) -> bool:
+def _is_filled(row: Row, settings: Catalogue) -> bool:
     return any(row)
 
 

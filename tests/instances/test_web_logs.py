@@ -1,6 +1,7 @@
 """The logs of web servers."""
 
 import gzip
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -107,6 +108,12 @@ def test_queries_can_be_left_out(tmp_path, content, path):
     assert f'catalogue.columns.video = "{path}"' in inspected(tmp_path, content)[1]
     videos, _ = inspected(tmp_path, content, f'columns = {{video = "{path}", size = ""}}')
     assert videos == {"/a": (2, 50), "/b": (2, 50), "/c": (1, 50)}
+
+
+def test_a_log_that_has_no_sizes(tmp_path):
+    videos, notes = inspected(tmp_path, re.sub(r"\d+\n", "-\n", common()))
+    assert videos == {name: (views, 50) for name, (views, _) in VIDEOS.items()}
+    assert "no column of lengths or sizes" in notes
 
 
 def test_a_w3c_log_with_few_fields(tmp_path):

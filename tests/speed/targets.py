@@ -209,9 +209,10 @@ def growth(folder):
 
 
 LOAD_LOG = """
-import sys, time, warnings
+import logging, sys, time, warnings
 import pandas, pyarrow.csv, cachegap.functions
 warnings.simplefilter("ignore")
+logging.getLogger("cachegap").setLevel("WARNING")
 start = time.perf_counter()
 (pandas.read_csv if sys.argv[1].endswith(".csv") else cachegap.load_scenario)(sys.argv[1])
 print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
