@@ -39,7 +39,7 @@ class Tally:
         columns |= {"video": _whole_ids(batch["video"]), "line": batch["line"]}
         columns["demand"] = np.ones(len(batch), dtype=np.int64)
         for role in (role for role in _FIGURES if role in batch.column_names):
-            plain = batch[role] if role in self._typed else _plain_numbers(batch[role])
+            plain = (_nan_as_null if role in self._typed else _plain_numbers)(batch[role])
             columns |= (
                 {role: batch[role]}
                 if plain is None
@@ -151,6 +151,11 @@ def _whole_ids(cells: Any) -> Any:
             if not compute.any(compute.not_equal(zeros, "0")).as_py():
                 return cells.cast(pa.int64())
     return cells
+
+
+def _nan_as_null(numbers: Any) -> Any:
+    """Older releases of Arrow give infinity as the least of nothing but NaN."""
+    return compute.if_else(compute.is_nan(numbers), None, numbers)
 
 
 def _plain_numbers(cells: Any) -> Any | None:
