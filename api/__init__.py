@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cachegap.bench.store.records import Run
     from cachegap.folders import compare, import_answers, merge, remove, report, save_baseline
     from cachegap.functions import (
+        evaluate,
         generate,
         inspect,
         links,
@@ -42,6 +43,7 @@ __all__ = [
     "check",
     "cluster_charges",
     "compare",
+    "evaluate",
     "generate",
     "import_answers",
     "inspect",

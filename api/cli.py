@@ -13,7 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 import cachegap
-from cachegap import cli_benchmark, cli_folders, cli_scenario
+from cachegap import cli_benchmark, cli_explain, cli_folders, cli_scenario, cli_solve
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.reports.wording import plain
 
@@ -54,8 +54,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 
 
-for _command in (*cli_benchmark.COMMANDS, *cli_folders.COMMANDS, *cli_scenario.COMMANDS):
-    app.command(_command.__name__.rstrip("_"))(_command)
+for _module in (cli_benchmark, cli_explain, cli_folders, cli_solve, cli_scenario):
+    for _command in _module.COMMANDS:
+        app.command(_command.__name__.rstrip("_"))(_command)
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:

@@ -18,10 +18,14 @@ from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 
 _TIME_THRESHOLD = 1.5
+_SUITES = "quick, ci, standard, scale, library, library-train, library-test, hard"
 
 Suite = Annotated[
     str,
-    Argument(metavar="SUITE", help="quick, ci, standard, scale, library, hard, or a suite file."),
+    Argument(
+        metavar="SUITE",
+        help=f"One of {_SUITES}; or a suite file.",
+    ),
 ]
 
 
@@ -30,7 +34,7 @@ def run(
         list[str] | None,
         Argument(
             metavar="[SUITE|SCENARIO]...",
-            help="quick (the default), ci, standard, scale, library, hard, or files.",
+            help=f"Files, or any of {_SUITES}. The default is quick.",
         ),
     ] = None,
     *,
@@ -244,7 +248,7 @@ def generate(
         str,
         Option(
             "--format",
-            metavar="toml|mat|json",
+            metavar="toml|mat|json|txt",
             help="Scenario files, or what a cmd: solver is given.",
         ),
     ] = "toml",

@@ -1,7 +1,6 @@
 """Commands on one scenario."""
 
 import json
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -11,55 +10,6 @@ from typer import Argument, Exit, Option
 import cachegap
 from cachegap import cli_options as options
 from cachegap.reports.wording import plain
-
-
-def solve(
-    scenario: options.ScenarioFile,
-    solver: Annotated[str, Option(metavar="NAME", help=options.SOLVER_HELP)] = "exact",
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = 0,
-    as_json: options.Json = False,
-    memory_mb: options.Memory = None,
-    threads: options.Threads = None,
-    load_limit: options.LoadLimit = None,
-    instance: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Solve this instance of the result folder given as SCENARIO."),
-    ] = None,
-) -> None:
-    """Find one placement, and break its ECE down."""
-    from cachegap.bench.solvers.registry import resolve
-    from cachegap.reports import terminal
-
-    problem = (
-        cachegap.load_scenario(scenario)
-        if instance is None
-        else cachegap.Results(scenario).instance(instance)
-    )
-    run = cachegap.solve(
-        problem,
-        solver,
-        time_limit=time_limit,
-        seed=seed,
-        memory_mb=memory_mb,
-        threads=threads,
-        load_limit=load_limit,
-    )
-    for line in [
-        *run.log.splitlines(),
-        *filter(None, [run.message * (as_json or run.ece is not None)]),
-    ]:
-        print(plain(f"{solver}: {line}"), file=sys.stderr)
-    print(
-        json.dumps(terminal.run_json(problem, solver, run))
-        if as_json
-        else terminal.run_text(problem, solver, run)
-    )
-    if run.status == "optimal" and not resolve(solver).built_in:
-        note = "Note: that it is optimal rests on its own bound, which cachegap cannot check."
-        print(note, file=sys.stderr)
-    if run.message or run.ece is None:
-        raise Exit(1)
 
 
 def verify(
@@ -132,4 +82,4 @@ def model(
     print(out)
 
 
-COMMANDS = (inspect, solve, verify, links, bound, model)
+COMMANDS = (inspect, verify, links, bound, model)

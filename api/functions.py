@@ -15,6 +15,7 @@ from cachegap.models.solution import Solver
 from cachegap.models.validity import checked
 
 if TYPE_CHECKING:
+    from cachegap.bench.evaluating.evaluation import Evaluation
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
     from cachegap.reports.inspection import Inspection
@@ -131,6 +132,27 @@ def solve(
     return solve_one(_instance(scenario), solver, seed, limits | {"load_limit": load_limit})
 
 
+def evaluate(
+    solver: str | Solver, *sources: Scenario, seeds: int = 1, time_limit: float | None = None
+) -> "Evaluation":
+    """Call a solver in this process, with no isolation and no folder, and score it as `run` would.
+
+    The result has `typical_gap`, `frame`, `failures` and, for a single instance, `gap`. Instances
+    and their optima are kept for the next call, so this suits a search over a solver's options.
+
+    Args:
+        solver: A function, or a name as `--solver` takes it.
+        sources: Suites, scenario files or instances; the suite `quick` if there are none.
+        seeds: It runs with seeds 0 to this less 1.
+        time_limit: Seconds for each run; 60 unless the suite says. Nothing stops a late solver.
+    """
+    from cachegap.bench.evaluating.calling import loaded
+    from cachegap.bench.evaluating.evaluation import Evaluation, try_out
+
+    with loaded(solver) as callee:
+        return Evaluation(try_out(callee, sources, seeds, time_limit))
+
+
 def verify(scenario: Scenario, answer: str | Path) -> Score:
     """Score an answer file, or raise `Rejected`.
 
@@ -187,7 +209,7 @@ def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[P
     Args:
         suite: A built-in suite, a suite file or a scenario file.
         out: The folder to write to.
-        format: "toml" for scenario files; "mat" or "json" for what a `cmd:` solver is given.
+        format: "toml" for scenario files; "mat", "json" or "txt" for what a `cmd:` solver is given.
     """
     from cachegap.instances.suite import open_suite, write_suite
 

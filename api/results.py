@@ -10,6 +10,7 @@ from cachegap.bench.measures.drift import under_drift
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.stability import under_noise
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS
+from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import Run
 from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.instance import Instance
@@ -19,6 +20,8 @@ from cachegap.reports.wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from cachegap.reports.explanation.explanation import Explanation
 
 
 class Results:
@@ -84,8 +87,16 @@ class Results:
         """The stored instance called `name`."""
         return self._scored.instance(name)
 
+    def solver(self, label: str) -> str:
+        """What to give `solve`, `evaluate` or `run` for the solver that has this `label` here."""
+        if (argument := stored_solver(self, label)) is None:
+            raise InputError(f"{self._scored.folder}: has no solver {label!r}")
+        return argument
+
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
         """One run with its placement, log, trace and provenance.
+
+        Where `exact` was not listed, its name gives the reference run, or the library's record.
 
         Args:
             instance: The instance's name.
@@ -94,11 +105,34 @@ class Results:
         """
         return self._scored.run(instance, solver, seed)
 
+    def explain(
+        self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0
+    ) -> "Explanation":
+        """Why a run loses what it loses. The result prints well, and has `parts` and `figure()`.
+
+        Args:
+            instance: The instance's name.
+            solver: The solver's label.
+            seed: The seed that it was given.
+            time_limit: Seconds for each of the few searches that divide the loss.
+        """
+        from cachegap.bench.explaining.diagnosis import diagnose
+        from cachegap.reports.explanation.explanation import Explanation
+
+        return Explanation(diagnose(self._scored, instance, solver, seed, time_limit))
+
     def __repr__(self) -> str:
         return brief.as_text(self._scored)
 
     def _repr_html_(self) -> str:
         return brief.as_html(self._scored)
+
+
+def stored_solver(results: Results, label: str) -> str | None:
+    from cachegap.bench.labels import stored_argument
+
+    with reading(results._scored.folder) as database:
+        return stored_argument(database, label)
 
 
 def scored_runs(results: Results) -> ScoredRuns:

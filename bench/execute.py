@@ -73,14 +73,15 @@ def with_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
     return replace(spec, changed=changed, changed_values=values)
 
 
-def judge(task: Task, attempt: Attempt) -> Run:
+def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
+    """Unless `in_full`, the run has no trace, stability or provenance, which are slow to make."""
     assert task.instance is not None
     instance, spec, late = task.instance, task.spec, attempt.seconds > task.limits.deadline
-    checked = []
-    for seconds, incumbent in attempt.incumbents:
+    checked, cut_off = [], attempt.failure == "timeout" or (late and attempt.failure != "memory")
+    for seconds, incumbent in attempt.incumbents if in_full or cut_off else []:
         with suppress(Rejected):
             checked.append((seconds, check(instance, incumbent).gain, incumbent))
-    if cut_off := attempt.failure == "timeout" or (late and attempt.failure != "memory"):
+    if cut_off:
         best = max(checked[::-1], key=lambda found: found[1])[2] if checked else None
         attempt = _at_the_limit(attempt, best, task.limits)
     run = Run(
@@ -94,20 +95,25 @@ def judge(task: Task, attempt: Attempt) -> Run:
         calibration_seconds=attempt.calibration_seconds,
         peak_mb=attempt.peak_mb,
         log=_printable("\n".join(filter(None, [attempt.log, attempt.calls]))),
-        provenance=made_now(spec.libraries(), task.commit)
-        | {"options": spec.options_json, "random": spec.is_random}
-        | ({} if attempt.load_limit is None else {"load_limit": attempt.load_limit}),
+        provenance=_provenance(task, attempt) if in_full else {},
     )
     if attempt.failure is not None or (solution := attempt.solution) is None:
         return run
     try:
-        run = scored(run, instance, solution)
+        run = scored(run, instance, solution, with_moves=in_full)
     except Rejected as error:
         return replace(run, message=str(error), details=solution.details)
     trace = [(seconds, gain) for seconds, gain, _ in checked]
     if run.gain is not None and not cut_off:
         trace.append((attempt.seconds, run.gain))
     return replace(run, trace=trace, build_seconds=solution.build_seconds, details=solution.details)
+
+
+def _provenance(task: Task, attempt: Attempt) -> dict[str, Any]:
+    spec = task.spec
+    facts = made_now(spec.libraries(), task.commit)
+    facts |= {"options": spec.options_json, "random": spec.is_random}
+    return facts if attempt.load_limit is None else facts | {"load_limit": attempt.load_limit}
 
 
 def made_now(libraries: dict[str, str], commit: str) -> dict[str, Any]:
@@ -120,7 +126,7 @@ def made_now(libraries: dict[str, str], commit: str) -> dict[str, Any]:
     }
 
 
-def scored(run: Run, instance: Instance, solution: Solution) -> Run:
+def scored(run: Run, instance: Instance, solution: Solution, *, with_moves: bool = True) -> Run:
     """The run with all that the checker says of this answer. Raises `Rejected`."""
     score = check(instance, solution)
     claim = None if solution.gain_bound == math.inf else solution.gain_bound
@@ -141,7 +147,7 @@ def scored(run: Run, instance: Instance, solution: Solution) -> Run:
         breakdown=score.breakdown,
         solution=score.solution,
         size_loss=_size_loss(instance, score),
-        stability=count_moves(instance, score),
+        stability=count_moves(instance, score) if with_moves else {},
     )
 
 

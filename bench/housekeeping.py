@@ -9,7 +9,6 @@ from pathlib import Path
 
 from cachegap.bench import reuse
 from cachegap.bench.labels import identity_in
-from cachegap.bench.plan import REFERENCE
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.store.database import Database
@@ -18,6 +17,7 @@ from cachegap.bench.store.records import (
     CHANCE,
     IMPORTED,
     PERIOD,
+    REFERENCE,
     FileList,
     Slot,
     conflicts,

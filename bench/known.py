@@ -10,6 +10,7 @@ from cachegap.bench.execute import made_now, scored
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.hashes import hash_bytes
 from cachegap.bench.store.records import Run, Setup
+from cachegap.instances import library
 from cachegap.instances.library import Record
 from cachegap.models.checker import Rejected, check
 from cachegap.models.errors import InputWarning
@@ -22,6 +23,11 @@ from cachegap.models.solution import Solution
 def setup_of(record: Record) -> Setup:
     fingerprint = hash_bytes(repr(record).encode())
     return Setup("library", fingerprint, 0.0, 0.0, 0, reference=True)
+
+
+def on_record(instance: Instance, signature: str) -> Run | None:
+    record = library.records().get(signature)
+    return None if record is None else as_run(record, instance)
 
 
 def as_run(record: Record, instance: Instance) -> Run | None:

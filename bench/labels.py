@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from cachegap.bench.measures.options import options_of
+from cachegap.bench.solvers.command import PREFIX
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import IMPORTED, Identity, Setup, Slot
@@ -22,6 +23,25 @@ def identity_in(folder: Path, name: str, file: str) -> Identity:
     with suppress(ValueError):  # on Windows, no path leads from one drive to another
         return Identity(name, file, file and os.path.relpath(file, folder.resolve()))
     return Identity(name, file, file)
+
+
+def stored_argument(database: Database, label: str) -> str | None:
+    """What to give `--solver` for the solver that has this label, from any working folder."""
+    setups = [s.setup for s in database.slots() if s.solver == label and not s.setup.reference]
+    if not setups:
+        return None
+    if not (argument := setups[-1].argument) or setups[-1] == IMPORTED:
+        what = "a function that was passed from Python" if not argument else "imported answers"
+        raise InputError(
+            f"{database.folder}: {label!r} stands for {what}, and cannot be run by name"
+        )
+    name, options = without_options(argument)
+    identity = database.identities().get(label)
+    if identity is None or argument.startswith(PREFIX) or not name.rpartition(":")[0]:
+        return argument
+    files = (database.folder.resolve() / identity.relative, Path(identity.file))
+    file = next((os.path.normpath(file) for file in files if file.is_file()), None)
+    return argument if file is None else f"{file}:{name.rpartition(':')[2]}{options}"
 
 
 def first_free(name: str, taken: Iterable[str]) -> str:

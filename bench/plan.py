@@ -22,7 +22,16 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import CHANCE, LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import (
+    CHANCE,
+    LIBRARY,
+    PERIOD,
+    REFERENCE,
+    SIZED,
+    InstanceInfo,
+    Setup,
+    Slot,
+)
 from cachegap.instances import library
 from cachegap.instances.case import build
 from cachegap.instances.limits import MOST_RUNS
@@ -35,7 +44,6 @@ from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.validity import checked
 
-REFERENCE = "exact"
 _MOST_STEP_SECONDS = 5.0  # the parts of a loss need three digits, and no proof
 
 
@@ -143,7 +151,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                 if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
             ]
             for variant, instance in _variants(base, batch.options):
-                info = _describe(instance, variant, base.name)
+                info = describe_instance(instance, variant, base.name)
                 if plan.infos.setdefault(info.name, info).hash != info.hash:
                     raise InputError(
                         f"two different instances are named {info.name!r}; give one a `name`"
@@ -237,7 +245,7 @@ def plan_parts(first: Plan, database: Database) -> Plan:
                 fixed = replace(
                     base, name=step, problem="fixed", size_bits=steps[step], capacity_bits=capacity
                 )
-                plan.infos[step] = info = _describe(fixed, SIZED, name)
+                plan.infos[step] = info = describe_instance(fixed, SIZED, name)
                 database.add_content(info.hash, fixed)
                 _place(plan, info, exact, setup, 0)
     return plan
@@ -260,7 +268,7 @@ def _variants(base: Instance, options: RunOptions) -> Iterator[tuple[str, Instan
         yield CHANCE, period
 
 
-def _describe(instance: Instance, variant: str, base: str) -> InstanceInfo:
+def describe_instance(instance: Instance, variant: str, base: str) -> InstanceInfo:
     return InstanceInfo(
         name=instance.name,
         family=instance.family,

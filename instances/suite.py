@@ -94,6 +94,11 @@ class Suite:
         points = sum(map(len, self.sweeps.values())) or 1
         return (sum(group.size for group in self.groups) or 1) * points
 
+    @property
+    def scenario_files(self) -> list[Path]:
+        names = [group.scenario for group in self.groups if group.scenario]
+        return [self.path.parent / name.replace("\\", "/") for name in names]
+
     def cases(self) -> Iterator[Case]:
         """Each case in turn. All settings are checked before the first table is drawn or read."""
         alone = not self.groups and not self.sweeps
@@ -179,9 +184,9 @@ def with_sweeps(suite: Suite, vary: Mapping[str, Any]) -> Suite:
 def write_suite(suite: Suite, folder: Path, kind: str) -> list[Path]:
     """Write each instance as a scenario file with its table, or as a `cmd:` solver gets it."""
     if kind not in ("toml", *exchange.KINDS):
-        raise InputError(f"format: must be toml, mat or json, not {kind!r}")
+        raise InputError(f"format: must be toml, mat, json or txt, not {kind!r}")
     cases, paths, stems = suite.cases(), [], FileStems()
-    sources = {suite.path, *(suite.path.parent / g.scenario for g in suite.groups if g.scenario)}
+    sources = {suite.path, *suite.scenario_files}
     if kind == "toml" and any(source.parent.resolve() == folder.resolve() for source in sources):
         raise InputError(
             f"{folder}: holds the input, which could be overwritten; choose another folder"

@@ -1,17 +1,19 @@
 """Tables for the terminal, and the figures that single commands print."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
 from rich.cells import cell_len
 
+from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.store.records import Run
 from cachegap.instances.answers import listed
 from cachegap.models.checker import Breakdown
 from cachegap.models.instance import MBIT, Instance
 from cachegap.models.solution import Solution
 from cachegap.reports.document import Table
-from cachegap.reports.wording import duration, plain
+from cachegap.reports.wording import duration, percent_range, plain
 
 
 def as_text(table: Table) -> str:
@@ -99,6 +101,35 @@ def run_json(instance: Instance, solver: str, run: Run) -> dict[str, Any]:
         "details": run.details,
         **(listed.describe(instance, run.solution) if run.solution else {"placement": []}),
     }
+
+
+def gap_text(run: Run, optimum: Optimum) -> str:
+    assert run.gain is not None
+    if not math.isfinite(optimum.bound):
+        return "Gap: not known. `cachegap run` searches longer for the optimum."
+    if optimum.best <= optimum.tolerance:
+        gains = "no placement gains" if optimum.proven else "no placement is known to gain"
+        return f"Gap: none, since {gains}. The loss is {optimum.loss(run.gain)[0]:.8f} CNY/s."
+    gap = percent_range(*optimum.gap(run.gain))
+    if optimum.proven:
+        return f"Gap: {gap} of the optimal gain, which is {optimum.best:.8f} CNY/s."
+    return (
+        f"Gap: {gap}. The optimal gain is not proven, "
+        f"and lies between {optimum.best:.8f} and {optimum.bound:.8f} CNY/s."
+    )
+
+
+def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
+    """As the columns of these names."""
+    low = high = math.nan
+    if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
+        low, high = optimum.gap(run.gain)
+    gaps = {
+        "gap": low if optimum and optimum.proven else math.nan,
+        "gap_low": low,
+        "gap_high": high,
+    }
+    return {name: None if math.isnan(gap) else gap for name, gap in gaps.items()}
 
 
 def links_text(links: dict[str, Any]) -> str:

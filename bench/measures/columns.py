@@ -19,6 +19,7 @@ from cachegap.bench.measures.statistics import primal_integral
 from cachegap.bench.store.records import (
     FAILED,
     IMPORTED,
+    LIBRARY,
     FileList,
     InstanceInfo,
     Run,
@@ -49,6 +50,11 @@ class Facts:
 
     def if_proven(self, value: float) -> float | None:
         return value if self.optimum.proven else None
+
+
+def prover_name(solver: str) -> str:
+    """As the column `proved_by` has it."""
+    return "library" if solver == LIBRARY else solver
 
 
 def _finite(value: float) -> float | None:

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from cachegap.bench.measures.columns import Facts, make_frame
+from cachegap.bench.measures.columns import Facts, make_frame, prover_name
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
-from cachegap.bench.measures.sweeps import find_sweeps, key_columns
+from cachegap.bench.measures.sweeps import counted_as, swept, with_key_columns
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import (
     FAILED,
     LIBRARY,
+    REFERENCE,
     SIZED,
     InstanceInfo,
     Run,
@@ -26,7 +27,7 @@ from cachegap.bench.store.records import (
     conflicts,
     lists_in,
 )
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance
 
 
@@ -46,8 +47,8 @@ class ScoredRuns:
         self.pending = [s for s in slots if s.key not in self.runs and not s.setup.reference]
         self.asked: set[str] = set()  # the keys of the runs that the present command asked for
 
-        self.swept = {name for sweep in find_sweeps(self.origins) for name in sweep.values}
-        self.counted_as = self._shared_points()
+        self.swept = swept(self.origins)
+        self.counted_as = counted_as(list(self.infos.values()), self.origins)
         for (name, solver, seed), slot in list(self.slots.items()):
             self.slots.setdefault((self.counted_as[name], solver, seed), slot)
         # A shuffled instance has the optimum of the one that it was shuffled from.
@@ -110,14 +111,6 @@ class ScoredRuns:
                 plain, by_size = hit_ratios(load(slot.instance), solution)
                 self.runs[slot.key] = replace(run, hit_ratio=plain, byte_hit_ratio=by_size)
 
-    def _shared_points(self) -> dict[str, str]:
-        """Each instance's own name or, for a point of a sweep, that of the first one like it."""
-        first: dict[str, str] = {}
-        for info in sorted(self.infos.values(), key=lambda info: info.name in self.swept):
-            if not info.variant:
-                first.setdefault(info.hash, info.name)
-        return {n: first[i.hash] if n in self.swept else n for n, i in self.infos.items()}
-
     @property
     def bases(self) -> list[InstanceInfo]:
         """The instances that summaries count."""
@@ -137,12 +130,11 @@ class ScoredRuns:
             )
             for slot, run in self.done
         )
-        keys = key_columns(self.origins, frame["base"])
-        return frame.assign(**{key: column for key, column in keys.items() if key not in frame})
+        return with_key_columns(frame, self.origins)
 
     def _provers(self, instance: str) -> list[str]:
         slots = self.bounded_by[instance] if self.optima[instance].proven else []
-        return sorted({"library" if s.solver == LIBRARY else s.solver for s in slots})
+        return sorted({prover_name(slot.solver) for slot in slots})
 
     def mixed_versions(self, problem: str) -> list[str]:
         """A phrase for each solver whose rows were not all made with the same code and files."""
@@ -248,11 +240,11 @@ class ScoredRuns:
 
     def record(self, instance: str, solver: str, seed: int = 0) -> Run:
         """The run without its placement."""
-        return self.runs[self._key(instance, solver, seed)]
+        return self.runs[self.slot(instance, solver, seed).key]
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
         """As it is stored now, which after a redo is the new run."""
-        key = self._key(instance, solver, seed)
+        key = self.slot(instance, solver, seed).key
         with reading(self.folder) as database:
             if (run := database.find_run(key)) is None:
                 raise InputError(f"{self.folder}: {solver} on {instance} is being done again")
@@ -261,11 +253,39 @@ class ScoredRuns:
             return replace(run, hit_ratio=known.hit_ratio, byte_hit_ratio=known.byte_hit_ratio)
         return run
 
-    def _key(self, instance: str, solver: str, seed: int) -> str:
+    def slot(self, instance: str, solver: str, seed: int) -> Slot:
+        """That of a finished run. The library's record stands in for `exact`, as it did then."""
         slot = self.slots.get((instance, solver, seed))
-        if slot is None or slot.key not in self.runs:
-            raise InputError(f"{self.folder}: no run of {solver} on {instance} with seed {seed}")
-        return slot.key
+        if slot is None and (solver, seed) == (REFERENCE, 0):
+            slot = self.slots.get((instance, LIBRARY, 0))
+        if slot is not None and slot.key in self.runs:
+            return slot
+        hint = ""
+        if instance not in self.infos:
+            hint = f"; {suggest(instance, [info.name for info in self.bases]):.300}"
+        elif solver not in (solvers := self._solvers()):
+            hint = f"; {suggest(solver, solvers):.300}"
+        raise InputError(f"{self.folder}: no run of {solver} on {instance} with seed {seed}{hint}")
+
+    def _solvers(self) -> list[str]:
+        return list(dict.fromkeys(slot.solver for slot, _ in self.done))
+
+    def only_solver(self) -> str:
+        if len(solvers := self._solvers()) != 1:
+            raise InputError(f"{self.folder}: give --solver, one of {', '.join(solvers):.300}")
+        return solvers[0]
+
+    def worst_instance(self, solver: str, seed: int) -> str:
+        """Where it has the largest gap, or else the first that it ran on."""
+        frame = self.frame
+        runs = frame[
+            (frame["solver"] == solver) & (frame["seed"] == seed) & (frame["variant"] == "")
+        ]
+        if runs.empty:
+            hint = "" if solver in self._solvers() else f"; {suggest(solver, self._solvers()):.300}"
+            raise InputError(f"{self.folder}: no run of {solver} with seed {seed}{hint}")
+        ranked = runs.sort_values(["gap_low", "loss_low"], ascending=False, kind="stable")
+        return str(ranked["instance"].iloc[0])
 
     def _contradiction(self, slot: Slot, claim: float) -> str:
         best, winner = self.optima[slot.instance].best, self.best[slot.instance]

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cachegap.bench.measures.statistics import typical_gap
+from cachegap.bench.store.records import InstanceInfo
 from cachegap.models.origin import Origin
 
 MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap"]
@@ -50,15 +51,28 @@ def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
     return sweeps
 
 
-def key_columns(origins: Mapping[str, Origin], bases: "pd.Series[str]") -> dict[str, Any]:
-    """For each key that was varied anywhere, its value in each of these instances."""
+def swept(origins: Mapping[str, Origin]) -> set[str]:
+    return {name for sweep in find_sweeps(origins) for name in sweep.values}
+
+
+def counted_as(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
+    """Each instance's own name or, for a point of a sweep, that of the first one like it."""
+    points, first = swept(origins), dict[str, str]()
+    for info in sorted(infos, key=lambda info: info.name in points):
+        if not info.variant:
+            first.setdefault(info.hash, info.name)
+    return {i.name: first[i.hash] if i.name in points else i.name for i in infos}
+
+
+def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.DataFrame:
+    """For each key that was varied anywhere, a column of its value in each row's instance."""
     columns = {}
     for key in dict.fromkeys(key for origin in origins.values() for key in origin.varied):
         values = {name: cell(origin.settings.get(key)) for name, origin in origins.items()}
         if any(isinstance(value, str) for value in values.values()):
             values = {name: None if value is None else str(value) for name, value in values.items()}
-        columns[key] = bases.map(values)
-    return columns
+        columns[key] = frame["base"].map(values)
+    return frame.assign(**{key: column for key, column in columns.items() if key not in frame})
 
 
 def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:

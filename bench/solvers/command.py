@@ -14,7 +14,7 @@ from cachegap.models.errors import InputError
 
 PREFIX = "cmd:"
 INSTANCES, ANSWERS = (
-    ("instance.mat", "instance.json"),
+    ("instance.mat", "instance.json", "instance.txt"),
     ("answer.csv", "answer.mat", "answer.json"),
 )
 _PLACEHOLDERS = (*INSTANCES, *ANSWERS, "seed", "time_limit")

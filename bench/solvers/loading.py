@@ -1,4 +1,4 @@
-"""Inside a worker: import a solver, and make it callable as solve(instance, settings)."""
+"""Import a solver, and make it callable as solve(instance, settings)."""
 
 import importlib.util
 import inspect
@@ -48,7 +48,14 @@ def load(spec: SolverSpec, scratch: Path) -> Loaded:
     """`scratch` is a folder that lasts as long as this process."""
     if spec.command is not None:
         return Program(spec.command, scratch)
-    function = _find(spec, scratch)
+    solve = bind(function := _find(spec, scratch), spec)
+    if not spec.built_in:
+        _import_ahead(function)
+    return solve
+
+
+def bind(function: Any, spec: SolverSpec) -> Loaded:
+    """With its options, which are checked against its signature."""
     signature = inspect.signature(function)
     named = list(signature.parameters.values())
     takes_settings = len(named) > 1 and (
@@ -72,8 +79,6 @@ def load(spec: SolverSpec, scratch: Path) -> Loaded:
     except TypeError as error:
         raise InputError(f"it must be callable as solve(instance, settings): {error}") from None
     bound = partial(function, **spec.options)
-    if not spec.built_in:
-        _import_ahead(function)
     return bound if takes_settings else lambda instance, _: bound(instance)
 
 
@@ -92,7 +97,7 @@ def _find(spec: SolverSpec, scratch: Path) -> Any:
     ShippedModules(sources)
     sys.modules["__main__"] = main = ModuleType("__main__")
     if spec.pickled is None:
-        return _import(f"{name}:{attribute}")
+        return import_target(f"{name}:{attribute}")
     function, names = _unpickle(data := spec.pickled.data + spec.pickled.main)
     if names:  # a pool looks up a script's functions by name, here and in its own processes
         vars(main).update(names, __file__=str(script := scratch / "main.py"))
@@ -112,7 +117,7 @@ def script_names(script: str) -> dict[str, Any]:
     return _unpickle(Path(script).with_suffix(".pickle").read_bytes())[1]
 
 
-def _import(target: str) -> Any:
+def import_target(target: str) -> Any:
     name, _, attribute = target.partition(":")
     module = importlib.import_module(name)
     function = reduce(lambda at, part: getattr(at, part, None), attribute.split("."), module)  # type: ignore[arg-type, return-value]

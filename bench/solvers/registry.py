@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from cachegap.bench.solvers.built_in import BUILT_IN, DEFAULT
 from cachegap.bench.solvers.command import PREFIX, parse_command
@@ -65,9 +66,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
         return _labelled(resolve(labelled[2], folder), labelled[1].strip())
     if not name:
         raise InputError("solver: the name is empty")
-    options = values.options(suffix)
-    if not all(key.isidentifier() for key in options):
-        raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
+    options = options_in(suffix, solver)
     # The baselines came later than entry points, so one of a user's by such a name stays theirs.
     if name in DEFAULT or (
         name in BUILT_IN and name not in metadata.entry_points(group=ENTRY_POINTS).names
@@ -108,6 +107,13 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
     raise InputError(f"no solver {name!r}: {suggest(name, [*BUILT_IN, *sorted(points.names)])}")
 
 
+def options_in(brackets: str, solver: str) -> dict[str, Any]:
+    options = values.options(brackets)
+    if not all(key.isidentifier() for key in options):
+        raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
+    return options
+
+
 def _package_sources(module: str) -> dict[str, Source]:
     """The source behind an importable module, found without running any of it."""
     top, *rest = module.split(".")
@@ -122,13 +128,17 @@ def _package_sources(module: str) -> dict[str, Source]:
     return {}
 
 
-def _from_callable(solver: Solver) -> SolverSpec:
+def label_of(solver: Solver) -> str:
     if not callable(solver):
         raise InputError(f"solver: must be a name or a function, not {solver!r}")
     inner, suffix = solver, ""
     if isinstance(solver, partial):
         inner, suffix = solver.func, f"[{','.join(f'{k}={v}' for k, v in solver.keywords.items())}]"
-    label = getattr(inner, "__name__", type(inner).__name__) + suffix
+    return getattr(inner, "__name__", type(inner).__name__) + suffix
+
+
+def _from_callable(solver: Solver) -> SolverSpec:
+    label, inner = label_of(solver), solver.func if isinstance(solver, partial) else solver
     home = inspect.getmodule(inner)
     try:
         pickled = pickle_solver(solver, home.__name__ if home else "")

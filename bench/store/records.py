@@ -17,6 +17,7 @@ PERIOD = "period"  # the variant that has the demand of one period of a request 
 CHANCE = "chance"  # the same, after the log's requests were dealt to the periods at random
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
+REFERENCE = "exact"  # the solver that supplies any other optimum
 # In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
 ABSENT, OUTPUT, UNKNOWN = "absent", "output", "unknown"
 

@@ -1,4 +1,4 @@
-"""Inside a worker: time one call of a solver, and pass on its incumbents as they come."""
+"""Time one call of a solver, and pass on its incumbents as they come."""
 
 import json
 import math
@@ -28,7 +28,9 @@ _MOST_DETAILS = 100_000  # characters of JSON
 class _Recorder:
     """`settings.record`. Each incumbent leaves the process at once, so that a kill loses none."""
 
-    def __init__(self, instance: Instance, limits: Limits, send: Callable[[object], None]) -> None:
+    def __init__(
+        self, instance: Instance, limits: Limits, send: Callable[[Incumbent], None]
+    ) -> None:
         self._instance, self._send, self._until = instance, send, limits.deadline
         self._pid, self._lock = os.getpid(), threading.Lock()
         self._count, self._gain, self._bound = 0, -math.inf, math.inf
@@ -62,14 +64,17 @@ def attempt_run(
     instance: Instance,
     limits: Limits,
     seed: int,
-    send: Callable[[object], None],
+    send: Callable[[Incumbent], None],
     spec: SolverSpec,
+    *,
+    in_worker: bool = True,
 ) -> Attempt:
+    """Outside a worker the memory is not the run's alone, and Ctrl-C is meant for the caller."""
     attempt, record = Attempt(), _Recorder(instance, limits, send)
     settings = Settings(
         time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
     )
-    peak = memory.Peak()
+    peak = memory.Peak() if in_worker else None
     answer, cpu, pid = None, _cpu_seconds(), os.getpid()
     record.start = time.perf_counter()
     try:
@@ -88,10 +93,13 @@ def attempt_run(
     except ProgramFailed as error:
         attempt.failure, attempt.message = "error", str(error)
     except BaseException as error:
+        if not (in_worker or isinstance(error, Exception | SystemExit)):
+            raise
         attempt.failure = "memory" if isinstance(error, MemoryError) else "error"
         attempt.message, attempt.calls = describe(error, spec), calls(error, spec)
     program = solve if isinstance(solve, Program) else None
-    attempt.peak_mb = max(peak.mb, memory.children_peak_mb() if program else 0.0)
+    if peak is not None:
+        attempt.peak_mb = max(peak.mb, memory.children_peak_mb() if program else 0.0)
     if attempt.failure is None:
         try:
             attempt.solution = _plain(program.collect(instance) if program else answer)

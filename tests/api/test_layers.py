@@ -30,9 +30,18 @@ MAY_IMPORT = {
     "bench/workers": {"models", "bench/dependencies", "bench/solvers", "bench/store"},
     "bench/measures": {"models", "instances", "bench/store"},
     "bench/gate": READING,
-    "bench": {*READING, "bench/dependencies", "bench/solvers", "bench/workers"},
+    "bench/explaining": {*READING, "models/exact"},
+    "bench": {*READING, "models/exact", "bench/dependencies", "bench/solvers", "bench/workers"},
+    "bench/evaluating": {*READING, "bench", "bench/solvers", "bench/workers"},
     "reports": {*READING, "bench/gate"},
-    "reports/comparison": {*READING, "reports", "bench/solvers"},
+    "reports/explanation": {*READING, "reports", "bench/explaining"},
+    "reports/comparison": {
+        *READING,
+        "reports",
+        "reports/explanation",
+        "bench/explaining",
+        "bench/solvers",
+    },
     "reports/paper": {*READING, "reports", "bench", "bench/solvers", "heuristics", "models/milp"},
 }
 FILES = {

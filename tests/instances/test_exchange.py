@@ -42,6 +42,21 @@ def test_an_instance_file_holds_the_arrays(tmp_path, kind):
         cachegap.generate(source, tmp_path, kind)
 
 
+def test_an_instance_as_plain_numbers(tmp_path):
+    source = REFERENCE / "joint.toml"
+    cli("generate", source, "--out", tmp_path, "--format", "txt")
+    (path,) = cachegap.generate(source, tmp_path, "txt")
+    rows = [list(map(float, line.split())) for line in path.read_text().splitlines()]
+    i = cachegap.load_scenario(source)
+    clusters = np.c_[i.capacity_bits, cachegap.cluster_charges(i), i.cells, i.rate_bit_s]
+    layers = np.c_[i.demand, i.size_bits, i.video, i.layer, cachegap.layer_values(i)]
+    assert rows[0] == [i.n_layers, i.n_clusters, len(i.video_bits), 1, i.total_bits, 1]
+    assert rows[1:] == [*clusters.tolist(), *layers.tolist(), *i.video_bits[:, None].tolist()]
+    path.write_text("1 2 3 0 0 1\n")  # an answer
+    with pytest.raises(InputError, match="is not cachegap's"):
+        cachegap.generate(source, tmp_path, "txt")
+
+
 def lines(rows, separator=",", form="{}"):
     return "\n".join(separator.join(map(form.format, np.ravel(row))) for row in rows) + "\n"
 

@@ -3,12 +3,14 @@
 docs/performance.md gives the measurements. Solvers run through the harness.
 """
 
+import runpy
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -281,6 +283,39 @@ def harness(folder):
     )
 
 
+def evaluation(folder):
+    """Beside the time that the same call spends in the solver."""
+    mine = runpy.run_path(str(ROOT / "api/starter/mine.py"))["solve"]
+    cases = {
+        "a function, on `library`": (lambda n: partial(mine, power=n / 20), "library"),
+        "a function, on one scenario file": (lambda n: partial(mine, power=n / 20), TINY),
+        "a file with options, on one instance of 500 layers": (
+            lambda n: f"{ROOT}/api/starter/mine.py:solve[power={n / 20}]",
+            family("unequal"),
+        ),
+        "a built-in solver, on one of 10,000 layers": (
+            lambda n: "mplp",
+            family("paper", catalogue__videos=2000),
+        ),
+    }
+    for case, (solver, source) in cases.items():
+        cachegap.evaluate(solver(0), source)
+        each = []
+        for n in range(1, 10):
+            start = time.perf_counter()
+            found = cachegap.evaluate(solver(n), source)
+            assert found.typical_gap >= 0
+            seconds = time.perf_counter() - start
+            each.append(1000 * (seconds - found.frame["seconds"].sum()) / len(found.frame))
+        overhead = np.median(each)
+        yield (
+            f"`evaluate` of {case}",
+            "at most 5 ms an instance",
+            f"{overhead:.2f} ms",
+            overhead <= 5,
+        )
+
+
 def big_folder(folder):
     (folder / "suite.toml").write_text(
         "seeds = 2\n"
@@ -366,6 +401,7 @@ def main():
             growth,
             logs,
             harness,
+            evaluation,
             big_folder,
             commands,
             over_seeds,

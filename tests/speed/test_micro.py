@@ -2,17 +2,13 @@
 
 import pytest
 
-from cachegap import Settings, check
 from cachegap.bench.solvers.built_in import BUILT_IN
-from cachegap.bench.solvers.loading import load
 from cachegap.bench.solvers.own_code import traits
-from cachegap.bench.solvers.registry import resolve
 from cachegap.instances.links import channels
 from cachegap.instances.scenario import Scenario
 from cachegap.models import radio
-from cachegap.models.exact.solver import exact
 from cachegap.models.milp.formulations import formulate
-from support import assert_proves, family
+from support import family
 
 pytestmark = pytest.mark.manual
 
@@ -44,12 +40,9 @@ def test_building_a_model_of_5000_layers(benchmark, name):
         if "joint" in c or "fixed" in traits(name).problems
     ],
 )
-def test_solver(benchmark, tmp_path, case, name):
-    instance = family(case, catalogue__videos=CASES[case])
-    optimum = check(instance, proof := exact(instance, Settings()))
-    assert_proves(instance, proof, optimum)
+def test_solver(gap_benchmark, benchmark, case, name):
     benchmark.group = case
-    answer = benchmark(load(resolve(name), tmp_path), instance, Settings())
-    gap = 1 - check(instance, answer).gain / optimum.gain
-    benchmark.extra_info["gap"] = gap
-    assert gap >= -1e-8
+    found = gap_benchmark(name, family(case, catalogue__videos=CASES[case]))
+    assert (found.proven, found.failures) == (True, [])
+    assert benchmark.extra_info["gap"] == found.gap
+    assert not found.frame["contradicted"].any()

@@ -2,8 +2,10 @@
 
 import shlex
 import shutil
+import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import cachegap
@@ -123,3 +125,19 @@ def test_octave_agrees_with_the_same_heuristic_in_python(answer):
     )
     same = cachegap.solve(scenario, f"{ROOT}/api/starter/mine.py:solve")
     assert found.solution.cluster.tolist() == same.solution.cluster.tolist(), found.log
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize("scenario", ["unequal", "joint"])
+def test_the_c_example_agrees_with_the_same_heuristic_in_python(tmp_path, scenario):
+    source, program = ROOT / "docs/examples/by_value.c", tmp_path / "by_value"
+    subprocess.run(["cc", "-std=c99", "-Wall", "-Werror", source, "-o", program], check=True)
+    instance = cachegap.load_scenario(REFERENCE / f"{scenario}.toml")
+    per_bit = cachegap.layer_values(instance) / instance.size_bits[:, None]
+    cluster, spare = [-1] * instance.n_layers, instance.capacity_bits.copy()
+    for i, k in sorted(np.argwhere(per_bit > 0).tolist(), key=lambda pair: -per_bit[*pair]):
+        if cluster[i] < 0 and instance.size_bits[i] <= spare[k]:
+            cluster[i], spare[k] = k, spare[k] - instance.size_bits[i]
+    found = cachegap.solve(instance, f"cmd:'{program}' {{instance.txt}} {{answer.csv}}")
+    assert found.gain == pytest.approx(cachegap.check(instance, cluster).gain)
+    assert found.gain > 0

@@ -1,0 +1,72 @@
+"""The command that explains one run."""
+
+import io
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import cachegap
+from cachegap import cli_options as options
+from cachegap.models.errors import InputError
+from cachegap.reports.wording import plain
+
+if TYPE_CHECKING:
+    from cachegap.reports.explanation.explanation import Explanation
+
+_FIGURE_KINDS = ("svg", "pdf", "png")
+
+
+def explain(
+    folder: options.Folder,
+    instance: Annotated[
+        str | None, Option(metavar="NAME", help="If left out, the solver's worst instance.")
+    ] = None,
+    solver: Annotated[
+        str | None, Option(metavar="LABEL", help="Needed unless the folder has only one.")
+    ] = None,
+    seed: options.Seed = 0,
+    time_limit: Annotated[
+        float, Option(metavar="S", help="Seconds for each step that divides the loss.")
+    ] = 1.0,
+    figure: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="An .svg, .pdf or .png file; else one in DIR/explained."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say why a run loses what it loses."""
+    from cachegap.instances.case import file_stem
+    from cachegap.reports.explanation import explanation
+    from cachegap.results import scored_runs
+
+    if figure is not None and figure.suffix.lower()[1:] not in _FIGURE_KINDS:
+        raise InputError(f"{figure}: a figure's name must end in .svg, .pdf or .png")
+    scored = scored_runs(results := cachegap.Results(folder))
+    solver = solver or scored.only_solver()
+    instance = instance or scored.worst_instance(solver, seed)
+    found = results.explain(instance, solver, seed, time_limit=time_limit)
+    print(json.dumps(explanation.as_json(found)) if as_json else found)
+    path = figure or folder / "explained" / f"{file_stem(f'{instance}-{solver}')}-seed{seed}.svg"
+    try:
+        _save(found, path)
+    except InputError as error:
+        if figure is not None:
+            raise
+        print(plain(f"warning: {error}; name another file with --figure"), file=sys.stderr)
+    else:
+        print(plain(f"Figure: {path}"), file=sys.stderr)
+
+
+def _save(found: "Explanation", path: Path) -> None:
+    from cachegap.instances.text import replace_file
+    from cachegap.reports.style import house_style
+
+    with house_style():
+        found.figure().savefig(data := io.BytesIO(), format=path.suffix.lower()[1:], dpi=150)
+    replace_file(path, data.getvalue())
+
+
+COMMANDS = (explain,)

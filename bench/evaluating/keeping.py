@@ -1,0 +1,98 @@
+"""What one evaluation leaves for the next: the instances of its files, and their optima."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cachegap.bench import known
+from cachegap.bench.evaluating.calling import loaded
+from cachegap.bench.execute import Task, judge, limits_of
+from cachegap.bench.plan import describe_instance
+from cachegap.bench.store.records import LIBRARY, REFERENCE, InstanceInfo, Run
+from cachegap.instances.case import build
+from cachegap.instances.suite import BUILT_IN, RunOptions, open_suite
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.validity import checked
+
+_LEAST_REFERENCE_SECONDS = 10.0
+_MOST_COMPARED_BYTES = 100_000  # a larger file is told by its size and time
+_MOST_KEPT_LAYERS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A suite, a scenario or an instance."""
+
+    instances: list[tuple[Instance, InstanceInfo]]
+    options: RunOptions
+    stamps: dict[Path, object]  # of the files that it was read from
+
+
+@dataclass(frozen=True)
+class Reference:
+    solver: str
+    run: Run
+    seconds: float  # that it was given
+
+
+_OPENED: dict[tuple[str | Path, Path], Opened] = {}
+_REFERENCES: dict[str, Reference] = {}  # by the hash of an instance's content
+_DEFAULTS = RunOptions()
+
+
+def opened(source: Instance | str | Path) -> Opened:
+    if isinstance(source, Instance):
+        return Opened([_described(checked(source))], _DEFAULTS, {})
+    if not isinstance(source, str | Path):
+        wanted = "suites, scenario files and instances, one by one"
+        raise InputError(f"evaluate: takes {wanted}, and not {source!r:.60}")
+    found = _OPENED.pop(key := (source, Path.cwd()), None)
+    if found is None or any(_stamp(path) != stamp for path, stamp in found.stamps.items()):
+        found = _read(source)
+        while _OPENED and sum(map(_layers, _OPENED.values())) > _MOST_KEPT_LAYERS:
+            del _OPENED[next(iter(_OPENED))]  # the one that was used least lately
+    _OPENED[key] = found
+    return found
+
+
+def _layers(source: Opened) -> int:
+    return sum(info.layers for _, info in source.instances)
+
+
+def _read(source: str | Path) -> Opened:
+    suite = open_suite(source)
+    files = {suite.path, *suite.scenario_files}
+    stamps, instances = {path: _stamp(path) for path in files}, []
+    for case in suite.cases():
+        instances.append(_described(build(case)))
+        if case.table and case.table.source:
+            stamps[case.table.source.file] = _stamp(case.table.source.file)
+    return Opened(instances, suite.options, {} if suite.path.parent == BUILT_IN else stamps)
+
+
+def _described(instance: Instance) -> tuple[Instance, InstanceInfo]:
+    return instance, describe_instance(instance, "", instance.name)
+
+
+def _stamp(path: Path) -> object:
+    with suppress(OSError):
+        status = path.stat()
+        if status.st_size <= _MOST_COMPARED_BYTES:
+            return path.read_bytes()
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return None
+
+
+def reference(instance: Instance, info: InstanceInfo, time_limit: float) -> Reference:
+    """The library's record, or a run of `exact`. That is repeated only if it found no proof,
+    and now has more time."""
+    seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
+    if found is None and (run := known.on_record(instance, info.signature)) is not None:
+        found = Reference(LIBRARY, run, float("inf"))
+    if found is None or (found.run.status != "optimal" and found.seconds < seconds):
+        with loaded(REFERENCE) as exact:
+            task = Task(exact.spec, instance, limits_of(RunOptions(time_limit=seconds)))
+            found = Reference(REFERENCE, judge(task, exact.attempt(task), in_full=False), seconds)
+    _REFERENCES[info.hash] = found
+    return found

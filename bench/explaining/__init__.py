@@ -1,0 +1,1 @@
+"""Why a run loses what it loses."""

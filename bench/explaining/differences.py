@@ -1,0 +1,66 @@
+"""Where a placement and the best known one differ: cluster by cluster, and layer by layer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.instance import Instance
+from cachegap.models.linear import layer_values
+from cachegap.models.solution import Solution
+
+
+@dataclass(frozen=True)
+class Loads:
+    """For each cluster. Bits are those of one cell."""
+
+    layers: Ints
+    used_bits: Floats
+    idle_bits: Floats
+
+
+def loads(instance: Instance, solution: Solution) -> Loads:
+    """In the joint problem, a cluster's idle room is what it could take of the rest of M."""
+    size = instance.size_bits if solution.size_bits is None else solution.size_bits
+    cached, clusters = solution.cluster >= 0, instance.n_clusters
+    used = np.bincount(solution.cluster[cached], size[cached], clusters).astype(float)
+    idle = instance.capacity_bits - used
+    if instance.problem == "joint":
+        idle = (instance.total_bits - instance.cells @ used) / instance.cells
+    count = np.bincount(solution.cluster[cached], minlength=clusters)
+    return Loads(count, used, np.maximum(idle, 0.0))
+
+
+def in_order_of(instance: Instance, twin: Instance, cluster: Ints) -> Ints:
+    """A placement for `twin`, which is `instance` with its layers in another order."""
+    ours, theirs = (np.lexsort((each.size_bits, each.demand)) for each in (instance, twin))
+    moved = np.empty_like(cluster)
+    moved[ours] = cluster[theirs]
+    return moved
+
+
+def closest(instance: Instance, best: Ints, own: Ints) -> Ints:
+    """`best`, with layers that are alike exchanged so that it differs least from `own`."""
+    order = np.lexsort((instance.size_bits, instance.demand))
+    is_new = (np.diff(instance.demand[order]) != 0) | (np.diff(instance.size_bits[order]) != 0)
+    kind = np.empty(len(order), dtype=np.int64)
+    kind[order] = np.append(0, is_new.cumsum())
+    ours, theirs = (kind * (instance.n_clusters + 1) + cluster + 1 for cluster in (own, best))
+    result = own.copy()
+    result[_unmatched(ours, theirs)] = best[_unmatched(theirs, ours)]
+    return result
+
+
+def _unmatched(keys: Ints, others: Ints) -> Ints:
+    """The positions of the keys for which `others` has no partner left, in order of key."""
+    order, others = np.argsort(keys, kind="stable"), np.sort(others)
+    keys = keys[order]
+    earlier = np.arange(len(keys)) - np.searchsorted(keys, keys)
+    partners = np.searchsorted(others, keys, side="right") - np.searchsorted(others, keys)
+    return order[earlier >= partners]
+
+
+def value_lost(instance: Instance, own: Ints, best: Ints) -> Floats:
+    """For each layer, what it earns in `best` less what it earns in `own`, in CNY/s."""
+    value, layers = np.pad(layer_values(instance), [(0, 0), (0, 1)]), np.arange(len(own))
+    return np.asarray(value[layers, best] - value[layers, own])

@@ -1,0 +1,23 @@
+"""`exact` for a caller that wants an answer now, in its own process."""
+
+from contextlib import suppress
+
+from cachegap.models.errors import Unsupported
+from cachegap.models.exact import equal_sizes
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Settings, Solution, empty_cache
+from cachegap.models.traits import has_equal_sizes
+
+_MOST_PAIRS_PER_SECOND = 1_000_000  # of layer and cluster; more would not even be set up in time
+
+
+def solve_quickly(instance: Instance, seconds: float) -> Solution:
+    """An empty cache with no bound, if the instance is too large for the time."""
+    if has_equal_sizes(instance):
+        return equal_sizes.solve(instance)
+    if instance.n_layers * instance.n_clusters <= _MOST_PAIRS_PER_SECOND * seconds:
+        from cachegap.models.exact.solver import exact  # Numba takes a second to import
+
+        with suppress(Unsupported):
+            return exact(instance, Settings(time_limit=seconds))
+    return Solution(empty_cache(instance.n_layers))

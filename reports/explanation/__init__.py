@@ -1,0 +1,1 @@
+"""The explanation of one run, in words, tables and a figure."""
