@@ -41,6 +41,7 @@ LONG = "test_paper.py::test_the_report", "api/test_docs", "bench/", "models/test
 # Whole reports, clusters and the like. `.ci/run` runs them, and `make test` alone skips them.
 SLOW = (
     *("test_paper.py::test_the_report", "test_examples[tutorial", "test_examples[README"),
+    *("test_examples[tuning", "test_the_tuning_example"),
     *("reports/test_comparison", "reports/test_first_screen", "bench/test_cluster"),
     *("bench/test_resume", "bench/dependencies/", "test_a_run_is_a_first_call"),
     *("test_python_habits", "test_no_answer_is_against_a_published", "test_a_suspended_run"),

@@ -36,7 +36,7 @@ BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
 def test_examples(page, tmp_path, undrawn):
-    environment = os.environ | {
+    environment = {key: value for key, value in os.environ.items() if "XDIST" not in key} | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
     ran = 0
@@ -70,6 +70,10 @@ def test_examples(page, tmp_path, undrawn):
         ]
         assert len(cachegap.Results(tmp_path / "movies").under_drift()) == 1
     if page.name == "tutorial.md":
+        results = cachegap.Results(tmp_path / "dear")
+        shown = re.search(r"```text\n(.*?)```", page.read_text(), re.S)[1]
+        assert str(results.explain("dear", "Mine")).startswith(shown)
+        assert results.frame.set_index("solver")["gap"]["Thrifty"] == 0
         data = pd.read_csv(tmp_path / "results/figures/sweep-cache.total_mbit-hit-ratio.csv")
         ours = {
             "optimum",
