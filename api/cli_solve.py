@@ -42,9 +42,10 @@ def solve(
     """Find one placement, break its ECE down, and give its gap."""
     from cachegap.bench.single import optimum_for
     from cachegap.bench.solvers.registry import resolve
+    from cachegap.bench.store.folder import FILE
     from cachegap.reports import terminal
 
-    if instance is None and not scenario.is_dir():
+    if instance is None and not (scenario / FILE).is_file():
         asked = _Asked(cachegap.load_scenario(scenario), solver)
     else:
         asked = _from_folder(scenario, instance, solver)

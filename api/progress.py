@@ -25,9 +25,7 @@ class _Shown(Progress):
         print(plain(f"waiting: {reason}"), file=sys.stderr)
 
     def rescored(self, runs: int) -> None:
-        print(
-            f"{runs:,} stored placements rescored, since the checker has changed", file=sys.stderr
-        )
+        print(f"{runs:,} stored placements rescored by the current checker", file=sys.stderr)
 
     def outdated(self, label: str, files: str) -> None:
         print(plain(f"{files} changed, so runs of {label} are done again"), file=sys.stderr)

@@ -39,7 +39,7 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str) -> Section:
     blocks: list[Block] = [
         " ".join([opening, *facts.caveats(found)]),
         Chart(name, _CAPTION, *draw(found)),
-        facts.parts_table(found, name),
+        facts.parts_table(found, name).only([0, 1]),  # the figure has the shares
     ]
     if slot.setup != IMPORTED:
         blocks.append(Command(_to_repeat(scored, slot)))
