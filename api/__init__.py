@@ -23,8 +23,8 @@ if TYPE_CHECKING:
         verify,
         write_model,
     )
-    from cachegap.models.checker import Rejected, check
-    from cachegap.models.errors import InputError, InputWarning, Unsupported
+    from cachegap.models.checker import check
+    from cachegap.models.errors import InputError, InputWarning, Rejected, Unsupported
     from cachegap.models.instance import Instance
     from cachegap.models.linear import cluster_charges, layer_values
     from cachegap.models.solution import Settings, Solution
@@ -68,8 +68,8 @@ _HOMES = {
     "bench.store.records": ("Run",),
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
-    "models.checker": ("Rejected", "check"),
-    "models.errors": ("InputError", "InputWarning", "Unsupported"),
+    "models.checker": ("check",),
+    "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),
     "models.linear": ("cluster_charges", "layer_values"),
     "models.solution": ("Settings", "Solution"),

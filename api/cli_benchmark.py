@@ -113,16 +113,16 @@ def run(
 
 
 def _sweeps(items: list[str]) -> dict[str, list[Any]]:
-    from cachegap.instances import values
+    from cachegap.instances.files import option_values
 
     sweeps: dict[str, list[Any]] = {}
     for item in items:
         key, _, text = (part.strip() for part in item.partition("="))
-        if not key or not values.split(text):
+        if not key or not option_values.split(text):
             raise InputError(
                 f"--vary: write KEY=V1,V2, as in cache.total_mbit=500,1000, not {item!r}"
             )
-        sweeps.setdefault(key, []).extend(map(values.parse, values.split(text)))
+        sweeps.setdefault(key, []).extend(map(option_values.parse, option_values.split(text)))
     return sweeps
 
 
@@ -160,7 +160,7 @@ def export(
     out: Annotated[Path | None, Option(metavar="FILE", help="In place of standard output.")] = None,
 ) -> None:
     """Print one row per run, or each solver's gap and time for github-action-benchmark."""
-    from cachegap.instances.text import replace_file
+    from cachegap.instances.files.text import replace_file
     from cachegap.reports.export import to_csv, to_json, to_parquet
 
     results, text, data = cachegap.Results(folder), io.StringIO(), io.BytesIO()
@@ -203,7 +203,7 @@ def compare(
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
 ) -> None:
     """Exit with 1 if results are worse than a baseline."""
-    from cachegap.instances.text import replace_text
+    from cachegap.instances.files.text import replace_text
     from cachegap.reports import gate_summary
 
     thresholds = {"*": _TIME_THRESHOLD} if time else {}

@@ -14,7 +14,7 @@ from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 
 if TYPE_CHECKING:
-    from cachegap.reports.explanation.explanation import Explanation
+    from cachegap.bench.problems.paper.explaining.explanation import Explanation
 
 _FIGURE_KINDS = ("svg", "pdf", "png")
 
@@ -38,8 +38,8 @@ def explain(
     as_json: options.Json = False,
 ) -> None:
     """Say why a run loses what it loses."""
-    from cachegap.instances.case import file_stem
-    from cachegap.reports.explanation import explanation
+    from cachegap.bench.problems.paper.explaining import explanation
+    from cachegap.instances.files.names import file_stem
     from cachegap.results import scored_runs
 
     if figure is not None and figure.suffix.lower()[1:] not in _FIGURE_KINDS:
@@ -61,7 +61,7 @@ def explain(
 
 
 def _save(found: "Explanation", path: Path) -> None:
-    from cachegap.instances.text import replace_file
+    from cachegap.instances.files.text import replace_file
     from cachegap.reports.style import house_style
 
     with house_style():

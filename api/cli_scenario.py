@@ -20,8 +20,8 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Check and score a placement made anywhere."""
+    from cachegap.bench.problems.paper import terminal
     from cachegap.instances.answers.listed import FORMAT
-    from cachegap.reports import terminal
 
     instance = cachegap.load_scenario(scenario)
     try:
@@ -62,7 +62,7 @@ def links(
     if as_json:
         print(json.dumps(found))
     else:
-        from cachegap.reports import terminal
+        from cachegap.bench.problems.paper import terminal
 
         print(terminal.links_text(found))
 

@@ -40,10 +40,10 @@ def solve(
     ] = True,
 ) -> None:
     """Find one placement, break its ECE down, and give its gap."""
-    from cachegap.bench.single import optimum_for
+    from cachegap.bench.problems.paper import terminal
+    from cachegap.bench.problems.paper.quick_optimum import optimum_for
     from cachegap.bench.solvers.registry import resolve
     from cachegap.bench.store.folder import FILE
-    from cachegap.reports import terminal
 
     if instance is None and not (scenario / FILE).is_file():
         asked = _Asked(cachegap.load_scenario(scenario), solver)

@@ -17,7 +17,7 @@ def updated(folder: Path, change: Callable[[], set[str] | None], *, report: bool
         from cachegap.reports import files
         from cachegap.reports.comparison import report as comparison
 
-        files.require_free(folder, comparison.FILE_NAMES)
+        files.require_free(folder, comparison.file_names())
     asked = change()
     scored = scored_runs(results := Results(folder))
     scored.asked = asked or set()
@@ -49,13 +49,13 @@ def remove(
         instance: A name, or several. With `solver` too, only that solver's rows on them go.
         report: Whether to write the report again.
     """
-    from cachegap.bench import housekeeping
+    from cachegap.bench.folders import removing
 
     solvers, instances = (
         [names] if isinstance(names, str) else list(names) for names in (solver, instance)
     )
     return updated(
-        Path(folder), lambda: housekeeping.remove(Path(folder), solvers, instances), report=report
+        Path(folder), lambda: removing.remove(Path(folder), solvers, instances), report=report
     )
 
 
@@ -68,10 +68,10 @@ def merge(*folders: str | Path, out: str | Path, report: bool = True) -> "Result
         out: The folder to write. It may hold results already, and may be one of `folders`.
         report: Whether to write its report.
     """
-    from cachegap.bench import housekeeping
+    from cachegap.bench.folders import merging
 
     return updated(
-        Path(out), lambda: housekeeping.merge(list(map(Path, folders)), Path(out)), report=report
+        Path(out), lambda: merging.merge(list(map(Path, folders)), Path(out)), report=report
     )
 
 
@@ -86,7 +86,7 @@ def import_answers(
         solver: The label for them.
         report: Whether to write the report again.
     """
-    from cachegap.bench import importing
+    from cachegap.bench.folders import importing
 
     return updated(
         Path(folder),

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from cachegap.instances.announcing import announced
-from cachegap.instances.case import build, read_case, read_scenario
+from cachegap.instances.scenarios.announcing import announced
+from cachegap.instances.scenarios.case import build, read_case, read_scenario
 from cachegap.models.checker import Score
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
+from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solver
-from cachegap.models.validity import checked
 
 if TYPE_CHECKING:
     from cachegap.bench.evaluating.evaluation import Evaluation
+    from cachegap.bench.problems.paper.inspection import Inspection
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
-    from cachegap.reports.inspection import Inspection
     from cachegap.results import Results
 
 Scenario = Instance | str | Path
@@ -44,7 +44,7 @@ def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
         scenario: A scenario file.
         top: How many of the most viewed videos to list.
     """
-    from cachegap.reports.inspection import inspect_case
+    from cachegap.bench.problems.paper.inspection import inspect_case
 
     if top < 0:
         raise InputError(f"top: must be 0 or more, not {top}")
@@ -84,7 +84,7 @@ def make_instance(
         name: Its name in results; left out, one that is made from its content.
         changes: Other keys of the scenario, as in {"cache.backhaul_w_per_bit": 1e-3}.
     """
-    from cachegap.instances.from_arrays import from_arrays
+    from cachegap.instances.scenarios.from_arrays import from_arrays
 
     given = {"demand": demand, "size_bits": size_bits, "video": video, "video_bits": video_bits}
     given |= {
@@ -101,8 +101,10 @@ def make_instance(
     )
 
 
-def _instance(scenario: Scenario) -> Instance:
-    return checked(scenario) if isinstance(scenario, Instance) else load_scenario(scenario)
+def _instance(scenario: Scenario) -> Any:
+    from cachegap.bench.problems.registry import validated
+
+    return validated(scenario) if isinstance(scenario, AnyInstance) else load_scenario(scenario)
 
 
 def solve(
@@ -126,7 +128,7 @@ def solve(
         threads: The threads that it may use; 1 if left out.
         load_limit: The seconds that it may take to import; 120 if left out.
     """
-    from cachegap.bench.single import solve_one
+    from cachegap.bench.running.single_run import solve_one
 
     limits = {"time_limit": time_limit, "memory_mb": memory_mb, "threads": threads}
     return solve_one(_instance(scenario), solver, seed, limits | {"load_limit": load_limit})
@@ -173,7 +175,7 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
         simulate: The Monte Carlo trials to run beside the analysis.
         seed: The seed of those trials.
     """
-    from cachegap.instances.links import describe_links
+    from cachegap.instances.scenarios.links import describe_links
 
     return describe_links(read_scenario(Path(scenario)), simulate, seed)
 
@@ -211,7 +213,7 @@ def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[P
         out: The folder to write to.
         format: "toml" for scenario files; "mat", "json" or "txt" for what a `cmd:` solver is given.
     """
-    from cachegap.instances.suite import open_suite, write_suite
+    from cachegap.instances.suites.suite import open_suite, write_suite
 
     return write_suite(open_suite(suite), Path(out), format)
 
@@ -264,8 +266,8 @@ def run(
         report: Whether to write report.html and its files.
         progress: Whether to show progress on standard error.
     """
-    from cachegap.bench.plan import make_batches
-    from cachegap.bench.runner import Execution, run_batches
+    from cachegap.bench.planning.plan import make_batches
+    from cachegap.bench.running.runner import Execution, run_batches
     from cachegap.folders import updated
     from cachegap.progress import watching
 

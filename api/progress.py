@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from cachegap.bench.runner import Progress
+from cachegap.bench.running.runner import Progress
 from cachegap.bench.store.records import Run, Slot
 from cachegap.reports.wording import plain
 

@@ -21,7 +21,7 @@ from cachegap.reports.wording import count
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from cachegap.reports.explanation.explanation import Explanation
+    from cachegap.bench.problems.paper.explaining.explanation import Explanation
 
 
 class Results:
@@ -85,7 +85,8 @@ class Results:
 
     def instance(self, name: str) -> Instance:
         """The stored instance called `name`."""
-        return self._scored.instance(name)
+        instance: Instance = self._scored.instance(name)
+        return instance
 
     def solver(self, label: str) -> str:
         """What to give `solve`, `evaluate` or `run` for the solver that has this `label` here."""
@@ -116,10 +117,13 @@ class Results:
             seed: The seed that it was given.
             time_limit: Seconds for each of the few searches that divide the loss.
         """
-        from cachegap.bench.explaining.diagnosis import diagnose
-        from cachegap.reports.explanation.explanation import Explanation
+        from cachegap.reports.comparison.additions import report_of
 
-        return Explanation(diagnose(self._scored, instance, solver, seed, time_limit))
+        info = self._scored.infos[self._scored.slot(instance, solver, seed).instance]
+        found: Explanation = report_of(info.problem).explain(
+            self._scored, (instance, solver, seed), time_limit
+        )
+        return found
 
     def __repr__(self) -> str:
         return brief.as_text(self._scored)
@@ -129,7 +133,7 @@ class Results:
 
 
 def stored_solver(results: Results, label: str) -> str | None:
-    from cachegap.bench.labels import stored_argument
+    from cachegap.bench.planning.labels import stored_argument
 
     with reading(results._scored.folder) as database:
         return stored_argument(database, label)

@@ -1,9 +1,11 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and making one from what a user gives."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from cachegap.models.errors import Rejected
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -11,3 +13,17 @@ Bools = NDArray[np.bool_]
 Texts = np.ndarray[Any, Any]  # of StringDType, which NumPy's stubs do not let NDArray name
 
 TEXT = np.dtypes.StringDType()
+
+
+def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
+    try:
+        array = np.asarray(given)
+    except (TypeError, ValueError):
+        raise Rejected(f"{what} is not an array of numbers") from None
+    if array.dtype.kind not in "biuf":
+        raise Rejected(f"{what} is not an array of numbers")
+    if not np.isfinite(array).all():
+        raise Rejected(f"{what} holds NaN or infinity")
+    if length is not None and array.shape != (length,):
+        raise Rejected(f"{what} has shape {array.shape}, not ({length},)")
+    return array

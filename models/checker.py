@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Floats, Ints, as_numbers
+from cachegap.models.errors import Rejected
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier, to_the_bit
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
-
-PROOF_TOLERANCE = 1e-8  # "optimal" means within this share of the gain from a bound
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,10 @@ class Breakdown:
     def ece(self) -> float:
         return self.revenue - self.cost
 
+    @property
+    def rounding_error(self) -> float:
+        return 1e-13 * (self.revenue + self.cost)
+
 
 @dataclass(frozen=True, eq=False)
 class Score:
@@ -52,10 +55,6 @@ class Score:
     @property
     def gain(self) -> float:
         return self.ece - self.empty.ece
-
-
-class Rejected(ValueError):
-    """A placement is malformed or infeasible. The message names the constraint."""
 
 
 def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
@@ -84,11 +83,6 @@ def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
 
 def empty_breakdown(instance: Instance) -> Breakdown:
     return _evaluate(instance, empty_cache(instance.n_layers), instance.size_bits)
-
-
-def tolerance(gain: float, empty: Breakdown) -> float:
-    """The difference below which two gains count as equal: a share, plus ECE's rounding error."""
-    return PROOF_TOLERANCE * abs(gain) + 1e-13 * (empty.revenue + empty.cost)
 
 
 def _evaluate(instance: Instance, cluster: Ints, size_bits: Floats) -> Breakdown:
@@ -122,20 +116,6 @@ def _utility(tier: Tier, rate_bit_s: float) -> float:
 def _per_cluster(instance: Instance, cluster: Ints, amount: Floats) -> Floats:
     """Sums by cluster. Pairwise summation keeps a million terms well inside the fit tolerance."""
     return np.array([amount[cluster == k].sum() for k in range(instance.n_clusters)])
-
-
-def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
-    try:
-        array = np.asarray(given)
-    except (TypeError, ValueError):
-        raise Rejected(f"{what} is not an array of numbers") from None
-    if array.dtype.kind not in "biuf":
-        raise Rejected(f"{what} is not an array of numbers")
-    if not np.isfinite(array).all():
-        raise Rejected(f"{what} holds NaN or infinity")
-    if length is not None and array.shape != (length,):
-        raise Rejected(f"{what} has shape {array.shape}, not ({length},)")
-    return array
 
 
 def _one_cluster_each(instance: Instance, given: NDArray[Any]) -> Ints:

@@ -41,3 +41,7 @@ def require_version(found: object, newest: int, where: object) -> None:
             f"{where}: format: version {found} is newer than this release reads ({newest}); "
             "upgrade cachegap"
         )
+
+
+class Rejected(ValueError):
+    """A placement is malformed or infeasible. The message names the constraint."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints, Texts
 
-Problem = Literal["fixed", "joint"]
+ProblemName = Literal["fixed", "joint"]
 
 MBIT = 1e6
 FIT_TOLERANCE = 1e-9  # a load fits when it is at most capacity * (1 + this)
@@ -51,7 +51,7 @@ class Instance:
 
     name: str
     family: str
-    problem: Problem
+    problem: ProblemName
 
     video: Ints  # per layer: its video, as a position in `video_ids` and `video_bits`
     layer: Ints  # per layer: its number in the video, from 1

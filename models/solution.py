@@ -1,5 +1,6 @@
 """What a solver is given, and what it gives back."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachegap.models.arrays import Ints
+from cachegap.models.arrays import Ints, as_numbers
+from cachegap.models.errors import Rejected
 
 NOT_CACHED = -1
+_MOST_DETAILS = 100_000  # characters of JSON
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +50,54 @@ Solver = Callable[..., Solution | ArrayLike]
 
 def empty_cache(layers: int) -> Ints:
     return np.full(layers, NOT_CACHED)
+
+
+def plain_copy(answer: Any) -> Solution:
+    """A copy made of nothing but numbers, so that no object of the solver's leaves the process."""
+    if answer is None:
+        raise Rejected("the solver returned None, not a placement")
+    given = answer if isinstance(answer, Solution) else Solution(answer)
+    cluster = as_numbers(given.cluster, "the placement")
+    small = (
+        cluster.dtype.kind == "i" and cluster.size and -128 <= cluster.min() <= cluster.max() < 128
+    )
+    sizes = [
+        None if array is None else np.array(as_numbers(array, "a list of sizes"))
+        for array in (given.size_bits, given.cluster_bits)
+    ]
+    try:
+        bound, build = (
+            None if x is None else float(x) for x in (given.gain_bound, given.build_seconds)
+        )
+        details = json.dumps(dict(given.details), default=_jsonable)
+    except (TypeError, ValueError) as error:
+        raise Rejected(f"the bound, build time or details are malformed: {error}") from None
+    kept = (
+        json.loads(details, parse_constant=str)
+        if len(details) <= _MOST_DETAILS
+        else {"dropped": "too long"}
+    )
+    return Solution(
+        np.array(cluster, dtype=np.int8 if small else None),
+        size_bits=sizes[0],
+        cluster_bits=sizes[1],
+        gain_bound=bound,
+        build_seconds=build if build is not None and 0 <= build < np.inf else None,
+        details=kept,
+    )
+
+
+def _jsonable(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+
+def to_arrays(solution: Solution) -> dict[str, Any]:
+    """Of a checked solution, for storing."""
+    arrays = {"cluster": solution.cluster.astype(np.int8)}
+    if solution.size_bits is not None and solution.cluster_bits is not None:
+        arrays |= {"size_bits": solution.size_bits, "cluster_bits": solution.cluster_bits}
+    return arrays
+
+
+def from_arrays(arrays: dict[str, Any]) -> Solution:
+    return Solution(**arrays | {"cluster": arrays["cluster"].astype(np.int64)})

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
 from cachegap.models.errors import Unsupported
-from cachegap.models.instance import Instance, Problem
+from cachegap.models.instance import Instance, ProblemName
 from cachegap.models.solution import Solution
 
 Rest = ParamSpec("Rest")
@@ -24,7 +24,7 @@ class Traits:
     most_pairs: int  # of layer and cluster; a larger model would not fit in memory or time
     most_joint_pairs: int | None = None  # where that is fewer
     any_equal_sizes: bool = False  # no limit holds for the fixed problem with layers of one size
-    problems: tuple[Problem, ...] = ("fixed", "joint")
+    problems: tuple[ProblemName, ...] = ("fixed", "joint")
     fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
     chooses_sizes: bool = False  # its answer to a joint instance says how M is split
     exact: bool = False  # it is there to supply the optimum, and is no heuristic

@@ -6,7 +6,7 @@ from typing import IO
 import pandas as pd
 
 from cachegap.bench.measures.summary import summarise
-from cachegap.instances.text import guard_formula
+from cachegap.instances.files.text import guard_formula
 
 FORMAT = 1
 # What a history keeps of each solver: a column of the summary, its name, a unit, and a factor.

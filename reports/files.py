@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from cachegap.instances.text import cause_of, replace_file, replace_text
+from cachegap.instances.files.text import cause_of, replace_file, replace_text
 from cachegap.models.errors import InputError
 
 FORMAT = 1

@@ -17,10 +17,6 @@ TYPICAL_GAP = (
     "The typical gap is the geometric mean of the gaps, with 1 point added to each and taken off "
     "the result, so that every instance counts alike and no outlier rules."
 )
-PROBLEM_TITLES = {
-    "fixed": "Fixed problem: sizes are given",
-    "joint": "Joint problem: sizes are chosen too",
-}
 PART_NAMES = {"sizes": "Layer sizes", "split": "Split of M", "placement": "Placement"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _LATEX = {

@@ -14,12 +14,12 @@ import psutil
 import pytest
 
 import cachegap
-from cachegap.instances.case import Case, build
-from cachegap.instances.families import generate
-from cachegap.instances.scenario import Scenario
-from cachegap.instances.settings_file import validate, with_keys
+from cachegap.instances.drawing.families import generate
+from cachegap.instances.files.settings_file import validate, with_keys
+from cachegap.instances.scenarios.case import Case, build
+from cachegap.instances.scenarios.keys import Scenario
 from cachegap.instances.tables.table import Table
-from cachegap.models.checker import tolerance
+from cachegap.models.protocols import tolerance
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

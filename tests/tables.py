@@ -11,7 +11,7 @@ import pandas as pd
 
 import cachegap
 from cachegap import InputError
-from cachegap.instances.variants import periods
+from cachegap.instances.drawing.copies import periods
 
 RATES = "[small_cells]\nrate_mbit_s = [163, 104, 69]\n[macro_cell]\nrate_mbit_s = 177\n"
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.bench.execute import Task, make_attempt
+from cachegap.bench.problems.registry import problem_of
+from cachegap.bench.scoring.execute import Task, make_attempt
 from cachegap.bench.solvers import loading
 from cachegap.bench.solvers.command import PREFIX
 from cachegap.bench.solvers.registry import label_of, options_in, resolve
@@ -20,10 +21,9 @@ from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules
 from cachegap.bench.solvers.spec import SolverSpec, as_json
 from cachegap.bench.workers.attempt import attempt_run
 from cachegap.bench.workers.failure import describe
-from cachegap.bench.workers.messages import Attempt
-from cachegap.instances import values
+from cachegap.bench.workers.messages import Attempt, Job
+from cachegap.instances.files import option_values
 from cachegap.models.errors import InputError
-from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solver
 
 
@@ -39,15 +39,8 @@ class Callee:
         random.seed(task.seed)
         np.random.seed(task.seed % 2**32)
         recorded = Attempt()
-        found = attempt_run(
-            self.solve,
-            _own_copy(task.instance),
-            task.limits,
-            task.seed,
-            recorded.add,
-            self.spec,
-            in_worker=False,
-        )
+        job = Job(None, _own_copy(task.instance), problem_of(task.instance), task.limits, task.seed)
+        found = attempt_run(self.solve, job, recorded.add, self.spec, in_worker=False)
         found.incumbents, found.recorded_bound = recorded.incumbents, recorded.recorded_bound
         return found
 
@@ -70,7 +63,7 @@ class Callee:
         return call
 
 
-def _own_copy(instance: Instance) -> Instance:
+def _own_copy(instance: Any) -> Any:
     """The original is kept for the checker and for later calls, whatever a solver does to this."""
     arrays: dict[str, Any] = {
         k: v.copy() for k, v in vars(instance).items() if isinstance(v, np.ndarray)
@@ -119,7 +112,7 @@ def loaded(solver: str | Solver) -> Iterator[Callee]:
 
 @contextmanager
 def _by_name(text: str) -> Iterator[Callee]:
-    name, suffix = (text, "") if PREFIX in text else values.without_options(text)
+    name, suffix = (text, "") if PREFIX in text else option_values.without_options(text)
     named = _NAMED.get(key := (name, Path.cwd()))
     if named is None or not named.is_current():
         named = _Named(resolve(name))

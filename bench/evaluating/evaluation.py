@@ -10,20 +10,20 @@ import numpy as np
 
 from cachegap.bench.evaluating import keeping
 from cachegap.bench.evaluating.calling import Callee
-from cachegap.bench.execute import Task, judge, limits_of, require_loaded
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.columns import Facts, make_frame, prover_name
 from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS, summarise
 from cachegap.bench.measures.sweeps import counted_as, with_key_columns
-from cachegap.bench.points import Source, told_apart
+from cachegap.bench.planning.sweep_points import Source, told_apart
+from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loaded
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.records import FAILED, InstanceInfo, Run, Setup, Slot, claimed_bound
 from cachegap.bench.workers.messages import Attempt
-from cachegap.instances.origin import ORIGINS
-from cachegap.instances.settings_file import validate
-from cachegap.instances.suite import RunOptions
+from cachegap.instances.files.settings_file import validate
+from cachegap.instances.suites.origins import ORIGINS
+from cachegap.instances.suites.suite import RunOptions
 from cachegap.models.errors import InputError
 from cachegap.models.origin import Origin
 

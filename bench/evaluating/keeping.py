@@ -4,16 +4,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cachegap.bench import known
 from cachegap.bench.evaluating.calling import loaded
-from cachegap.bench.execute import Task, judge, limits_of
-from cachegap.bench.plan import describe_instance
+from cachegap.bench.planning.plan import describe_instance
+from cachegap.bench.problems.registry import problem_of, validated
+from cachegap.bench.scoring.execute import Task, judge, limits_of, on_record
 from cachegap.bench.store.records import LIBRARY, REFERENCE, InstanceInfo, Run
-from cachegap.instances.case import build
-from cachegap.instances.suite import BUILT_IN, RunOptions, open_suite
+from cachegap.instances.suites.suite import BUILT_IN, RunOptions, open_suite
 from cachegap.models.errors import InputError
-from cachegap.models.instance import Instance
-from cachegap.models.validity import checked
+from cachegap.models.protocols import AnyInstance
 
 _LEAST_REFERENCE_SECONDS = 10.0
 _MOST_COMPARED_BYTES = 100_000  # a larger file is told by its size and time
@@ -24,7 +22,7 @@ _MOST_KEPT_LAYERS = 20_000_000
 class Opened:
     """A suite, a scenario or an instance."""
 
-    instances: list[tuple[Instance, InstanceInfo]]
+    instances: list[tuple[AnyInstance, InstanceInfo]]
     options: RunOptions
     stamps: dict[Path, object]  # of the files that it was read from
 
@@ -41,9 +39,9 @@ _REFERENCES: dict[str, Reference] = {}  # by the hash of an instance's content
 _DEFAULTS = RunOptions()
 
 
-def opened(source: Instance | str | Path) -> Opened:
-    if isinstance(source, Instance):
-        return Opened([_described(checked(source))], _DEFAULTS, {})
+def opened(source: AnyInstance | str | Path) -> Opened:
+    if isinstance(source, AnyInstance):
+        return Opened([_described(validated(source))], _DEFAULTS, {})
     if not isinstance(source, str | Path):
         wanted = "suites, scenario files and instances, one by one"
         raise InputError(f"evaluate: takes {wanted}, and not {source!r:.60}")
@@ -65,13 +63,12 @@ def _read(source: str | Path) -> Opened:
     files = {suite.path, *suite.scenario_files}
     stamps, instances = {path: _stamp(path) for path in files}, []
     for case in suite.cases():
-        instances.append(_described(build(case)))
-        if case.table and case.table.source:
-            stamps[case.table.source.file] = _stamp(case.table.source.file)
+        instances.append(_described(case.build()))
+        stamps |= {file: _stamp(file) for file in case.files}
     return Opened(instances, suite.options, {} if suite.path.parent == BUILT_IN else stamps)
 
 
-def _described(instance: Instance) -> tuple[Instance, InstanceInfo]:
+def _described(instance: AnyInstance) -> tuple[AnyInstance, InstanceInfo]:
     return instance, describe_instance(instance, "", instance.name)
 
 
@@ -84,14 +81,15 @@ def _stamp(path: Path) -> object:
     return None
 
 
-def reference(instance: Instance, info: InstanceInfo, time_limit: float) -> Reference:
+def reference(instance: AnyInstance, info: InstanceInfo, time_limit: float) -> Reference:
     """The library's record, or a run of `exact`. That is repeated only if it found no proof,
     and now has more time."""
+    problem = problem_of(instance)
     seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
-    if found is None and (run := known.on_record(instance, info.signature)) is not None:
+    if found is None and (run := on_record(instance, problem.record(info.signature))) is not None:
         found = Reference(LIBRARY, run, float("inf"))
     if found is None or (found.run.status != "optimal" and found.seconds < seconds):
-        with loaded(REFERENCE) as exact:
+        with loaded(problem.reference) as exact:
             task = Task(exact.spec, instance, limits_of(RunOptions(time_limit=seconds)))
             found = Reference(REFERENCE, judge(task, exact.attempt(task), in_full=False), seconds)
     _REFERENCES[info.hash] = found

@@ -5,12 +5,13 @@ import warnings
 from pathlib import Path
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.registry import FIRST, problem_named
 from cachegap.bench.store.records import FAILED, SIZED, Status
-from cachegap.instances.limits import MOST_TABLE_BYTES
-from cachegap.instances.settings_file import Section, validate
-from cachegap.instances.text import read_json, replace_text
-from cachegap.models.checker import tolerance
+from cachegap.instances.files.limits import MOST_TABLE_BYTES
+from cachegap.instances.files.settings_file import Section, validate
+from cachegap.instances.files.text import read_json, replace_text
 from cachegap.models.errors import InputError, InputWarning
+from cachegap.models.protocols import tolerance
 
 FORMAT = 1
 
@@ -21,6 +22,7 @@ class InstanceLine(Section):
     best_gain: float
     gain_bound: float | None
     tolerance: float  # below which two gains count as equal
+    unit: str = problem_named(FIRST).unit  # written only if it is another
 
 
 class RunLine(Section):
@@ -63,7 +65,9 @@ def save_baseline(folder: Path, path: Path) -> None:
         ]
         raise InputError(f"{folder}: cannot be a baseline: {why[0]}")
     lists = [
-        f'"{key}": [\n' + ",\n".join(json.dumps(line.model_dump()) for line in lines) + "\n]"
+        f'"{key}": [\n'
+        + ",\n".join(json.dumps(line.model_dump(exclude_defaults=True)) for line in lines)
+        + "\n]"
         for key, lines in (("instances", baseline.instances), ("runs", baseline.runs))
     ]
     replace_text(path, f'{{"format": {FORMAT},\n' + ",\n".join(lists) + "}\n")
@@ -84,13 +88,14 @@ def _from_folder(scored: ScoredRuns) -> Baseline:
     instances = [
         InstanceLine(
             name=name,
-            signature=scored.infos[name].signature,
+            signature=info.signature,
             best_gain=_round(optimum.best),
             gain_bound=_round(optimum.bound) if optimum.bound < float("inf") else None,
             tolerance=_round(tolerance(optimum.best, optimum.empty), 2),
+            unit=info.unit or problem_named(info.problem).unit,
         )
         for name, optimum in sorted(scored.optima.items())
-        if scored.infos[name].variant != SIZED
+        if (info := scored.infos[name]).variant != SIZED
     ]
     runs = [
         RunLine(

@@ -132,7 +132,7 @@ def _gap_change(pair: Pair, gap_tolerance: float) -> Iterator[Finding]:
         if pair.has_gap:
             change = f"gap went from {1 - was / best:.4%} to {1 - now / best:.4%}"
         else:
-            change = f"loss went from {best - was:.4g} to {best - now:.4g} CNY/s"
+            change = f"loss went from {best - was:.4g} to {best - now:.4g} {pair.after.unit}"
         yield pair.finding("worse gap" if now < was else IMPROVED, change)
 
 

@@ -30,13 +30,18 @@ class _Sample:
     now: Floats
     # The loss that counts as a gap of 1, on instances with nothing to gain. None on the others.
     scale: float | None
+    unit: str  # of that loss
 
     @property
     def rise(self) -> Floats:
         return self.now - self.then
 
     def in_words(self, mean: float) -> str:
-        return f"{_gap(mean):.4%}" if self.scale is None else f"{_gap(mean) * self.scale:.4g} CNY/s"
+        return (
+            f"{_gap(mean):.4%}"
+            if self.scale is None
+            else f"{_gap(mean) * self.scale:.4g} {self.unit}"
+        )
 
 
 def judge_over_seeds(pairs: list[Pair], gap_tolerance: float) -> Iterator[Finding]:
@@ -97,7 +102,7 @@ def _samples(pairs: list[Pair]) -> Iterator[_Sample]:
         if len(gaps) > 1:  # with fewer, its other runs have failed or are missing, and say so
             means = [np.log1p(np.array(g) / statistics.GAP_SHIFT).mean(0) for g in gaps.values()]
             then, now = np.transpose(means)
-            yield _Sample(solver, then, now, scale)
+            yield _Sample(solver, then, now, scale, own[0].after.unit)
 
 
 def _gap(mean: float) -> float:

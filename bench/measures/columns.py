@@ -7,7 +7,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
@@ -16,6 +16,8 @@ import pandas as pd
 from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.measures.options import options_of
 from cachegap.bench.measures.statistics import primal_integral
+from cachegap.bench.problems.interface import Column
+from cachegap.bench.problems.registry import all_problems, problem_named
 from cachegap.bench.store.records import (
     FAILED,
     IMPORTED,
@@ -61,11 +63,6 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _gap_of_ece(row: Facts) -> float | None:
-    ece = abs(row.info.empty.ece + row.optimum.best)
-    return row.if_proven(row.loss_high / ece) if ece else None
-
-
 def _solve_seconds(row: Facts) -> float | None:
     return None if row.run.build_seconds is None else row.run.seconds - row.run.build_seconds
 
@@ -92,24 +89,8 @@ def _solver_hash(row: Facts) -> str:
 Source = Callable[[Facts], Any]
 
 
-def _term(name: str) -> Source:
-    return lambda row: getattr(row.run.breakdown, name, None)
-
-
-def _count(name: str) -> Source:
-    return lambda row: row.run.stability.get(name)
-
-
 def _made(name: str) -> Source:
     return lambda row: row.run.provenance.get(name)
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    type: str  # a key of DTYPES
-    source: str | Source  # a dotted attribute of `Facts`, or a function of them
-    meaning: str
 
 
 DTYPES: dict[str, Any] = {
@@ -121,7 +102,7 @@ DTYPES: dict[str, Any] = {
 }
 
 # fmt: off
-COLUMNS = [
+_COMMON = [
     Column("instance", "text", "slot.instance", "the instance's name"),
     Column("solver", "text", "slot.solver", "the solver's label"),
     Column("seed", "whole", "slot.seed", "the seed that the solver was given"),
@@ -141,9 +122,6 @@ COLUMNS = [
     Column("loss_low", "number", "loss_low", "the loss against `best_gain`"),
     Column("loss_high", "number", lambda row: _finite(row.loss_high),
            "the loss against `gain_bound`"),
-    Column("size_loss", "number", "run.size_loss",
-           "in the joint problem, the loss due to layers above their floors"),
-    Column("gap_of_ece", "number", _gap_of_ece, "`loss` over the magnitude of the optimal ECE"),
     Column("best_gain", "number", "optimum.best",
            "the best checked gain in the folder or the library"),
     Column("gain_bound", "number", lambda row: _finite(row.optimum.bound),
@@ -159,11 +137,6 @@ COLUMNS = [
     Column("base", "text", "info.base", "the instance that this is a copy of, or its own name"),
     Column("layers", "whole", "info.layers", "the number of layers"),
     Column("clusters", "whole", "info.clusters", "the number of clusters"),
-    Column("revenue", "number", _term("revenue"), "the revenue, in CNY/s"),
-    Column("transmit", "number", _term("transmit"), "the cost of transmit power, in CNY/s"),
-    Column("fixed", "number", _term("fixed"), "the cost of fixed power, in CNY/s"),
-    Column("caching", "number", _term("caching"), "the cost of caching power, in CNY/s"),
-    Column("backhaul", "number", _term("backhaul"), "the cost of backhaul power, in CNY/s"),
     Column("cpu_seconds", "number", "run.cpu_seconds", "processor time"),
     Column("build_seconds", "number", "run.build_seconds",
            "the part of `seconds` spent on building a model, where the solver says"),
@@ -173,12 +146,6 @@ COLUMNS = [
     Column("peak_mb", "number", "run.peak_mb", "the most memory in use"),
     Column("primal_integral", "number", _primal_integral,
            "the area under the best gap so far, in seconds"),
-    Column("blocking_pairs", "count", _count("blocking_pairs"),
-           "pairs of layers that each prefer the other's cluster"),
-    Column("improving_moves", "count", _count("improving_moves"),
-           "feasible moves of one layer that raise ECE"),
-    Column("improving_swaps", "count", _count("improving_swaps"),
-           "feasible swaps of two layers that raise ECE"),
     Column("time_limit", "number", lambda row: row.slot.setup.time_limit or None,
            "the limit, in seconds"),
     Column("memory_mb", "number", lambda row: row.slot.setup.memory_mb or None,
@@ -206,11 +173,26 @@ COLUMNS = [
 # fmt: on
 
 
+def all_columns() -> list[Column]:
+    """Every frame has those of every problem. They are empty in the rows of another."""
+    columns = list(_COMMON)
+    for own in dict.fromkeys(column for problem in all_problems() for column in problem.columns):
+        names = [column.name for column in columns]
+        columns.insert(names.index(own.after) + 1 if own.after else len(names), own)
+    return columns
+
+
 def typed_frame(rows: Iterable[Any]) -> pd.DataFrame:
-    types = {column.name: DTYPES[column.type] for column in COLUMNS}
+    types = {column.name: DTYPES[column.type] for column in all_columns()}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def make_frame(facts: Iterable[Facts]) -> pd.DataFrame:
-    sources = [attrgetter(c.source) if isinstance(c.source, str) else c.source for c in COLUMNS]
-    return typed_frame([[source(row) for source in sources] for row in facts])
+    sources = cache(_sources)
+    return typed_frame([[source(row) for source in sources(row.info.problem)] for row in facts])
+
+
+def _sources(problem: str) -> list[Source]:
+    filled = {*_COMMON, *problem_named(problem).columns}
+    sources = [c.source if c in filled else lambda _: None for c in all_columns()]
+    return [attrgetter(source) if isinstance(source, str) else source for source in sources]

@@ -6,13 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.stability import churn
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import CHANCE, PERIOD, InstanceInfo
 from cachegap.models.arrays import Floats
-from cachegap.models.checker import check
 
 _FALSE_ALARMS = 0.005  # for each solver and measure, of which a report has several
 _NAMES = ["problem", "solver", "base", "instance", "period", "proven"]
@@ -65,6 +63,7 @@ def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
         for (base, _), infos in periods.items():
             for (_, before), (number, info) in pairwise(sorted(infos.items())):
                 instance, optimum = database.instance(info), scored.optima[info.name]
+                problem = problem_named(info.problem)
                 winner = scored.runs[scored.best[info.name].key] if optimum.best > 0 else None
                 for solver in solvers:
                     was, now = (answered.get((name, solver)) for name in (before.name, info.name))
@@ -74,16 +73,16 @@ def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
                     assert old is not None
                     assert new.solution is not None
                     assert new.gain is not None
-                    kept = check(instance, old)
+                    kept = problem.check(instance, old)
                     best = max(optimum.best, kept.gain)
                     whole = best if best > optimum.tolerance else np.nan
                     rows.append(
                         [
                             *(info.problem, solver, base, info.name, number, optimum.proven),
-                            churn(instance, old, new.solution),
+                            problem.churn(instance, old, new.solution),
                             (new.gain - kept.gain) / whole,
                             (best - kept.gain) / whole,
-                            *(kept.gain, hit_ratios(instance, kept.solution)[0]),
+                            *(kept.gain, problem.hit_ratios(instance, kept.solution)[0]),
                             *(
                                 new.gain,
                                 new.hit_ratio,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cachegap.models.checker import Breakdown, tolerance
+from cachegap.models.protocols import Terms, tolerance
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Optimum:
 
     best: float
     bound: float
-    empty: Breakdown
+    empty: Terms
 
     @property
     def tolerance(self) -> float:
@@ -45,7 +45,7 @@ class Optimum:
         return min(at_best, at_bound), max(at_best, at_bound)
 
 
-def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Breakdown) -> Optimum:
+def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Terms) -> Optimum:
     """The best placement, perhaps an empty cache, and the best bound that it does not refute."""
     best = max([0.0, *gains])
     unbounded = Optimum(best, math.inf, empty)

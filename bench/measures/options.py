@@ -4,7 +4,7 @@ import json
 from functools import lru_cache
 
 from cachegap.bench.store.records import Run, Slot
-from cachegap.instances import values
+from cachegap.instances.files import option_values
 
 
 def options_of(slot: Slot, run: Run | None) -> str | None:
@@ -16,6 +16,6 @@ def options_of(slot: Slot, run: Run | None) -> str | None:
 
 @lru_cache(maxsize=1000)
 def _in_name(argument: str) -> str:
-    brackets = "" if argument.startswith("cmd:") else values.without_options(argument)[1]
-    text = json.dumps(values.options(brackets), default=str, sort_keys=True)
+    brackets = "" if argument.startswith("cmd:") else option_values.without_options(argument)[1]
+    text = json.dumps(option_values.options(brackets), default=str, sort_keys=True)
     return json.dumps(json.loads(text, parse_constant=str), ensure_ascii=False)

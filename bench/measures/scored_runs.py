@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cachegap.bench.measures.columns import Facts, make_frame, prover_name
 from cachegap.bench.measures.gaps import find_optimum
-from cachegap.bench.measures.hits import hit_ratios
 from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
 from cachegap.bench.measures.sweeps import counted_as, swept, with_key_columns
+from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import (
@@ -28,7 +29,6 @@ from cachegap.bench.store.records import (
     lists_in,
 )
 from cachegap.models.errors import InputError, suggest
-from cachegap.models.instance import Instance
 
 
 class ScoredRuns:
@@ -108,7 +108,8 @@ class ScoredRuns:
             if run is not None and run.gain is not None and run.hit_ratio is None:
                 solution = database.run(slot.key).solution
                 assert solution is not None
-                plain, by_size = hit_ratios(load(slot.instance), solution)
+                instance = load(slot.instance)
+                plain, by_size = problem_of(instance).hit_ratios(instance, solution)
                 self.runs[slot.key] = replace(run, hit_ratio=plain, byte_hit_ratio=by_size)
 
     @property
@@ -131,6 +132,11 @@ class ScoredRuns:
             for slot, run in self.done
         )
         return with_key_columns(frame, self.origins)
+
+    def unit(self, problem: str | None = None) -> str:
+        """Of the gains on the instances of one problem, or on all."""
+        infos = (info for info in self.infos.values() if problem in (None, info.problem))
+        return " or ".join(dict.fromkeys(i.unit or problem_named(i.problem).unit for i in infos))
 
     def _provers(self, instance: str) -> list[str]:
         slots = self.bounded_by[instance] if self.optima[instance].proven else []
@@ -224,7 +230,7 @@ class ScoredRuns:
             lines.append(f"{who}{where}: {run.status}: {run.message}")
         return list(dict.fromkeys(lines))
 
-    def instance(self, name: str) -> Instance:
+    def instance(self, name: str) -> Any:
         with reading(self.folder) as database:
             return (
                 database.instance(self.infos[name])
@@ -232,7 +238,7 @@ class ScoredRuns:
                 else database.named_instance(name)
             )
 
-    def instances(self, names: Iterable[str]) -> Iterator[Instance]:
+    def instances(self, names: Iterable[str]) -> Iterator[Any]:
         """One at a time, so that large ones are not all in memory."""
         with reading(self.folder) as database:
             for name in names:

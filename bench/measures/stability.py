@@ -6,25 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import Slot
-from cachegap.models.checker import check
-from cachegap.models.instance import Instance
-from cachegap.models.solution import Solution
-
-
-def local_stability(frame: pd.DataFrame) -> pd.DataFrame:
-    """Per problem and solver: the mean counts that each run recorded, and the share with none."""
-    counts = ["blocking_pairs", "improving_moves", "improving_swaps"]
-    runs = (
-        frame[frame["variant"] == ""].dropna(subset=counts[0]).astype(dict.fromkeys(counts, float))
-    )
-    total = runs[counts[1]] + runs[counts[2]]
-    runs = runs.assign(locally_optimal=(total == 0).astype(float).mask(total.isna()))
-    cells = runs.groupby(["problem", "solver", "instance"], sort=False)[
-        [*counts, "locally_optimal"]
-    ].mean()
-    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
 def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
@@ -47,14 +31,6 @@ def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
     return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
-def churn(instance: Instance, old: Solution, new: Solution) -> float:
-    """The bits evicted and the bits loaded, as a share of the bits that both placements cache."""
-    sizes = [instance.size_bits if s.size_bits is None else s.size_bits for s in (old, new)]
-    held = float(sizes[0][old.cluster >= 0].sum() + sizes[1][new.cluster >= 0].sum())
-    stayed = np.minimum(*sizes)[(old.cluster == new.cluster) & (old.cluster >= 0)]
-    return 1 - 2 * float(stayed.sum()) / held if held else 0.0
-
-
 def under_noise(scored: ScoredRuns) -> pd.DataFrame:
     """Churn, and regret: the gain that a re-solve has over the old placement, as a share of the
     best known gain under the new demand. It is negative when re-solving does worse."""
@@ -66,7 +42,7 @@ def under_noise(scored: ScoredRuns) -> pd.DataFrame:
     with reading(scored.folder) as database:
         for name, slots in noisy.items():
             info, optimum = scored.infos[name], scored.optima[name]
-            instance = database.instance(info)
+            instance, problem = database.instance(info), problem_named(info.problem)
             for slot in slots:
                 before = scored.slots.get((info.base, slot.solver, slot.seed))
                 if before is None or before.key not in scored.runs or before.setup != slot.setup:
@@ -76,10 +52,10 @@ def under_noise(scored: ScoredRuns) -> pd.DataFrame:
                 old, new = database.run(before.key).solution, database.run(slot.key)
                 if old is None or new.solution is None or new.gain is None:
                     continue
-                kept = check(instance, old).gain
+                kept = problem.check(instance, old).gain
                 best = max(optimum.best, kept)
                 regret = (new.gain - kept) / best if best > optimum.tolerance else np.nan
-                moved = churn(instance, old, new.solution)
+                moved = problem.churn(instance, old, new.solution)
                 rows.append([info.problem, slot.solver, info.base, name, moved, regret])
     columns = ["problem", "solver", "base", "instance", "churn", "regret"]
     return pd.DataFrame(rows, columns=columns).astype({"churn": float, "regret": float})

@@ -7,27 +7,21 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from types import CodeType, ModuleType, NoneType
 from typing import Any, get_args
 
-import numpy as np
-
+from cachegap.bench.problems.registry import all_problems
 from cachegap.bench.solvers import state
 from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.solvers.toy import toy_instance
 from cachegap.bench.solvers.usage import imported_by
-from cachegap.models.checker import check
 from cachegap.models.errors import InputError, Unsupported, suggest
-from cachegap.models.instance import Instance
-from cachegap.models.linear import layer_values
-from cachegap.models.solution import Settings, empty_cache
+from cachegap.models.solution import Settings
 
-Loaded = Callable[[Instance, Settings], Any]
+Loaded = Callable[[Any, Settings], Any]
 
 
 # What a process that the solver spawns runs as its main script.
@@ -182,10 +176,9 @@ def _import_ahead(function: Any) -> None:
 def warm_up(built_in: Loaded | None) -> None:
     """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
     faults of a new process. A user's solver is not called, since that could change its state."""
-    toy = toy_instance()
-    if built_in is None:
-        check(toy, np.minimum(np.argsort(layer_values(toy)[:, 0]), empty_cache(4)))
-        return
-    for instance in (toy, replace(toy, problem="joint"), replace(toy, size_bits=np.ones(4))):
-        with suppress(Unsupported):
-            built_in(instance, Settings())
+    for problem in all_problems():
+        for instance in problem.small_instances():
+            problem.empty(instance)
+            if built_in is not None:
+                with suppress(Unsupported):
+                    built_in(instance, Settings())

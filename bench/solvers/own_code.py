@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cachegap
 from cachegap import bench, heuristics, instances, models
+from cachegap.bench.problems.registry import all_problems
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import imports
@@ -16,9 +17,8 @@ _FOLDERS = {
     package.__name__: Path(str(package.__file__)).parent
     for package in (models, heuristics, instances, bench)
 }
-CHECKER = "cachegap.models.checker"
 # A change in the checker rescores runs, and one in the wording of errors changes no answer.
-_NO_PART_OF_A_SOLVER = {CHECKER, "cachegap.models.errors"}
+_NO_PART_OF_A_SOLVER = {"cachegap.models.checker", "cachegap.models.errors"}
 
 
 def is_ours(file: Path) -> bool:
@@ -69,8 +69,8 @@ def source_hash() -> str:
 @cache
 def checker_hash() -> str:
     """Of all that turns a placement into its scores."""
-    measures = [f"cachegap.bench.measures.{name}" for name in ("local_moves", "hits")]
-    return digest({CHECKER, *reach([*_imports(CHECKER), *measures])})
+    modules = {module for problem in all_problems() for module in problem.scoring_modules}
+    return digest(modules | reach(name for module in modules for name in _imports(module)))
 
 
 @cache

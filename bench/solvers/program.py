@@ -5,14 +5,13 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from cachegap.bench.problems.interface import Problem
 from cachegap.bench.solvers.command import ANSWERS, INSTANCES, PLACEHOLDER, Command, find_program
-from cachegap.instances.answers.files import read_answer
-from cachegap.instances.exchange import write_instance
-from cachegap.models.checker import Rejected, check
 from cachegap.models.clock import slack_seconds
-from cachegap.models.errors import InputError
-from cachegap.models.instance import Instance
+from cachegap.models.errors import InputError, Rejected
+from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Settings, Solution
 
 _POLL_SECONDS = 0.005
@@ -30,11 +29,12 @@ class Program:
         self._program = find_program(command.words[0], command.folder, "on the worker")
         (self._answer,) = command.placeholders(ANSWERS)
 
-    def prepare(self, instance: Instance) -> None:
+    def prepare(self, problem: Problem[Any], instance: AnyInstance) -> None:
+        self._problem = problem
         for kind in self._command.placeholders(INSTANCES):
-            write_instance(instance, self._files / kind)
+            problem.write_instance(instance, self._files / kind)
 
-    def __call__(self, instance: Instance, settings: Settings) -> None:
+    def __call__(self, instance: AnyInstance, settings: Settings) -> None:
         values = {kind: str(self._files / kind) for kind in (*INSTANCES, *ANSWERS)}
         values |= {"seed": str(settings.seed), "time_limit": f"{settings.time_limit:.10g}"}
         words = [
@@ -54,7 +54,7 @@ class Program:
             )
             raise ProgramFailed(f"{self._command.words[0]} {how}")
 
-    def _follow(self, instance: Instance, settings: Settings, ended: threading.Event) -> None:
+    def _follow(self, instance: AnyInstance, settings: Settings, ended: threading.Event) -> None:
         """Should the program overrun, its score is the last whole answer that it wrote in time.
         At the limit it may be rewriting its file, so the file is read all along."""
         file, copy = self._files / self._answer, self._files / f"seen-{self._answer}"
@@ -66,7 +66,7 @@ class Program:
                 with suppress(OSError, Rejected):
                     if (data := file.read_bytes()) not in (seen, b"") and data == file.read_bytes():
                         copy.write_bytes(seen := data)
-                        check(instance, answer := self._read(instance, copy))
+                        self._problem.check(instance, answer := self._read(instance, copy))
                         last = answer
             if (now := time.perf_counter()) >= limit and last is not None:
                 settings.record(last)
@@ -74,13 +74,13 @@ class Program:
             longest = max(longest, now - start)
             pause = max(_POLL_SECONDS, min(10 * (now - start), limit - longest - now))
 
-    def collect(self, instance: Instance) -> Solution:
+    def collect(self, instance: AnyInstance) -> Solution:
         if not (path := self._files / self._answer).is_file():
             raise Rejected(f"the program wrote no {{{self._answer}}}")
         return self._read(instance, path)
 
-    def _read(self, instance: Instance, path: Path) -> Solution:
+    def _read(self, instance: AnyInstance, path: Path) -> Solution:
         try:
-            return read_answer(instance, path).with_doubts()
+            return self._problem.read_answer(instance, path)
         except InputError as error:
             raise Rejected(str(error).replace(str(path), f"{{{self._answer}}}")) from None

@@ -22,7 +22,7 @@ from cachegap.bench.solvers.sources import (
 )
 from cachegap.bench.solvers.spec import SolverSpec, as_json
 from cachegap.bench.solvers.usage import pickle_solver
-from cachegap.instances import values
+from cachegap.instances.files import option_values
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.solution import Solver
 
@@ -58,7 +58,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
         return SolverSpec(
             solver, solver, "", command=command, identity=(PREFIX, str(command.home.resolve()))
         )
-    name, suffix = values.without_options(solver)
+    name, suffix = option_values.without_options(solver)
     file, _, function = name.rpartition(":")
     if (labelled := re.match(r"([^=\[]*)=(.*)", solver, re.DOTALL)) and not os.path.isfile(
         folder / file
@@ -108,7 +108,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
 
 
 def options_in(brackets: str, solver: str) -> dict[str, Any]:
-    options = values.options(brackets)
+    options = option_values.options(brackets)
     if not all(key.isidentifier() for key in options):
         raise InputError(f"solver {solver!r}: write options as [key=value,key=[a,list]]")
     return options

@@ -18,20 +18,19 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.bench.problems.registry import all_problems
 from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.command import Command
 from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import Source
-from cachegap.bench.solvers.toy import toy_instance
 from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
-from cachegap.models import linear
 from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
 
 # The homes of what a user's solver is given and gives back, which no release may break.
 _TYPES = {"cachegap.models.instance", "cachegap.models.solution"}
-_HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", linear.__name__}
+_HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", "cachegap.models.linear"}
 _SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
 _MOST_OPTION_CHARACTERS = 2000
 
@@ -186,6 +185,5 @@ def as_json(options: Mapping[str, Any]) -> str:
 @cache
 def helpers_hash() -> str:
     """Of their results and not their source, so that tidying them up redoes no user's runs."""
-    toy = toy_instance()
-    numbers = [*linear.layer_values(toy).ravel(), *linear.cluster_charges(toy)]
+    numbers = [number for problem in all_problems() for number in problem.helper_numbers()]
     return hash_bytes(" ".join(f"{x:.10g}" for x in numbers).encode())

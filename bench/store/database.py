@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from cachegap.bench.store import codec
 from cachegap.bench.store.records import (
@@ -22,10 +23,9 @@ from cachegap.bench.store.records import (
     Slot,
     renamed,
 )
-from cachegap.models.checker import Breakdown
 from cachegap.models.errors import InputError, suggest
-from cachegap.models.instance import Instance
 from cachegap.models.origin import Origin
+from cachegap.models.protocols import AnyInstance
 
 _OTHER_CHECKER = "json_extract(record, '$.provenance.checker') IS NOT ?"
 
@@ -36,7 +36,7 @@ class Database:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._db, self.folder = connection, folder
 
-    def add_content(self, content_hash: str, instance: Instance) -> None:
+    def add_content(self, content_hash: str, instance: AnyInstance) -> None:
         """Kept for good with the next plan."""
         if not self._db.execute("SELECT 1 FROM contents WHERE hash = ?", [content_hash]).fetchone():
             self._db.execute(
@@ -94,7 +94,7 @@ class Database:
     def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:
         """Replace what is known of an instance, and these runs on it, in one step."""
         with self._db:
-            text = json.dumps(asdict(info))
+            text = codec.encode_info(info)
             self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
             for key, run in runs.items():
                 self.keep_run(key, run)
@@ -178,7 +178,7 @@ class Database:
             moved = renamed(info, new)
             self._db.execute(
                 "UPDATE instances SET name = ?, info = ? WHERE name = ?",
-                [moved.name, json.dumps(asdict(moved)), info.name],
+                [moved.name, codec.encode_info(moved), info.name],
             )
             for table in ("slots", "origins"):
                 self._db.execute(
@@ -224,7 +224,7 @@ class Database:
         with self._db:
             self._db.executemany(
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
-                [(info.name, info.hash, json.dumps(asdict(info))) for info in infos],
+                [(info.name, info.hash, codec.encode_info(info)) for info in infos],
             )
             self.keep_slots(slots)
 
@@ -236,19 +236,16 @@ class Database:
         )
 
     def instances(self) -> dict[str, InstanceInfo]:
-        rows = [
-            json.loads(info)
-            for (info,) in self._db.execute("SELECT info FROM instances ORDER BY rowid")
-        ]
-        return {r["name"]: InstanceInfo(**r | {"empty": Breakdown(**r["empty"])}) for r in rows}
+        rows = self._db.execute("SELECT name, info FROM instances ORDER BY rowid")
+        return {name: codec.decode_info(text) for name, text in rows}
 
-    def instance(self, info: InstanceInfo) -> Instance:
+    def instance(self, info: InstanceInfo) -> Any:
         (blob,) = self._db.execute(
             "SELECT archive FROM contents WHERE hash = ?", [info.hash]
         ).fetchone()
-        return codec.decode_instance(blob, info.name, info.family)
+        return codec.decode_instance(blob, info)
 
-    def named_instance(self, name: str) -> Instance:
+    def named_instance(self, name: str) -> Any:
         if name not in (known := self.instances()):
             raise InputError(f"{self.folder}: no instance {name!r}; {suggest(name, known):.300}")
         return self.instance(known[name])

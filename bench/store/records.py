@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from cachegap.models.checker import Breakdown
 from cachegap.models.clock import deadline
-from cachegap.models.instance import Problem
+from cachegap.models.protocols import Terms
 from cachegap.models.solution import Solution
 
 Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
@@ -18,24 +17,28 @@ CHANCE = "chance"  # the same, after the log's requests were dealt to the period
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
 REFERENCE = "exact"  # the solver that supplies any other optimum
+ANSWER_WARNINGS = "answer_warnings"  # in a run's details: doubts about how its file was read
 # In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
 ABSENT, OUTPUT, UNKNOWN = "absent", "output", "unknown"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
-    """What became of one solver on one instance. ECE, gain and bound are in CNY/s."""
+    """What became of one solver on one instance.
+
+    `ece` is the objective, and `gain` is that less the objective with empty caches.
+    """
 
     status: Status
     message: str = ""  # why it failed
     late: bool | None = None  # it had not returned at its time limit; None if that was not stored
     ece: float | None = None
     gain: float | None = None
-    bound: float | None = None  # on ECE, as the solver claimed it
-    breakdown: Breakdown | None = None
+    bound: float | None = None  # on the objective, as the solver claimed it
+    breakdown: Any = None  # the terms of `ece`, if its problem has any
     solution: Solution | None = None
     fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
-    size_loss: float | None = None  # joint: the ECE lost to layers above their floors
+    size_loss: float | None = None  # joint: what is lost to layers above their floors
     hit_ratio: float | None = None
     byte_hit_ratio: float | None = None
     seconds: float = 0.0  # NaN for an imported answer
@@ -51,6 +54,11 @@ class Run:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
+def answer_warnings(details: Mapping[str, Any]) -> list[str]:
+    found = details.get(ANSWER_WARNINGS)
+    return list(map(str, found)) if isinstance(found, list) else []
+
+
 def claimed_bound(run: Run) -> float | None:
     """The run's bound, as a gain."""
     if run.bound is None or run.gain is None or run.ece is None:
@@ -62,15 +70,16 @@ def claimed_bound(run: Run) -> float | None:
 class InstanceInfo:
     name: str
     family: str
-    problem: Problem
-    layers: int
+    problem: str
+    layers: int  # or what else its problem calls items
     clusters: int
     variant: str  # "", "shuffle", "noise", PERIOD, CHANCE or SIZED
     base: str  # the instance that it is a variant of, or its own name
     hash: str
     signature: str
-    empty: Breakdown
+    empty: Terms
     notes: list[str]
+    unit: str = ""  # of the gain, where that is not its problem's usual one
 
 
 def renamed(info: InstanceInfo, base: str) -> InstanceInfo:

@@ -1,37 +1,31 @@
 """Time one call of a solver, and pass on its incumbents as they come."""
 
-import json
 import math
 import os
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from cachegap.bench.solvers.loading import Loaded
 from cachegap.bench.solvers.program import Program, ProgramFailed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
 from cachegap.bench.workers.failure import calls, describe
-from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Limits
-from cachegap.models.checker import Rejected, as_numbers, check
-from cachegap.models.errors import Unsupported
-from cachegap.models.instance import Instance
-from cachegap.models.solution import Settings, Solution
-
-_MOST_DETAILS = 100_000  # characters of JSON
+from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Job
+from cachegap.models.errors import Rejected, Unsupported
+from cachegap.models.solution import Settings, plain_copy
 
 
 class _Recorder:
     """`settings.record`. Each incumbent leaves the process at once, so that a kill loses none."""
 
-    def __init__(
-        self, instance: Instance, limits: Limits, send: Callable[[Incumbent], None]
-    ) -> None:
-        self._instance, self._send, self._until = instance, send, limits.deadline
+    def __init__(self, job: Job, send: Callable[[Incumbent], None]) -> None:
+        assert job.problem is not None
+        self._check = partial(job.problem.check, job.instance)
+        self._send, self._until = send, job.limits.deadline
         self._pid, self._lock = os.getpid(), threading.Lock()
         self._count, self._gain, self._bound = 0, -math.inf, math.inf
         self.start = time.perf_counter()
@@ -42,13 +36,13 @@ class _Recorder:
         with self._lock, suppress(Rejected):
             if (seconds := time.perf_counter() - self.start) > self._until:
                 return
-            solution, self._count = _plain(incumbent), self._count + 1
+            solution, self._count = plain_copy(incumbent), self._count + 1
             if solution.gain_bound is not None and -math.inf < solution.gain_bound < self._bound:
                 self._bound = solution.gain_bound
                 self._send(Incumbent(seconds, None, self._bound))
             # The first few cost the solver no check. Of a flood, only improvements are sent.
             if self._count > MOST_INCUMBENTS:
-                if (gain := check(self._instance, solution).gain) <= self._gain:
+                if (gain := self._check(solution).gain) <= self._gain:
                     return
                 self._gain = gain
             self._send(Incumbent(seconds, solution))
@@ -61,18 +55,18 @@ class _Recorder:
 
 def attempt_run(
     solve: Loaded,
-    instance: Instance,
-    limits: Limits,
-    seed: int,
+    job: Job,
     send: Callable[[Incumbent], None],
     spec: SolverSpec,
     *,
     in_worker: bool = True,
 ) -> Attempt:
     """Outside a worker the memory is not the run's alone, and Ctrl-C is meant for the caller."""
-    attempt, record = Attempt(), _Recorder(instance, limits, send)
+    instance, limits = job.instance, job.limits
+    assert instance is not None
+    attempt, record = Attempt(), _Recorder(job, send)
     settings = Settings(
-        time_limit=limits.time_limit, seed=seed, threads=limits.threads, record=record
+        time_limit=limits.time_limit, seed=job.seed, threads=limits.threads, record=record
     )
     peak = memory.Peak() if in_worker else None
     answer, cpu, pid = None, _cpu_seconds(), os.getpid()
@@ -102,49 +96,10 @@ def attempt_run(
         attempt.peak_mb = max(peak.mb, memory.children_peak_mb() if program else 0.0)
     if attempt.failure is None:
         try:
-            attempt.solution = _plain(program.collect(instance) if program else answer)
+            attempt.solution = plain_copy(program.collect(instance) if program else answer)
         except Rejected as error:
             attempt.failure, attempt.message = "invalid", str(error)
     return attempt
-
-
-def _plain(answer: Any) -> Solution:
-    """A copy made of nothing but numbers, so that no object of the solver's leaves the process."""
-    if answer is None:
-        raise Rejected("the solver returned None, not a placement")
-    given = answer if isinstance(answer, Solution) else Solution(answer)
-    cluster = as_numbers(given.cluster, "the placement")
-    small = (
-        cluster.dtype.kind == "i" and cluster.size and -128 <= cluster.min() <= cluster.max() < 128
-    )
-    sizes = [
-        None if array is None else np.array(as_numbers(array, "a list of sizes"))
-        for array in (given.size_bits, given.cluster_bits)
-    ]
-    try:
-        bound, build = (
-            None if x is None else float(x) for x in (given.gain_bound, given.build_seconds)
-        )
-        details = json.dumps(dict(given.details), default=_jsonable)
-    except (TypeError, ValueError) as error:
-        raise Rejected(f"the bound, build time or details are malformed: {error}") from None
-    kept = (
-        json.loads(details, parse_constant=str)
-        if len(details) <= _MOST_DETAILS
-        else {"dropped": "too long"}
-    )
-    return Solution(
-        np.array(cluster, dtype=np.int8 if small else None),
-        size_bits=sizes[0],
-        cluster_bits=sizes[1],
-        gain_bound=bound,
-        build_seconds=build if build is not None and 0 <= build < np.inf else None,
-        details=kept,
-    )
-
-
-def _jsonable(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def _cpu_seconds() -> float:

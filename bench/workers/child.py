@@ -36,7 +36,7 @@ from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.failure import describe
 from cachegap.bench.workers.messages import READY, Attempt, Died, Job, Started
 from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, Unsupported
 
 _CALIBRATION_AGE = 0.5  # seconds
 _MOST_GROWTH_MB = 8.0  # that a built-in solver may leave behind for its next run
@@ -147,12 +147,15 @@ class _Child:
         return attempt
 
     def _attempt(self, solve: Loaded, spec: SolverSpec, job: Job) -> Attempt:
-        if job.instance is None:
+        if job.instance is None or job.problem is None:
             return Attempt()
         if isinstance(solve, Program):
-            solve.prepare(job.instance)
+            try:
+                solve.prepare(job.problem, job.instance)
+            except Unsupported as error:
+                return Attempt("unsupported", str(error))
         self._send(Started(os.getpid(), time.time()))
-        return attempt_run(solve, job.instance, job.limits, job.seed, self._send, spec)
+        return attempt_run(solve, job, self._send, spec)
 
     def _calibrate(self) -> None:
         if time.monotonic() - self._calibrated > _CALIBRATION_AGE:

@@ -1,14 +1,16 @@
 """What a worker process and its supervisor say to each other."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from cachegap.bench.problems.interface import Problem
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.solvers.state import Key
 from cachegap.bench.store.records import Status
 from cachegap.models.clock import deadline
-from cachegap.models.instance import Instance
+from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solution
 
 READY = "ready"
@@ -36,10 +38,11 @@ class Limits:
 @dataclass(frozen=True)
 class Job:
     spec: SolverSpec | None  # None for the built-in solver that the worker has loaded
-    instance: Instance | None  # None to load the solver and no more
+    instance: AnyInstance | None  # None to load the solver and no more
+    problem: Problem[Any] | None
     limits: Limits
     seed: int
-    numba_cache: str
+    numba_cache: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 import atexit
 import threading
 
+from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.messages import Attempt, Job, Limits
 from cachegap.bench.workers.numba_caches import NumbaCaches
 from cachegap.bench.workers.worker import Worker
-from cachegap.models.instance import Instance
+from cachegap.models.protocols import AnyInstance
 
 _MOST_TRIES = 5
 
@@ -23,7 +24,7 @@ class Pool:
         self.numba_caches = NumbaCaches()
 
     def attempt(
-        self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
+        self, spec: SolverSpec, instance: AnyInstance | None, limits: Limits, seed: int
     ) -> Attempt:
         """Run a solver on an instance or, without one, only load it. A suspended run is redone."""
         for _ in range(_MOST_TRIES):
@@ -32,12 +33,15 @@ class Pool:
         return Attempt("error", f"{attempt.message} in each of {_MOST_TRIES} tries")
 
     def _attempt(
-        self, spec: SolverSpec, instance: Instance | None, limits: Limits, seed: int
+        self, spec: SolverSpec, instance: AnyInstance | None, limits: Limits, seed: int
     ) -> Attempt:
         worker = self._take(spec, limits.threads)
         try:
             own, cache = (None, "") if spec.built_in else (spec, self.numba_caches.folder(spec))
-            return worker.load(limits) or worker.run(Job(own, instance, limits, seed, cache))
+            problem = None if instance is None else problem_of(instance)
+            return worker.load(limits) or worker.run(
+                Job(own, instance, problem, limits, seed, cache)
+            )
         except BaseException:
             worker.close()
             raise

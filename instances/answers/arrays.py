@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from cachegap.instances.matlab.variable import Variable
-from cachegap.models.arrays import Floats
-from cachegap.models.checker import Rejected, as_numbers
-from cachegap.models.errors import InputError
+from cachegap.models.arrays import Floats, as_numbers
+from cachegap.models.errors import InputError, Rejected
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution
 

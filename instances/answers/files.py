@@ -2,26 +2,24 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cachegap.instances import limits, text
 from cachegap.instances.answers.arrays import ADD_ONE, from_variables
 from cachegap.instances.answers.listed import from_list, is_number
 from cachegap.instances.answers.plain import read_rows
+from cachegap.instances.files import limits, text
 from cachegap.instances.matlab.mat import is_mat, read_mat
 from cachegap.instances.matlab.octave import is_octave_text, read_octave_text
 from cachegap.instances.matlab.variable import Variable
-from cachegap.models.checker import Rejected, Score, check, empty_breakdown, tolerance
-from cachegap.models.errors import InputWarning
+from cachegap.models.checker import Score, check, empty_breakdown
+from cachegap.models.errors import InputWarning, Rejected
 from cachegap.models.instance import Instance
+from cachegap.models.protocols import tolerance
 from cachegap.models.solution import NOT_CACHED, Solution
-
-_DOUBTS = "answer_warnings"  # a key of a run's details
 
 
 @dataclass(frozen=True)
@@ -29,19 +27,6 @@ class Answer:
     solution: Solution  # unchecked
     claimed_ece: Any
     doubts: list[str]  # each goes on from the file's name
-
-    def with_doubts(self) -> Solution:
-        """A run keeps them among its details, so that its report can repeat them."""
-        return replace(self.solution, details={_DOUBTS: self.doubts} if self.doubts else {})
-
-    def warn(self, path: Path) -> None:
-        for doubt in self.doubts:
-            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=4)
-
-
-def doubts_of(details: Mapping[str, Any]) -> list[str]:
-    found = details.get(_DOUBTS)
-    return list(map(str, found)) if isinstance(found, list) else []
 
 
 def read_answer(instance: Instance, path: Path) -> Answer:
@@ -61,7 +46,8 @@ def read_answer(instance: Instance, path: Path) -> Answer:
 def check_answer(instance: Instance, path: Path) -> Score:
     """Score an answer file, with a warning for each doubt, and if it claims another ECE."""
     answer = read_answer(instance, path)
-    answer.warn(path)
+    for doubt in answer.doubts:
+        warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
     score, claim = check(instance, answer.solution), answer.claimed_ece
     if is_number(claim) and not math.isclose(claim, score.ece, rel_tol=1e-6, abs_tol=1e-9):
         warnings.warn(

@@ -8,8 +8,7 @@ import numpy as np
 
 from cachegap.instances.answers.arrays import ADD_ONE
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.checker import Rejected
-from cachegap.models.errors import InputError, require_version
+from cachegap.models.errors import InputError, Rejected, require_version
 from cachegap.models.instance import MBIT, Instance
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from cachegap.models.arrays import Floats
-from cachegap.models.checker import Rejected
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, Rejected
 from cachegap.models.instance import Instance
 
 _TRUTH = {"true": 1.0, "false": 0.0}

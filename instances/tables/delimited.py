@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import (
     explain_no_header,
     is_header,

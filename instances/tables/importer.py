@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.files.text import unguard_formula, within_memory
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import too_large, units
 from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.logs import Log
@@ -20,7 +21,6 @@ from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Sheet
 from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
 from cachegap.instances.tables.totals import total_row
-from cachegap.instances.text import unguard_formula, within_memory
 from cachegap.models.arrays import TEXT, Bools, Floats, Ints, Texts
 from cachegap.models.errors import InputError, require_version
 

@@ -8,8 +8,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.files.text import parse_json
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.columns import is_header, is_header_without_ids, listed
 from cachegap.instances.tables.names import is_known
@@ -22,7 +23,6 @@ from cachegap.instances.tables.sheet import (
     start_with_names,
 )
 from cachegap.instances.tables.vectors import DEMAND
-from cachegap.instances.text import parse_json
 from cachegap.models.errors import InputError
 
 Record = dict[str, Any]

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.names import BLANK, is_known
 from cachegap.instances.tables.reading import read_batches

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import fold, is_count
 from cachegap.instances.tables.sheet import Sheet, first_match, is_text, is_typed, matches
 from cachegap.instances.tables.units import SECONDS_PER, length_unit

@@ -11,8 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from cachegap.instances.files.text import require_file
 from cachegap.instances.tables import too_large
-from cachegap.instances.text import require_file
 from cachegap.models.errors import InputError
 
 BLOCK_BYTES = 1 << 23

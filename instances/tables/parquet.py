@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.sheet import (
     BATCH_BYTES,

@@ -6,10 +6,10 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from cachegap.instances import limits, text
+from cachegap.instances.files import limits, text
 from cachegap.instances.matlab.mat import is_mat, read_mat
 from cachegap.instances.matlab.octave import is_octave_text, read_octave_text
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import packed, too_large, vectors
 from cachegap.instances.tables.delimited import read_delimited
 from cachegap.instances.tables.json_records import read_json_table

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import REQUESTS_ADVICE
 from cachegap.instances.tables.names import fold, is_count, is_personal
 from cachegap.instances.tables.numbers import MISSING, SPREADSHEET_ERROR

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import BLANK, fold, is_id
 from cachegap.instances.tables.repeats import lost_ids
 from cachegap.instances.tables.sheet import Batch, Sheet

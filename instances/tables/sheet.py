@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import (
     assign_roles,
     explain_no_header,

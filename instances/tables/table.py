@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cachegap.instances.text import guard_formula
+from cachegap.instances.files.text import guard_formula
 from cachegap.models.arrays import Floats, Ints, Texts
 
 TABLE_FORMAT = 1

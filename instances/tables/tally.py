@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits
+from cachegap.instances.files import limits
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.sheet import Batch, exact_texts, is_typed, matches
 from cachegap.models.arrays import Floats

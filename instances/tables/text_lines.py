@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits, text
+from cachegap.instances.files import limits, text
 from cachegap.instances.tables import packed, too_large
 from cachegap.instances.tables.sheet import HEADER_ROWS
 from cachegap.models.arrays import Ints

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import fold
 from cachegap.instances.tables.numbers import MISSING
 from cachegap.instances.tables.sheet import Batch, Sheet, is_typed

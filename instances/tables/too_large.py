@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.models.errors import InputError
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import BLANK
 from cachegap.instances.tables.sheet import Sheet
 from cachegap.models.arrays import Floats

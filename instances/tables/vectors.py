@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances import limits
+from cachegap.instances.files import limits
 from cachegap.instances.matlab.variable import Variable
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.columns import listed, mapping, with_columns
 from cachegap.instances.tables.names import is_known

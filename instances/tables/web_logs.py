@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import mapping, with_columns
 from cachegap.instances.tables.sheet import Batch, Reading, Sheet, matches, start_with_names
 from cachegap.instances.tables.text_lines import lines_of, top_lines

@@ -11,8 +11,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from cachegap.instances import limits
-from cachegap.instances.scenario import Catalogue
+from cachegap.instances.files import limits
+from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import too_large
 from cachegap.instances.tables.columns import (
     Row,

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from cachegap.bench.measures.drift import is_above_chance, steps, with_chance
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.records import CHANCE, PERIOD
 from cachegap.reports import style
 from cachegap.reports.document import Chart, Section, table_of
@@ -14,7 +15,7 @@ from cachegap.reports.wording import count, listing, number, percent
 FILE_NAMES = r"drift-\d+"
 _MOST_LOGS = 6
 _PANELS = {  # a column's axis, its factor, and the optimum's column
-    "kept_gain": ("Gain of the last\nplacement (CNY/s)", 1, "best_gain"),
+    "kept_gain": ("Gain of the last\nplacement ({unit})", 1, "best_gain"),
     "kept_hit_ratio": ("Hit ratio of the last\nplacement (%)", 100, "best_hit_ratio"),
     "churn": ("Churn\n(% of cached bits)", 100, None),
     "regret": ("Regret\n(% of the gain)", 100, None),
@@ -30,12 +31,14 @@ def sections(scored: ScoredRuns) -> list[Section]:
     found = []
     for n, (base, data) in enumerate(logs[:_MOST_LOGS], 1):
         best = "optimum" if data["proven"].all() else "best known"
+        problem = data["problem"].iloc[0]
+        objective, unit = problem_named(problem).objective, scored.unit(problem)
         caption = (
             "What the placement from the period before earns in each period, "
             f"beside that period's {best}. "
             "Churn is the share of bits that a re-solve moves, and regret the gain that it adds. "
             "Pale lines are what chance alone gives. "
-            f"The {best} is that of ECE, so a solver may pass its hit ratio."
+            f"The {best} is that of {objective}, so a solver may pass its hit ratio."
         )
         rows = [
             {
@@ -55,11 +58,11 @@ def sections(scored: ScoredRuns) -> list[Section]:
         ]
         means = (
             "Means over the periods in which a solver answered, "
-            "as it had in the one before. Gains are in CNY/s. The kept gap is that of the "
+            f"as it had in the one before. Gains are in {unit}. The kept gap is that of the "
             "placement from the period before. Compare solvers by it, since one that ignores "
             "demand has no regret."
         )
-        chart = Chart(f"drift-{n}", caption, _draw(data, best, looks), data)
+        chart = Chart(f"drift-{n}", caption, _draw(data, best, unit, looks), data)
         verdict = _verdict(data, dealt[dealt["base"] == base])
         found.append(Section(str(base), [verdict, chart, table_of(f"drift-{n}", means, rows)]))
     if more := len(logs) - len(found):
@@ -96,7 +99,7 @@ def _verdict(real: pd.DataFrame, dealt: pd.DataFrame) -> str:
     return f"No solver's regret or churn is clearly above chance, so this shows no drift. {why}"
 
 
-def _draw(data: pd.DataFrame, best: str, looks: dict[str, Look]) -> Figure:
+def _draw(data: pd.DataFrame, best: str, unit: str, looks: dict[str, Look]) -> Figure:
     figure, periods = style.new_figure(5.8), sorted(set(data["period"]))
     panels = figure.subplots(3, 2, sharex=True)
     data = data.assign(beyond_chance=data["regret"] - data["chance_regret"])
@@ -116,7 +119,7 @@ def _draw(data: pd.DataFrame, best: str, looks: dict[str, Look]) -> Figure:
                 values = own.set_index("period")[f"chance_{column}"].reindex(periods)
                 axes.plot(x, factor * values.repeat(2), **looks[str(solver)] | _CHANCE)
         axes.axhline(0, color="#999999", linewidth=0.6, zorder=1)
-        axes.set(ylabel=label, xlim=(periods[0] - 0.5, periods[-1] + 0.5))
+        axes.set(ylabel=label.format(unit=unit), xlim=(periods[0] - 0.5, periods[-1] + 0.5))
         axes.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
     for axes in panels[-1]:
         axes.set_xlabel("Period")

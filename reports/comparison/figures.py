@@ -12,6 +12,7 @@ from cachegap.bench.measures.statistics import (
     typical_gap,
 )
 from cachegap.bench.measures.summary import pooled
+from cachegap.bench.problems.registry import problem_named
 from cachegap.models.arrays import Floats
 from cachegap.reports import style
 from cachegap.reports.comparison.scene import Scene
@@ -117,7 +118,7 @@ def time_against_size(scene: Scene) -> Chart | None:
     for solver in scene.solvers:
         own = data[data["solver"] == solver]
         axes.plot(own["layers"], own["seconds"], **scene.looks[solver])
-    style.log_scale(axes, "x", "Size (layers)")
+    style.log_scale(axes, "x", f"Size ({problem_named(scene.problem).size_names[0].lower()})")
     style.log_scale(axes, "y", "Time (s)")
     style.add_legend(figure, scene.legend(lines=True))
     caption = (

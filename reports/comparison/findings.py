@@ -4,8 +4,7 @@ from collections import defaultdict
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
-from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
-from cachegap.instances.answers.files import doubts_of
+from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, answer_warnings, lists_in
 from cachegap.reports.wording import count
 
 _MOST_ALERTS = 5
@@ -69,7 +68,7 @@ def _doubtful_answers(scored: ScoredRuns) -> list[str]:
     """For each solver, how many of its answer files may have been misread, and the first."""
     doubts = defaultdict(list)
     for slot, run in scored.done:
-        if found := doubts_of(run.details):
+        if found := answer_warnings(run.details):
             doubts[slot.solver].append(f"That on {slot.instance} {found[0]}.")
     return [
         f"{count(len(found), 'answer')} of {solver} may have been misread. {found[0]}"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.records import FAILED
 from cachegap.reports.comparison.scene import Cast
 from cachegap.reports.document import Table
@@ -50,14 +51,17 @@ def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
                 *of(info.name, exact),
             ]
         )
-    facts = ["Family", "Problem", "Optimum", "Layers", "Clusters", "Optimal gain (CNY/s)"]
+    kinds = [problem_named(name).size_names for name in scored.board["problem"].unique()]
+    sizes = [" or ".join(dict.fromkeys(names)) for names in zip(*kinds, strict=True)]
+    facts = ["Family", "Problem", "Optimum", *sizes, f"Optimal gain ({scored.unit()})"]
     caption = (
         "Each solver's gap on each instance, averaged over seeds. "
         "Shades deepen at 0.1%, 1%, 10% and 100%."
-        + " Where the gap is undefined, the loss in CNY/s." * bool(cells["gap_low"].isna().any())
-        + " In brackets, the points of that gap which come from placement."
-        * bool(cells["placement"].notna().any())
     )
+    if cells["gap_low"].isna().any():
+        caption += f" Where the gap is undefined, the loss in {scored.unit()}."
+    if cells["placement"].notna().any():
+        caption += " In brackets, the points of that gap which come from placement."
     return Table(
         "instances",
         caption,

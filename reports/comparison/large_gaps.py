@@ -1,47 +1,34 @@
 """For each heuristic, the traits of an instance that go with a large gap."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cachegap.bench.measures.instance_traits import FEWEST_INSTANCES, associations, instance_traits
+from cachegap.bench.measures import statistics
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import SIGNIFICANCE
+from cachegap.reports.comparison.additions import Trait
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Bullet, table_of
 from cachegap.reports.wording import NONE, count, is_missing, listing, percent
 
-_WORDS = {  # a heading, and what to call a low and a high value
-    "cache_share": ("Cache share", "a smaller cache share", "a larger cache share"),
-    "size_spread": ("Spread of sizes", "less spread in sizes", "more spread in sizes"),
-    "charge_share": (
-        "Share of the fixed charge",
-        "a smaller share of the fixed charge",
-        "a larger share of the fixed charge",
-    ),
-    "break_even": ("Nearness to break-even", "distance from break-even", "nearness to break-even"),
-}
+FEWEST_INSTANCES = 6  # with five, no order is unlikely enough to stand out among four tests
 _SMALL = 1e-3
-DEFINITIONS = (
-    "Cache share is M over the catalogue's size. Spread of sizes is their standard deviation over "
-    "their mean. The share of the fixed charge is what switching cells on takes of the best "
-    "placement's gross gain. Nearness to break-even is the backhaul coefficient from which caching "
-    "pays, over the instance's own. These traits tend to move together, "
-    "so none is shown to be a cause."
-)
 
 
 def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
     """Failed runs are left out, since what they are charged is no measurement."""
     cells = scene.all_cells[scene.all_cells["failures"] == 0].dropna(subset="gap_best")
-    if cells.empty:
+    if cells.empty or not (words := scene.report.traits):
         return []
     if (most := cells.groupby("solver").size().max()) < FEWEST_INSTANCES:
         return [
             f"There are too few instances to tell: {most} with a gap, "
             f"and it takes {FEWEST_INSTANCES}."
         ]
-    traits = instance_traits(scored, list(cells["instance"].unique()))
+    traits = scene.report.trait_values(scored, list(cells["instance"].unique()))
     blocks: list[Block] = []
     rows = []
     for solver in scene.solvers:
@@ -66,10 +53,10 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
             )
         else:
             found = associations(gaps, traits)
-            blocks.append(Bullet(_sentence(subject, found, len(own))))
+            blocks.append(Bullet(_sentence(subject, found, len(own), words)))
             rows.append(
                 {"Solver": solver, "Instances": f"{len(own):,}"}
-                | {_WORDS[str(t)][0]: _cell(r) for t, r in found.iterrows()}
+                | {words[str(t)].heading: _cell(r) for t, r in found.iterrows()}
             )
     if not cells["proven"].all():
         blocks.append("These gaps are against the best known placements, not all of them proven.")
@@ -91,13 +78,16 @@ def _cell(row: Any) -> str:
     )
 
 
-def _sentence(subject: str, found: pd.DataFrame, instances: int) -> str:
+def _sentence(subject: str, found: pd.DataFrame, instances: int, words: Mapping[str, Trait]) -> str:
     found = found.dropna(subset="rho").sort_values("rho", key=abs, ascending=False)
     if (clear := found[found["p"] < SIGNIFICANCE]).empty:
         text = f"{subject} goes clearly with none of the traits, on {count(instances, 'instance')}."
-        return text if found.empty else f"{text} {_WORDS[found.index[0]][0]} comes closest."
-    phrases = [_WORDS[str(trait)][1 + (rho > 0)] for trait, rho in clear["rho"].items()]
-    top, name = clear.iloc[0], _WORDS[str(clear.index[0])][0].lower()
+        return text if found.empty else f"{text} {words[found.index[0]].heading} comes closest."
+    phrases = [
+        words[str(trait)].high if rho > 0 else words[str(trait)].low
+        for trait, rho in clear["rho"].items()
+    ]
+    top, name = clear.iloc[0], words[str(clear.index[0])].heading.lower()
     text = f"{subject} grows with {listing(phrases)}."
     if (top["above"] - top["below"]) * top["rho"] > 0:
         text += (
@@ -105,3 +95,19 @@ def _sentence(subject: str, found: pd.DataFrame, instances: int) -> str:
             f"{percent(top['cut'])}, and {percent(top['above'])} above that."
         )
     return text
+
+
+def associations(gaps: "pd.Series[float]", traits: pd.DataFrame) -> pd.DataFrame:
+    """A row per trait: its rank correlation with the gaps, that one's Holm-adjusted p, and the
+    median gaps below and above `cut`, which parts the instances as evenly as the trait allows."""
+    rows, y = [], np.asarray(gaps.round(9), dtype=float)
+    for trait in traits:
+        x = traits[trait][gaps.index].to_numpy()
+        row = dict(zip(["rho", "p"], statistics.rank_correlation(x, y), strict=True))
+        values, counts = np.unique(x, return_counts=True)
+        if len(values) > 1:
+            cut = values[np.abs(counts.cumsum()[:-1] - len(x) / 2).argmin()]
+            row |= {"cut": cut, "below": np.median(y[x <= cut]), "above": np.median(y[x > cut])}
+        rows.append(row)
+    found = pd.DataFrame(rows, index=traits.columns, columns=["rho", "p", "cut", "below", "above"])
+    return found.assign(p=statistics.holm(found["p"].to_numpy()))

@@ -1,36 +1,29 @@
 """The first screen: how far the reader's solvers, or else the heuristics, are from the optimum."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.measures.instance_traits import has_equal_layers
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import typical_gap
 from cachegap.reports import style
-from cachegap.reports.comparison import joint_parts
+from cachegap.reports.comparison.additions import Row, reports_of
 from cachegap.reports.comparison.figures import GAP_AXIS
 from cachegap.reports.comparison.findings import on_users_word, single_draws
-from cachegap.reports.comparison.scene import Cast, Scene
+from cachegap.reports.comparison.scene import Cast, Scene, placement_share
 from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
 from cachegap.reports.style import Look
 from cachegap.reports.wording import (
     NONE,
     ONE_DRAW,
-    PROBLEM_TITLES,
     TYPICAL_GAP,
     count,
     duration,
     is_missing,
     listing,
     number_range,
-    percent,
     percent_range,
     points,
 )
-
-Row = dict[Any, Any]  # as in `Scene.rows`
 
 _MOST_DOTS = 200  # in one row of the figure
 _TYPICAL: Look = {"color": "#000000", "marker": "|", "markersize": 15, "markeredgewidth": 2}
@@ -47,18 +40,20 @@ def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstSc
             [_table(subjects, single_draws(scored))] if subjects.board["runs"].any() else []
         )
         if len(subjects.solvers) > 1:
-            blocks += [_about(row, scene.problem) for row in subjects.rows if not row["runs"]]
-        blocks += joint_parts.undivided(subjects)
+            blocks += [_about(row, scene) for row in subjects.rows if not row["runs"]]
+        blocks += scene.report.remarks(subjects.rows)
         if own.ranked.solvers and (peers := _answered(heuristics.ranked.only(cast.built_in))):
             peer = min(peers, key=_distance)
             blocks.append(
-                f"The nearest built-in heuristic, {peer['solver']}, loses {_loss(peer)}, "
-                f"in {duration(peer['seconds'])}.{_why(peer)}"
+                f"The nearest built-in heuristic, {peer['solver']}, loses {_loss(peer, scene)}, "
+                f"in {duration(peer['seconds'])}.{scene.report.why(peer)}"
             )
         blocks.append(_optimum(scored, scene, [] if subjects is exact else exact.solvers))
-        cards.append(Section(PROBLEM_TITLES[scene.problem], blocks))
+        cards.append(Section(scene.title, blocks))
         drawn.append(exact if subjects is exact else heuristics)
-    notes = [_definitions(scenes), *_on_the_paper(scored, scenes, cast)]
+    notes, cells = [_definitions(scenes)], pd.concat(scene.all_cells for scene in scenes)
+    for report in reports_of(scene.problem for scene in scenes):
+        notes += report.notes(scored, cells)
     figure, with_gaps = _gaps(drawn, cast.own), scored.board["typical_gap"].notna().any()
     definition = (
         f"What a solver loses is given as its typical gap. {TYPICAL_GAP}" if with_gaps else ""
@@ -74,28 +69,27 @@ def _answered(scene: Scene) -> list[Row]:
     return [row for row in scene.rows if row["failures"] < row["runs"]]
 
 
-def _loss(row: Row) -> str:
+def _loss(row: Row, scene: Scene) -> str:
     if is_missing(row["typical_gap"]):
-        return f"{number_range(row['loss_low'], row['loss_high'])} CNY/s"
+        return f"{number_range(row['loss_low'], row['loss_high'])} {scene.unit}"
     return percent_range(row["typical_low"], row["typical_high"])
 
 
 def _headline(scene: Scene, cast: Cast) -> str:
     rows = _answered(scene.ranked)
     if len(rows) < 2:
-        return " ".join(_about(row, scene.problem) for row in rows or scene.rows[:2])
+        return " ".join(_about(row, scene) for row in rows or scene.rows[:2])
     nearest, *_, furthest = sorted(rows, key=_distance)
+    least, most = _loss(nearest, scene), _loss(furthest, scene)
     ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
-    among = " of your solvers" * (nearest["solver"] in cast.own)
-    if _loss(nearest) == _loss(furthest):
-        return (
-            f"{ground} {listing([row['solver'] for row in rows])} each "
-            f"lose {_loss(nearest)}{_of_the_gain(nearest)}."
-        )
+    if least == most:
+        solvers = listing([row["solver"] for row in rows])
+        return f"{ground} {solvers} each lose {least}{_of_the_gain(nearest)}."
+    among = " of your solvers" if nearest["solver"] in cast.own else ""
+    last = scene.report.qualified(furthest["solver"], cast.arguments[furthest["solver"]])
     return (
-        f"{ground} {furthest['solver']}{' as printed' * (furthest['solver'] in cast.printed)} "
-        f"loses most{among}: {_loss(furthest)}{_of_the_gain(furthest)}."
-        f"{_why(furthest)} {nearest['solver']} loses least: {_loss(nearest)}."
+        f"{ground} {last} loses most{among}: {most}{_of_the_gain(furthest)}."
+        f"{scene.report.why(furthest)} {nearest['solver']} loses least: {least}."
     )
 
 
@@ -103,17 +97,8 @@ def _of_the_gain(row: Row) -> str:
     return " on average" if is_missing(row["typical_gap"]) else " of the attainable gain"
 
 
-def _why(row: Row) -> str:
-    """Keeps a loss that comes of sizes from reading as a bad placement."""
-    if (parts := joint_parts.shares(row["cells"])) is not None:
-        return (
-            f" Of its pooled gap of {percent(sum(parts.values()))}, placement accounts for "
-            f"{points(parts['placement'])}; the rest is sizes and the split of M."
-        )
-    return " It cannot choose sizes, and that counts against it." * bool(row["fixed_sizes"])
-
-
-def _about(row: Row, problem: str) -> str:
+def _about(row: Row, scene: Scene) -> str:
+    problem = scene.problem
     if not row["runs"]:
         return f"{row['solver']} supports none of the {problem} instances."
     if row["failures"] >= row["runs"]:
@@ -122,15 +107,16 @@ def _about(row: Row, problem: str) -> str:
             f"on the {problem} problem, and answered none."
         )
     text = (
-        f"{row['solver']} loses {_loss(row)}{_of_the_gain(row)} on "
+        f"{row['solver']} loses {_loss(row, scene)}{_of_the_gain(row)} on "
         f"{count(row['instances'], f'{problem} instance')}"
     )
-    text += f", in {duration(row['seconds'])} a run" * (
-        not is_missing(row["seconds"])
-    ) + f", and failed {count(row['failures'], 'run')}" * bool(row["failures"])
+    if not is_missing(row["seconds"]):
+        text += f", in {duration(row['seconds'])} a run"
+    if row["failures"]:
+        text += f", and failed {count(row['failures'], 'run')}"
     name, gap = _worst(row["cells"])
-    worst = f" It is worst on {name}, at {gap}." * (name != NONE and row["instances"] > 1)
-    return f"{text}.{worst}{_why(row)}"
+    worst = f" It is worst on {name}, at {gap}." if name != NONE and row["instances"] > 1 else ""
+    return f"{text}.{worst}{scene.report.why(row)}"
 
 
 def _worst(cells: pd.DataFrame) -> tuple[str, str]:
@@ -145,15 +131,15 @@ def _worst(cells: pd.DataFrame) -> tuple[str, str]:
 def _table(scene: Scene, drawn: list[str]) -> Table:
     rows = []
     for row in (row for row in scene.rows if row["runs"]):
-        (name, worst), parts = _worst(row["cells"]), joint_parts.shares(row["cells"])
+        (name, worst), share = _worst(row["cells"]), placement_share(row["cells"])
         apart = f" (on {row['instances']:,} only)" * is_missing(row["rank"])
         rows.append(
             {
                 "Solver": row["label"] + (ONE_DRAW if row["solver"] in drawn else "") + apart,
                 "Typical gap": percent_range(row["typical_low"], row["typical_high"]),
                 "Pooled gap": percent_range(row["pooled_low"], row["pooled_high"]),
-                "Mean loss": _loss(row) if is_missing(row["typical_gap"]) else NONE,
-                "From placement": NONE if parts is None else points(parts["placement"]),
+                "Mean loss": _loss(row, scene) if is_missing(row["typical_gap"]) else NONE,
+                "From placement": NONE if share is None else points(share),
                 "Median gap": percent_range(row["median_low"], row["median_high"]),
                 "Time": duration(row["seconds"]),
                 "Failed": str(row["failures"] or NONE),
@@ -192,33 +178,6 @@ def _definitions(scenes: list[Scene]) -> str:
     return text + " Above 100%, an answer is worse than caching nothing." * bool((gaps > 1).any())
 
 
-def _on_the_paper(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> list[str]:
-    """What a reader needs to be fair to the paper's authors."""
-    if not (theirs := cast.paper):
-        return []
-    text = (
-        "The paper's Algorithms 1 and 2, greedy and alternating, run as printed unless they say "
-        "reading=support, which follows its text. Their gaps depend on that reading."
-    )
-    if any(s.only(theirs).all_cells["split"].gt(0).any() for s in scenes):
-        text += (
-            " The paper leaves the split of M open, so that part of a joint loss is of our making."
-        )
-    names = {
-        name
-        for s in scenes
-        if s.problem == "fixed"
-        for name in s.only(theirs).all_cells["instance"]
-    }
-    if outside := sum(not has_equal_layers(instance) for instance in scored.instances(names)):
-        text += (
-            " Section IV assumes equal caches, "
-            f"and equal layers within a video: that puts {outside:,} of "
-            f"{count(len(names), 'fixed instance')} outside the paper's scope."
-        )
-    return [text]
-
-
 def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
     scenes = [s.only(set(s.cells.dropna(subset="gap_best")["solver"])) for s in scenes]
     scenes = [scene for scene in scenes if scene.solvers]
@@ -245,7 +204,7 @@ def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
                 gaps, y + scatter, "o", color=colour, markersize=4, alpha=0.65, markeredgewidth=0
             )
             axes.plot(100 * row["typical_gap"], y, **_TYPICAL)
-            if joint_parts.shares(row["cells"]) is not None:
+            if placement_share(row["cells"]) is not None:
                 alone = (row["cells"]["placement"] / row["cells"]["best_gain"]).where(
                     row["cells"]["gap_best"].notna()
                 )

@@ -8,67 +8,61 @@ from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import TIME_SHIFT
-from cachegap.models.checker import PROOF_TOLERANCE
+from cachegap.bench.problems.registry import PROBLEMS
+from cachegap.models.protocols import PROOF_TOLERANCE
 from cachegap.reports import style
 from cachegap.reports.comparison import (
     brief,
     drift,
     figures,
     findings,
-    joint_parts,
     large_gaps,
-    steadiness,
+    stability,
     sweeps,
     tables,
 )
+from cachegap.reports.comparison.additions import reports_of
 from cachegap.reports.comparison.instance_table import instances
 from cachegap.reports.comparison.overview import first_screen
 from cachegap.reports.comparison.scene import Scene, cast_of, scenes_of
 from cachegap.reports.comparison.worst_cases import worst_cases
 from cachegap.reports.document import Block, Chart, Command, Document, FirstScreen, Section, Table
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import CITATION, PROBLEM_TITLES, TYPICAL_GAP
+from cachegap.reports.wording import TYPICAL_GAP
 
-FILE_NAMES = (  # of every table and figure that the report can have
-    r"gaps|instances|unanswered|late|provenance|worst-\d+|joint-loss-parts|(fixed|joint)-(overview|"
-    "leaderboard(-full)?|within-gap|further-measures|significance|traits|proofs|gap-by-family|gap-against-time|"
-    "time-against-size|performance-profiles|convergence|stability-(moves|seeds|permutations|noise))|"
-    f"{sweeps.FILE_NAMES}|{drift.FILE_NAMES}"
+_OF_EACH_PROBLEM = (
+    "overview|leaderboard(-full)?|within-gap|further-measures|significance|traits|proofs|"
+    r"gap-by-family|gap-against-time|time-against-size|performance-profiles|convergence|"
+    "stability-(moves|seeds|permutations|noise)"
 )
 _METHOD: list[Block] = [
-    f"The model is that of {CITATION}. ECE is the network's "
-    f"net profit in CNY/s. Each solver ran in "
-    "a process of its own, and a checker that shares no "
-    "algebra with the solvers scored each answer.",
-    "Gain is ECE above that of an empty cache; in the joint "
-    "problem, one with layers at their floors. "
-    "The gap is the share of the optimal gain that was "
-    "lost, and passes 100% when caching does harm. "
-    f"An optimum is proven when a checked placement is "
-    f"within {PROOF_TOLERANCE:g} of the gain from a "
-    "bound that no checked placement beats. Bounds are solvers' claims; placements are not.",
+    "Each solver ran in a process of its own, and a checker that shares no algebra with the "
+    "solvers scored each answer. The gap is the share of the optimal gain that was lost, and "
+    "passes 100% when caching does harm. An optimum is proven when a checked placement is within "
+    f"{PROOF_TOLERANCE:g} of the gain from a bound that no checked placement beats. Bounds are "
+    "solvers' claims; placements are not.",
     f"{TYPICAL_GAP} It does not depend on any instance's prices. "
     "The pooled gap is total loss over total optimal gain, so an instance weighs as much as there "
     "is to gain on it. One with nothing to gain adds its loss, "
     "and has no part in the other gaps.",
-    "Time is wall time from the instance in memory to the "
-    "answer, model building included. Its mean "
-    f"is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds "
-    f"are averaged first, so the instance is the unit "
-    "of every mean, bootstrap interval and test. A failed run "
-    "is charged its time limit, and an empty cache or the worst valid answer on its instance, "
-    "whichever loses more. A late run is scored by the best placement "
-    "that it recorded in time, and charged its time limit.",
-    "Solvers are ranked by fewest failures, then least "
-    "typical gap, then least time, within one problem and "
-    "on the instances that all of them ran. A solver marked "
-    "\u201cfixed sizes\u201d cannot choose sizes: "
-    "it ran at Algorithm 2's starting sizes, so its gap "
-    "on the joint problem includes larger layers.",
+    "Time is wall time from the instance in memory to the answer, model building included. Its "
+    f"mean is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds are averaged first, so the "
+    "instance is the unit of every mean, bootstrap interval and test. A failed run is charged its "
+    "time limit, and an empty cache or the worst valid answer on its instance, whichever loses "
+    "more. A late run is scored by the best placement that it recorded in time, and charged its "
+    "time limit.",
+    "Solvers are ranked by fewest failures, then least typical gap, then least time, within one "
+    "problem and on the instances that all of them ran.",
     "Limits: intervals and tests speak of instances like these, and say little below ten of them. "
-    "Times hold for the machine below. The paper omits several parameters, so the defaults for "
-    "them are cachegap's choices.",
+    "Times hold for the machine below.",
 ]
+
+
+def file_names() -> str:
+    """A pattern for every table and figure that the report can have."""
+    names = [r"gaps|instances|unanswered|late|provenance|worst-\d+"]
+    names += [f"({'|'.join(PROBLEMS)})-({_OF_EACH_PROBLEM})", sweeps.FILE_NAMES, drift.FILE_NAMES]
+    return "|".join(filter(None, names + [report.file_names for report in reports_of(PROBLEMS)]))
 
 
 def write_report(scored: ScoredRuns) -> Path:
@@ -95,12 +89,11 @@ def build_report(scored: ScoredRuns) -> Document:
         first = FirstScreen(["No run has finished in this folder."])
         return Document(title, findings.alerts(scored), first, [Section("Method", _METHOD)])
     cast, scenes = cast_of(scored), scenes_of(scored)
-    stable = steadiness.measures(
-        scored, {name for s in scenes for name in s.ranked.cells["instance"]}
-    )
+    additions = reports_of(scene.problem for scene in scenes)
+    method = [paragraph for report in additions for paragraph in report.method] + _METHOD
 
     def each(blocks: Callable[[Scene], list[Block]]) -> list[Section]:
-        found = [Section(PROBLEM_TITLES[scene.problem], blocks(scene)) for scene in scenes]
+        found = [Section(scene.title, blocks(scene)) for scene in scenes]
         return [section for section in found if section.blocks]
 
     def leaderboard(scene: Scene) -> list[Block]:
@@ -127,22 +120,23 @@ def build_report(scored: ScoredRuns) -> Document:
 
     traits = each(lambda scene: large_gaps.section(scored, scene.only(cast.heuristics)))
     tested = any(isinstance(block, Table) for part in traits for block in part.blocks)
+    definitions = [report.trait_definitions for report in additions if report.traits]
     notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
     swept = sweeps.sections(scored, cast)
     sections = [
         Section("Leaderboard", parts=each(leaderboard)),
         Section("From period to period", parts=drift.sections(scored)),
-        Section("Joint losses in parts", [b for s in scenes for b in joint_parts.section(s)]),
-        Section("Where gaps are large", [large_gaps.DEFINITIONS] if tested else [], traits),
+        *(section for scene in scenes for section in scene.report.sections(scene.rows)),
+        Section("Where gaps are large", [*definitions] if tested else [], traits),
         Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),
         Section("Failures", _failures(scored)),
         Section("Late runs", [late] if (late := tables.late_runs(frame)) else []),
         Section("Gap and time", parts=each(gap_and_time)),
         Section("Exact solvers", parts=each(proofs), compact=True),
-        Section("Stability", parts=each(lambda scene: steadiness.section(scene.ranked, stable))),
+        Section("Stability", parts=each(lambda scene: stability.section(scored, scene.ranked))),
         Section("Worst cases", parts=worst_cases(scored, scenes, cast.heuristics), compact=True),
         Section("Notes on the input", [*list(notes)[:50]]),
-        Section("Method", [*_METHOD, *findings.from_library(scored), tables.provenance(frame)]),
+        Section("Method", [*method, *findings.from_library(scored), tables.provenance(frame)]),
     ]
     # A few sweeps are what the reader came for. Many would bury the leaderboard.
     place = 0 if len(swept) <= 3 else [section.title for section in sections].index("Failures")

@@ -2,16 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
-from cachegap.bench.measures.loss_parts import PARTS, loss_parts
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import common_ground, per_instance
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
 from cachegap.reports import style
+from cachegap.reports.comparison.additions import ProblemReport, Row, report_of, reports_of
 from cachegap.reports.style import Look
 from cachegap.reports.wording import solver_label
 
@@ -21,8 +21,7 @@ class Cast:
     """A folder's solvers, by what the reader wants of them."""
 
     built_in: list[str]
-    paper: list[str]  # its Algorithms 1 and 2, under any reading
-    printed: list[str]  # those of them that follow its pseudocode
+    arguments: dict[str, str]  # by label
     own: list[str]
     exact: list[str]  # built in, and there to supply the optimum
     heuristics: list[str]  # the reader's own, and then the other built-in ones
@@ -34,11 +33,9 @@ def cast_of(scored: ScoredRuns) -> Cast:
     built_in = [label for label, name in names.items() if name in BUILT_IN]
     own = [label for label in names if label not in built_in]
     exact = [label for label in built_in if traits(names[label]).exact]
-    paper = [label for label in built_in if names[label] in ("greedy", "alternating")]
     return Cast(
         built_in=built_in,
-        paper=paper,
-        printed=[label for label in paper if "support" not in arguments[label]],
+        arguments=arguments,
         own=own,
         exact=exact,
         heuristics=own + [label for label in built_in if label not in exact],
@@ -54,6 +51,15 @@ class Scene:
     cells: pd.DataFrame  # those of `per_instance` that `board` is made of, with the parts of a loss
     all_cells: pd.DataFrame  # also on the instances that not every ranked solver ran
     looks: dict[str, Look]
+    unit: str  # of gains
+
+    @property
+    def report(self) -> ProblemReport:
+        return report_of(self.problem)
+
+    @property
+    def title(self) -> str:
+        return problem_named(self.problem).title
 
     @property
     def solvers(self) -> list[str]:
@@ -64,7 +70,7 @@ class Scene:
         return list(map(solver_label, self.board["solver"], self.board["fixed_sizes"]))
 
     @property
-    def rows(self) -> list[dict[Any, Any]]:
+    def rows(self) -> list[Row]:
         """Those of `board`, each with its `label` and its `cells`."""
         return [
             row | {"label": label, "cells": self.cells[self.cells["solver"] == row["solver"]]}
@@ -93,9 +99,19 @@ class Scene:
         return dict(zip(self.labels, looks, strict=True))
 
 
+def placement_share(cells: pd.DataFrame) -> float | None:
+    """The part of one solver's pooled gap that placement causes, if it is known everywhere."""
+    if cells["gap_best"].isna().all() or cells["placement"].isna().any():
+        return None
+    return float(cells["placement"].sum() / cells["best_gain"].sum())
+
+
 def scenes_of(scored: ScoredRuns) -> list[Scene]:
-    cells = per_instance(scored.counted).merge(loss_parts(scored), "left", ["instance", "solver"])
-    cells.loc[cells["failures"] > 0, PARTS] = float("nan")
+    cells = per_instance(scored.counted)
+    for report in reports_of(scored.board["problem"]):
+        cells = report.with_parts(scored, cells)
+    if "placement" not in cells:
+        cells = cells.assign(placement=float("nan"))
     shared, looks = (
         cells.index.isin(common_ground(cells).index),
         style.looks_for(scored.frame["solver"]),
@@ -104,7 +120,6 @@ def scenes_of(scored: ScoredRuns) -> list[Scene]:
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem
         unranked = cells["solver"].isin(board.loc[board["rank"].isna(), "solver"])
-        scenes.append(
-            Scene(str(problem), board, cells[here & (shared | unranked)], cells[here], looks)
-        )
+        counted, unit = cells[here & (shared | unranked)], scored.unit(str(problem))
+        scenes.append(Scene(str(problem), board, counted, cells[here], looks, unit))
     return scenes

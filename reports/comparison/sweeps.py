@@ -1,4 +1,4 @@
-"""The figures of a paper: ECE, hit ratio and gap against each varied key, with the optimum."""
+"""Sweeps: the objective, hit ratio and gap against each varied key, with the optimum."""
 
 import re
 from collections import Counter
@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
+from cachegap.bench.problems.registry import problem_named
 from cachegap.reports import style
+from cachegap.reports.comparison.additions import report_of
 from cachegap.reports.comparison.scene import Cast
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.style import Look
@@ -21,21 +23,6 @@ INTRODUCTION = (
     "too. An instance that several sweeps share counts once in the rest of this report."
 )
 _COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
-_MEASURES = {  # a name, its axis, and a factor
-    "ece": ("ECE", "ECE (CNY/s)", 1),
-    "hit_ratio": ("Hit ratio", "Hit ratio (%)", 100),
-    "gap": ("Typical gap", "Gap (% of the optimal gain)", 100),
-}
-_AXES = {
-    "cache.total_mbit": "Total cache size (Mbit)",
-    "cache.backhaul_w_per_bit": "Backhaul coefficient (W/bit)",
-    "cache_share": "Cache size over catalogue size",
-    "catalogue.zipf": "Zipf skew",
-    "catalogue.videos": "Videos",
-    "catalogue.layers": "Layers per video",
-    "small_cells.min_sir_db": "SIR threshold of the small cells (dB)",
-    "clusters": "Clusters",
-}
 
 
 def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
@@ -73,7 +60,9 @@ def _blocks(
     fixed = runs.groupby("solver")["fixed_sizes"].any()
     proven = all(scored.optima[instance].proven for instance in sweep.values)
     best = "optimum" if proven else "best known"
-    best += " ECE" * (best in fixed)
+    problem = problem_named(scored.infos[next(iter(sweep.values))].problem)
+    if best in fixed:  # a solver has that label
+        best += f" {problem.objective}"
     data = curves(sweep, pd.concat([_best_rows(scored, sweep).assign(solver=best), runs]))
     lines = {best: (best, style.OPTIMUM)} | {
         solver: (solver_label(solver, fixed[solver]), looks[solver])
@@ -86,14 +75,22 @@ def _blocks(
     supported = runs[runs["status"] != "unsupported"]["solver"].nunique()
     if len(data) < (1 + supported) * len(set(sweep.values.values())):
         notes += " A solver has no point where it lacks an answer."
+    objective = problem.objective[0].upper() + problem.objective[1:]
+    measures = {  # a column's name in the caption, and its axis
+        "ece": (objective, f"{objective} ({scored.unit(problem.name)})"),
+        "hit_ratio": ("Hit ratio", "Hit ratio (%)"),
+        "gap": ("Typical gap", "Gap (% of the optimal gain)"),
+    }
     charts: list[Block] = []
-    for measure, (words, _, _) in _MEASURES.items():
-        if measure != "gap" or (data["gap"] > 0).any():
+    for measure, (words, axis) in measures.items():
+        if data[measure].notna().any() and (measure != "gap" or (data["gap"] > 0).any()):
             caption = f"{words} against {sweep.key}.{notes}"
-            caption += " The optimum is that of ECE, so a solver may pass its hit ratio." * (
-                measure == "hit_ratio"
-            )
-            figure = _draw(sweep, data, measure, lines)
+            if measure == "hit_ratio":
+                caption += (
+                    f" The optimum is that of {objective}, so a solver may pass its hit ratio."
+                )
+            labels = report_of(problem.name).axes.get(sweep.key, sweep.key), axis
+            figure = _draw(sweep, data, measure, labels, lines)
             charts.append(Chart(f"{name}-{measure.replace('_', '-')}", caption, figure, data))
     return charts
 
@@ -119,12 +116,16 @@ def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
 
 
 def _draw(
-    sweep: Sweep, data: pd.DataFrame, measure: str, lines: dict[str, tuple[str, Look]]
+    sweep: Sweep,
+    data: pd.DataFrame,
+    measure: str,
+    labels: tuple[str, str],
+    lines: dict[str, tuple[str, Look]],
 ) -> Figure:
     values = list(dict.fromkeys(sweep.values.values()))
     numeric = not any(isinstance(value, str) for value in values)
     x = np.array(values := sorted(values), dtype=float) if numeric else np.arange(len(values))
-    _, axis, factor = _MEASURES[measure]
+    (key, axis), factor = labels, 1 if measure == "ece" else 100
     figure = style.new_figure(2.4, _COLUMN_INCHES)
     axes = figure.subplots()
     legend: dict[str, Look] = {}
@@ -137,7 +138,7 @@ def _draw(
         axes.plot(x, mean, label=label, **legend[label])
         if (high > low).any():
             axes.fill_between(x, low, high, color=look["color"], alpha=0.13, linewidth=0)
-    axes.set(xlabel=(key := _AXES.get(sweep.key, sweep.key)), ylabel=axis)
+    axes.set(xlabel=key, ylabel=axis)
     if measure == "gap" and data["gap_max"].max() > 1:
         style.gap_scale(axes, "y", 100 * data[["gap", "gap_max"]].max().max(), axis)
     if not numeric:

@@ -18,7 +18,6 @@ from cachegap.reports.wording import (
     is_missing,
     number,
     number_range,
-    percent,
     percent_range,
     solver_label,
 )
@@ -39,11 +38,12 @@ _COUNTS = {
 AHEAD = (
     "Ahead of next says whether a paired test tells a solver's gaps from those of the one below it."
 )
-_IN_ONE_COLUMN = "Rank", "Solver", "Typical gap", "Ahead of next", "Time", "Failed", "Loss (CNY/s)"
+_IN_ONE_COLUMN = "Rank", "Solver", "Typical gap", "Ahead of next", "Time", "Failed"
 
 
 def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Table:
     board, drawn = scored.board[scored.board["problem"] == problem], findings.single_draws(scored)
+    loss = f"Loss ({scored.unit(problem)})"
     rows, gapless = [], board["instances"] - board["with_gap"]
     with_loss = gapless.any() if brief else not board["with_gap"].any()
     ahead = _ahead_of_next(scored.tests.get(problem), board)
@@ -66,7 +66,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
             "Unsupported": str(row["unsupported"]),
             "Instances": str(row["instances"]),
             "Unproven": str(row["unproven"]),
-            "Loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]) if with_loss else NONE,
+            loss: number_range(row["loss_low"], row["loss_high"]) if with_loss else NONE,
         }
         unwanted = {name for name, column in _COUNTS.items() if not board[column].any()}
         if brief:  # a log is searched for these two, so they are always there
@@ -85,7 +85,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
     caption += " Proofs counts the runs that proved their own answer." * bool(board["proofs"].any())
     caption = " ".join([*findings.mixtures(scored, problem), caption])
     table = table_of(f"{problem}-leaderboard", caption, rows, ("Rank", "Solver", "Ahead of next"))
-    return replace(table, brief=_IN_ONE_COLUMN)
+    return replace(table, brief=[*_IN_ONE_COLUMN, loss])
 
 
 def _ahead_of_next(tests: pd.DataFrame | None, board: pd.DataFrame) -> dict[str, str]:
@@ -104,24 +104,22 @@ def _ahead_of_next(tests: pd.DataFrame | None, board: pd.DataFrame) -> dict[str,
 
 
 def secondary_measures(scene: "Scene") -> Table:
+    own, remark = scene.report.further_measures(scene.rows)
     rows = [
         {
             "Solver": row["label"],
             "95% CI of the mean gap": percent_range(row["ci_low"], row["ci_high"]),
-            "Mean loss (CNY/s)": number_range(row["loss_low"], row["loss_high"]),
-            "Size loss (CNY/s)": number(row["size_loss"]),
-            "Loss / |ECE|": percent(row["gap_of_ece"]),
+            f"Mean loss ({scene.unit})": number_range(row["loss_low"], row["loss_high"]),
+            **more,
             "Primal integral (s)": number(row["primal_integral"]),
             "Peak memory (MB)": number(row["peak_mb"]),
         }
-        for row in scene.rows
+        for row, more in zip(scene.rows, own, strict=True)
     ]
     caption = (
         f"Further measures, {scene.problem} problem. "
-        "Memory includes the interpreter and its imports."
+        f"Memory includes the interpreter and its imports.{remark}"
     )
-    if scene.problem == "joint":
-        caption += " Size loss is what the same placement would gain with layers at their floors."
     return table_of(f"{scene.problem}-further-measures", caption, rows)
 
 

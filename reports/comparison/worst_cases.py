@@ -3,19 +3,12 @@
 import shlex
 from typing import Any
 
-from cachegap.bench.explaining.diagnosis import diagnose
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.store.records import IMPORTED, Slot
+from cachegap.reports.comparison.additions import report_of
 from cachegap.reports.comparison.scene import Scene
-from cachegap.reports.document import Block, Chart, Command, Section
-from cachegap.reports.explanation import facts
-from cachegap.reports.explanation.figure import draw
-from cachegap.reports.wording import solver_label
-
-_CAPTION = (
-    "The causes of the loss, each cluster's load and layers, the layers that matter most, "
-    "and the best single moves and swaps."
-)
+from cachegap.reports.document import Command, Section
+from cachegap.reports.wording import percent_range, solver_label
 
 
 def worst_cases(scored: ScoredRuns, scenes: list[Scene], heuristics: list[str]) -> list[Section]:
@@ -33,14 +26,11 @@ def worst_cases(scored: ScoredRuns, scenes: list[Scene], heuristics: list[str]) 
 
 
 def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str) -> Section:
-    found = diagnose(scored, row["instance"], row["solver"], row["seed"])
-    slot, label = found.slot, solver_label(row["solver"], row["fixed_sizes"])
-    opening = f"On {slot.instance}, seed {slot.seed}: {facts.headline(found)}"
-    blocks: list[Block] = [
-        " ".join([opening, *facts.caveats(found)]),
-        Chart(name, _CAPTION, *draw(found)),
-        facts.parts_table(found, name).only([0, 1]),  # the figure has the shares
-    ]
+    slot = scored.slot(*(run := (row["instance"], row["solver"], row["seed"])))
+    gap = percent_range(row["gap_low"], row["gap_high"])
+    blocks = report_of(row["problem"]).worst_case(scored, run, name)
+    blocks = blocks or [f"On {slot.instance}, seed {slot.seed}: a gap of {gap}."]
+    label = solver_label(row["solver"], row["fixed_sizes"])
     if slot.setup != IMPORTED:
         blocks.append(Command(_to_repeat(scored, slot)))
     return Section(f"{label}, {row['problem']} problem", blocks)

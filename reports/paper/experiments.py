@@ -11,25 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.measures.loss_parts import PARTS, loss_parts
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.plan import Batch
-from cachegap.bench.runner import Execution, Progress, run_batches
+from cachegap.bench.planning.plan import Batch
+from cachegap.bench.problems.paper.loss_parts import PARTS, loss_parts
+from cachegap.bench.running.runner import Execution, Progress, run_batches
 from cachegap.bench.solvers.registry import resolve_all
 from cachegap.heuristics.alternating import Slack
 from cachegap.heuristics.greedy import Reading
 from cachegap.heuristics.relaxation import relax
-from cachegap.instances.case import Case, build
-from cachegap.instances.links import channels
-from cachegap.instances.scenario import Scenario
-from cachegap.instances.settings_file import validate, with_keys
-from cachegap.instances.suite import RunOptions
+from cachegap.instances.files.settings_file import validate, with_keys
+from cachegap.instances.scenarios.case import Case, build
+from cachegap.instances.scenarios.keys import Scenario
+from cachegap.instances.scenarios.links import channels
+from cachegap.instances.suites.suite import RunOptions
 from cachegap.models import radio, simulation
 from cachegap.models.arrays import Ints
 from cachegap.models.checker import check
 from cachegap.models.clock import Clock
 from cachegap.models.errors import InputError
-from cachegap.models.instance import Problem
+from cachegap.models.instance import ProblemName
 from cachegap.models.traits import has_equal_sizes
 from cachegap.reports.paper import theory
 from cachegap.reports.paper.study import DEARER, DEARER_BY, Study
@@ -94,7 +94,7 @@ def run_experiments(
     points = list({point.name: point for sweep in sweeps for point in sweep}.values())
 
     def batch(
-        problem: Problem, at: list[_Point], solvers: list[str], *, in_parts: bool = False
+        problem: ProblemName, at: list[_Point], solvers: list[str], *, in_parts: bool = False
     ) -> Batch:
         named = (
             p.scenario.model_copy(update={"name": f"{p.name}-{problem}", "problem": problem})
@@ -196,7 +196,7 @@ def _measure(scored: ScoredRuns, points: list[_Point]) -> pd.DataFrame:
     return pd.DataFrame({"sweep": p.sweep, "x": p.x, "base": p.base} | rows[p.name] for p in points)
 
 
-def _optimum(scored: ScoredRuns, point: _Point, problem: Problem) -> dict[str, float]:
+def _optimum(scored: ScoredRuns, point: _Point, problem: ProblemName) -> dict[str, float]:
     optimum = scored.optima[f"{point.name}-{problem}"]
     return {
         f"empty_{problem}": optimum.empty.ece,

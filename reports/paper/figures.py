@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cachegap.models.instance import Problem
+from cachegap.models.instance import ProblemName
 from cachegap.reports import style
 from cachegap.reports.document import Chart
 from cachegap.reports.paper.study import gap
@@ -76,7 +76,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     known = style.looks_for(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
     bound = {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow
-    lines: dict[str, tuple[str, Problem | None, Look]] = {
+    lines: dict[str, tuple[str, ProblemName | None, Look]] = {
         "optimum_joint": ("Optimum, joint", None, known["exact"] | hollow | {"linestyle": "--"}),
         "alternating": ("Algorithm 2, printed", "joint", known["alternating"]),
         "alternating_support": ("Algorithm 2, support", "joint", known[support["alternating"]]),

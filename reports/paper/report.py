@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from cachegap.bench.solvers import provenance
-from cachegap.instances.case import Case, build
-from cachegap.instances.scenario import Scenario
+from cachegap.instances.scenarios.case import Case, build
+from cachegap.instances.scenarios.keys import Scenario
 from cachegap.models.instance import MBIT
 from cachegap.models.linear import coefficients
 from cachegap.reports import style

@@ -20,9 +20,9 @@ import pandas as pd
 import pytest
 
 import cachegap
-from cachegap.bench.measures.columns import COLUMNS
-from cachegap.instances.scenario import Scenario
-from cachegap.instances.settings_file import dotted
+from cachegap.bench.measures.columns import all_columns
+from cachegap.instances.files.settings_file import dotted
+from cachegap.instances.scenarios.keys import Scenario
 from cachegap.reports.paper.claims import CLAIMS
 from commands import cli
 from support import ROOT, family
@@ -161,6 +161,6 @@ def test_the_findings_have_a_row_for_every_claim():
 
 def test_the_manual_lists_the_columns_as_they_are_declared():
     rows = "".join(
-        f"| `{column.name}` | {column.type} | {column.meaning} |\n" for column in COLUMNS
+        f"| `{column.name}` | {column.type} | {column.meaning} |\n" for column in all_columns()
     )
     assert f"|---|---|---|\n{rows}\n" in (ROOT / "docs/results.md").read_text() + "\n"

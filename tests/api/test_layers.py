@@ -1,6 +1,7 @@
 """Data flows one way: instance, worker, checker, store, measures, report."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -11,38 +12,54 @@ import pytest
 from cachegap.bench.solvers.sources import imports
 from support import FIXTURES, ROOT
 
-SOLVING = {"models", "models/milp", "models/exact", "models/exact/packing"}
-READING = {"models", "instances", "instances/answers", "bench/store", "bench/measures"}
-MAY_IMPORT = {
-    "models": set(),
-    "models/milp": {"models"},
-    "models/exact/packing": {"models"},
-    "models/exact/proof": {"models", "models/exact/packing"},
-    "models/exact": {"models", "models/exact/packing", "models/exact/proof"},
-    "heuristics": SOLVING,
-    "instances/matlab": {"models", "instances"},
-    "instances/answers": {"models", "instances", "instances/matlab"},
-    "instances/tables": {"models", "instances", "instances/matlab"},
-    "instances": {"models", "instances/matlab", "instances/tables"},
-    "bench/store": {"models"},
-    "bench/solvers": {"models", "models/milp", "instances", "instances/answers"},
-    "bench/dependencies": {"models", "bench/solvers", "bench/store"},
-    "bench/workers": {"models", "bench/dependencies", "bench/solvers", "bench/store"},
-    "bench/measures": {"models", "instances", "bench/store"},
-    "bench/gate": READING,
-    "bench/explaining": {*READING, "models/exact"},
-    "bench": {*READING, "models/exact", "bench/dependencies", "bench/solvers", "bench/workers"},
-    "bench/evaluating": {*READING, "bench", "bench/solvers", "bench/workers"},
-    "reports": {*READING, "bench/gate"},
-    "reports/explanation": {*READING, "reports", "bench/explaining"},
-    "reports/comparison": {
-        *READING,
-        "reports",
-        "reports/explanation",
-        "bench/explaining",
-        "bench/solvers",
-    },
-    "reports/paper": {*READING, "reports", "bench", "bench/solvers", "heuristics", "models/milp"},
+
+def below(*groups):
+    """Each folder may import those of the groups before its own."""
+    earlier, rules = set(), {}
+    for group in map(str.split, groups):
+        rules |= dict.fromkeys(group, earlier)
+        earlier = earlier | set(group)
+    return rules
+
+
+SOLVING = below(
+    "models", "models/milp models/exact/packing", "models/exact/proof", "models/exact", "heuristics"
+)
+INPUT = below(
+    "models",
+    "instances/files",
+    "instances/matlab",
+    "instances/answers instances/tables instances/scenarios instances/drawing instances/suites",
+)
+for folder in ("tables", "scenarios", "drawing", "suites"):  # these four make one another's input
+    INPUT[f"instances/{folder}"] = set(INPUT) - {"instances/answers"}
+INPUT["instances/files"] = {"models", "instances/matlab"}
+HARNESS = below(
+    "models models/milp instances/files instances/suites",
+    "bench/problems",
+    "bench/store bench/solvers",
+    "bench/dependencies bench/measures",
+    "bench/workers bench/gate",
+    "bench/scoring reports",
+    "bench/planning reports/comparison",
+    "bench/resuming bench/evaluating",
+    "bench/running bench/folders",
+)
+HARNESS = {name: used for name, used in HARNESS.items() if name.startswith(("bench", "reports"))}
+HARNESS["bench/measures"] = HARNESS["bench/measures"] - {"bench/solvers"}
+ALL = {*SOLVING, *INPUT, *HARNESS, "bench/problems/paper", "bench/problems/paper/explaining"}
+MAY_IMPORT = SOLVING | INPUT | HARNESS | dict.fromkeys(ALL - {*SOLVING, *INPUT, *HARNESS}, ALL)
+MAY_IMPORT |= {"reports/paper": ALL, "bench": set(), "instances": set()}
+
+# The modules outside the harness that belong to no single problem.
+SHARED = {
+    *(f"models.{name}" for name in ("arrays", "clock", "errors", "origin", "protocols")),
+    *("models.solution", "models.traits", "models.milp.backends"),
+    *(
+        f"instances.files.{name}"
+        for name in ("limits", "names", "option_values", "settings_file", "text")
+    ),
+    *("instances.suites.suite", "instances.suites.origins"),
 }
 FILES = {
     ".".join(["cachegap", *path.relative_to(ROOT).with_suffix("").parts]): path
@@ -71,13 +88,28 @@ def test_every_folder_has_a_rule_is_installed_and_is_in_the_manual():
     assert [folder for folder in MAY_IMPORT if f"`{folder}/`" not in manual] == []
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
+@pytest.mark.parametrize("folder", sorted(MAY_IMPORT))
 def test_a_folder_imports_only_those_below(folder):
     used = {
         folder_of(name) for own in FILES if folder_of(own) == folder for name in our_imports(own)
     }
-    assert folder in used
     assert used - {folder} <= MAY_IMPORT[folder]
+
+
+def test_the_harness_imports_no_single_problems_code():
+    harness = {name for name in FILES if folder_of(name) in HARNESS}
+    used = {name for own in harness for name in our_imports(own)} - harness
+    assert {name.removeprefix("cachegap.") for name in used} == SHARED
+
+
+def test_the_harness_neither_names_ece_nor_looks_into_a_placement():
+    telling = re.compile(r"\bECE\b|CNY|[\"'](fixed|joint)[\"']|\.cluster\b|size_bits|n_layers")
+    files = [path for name, path in FILES.items() if folder_of(name) in HARNESS]
+    # The registry names the problems, and the manual's list of columns is in the paper's terms.
+    assert {path.name for path in files if telling.search(path.read_text())} == {
+        "registry.py",
+        "columns.py",
+    }
 
 
 def test_no_files_import_each_other():
@@ -87,7 +119,7 @@ def test_no_files_import_each_other():
 
 def test_the_checker_shares_no_algebra_with_solvers():
     used = our_imports("cachegap.models.checker")
-    assert {name.split(".")[2] for name in used} == {"arrays", "instance", "solution"}
+    assert {name.split(".")[2] for name in used} == {"arrays", "errors", "instance", "solution"}
 
 
 def test_reading_results_imports_no_worker_and_no_solver():

@@ -13,7 +13,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from cachegap.bench.cluster import Cluster
+from cachegap.bench.running.dask_cluster import Cluster
 from cachegap.bench.solvers import own_code, provenance
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
@@ -79,7 +79,7 @@ def test_bad_input_and_other_libraries_are_refused(tmp_path, cluster, monkeypatc
     with monkeypatch.context() as patch:  # a difference outside the solvers and the checker
         patch.setattr(own_code, "_text", lambda n: b"" if n.endswith(".attempt") else text(n))
         other = own_code.source_hash.__wrapped__()
-    monkeypatch.setattr("cachegap.bench.cluster.source_hash", lambda: other)
+    monkeypatch.setattr("cachegap.bench.running.dask_cluster.source_hash", lambda: other)
     with pytest.raises(InputError, match="a worker has another cachegap"):
         run(tmp_path, TINY, solvers=["mplp"], **how)
     assert cachegap.Results(tmp_path).frame.empty

@@ -18,7 +18,7 @@ import pytest
 import cachegap
 from cachegap import InputError
 from cachegap.bench.evaluating import keeping
-from cachegap.instances.suite import open_suite
+from cachegap.instances.suites.suite import open_suite
 from support import FAULTY, FIXTURES, REFERENCE, ROOT, TINY, family, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
@@ -115,7 +115,7 @@ def test_an_optimum_is_found_once_and_an_edited_file_is_read_again(tmp_path, mon
     with monkeypatch.context() as patch:
         patch.setattr(keeping, "loaded", None)
         assert cachegap.evaluate("lfu", cachegap.load_scenario(scenario)).proven
-        patch.setattr(keeping, "build", None)
+        patch.setattr(keeping, "open_suite", None)
         assert cachegap.evaluate("lfu", scenario).proven
     table.write_text("id,views,size_mbit\na,5,90\nb,2,40")
     assert cachegap.evaluate("mplp", scenario).frame["best_gain"][0] > first

@@ -9,11 +9,17 @@ import pytest
 
 import cachegap
 from cachegap import InputError, Solution, check
-from cachegap.bench.explaining import causes, differences
-from cachegap.bench.explaining.causes import ASSIGNMENT, CLUSTERS, IDLE, LAYERS, SIZES
 from cachegap.bench.measures.gaps import find_optimum
-from cachegap.bench.measures.local_moves import best_changes, count_moves
-from cachegap.instances import library
+from cachegap.bench.problems.paper.explaining import causes, differences
+from cachegap.bench.problems.paper.explaining.causes import (
+    ASSIGNMENT,
+    CLUSTERS,
+    IDLE,
+    LAYERS,
+    SIZES,
+)
+from cachegap.bench.problems.paper.local_moves import best_changes, count_moves
+from cachegap.instances.suites import library
 from cachegap.models.exact.quickly import solve_quickly
 from commands import cli
 from support import (

@@ -11,7 +11,10 @@ import numpy as np
 import pytest
 
 import cachegap
-from cachegap.bench import execute, reuse, runner
+from cachegap.bench.problems.paper.problem import Fixed
+from cachegap.bench.resuming import upgrades
+from cachegap.bench.running import runner
+from cachegap.bench.scoring import execute
 from cachegap.bench.solvers import own_code, provenance, spec
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.registry import resolve
@@ -65,7 +68,7 @@ LPS = {"greedy", "rounding", "alternating"}
         ("models.milp.scip", {"milp[backend=scip]"}),
         ("models.checker", set()),
         ("models.radio", set()),
-        ("bench.runner", set()),
+        ("bench.running.runner", set()),
     ],
 )
 def test_an_edit_to_cachegap(changed_by, module, redone):
@@ -99,12 +102,12 @@ def test_a_correction_of_the_helpers(changed_by):
 
 
 def test_another_checker_rescores_and_solves_nothing(tmp_path, monkeypatch):
-    solvers, real = {"own": f"{FAULTY}:slow[seconds=0,log={tmp_path}/log]"}, execute.check
+    solvers, real = {"own": f"{FAULTY}:slow[seconds=0,log={tmp_path}/log]"}, Fixed.check
 
     def with_checker(name, check):
-        for module in (execute, reuse, runner):
+        for module in (execute, upgrades, runner):
             monkeypatch.setattr(module, "checker_hash", lambda: name)
-        monkeypatch.setattr(execute, "check", check)
+        monkeypatch.setattr(Fixed, "check", staticmethod(check))
         return run(tmp_path, TINY, solvers=solvers).frame.iloc[0]
 
     def dearer(instance, solution):

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import knapsacks
 import oracle
 import support
-from cachegap.instances.case import write_case
+from cachegap.instances.scenarios.case import write_case
 from hard import kinds
 
 FOLDER = support.ROOT / "instances" / "suites" / "hard"

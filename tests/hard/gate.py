@@ -15,8 +15,8 @@ from dataclasses import asdict, dataclass, replace
 import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import claimed_bound
-from cachegap.instances.case import build
-from cachegap.instances.suite import open_suite
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites.suite import open_suite
 from oracle import exact_optimum
 from support import ROOT, run, slack
 

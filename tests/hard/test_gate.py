@@ -8,8 +8,8 @@ import pytest
 
 import cachegap
 from cachegap.bench.store.codec import signature
-from cachegap.instances.case import build
-from cachegap.instances.suite import open_suite
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites.suite import open_suite
 from hard import gate
 from hard.draw import DRAWS, FOLDER
 from support import ROOT

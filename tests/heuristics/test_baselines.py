@@ -11,7 +11,7 @@ from cachegap.heuristics.lfu import lfu
 from cachegap.heuristics.lru import contents_after, lru
 from cachegap.heuristics.marginal import from_all_off, marginal
 from cachegap.heuristics.random_fill import random_fill
-from cachegap.instances import library
+from cachegap.instances.suites import library
 from support import brute_force, family, make, random_instance
 
 

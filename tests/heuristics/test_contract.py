@@ -10,8 +10,8 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
 from cachegap.heuristics.lagrangian import lagrangian
 from cachegap.heuristics.rounding import rounding
-from cachegap.instances.case import build
-from cachegap.instances.suite import open_suite
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites.suite import open_suite
 from support import brute_force, family, random_instance, slack
 
 

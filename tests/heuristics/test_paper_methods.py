@@ -6,7 +6,7 @@ import pytest
 
 import cachegap
 from cachegap import Settings, Solution, check
-from cachegap.bench.plan import make_batches
+from cachegap.bench.planning.plan import make_batches
 from cachegap.heuristics import alternating as algorithm_2
 from cachegap.heuristics.greedy import greedy, marginal_ece
 from cachegap.heuristics.mplp import mplp

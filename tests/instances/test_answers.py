@@ -16,7 +16,7 @@ from scipy import io, sparse
 
 import cachegap
 from cachegap import InputError, InputWarning, Rejected
-from cachegap.instances import limits
+from cachegap.instances.files import limits
 from commands import cli
 from support import FIXTURES, TINY
 from tables import load

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from cachegap.bench.store.codec import signature
-from cachegap.instances.case import build
-from cachegap.instances.library import records
-from cachegap.instances.streams import Stream
-from cachegap.instances.suite import open_suite
-from cachegap.instances.variants import perturbed, shuffled
+from cachegap.instances.drawing.copies import perturbed, shuffled
+from cachegap.instances.drawing.random_numbers import Stream
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites.library import records
+from cachegap.instances.suites.suite import open_suite
 from support import FIXTURES, read_rows
 
 # Written by the release at 4300543. Never write it again.

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import cachegap
 from cachegap import InputError
-from cachegap.instances import limits
+from cachegap.instances.files import limits
 from cachegap.instances.tables import packed
 from commands import cli
 from support import TINY
@@ -82,7 +82,7 @@ def test_too_many_periods_for_the_videos(tmp_path):
     ("step", "error", "start"),
     [
         ("cachegap.instances.tables.delimited.arrow_csv.read_csv", pa.ArrowMemoryError, "table: "),
-        ("cachegap.instances.case.make_layers", MemoryError, "error: "),
+        ("cachegap.instances.scenarios.case.make_layers", MemoryError, "error: "),
     ],
 )
 def test_running_out_of_memory_is_one_line(tmp_path, monkeypatch, step, error, start):

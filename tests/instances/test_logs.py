@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import cachegap
 from cachegap import InputError, InputWarning
 from cachegap.bench.store.codec import content_hash
-from cachegap.instances import limits, variants
+from cachegap.instances.drawing import copies
+from cachegap.instances.files import limits
 from cachegap.instances.tables import packed
 from tables import load, parquet, records, text, valid_or_refused, views_and_mbit, workbook
 
@@ -57,7 +58,7 @@ def test_every_form_in_parts_of_any_size(tmp_path, monkeypatch, form, block):
     }
     assert any("took the largest" in note for note in instance.notes)
     late = Counter(row[1] for row in ROWS[101:])
-    assert views_and_mbit(list(variants.periods(instance))[1]) == {
+    assert views_and_mbit(list(copies.periods(instance))[1]) == {
         name: pytest.approx((late[name] / 100, sizes[name])) for name in NAMES
     }
 
@@ -164,7 +165,7 @@ def test_times(tmp_path, form, keys):
     instance = load(tmp_path, (write or text)(rows), LOG + "periods = 3\n" + keys * (write is None))
     asked = {
         period.name: "".join(name for name, (share, _) in views_and_mbit(period).items() if share)
-        for period in variants.periods(instance)
+        for period in copies.periods(instance)
     }
     assert asked == {"s~period1": "abc", "s~period3": "de"}
     assert any("1 of the periods have no request" in note for note in instance.notes)

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 import cachegap
 from cachegap import InputError, InputWarning
 from cachegap.bench.store.codec import content_hash
-from cachegap.instances.case import build
-from cachegap.instances.families import FAMILIES
-from cachegap.instances.scenario import Scenario
-from cachegap.instances.settings_file import dotted, with_keys
-from cachegap.instances.suite import open_suite
-from cachegap.instances.variants import perturbed, shuffled
+from cachegap.instances.drawing.copies import perturbed, shuffled
+from cachegap.instances.drawing.families import FAMILIES
+from cachegap.instances.files.settings_file import dotted, with_keys
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.scenarios.keys import Scenario
+from cachegap.instances.suites.suite import open_suite
 from support import REFERENCE, ROOT, brute_force, family, random_instance
 
 

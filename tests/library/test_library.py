@@ -9,10 +9,10 @@ from library import upkeep
 
 import cachegap
 from cachegap.bench.store.codec import signature
-from cachegap.instances import library
-from cachegap.instances.case import build
-from cachegap.instances.families import FAMILIES
-from cachegap.instances.suite import open_suite
+from cachegap.instances.drawing.families import FAMILIES
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites import library
+from cachegap.instances.suites.suite import open_suite
 from commands import cli
 from support import FIXTURES, family, read_rows, run, slack
 

@@ -13,9 +13,9 @@ from dataclasses import replace
 import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import claimed_bound
-from cachegap.instances import library
-from cachegap.instances.case import build
-from cachegap.instances.suite import open_suite
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites import library
+from cachegap.instances.suites.suite import open_suite
 from support import ROOT, slack
 
 PROVERS = {"exact": "exact", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}

@@ -12,7 +12,7 @@ import cachegap
 from cachegap.cli import app
 from cachegap.heuristics.greedy import marginal_ece
 from cachegap.heuristics.relaxation import relax
-from cachegap.instances.scenario import Model
+from cachegap.instances.scenarios.keys import Model
 from cachegap.models.clock import Clock
 from cachegap.reports.paper import experiments, report, theory
 from cachegap.reports.paper.claims import CLAIMS, split_lead

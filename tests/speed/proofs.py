@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cachegap.instances.case import build
-from cachegap.instances.suite import open_suite
+from cachegap.instances.scenarios.case import build
+from cachegap.instances.suites.suite import open_suite
 from hard.kinds import many_clusters
 from knapsacks import CLASSES, drawn, halving, published
 from support import FIXTURES, outside, run

@@ -19,9 +19,9 @@ from proofs import certified, hard_kinds, proofs, tail
 
 import cachegap
 from cachegap.bench.solvers import provenance
-from cachegap.instances.case import build, write_case
-from cachegap.instances.families import generate
-from cachegap.instances.suite import open_suite
+from cachegap.instances.drawing.families import generate
+from cachegap.instances.scenarios.case import build, write_case
+from cachegap.instances.suites.suite import open_suite
 from commands import cli_process as cli
 from gate_trials import LUCK, alarm_rate, detected_rise
 from oracle import draw
@@ -31,7 +31,7 @@ from support import FIXTURES, REFERENCE, ROOT, TINY, family, run
 END_TO_END = """
 import sys, time, psutil, cachegap
 from cachegap.heuristics.lagrangian import lagrangian
-from cachegap.instances import case
+from cachegap.instances.scenarios import case
 idle, start = psutil.Process().memory_info().rss, time.perf_counter()
 instance = cachegap.load_scenario(sys.argv[1])
 read = time.perf_counter() - start

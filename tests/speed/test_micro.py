@@ -4,8 +4,8 @@ import pytest
 
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
-from cachegap.instances.links import channels
-from cachegap.instances.scenario import Scenario
+from cachegap.instances.scenarios.keys import Scenario
+from cachegap.instances.scenarios.links import channels
 from cachegap.models import radio
 from cachegap.models.milp.formulations import formulate
 from support import family

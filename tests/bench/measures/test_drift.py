@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cachegap
-from cachegap.instances import periods
-from cachegap.instances.streams import Stream
+from cachegap.instances.drawing import periods
+from cachegap.instances.drawing.random_numbers import Stream
 from support import run
 from tables import RATES
 

@@ -4,14 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cachegap.bench.measures.instance_traits import (
-    TRAITS,
-    associations,
-    has_equal_layers,
-    instance_traits,
-)
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.paper.instance_traits import TRAITS, has_equal_layers, instance_traits
 from cachegap.models.linear import cluster_charges
+from cachegap.reports.comparison.large_gaps import associations
 from support import brute_force, family, make, run
 
 

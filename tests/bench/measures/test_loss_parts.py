@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cachegap
-from cachegap.bench.measures.loss_parts import loss_parts
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.paper.loss_parts import loss_parts
 from support import brute_force, random_instance, run
 
 

@@ -11,8 +11,9 @@ from scipy.stats import wilcoxon
 from cachegap import Rejected, Solution, check
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.gaps import find_optimum
-from cachegap.bench.measures.local_moves import count_moves
-from cachegap.bench.measures.stability import churn, spread
+from cachegap.bench.measures.stability import spread
+from cachegap.bench.problems.paper.hits import churn
+from cachegap.bench.problems.paper.local_moves import count_moves
 from cachegap.models.checker import Breakdown
 from cachegap.models.linear import layer_values
 from frames import frame_of

@@ -1,0 +1,1 @@
+"""Changing a result folder without solving anything."""

@@ -1,0 +1,307 @@
+"""Which runs a command asks for."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
+from cachegap.bench.planning.labels import Labels
+from cachegap.bench.planning.sweep_points import EarlierPoints, Source, told_apart
+from cachegap.bench.problems.registry import problem_named, problem_of, validated
+from cachegap.bench.scoring.execute import limits_of, on_record, with_state
+from cachegap.bench.solvers.built_in import DEFAULT
+from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.store import codec
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.records import (
+    CHANCE,
+    LIBRARY,
+    PERIOD,
+    REFERENCE,
+    SIZED,
+    InstanceInfo,
+    Setup,
+    Slot,
+)
+from cachegap.instances.files.limits import MOST_RUNS
+from cachegap.instances.files.settings_file import validate
+from cachegap.instances.suites.origins import ORIGINS
+from cachegap.instances.suites.suite import RunOptions, Suite, open_suite, with_sweeps
+from cachegap.models.errors import InputError
+from cachegap.models.protocols import AnyInstance
+
+_MOST_STEP_SECONDS = 5.0  # the parts of a loss need three digits, and no proof
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The instances of one source, and how they are to be run."""
+
+    instances: Iterable[AnyInstance]
+    options: RunOptions
+    solvers: list[SolverSpec]
+    asked_for: bool  # then a solver that does not apply says so, in place of being left out
+    from_python: bool = False  # an `Instance`, which no file stands behind
+    in_parts: bool = True  # joint losses are to be divided into parts
+    watch: Sequence[Path] = ()
+    file: Path | None = None  # the suite or scenario
+
+
+@dataclass
+class Plan:
+    infos: dict[str, InstanceInfo] = field(default_factory=dict)
+    slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
+    specs: dict[tuple[str, str], SolverSpec] = field(default_factory=dict)  # by `Slot.version`
+    watched: dict[tuple[str, str], Watched] = field(default_factory=dict)  # likewise, if a user's
+    load_limits: dict[str, float] = field(default_factory=dict)  # by label
+    labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
+    in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
+    records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
+
+
+def make_batches(
+    sources: Sequence[Source],
+    solvers: Solvers | None,
+    changes: Mapping[str, Any],
+    vary: Mapping[str, Any] | None = None,
+) -> list[Batch]:
+    """Check all that can be checked before an instance is built."""
+    chosen = None if solvers is None else resolve_all(solvers)
+    if chosen == []:
+        raise InputError("solvers: the list is empty")
+    changes = {key: value for key, value in changes.items() if value is not None}
+    opened = [_open(source, vary or {}) for source in told_apart(sources)]
+    batches: list[Batch] = []
+    runs = 0
+    for source in opened:
+        given = {} if isinstance(source, AnyInstance) else source.options.model_dump()
+        options = validate(RunOptions, given | changes, "argument")
+        folder = Path() if isinstance(source, AnyInstance) else source.path.parent
+        watch = [Path(path) for path in changes.get("watch", [])]
+        require_watchable(watch, "argument")
+        if isinstance(source, Suite):
+            watch += [folder / path.replace("\\", "/") for path in source.options.watch]
+            require_watchable(watch, source.path)
+        if chosen is not None and not batches:
+            chosen = [with_state(spec, limits_of(options)) for spec in chosen]
+        specs = chosen or resolve_all(options.solvers or DEFAULT, folder)
+        each = options.seeds + options.permutations + options.perturbations
+        runs += (1 if isinstance(source, AnyInstance) else source.size) * len(specs) * each
+        if runs > MOST_RUNS:
+            raise InputError(f"{runs:,} runs are asked for, over the limit of {MOST_RUNS:,}")
+        instances = (
+            [source]
+            if isinstance(source, AnyInstance)
+            else (case.build() for case in source.cases())
+        )
+        batches.append(
+            Batch(
+                instances,
+                options,
+                specs,
+                asked_for=chosen is not None,
+                from_python=isinstance(source, AnyInstance),
+                watch=watch,
+                file=None if isinstance(source, AnyInstance) else source.path,
+            )
+        )
+    return batches
+
+
+def _open(source: Source, vary: Mapping[str, Any]) -> AnyInstance | Suite:
+    if not isinstance(source, AnyInstance | str | Path):
+        raise InputError(
+            f"run: takes suites, scenario files and instances, one by one, and not {source!r:.60}"
+        )
+    if not isinstance(source, AnyInstance):
+        return with_sweeps(open_suite(source), vary)
+    if vary:
+        raise InputError(
+            f"vary: needs a scenario file or a suite, and {source.name!r} is an instance"
+        )
+    return validated(source)
+
+
+def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> Plan:
+    plan, wanted = Plan(), []
+    watch: dict[str, list[Path]] = defaultdict(list)
+    labels, points, origins = Labels(database), EarlierPoints(database), []
+    solvers = [[labels.settle(spec) for spec in batch.solvers] for batch in batches]
+    for batch, settled in zip(batches, solvers, strict=True):
+        for given, spec in zip(batch.solvers, settled, strict=True):
+            plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
+            plan.labels[spec.label] = spec.label
+            watch[spec.label] += batch.watch
+            limit = max(batch.options.load_limit, plan.load_limits.get(spec.label, 0.0))
+            plan.load_limits[spec.label] = limit
+        for base in batch.instances:
+            specs = [
+                spec
+                for spec in settled
+                if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
+            ]
+            for variant, instance in _variants(base, batch.options):
+                info = describe_instance(instance, variant, base.name)
+                if plan.infos.setdefault(info.name, info).hash != info.hash:
+                    raise InputError(
+                        f"two different instances are named {info.name!r}; give one a `name`"
+                    )
+                if not variant:
+                    points.make_room(
+                        info, origin := ORIGINS.get(base), from_python=batch.from_python
+                    )
+                    origins += [(info, origin)] if origin else []
+                database.add_content(info.hash, instance)
+                for spec in specs:
+                    _add(plan, info, spec, batch.options, reference=False)
+                    if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
+                        plan.in_parts.append(plan.slots[info.name, spec.label, 0])
+                _add_record(plan, info, instance, database)
+                wanted.append((info, batch.options))
+    for version, spec in plan.specs.items():
+        if (watched := watched_files(spec, watch[spec.label])) is not None:
+            plan.watched[version] = watched
+    labels.part_from_other_options(plan.slots.values())
+    # A log that is now cut otherwise must not keep periods of the old cut.
+    old_cut = [
+        i
+        for i in database.instances().values()
+        if i.variant in (PERIOD, CHANCE) and i.base in plan.infos
+    ]
+    database.withdraw([], [info.name for info in old_cut if info.name not in plan.infos])
+    database.describe(origins, labels.identities)
+    if reference:
+        _add_references(plan, wanted, database)
+    return plan
+
+
+def _add_record(plan: Plan, info: InstanceInfo, instance: AnyInstance, database: Database) -> None:
+    record = problem_of(instance).record(info.signature)
+    if record is None or (info.name, LIBRARY, 0) in plan.slots:
+        return
+    setup = Setup("library", record.fingerprint, 0.0, 0.0, 0, reference=True)
+    if database.find_run(key := run_key(info, LIBRARY, setup, 0)) is None:
+        if (run := on_record(instance, record)) is None:
+            return
+        database.keep_run(key, run)
+    plan.records[info.name] = Slot(info.name, LIBRARY, 0, key, setup)
+
+
+def _add_references(
+    plan: Plan, wanted: list[tuple[InstanceInfo, RunOptions]], database: Database
+) -> None:
+    stored, listed, reference_for = database.instances(), defaultdict(list), cache(reference_solver)
+    for slot in database.slots():
+        if slot.solver != REFERENCE:
+            continue
+        if not slot.setup.reference:
+            listed[slot.instance].append(slot)
+        elif (
+            slot.instance in plan.records
+            and slot.setup.fingerprint
+            != reference_for(plan.infos[slot.instance].problem).fingerprint
+        ):
+            # Nothing will renew this reference, so another version's proof must not stay.
+            database.withdraw([slot])
+    for info, options in wanted:
+        if (info.name, REFERENCE, 0) in plan.slots:
+            continue
+        exact = reference_for(info.problem)
+        if info.name in listed and stored[info.name].hash == info.hash:
+            _renew(plan, info, exact, listed[info.name])
+        elif info.variant != "shuffle" and info.name not in plan.records:
+            _add(plan, info, exact, options, reference=True)
+
+
+def reference_solver(problem: str) -> SolverSpec:
+    return replace(resolve(problem_named(problem).reference), label=REFERENCE)
+
+
+def plan_parts(first: Plan, database: Database) -> Plan:
+    """The reference runs that divide a finished plan's losses into parts."""
+    plan, reference_for = Plan(), cache(reference_solver)
+    for name, slots in groupby(first.in_parts, lambda slot: slot.instance):
+        base = database.instance(first.infos[name])
+        for slot in slots:
+            answer = database.run(slot.key).solution
+            for step in problem_of(base).loss_steps(base, answer) if answer else ():
+                if step.name in plan.infos:
+                    continue
+                exact = reference_for(step.problem)
+                setup = replace(
+                    slot.setup,
+                    argument=exact.argument,
+                    fingerprint=exact.fingerprint,
+                    time_limit=min(slot.setup.time_limit, _MOST_STEP_SECONDS),
+                    reference=True,
+                )
+                plan.infos[step.name] = info = describe_instance(step, SIZED, name)
+                database.add_content(info.hash, step)
+                _place(plan, info, exact, setup, 0)
+    return plan
+
+
+def _sets_sizes(spec: SolverSpec, instance: AnyInstance) -> bool:
+    traits = spec.traits if problem_of(instance).chooses_sizes else None
+    return traits is not None and (traits.fixed_sizes or traits.chooses_sizes)
+
+
+def _variants(base: AnyInstance, options: RunOptions) -> Iterator[tuple[str, AnyInstance]]:
+    yield "", base
+    yield from problem_of(base).copies(
+        base, options.permutations, options.perturbations, options.noise
+    )
+
+
+def describe_instance(instance: AnyInstance, variant: str, base: str) -> InstanceInfo:
+    problem = problem_of(instance)
+    (layers, clusters), unit = problem.size(instance), problem.unit_of(instance)
+    return InstanceInfo(
+        name=instance.name,
+        family=instance.family,
+        problem=instance.problem,
+        layers=layers,
+        clusters=clusters,
+        variant=variant,
+        base=base,
+        hash=codec.content_hash(instance),
+        signature=codec.signature(instance),
+        empty=problem.empty(instance),
+        notes=[] if variant else list(getattr(instance, "notes", ())),
+        unit="" if unit == problem.unit else unit,
+    )
+
+
+def _add(
+    plan: Plan, info: InstanceInfo, spec: SolverSpec, options: RunOptions, *, reference: bool
+) -> None:
+    limits = options.time_limit, options.memory_mb, options.threads
+    setup = Setup(spec.argument, spec.fingerprint, *limits, reference)
+    for seed in range(1 if reference or info.variant else options.seeds):
+        _place(plan, info, spec, setup, seed)
+
+
+def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]) -> None:
+    """Rows of `exact` serve as the reference too, but not with the proofs of another version."""
+    for slot in slots:
+        if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
+            _place(plan, info, exact, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed)
+
+
+def _place(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
+    plan.specs[(label := spec.label), setup.fingerprint] = spec
+    key = run_key(info, label, setup, seed)
+    plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)
+
+
+def run_key(info: InstanceInfo, label: str, setup: Setup, seed: int) -> str:
+    limits = setup.time_limit, setup.memory_mb, setup.threads
+    facts = json.dumps([info.name, info.hash, label, setup.fingerprint, *limits, seed])
+    return hashlib.sha256(facts.encode()).hexdigest()[:32]

@@ -1,0 +1,68 @@
+"""Keeping each point of a loop over `load_scenario(file, changes)`, though all have one name."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.records import InstanceInfo
+from cachegap.instances.suites.origins import ORIGINS, point_name, renamed_copy
+from cachegap.models.errors import InputWarning
+from cachegap.models.origin import Origin
+from cachegap.models.protocols import AnyInstance
+
+Source = str | Path | AnyInstance
+
+
+def told_apart(sources: Sequence[Source]) -> list[Source]:
+    """Instances of one name in one command are named for their changes."""
+    points = defaultdict(set)
+    for source in sources:
+        if isinstance(source, AnyInstance) and source in ORIGINS:
+            points[source.name].add(repr(ORIGINS[source].point))
+
+    def named(source: Source) -> Source:
+        if (
+            not isinstance(source, AnyInstance)
+            or source not in ORIGINS
+            or len(points[source.name]) < 2
+        ):
+            return source
+        return renamed_copy(source, point_name(source.name, ORIGINS[source].point))
+
+    return list(map(named, sources))
+
+
+class EarlierPoints:
+    """The latest point keeps the plain name, by which a script asks for it. Earlier ones are
+    named for their changes."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._known, self._origins = database.instances(), database.origins()
+
+    def make_room(self, info: InstanceInfo, origin: Origin | None, *, from_python: bool) -> None:
+        if (known := self._known.get(name := info.name)) is None or known.hash == info.hash:
+            return
+        before = self._origins.get(name)
+        if before is None or origin is None or before.point == origin.point:
+            if from_python and (origin is None or (before is None and origin.varied)):
+                warnings.warn(
+                    f"{self._database.folder}: {name!r} replaces another instance of that name; "
+                    "to keep both, give each a name of its own",
+                    InputWarning,
+                    stacklevel=2,
+                )
+            return
+        aside, returning = (_aside(name, which) for which in (before, origin))
+        if aside == returning:  # keys with one ending, such as two path losses
+            aside += "-" + "-".join(key.partition(".")[0] for key in before.varied)
+        self._database.rename_instance(name, aside)
+        if returning in self._known:
+            self._database.rename_instance(returning, name)
+        self._known, self._origins = self._database.instances(), self._database.origins()
+
+
+def _aside(name: str, origin: Origin) -> str:
+    return point_name(name, origin.point) if origin.varied else f"{name}-unchanged"

@@ -1,0 +1,127 @@
+"""All that the harness knows of a problem. docs/adding-a-problem.md shows how to fill it in."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from cachegap.models.errors import Unsupported
+from cachegap.models.protocols import AnyInstance, AnyScore, NoTerms, Terms
+from cachegap.models.solution import Solution
+
+Own = TypeVar("Own", bound=AnyInstance)  # a problem's own class of instance
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of results."""
+
+    name: str
+    type: str  # "text", "whole", "count", "number" or "flag"
+    source: (
+        str | Callable[[Any], Any]
+    )  # a dotted attribute of `columns.Facts`, or a function of them
+    meaning: str
+    after: str = ""  # the column that a problem's own one follows; it comes last if this is empty
+
+
+@dataclass(frozen=True)
+class Record:
+    """The best known answer to an instance of a library."""
+
+    fingerprint: str  # changes when the record does
+    answer: Callable[
+        [Any], Solution | None
+    ]  # with its bound; None unless it holds for that instance
+
+
+class Problem(ABC, Generic[Own]):
+    """It is sent to workers, so it holds no state, and its module imports nothing slow."""
+
+    name: str  # as in `instance.problem`
+    title: str  # in reports
+    unit: str  # of the gain
+    objective = "gain"  # what reports call the number that a solver maximises
+    size_names = "Items", "Caches"  # of the two numbers of `size`
+    reference = "exact"  # the solver that supplies optima, named as for `--solver`
+    chooses_sizes = False  # an answer sets sizes too, which some solvers cannot do
+    terms: Callable[..., Terms] = NoTerms  # the class of what `empty` returns
+    columns: Sequence[Column] = ()
+    scoring_modules: Sequence[str] = ()  # after a change in these, stored answers are scored again
+    report = ""  # module:name of its `ProblemReport`, if it adds to the report
+
+    # Instances
+
+    @abstractmethod
+    def size(self, instance: Own) -> tuple[int, int]: ...
+
+    @abstractmethod
+    def take_apart(self, instance: Own) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Its JSON values and its arrays, to store and hash. Not its name or its family."""
+
+    @abstractmethod
+    def put_together(self, **fields: Any) -> Own:
+        """From what `take_apart` gave, with a `name` and a `family`."""
+
+    def validated(self, instance: Own) -> Own:
+        """One that a user has built. Raises `InputError`."""
+        return instance
+
+    def unit_of(self, instance: Own) -> str:
+        return self.unit
+
+    def copies(
+        self, instance: Own, permutations: int, perturbations: int, noise: float
+    ) -> Iterable[tuple[str, Own]]:
+        """For stability: each with its `InstanceInfo.variant`, and a name of its own."""
+        return ()
+
+    def record(self, signature: str) -> Record | None:
+        return None
+
+    # Answers
+
+    @abstractmethod
+    def check(self, instance: Own, solution: Solution) -> AnyScore:
+        """Raises `Rejected`. It must share no algebra with the problem's solvers."""
+
+    def empty(self, instance: Own) -> Terms:
+        """The objective with empty caches, above which the gain is measured."""
+        return NoTerms()
+
+    def hit_ratios(self, instance: Own, solution: Solution) -> tuple[float | None, float | None]:
+        """By requests, and by bits."""
+        return None, None
+
+    def measure(self, instance: Own, score: Any, *, in_full: bool) -> Mapping[str, Any]:
+        """Further fields of a `Run`. Those that are slow to find are wanted only `in_full`."""
+        return {}
+
+    def churn(self, instance: Own, old: Solution, new: Solution) -> float:
+        """The share of the cached bits that differ between two placements."""
+        return math.nan
+
+    def loss_steps(self, instance: Own, answer: Solution) -> Iterable[AnyInstance]:
+        """If it `chooses_sizes`: the instances whose optima divide an answer's loss into parts."""
+        return ()
+
+    # Solvers
+
+    def write_instance(self, instance: Own, path: Path) -> None:
+        """For a `cmd:` solver, in the form that the path's suffix names."""
+        raise Unsupported(f"the {self.name} problem has no instance files")
+
+    def read_answer(self, instance: Own, path: Path) -> Solution:
+        """Unchecked. Any doubts about the file are in its details, under `ANSWER_WARNINGS`."""
+        raise Unsupported(f"the {self.name} problem has no answer files")
+
+    def small_instances(self) -> Iterable[Own]:
+        """A worker solves these before a built-in solver's first run, to spare that its imports."""
+        return ()
+
+    def helper_numbers(self) -> Iterable[float]:
+        """What the public helpers for users' solvers give on a fixed instance. A solver that
+        uses them is run again if these change."""
+        return ()

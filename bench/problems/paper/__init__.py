@@ -1,0 +1,1 @@
+"""The paper's two problems, fixed and joint, as the harness sees them."""

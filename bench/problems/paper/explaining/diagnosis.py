@@ -1,0 +1,83 @@
+"""All that there is to say about one stored run's loss, as numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.paper.explaining import differences
+from cachegap.bench.problems.paper.explaining.causes import Division, divide_loss
+from cachegap.bench.problems.paper.local_moves import Change, best_changes
+from cachegap.bench.store.records import FAILED, Run, Slot
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.checker import check
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.solution import Solution, empty_cache
+
+NO_ANSWER = "no valid answer"
+STEP_SECONDS = 1.0
+_MOST_CHANGES = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    instance: Instance
+    slot: Slot
+    run: Run
+    optimum: Optimum
+    own: Solution  # an empty cache, if the run has no placement
+    best: Ints  # the best known placement, as close to `own` as layers that are alike allow
+    loss: float  # NaN if the solver declined the instance
+    division: Division
+    value_lost: Floats  # by layer
+    moves: list[Change] | None  # None where there are too many to try
+    swaps: list[Change] | None
+
+
+def diagnose(
+    scored: ScoredRuns, name: str, solver: str, seed: int, seconds: float = STEP_SECONDS
+) -> Diagnosis:
+    if not 0 < seconds < math.inf:
+        raise InputError(f"time_limit: must be above 0, not {seconds}")
+    slot, run = scored.slot(name, solver, seed), scored.run(name, solver, seed)
+    instance, optimum = scored.instance(slot.instance), scored.optima[slot.instance]
+    score = check(instance, run.solution or empty_cache(instance.n_layers))
+    own = score.solution
+    best = differences.closest(instance, _best_placement(scored, instance), own.cluster)
+    loss = optimum.loss(score.gain)[0]
+    if run.solution is not None:
+        division = divide_loss(instance, own, best, optimum, seconds)
+        moves, swaps = best_changes(instance, score, _MOST_CHANGES)
+    else:
+        loss, moves, swaps = loss if run.status in FAILED else math.nan, [], []
+        division = Division({NO_ANSWER: loss} if run.status in FAILED else {}, 0.0, 0.0)
+    # A placement that loses nothing lacks no layer, however it differs from the one on record.
+    lost = differences.value_lost(instance, own.cluster, best) if loss > 0 else np.zeros(len(best))
+    return Diagnosis(
+        instance=instance,
+        slot=slot,
+        run=run,
+        optimum=optimum,
+        own=own,
+        best=best,
+        loss=loss,
+        division=division,
+        value_lost=lost,
+        moves=moves,
+        swaps=swaps,
+    )
+
+
+def _best_placement(scored: ScoredRuns, instance: Instance) -> Ints:
+    """It may have been found on a shuffled copy."""
+    if scored.optima[instance.name].best <= 0:
+        return empty_cache(instance.n_layers)
+    winner = scored.best[instance.name]
+    solution = scored.run(winner.instance, winner.solver, winner.seed).solution
+    assert solution is not None
+    if winner.instance == instance.name:
+        return solution.cluster
+    return differences.in_order_of(instance, scored.instance(winner.instance), solution.cluster)

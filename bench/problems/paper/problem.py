@@ -1,0 +1,155 @@
+"""The fixed and the joint problem, behind the harness's interface."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.bench.problems.interface import Column, Problem
+from cachegap.bench.problems.paper import hits, loss_steps, records
+from cachegap.bench.problems.paper.local_moves import count_moves
+from cachegap.bench.store.records import ANSWER_WARNINGS, CHANCE, PERIOD
+from cachegap.instances.answers.files import read_answer
+from cachegap.instances.drawing import copies
+from cachegap.instances.files.instance_files import write_instance
+from cachegap.models import checker, linear, validity
+from cachegap.models.arrays import TEXT
+from cachegap.models.instance import Economics, Instance, Tier
+from cachegap.models.solution import Solution
+
+_ARRAYS = ("video", "layer", "demand", "size_bits", "video_bits")
+_CLUSTER_ARRAYS = ("cells", "rate_bit_s", "capacity_bits")
+
+
+def _gap_of_ece(row: Any) -> float | None:
+    ece = abs(row.info.empty.ece + row.optimum.best)
+    return row.loss_high / ece if ece and row.optimum.proven else None
+
+
+def _term(name: str, meaning: str, after: str) -> Column:
+    return Column(
+        name, "number", lambda row: getattr(row.run.breakdown, name, None), meaning, after
+    )
+
+
+def _count(name: str, meaning: str, after: str) -> Column:
+    return Column(name, "count", lambda row: row.run.stability.get(name), meaning, after)
+
+
+# fmt: off
+_COLUMNS = [
+    Column("size_loss", "number", "run.size_loss",
+           "in the joint problem, the loss due to layers above their floors", "loss_high"),
+    Column("gap_of_ece", "number", _gap_of_ece,
+           "`loss` over the magnitude of the optimal ECE", "size_loss"),
+    _term("revenue", "the revenue, in CNY/s", "clusters"),
+    _term("transmit", "the cost of transmit power, in CNY/s", "revenue"),
+    _term("fixed", "the cost of fixed power, in CNY/s", "transmit"),
+    _term("caching", "the cost of caching power, in CNY/s", "fixed"),
+    _term("backhaul", "the cost of backhaul power, in CNY/s", "caching"),
+    _count("blocking_pairs", "pairs of layers that each prefer the other's cluster",
+           "primal_integral"),
+    _count("improving_moves", "feasible moves of one layer that raise ECE", "blocking_pairs"),
+    _count("improving_swaps", "feasible swaps of two layers that raise ECE", "improving_moves"),
+]
+# fmt: on
+
+
+class Fixed(Problem[Instance]):
+    name, title = "fixed", "Fixed problem: sizes are given"
+    unit, objective, size_names = "CNY/s", "ECE", ("Layers", "Clusters")
+    terms, columns = checker.Breakdown, _COLUMNS
+    scoring_modules = checker.__name__, hits.__name__, count_moves.__module__
+    report = "cachegap.bench.problems.paper.report:REPORT"
+
+    validated = staticmethod(validity.checked)
+    check = staticmethod(checker.check)
+    empty = staticmethod(checker.empty_breakdown)
+    hit_ratios = staticmethod(hits.hit_ratios)
+    churn = staticmethod(hits.churn)
+    record = staticmethod(records.find)
+    write_instance = staticmethod(write_instance)
+
+    def size(self, instance: Instance) -> tuple[int, int]:
+        return instance.n_layers, instance.n_clusters
+
+    def take_apart(self, instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
+        values = {
+            "problem": instance.problem,
+            "total_bits": instance.total_bits,
+            "economics": asdict(instance.economics),
+            "video_ids": None if instance.video_ids is None else instance.video_ids.tolist(),
+        }
+        return values, {name: getattr(instance, name) for name in _ARRAYS + _CLUSTER_ARRAYS}
+
+    def put_together(self, **fields: Any) -> Instance:
+        money, ids = fields.pop("economics"), fields.pop("video_ids")
+        tiers = {tier: Tier(**money[tier]) for tier in ("small", "macro")}
+        video_ids = None if ids is None else np.array(ids, dtype=TEXT)
+        return Instance(economics=Economics(**money | tiers), video_ids=video_ids, **fields)
+
+    def copies(
+        self, instance: Instance, permutations: int, perturbations: int, noise: float
+    ) -> Iterator[tuple[str, Instance]]:
+        yield from (("shuffle", copies.shuffled(instance, n + 1)) for n in range(permutations))
+        yield from (
+            ("noise", copies.perturbed(instance, n + 1, noise)) for n in range(perturbations)
+        )
+        yield from ((PERIOD, period) for period in copies.periods(instance))
+        yield from ((CHANCE, period) for period in copies.chance_periods(instance))
+
+    def measure(self, instance: Instance, score: checker.Score, *, in_full: bool) -> dict[str, Any]:
+        moves = count_moves(instance, score) if in_full else {}
+        return {"breakdown": score.breakdown, "stability": moves}
+
+    def read_answer(self, instance: Instance, path: Path) -> Solution:
+        answer = read_answer(instance, path)
+        details = {ANSWER_WARNINGS: answer.doubts} if answer.doubts else {}
+        return replace(answer.solution, details=details)
+
+    def small_instances(self) -> list[Instance]:
+        return [_small(), replace(_small(), size_bits=np.ones(4))]
+
+    def helper_numbers(self) -> list[float]:
+        return [*linear.layer_values(_small()).ravel(), *linear.cluster_charges(_small())]
+
+
+class Joint(Fixed):
+    name, title = "joint", "Joint problem: sizes are chosen too"
+    chooses_sizes = True
+    loss_steps = staticmethod(loss_steps.steps)
+
+    def measure(self, instance: Instance, score: checker.Score, *, in_full: bool) -> dict[str, Any]:
+        size_loss = checker.check(instance, score.solution.cluster).ece - score.ece
+        return super().measure(instance, score, in_full=in_full) | {"size_loss": size_loss}
+
+    def small_instances(self) -> list[Instance]:
+        return [replace(_small(), problem="joint")]
+
+    def helper_numbers(self) -> list[float]:
+        return []  # those of the fixed problem serve both
+
+
+def _small() -> Instance:
+    small, macro, size = Tier(1.0, 0.01, 2.0, 0.1), Tier(1.1, 0.3, 3.0, 0.2), np.arange(2.0, 6.0)
+    return Instance(
+        name="",
+        family="",
+        problem="fixed",
+        video=np.arange(4),
+        layer=np.ones(4, dtype=np.int64),
+        demand=np.array([0.4, 0.3, 0.2, 0.1]),
+        size_bits=size,
+        video_bits=size,
+        video_ids=None,
+        cells=np.array([1, 2]),
+        rate_bit_s=np.array([3.0, 2.0]),
+        capacity_bits=np.array([4.0, 4.0]),
+        total_bits=12.0,
+        economics=Economics(small, macro, 0.9, 0.001, 1.2, 1.3, 0.8, misses_once=False),
+    )
+
+
+FIXED, JOINT = Fixed(), Joint()

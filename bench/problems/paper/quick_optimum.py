@@ -1,0 +1,37 @@
+"""The optimum for `cachegap solve`, as far as it is known or quickly found."""
+
+from cachegap.bench.measures.gaps import Optimum, find_optimum
+from cachegap.bench.problems.paper import records
+from cachegap.bench.scoring.execute import on_record
+from cachegap.bench.solvers.registry import resolve
+from cachegap.bench.store.codec import signature
+from cachegap.bench.store.records import Run, claimed_bound
+from cachegap.models.checker import check, empty_breakdown
+from cachegap.models.instance import Instance
+
+_REFERENCE_SECONDS = 2.0
+
+
+def optimum_for(instance: Instance, run: Run, solver: str, stored: Optimum | None) -> Optimum:
+    """What is known of the optimum: from a folder, the library, the run itself or a short search.
+
+    The bound of a user's solver is not used, since nothing checks it.
+    """
+    traits, empty = resolve(solver).traits, empty_breakdown(instance)
+    record = on_record(instance, records.find(signature(instance)))
+    runs = [run] if record is None else [run, record]
+    gains = [each.gain for each in runs if each.gain is not None]
+    bounds = [
+        b for each in runs if (traits or each is record) and (b := claimed_bound(each)) is not None
+    ]
+    if stored is not None:
+        gains, bounds = [*gains, stored.best], [*bounds, stored.bound]
+    optimum = find_optimum(gains, bounds, empty)
+    is_searched = record is not None or bool(traits and traits.exact)
+    if optimum.proven or is_searched:
+        return optimum
+    from cachegap.models.exact.quickly import solve_quickly
+
+    answer = solve_quickly(instance, _REFERENCE_SECONDS)
+    bounds = [bound for bound in (optimum.bound, answer.gain_bound) if bound is not None]
+    return find_optimum([optimum.best, check(instance, answer).gain], bounds, empty)

@@ -1,0 +1,1 @@
+"""Which stored runs still hold, after a change to a solver or to cachegap."""

@@ -1,0 +1,140 @@
+"""At the end of a command: name the files that have changed since rows which still stand."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from cachegap.bench.dependencies import neighbours
+from cachegap.bench.dependencies.stamps import lf_stamp, stamp
+from cachegap.bench.dependencies.watched import Place
+from cachegap.bench.planning.plan import Plan
+from cachegap.bench.resuming.freshness import Freshness
+from cachegap.bench.store.database import Database
+from cachegap.bench.store.records import ABSENT, UNKNOWN, FileList, Identity, lists_in
+from cachegap.models.errors import InputWarning
+
+_MOST_NAMES = 10
+_DOCUMENTS = ".md", ".pdf", ".png", ".svg", ".tex", ".html"  # these are named last
+
+_WHILE_RUNNING = (
+    "{files} changed while {solvers} ran. That is taken for output; if it is input, add --redo"
+)
+_OUT_OF_DATE = "{files} changed after some runs of {solvers}, so those rows are out of date"
+_BESIDE = (
+    "{files} changed since the runs of {solvers}, which are kept. If that is input, name it with "
+    "--watch, or add --redo"
+)
+
+
+def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[str, set[str]]:
+    """What changed beside a solver during this command is most likely its output, and is not held
+    against any run. Returns, by label, those files for which that is a guess."""
+    guesses, lists = {}, database.file_lists()
+    besides = (
+        {lists_in(key)[1] for key in database.run_keys()} & lists.keys() if plan.watched else ()
+    )
+    for version, watched in plan.watched.items():
+        place, before = watched.place, freshness.beside[version]
+        now = freshness.beside[version] = neighbours.look(watched)
+        moved = neighbours.differences(before, now, place)
+        after, in_use = neighbours.stamps_of(moved, place), freshness.in_use(version)
+        for name in besides if moved else ():
+            if (then := lists[name]).home == before.home or name in in_use:
+                same = {
+                    file: after[file]
+                    for file in moved
+                    if then.files.get(file, ABSENT) == before.files.get(file, ABSENT)
+                }
+                lists[name] = replace(then, files=then.files | same)
+                database.keep_file_list(name, lists[name])
+        unsure = moved & before.files.keys() - watched.inputs - watched.sources.keys()
+        guesses[version[0]] = {place.path(name) for name in unsure} - freshness.written
+    database.commit()
+    return guesses
+
+
+def name_changes(
+    plan: Plan,
+    freshness: Freshness,
+    guesses: dict[str, set[str]],
+    given: Iterable[Path],
+    database: Database,
+) -> None:
+    """`given` are the command's own suites and scenarios, which are no solver's input."""
+    if not (lists := database.file_lists()):
+        return
+    identities = database.identities()
+    runs = {(slot.version, *lists_in(slot.key)) for slot in database.slots()}
+    stale: dict[str, set[str]] = defaultdict(set)
+    beside: dict[str, set[str]] = defaultdict(set)
+    for version, used_name, beside_name in runs:
+        if (used := lists.get(used_name)) is None:
+            continue
+        label, watched = version[0], plan.watched.get(version)
+        identity = identities.get(label)
+        place = watched.place if watched else _place_now(used, identity, database.folder)
+        sources = {} if watched else used.sources
+        # What is missing may well be on the machine where a merged folder was made.
+        stale[label] |= {
+            path
+            for name, held in (used.contents | sources).items()
+            if stamp(path := place.path(name)) not in (held, ABSENT) and lf_stamp(path) != held
+        }
+        if watched is not None:
+            then = lists[beside_name]
+            unsure = {place.path(name) for name, held in then.files.items() if held == UNKNOWN}
+            covered = set(map(place.path, used.inputs)) - unsure
+            covered |= {*map(place.path, watched.sources), plan.specs[version].identity[1]}
+            for name in neighbours.differences(then, freshness.beside[version], place):
+                if place.path(name) not in covered:
+                    beside[label].add(name if name.startswith("$") else place.path(name))
+    ours = set(map(os.path.realpath, given))
+    guesses = {label: paths - stale[label] for label, paths in guesses.items()}
+    _warn(database.folder, _OUT_OF_DATE, stale)
+    for text, found in ((_WHILE_RUNNING, guesses), (_BESIDE, beside)):
+        others = {
+            label: {p for p in paths if os.path.realpath(p) not in ours and not _is_our_output(p)}
+            for label, paths in found.items()
+        }
+        _warn(database.folder, text, others)
+
+
+def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place:
+    """Of a solver that this command does not run. It may have moved along with the folder."""
+    if identity is not None and identity.file:
+        file = os.path.abspath(folder.resolve() / identity.relative)
+        if os.path.exists(file):
+            then, now = Place(os.path.dirname(identity.file)), Place(os.path.dirname(file))
+            return Place(now.path(then.name(used.home)), now.path(then.name(used.cwd)))
+    return Place(used.home, used.cwd)
+
+
+def _is_our_output(path: str) -> bool:
+    """As after `cachegap run ... > out.txt`."""
+    with suppress(OSError):
+        return any(os.path.samestat(os.stat(path), os.fstat(stream)) for stream in (1, 2))
+    return False
+
+
+def _warn(folder: Path, text: str, paths: dict[str, set[str]]) -> None:
+    labels = defaultdict(list)
+    for label in sorted(paths):
+        if paths[label]:
+            labels[frozenset(paths[label])].append(label)
+    for files, solvers in labels.items():
+        message = text.format(files=listed(files), solvers=", ".join(solvers))
+        warnings.warn(f"{folder}: {message}", InputWarning, stacklevel=2)
+
+
+def listed(paths: Collection[str]) -> str:
+    """As seen from the working folder."""
+    names = sorted(
+        (path.removeprefix(os.path.join(os.getcwd(), "")) for path in paths),
+        key=lambda name: (name.endswith(_DOCUMENTS), name),
+    )
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,1 @@
+"""Doing the planned runs, here or on Dask."""

@@ -1,0 +1,1 @@
+"""Instances and copies that are drawn from a seed."""

@@ -1,0 +1,69 @@
+"""An instance as a file for a program in another language."""
+
+import json
+import re
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.instances.files.text import replace_file
+from cachegap.instances.matlab.writing import as_mat
+from cachegap.models.errors import InputError
+from cachegap.models.instance import Instance
+from cachegap.models.linear import cluster_charges, layer_values
+
+FORMAT = 1
+KINDS = ("mat", "json", "txt")
+_MARK = "cachegap instance"  # at the start of each file, so that only our own are overwritten
+
+
+def write_instance(instance: Instance, path: Path) -> None:
+    """As MATLAB, JSON or plain numbers, by the suffix."""
+    if path.exists() and not _is_ours(path):
+        raise InputError(
+            f"{path}: is not cachegap's, and would be overwritten; move it, or use another folder"
+        )
+    fields: dict[str, Any] = {
+        "format": FORMAT,
+        "name": instance.name,
+        "problem": instance.problem,
+        "total_bits": instance.total_bits,
+    }
+    fields |= {
+        name: array for name, array in vars(instance).items() if isinstance(array, np.ndarray)
+    }
+    fields |= {"value": layer_values(instance), "charge": cluster_charges(instance)}
+    if path.suffix == ".mat":
+        replace_file(path, as_mat(fields, _MARK))
+    else:
+        replace_file(path, _as_text(fields) if path.suffix == ".txt" else _as_json(fields))
+
+
+def _is_ours(path: Path) -> bool:
+    """Plain numbers can bear no mark, so their first line must agree with their length."""
+    with path.open("rb") as file:
+        if path.suffix != ".txt":
+            return _MARK.encode() in file.read(116)
+        counts = re.fullmatch(rb"(\d+) (\d+) (\d+) [01] \S+ \d+\n", file.readline(116))
+        return counts is not None and sum(map(int, counts.groups())) == sum(1 for _ in file)
+
+
+def _as_text(fields: dict[str, Any]) -> bytes:
+    """A line of counts, and then one for each cluster, each layer and each video."""
+    counts = [len(fields[name]) for name in ("demand", "cells", "video_bits")]
+    lines = [[*counts, int(fields["problem"] == "joint"), float(fields["total_bits"]), FORMAT]]
+    parts = (
+        [fields[name] for name in ("capacity_bits", "charge", "cells", "rate_bit_s")],
+        [*(fields[name] for name in ("demand", "size_bits", "video", "layer")), *fields["value"].T],
+        [fields["video_bits"]],
+    )
+    rows = (
+        row for part in parts for row in zip(*(column.tolist() for column in part), strict=True)
+    )
+    return "".join(" ".join(map(repr, row)) + "\n" for row in chain(lines, rows)).encode()
+
+
+def _as_json(fields: dict[str, Any]) -> bytes:
+    return json.dumps({"kind": _MARK} | fields, default=lambda array: array.tolist()).encode()

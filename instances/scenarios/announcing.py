@@ -1,0 +1,29 @@
+"""The line on standard error that says how a scenario's file was read."""
+
+import logging
+import sys
+
+from cachegap.instances.scenarios.case import Case
+
+
+class _StandardError(logging.Handler):
+    """Whichever stream that is at the time, since notebooks and tests replace it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if sys.stderr is not None:
+            print(record.getMessage(), file=sys.stderr)
+
+
+_LOG = logging.getLogger("cachegap")
+_LOG.addHandler(_StandardError())
+_LOG.setLevel(_LOG.level or logging.INFO)
+_LOG.propagate = False
+
+
+def announced(case: Case, said: set[str] | None = None) -> Case:
+    """Say how its file was read, unless that line is among those `said`."""
+    said = set() if said is None else said
+    if case.table and case.table.source and (line := case.table.summary()) not in said:
+        said.add(line)
+        _LOG.info("%s", line if line.isprintable() else repr(line)[1:-1])
+    return case

@@ -1,0 +1,237 @@
+"""A scenario with its table: built into an instance, read from files, or written to them."""
+
+import math
+import tomllib
+import warnings
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from cachegap.instances.files.settings_file import (
+    FORMAT,
+    dotted,
+    plain,
+    read_toml,
+    validate,
+    with_keys,
+)
+from cachegap.instances.scenarios.catalogue import Layers, make_layers
+from cachegap.instances.scenarios.keys import MacroCell, Scenario, SmallCells
+from cachegap.instances.scenarios.links import rates_mbit_s
+from cachegap.instances.suites.origins import ORIGINS, PERIODS
+from cachegap.instances.tables.table import Table, write_table
+from cachegap.models import radio
+from cachegap.models.arrays import Floats
+from cachegap.models.break_even import break_even
+from cachegap.models.errors import InputError, InputWarning
+from cachegap.models.instance import FIT_TOLERANCE, MBIT, Economics, Instance, Tier
+from cachegap.models.origin import Origin
+
+_READING_KEYS = (
+    "file",
+    "columns",
+    "sheet",
+    "encoding",
+    "decimal",
+    "size_unit",
+    "length_unit",
+    "rows",
+    "header",
+    "periods",
+    "time_format",
+)
+_ELSEWHERE = "move it, or use another folder"
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    table: Table | None
+    where: str  # for messages
+    warn: bool = False  # a user's own file, whose notes are shown
+    origin: Origin | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that it was read from, beside its scenario."""
+        return [self.table.source.file] if self.table and self.table.source else []
+
+    def build(self) -> Instance:
+        return build(self)
+
+
+def origin_of(
+    scenario: Scenario, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
+) -> Origin:
+    """`derived` are the keys that follow from others, and so are no setting of their own."""
+    changes = {key: value for key, value in plain(changes).items() if key != "name"}
+    # As validated, so that 500 is 500.0; but a ladder keeps its name, and not its rates.
+    words = {key: value for key, value in changes.items() if isinstance(value, str)}
+    settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
+    given = {key: value for key, value in settings.items() if key not in derived}
+    return Origin(source, given, list(changes), settings)
+
+
+def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    data = {"name": path.stem} | read_toml(path)
+    if "group" in data:
+        raise InputError(f"{path}: this is a suite, and a scenario is needed here")
+    return validate(Scenario, with_keys(data, dotted(changes or {})), path)
+
+
+def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
+    scenario = read_scenario(path, changes)
+    table = None
+    if (name := scenario.catalogue.file) is not None:
+        from cachegap.instances.tables.importer import import_table  # PyArrow is slow to import
+
+        file = path.parent / name.replace("\\", "/")
+        try:
+            table = import_table(file, scenario.catalogue)
+        except InputError as error:
+            if str(error) == f"{file}: no such file":
+                raise InputError(f"{path}: catalogue.file: {error}") from None
+            raise
+    origin = origin_of(scenario, path.stem, dotted(changes or {}))
+    return Case(scenario, table, str(path), warn=True, origin=origin)
+
+
+def write_case(case: Case, folder: Path, stem: str) -> Path:
+    """Write a scenario file, and its table beside it, that build the very same instance."""
+    data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
+    path, table = folder / f"{stem}.toml", folder / f"{stem}.csv"
+    earlier = _written_by_us(path)
+    if earlier is None and path.exists():
+        raise InputError(f"{path}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
+    if case.table is not None:
+        if table.exists() and dotted(earlier or {}).get("catalogue.file") != table.name:
+            raise InputError(f"{table}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
+        if case.table.periods is not None:
+            warnings.warn(
+                f"{path}: holds the whole log's demand, and not its periods",
+                InputWarning,
+                stacklevel=2,
+            )
+        kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
+        data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
+        _warn(case, case.table.notes)
+    path.write_text(tomli_w.dumps(data), encoding="utf-8")
+    if case.table is not None:
+        write_table(case.table, table)
+    return path
+
+
+def _written_by_us(path: Path) -> dict[str, Any] | None:
+    """What a scenario file holds, if it is laid out to the letter as `write_case` does it."""
+    with suppress(OSError, ValueError):
+        data = tomllib.loads(text := path.read_text(encoding="utf-8"))
+        if {"format", "name"} <= data.keys() and tomli_w.dumps(data) == text:
+            return data
+    return None
+
+
+def build(case: Case) -> Instance:
+    scenario, cache = case.scenario, case.scenario.cache
+    layers = make_layers(scenario, case.table, case.where)
+    size_mbit = _floors(case, layers) if scenario.problem == "joint" else layers.size_mbit
+    cells, rates = (
+        np.array(scenario.small_cells.per_cluster),
+        np.array(rates_mbit_s(scenario)) * MBIT,
+    )
+    per_cell_mbit = cache.per_cell_mbit or [cache.total_mbit / cells.sum()] * len(cells)
+    instance = Instance(
+        name=scenario.name or "scenario",
+        family=scenario.family,
+        problem=scenario.problem,
+        video=layers.video,
+        layer=layers.layer,
+        demand=layers.demand,
+        size_bits=size_mbit * MBIT,
+        video_bits=layers.video_mbit * MBIT,
+        video_ids=layers.video_ids,
+        cells=cells,
+        rate_bit_s=rates[:-1],
+        capacity_bits=np.array(per_cell_mbit) * MBIT,
+        total_bits=float(cells @ per_cell_mbit if cache.per_cell_mbit else cache.total_mbit) * MBIT,
+        economics=Economics(
+            small=_tier(scenario.small_cells),
+            macro=_tier(scenario.macro_cell),
+            macro_rate_bit_s=float(rates[-1]),
+            caching_w_per_bit=cache.caching_w_per_bit,
+            backhaul_w_per_bit=cache.backhaul_w_per_bit,
+            revenue_per_bit=scenario.prices.revenue_per_bit,
+            energy_per_joule=scenario.prices.energy_per_joule,
+            misses_once=scenario.model.misses == "once",
+        ),
+    )
+    if case.warn:
+        notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
+        _warn(case, notes)
+        instance = replace(instance, notes=notes)
+    if layers.periods is not None:
+        PERIODS[instance] = layers.periods
+    if case.origin is not None:
+        ORIGINS[instance] = case.origin
+    return instance
+
+
+def _warn(case: Case, notes: Collection[str]) -> None:
+    for note in notes:
+        warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=4)
+
+
+def _tier(cell: SmallCells | MacroCell) -> Tier:
+    return Tier(
+        reference_bit_s=cell.bandwidth_mhz * 1e6 * radio.reference_bit_s_hz(cell.min_sir_db),
+        transmit_w=radio.from_db(cell.transmit_dbm) / 1000,
+        amplifier=cell.amplifier,
+        fixed_w=cell.fixed_w,
+    )
+
+
+def _floors(case: Case, layers: Layers) -> Floats:
+    given, key = np.array(case.scenario.catalogue.min_layer_mbit), "catalogue.min_layer_mbit"
+    floors = (
+        np.full(len(layers.layer), np.nan) if layers.min_mbit is None else layers.min_mbit.copy()
+    )
+    if (unset := np.isnan(floors)).any():
+        if len(given) not in (1, layers.layer.max()):
+            raise InputError(
+                f"{case.where}: {key}: has {len(given)} entries for {layers.layer.max()} layers"
+            )
+        floors[unset] = given[np.minimum(layers.layer[unset], len(given)) - 1]
+    total = np.bincount(layers.video, floors)
+    if (over := np.flatnonzero(total > layers.video_mbit * (1 + FIT_TOLERANCE / 2))).size:
+        f = int(over[0])
+        key = key if unset[layers.video == f].any() else "column min_mbit"
+        whose = (
+            ""
+            if layers.video_ids is None
+            else f" of video {layers.video_ids[f]!r} ({len(over):,} in all)"
+        )
+        raise InputError(
+            f"{case.where}: {key}: the floors{whose} add up to {total[f]:g} Mbit, more than the "
+            f"video's {layers.video_mbit[f]:g} Mbit, so the scenario is infeasible"
+        )
+    return floors
+
+
+def _cannot_pay(instance: Instance) -> tuple[str, ...]:
+    if (found := break_even(instance)) is None:
+        return ()
+    low, high = found
+    start = "caching cannot pay, so the optimum is an empty cache"
+    if math.isinf(low):
+        return (
+            f"{start}, whatever the backhaul costs: no requested layer fits, or energy is free",
+        )
+    level = (
+        f"at {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"between {low:.3g} and {high:.3g}"
+    )
+    now = instance.economics.backhaul_w_per_bit
+    return (f"{start}: cache.backhaul_w_per_bit is {now:.3g}, and break-even is {level} W/bit",)

@@ -1,0 +1,108 @@
+"""The layers of a scenario: generated, read from a layer table, or cut from a video table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachegap.instances.drawing.periods import Periods
+from cachegap.instances.files.limits import MOST_LAYERS
+from cachegap.instances.scenarios.keys import LADDERS, Catalogue, Scenario
+from cachegap.instances.tables.table import Table
+from cachegap.models.arrays import TEXT, Floats, Ints, Texts
+from cachegap.models.demand import layer_demand, zipf
+from cachegap.models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Videos in falling order of demand, and within each its layers in order."""
+
+    video: Ints
+    layer: Ints
+    demand: Floats
+    size_mbit: Floats
+    video_mbit: Floats
+    video_ids: Texts | None
+    min_mbit: Floats | None = None
+    periods: Periods | None = None
+    notes: tuple[str, ...] = ()
+
+
+def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
+    settings = scenario.catalogue
+    if table is not None and table.layer is not None:
+        return _from_layer_table(scenario, table)
+    ladder, notes = settings.ladder, []
+    if table is not None and table.length_s is not None and ladder is None:
+        ladder = LADDERS["360p"]
+        notes.append(
+            "lengths were cut into layers by the 360p ladder; catalogue.ladder names another"
+        )
+    layers = len(ladder) if ladder else settings.layers
+    if "layers" in settings.model_fields_set and settings.layers != layers:
+        raise InputError(
+            f"{where}: catalogue.layers: is {settings.layers}, "
+            f"but catalogue.ladder has {layers} layers"
+        )
+    videos = settings.videos if table is None else len(table.ids)
+    if videos * layers > MOST_LAYERS:
+        raise InputError(
+            f"{where}: {videos:,} videos of {layers:,} layers are "
+            f"over the limit of {MOST_LAYERS:,} layers"
+        )
+    periods = None
+    if table is None:
+        popularity, ids = zipf(videos, settings.zipf), None
+        video_mbit = np.full(videos, settings.video_mbit)
+    else:
+        order = np.argsort(-table.demand, kind="stable")
+        popularity = table.demand[order] / table.demand[order].sum()
+        ids = np.asarray(table.ids, dtype=TEXT)[table.video[order]]
+        video_mbit = _video_sizes(table, settings, ladder)[order]
+        if table.periods is not None:
+            periods = Periods(table.periods[:, order], popularity)
+    steps = np.diff(ladder, prepend=0.0) if ladder else np.ones(layers)
+    return Layers(
+        video=np.arange(videos).repeat(layers),
+        layer=np.tile(np.arange(1, layers + 1), videos),
+        demand=layer_demand(
+            popularity, layers, decodable=scenario.model.demand == "decodable"
+        ).ravel(),
+        size_mbit=(np.outer(video_mbit, steps) / steps.sum()).ravel(),
+        video_mbit=video_mbit,
+        video_ids=ids,
+        periods=periods,
+        notes=tuple(notes),
+    )
+
+
+def _video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) -> Floats:
+    """A video's own size, else its length at the top of the ladder, else the scenario's."""
+    size = np.full(len(table.ids), settings.video_mbit)
+    if table.length_s is not None and ladder:
+        size = table.length_s * ladder[-1] / 1000
+    return (
+        size
+        if table.size_mbit is None
+        else np.where(np.isnan(table.size_mbit), size, table.size_mbit)
+    )
+
+
+def _from_layer_table(scenario: Scenario, table: Table) -> Layers:
+    assert table.layer is not None
+    assert table.size_mbit is not None
+    by_demand = np.argsort(-np.bincount(table.video, table.demand), kind="stable")
+    video = np.argsort(by_demand)[table.video]
+    order = np.argsort(video * (table.layer.max() + 1) + table.layer, kind="stable")
+    moot = ["model.demand"] * (scenario.model.demand != "paper")
+    moot += ["catalogue.ladder"] * (scenario.catalogue.ladder is not None)
+    return Layers(
+        video=video[order],
+        layer=table.layer[order],
+        demand=table.demand[order] / table.demand[order].sum(),
+        size_mbit=table.size_mbit[order],
+        video_mbit=np.bincount(video[order], table.size_mbit[order]).astype(float),
+        video_ids=np.asarray(table.ids, dtype=TEXT)[by_demand],
+        min_mbit=None if table.min_mbit is None else table.min_mbit[order],
+        notes=tuple(f"{key} has no effect on a layer table" for key in moot),
+    )

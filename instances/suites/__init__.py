@@ -1,0 +1,1 @@
+"""Suites, the library, and their files."""

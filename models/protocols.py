@@ -1,0 +1,65 @@
+"""What the instances and the scores of all problems have in common."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+from cachegap.models.solution import Solution
+
+PROOF_TOLERANCE = 1e-8  # "optimal" means within this share of the gain from a bound
+
+
+@runtime_checkable
+class AnyInstance(Protocol):
+    """A frozen dataclass with `eq=False`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def family(self) -> str: ...
+    @property
+    def problem(self) -> str: ...
+
+
+class Terms(Protocol):
+    """The terms of an objective, as a dataclass of numbers. Results call any objective `ece`."""
+
+    @property
+    def ece(self) -> float: ...
+    @property
+    def rounding_error(self) -> float: ...
+
+
+class AnyScore(Protocol):
+    @property
+    def solution(self) -> Solution: ...
+    @property
+    def gain(self) -> float: ...
+    @property
+    def ece(self) -> float: ...
+    @property
+    def empty(self) -> Terms: ...
+
+
+@dataclass(frozen=True)
+class NoTerms:
+    """For a problem whose objective is the gain itself, and so 0 with empty caches."""
+
+    ece = rounding_error = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlainScore:
+    solution: Solution
+    gain: float
+    empty = NoTerms()
+
+    @property
+    def ece(self) -> float:
+        return self.gain
+
+
+def tolerance(gain: float, empty: Terms) -> float:
+    """The difference below which two gains count as equal."""
+    return PROOF_TOLERANCE * abs(gain) + empty.rounding_error

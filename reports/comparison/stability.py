@@ -1,0 +1,99 @@
+"""The section on stability: a figure for each kind that was measured and shows something."""
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures import stability
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.reports import style
+from cachegap.reports.comparison.additions import Stability
+from cachegap.reports.comparison.scene import Scene
+from cachegap.reports.document import Block, Chart
+from cachegap.reports.wording import listing, number
+
+
+def _spread(kind: str, over: str) -> Stability:
+    def measure(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
+        return stability.spread(scored.counted[scored.counted["base"].isin(instances)], kind)
+
+    return Stability(
+        measure,
+        f"--{kind}",
+        f"Spread over {over}: the mean, over instances, of how much their runs differ.",
+        100,
+        {
+            "gap_range": ("Range of the gap\n(percentage points)", f"range of the gap over {over}"),
+            "time_cv": ("Variation of time\n(% of the mean)", f"variation of time over {over}"),
+        },
+    )
+
+
+def _under_noise(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
+    noise = stability.under_noise(scored)
+    runs = noise[noise["base"].isin(instances)].groupby(["problem", "solver", "base"])
+    return runs[["churn", "regret"]].mean().groupby(["problem", "solver"]).mean().reset_index()
+
+
+_KINDS = {
+    "seeds": _spread("seeds", "seeds"),
+    "permutations": _spread("permutations", "orders of the input"),
+    "noise": Stability(
+        _under_noise,
+        "--perturbations",
+        "Under noise in demand: the bits that move on a re-solve, "
+        "and the gain lost by keeping the old placement.",
+        100,
+        {
+            "churn": ("Churn\n(% of cached bits)", "churn"),
+            "regret": ("Regret\n(% of the gain)", "regret"),
+        },
+    ),
+}
+
+
+def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
+    blocks: list[Block] = []
+    flags, zeros, alone = [], [], []
+    for key, kind in {**scene.report.stability, **_KINDS}.items():
+        data = kind.measure(scored, set(scene.cells["instance"]))
+        data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
+        if data.empty:
+            flags += [f"{kind.flag} 3"] * bool(kind.flag)
+            continue
+        most = data[list(kind.panels)].astype(float).abs().max()
+        zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]
+        columns = [column for column in kind.panels if most[column] >= 1e-9]
+        if len(scene.solvers) == 1:  # a figure would be a single dot
+            unit = "%" * (kind.factor == 100)
+            alone += [
+                f"{kind.panels[c][1]} {number(kind.factor * data[c].iloc[0])}{unit}"
+                for c in columns
+            ]
+        elif columns:
+            blocks.append(_draw(scene.only(set(data["solver"])), key, kind, data, columns))
+    if alone:
+        blocks.append(f"Means over the instances: {'; '.join(alone)}.")
+    if zeros:
+        blocks.append(f"Zero throughout: {listing(zeros)}.")
+    if flags:
+        blocks.append(
+            f"Not all kinds were measured: run again with {' '.join(flags)} for the rest."
+        )
+    return blocks
+
+
+def _draw(scene: Scene, key: str, kind: Stability, data: pd.DataFrame, columns: list[str]) -> Chart:
+    """A row per solver, and a panel per column."""
+    values = data.set_index("solver").reindex(scene.solvers)
+    figure = style.new_figure(0.9 + 0.32 * len(scene.solvers))
+    panels = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
+    for axes, column in zip(panels, columns, strict=True):
+        x = kind.factor * values[column].astype(float).to_numpy()
+        for row, solver in enumerate(scene.solvers):
+            axes.plot(x[row], row, **style.points(scene.looks[solver]))
+        low, high = np.nanmin([0.0, *x]), np.nanmax([0.0, *x])
+        margin = 0.1 * (high - low)
+        axes.set(xlabel=kind.panels[column][0], xlim=(low - margin, high + margin))
+        axes.locator_params(axis="x", nbins=max(2, 6 // len(columns)))
+        style.name_rows(axes, scene.labels)
+    return Chart(f"{scene.problem}-stability-{key}", kind.caption, figure, data)

@@ -1,1 +1,0 @@
-"""The explanation of one run, in words, tables and a figure."""
