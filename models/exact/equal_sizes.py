@@ -27,9 +27,9 @@ def solve(instance: Instance) -> Solution:
     # best[j]: the highest gain with exactly the top j layers in the clusters seen so far.
     best, stages = np.zeros(1), []
     for k in order:
-        reach = min(len(best) + slots[k], len(served))
-        worth = slope[k] * served[:reach] - storage[k] * np.arange(reach)
-        before = np.full(reach, -np.inf)
+        count = min(len(best) + slots[k], len(served))
+        worth = slope[k] * served[:count] - storage[k] * np.arange(count)
+        before = np.full(count, -np.inf)
         before[: len(best)] = best
         start = before - worth
         window = int(slots[k]) + 1  # the run may start at j - slots[k], ..., j

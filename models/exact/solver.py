@@ -3,7 +3,7 @@
 from cachegap.models.clock import Clock
 from cachegap.models.exact import equal_sizes
 from cachegap.models.exact.packing.search import Search, search_in_time
-from cachegap.models.exact.proof.crew import prove
+from cachegap.models.exact.proof.scheduling import prove
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits, has_equal_sizes
@@ -18,7 +18,9 @@ def exact(instance: Instance, settings: Settings, *, rounds: int = 2) -> Solutio
     def steer(search: Search, clock: Clock) -> None:
         search.run(0, clock)
         search.run(rounds, Clock(clock.left / 2))
-        if not search.packing.pooled:  # on a single capacity, the beam search is the quickest proof
+        if (
+            not search.packing.one_capacity
+        ):  # on a single capacity, the beam search is the quickest proof
             search.reach_leaves(clock)
             prove(search, settings, clock)
         search.run(None, clock)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Slice, Vector, compiled
 
 _TAKEN = 4  # items from each side of a step
 _OUT_SHARE = 0.15  # of the steps, which are between a cluster and the items that are not cached
@@ -25,10 +25,10 @@ _PERIOD = 256  # steps, after which the fines rise or fall
 class Bins(NamedTuple):
     """A placement costs its items' losses, plus the price of the room that it leaves idle."""
 
-    loss: Floats  # items by clusters in order of rate, and then "out"; inf where ruled out
-    size: Floats
-    room: Floats
-    price: Floats
+    loss: Matrix  # items by clusters in order of rate, and then "out"; inf where ruled out
+    size: Vector
+    room: Vector
+    price: Vector
     most_idle: float = math.inf  # in any one cluster; more is fined like an excess
 
     def cost(self, place: Ints) -> float:
@@ -46,14 +46,29 @@ class Schedule:
     steps: int
 
 
-@compiled("void(i8[::1], i8[::1], i8, i8)")
-def _swap(members: Ints, position: Ints, one: int, other: int) -> None:
+class _State(NamedTuple):
+    place: Indices
+    fines: Vector  # each item's share
+    best: Indices  # the cheapest placement that has fitted
+
+
+class _Rules(NamedTuple):
+    temperature: float
+    fine: float
+    rise: float
+    fall: float
+    goal: float  # a cost that ends the search
+    steps: int
+
+
+@compiled
+def _swap(members: Indices, position: Indices, one: int, other: int) -> None:
     members[one], members[other] = members[other], members[one]
     position[members[one]], position[members[other]] = one, other
 
 
-@compiled("i8(i8[::1], i8[::1], f8[:], i8[::1])")
-def _take(members: Ints, position: Ints, loss_there: Floats, taken: Ints) -> int:
+@compiled
+def _take(members: Indices, position: Indices, loss_there: Slice, taken: Indices) -> int:
     """Fill `taken` with random members that may go to the other side. Returns how many."""
     count = 0
     for at in range(min(len(members), 4 * _TAKEN)):
@@ -67,8 +82,8 @@ def _take(members: Ints, position: Ints, loss_there: Floats, taken: Ints) -> int
     return count
 
 
-@compiled("UniTuple(i8, 2)(f8[::1], b1)")
-def _sides(idle: Floats, any_out: bool) -> tuple[int, int]:
+@compiled
+def _sides(idle: Vector, any_out: bool) -> tuple[int, int]:
     """A cluster, mostly one that is not exactly full, and another place."""
     out = len(idle) - 1
     one = np.random.randint(out)
@@ -84,28 +99,20 @@ def _sides(idle: Floats, any_out: bool) -> tuple[int, int]:
     return one, np.random.randint(out)
 
 
-@compiled("f8(f8, f8, f8, f8)")
+@compiled
 def _waste(idle: float, price: float, fine: float, most_idle: float) -> float:
     return max(price * idle, fine * max(-idle, idle - most_idle))
 
 
-@compiled("f8(f8[:,::1], f8[::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[::1], i8[::1], f8, i8)")
-def _walk(
-    loss: Floats,
-    size: Floats,
-    room: Floats,
-    price: Floats,
-    place: Ints,
-    fines: Floats,
-    rules: Floats,
-    best: Ints,
-    budget: float,
-    seed: int,
-) -> float:
-    """Changes `place` and `fines`. Sets `best` if a placement fits and costs under the budget, and
-    returns the least cost so far. `room` and `price` end in a zero for "out"."""
+@compiled
+def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) -> float:
+    """Changes `state`, and returns the least cost so far, or the budget if that is less.
+
+    Here the room and the prices end in a zero for "out".
+    """
     np.random.seed(seed)
-    temperature, least_fine, rise, fall, most_idle, goal, steps = rules
+    (loss, size, room, price, most_idle), (place, fines, best) = bins, state
+    temperature, least_fine, rise, fall, goal, steps = rules
     out, idle, cost = len(room) - 1, room.copy(), 0.0
     members = np.empty((out + 1, len(size)), dtype=np.int64)
     count, position = np.zeros(out + 1, dtype=np.int64), np.empty(len(size), dtype=np.int64)
@@ -120,7 +127,7 @@ def _walk(
     # fine, and what the items lose.
     gained, fined, lost = np.zeros((3, 1 << 2 * _TAKEN))
     allowed, fine = np.empty(1 << 2 * _TAKEN, dtype=np.bool_), np.zeros(out + 1)
-    for step in range(int(steps)):
+    for step in range(steps):
         if step % _PERIOD == 0:
             for k in range(out):
                 is_off, fine[k] = not 0 <= idle[k] <= most_idle, least_fine
@@ -189,14 +196,15 @@ def anneal(
 ) -> Ints | None:
     """The cheapest placement found. `wanted` is a cost that ends the search, and the most that
     is of interest."""
-    (goal, budget), place, best = wanted, start.copy(), np.full(len(start), -1)
+    (goal, budget), best = wanted, np.full(len(start), -1)
     room, price = np.append(bins.room, 0.0), np.append(bins.price, 0.0)
-    fines, steady = np.zeros(len(start)), (schedule.fine, schedule.rise, schedule.fall)
+    bins = bins._replace(room=room, price=price, most_idle=float(bins.most_idle))
+    state = _State(start.copy(), np.zeros(len(start)), best)
+    steady = float(schedule.fine), float(schedule.rise), float(schedule.fall), float(goal)
     stages = max(8, schedule.steps // _STEPS_AT_ONCE)
     for temperature in np.geomspace(schedule.hot, schedule.cold, stages):
         if budget < goal or not clock.left:
             break
-        rules = np.array([temperature, *steady, bins.most_idle, goal, schedule.steps / stages])
-        seed = int(rng.integers(2**31))
-        budget = _walk(bins.loss, bins.size, room, price, place, fines, rules, best, budget, seed)
+        rules = _Rules(float(temperature), *steady, schedule.steps // stages)
+        budget = _walk(bins, state, rules, budget, int(rng.integers(2**31)))
     return best if (best >= 0).any() else None

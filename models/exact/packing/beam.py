@@ -6,9 +6,9 @@ When no state had to be dropped for lack of width, the answer is the core's opti
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import Multipliers
 from cachegap.models.exact.packing.tables import Tables
@@ -18,8 +18,8 @@ from cachegap.models.solution import NOT_CACHED
 # bound, which is the most that the later items could add there.
 
 
-@compiled("f8(f8[:, ::1], i8, i8, f8)")
-def _completion(steps: Floats, start: int, end: int, room: float) -> float:
+@compiled
+def _completion(steps: Matrix, start: int, end: int, room: float) -> float:
     if start == end or steps[start, 0] > room:
         return -np.inf
     count = end - start
@@ -30,19 +30,17 @@ def _completion(steps: Floats, start: int, end: int, room: float) -> float:
     return float(steps[start, 1])
 
 
-@compiled(
-    "i8(f8[:,::1], f8[::1], f8[::1], i8[::1], f8[:,::1], i8[:,::1], f8, f8[:,::1], i8[:,::1])"
-)
+@compiled
 def _branch(
-    states: Floats,
-    value: Floats,
-    weight: Floats,
-    row: Ints,
-    steps: Floats,
-    span: Ints,
+    states: Matrix,
+    value: Vector,
+    weight: Vector,
+    row: Indices,
+    steps: Matrix,
+    span: IndexMatrix,
     need: float,
-    found: Floats,
-    moves: Ints,
+    found: Matrix,
+    moves: IndexMatrix,
 ) -> int:
     """List the children whose bound passes `need`: (bound, completion) and (parent, cluster)."""
     rows, count = len(span), 0
@@ -72,16 +70,16 @@ def _branch(
     return count
 
 
-@compiled("i8(f8[:,::1], f8[::1], f8[::1], i8[::1], i8[::1], f8[:,::1], i8[:,::1], f8[:,::1])")
+@compiled
 def _advance(
-    states: Floats,
-    value: Floats,
-    weight: Floats,
-    row: Ints,
-    live: Ints,
-    found: Floats,
-    moves: Ints,
-    children: Floats,
+    states: Matrix,
+    value: Vector,
+    weight: Vector,
+    row: Indices,
+    live: Indices,
+    found: Matrix,
+    moves: IndexMatrix,
+    children: Matrix,
 ) -> int:
     """Make the listed children. Of those with the same room in the `live` rows, keep the best."""
     rows, count, slots = states.shape[1] // 2, 0, 4
@@ -119,22 +117,22 @@ def _advance(
 
 
 def beam_search(
-    core: Core, multipliers: Multipliers, tables: Tables, floor: float, width: int, clock: Clock
+    core: Core, multipliers: Multipliers, tables: Tables, cutoff: float, width: int, clock: Clock
 ) -> tuple[Ints | None, float]:
-    """A choice for the core's items worth over `floor` if one is found, and a bound on the core."""
+    """A choice for the core's items that beats `cutoff`, if any is found, and a bound."""
     rows, weight = len(core.room), np.outer(core.size, core.copies)
     completion = [
         _completion(tables.steps, a, b, core.room[r]) for r, (a, b) in enumerate(tables.span[0])
     ]
     states = np.array([[0.0, *core.room, *completion]])
     # A state's bound also holds the later items' multipliers, so they come off what it needs.
-    need = floor - (multipliers.item.sum() - multipliers.item.cumsum())
+    need = cutoff - (multipliers.item.sum() - multipliers.item.cumsum())
     last_user = np.full(rows, -1)  # after that item, the room left in a row no longer matters
     for item, k in zip(*np.nonzero(core.value > -np.inf), strict=True):
         last_user[core.row[k]] = item
     most = width * (1 + int((core.value > -np.inf).sum(axis=1).max()))
     found, moves = np.empty((most, 2)), np.empty((most, 2), dtype=np.int64)
-    history, dropped = [], floor
+    history, dropped = [], cutoff
     for item in range(len(core.size)):
         options = core.value[item], weight[item], core.row
         count = _branch(
@@ -143,11 +141,11 @@ def beam_search(
         if count == 0:
             return None, dropped
         if not clock.left:
-            return None, max(dropped, found[:count, 0].max() + floor - need[item])
+            return None, max(dropped, found[:count, 0].max() + cutoff - need[item])
         kept, made = found[:count], moves[:count]
         if count > width:
             cut = np.partition(kept[:, 0], count - width - 1)[count - width - 1]
-            dropped = max(dropped, cut + floor - need[item])
+            dropped = max(dropped, cut + cutoff - need[item])
             above, tied = np.flatnonzero(kept[:, 0] > cut), np.flatnonzero(kept[:, 0] == cut)
             best = np.concatenate([above, tied[: width - len(above)]])
             kept, made = kept.take(best, axis=0), made.take(best, axis=0)

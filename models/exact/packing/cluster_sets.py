@@ -8,13 +8,13 @@ then falls along the path, as it does when faster clusters have more cells.
 
 import numpy as np
 
-from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.arrays import Bools
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.problem import Packing
 
 
-@compiled("f8[:, ::1](f8[:, ::1], f8[::1], f8[::1], i8[::1])")
-def _steps(value: Floats, size: Floats, price: Floats, order: Ints) -> Floats:
+@compiled
+def _steps(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix:
     """[k, j]: what place k of the path adds after place j. Place 0 is the empty start."""
     places = len(order) + 1
     added, profit = np.zeros((places, places)), np.zeros(places)

@@ -24,7 +24,9 @@ class Options:
 
     items: Ints
     loss: Floats  # items by clusters, then a column for NOT_CACHED
-    cutoff: float  # an item that was left out for lack of space loses at least this by a move
+    least_left_out: (
+        float  # an item that was left out for lack of space loses at least this by a move
+    )
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,20 @@ def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Op
     """The options that lose less than `gap`, and all items that `home` keeps from their best."""
     best, profit, lead = best_response(packing.value, packing.size, prices.cluster)
     lead[best != home] = 0.0
-    items, cutoff = np.flatnonzero(lead < gap), np.inf
+    items, least_left_out = np.flatnonzero(lead < gap), np.inf
     if len(items) > _MOST_ITEMS:
         order = np.argpartition(lead[items], _MOST_ITEMS)
-        items, cutoff = np.sort(items[order[:_MOST_ITEMS]]), float(lead[items[order[_MOST_ITEMS]]])
+        items, least_left_out = (
+            np.sort(items[order[:_MOST_ITEMS]]),
+            float(lead[items[order[_MOST_ITEMS]]]),
+        )
     size = packing.size[items]
     loss = np.zeros((len(items), len(packing.charge) + 1))
     loss[:, :-1] = size[:, None] * prices.cluster - packing.value[items]
     loss = np.maximum(loss + profit[items, None], 0.0)
     if len(items) > 32 and len(np.unique(size)) < len(items) / 2:
         loss += _queue_losses(loss, size, best[items], lead[items], gap)
-    return Options(items, loss, cutoff)
+    return Options(items, loss, least_left_out)
 
 
 def _queue_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
@@ -94,7 +99,7 @@ def sample_moves(
     """A random neighbourhood of cheap moves.
 
     Moves between near-twin clusters cost almost nothing and would crowd out the rest, so a move
-    counts as dearer the more of its own kind, from one place to another, come before it.
+    counts as more costly the more of its own kind, from one place to another, come before it.
     """
     at, to = np.nonzero(moves)
     origin = home[options.items[at]]
@@ -114,7 +119,7 @@ def make_core(packing: Packing, options: Options, home: Ints, moves: Bools, room
     items, allowed = options.items[free], moves[free]
     allowed[np.arange(len(items)), home[items]] = True
     # Cluster by cluster, so that rows are finished early, and large items before small ones.
-    order = np.lexsort((-packing.size[items], allowed.argmax(axis=1) * (not packing.pooled)))
+    order = np.lexsort((-packing.size[items], allowed.argmax(axis=1) * (not packing.one_capacity)))
     items, rest = items[order], home.copy()
     rest[items] = NOT_CACHED
     cached = np.flatnonzero(rest >= 0)

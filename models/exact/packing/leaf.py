@@ -43,8 +43,8 @@ _NEIGHBOURHOODS = (Effort(60, 15, 1000, 100), Effort(100, 20, 3000, 600))
 class Leaf:
     """Keeps its own best placement, to search around, and a bound that only falls.
 
-    The bound speaks of placements that beat the floor handed to `deepen`, so the bound on the
-    whole problem is the highest of the floor and the leaves' bounds.
+    The bound speaks of placements that beat the cutoff handed to `deepen`, so the bound on the
+    whole problem is the highest of the cutoff and the leaves' bounds.
     """
 
     def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
@@ -52,34 +52,34 @@ class Leaf:
         self._room: Floats = packing.capacity.room_for(on)
         self.charge = float(packing.charge[on].sum())
         self.bound = self.relaxed = prices.bound - self.charge
-        self._dust = 1e-12 * prices.bound  # more than rounding can move a gain
+        self._tolerance = 1e-12 * prices.bound  # more than rounding can move a gain
         self._offering = threading.Lock()
         self.choice, self.gain = start, packing.value_of(start) - self.charge
 
-    def deepen(self, level: int, floor: float, rng: np.random.Generator, clock: Clock) -> None:
+    def deepen(self, level: int, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
         """Try neighbourhoods, then a proof, with twice the work at each level."""
         proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
-        options = self._options(floor)
+        options = self._options(cutoff)
         for step in range(1 << level if level < 2 else 3 << level):
-            if not self._try_nearby(options, floor, level, step, rng, clock):
+            if not self._try_nearby(options, cutoff, level, step, rng, clock):
                 break
-        moves = all_moves(options, self.choice, self._gap(floor))
-        if moves.sum() <= proof.moves * (8 if self.packing.pooled else 1) and clock.left:
+        moves = all_moves(options, self.choice, self._gap(cutoff))
+        if moves.sum() <= proof.moves * (8 if self.packing.one_capacity else 1) and clock.left:
             core = self._core(options, moves)
             self.tighten(
-                options, self._search(core, max(floor - self._dust, self.gain), proof, clock)
+                options, self._search(core, max(cutoff - self._tolerance, self.gain), proof, clock)
             )
 
-    def improve(self, floor: float, rng: np.random.Generator, clock: Clock) -> None:
+    def improve(self, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
         """Try one neighbourhood of each kind."""
-        options = self._options(floor)
+        options = self._options(cutoff)
         for step in range(4):
-            self._try_nearby(options, floor, 2, step, rng, clock)
+            self._try_nearby(options, cutoff, 2, step, rng, clock)
 
     def _try_nearby(
         self,
         options: Options,
-        floor: float,
+        cutoff: float,
         level: int,
         step: int,
         rng: np.random.Generator,
@@ -87,15 +87,15 @@ class Leaf:
     ) -> bool:
         """Returns whether the core is large enough to have neighbourhoods."""
         home = self.choice  # another thread may change it
-        moves = all_moves(options, home, self._gap(floor))
+        moves = all_moves(options, home, self._gap(cutoff))
         effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
         if moves.sum() <= effort.moves or not clock.left:
             return False
-        if step % 4 >= 2 and not self.packing.pooled:
+        if step % 4 >= 2 and not self.packing.one_capacity:
             moves = self._among_few_clusters(options, moves, rng)
         moves = sample_moves(options, home, moves, effort.moves, rng)
         core = make_core(self.packing, options, home, moves, self._room)
-        self._search(core, self.gain + self._dust, effort, clock)
+        self._search(core, self.gain + self._tolerance, effort, clock)
         return True
 
     def beyond(self, gain: float) -> float:
@@ -116,9 +116,10 @@ class Leaf:
     def tighten(self, options: Options, core_bound: float) -> None:
         """Take a bound on the gain within the core of all open options.
 
-        A placement outside that core moves an item that was left out, and loses `cutoff` or more.
+        A placement outside that core moves an item that was left out, and so loses at least
+        `least_left_out`.
         """
-        self.lower(max(core_bound, self.relaxed - options.cutoff))
+        self.lower(max(core_bound, self.relaxed - options.least_left_out))
 
     def offer(self, choice: Ints) -> None:
         gain = self.packing.value_of(choice) - self.charge
@@ -126,11 +127,11 @@ class Leaf:
             if gain > self.gain and self.packing.fits(choice):
                 self.choice, self.gain = choice, gain
 
-    def _gap(self, floor: float) -> float:
-        return self.relaxed - max(floor, self.gain)
+    def _gap(self, cutoff: float) -> float:
+        return self.relaxed - max(cutoff, self.gain)
 
-    def _options(self, floor: float) -> Options:
-        return open_options(self.packing, self.prices, self.choice, self._gap(floor))
+    def _options(self, cutoff: float) -> Options:
+        return open_options(self.packing, self.prices, self.choice, self._gap(cutoff))
 
     def _core(self, options: Options, moves: Bools) -> Core:
         return make_core(self.packing, options, self.choice, moves, self._room)
@@ -146,23 +147,23 @@ class Leaf:
         active[[*clusters[first : first + 4], -1]] = True
         return moves & active & active[self.choice[options.items]][:, None]
 
-    def _search(self, core: Core, floor: float, effort: Effort, clock: Clock) -> float:
-        """Look in the core for a gain above `floor`, and return a bound on the core's gain."""
+    def _search(self, core: Core, cutoff: float, effort: Effort, clock: Clock) -> float:
+        """Look in the core for a gain above `cutoff`, and return a bound on the core's gain."""
         offset = core.rest_value - self.charge
         if len(core.items) == 0:
             return offset
-        floor -= offset
+        cutoff -= offset
         multipliers = find_multipliers(
-            core, self.prices.row, floor, effort.subgradient_steps, clock
+            core, self.prices.row, cutoff, effort.subgradient_steps, clock
         )
-        if multipliers.bound <= floor:
+        if multipliers.bound <= cutoff:
             return multipliers.bound + offset
         steps = min(effort.table_steps, _TABLE_STEPS // int((core.value > -np.inf).sum()))
-        tables = build_tables(core, multipliers, floor, steps, clock)
+        tables = build_tables(core, multipliers, cutoff, steps, clock)
         if tables is None:
             return multipliers.bound + offset
         width = min(effort.width, _BEAM_STATES // len(core.items), 200_000)
-        inner, bound = beam_search(core, multipliers, tables, floor, width, clock)
+        inner, bound = beam_search(core, multipliers, tables, cutoff, width, clock)
         if inner is not None:
             self.offer(core.choice(inner))
         return min(bound, multipliers.bound) + offset

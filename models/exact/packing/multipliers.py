@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
+from cachegap.models.arrays import Floats
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.core import Core
 
 _NODES_PER_STEP = 100  # a longer descent affords each knapsack more
@@ -28,9 +28,9 @@ class Multipliers:
         return float(self.item.sum() + self.most.sum())
 
 
-@compiled("UniTuple(f8, 2)(f8[::1], f8[::1], f8, i8, i8[::1])")
+@compiled
 def _knapsack(
-    profit: Floats, size: Floats, room: float, limit: int, taken: Ints
+    profit: Vector, size: Vector, room: float, limit: int, taken: Indices
 ) -> tuple[float, float]:
     """Expanding-core branch and bound, out from the break item. Items come by falling density.
 
@@ -75,17 +75,17 @@ def _knapsack(
     return best * (1 + 1e-13) if nodes < limit else relaxed, price
 
 
-@compiled("f8(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8, i8[:, ::1], f8[::1], f8[::1], f8[::1])")
+@compiled
 def _pack_alone(
-    value: Floats,
-    size: Floats,
-    room: Floats,
-    multiplier: Floats,
+    value: Matrix,
+    size: Vector,
+    room: Vector,
+    multiplier: Vector,
     nodes: int,
-    order: Ints,
-    takers: Floats,
-    price: Floats,
-    most: Floats,
+    order: IndexMatrix,
+    takers: Vector,
+    price: Vector,
+    most: Vector,
 ) -> float:
     """Solve each cluster's knapsack. `order` lists its items, and stays nearly sorted."""
     count, clusters = value.shape
@@ -118,9 +118,9 @@ def _pack_alone(
 
 
 def find_multipliers(
-    core: Core, row_price: Floats, floor: float, steps: int, clock: Clock
+    core: Core, row_price: Floats, cutoff: float, steps: int, clock: Clock
 ) -> Multipliers:
-    """Lower the bound for at most `steps` steps, or until it meets `floor`."""
+    """Lower the bound for at most `steps` steps, or until it meets `cutoff`."""
     count, rows = len(core.size), len(core.room)
     profit = core.value - np.outer(core.size, row_price[core.row] * core.copies)
     if rows == 1:  # nothing to separate
@@ -147,8 +147,8 @@ def find_multipliers(
         direction = 0.6 * direction + takers - 1
         direction[(multiplier <= 0) & (direction < 0)] = 0.0
         norm = float(direction @ direction)
-        if lowest <= floor or norm < 1e-9 or pace < 1e-3 or not clock.left:
+        if lowest <= cutoff or norm < 1e-9 or pace < 1e-3 or not clock.left:
             break
-        multiplier = np.maximum(multiplier + pace * (found - floor) / norm * direction, 0.0)
+        multiplier = np.maximum(multiplier + pace * (found - cutoff) / norm * direction, 0.0)
     assert best is not None
     return best

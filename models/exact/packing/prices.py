@@ -27,7 +27,7 @@ class Prices:
 def find_prices(packing: Packing, room: Floats, surcharge: Floats, clock: Clock) -> Prices:
     """Solve the LP in which a unit of room in cluster k costs `surcharge[k]` (inf: it is off)."""
     value, size = packing.value, packing.size
-    if packing.pooled:
+    if packing.one_capacity:
         row, choice, held = _bisect(packing, float(room[0]), surcharge, clock)
         choices = [choice]
     else:

@@ -1,7 +1,7 @@
 """Both problems as one: a multiple knapsack with a fixed charge per cluster.
 
 The fixed problem has a capacity row per cluster. The joint problem has its layers at their floors
-and one pooled row, in which a layer counts once for each cell that stores it.
+and one shared row, in which a layer counts once for each cell that stores it.
 """
 
 from dataclasses import dataclass, replace
@@ -52,7 +52,7 @@ class Packing:
         return self.capacity.room
 
     @property
-    def pooled(self) -> bool:
+    def one_capacity(self) -> bool:
         return len(self.room) == 1
 
     @cached_property

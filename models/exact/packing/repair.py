@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.prices import Prices
 from cachegap.models.exact.packing.problem import Packing
 from cachegap.models.solution import NOT_CACHED, empty_cache
@@ -11,9 +11,15 @@ from cachegap.models.solution import NOT_CACHED, empty_cache
 _CANDIDATES = 20_000
 
 
-@compiled("void(f8[:, ::1], f8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8[::1])")
+@compiled
 def _fill(
-    value: Floats, size: Floats, row: Ints, copies: Floats, spare: Floats, items: Ints, choice: Ints
+    value: Matrix,
+    size: Vector,
+    row: Indices,
+    copies: Vector,
+    spare: Vector,
+    items: Indices,
+    choice: Indices,
 ) -> None:
     for at in range(len(items)):
         best, most = NOT_CACHED, 0.0
@@ -27,7 +33,7 @@ def _fill(
 
 def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
     """The best of the LP's roundings. Among clusters of one rate, a greedy start can be better."""
-    starts = prices.choices + ([] if packing.pooled else [empty_cache(len(packing.size))])
+    starts = prices.choices + ([] if packing.one_capacity else [empty_cache(len(packing.size))])
     return max((fill(packing, start, prices.held > 0, room) for start in starts), key=packing.gain)
 
 

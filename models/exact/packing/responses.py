@@ -3,13 +3,13 @@
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
 
-@compiled("void(f8[:, ::1], f8[::1], f8[::1], i8[::1], f8[::1], f8[::1])")
+@compiled
 def _rank(
-    value: Floats, size: Floats, price: Floats, choice: Ints, best: Floats, second: Floats
+    value: Matrix, size: Vector, price: Vector, choice: Indices, best: Vector, second: Vector
 ) -> None:
     for i in range(len(size)):
         choice[i], best[i], second[i] = NOT_CACHED, 0.0, -np.inf

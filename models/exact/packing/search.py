@@ -1,7 +1,7 @@
 """Best-first branch and bound on which clusters are on, with iterative deepening of its leaves.
 
-The invariant: a placement that beats `floor` has a counterpart, at least as good, in an open branch
-whose bound covers it.
+The invariant: a placement that beats `cutoff` has a counterpart, at least as good, in an open
+branch whose bound covers it.
 """
 
 import heapq
@@ -53,17 +53,19 @@ class Search:
         self._in_hand = 0.0  # the bound of the branch that is being worked on
         self._age = itertools.count()
         allowed = np.asarray((packing.value > -np.inf).any(axis=0))
-        if packing.pooled:  # a cluster that another beats has nothing to add, not even room
+        if packing.one_capacity:  # a cluster that another beats has nothing to add, not even room
             allowed &= ~packing.beats.any(axis=0)
         self._sets: list[ClusterSets] = []  # each bounds every branch
         if allowed.any():
             self._push(0, packing.loose_bound(), allowed & (packing.charge == 0), allowed)
         self._record(self.solution())
-        if allowed.any() and not packing.pooled:  # in case the time ends before the first LP does
+        if (
+            allowed.any() and not packing.one_capacity
+        ):  # in case the time ends before the first LP does
             self.offer(fill(packing, self._choice, allowed, packing.room))
 
     @property
-    def floor(self) -> float:
+    def cutoff(self) -> float:
         """What a placement must beat to be of interest."""
         return self._gain * (1 + STOP_GAP)
 
@@ -74,7 +76,7 @@ class Search:
                 return
             self._in_hand = self._open[0].best_bound
             branch = heapq.heappop(self._open)
-            if branch.best_bound > self.floor:
+            if branch.best_bound > self.cutoff:
                 (self._expand if branch.leaf is None else self._deepen)(branch, clock)
             self._in_hand = 0.0
 
@@ -83,13 +85,13 @@ class Search:
         while (inner := [branch for branch in self._open if branch.leaf is None]) and clock.left:
             self._in_hand = (branch := min(inner)).bound
             self._open = sorted(other for other in self._open if other is not branch)
-            if branch.bound > self.floor:
+            if branch.bound > self.cutoff:
                 self._expand(branch, clock)
             self._in_hand = 0.0
 
     def open_leaves(self) -> list[Leaf]:
         leaves = [branch.leaf for branch in self._open if branch.leaf is not None]
-        return sorted((leaf for leaf in leaves if leaf.bound > self.floor), key=lambda x: -x.bound)
+        return sorted((leaf for leaf in leaves if leaf.bound > self.cutoff), key=lambda x: -x.bound)
 
     def offer(self, choice: Ints) -> None:
         packing = self.packing
@@ -99,21 +101,21 @@ class Search:
 
     def solution(self) -> Solution:
         in_hand, *branches = self._in_hand, *self._open  # at once: the search may still be running
-        bound = max(in_hand, *(branch.best_bound for branch in branches), self.floor)
+        bound = max(in_hand, *(branch.best_bound for branch in branches), self.cutoff)
         return Solution(self.packing.placement(self._choice), gain_bound=bound)
 
     def _push(
         self, level: int, bound: float, on: Bools, allowed: Bools, leaf: Leaf | None = None
     ) -> None:
         bound = min([bound, *(sets.best(on, allowed)[0] for sets in self._sets)])
-        if bound > self.floor:
+        if bound > self.cutoff:
             priority = level, -bound, next(self._age)
             heapq.heappush(self._open, _Branch(priority, bound, on, allowed, leaf))
 
     def _deepen(self, branch: _Branch, clock: Clock) -> None:
         leaf, level = branch.leaf, branch.priority[0]
         assert leaf is not None
-        leaf.deepen(level, self.floor, self._rng, clock)
+        leaf.deepen(level, self.cutoff, self._rng, clock)
         self.offer(leaf.choice)
         self._push(level + 1, branch.best_bound, branch.on, branch.allowed, leaf)
 
@@ -125,14 +127,14 @@ class Search:
         surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)
         prices = find_prices(packing, room, surcharge, Clock(_LP_SHARE * clock.left))
         relaxed = prices.bound - float(packing.charge[on].sum())
-        if (bound := min(branch.bound, relaxed)) <= self.floor:
+        if (bound := min(branch.bound, relaxed)) <= self.cutoff:
             return
         self.offer(start := repair(packing, prices, room))
         undecided = np.flatnonzero(allowed & ~on)
         if len(undecided) == 0:
             self._push(0, bound, on, allowed, Leaf(packing, on, prices, start))
             return
-        if packing.pooled and len(undecided) > _FEW_CLUSTERS and not self._sets:
+        if packing.one_capacity and len(undecided) > _FEW_CLUSTERS and not self._sets:
             self._bound_sets(on, allowed, float(prices.row[0]), clock)
         filled = prices.held * packing.copies / capacity
         unpaid = (packing.charge * np.where(filled > 0, 1 - filled, 0.0))[undecided]
@@ -147,7 +149,7 @@ class Search:
             without[k] = False
             if without.any() and (without | ~on).all():
                 # At the same prices, the bound without k lacks at least the price of k's room.
-                lost = 0.0 if packing.pooled else prices.row[k] * room[k]
+                lost = 0.0 if packing.one_capacity else prices.row[k] * room[k]
                 self._push(0, min(bound, relaxed - lost), on, without)
             on = on | (packing.beats[:, k] & allowed)
             on[k] = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.responses import best_response, held_by
 from cachegap.models.exact.packing.transport import transport
 from cachegap.models.solution import NOT_CACHED
@@ -75,9 +75,9 @@ def sift(lp: Relaxation, clock: Clock) -> Flow:
     return guess
 
 
-@compiled("void(f8[:, ::1], f8[::1], i8[::1], i8[::1], f8[::1], i8[::1])")
+@compiled
 def _first_fit(
-    value: Floats, size: Floats, items: Ints, clusters: Ints, spare: Floats, choice: Ints
+    value: Matrix, size: Vector, items: Indices, clusters: Indices, spare: Vector, choice: Indices
 ) -> None:
     for i in items:
         for k in clusters:
@@ -101,9 +101,9 @@ def pour(lp: Relaxation, price: Floats, held: Floats) -> Flow:
     return Flow(price, choice, held)
 
 
-@compiled("void(f8[:, ::1], f8[::1], f8[::1], i8[::1], i8[::1], f8[::1])")
+@compiled
 def _lead_over_others(
-    value: Floats, size: Floats, price: Floats, group: Ints, choice: Ints, lead: Floats
+    value: Matrix, size: Vector, price: Vector, group: Indices, choice: Indices, lead: Vector
 ) -> None:
     for i in range(len(size)):
         own, rival, mine = 0.0, -np.inf, -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Matrix, compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import Multipliers
 
@@ -18,14 +18,14 @@ from cachegap.models.exact.packing.multipliers import Multipliers
 @dataclass(frozen=True)
 class Tables:
     """Staircases of (room, profit), both rising. They may overstate a profit, and leave out only
-    steps that cannot be part of a placement above the floor."""
+    steps that cannot be part of a placement above the cutoff."""
 
     steps: Floats  # all staircases, end to end
     span: Ints  # [stage, row]: where that staircase starts and ends
 
 
-@compiled("f8[:, ::1](f8[:, ::1], f8[:, ::1], f8, f8, f8)")
-def _merge(kept: Floats, base: Floats, size: float, profit: float, room: float) -> Floats:
+@compiled
+def _merge(kept: Matrix, base: Matrix, size: float, profit: float, room: float) -> Matrix:
     """The upper staircase of `kept`, and of `base` with one more item."""
     merged = np.empty((len(kept) + len(base), 2))
     a, b, count, top = 0, 0, 0, -np.inf
@@ -46,12 +46,14 @@ def _merge(kept: Floats, base: Floats, size: float, profit: float, room: float) 
     return merged[:count]
 
 
-@compiled("f8[:, ::1](f8[:, ::1], f8, f8, f8, f8, i8)")
-def _trim(steps: Floats, room: float, reach: float, price: float, need: float, most: int) -> Floats:
+@compiled
+def _trim(
+    steps: Matrix, room: float, fillable: float, price: float, need: float, most: int
+) -> Matrix:
     """Drop the steps that cannot reach `need`, then round the rest up to about `most` steps."""
     count = 0
     for at in range(len(steps)):
-        if steps[at, 1] + price * min(room - steps[at, 0], reach) >= need:
+        if steps[at, 1] + price * min(room - steps[at, 0], fillable) >= need:
             steps[count, 0], steps[count, 1] = steps[at, 0], steps[at, 1]
             count += 1
     if count > most:
@@ -67,7 +69,7 @@ def _trim(steps: Floats, room: float, reach: float, price: float, need: float, m
 
 
 def build_tables(
-    core: Core, multipliers: Multipliers, floor: float, most: int, clock: Clock
+    core: Core, multipliers: Multipliers, cutoff: float, most: int, clock: Clock
 ) -> Tables | None:
     """The tables, with about `most` steps in a staircase, or None if time runs out."""
     count, length = len(core.size), 0
@@ -81,16 +83,16 @@ def build_tables(
         useful = (profit > 0) & (core.row == row)
         # Earlier items add at most their surplus over the price, plus the price of what they fill.
         surplus = np.where(useful, profit - price * weight, 0.0).max(axis=1, initial=0.0)
-        need = floor - (multipliers.bound - multipliers.most[row]) - (surplus.cumsum() - surplus)
+        need = cutoff - (multipliers.bound - multipliers.most[row]) - (surplus.cumsum() - surplus)
         heaviest = np.where(useful, weight, 0.0).max(axis=1)
-        reach = heaviest.cumsum() - heaviest
+        fillable = heaviest.cumsum() - heaviest
         joined[length] = steps = np.zeros((1, 2))
         span[:, row] = length, (length := length + 1)
         for item in np.flatnonzero(heaviest)[::-1].tolist():
             base = steps
             for k in useful[item].nonzero()[0]:
                 steps = _merge(steps, base, weight[item, k], profit[item, k], room)
-            steps = _trim(steps, room, reach[item], price, need[item], most)
+            steps = _trim(steps, room, fillable[item], price, need[item], most)
             joined[length : length + len(steps)] = steps
             span[: item + 1, row] = length, (length := length + len(steps))
             if not clock.left:

@@ -7,12 +7,11 @@ Sink K stands for "not cached". Prices only rise, so what has left the caches ne
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 
 
-@compiled("void(f8[::1], i8[::1], i8, f8, i8)")
-def _push(keys: Floats, items: Ints, length: int, key: float, item: int) -> None:
+@compiled
+def _push(keys: Vector, items: Indices, length: int, key: float, item: int) -> None:
     at = length
     while at > 0 and keys[(at - 1) // 2] > key:
         keys[at], items[at] = keys[(at - 1) // 2], items[(at - 1) // 2]
@@ -20,8 +19,8 @@ def _push(keys: Floats, items: Ints, length: int, key: float, item: int) -> None
     keys[at], items[at] = key, item
 
 
-@compiled("void(f8[::1], i8[::1], i8)")
-def _pop(keys: Floats, items: Ints, length: int) -> None:
+@compiled
+def _pop(keys: Vector, items: Indices, length: int) -> None:
     last, at = length - 1, 0
     while 2 * at + 1 < last:
         child = 2 * at + 1
@@ -34,8 +33,8 @@ def _pop(keys: Floats, items: Ints, length: int) -> None:
     keys[at], items[at] = keys[last], items[last]
 
 
-@compiled("void(f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[:, ::1])")
-def transport(density: Floats, size: Floats, spare: Floats, price: Floats, flow: Floats) -> None:
+@compiled
+def transport(density: Matrix, size: Vector, spare: Vector, price: Vector, flow: Matrix) -> None:
     """Fill `flow` and `price`, and use up `spare`. All but `size` have K + 1 columns."""
     count, sinks = density.shape
     out = sinks - 1

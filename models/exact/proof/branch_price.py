@@ -13,23 +13,24 @@ from cachegap.models.exact.proof.counts import MOST_COUNTS, split_count
 from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.master import Master, Start, first_start
 from cachegap.models.exact.proof.patterns import Patterns
-from cachegap.models.exact.proof.pooling import narrow
-from cachegap.models.exact.proof.remainder import Node, Outcome, Remainder
+from cachegap.models.exact.proof.reduced import Node, Outcome, Reduced
 from cachegap.models.exact.proof.splitting import split
+from cachegap.models.exact.proof.surrogate import narrow
 
-_POOLING_LAG = 4  # pooling stops once its bound is this many times further from the budget
+# The surrogate relaxation is dropped once its bound is this many times further from the budget.
+_SURROGATE_LAG = 4
 
 
 @dataclass(frozen=True)
 class _State:
     start: Start
     is_root: bool = False
-    idle: float | None = None  # the most, once pooling has stopped
+    idle: float | None = None  # the most idle room, once the surrogate relaxation is dropped
     splits: int = 1  # tries of the heuristic
 
 
 class BranchAndPrice:
-    def __init__(self, problem: Remainder) -> None:
+    def __init__(self, problem: Reduced) -> None:
         self._problem, self._rng = problem, np.random.default_rng(0)
         most = np.searchsorted(problem.size[::-1].cumsum(), problem.room.max(), side="right")
         self._root = first_start(len(problem.size), len(problem.room), int(most))
@@ -37,15 +38,16 @@ class BranchAndPrice:
     def expand(self, node: Node, budget: float, lists: Lists) -> Outcome:
         problem = self._problem
         state: _State = node.state or _State(self._root, is_root=True, splits=3)
-        facts, width = (problem.size, problem.room, problem.price), self._root.columns.shape[1]
+        width, lower = self._root.columns.shape[1], 0.0  # the surrogate relaxation's bound
         if state.idle is not None:
-            patterns, pooled = Patterns(node.loss, *facts, state.idle, width), 0.0
+            patterns = Patterns(problem.costs(node.loss, state.idle), width)
         elif (narrowed := narrow(problem, node.loss, budget, lists)) is None:
             return Outcome([])
         else:
-            patterns, pooled = Patterns(narrowed.loss, *facts, narrowed.idle, width), narrowed.bound
+            patterns = Patterns(problem.costs(narrowed.loss, narrowed.idle), width)
+            lower = narrowed.bound
             for _ in range(0 if state.start.listed else state.splits):
-                found = split(patterns, narrowed.pooled.cached(), budget, self._rng)
+                found = split(patterns, narrowed.surrogate.cached(), budget, self._rng)
                 if found is not None and problem.cost(found) < budget:
                     return Outcome([replace(node, state=replace(state, splits=0))], found)
         master = Master(state.start, patterns, budget)
@@ -54,12 +56,12 @@ class BranchAndPrice:
             self._root = master.start
         if master.bound >= budget:
             return Outcome([])
-        bound = max(node.bound, pooled, master.bound)
+        bound = max(node.bound, lower, master.bound)
         if not settled:
             state = replace(state, start=master.start, splits=1)
-            return Outcome([Node(patterns.loss, bound, state)])
-        loss, lags = master.fix(), budget - pooled > _POOLING_LAG * (budget - master.bound)
-        state = _State(master.start, idle=patterns.idle if lags else state.idle)
+            return Outcome([Node(patterns.costs.loss, bound, state)])
+        loss, lags = master.fix(), budget - lower > _SURROGATE_LAG * (budget - master.bound)
+        state = _State(master.start, idle=patterns.costs.most_idle if lags else state.idle)
         rounded = np.where(loss < np.inf, master.share, -1).argmax(axis=1)
         found = rounded if problem.cost(rounded) < budget else None
         return Outcome(self._branch(Node(loss, bound, state), master.share), found)
@@ -76,13 +78,15 @@ class BranchAndPrice:
             return [replace(node, state=replace(node.state, start=each)) for each in starts]
         # An item's options are cut in two: after the clusters, or between two of them.
         before, size = share.cumsum(axis=1)[:, :out], problem.size[:, None] + 1
-        doubt = np.minimum(before, 1 - before)
+        fractional = np.minimum(before, 1 - before)
         cuts = allowed.cumsum(axis=1)[:, :out]
-        doubt = np.where((cuts > 0) & (cuts < options[:, None]), np.maximum(doubt, 0) + 1e-4, -1.0)
-        if doubt[:, -1].max() > 0.01:
-            item, last = int((doubt * size)[:, -1].argmax()), out - 1
+        fractional = np.where(
+            (cuts > 0) & (cuts < options[:, None]), np.maximum(fractional, 0) + 1e-4, -1.0
+        )
+        if fractional[:, -1].max() > 0.01:
+            item, last = int((fractional * size)[:, -1].argmax()), out - 1
         else:
-            item, last = divmod(int((doubt * size).argmax()), out)
+            item, last = divmod(int((fractional * size).argmax()), out)
             k = int(np.where(allowed[item], share[item], -1).argmax())
             if k < out:
                 alike = (allowed[:, k] == allowed[:, :out].T).all(axis=1)

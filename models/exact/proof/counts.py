@@ -29,10 +29,10 @@ def split_count(size: Floats, cached: Floats) -> list[Count]:
     split = np.flatnonzero((cached > 0.01) & (cached < 0.99))
     total, above = cached.cumsum()[split], size[split]
     gap = above - np.append(above[1:], 0.0)
-    doubt = np.abs(total - total.round()) * (gap >= _GAP * above)
-    if not (doubt > 0.02).any():
+    fractional = np.abs(total - total.round()) * (gap >= _GAP * above)
+    if not (fractional > 0.02).any():
         return []
-    at = int(np.where(doubt > 0.02, doubt * (gap + 1), 0).argmax())
+    at = int(np.where(fractional > 0.02, fractional * (gap + 1), 0).argmax())
     largest = max(int(split[at]) + 1, int((size > above[at] - gap[at] / 2).sum()))
     if abs((held := float(cached[:largest].sum())) - round(held)) < 0.01:
         return []

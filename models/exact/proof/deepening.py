@@ -13,19 +13,19 @@ from dataclasses import dataclass, field
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.proof import branch_price, chain
 from cachegap.models.exact.proof.lists import Lists, TooLarge
-from cachegap.models.exact.proof.pooling import narrow
-from cachegap.models.exact.proof.remainder import Method, Node, Outcome, Remainder, remainder_of
+from cachegap.models.exact.proof.reduced import Method, Node, Outcome, Reduced, reduced_problem
+from cachegap.models.exact.proof.surrogate import narrow
 
-# Each with its first step, as a share of the gap.
-METHODS: list[tuple[Callable[[Remainder], Method], float]] = [
+# Each with the first rise in its budget, as a share of the gap.
+METHODS: list[tuple[Callable[[Reduced], Method], float]] = [
     (chain.Chain, 1 / 32),
     (branch_price.BranchAndPrice, 1 / 8),
 ]
-_LEAD = 6  # the leader's time, over the other's
+_LEAD = 6  # the method that raises the bound faster gets this many times the other's time
 _FIRST_POINTS = 1_000_000  # for a node's lists; each time that is too few, it doubles
-_MOST_REFUSALS = 12
+_MOST_OVERFLOWS = 12
 _MOST_OPEN = 500  # nodes; past that the search is depth first, which takes no more memory
-_TICK = 0.02  # seconds; quicker passes all count as this
+_TICK = 0.02  # the least seconds that a pass is taken to last, since shorter times are noise
 
 
 @dataclass(eq=False)
@@ -33,18 +33,18 @@ class _Pass:
     budget: float  # it may be lowered at any time, since what was pruned stays pruned
     open: list[Node]
     patience: float  # after these seconds, its step is halved
-    in_hand: list[Node] = field(default_factory=list)
+    in_progress: list[Node] = field(default_factory=list)
     seconds: float = 0.0
 
 
 @dataclass(eq=False)
-class _Runner:
+class _MethodRun:
     method: Method
     step: float  # from the bound to the next pass's budget
     current: _Pass | None = None
     last_seconds: float = 0.0
     charged: float = 0.0  # its seconds, of which those as the leader count for less
-    refusals: int = 0
+    overflows: int = 0  # how often its lists were too long
     has_branched: bool = False
 
     def pace(self, least: float) -> float:
@@ -58,13 +58,13 @@ class _Runner:
 class Job:
     """One node, to be expanded without the lock."""
 
-    runner: _Runner
+    runner: _MethodRun
     within: _Pass
     node: Node
     budget: float
 
     def do(self, lists: Lists) -> Outcome | None:
-        lists.allow(_FIRST_POINTS << self.runner.refusals)
+        lists.allow(_FIRST_POINTS << self.runner.overflows)
         try:
             return self.runner.method.expand(self.node, self.budget, lists)
         except TooLarge:
@@ -74,48 +74,48 @@ class Job:
 class Proof:
     """Hands out the nodes of one leaf, and lowers its bound. The caller holds a lock."""
 
-    def __init__(self, leaf: Leaf, floor: float, lists: Lists) -> None:
-        self.leaf, self.problem = leaf, remainder_of(leaf, leaf.beyond(floor))
+    def __init__(self, leaf: Leaf, cutoff: float, lists: Lists) -> None:
+        self.leaf, self.problem = leaf, reduced_problem(leaf, leaf.beyond(cutoff))
         self._unfit = -math.inf  # the gain of what fits only with sizes rounded down
         lists.allow(_FIRST_POINTS)
         with suppress(TooLarge):
-            narrowed = narrow(self.problem, self.problem.loss, most := self._most(floor), lists)
-            self._raise(most if narrowed is None else narrowed.bound, floor)
-        gap = self._most(floor) - self._least
-        self._runners = [_Runner(make(self.problem), share * gap) for make, share in METHODS]
+            narrowed = narrow(self.problem, self.problem.loss, most := self._most(cutoff), lists)
+            self._raise(most if narrowed is None else narrowed.bound, cutoff)
+        gap = self._most(cutoff) - self._least
+        self._runners = [_MethodRun(make(self.problem), share * gap) for make, share in METHODS]
 
     @property
     def _least(self) -> float:
         """No placement of interest costs less."""
-        return self.problem.top - self.leaf.bound
+        return self.problem.lp_bound - self.leaf.bound
 
-    def _most(self, floor: float) -> float:
-        return min(self.problem.reach, self.problem.top - self.leaf.beyond(floor))
+    def _most(self, cutoff: float) -> float:
+        return min(self.problem.horizon, self.problem.lp_bound - self.leaf.beyond(cutoff))
 
-    def _aim(self, least: float, step: float, floor: float) -> float:
-        """A budget a step on, and just past a gain that can occur."""
-        top, most = self.problem.top, self._most(floor)
-        step = max(step, self.leaf.packing.value_unit[0] / 2, self.problem.dust)
-        aim = top - self.leaf.beyond(top - least - step)
+    def _aim(self, least: float, step: float, cutoff: float) -> float:
+        """The next budget: `step` above `least`, and just above a cost that can occur."""
+        lp_bound, most = self.problem.lp_bound, self._most(cutoff)
+        step = max(step, self.leaf.packing.value_unit[0] / 2, self.problem.tolerance)
+        aim = lp_bound - self.leaf.beyond(lp_bound - least - step)
         return most if aim + step / 2 >= most else aim
 
-    def take(self, floor: float) -> Job | None:
-        if self.leaf.bound <= floor or (most := self._most(floor)) < self._least:
+    def take(self, cutoff: float) -> Job | None:
+        if self.leaf.bound <= cutoff or (most := self._most(cutoff)) < self._least:
             return None
         for runner in sorted(self._runners, key=lambda runner: runner.charged):
-            if runner.refusals > _MOST_REFUSALS or most == self._least == self.problem.reach:
+            if runner.overflows > _MOST_OVERFLOWS or most == self._least == self.problem.horizon:
                 continue
             if runner.current is None or runner.current.budget < self._least:
-                budget, root = self._aim(self._least, runner.step, floor), Node(self.problem.loss)
+                budget, root = self._aim(self._least, runner.step, cutoff), Node(self.problem.loss)
                 runner.current = _Pass(budget, [root], max(1.5, 6 * runner.last_seconds))
             if (current := runner.current).open:
-                current.in_hand.append(node := current.open.pop())
+                current.in_progress.append(node := current.open.pop())
                 current.budget = min(current.budget, most)
                 return Job(runner, current, node, current.budget)
         return None
 
-    def settle(self, job: Job, outcome: Outcome | None, seconds: float, floor: float) -> None:
-        """What the job found must have been offered already."""
+    def settle(self, job: Job, outcome: Outcome | None, seconds: float, cutoff: float) -> None:
+        """Take in a job's outcome. The leaf must have been offered any placement in it first."""
         runner, current = job.runner, job.within
         leader = max(self._runners, key=lambda each: each.pace(self._least))
         runner.charged += seconds / (_LEAD if runner is leader else 1)
@@ -124,44 +124,46 @@ class Proof:
             return
         if outcome is None:
             runner.current, runner.step = None, (current.budget - self._least) / 3
-            runner.refusals += 1
+            runner.overflows += 1
             runner.last_seconds = max(seconds, runner.last_seconds)
             return
         problem, found = self.problem, outcome.found
         if found is not None and not self.leaf.packing.fits(problem.choice(found)):
-            self._unfit = max(self._unfit, problem.top - problem.cost(found) + problem.dust)
-        self._cut(runner, current, outcome, floor)
-        current.in_hand = [node for node in current.in_hand if node is not job.node]
+            self._unfit = max(
+                self._unfit, problem.lp_bound - problem.cost(found) + problem.tolerance
+            )
+        self._cut(runner, current, outcome, cutoff)
+        current.in_progress = [node for node in current.in_progress if node is not job.node]
         current.open += outcome.children[::-1]
         current.open = [node for node in current.open if node.bound < current.budget]
         if not outcome.children and 0 < len(current.open) < _MOST_OPEN:
             # A dive has ended, and the next starts from the node that holds the bound down.
-            top, beyond = self.problem.top, self.leaf.beyond
-            lowest = max(current.open[::-1], key=lambda node: beyond(top - node.bound))
+            lp_bound, beyond = self.problem.lp_bound, self.leaf.beyond
+            lowest = max(current.open[::-1], key=lambda node: beyond(lp_bound - node.bound))
             current.open = [*(node for node in current.open if node is not lowest), lowest]
-        nodes = current.open + current.in_hand
-        self._raise(min([current.budget, *(node.bound for node in nodes)]), floor)
+        nodes = current.open + current.in_progress
+        self._raise(min([current.budget, *(node.bound for node in nodes)]), cutoff)
         if not nodes:  # so that the next pass takes about three times as long
             growth = max(current.seconds, _TICK) / max(runner.last_seconds, _TICK)
             runner.step *= min(2.0, max(0.5, math.log(3) / math.log(max(growth, 1.01))))
             runner.current, runner.last_seconds = None, current.seconds
-            if current.budget >= self.problem.reach or self._unfit > floor:
-                runner.refusals += _MOST_REFUSALS + 1  # another pass would show no more
+            if current.budget >= self.problem.horizon or self._unfit > cutoff:
+                runner.overflows += _MOST_OVERFLOWS + 1  # another pass would show no more
 
-    def _cut(self, runner: _Runner, current: _Pass, outcome: Outcome, floor: float) -> None:
-        """Cut a budget where the tree first branches, and where a pass takes too long."""
+    def _cut(self, runner: _MethodRun, current: _Pass, outcome: Outcome, cutoff: float) -> None:
+        """Lower the budget when the tree first branches, and when a pass takes too long."""
         least = self._least
         if len(outcome.children) > 1 and not runner.has_branched:
             runner.has_branched, least = True, max(least, outcome.children[0].bound)
-            runner.step = min(runner.step, (self._most(floor) - least) / 8)
+            runner.step = min(runner.step, (self._most(cutoff) - least) / 8)
         elif current.seconds > current.patience:
             current.patience *= 2
             runner.step = (current.budget - least) / 2
         else:
             least = current.budget
-        aim = self._aim(least, runner.step, floor)
-        current.budget = min(current.budget, aim, self._most(floor))
+        aim = self._aim(least, runner.step, cutoff)
+        current.budget = min(current.budget, aim, self._most(cutoff))
 
-    def _raise(self, least: float, floor: float) -> None:
-        top, goal = self.problem.top, self.leaf.beyond(floor)
-        self.leaf.lower(max(goal if least >= top - goal else top - least, self._unfit))
+    def _raise(self, least: float, cutoff: float) -> None:
+        lp_bound, goal = self.problem.lp_bound, self.leaf.beyond(cutoff)
+        self.leaf.lower(max(goal if least >= lp_bound - goal else lp_bound - least, self._unfit))

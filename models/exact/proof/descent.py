@@ -1,81 +1,98 @@
-"""The depth-first search over the chain's moves, bounded by the lists of its relaxation."""
+"""The depth-first search over the moves of `chain.py`, bounded by the lists of its relaxation.
+
+The relaxation lets one item be in several places. This search keeps each item in one. A move that
+would put an item in a second place is a conflict, and is not taken.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
-from cachegap.models.exact.proof.pooling import Pool
-from cachegap.models.exact.proof.remainder import Remainder
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
+from cachegap.models.exact.proof.lists import COST, END, LOAD, START
+from cachegap.models.exact.proof.reduced import Costs, Reduced
+from cachegap.models.exact.proof.surrogate import Surrogate
 
-# A stage decides an item's move in or out, the net load over a border, or one item's crossing.
+# What a stage decides: whether an item moves into or out of the caches, the net load that crosses
+# the border to the next cluster, or whether one item crosses that border.
 OWN, BORDER, CROSSING = range(3)
-_STEPS = 2_000_000  # and then the node is split
+_STEPS = 2_000_000  # after which the search stops, and the node is split
 
 
-class Stages:
-    """Gathered from the last to the first. Each has the list that bounds what follows it."""
+class Stages(NamedTuple):
+    """An entry for each stage. The list from `start` to `end` bounds all that follows it."""
 
-    def __init__(self) -> None:
-        self.facts: list[Ints] = []  # kind, cluster, item, and its list's start and end
-        self.moves: list[Floats] = []  # weight and cost
-
-    def add(
-        self, kind: int, cluster: int, spans: Ints, items: Ints, weight: Floats, cost: Floats
-    ) -> None:
-        self.facts.append(
-            np.column_stack([np.full((len(items), 2), (kind, cluster)), items, spans[:-1]])
-        )
-        self.moves.append(np.column_stack([weight, cost]))
-
-    def add_border(self, cluster: int, span: tuple[int, int]) -> None:
-        """Its list has each net load with all that it costs. Right after it comes a second one,
-        with what each costs beyond the border."""
-        self.facts.append(np.array([[BORDER, cluster, 0, *span]]))
-        self.moves.append(np.zeros((1, 2)))
+    kind: Indices
+    cluster: Indices
+    item: Indices
+    start: Indices
+    end: Indices
+    weight: Vector
+    cost: Vector
 
 
-@compiled("i8(f8[:, ::1], i8, i8, f8)")
-def _last_within(points: Floats, start: int, end: int, load: float) -> int:
-    if start == end or points[start, 0] > load:
+def moves(
+    kind: int, cluster: int, spans: Ints, items: Ints, weight: Floats, cost: Floats
+) -> Stages:
+    kinds, clusters = np.full(len(items), kind), np.full(len(items), cluster)
+    return Stages(kinds, clusters, items, spans[:-1, START], spans[:-1, END], weight, cost)
+
+
+def border(cluster: int, span: tuple[int, int]) -> Stages:
+    """Its list has each net load with all that it costs. A second list follows directly, with
+    what each load costs beyond the border."""
+    return moves(BORDER, cluster, np.array([span, span]), np.zeros(1, int), *np.zeros((2, 1)))
+
+
+class _Start(NamedTuple):
+    """Before any move."""
+
+    home: Indices  # per item: where its move takes it, or where it is
+    option: Indices  # per item: its best one
+    spare: Vector  # per cluster
+    cost: float
+
+
+class _Goal(NamedTuple):
+    budget: float
+    tolerance: float
+    most_steps: int
+
+
+@compiled
+def _last_within(points: Matrix, start: int, end: int, load: float) -> int:
+    """The last point of a list with at most this load, or -1."""
+    if start == end or points[start, LOAD] > load:
         return -1
     count = end - start
     while count > 1:
         half = count >> 1
-        start += half if points[start + half, 0] <= load else 0
+        start += half if points[start + half, LOAD] <= load else 0
         count -= half
     return start
 
 
-@compiled(
-    "b1(f8[:,::1], i8[:,::1], f8[:,::1], f8[:,::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], "
-    "f8[::1], f8, f8, f8, i8, i8[::1], i8[::1])"
-)
+@compiled
 def _descend(
-    points: Floats,
-    facts: Ints,
-    moves: Floats,
-    loss: Floats,
-    base: Ints,
-    home: Ints,
-    size: Floats,
-    rooms: Floats,
-    spare: Floats,
-    price: Floats,
-    paid: float,
-    budget: float,
-    dust: float,
-    steps: int,
-    best: Ints,
-    clashes: Ints,
-) -> bool:
-    """Sets `best` if it finds something, and returns whether it finished."""
-    count, out = len(facts), len(spare)
-    state = np.zeros((count + 1, 4))  # cost so far, room, load yet to cross, cost beyond it
-    state[0, 0], state[0, 1] = paid, spare[0]
-    tried, was = np.zeros(count + 1, dtype=np.int64), np.zeros(count + 1, dtype=np.int64)
-    place = np.empty(len(base), dtype=np.int64)
-    for i in range(len(base)):
-        place[i] = base[i] if loss[i, base[i]] < np.inf else out
+    points: Matrix, stages: Stages, costs: Costs, first: _Start, goal: _Goal
+) -> tuple[bool, Indices, Indices]:
+    """Whether it finished, the best placement found or all -1, and each stage's conflicts."""
+    # Numba is quicker with arrays that are taken out of their tuples before the loop.
+    (loss, size, rooms, price, _), (budget, tolerance, steps) = costs, goal
+    kinds, clusters, items, starts, ends, weights, move_costs = stages
+    home, best_option, spare, paid = first
+    count, out = len(kinds), len(spare)
+    best, conflicts = np.full(len(size), -1), np.zeros(count, dtype=np.int64)
+    # At each depth: the cost so far, the cluster's room, the load that has yet to cross its
+    # border, and the cost beyond that border.
+    cost_at, room_at, load_at, tail_at = np.zeros((4, count + 1))
+    cost_at[0], room_at[0] = paid, spare[0]
+    # How often a stage has been visited, and the point or the place that it then started from.
+    tried, was = np.zeros((2, count + 1), dtype=np.int64)
+    place = np.empty(len(size), dtype=np.int64)
+    for i in range(len(size)):
+        place[i] = home[i] if loss[i, home[i]] < np.inf else out
     depth = 0
     while depth >= 0 and steps > 0:
         steps -= 1
@@ -86,27 +103,27 @@ def _descend(
             for i in range(len(place)):
                 total += loss[i, place[i]] - (price[place[i]] * size[i] if place[i] < out else 0.0)
             if total < budget:
-                budget = total - dust
+                budget = total - tolerance
                 for i in range(len(place)):
                     best[i] = place[i]
             depth -= 1
             continue
-        kind, k, i = facts[depth, 0], facts[depth, 1], facts[depth, 2]
-        start, end = facts[depth, 3], facts[depth, 4]
-        cost, room, load, tail = state[depth, 0], state[depth, 1], state[depth, 2], state[depth, 3]
+        kind, k, i = kinds[depth], clusters[depth], items[depth]
+        start, end = starts[depth], ends[depth]
+        cost, room, load, tail = cost_at[depth], room_at[depth], load_at[depth], tail_at[depth]
         tried[depth] += 1
-        if kind == BORDER:
+        if kind == BORDER:  # try each net load that fits, from the largest down
             at = _last_within(points, start, end, room) if tried[depth] == 1 else was[depth] - 1
             was[depth] = at
-            cost += price[k] * (room - points[at, 0]) if at >= start else np.inf
+            cost += price[k] * (room - points[at, LOAD]) if at >= start else np.inf
             if cost >= budget:
                 depth -= 1
                 continue
-            if cost + points[at, 1] >= budget:
+            if cost + points[at, COST] >= budget:
                 continue
-            load, tail = points[at, 0], points[at + end - start, 1]
+            load, tail = points[at, LOAD], points[at + end - start, COST]
             room = spare[min(k + 1, out - 1)] + load
-        else:
+        else:  # try first without the move, and then with it
             if tried[depth] == 1:
                 was[depth] = place[i]
             place[i] = was[depth]
@@ -114,57 +131,60 @@ def _descend(
                 depth -= 1
                 continue
             taken = tried[depth] == 2
-            weight = moves[depth, 0] if taken else 0.0
-            cost += moves[depth, 1] if taken else 0.0
+            weight = weights[depth] if taken else 0.0
+            cost += move_costs[depth] if taken else 0.0
             if cost + (0.0 if kind == OWN else tail) >= budget:
                 continue
             if kind == OWN:
                 room -= weight
                 at = _last_within(points, start, end, room)
-                if at < 0 or cost + points[at, 1] + price[k] * (room - points[at, 0]) >= budget:
+                if (
+                    at < 0
+                    or cost + points[at, COST] + price[k] * (room - points[at, LOAD]) >= budget
+                ):
                     continue
-                if base[i] == out:
-                    clash, to = taken and place[i] != out, k if taken else place[i]
+                if home[i] == out:
+                    conflict, to = taken and place[i] != out, k if taken else place[i]
                 else:
-                    leaves = taken != (home[i] == out)
-                    clash, to = leaves and place[i] != k, out if leaves else place[i]
+                    leaves = taken != (best_option[i] == out)
+                    conflict, to = leaves and place[i] != k, out if leaves else place[i]
             else:
                 load -= weight
                 at = _last_within(points, start, end, load)
-                if at < 0 or points[at, 0] != load or cost + points[at, 1] + tail >= budget:
+                if at < 0 or points[at, LOAD] != load or cost + points[at, COST] + tail >= budget:
                     continue
-                if base[i] > k:  # once in a faster cluster, it must cross each border on its way
-                    clash, to = not taken and place[i] < k, min(place[i], k) if taken else place[i]
+                if home[i] > k:  # an item that leaves must cross each border on its way
+                    conflict = not taken and place[i] < k
+                    to = min(place[i], k) if taken else place[i]
                 else:
-                    clash, to = taken and place[i] != k, k + 1 if taken else place[i]
-            if clash:
-                clashes[depth] += 1
+                    conflict, to = taken and place[i] != k, k + 1 if taken else place[i]
+            if conflict:
+                conflicts[depth] += 1
                 continue
             place[i] = to
         depth += 1
-        state[depth, 0], state[depth, 1], state[depth, 2], state[depth, 3] = cost, room, load, tail
+        cost_at[depth], room_at[depth], load_at[depth], tail_at[depth] = cost, room, load, tail
         tried[depth] = 0
-    return depth < 0
+    return depth < 0, best, conflicts
 
 
 def descend(
-    problem: Remainder, loss: Floats, pooled: Pool, stages: Stages, budget: float
+    problem: Reduced, loss: Floats, surrogate: Surrogate, backwards: list[Stages], budget: float
 ) -> tuple[Ints | None, tuple[int, int] | None]:
-    """The best placement found and, if work ran out, the item and border that clashed most."""
-    facts = np.concatenate(stages.facts)[::-1].copy()
-    moves = np.concatenate(stages.moves)[::-1].copy()
-    best, clashes = np.full(len(loss), -1), np.zeros(len(facts), dtype=np.int64)
-    # With no move to branch on, it runs to the end.
-    steps = _STEPS if (facts[:, 0] != BORDER).any() else 2**62
-    base = np.where(pooled.direct, pooled.home, pooled.base)
-    finished = _descend(
-        *(pooled.lists.points, facts, moves, loss, base, pooled.home),
-        *(problem.size, problem.room, pooled.spare, problem.price, pooled.paid),
-        *(budget, problem.dust, steps, best, clashes),
+    """The best placement found and, if the steps ran out, the item and border with most conflicts.
+
+    `backwards` are the stages from the last to the first.
+    """
+    stages = Stages(*(np.concatenate(field)[::-1].copy() for field in zip(*backwards, strict=True)))
+    is_move = stages.kind != BORDER
+    steps = _STEPS if is_move.any() else 2**62  # with no move to branch on, it must finish
+    cluster = np.where(surrogate.direct, surrogate.best_option, surrogate.best_cluster)
+    finished, best, conflicts = _descend(
+        surrogate.lists.points,
+        stages,
+        problem.costs(loss),
+        _Start(cluster, surrogate.best_option, surrogate.spare, surrogate.paid),
+        _Goal(float(budget), float(problem.tolerance), steps),
     )
-    found = None if (best < 0).any() else best
-    if finished:
-        return found, None
-    clashes = np.where(facts[:, 0] == BORDER, -1, clashes)
-    _, border, item, *_ = facts[clashes.argmax()].tolist()
-    return found, (item, border)
+    found, worst = None if (best < 0).any() else best, np.where(is_move, conflicts, -1).argmax()
+    return found, None if finished else (int(stages.item[worst]), int(stages.cluster[worst]))

@@ -1,14 +1,20 @@
-"""Lists of (load, cost), sorted by load, that a dynamic programme makes one move at a time.
+"""Lists of points (load, cost), sorted by load, that a dynamic programme makes one move at a time.
 
-They lie end to end in one array, which a thread reuses, since fresh memory is slow to fill.
+A list's span is where it starts and ends. All lists lie end to end in one array, which a thread
+reuses, since fresh memory is slow to fill.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import IndexMatrix, Matrix, Vector, compiled
 
 _MOST_POINTS = 20_000_000  # of 16 bytes; memory is taken only as far as they are used
+LOAD, COST = 0, 1  # the columns of a point
+START, END = 0, 1  # the columns of a span
+WITHOUT, WITH = 0, 1  # a move
 ORIGIN = np.zeros((1, 2))
 
 
@@ -16,91 +22,106 @@ class TooLarge(Exception):
     """A node needs more points than there is room for."""
 
 
-@compiled(
-    "i8(f8[:,::1], i8, i8, f8[::1], f8[::1], f8, f8, i8[:,::1], f8, f8, i8[:,::1], f8[:,::1])"
-)
-def _staircases(
-    points: Floats,
-    start: int,
-    end: int,
-    weight: Floats,
-    cost: Floats,
-    price: float,
-    budget: float,
-    other: Ints,
-    room: float,
-    other_price: float,
-    span: Ints,
-    least: Floats,
-) -> int:
+class Moves(NamedTuple):
+    """Each adds its weight to a point's load, and its cost to the point's."""
+
+    weight: Vector
+    cost: Vector
+    budget: float  # a point that costs this much is dropped
+
+
+class Complements(NamedTuple):
+    """For each stage, a Pareto list of all the moves that are not in it. No spans for none."""
+
+    span: IndexMatrix
+    room: float  # that the two lists share
+    price: float  # of the room that they leave
+
+
+class _Window(NamedTuple):
+    """The loads that must be reached in the end."""
+
+    low: float
+    high: float
+    up: Vector  # per stage: the least that the later moves cost for a unit of more load
+    down: Vector  # and for a unit less
+
+
+@compiled
+def _pareto_lists(
+    points: Matrix, first: tuple[int, int], moves: Moves, price: float, others: Complements
+) -> tuple[int, IndexMatrix, Matrix]:
+    """Each list merges the last one, as it is, with a copy that has made the move."""
+    (start, end), (weight, cost, budget), (other, room, other_price) = first, moves, others
+    span, least = np.empty((len(cost), 2), dtype=np.int64), np.full((len(cost), 2), np.inf)
     for stage in range(len(weight)):
         if 3 * end - 2 * start > len(points):
-            return -1
+            return -1, span, least
         stay, count, move = start, end, start if cost[stage] < budget else end
-        low, partner = (other[stage, 0], other[stage, 1] - 1) if len(other) else (0, 0)
+        low, partner = (other[stage, START], other[stage, END] - 1) if len(other) else (0, 0)
         while stay < end or move < end:
-            if move == end or (stay < end and points[stay, 0] <= points[move, 0] + weight[stage]):
-                load, paid, moved = points[stay, 0], points[stay, 1], 0
+            if move == end or (
+                stay < end and points[stay, LOAD] <= points[move, LOAD] + weight[stage]
+            ):
+                load, paid, moved = points[stay, LOAD], points[stay, COST], WITHOUT
                 stay += 1
             else:
-                load, paid = points[move, 0] + weight[stage], points[move, 1] + cost[stage]
-                move, moved = move + 1, 1
+                load, paid = points[move, LOAD] + weight[stage], points[move, COST] + cost[stage]
+                move, moved = move + 1, WITH
             total = paid
             if len(other) and total < budget:
-                while partner >= low and points[partner, 0] + load > room:
+                while partner >= low and points[partner, LOAD] + load > room:
                     partner -= 1
                 if partner < low:
                     break
-                total += points[partner, 1] + other_price * (room - load - points[partner, 0])
+                total += points[partner, COST] + other_price * (room - load - points[partner, LOAD])
             if total >= budget:
                 continue
             least[stage, moved] = min(least[stage, moved], total)
             if count > end:
-                if points[count - 1, 1] + price * (load - points[count - 1, 0]) <= paid:
+                if points[count - 1, COST] + price * (load - points[count - 1, LOAD]) <= paid:
                     continue
-                count -= points[count - 1, 0] == load
-            points[count, 0], points[count, 1] = load, paid
+                count -= points[count - 1, LOAD] == load
+            points[count, LOAD], points[count, COST] = load, paid
             count += 1
-        span[stage, 0], span[stage, 1], start, end = end, count, end, count
-    return end
+        span[stage, START], span[stage, END], start, end = end, count, end, count
+    return end, span, least
 
 
-@compiled("i8(f8[:, ::1], i8, i8, f8[::1], f8[::1], f8[:, ::1], f8, f8, f8, i8[:, ::1])")
+@compiled
 def _exact_loads(
-    points: Floats,
-    start: int,
-    end: int,
-    weight: Floats,
-    cost: Floats,
-    rate: Floats,
-    low: float,
-    high: float,
-    budget: float,
-    span: Ints,
-) -> int:
-    span[0, 0], span[0, 1] = start, end
+    points: Matrix, first: tuple[int, int], moves: Moves, window: _Window
+) -> tuple[int, IndexMatrix]:
+    (start, end), (weight, cost, budget), low, high = first, moves, window.low, window.high
+    span = np.empty((len(cost) + 1, 2), dtype=np.int64)
+    span[0, START], span[0, END] = start, end
     for stage in range(len(weight)):
         if cost[stage] < budget:
             if 3 * end - 2 * start > len(points):
-                return -1
+                return -1, span
             stay, move, count = start, start, end
-            shift, extra, up, down = weight[stage], cost[stage], rate[stage, 0], rate[stage, 1]
+            shift, extra, up, down = (
+                weight[stage],
+                cost[stage],
+                window.up[stage],
+                window.down[stage],
+            )
             while stay < end or move < end:
-                kept = points[stay, 0] if stay < end else np.inf
-                moved = points[move, 0] + shift if move < end else np.inf
+                kept = points[stay, LOAD] if stay < end else np.inf
+                moved = points[move, LOAD] + shift if move < end else np.inf
                 load = min(kept, moved)
-                paid = points[stay, 1] if kept == load else np.inf
-                paid = min(paid, points[move, 1] + extra if moved == load else np.inf)
+                paid = points[stay, COST] if kept == load else np.inf
+                paid = min(paid, points[move, COST] + extra if moved == load else np.inf)
                 stay, move = stay + (kept == load), move + (moved == load)
-                points[count, 0], points[count, 1] = load, paid
+                points[count, LOAD], points[count, COST] = load, paid
                 count += paid + max(0.0, (low - load) * up, (load - high) * down) < budget
             start, end = end, count
-        span[stage + 1, 0], span[stage + 1, 1] = start, end
-    return end
+        span[stage + 1, START], span[stage + 1, END] = start, end
+    return end, span
 
 
 class Lists:
-    """A span is where a list starts and ends. Moves give one for the start, and one after each."""
+    """A run of moves gives a span for the first list, and one for the list after each move."""
 
     def __init__(self) -> None:
         self.points = self._all = np.empty((_MOST_POINTS, 2))
@@ -110,54 +131,44 @@ class Lists:
         self.points = self._all[:points]
 
     def __getitem__(self, span: Ints) -> Floats:
-        return self.points[span[0] : span[1]]
+        return self.points[span[START] : span[END]]
 
     def put(self, points: Floats) -> tuple[int, int]:
         start = self.used
-        self._reach(start + len(points))
+        self._use_up_to(start + len(points))
         self.points[start : self.used] = points
         return start, self.used
 
-    def _reach(self, end: int) -> None:
+    def _use_up_to(self, end: int) -> None:
         if not 0 <= end <= len(self.points):
             raise TooLarge
         self.used = end
 
-    def staircases(
-        self,
-        first: Floats,
-        weight: Floats,
-        cost: Floats,
-        price: float,
-        budget: float,
-        others: tuple[Ints, float, float] | None = None,
+    def pareto_lists(
+        self, first: Floats, moves: Moves, price: float, others: Complements | None = None
     ) -> tuple[Ints, Floats]:
-        """Pareto lists: less load dominates, unless its idle room, at `price`, makes it dearer.
+        """A point is dropped if one with less load costs no more, with idle room at `price`, or
+        if nothing in `others` completes it under the budget.
 
-        `others` has, for each list, a staircase of all that is not in it, the room that the two
-        share, and the price of what they leave. A point that they cannot complete is dropped.
         Also returns, for each list, the least total cost without its move and with it.
         """
-        weight, cost = np.append(0.0, weight), np.append(np.inf, cost)  # a stage that only prunes
-        span, least = np.empty((len(cost), 2), dtype=np.int64), np.full((len(cost), 2), np.inf)
-        (start, end), (other, room, idle) = self.put(first), others or (span[:0], 0.0, 0.0)
-        self._reach(
-            _staircases(
-                self.points, start, end, weight, cost, price, budget, other, room, idle, span, least
-            )
+        # A first move that is never made drops the useless points of `first`.
+        moves = Moves(
+            np.append(0.0, moves.weight), np.append(np.inf, moves.cost), float(moves.budget)
         )
+        others = others or Complements(np.zeros((0, 2), dtype=np.int64), 0.0, 0.0)
+        end, span, least = _pareto_lists(self.points, self.put(first), moves, price, others)
+        self._use_up_to(end)
         return span, least
 
-    def exact_loads(
-        self, weight: Floats, cost: Floats, low: float, high: float, budget: float
-    ) -> Ints:
+    def exact_loads(self, moves: Moves, low: float, high: float) -> Ints:
         """The least cost of each load that the later moves could bring between `low` and `high`."""
-        each = np.where(cost < budget, cost / (np.abs(weight) + 1), 1e100)
-        rate = np.where(np.column_stack([weight > 0, weight < 0]), each[:, None], 1e100)
-        later = np.minimum.accumulate(np.vstack([rate, [1e100, 1e100]])[::-1])[::-1][1:].copy()
-        span = np.empty((len(cost) + 1, 2), dtype=np.int64)
-        start, end = self.put(ORIGIN)
-        self._reach(
-            _exact_loads(self.points, start, end, weight, cost, later, low, high, budget, span)
+        each = np.where(moves.cost < moves.budget, moves.cost / (np.abs(moves.weight) + 1), 1e100)
+        up, down = (
+            np.minimum.accumulate(np.append(np.where(way, each, 1e100), 1e100)[::-1])[-2::-1].copy()
+            for way in (moves.weight > 0, moves.weight < 0)
         )
+        window = _Window(float(low), float(high), up, down)
+        end, span = _exact_loads(self.points, self.put(ORIGIN), moves, window)
+        self._use_up_to(end)
         return span

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Matrix, Vector, compiled
 from cachegap.models.exact.proof.counts import MOST_COUNTS, Count
 from cachegap.models.exact.proof.patterns import Patterns
-from cachegap.models.exact.proof.simplex import Columns, Simplex
+from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns, Simplex
 
 _PENALTY = 100  # times the budget, on a column that the node rules out
 _ROUNDS = 25  # of pricing, before other work gets a turn
@@ -25,63 +25,63 @@ _SMOOTHING = 0.7
 
 @dataclass(frozen=True)
 class Start:
-    """What a node takes from the one above. The rows are the items, the clusters and the counts."""
+    """What a node takes over from its parent."""
 
     columns: Columns  # each row's slack, each count's surplus, and then patterns
     basis: Ints
-    centre: Floats  # the best duals so far
+    centre: Floats  # the best duals so far, towards which new ones are smoothed
     counts: tuple[Count, ...] = ()
     listed: bool = False  # the columns hold every pattern that can matter
 
 
 def first_start(items: int, clusters: int, most_items: int) -> Start:
     rows = items + clusters + MOST_COUNTS
-    columns = np.zeros((rows + MOST_COUNTS, 2 + most_items), dtype=np.int16)
-    columns[:, 0] = np.append(np.arange(rows), np.arange(rows - MOST_COUNTS, rows))
-    columns[rows:, 1] = -1
+    columns = np.zeros((rows + MOST_COUNTS, ITEMS + most_items), dtype=np.int16)
+    columns[:, ROW] = np.append(np.arange(rows), np.arange(rows - MOST_COUNTS, rows))
+    columns[rows:, LENGTH] = -1
     return Start(columns, np.arange(rows), np.zeros(rows))
 
 
-@compiled("f8[::1](i2[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])")
-def _priced(columns: Columns, cost: Floats, dual: Floats, inside: Floats, least: Floats) -> Floats:
-    """Costs less multipliers. Lowers `least`, per row, to that of the columns that it heads."""
+@compiled
+def _priced(columns: Columns, cost: Vector, dual: Vector, inside: Vector, least: Vector) -> Vector:
+    """Costs less multipliers. Lowers each row's `least` to that of the columns that start in it."""
     priced = cost.copy()
     for at in range(len(columns)):
-        head = columns[at, 0]
-        if head < len(least):
-            priced[at] -= dual[head] if head < len(inside) else 0.0
-            for j in range(columns[at, 1]):
-                priced[at] -= inside[columns[at, 2 + j]]
-            least[head] = min(least[head], priced[at])
+        row = columns[at, ROW]
+        if row < len(least):
+            priced[at] -= dual[row] if row < len(inside) else 0.0
+            for j in range(columns[at, LENGTH]):
+                priced[at] -= inside[columns[at, ITEMS + j]]
+            least[row] = min(least[row], priced[at])
     return priced
 
 
-@compiled("void(i2[:, ::1], f8[::1], f8[:, ::1])")
-def _spread(columns: Columns, weight: Floats, share: Floats) -> None:
+@compiled
+def _spread(columns: Columns, weight: Vector, share: Matrix) -> None:
     """Add each column's weight to the options that it takes."""
     for at in range(len(columns)):
-        k = columns[at, 0] - len(share)
+        k = columns[at, ROW] - len(share)
         if k < 0:
-            share[columns[at, 0], -1] += weight[at]
-        for j in range(columns[at, 1]):
-            share[columns[at, 2 + j], k] += weight[at]
+            share[columns[at, ROW], -1] += weight[at]
+        for j in range(columns[at, LENGTH]):
+            share[columns[at, ITEMS + j], k] += weight[at]
 
 
 class Master:
     def __init__(self, start: Start, patterns: Patterns, budget: float) -> None:
         self.start, self._patterns, self._budget = start, patterns, budget
-        self._items, self._rows = len(patterns.size), len(start.centre)
+        self._items, self._rows = len(patterns.costs.size), len(start.centre)
         counts = [*start.counts, *[Count()] * (MOST_COUNTS - len(start.counts))]
         self._largest = np.array([count.largest for count in counts])
         self._counted = np.arange(self._items)[:, None] < self._largest
         self._limit = np.array([float(count.limit) for count in counts])
         self._sign = np.array([1 if count.at_least else -1 for count in counts])
-        self._cost = patterns.costs(start.columns)
+        self._cost = patterns.cost_of(start.columns)
         ruled_out = np.append(self._sign > 0, self._sign < 0)
         self._cost[self._rows - MOST_COUNTS : self._rows + MOST_COUNTS][ruled_out] = np.inf
         self._keep(self._cost < budget)
         self.bound, self._least = -math.inf, np.zeros(0)
-        self.share = np.zeros(patterns.loss.shape)  # of each item in each option
+        self.share = np.zeros(patterns.costs.loss.shape)  # of each item in each option
 
     def solve(self) -> bool:
         """Returns whether more pricing would be in vain."""
@@ -115,7 +115,7 @@ class Master:
             steps *= 6 if stuck else 1
             smoothing = _SMOOTHING if len(new) or smoothing == 1 else 0.0
             columns = np.concatenate([columns, new])
-            cost = np.append(cost, self._patterns.costs(new))
+            cost = np.append(cost, self._patterns.cost_of(new))
         basis, weight = simplex.solution()
         _spread(columns[basis], weight * (cost[basis] < np.inf), self.share)
         self.start, self._cost = replace(start, columns=columns, basis=basis, centre=centre), cost
@@ -123,18 +123,18 @@ class Master:
 
     def fix(self) -> Floats:
         """The losses, without the options that reduced costs rule out. Lists patterns if it can."""
-        start, items, loss = self.start, self._items, self._patterns.loss.copy()
+        start, items, loss = self.start, self._items, self._patterns.costs.loss.copy()
         below, inside = self._least + (self._budget - self.bound), self._inside(start.centre)
         if not start.listed:
             listed = self._patterns.all(inside, below[items:], _MOST_LISTED)
             if listed is not None:
                 self._cost[self._rows + MOST_COUNTS :] = np.inf  # they are in the list again
-                self._cost = np.append(self._cost, self._patterns.costs(listed))
+                self._cost = np.append(self._cost, self._patterns.cost_of(listed))
                 start = self.start = replace(
                     start, columns=np.concatenate([start.columns, listed]), listed=True
                 )
         priced = _priced(start.columns, self._cost, start.centre, inside, self._least.copy())
-        live = priced < np.append(below, np.zeros(MOST_COUNTS))[start.columns[:, 0]]
+        live = priced < np.append(below, np.zeros(MOST_COUNTS))[start.columns[:, ROW]]
         loss[~live[:items], -1] = np.inf
         if start.listed:
             _spread(start.columns, live.astype(float), used := np.zeros(loss.shape))

@@ -6,19 +6,36 @@ either way.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
-from cachegap.models.exact.proof.simplex import Columns
+from cachegap.models.arrays import Floats
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
+from cachegap.models.exact.proof.reduced import Costs
+from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns
 
 _CELLS, _EXACT_CELLS = 2048, 6000  # the most cells of a coarse grid, and of one without rounding
 _KEPT = 4  # of a cluster's ever better patterns, the last few
 
 
-@compiled("f8(f8[::1], f8[::1], f8, i8[::1])")
-def _critical_price(profit: Floats, size: Floats, room: float, items: Ints) -> float:
+class _Knapsack(NamedTuple):
+    """One cluster's, without the items that its LP bound fixes."""
+
+    items: Indices
+    surplus: Vector  # of each item's profit over the price of the room that it takes
+    price: float
+    room: float
+
+
+class _Effort(NamedTuple):
+    tolerance: float  # by which a pattern must beat the last
+    most_steps: int
+    every: bool  # list all patterns under the limit, and not only ever better ones
+
+
+@compiled
+def _critical_price(profit: Vector, size: Vector, room: float, items: Indices) -> float:
     """About the least price of room at which the items that pay it fit."""
     low, high = 0.0, 0.0
     for i in items:
@@ -31,18 +48,17 @@ def _critical_price(profit: Floats, size: Floats, room: float, items: Ints) -> f
     return high
 
 
-@compiled("void(f8[::1], f8[::1], f8[::1], f8)")
-def _add_item(row: Floats, low: Floats, high: Floats, profit: float) -> None:
+@compiled
+def _add_item(row: Vector, low: Vector, high: Vector, profit: float) -> None:
     for c in range(len(row)):
         taken = profit + (low[c] if low[c] > high[c] else high[c])
         row[c] = taken if taken > row[c] else row[c]
 
 
-@compiled("f8[:, ::1](f8[::1], f8[::1], i8[::1], f8, f8, f8, f8)")
-def _tabulate(
-    surplus: Floats, size: Floats, items: Ints, price: float, room: float, cell: float, idle: float
-) -> Floats:
+@compiled
+def _tabulate(knapsack: _Knapsack, size: Vector, cell: float, idle: float) -> Matrix:
     """[t, 1 + c]: the most surplus, less the price of idle room, from item t on in cell c."""
+    items, surplus, price, room = knapsack
     cells = int(room // cell) + 1
     table = np.empty((len(items) + 1, cells + 1))
     table[-1, 0] = -np.inf
@@ -57,20 +73,14 @@ def _tabulate(
     return table
 
 
-@compiled("i8(f8[:,::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1], f8, i8, b1, i2[:,::1])")
-def _search(
-    loss: Floats,
-    dual: Floats,
-    size: Floats,
-    rooms: Floats,
-    prices: Floats,
-    idle: float,
-    below: Floats,
-    tolerance: float,
-    most_steps: int,
-    every: bool,
-    found: Columns,
-) -> int:
+@compiled
+def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: Columns) -> int:
+    """Write patterns that cost less than their cluster's `below` into `found`, and count them.
+
+    Returns -1 if `every` one was asked for and they are too many. Otherwise lowers `below` to a
+    bound on each cluster's cheapest pattern. A cluster whose `below` is -inf is skipped.
+    """
+    (loss, size, rooms, prices, idle), (tolerance, most_steps, every) = costs, effort
     count, written = len(size), 0
     profit, options = np.empty(count), np.zeros(count, dtype=np.int64)
     items, held = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
@@ -104,7 +114,7 @@ def _search(
         if room < 0 or slack <= 0:
             continue
         cell = 1.0 if room < _EXACT_CELLS else room // _CELLS + 1
-        table = _tabulate(profit, size, items[:free], price, room, cell, idle)
+        table = _tabulate(_Knapsack(items[:free], profit, price, room), size, cell, idle)
         most, least, own = table[0, -1], cost - below[k] + tolerance, 0
         # Aim high first, since a search that starts low takes long to work its way up.
         for share in (0.0, 0.1, 1.0):
@@ -120,11 +130,11 @@ def _search(
                     line = written + (own if every else own % _KEPT)
                     if line == len(found):
                         return -1
-                    found[line, 0], found[line, 1], own = count + k, fixed + depth, own + 1
+                    found[line, ROW], found[line, LENGTH], own = count + k, fixed + depth, own + 1
                     for j in range(fixed):
-                        found[line, 2 + j] = held[j]
+                        found[line, ITEMS + j] = held[j]
                     for j in range(depth):
-                        found[line, 2 + fixed + j] = items[path[j] - 1]
+                        found[line, ITEMS + fixed + j] = items[path[j] - 1]
                     need = need if every else worth + tolerance
                 t, is_new = path[depth], False
                 if t == free or earned[depth] + table[t, 1 + int(left[depth] / cell)] <= need:
@@ -145,11 +155,11 @@ def _search(
     return written
 
 
-@compiled("f8[::1](i2[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8)")
-def _costs(
-    columns: Columns, loss: Floats, size: Floats, room: Floats, price: Floats, idle: float
-) -> Floats:
+@compiled
+def _column_costs(columns: Columns, costs: Costs) -> Vector:
+    loss, size, room, price, idle = costs
     count, cost = len(size), np.zeros(len(columns))
+    # An item with only one option is bound to it. `only` is -2 for an item with several.
     only, bound_to = np.full(count, -1), np.zeros(len(room) + 1, dtype=np.int64)
     for i in range(count):
         for k in range(len(room) + 1):
@@ -158,12 +168,12 @@ def _costs(
         if only[i] >= 0:
             bound_to[only[i]] += 1
     for at in range(len(columns)):
-        k = columns[at, 0] - count
+        k = columns[at, ROW] - count
         if k < 0:
-            cost[at] = loss[columns[at, 0], -1]
+            cost[at] = loss[columns[at, ROW], -1]
         elif k < len(room):
             total, left, lacking = 0.0, room[k], bound_to[k]
-            for i in columns[at, 2 : 2 + columns[at, 1]]:
+            for i in columns[at, ITEMS : ITEMS + columns[at, LENGTH]]:
                 total, left, lacking = total + loss[i, k], left - size[i], lacking - (only[i] == k)
             cost[at] = total + price[k] * left if 0 <= left <= idle and not lacking else np.inf
     return cost
@@ -171,32 +181,25 @@ def _costs(
 
 @dataclass(frozen=True)
 class Patterns:
-    """Those of one node. As a column, one has its cluster's row, its count of items, and these."""
+    """Those of one node."""
 
-    loss: Floats
-    size: Floats
-    room: Floats
-    price: Floats
-    idle: float  # the most that one may leave
-    width: int
+    costs: Costs
+    width: int  # of a column
 
-    def costs(self, columns: Columns) -> Floats:
+    def cost_of(self, columns: Columns) -> Floats:
         """Infinite for a column that the node rules out."""
-        return _costs(columns, self.loss, self.size, self.room, self.price, self.idle)
+        return _column_costs(columns, self.costs)
 
     def best(
         self, dual: Floats, known: Floats, tolerance: float, steps: int
     ) -> tuple[Columns, Floats]:
         """Some that cost less than `known` at these multipliers, and a bound for each cluster."""
         found, least = np.empty((_KEPT * len(known), self.width), dtype=np.int16), known.copy()
-        facts = self.size, self.room, self.price, self.idle
-        return found[
-            : _search(self.loss, dual, *facts, least, tolerance, steps, False, found)
-        ], least
+        count = _search(self.costs, dual, least, _Effort(float(tolerance), steps, False), found)
+        return found[:count], least
 
     def all(self, dual: Floats, below: Floats, most: int) -> Columns | None:
         """Every one that costs less than `below`, or None if they are too many."""
         found = np.empty((most, self.width), dtype=np.int16)
-        facts = self.size, self.room, self.price, self.idle
-        count = _search(self.loss, dual, *facts, below, 0.0, 10 * most, True, found)
+        count = _search(self.costs, dual, below, _Effort(0.0, 10 * most, True), found)
         return None if count < 0 else found[:count]

@@ -1,7 +1,7 @@
 """Runs of simulated annealing on a leaf. They only propose placements.
 
 One kind of run starts from the leaf's best placement. The other aims at the leaf's bound: it takes
-the items that the pooled knapsack chooses, and tries to pack them into the clusters.
+the items that the surrogate relaxation chooses, and tries to pack them into the clusters.
 """
 
 import itertools
@@ -15,33 +15,33 @@ from cachegap.models.exact.packing.annealing import Bins, Schedule, anneal
 from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.proof.lists import Lists, TooLarge
-from cachegap.models.exact.proof.pooling import narrow
-from cachegap.models.exact.proof.remainder import Remainder
+from cachegap.models.exact.proof.reduced import Reduced
+from cachegap.models.exact.proof.surrogate import narrow
 from cachegap.models.solution import NOT_CACHED
 
 _FIRST_STEPS, _MOST_STEPS = 300, 20_000  # for each cluster
-_POOLING_POINTS = 8_000_000
+_SURROGATE_POINTS = 8_000_000
 
 
 class Repacker:
     """Its runs get longer, so that an easy leaf costs little."""
 
-    def __init__(self, leaf: Leaf, problem: Remainder) -> None:
+    def __init__(self, leaf: Leaf, problem: Reduced) -> None:
         self.leaf, self._problem, self._runs = leaf, problem, itertools.count()
         self._clusters = problem.clusters
         classes = np.unique(leaf.packing.rate_class[problem.clusters])
-        # With clusters of one rate the pooled bound is nearly exact, and only the packing is open.
+        # With clusters of one rate the surrogate bound is nearly exact, and only packing is hard.
         self.alike = len(classes) == 1
 
     def run(
-        self, floor: float, rng: np.random.Generator, lists: Lists, clock: Clock
+        self, cutoff: float, rng: np.random.Generator, lists: Lists, clock: Clock
     ) -> Ints | None:
         """A choice for every item, which may be better than the leaf's, and may not fit."""
         number = next(self._runs)
         steps = len(self._clusters) * int(min(_MOST_STEPS, _FIRST_STEPS * 1.5 ** min(number, 50)))
-        if self.alike and number % 4 != 2 and self._problem.reach == np.inf:
+        if self.alike and number % 4 != 2 and self._problem.horizon == np.inf:
             with suppress(TooLarge):
-                return self._at_the_bound(floor, steps, rng, lists, clock)
+                return self._at_the_bound(cutoff, steps, rng, lists, clock)
         return self._around_the_best(steps, rng, clock)
 
     def _schedule(
@@ -76,32 +76,35 @@ class Repacker:
         room = (packing.room - packing.load(rest))[clusters]
         bins = Bins(np.ascontiguousarray(loss), packing.size[items], room, price)
         cost = bins.cost(start)
-        wanted = cost - (leaf.bound - leaf.gain) + self._problem.dust, cost - self._problem.dust
+        wanted = (
+            cost - (leaf.bound - leaf.gain) + self._problem.tolerance,
+            cost - self._problem.tolerance,
+        )
         if (found := anneal(bins, start, schedule, wanted, rng, clock)) is None:
             return None
         rest[items] = np.append(clusters, NOT_CACHED)[found]
         return rest
 
     def _at_the_bound(
-        self, floor: float, steps: int, rng: np.random.Generator, lists: Lists, clock: Clock
+        self, cutoff: float, steps: int, rng: np.random.Generator, lists: Lists, clock: Clock
     ) -> Ints | None:
         leaf, problem, out = self.leaf, self._problem, len(self._clusters)
-        least, most = problem.top - leaf.bound, problem.top - leaf.beyond(floor)
+        least, most = problem.lp_bound - leaf.bound, problem.lp_bound - leaf.beyond(cutoff)
         unit = leaf.packing.value_unit[0]
         # Mostly only what meets the bound is let in. Sometimes it may fall short by `slack`.
         slack = 0.0 if rng.random() < 0.6 else (most - least) * rng.random() ** 2
         goal = least + max(unit / 2, 1e-3 * (most - least) * (not unit))
-        lists.allow(_POOLING_POINTS)
+        lists.allow(_SURROGATE_POINTS)
         if (narrowed := narrow(problem, problem.loss, min(most, goal + slack), lists)) is None:
             return None
-        loss, cached = narrowed.loss, narrowed.pooled.cached()
+        loss, cached = narrowed.loss, narrowed.surrogate.cached()
         if slack == 0 and rng.random() < 0.7:  # only these very items
             loss[cached, out] = loss[~cached, :out] = np.inf
         # Each starts in its place in the best placement, or else in any that is open to it.
-        liking = rng.random(loss.shape)
-        liking[np.arange(len(loss)), self._places(leaf.choice[problem.items])] += 1
-        liking[:, out] = np.where(cached, -1, 3)
-        start = np.where(loss < np.inf, liking, -2).argmax(axis=1)
+        preference = rng.random(loss.shape)
+        preference[np.arange(len(loss)), self._places(leaf.choice[problem.items])] += 1
+        preference[:, out] = np.where(cached, -1, 3)
+        start = np.where(loss < np.inf, preference, -2).argmax(axis=1)
         if (loss[np.arange(len(loss)), start] == np.inf).any():
             return None
         bins = Bins(loss, problem.size, problem.room, problem.price, narrowed.idle)

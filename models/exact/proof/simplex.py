@@ -3,54 +3,69 @@
 It is small and is solved very often, so a general solver would spend most of its time setting up.
 It only proposes multipliers, and no bound depends on its accuracy.
 
-A column holds its first row, its number of items, and those items, each of which is a row. These
-rows sum to 1. The last rows are counts: each adds up the items below some index. Column r is row
-r's slack, and -1 in place of the number marks a count's surplus.
+The rows are the items and the clusters, which each sum to 1, and then the counts of `counts.py`.
+Column r is row r's slack. The counts' surpluses come next, and then the patterns.
 """
 
+from typing import Annotated, NamedTuple
+
 import numpy as np
+from numba import types
+from numpy.typing import NDArray
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 
-Columns = np.ndarray[tuple[int, ...], np.dtype[np.int16]]
+Column = Annotated[NDArray[np.int16], types.int16[::1]]
+Columns = Annotated[NDArray[np.int16], types.int16[:, ::1]]
+# A column holds its first row, its number of items or -1 for a surplus, and then those items.
+ROW, LENGTH, ITEMS = 0, 1, 2
 
 _SCANNED = 300  # columns, before the best among them enters
 
 
-@compiled("i8(i2[:, ::1], i8[::1], i8[::1], i8)")
-def _enrol(columns: Columns, local: Ints, rows: Ints, count: int) -> int:
+class _Basis(NamedTuple):
+    """Only the rows that some pattern uses are in it."""
+
+    position: Indices  # per row: its place here, or -1
+    row: Indices  # per place
+    column: Indices  # per place: the basic one
+    inverse: Matrix  # transposed, with the basic solution as one more line
+    largest: Indices  # per count: how many of the largest items it adds up
+
+
+@compiled
+def _add_rows(columns: Columns, position: Indices, rows: Indices, count: int) -> int:
     """Number the rows that these columns are the first to use."""
     for at in range(len(columns)):
-        for j in range(-1, max(0, columns[at, 1])):
-            row = columns[at, 2 + j if j >= 0 else 0]
-            if local[row] < 0:
-                local[row], rows[count] = count, row
+        for j in range(-1, max(0, columns[at, LENGTH])):
+            row = columns[at, ITEMS + j if j >= 0 else ROW]
+            if position[row] < 0:
+                position[row], rows[count] = count, row
                 count += 1
     return count
 
 
-@compiled("void(f8[:, ::1], i2[::1], i8[::1], i8[::1], f8[::1])")
-def _direction(
-    inverse: Floats, column: Columns, local: Ints, largest: Ints, direction: Floats
-) -> None:
+@compiled
+def _direction(current: _Basis, column: Column, direction: Vector) -> None:
+    """Set `direction` to the column in terms of the basis."""
+    inverse, position, largest = current.inverse, current.position, current.largest
     for r in range(len(direction)):
-        direction[r] = inverse[local[column[0]], r] * (-1 if column[1] < 0 else 1)
-    for j in range(column[1]):
-        line = inverse[local[column[2 + j]]]
+        direction[r] = inverse[position[column[ROW]], r] * (-1 if column[LENGTH] < 0 else 1)
+    for j in range(column[LENGTH]):
+        line = inverse[position[column[ITEMS + j]]]
         for r in range(len(direction)):
             direction[r] += line[r]
     for c in range(len(largest)):
-        counted, line = 0, inverse[local[c - len(largest)]]
-        for j in range(column[1]):
-            counted += column[2 + j] < largest[c]
+        counted, line = 0, inverse[position[c - len(largest)]]
+        for j in range(column[LENGTH]):
+            counted += column[ITEMS + j] < largest[c]
         for r in range(len(direction) if counted else 0):
             direction[r] += counted * line[r]
 
 
-@compiled("void(f8[:, ::1], f8[::1], i8)")
-def _pivot(inverse: Floats, direction: Floats, leaving: int) -> None:
-    """`inverse` is transposed, and has the basic solution as one more line."""
+@compiled
+def _pivot(inverse: Matrix, direction: Vector, leaving: int) -> None:
     for at in range(len(inverse)):
         factor = inverse[at, leaving] / direction[leaving]
         if abs(factor) > 1e-13:
@@ -59,18 +74,17 @@ def _pivot(inverse: Floats, direction: Floats, leaving: int) -> None:
         inverse[at, leaving] = factor
 
 
-@compiled("void(i2[:, ::1], i8[::1], i8[::1], i8[::1], i8[::1], f8[:, ::1])")
-def _invert(
-    columns: Columns, wanted: Ints, local: Ints, largest: Ints, basis: Ints, inverse: Floats
-) -> None:
+@compiled
+def _invert(current: _Basis, columns: Columns, wanted: Indices) -> None:
     """From the slacks' basis to the wanted one, with a surplus where a slack is negative."""
+    position, _, basis, inverse, largest = current
     direction, taken = np.empty(len(basis)), np.zeros(len(basis), dtype=np.int64)
     for column in wanted:
-        if column < len(local) + len(largest) and local[columns[column, 0]] >= 0:
-            taken[local[columns[column, 0]]] = 1
+        if column < len(position) + len(largest) and position[columns[column, ROW]] >= 0:
+            taken[position[columns[column, ROW]]] = 1
     for column in wanted:
-        if column >= len(local) + len(largest):
-            _direction(inverse, columns[column], local, largest, direction)
+        if column >= len(position) + len(largest):
+            _direction(current, columns[column], direction)
             leaving, highest = -1, 1e-7
             for r in range(len(basis)):
                 if not taken[r] and abs(direction[r]) > highest:
@@ -79,24 +93,18 @@ def _invert(
                 _pivot(inverse, direction, leaving)
                 basis[leaving], taken[leaving] = column, 1
     for r in range(len(basis)):
-        if len(local) - len(largest) <= basis[r] < len(local) and inverse[-1, r] < 0:
+        if len(position) - len(largest) <= basis[r] < len(position) and inverse[-1, r] < 0:
             basis[r] += len(largest)
             for at in range(len(inverse)):
                 inverse[at, r] = -inverse[at, r]
 
 
-@compiled("void(i2[:,::1], f8[::1], i8[::1], i8[::1], i8[::1], i8[::1], f8[:,::1], f8[::1], f8)")
+@compiled
 def _optimise(
-    columns: Columns,
-    cost: Floats,
-    local: Ints,
-    rows: Ints,
-    largest: Ints,
-    basis: Ints,
-    inverse: Floats,
-    dual: Floats,
-    tolerance: float,
+    current: _Basis, columns: Columns, cost: Vector, dual: Vector, tolerance: float
 ) -> None:
+    """Pivot until no column pays, by partial pricing. Sets `dual`."""
+    _, rows, basis, inverse, largest = current
     count, at, direction, inside = len(basis), 0, np.empty(len(basis)), np.empty(len(dual))
     for r in range(count):
         direction[r] = cost[basis[r]]
@@ -113,17 +121,17 @@ def _optimise(
         entering, lowest, steepest = -1, 0.0, 0.0
         for scanned in range(len(cost)):
             at = at - 1 if at else len(cost) - 1
-            items = columns[at, 1]
-            reduced = cost[at] - dual[columns[at, 0]] * (-1 if items < 0 else 1)
+            items = columns[at, LENGTH]
+            reduced = cost[at] - dual[columns[at, ROW]] * (-1 if items < 0 else 1)
             for j in range(items):
-                reduced -= inside[columns[at, 2 + j]]
+                reduced -= inside[columns[at, ITEMS + j]]
             if reduced < -tolerance and reduced * reduced > steepest * (3 + items):
                 entering, lowest, steepest = at, reduced, reduced * reduced / (3 + items)
             if entering >= 0 and scanned >= _SCANNED:
                 break
         if entering < 0:
             return
-        _direction(inverse, columns[entering], local, largest, direction)
+        _direction(current, columns[entering], direction)
         leaving, step = -1, np.inf
         for r in range(count):
             if direction[r] > 1e-7 and (max(inverse[count, r], 0.0) + 1e-12) / direction[r] < step:
@@ -137,26 +145,27 @@ def _optimise(
 
 
 class Simplex:
-    """Branching changes only costs, or adds a count, so the basis from above is a feasible start.
-
-    A row that only its slack uses stays out of the inverse.
-    """
+    """Branching only changes costs or adds a count, so the parent's basis is a feasible start."""
 
     def __init__(self, columns: Columns, wanted: Ints, largest: Ints, limit: Floats) -> None:
         rows, self._largest, self._seen = len(wanted), largest, len(columns)
         self._sums = np.append(np.ones(rows - len(limit)), limit)
         self._sums += 1e-7 * (np.arange(rows) ** 2 * 0.618034 % 1)  # uneven, to break ties
         for start in (wanted, wanted[:0]):
-            self._local, self._rows = np.full(rows, -1), np.empty(rows, dtype=np.int64)
+            self._position, self._rows = np.full(rows, -1), np.empty(rows, dtype=np.int64)
             self._basis, self._inverse = wanted[:0], np.zeros((1, 0))
-            self._enrol(columns[rows:])
-            _invert(columns, start, self._local, largest, self._basis, self._inverse)
+            self._add_rows(columns[rows:])
+            _invert(self._current, columns, start)
             if self._inverse[-1].min() > -1e-6:
                 break
 
-    def _enrol(self, columns: Columns) -> None:
+    @property
+    def _current(self) -> _Basis:
+        return _Basis(self._position, self._rows, self._basis, self._inverse, self._largest)
+
+    def _add_rows(self, columns: Columns) -> None:
         old = len(self._basis)
-        if (count := _enrol(columns, self._local, self._rows, old)) > old:
+        if (count := _add_rows(columns, self._position, self._rows, old)) > old:
             inverse, new = np.eye(count + 1, count), self._rows[old:count]
             inverse[:old, :old] = self._inverse[:-1]
             inverse[-1] = np.append(self._inverse[-1], self._sums[new])
@@ -164,13 +173,12 @@ class Simplex:
 
     def solution(self) -> tuple[Ints, Floats]:
         """The basic columns, and their weights."""
-        unused = np.flatnonzero(self._local < 0)
+        unused = np.flatnonzero(self._position < 0)
         return np.append(self._basis, unused), np.append(self._inverse[-1], self._sums[unused])
 
     def solve(self, columns: Columns, cost: Floats, tolerance: float) -> Floats:
         """Returns the rows' duals. Columns may have been added since the last time."""
-        self._enrol(columns[self._seen :])
-        dual, self._seen = cost[: len(self._local)].copy(), len(columns)
-        rows = self._local, self._rows, self._largest
-        _optimise(columns, cost, *rows, self._basis, self._inverse, dual, tolerance)
+        self._add_rows(columns[self._seen :])
+        dual, self._seen = cost[: len(self._position)].copy(), len(columns)
+        _optimise(self._current, columns, cost, dual, tolerance)
         return dual

@@ -1,4 +1,4 @@
-"""MULKNAP's heuristic: share out what the pooled knapsack chose, cluster by cluster."""
+"""MULKNAP's heuristic: share out what the surrogate relaxation chose, cluster by cluster."""
 
 from dataclasses import replace
 
@@ -6,27 +6,30 @@ import numpy as np
 
 from cachegap.models.arrays import Bools, Ints
 from cachegap.models.exact.proof.patterns import Patterns
+from cachegap.models.exact.proof.simplex import ITEMS, LENGTH
 
 
 def split(
     patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator
 ) -> Ints | None:
     """Small clusters are filled first, and with large items, since small ones fit anywhere."""
-    size, room, loss = patterns.size, patterns.room, patterns.loss.copy()
+    size, room, loss = patterns.costs.size, patterns.costs.room, patterns.costs.loss.copy()
     out = len(room)
     loss[cached, out] = loss[~cached, :out] = np.inf
     options, idle = np.full(len(size), out), float(room.sum() - size[cached].sum())
-    liking = budget * (size / (size.max(initial=0) + 1)) ** 2 * rng.uniform(0.5, 1, len(size))
+    preference = budget * (size / (size.max(initial=0) + 1)) ** 2 * rng.uniform(0.5, 1, len(size))
     for done, k in enumerate(np.argsort(room, kind="stable").tolist()):
         known, found = np.where(np.arange(out) == k, np.inf, -np.inf), None
         for allowed in (idle // (out - done), idle):
             if found is None:
-                left = replace(patterns, loss=loss, idle=allowed)
-                some, _ = left.best(liking, known, 1e-3 * budget, 5000)
+                left = replace(
+                    patterns, costs=patterns.costs._replace(loss=loss, most_idle=float(allowed))
+                )
+                some, _ = left.best(preference, known, 1e-3 * budget, 5000)
                 found = some[0] if len(some) else None
         if found is None:
             return None
-        options[items := found[2 : 2 + found[1]]] = k
+        options[items := found[ITEMS : ITEMS + found[LENGTH]]] = k
         loss[items] = loss[:, k] = np.inf
         idle -= room[k] - size[items].sum()
     return options

@@ -12,7 +12,7 @@ from cachegap.heuristics.mplp import mplp
 from cachegap.models.clock import Clock
 from cachegap.models.exact.packing import core, leaf, repair, search, sifting
 from cachegap.models.exact.packing.search import Search
-from cachegap.models.exact.proof import crew, lists, remainder
+from cachegap.models.exact.proof import lists, reduced, scheduling
 from cachegap.models.exact.solver import exact
 from hard.kinds import many_clusters
 from support import slack
@@ -69,11 +69,11 @@ THRESHOLDS = [
     (sifting, "_DIRECT_ITEMS", 40),
     (repair, "_CANDIDATES", 1),
     (core, "_MOST_ITEMS", 20),
-    (remainder, "_MOST_ITEMS", 20),
+    (reduced, "_MOST_ITEMS", 20),
     (leaf, "_TABLE_STEPS", 10_000),
     (leaf, "_BEAM_STATES", 1000),
     (lists, "_MOST_POINTS", 100),
-    (crew, "_LEAST_CLUSTERS", 99),
+    (scheduling, "_LEAST_CLUSTERS", 99),
     (search, "_FEW_CLUSTERS", 99),
 ]
 

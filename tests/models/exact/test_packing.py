@@ -116,13 +116,13 @@ def test_a_beam_bounds_its_core_however_coarse_and_is_exact_when_wide(pooled, st
         fits = (sum(loads) <= room[0]) if pooled else np.all(np.transpose(loads) <= room, axis=1)
         worth = np.pad(value, [(0, 0), (0, 1)])[np.arange(7), choices].sum(axis=1)
         optimum = worth[fits].max()
-        core, floor = (
+        core, cutoff = (
             Core(np.arange(7), value, size, row, copies, room, choices[0], 0.0),
             optimum - rng.random(),
         )
-        multipliers = find_multipliers(core, rng.random(len(room)), floor, 10, FOREVER)
-        tables = build_tables(core, multipliers, floor, steps, FOREVER)
-        inner, bound = beam_search(core, multipliers, tables, floor, width, FOREVER)
+        multipliers = find_multipliers(core, rng.random(len(room)), cutoff, 10, FOREVER)
+        tables = build_tables(core, multipliers, cutoff, steps, FOREVER)
+        inner, bound = beam_search(core, multipliers, tables, cutoff, width, FOREVER)
         assert min(bound, multipliers.bound) >= optimum - 1e-9
         if width > 100:
             at = (choices == inner).all(axis=1).argmax()
@@ -160,11 +160,11 @@ def test_a_hundred_thousand_layers_are_certified(name):
 def test_a_damaged_numba_cache_is_rebuilt(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
-    def double(x):
+    def double(x: int) -> int:
         return 2 * x
 
-    compiled("i8(i8)")(double)
+    compiled(double)
     (file,) = tmp_path.rglob(f"*.{kind}")
     file.write_bytes(b"")
-    assert compiled("i8(i8)")(double)(21) == 42
-    assert compiled("i8(i8)")(double).stats.cache_hits.total() == 1
+    assert compiled(double)(21) == 42
+    assert compiled(double).stats.cache_hits.total() == 1

@@ -15,9 +15,9 @@ from cachegap.models.exact.packing.search import Search
 from cachegap.models.exact.proof import branch_price, deepening, descent, master
 from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.patterns import Patterns
-from cachegap.models.exact.proof.pooling import narrow
-from cachegap.models.exact.proof.remainder import Node, Remainder
+from cachegap.models.exact.proof.reduced import Node, Reduced
 from cachegap.models.exact.proof.repacking import Repacker
+from cachegap.models.exact.proof.surrogate import narrow
 from cachegap.models.exact.solver import exact
 from cachegap.models.milp.solver import milp
 from knapsacks import CLASSES, drawn, published, recast
@@ -65,7 +65,7 @@ def small_problem(seed):
     if clusters > 1 and seed % 3 == 0:
         loss[:, 1], room[1], price[1], twin[1] = loss[:, 0], room[0], price[0], 0
     loss -= loss.min(axis=1, keepdims=True)
-    problem = Remainder(loss, size, room, price, twin, 0.0, math.inf, 1e-12, *[np.zeros(0)] * 3)
+    problem = Reduced(loss, size, room, price, twin, 0.0, math.inf, 1e-12, *[np.zeros(0)] * 3)
     choices = np.array(list(itertools.product(range(clusters + 1), repeat=count)))
     idle = room - np.column_stack([(choices == k) @ size for k in range(clusters)])
     cost = loss[np.arange(count), choices].sum(axis=1) + idle @ price
@@ -105,7 +105,7 @@ def test_pricing_lists_every_cheap_pattern_and_bounds_the_cheapest(seeds):
         problem, *_, rng = small_problem(seed)
         count, room = len(problem.size), problem.room
         dual, idle = rng.normal(0.5, 1, count), rng.choice([0.1, 1]) * room.max()
-        patterns = Patterns(problem.loss, problem.size, room, problem.price, idle, count + 2)
+        patterns = Patterns(problem.costs(problem.loss, idle), count + 2)
         sets = np.array(list(itertools.product([False, True], repeat=count)))
         left = room - (sets @ problem.size)[:, None]
         cost = np.where(sets[:, :, None], problem.loss[:, :-1] - dual[:, None], 0).sum(axis=1)

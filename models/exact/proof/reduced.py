@@ -1,16 +1,18 @@
-"""What is still open in a leaf, in terms of what each choice loses against the LP bound.
+"""The part of a leaf that is still open, in terms of what each choice loses against the LP bound.
 
-A placement gains `top` less its cost. The cost is the sum of its items' losses, plus the price of
-the room that it leaves idle, and no term of it is negative.
+An item is a layer. Its options are the clusters and, last, "out". A placement gains `lp_bound` less
+its cost. The cost is the sum of its items' losses, which are their reduced costs, plus the price of
+the room that it leaves idle. No term of it is negative.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.exact.packing.compiled import Matrix, Vector
 from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.responses import best_response
@@ -20,8 +22,18 @@ from cachegap.models.solution import NOT_CACHED
 _MOST_ITEMS = 2000
 
 
+class Costs(NamedTuple):
+    """What the cost of a placement depends on, for the compiled loops."""
+
+    loss: Matrix
+    size: Vector
+    room: Vector
+    price: Vector
+    most_idle: float  # that a cluster may leave
+
+
 @dataclass(frozen=True)
-class Remainder:
+class Reduced:
     """Items come by falling size. Clusters come by rising rate, and the last column is "out"."""
 
     loss: Floats  # items by options; inf where an option is ruled out
@@ -29,12 +41,15 @@ class Remainder:
     room: Floats
     price: Floats
     twin: Ints  # per cluster: the first with the same room and the same values
-    top: float
-    reach: float  # every placement that costs less has a counterpart here, at least as good
-    dust: float  # a placement counts as better when it costs this much less
+    lp_bound: float
+    horizon: float  # a placement that costs more may move an item that is not here
+    tolerance: float  # a placement counts as better when it costs this much less
     items: Ints
     clusters: Ints
     rest: Ints  # the choice of all the other items
+
+    def costs(self, loss: Floats, most_idle: float = math.inf) -> Costs:
+        return Costs(loss, self.size, self.room, self.price, float(most_idle))
 
     def choice(self, options: Ints) -> Ints:
         choice = self.rest.copy()
@@ -75,19 +90,19 @@ class Method(Protocol):
     def expand(self, node: Node, budget: float, lists: Lists) -> Outcome: ...
 
 
-def remainder_of(leaf: Leaf, floor: float) -> Remainder:
+def reduced_problem(leaf: Leaf, cutoff: float) -> Reduced:
     packing, prices = leaf.packing, leaf.prices
-    home, _, lead = best_response(packing.value, packing.size, prices.cluster)
-    gap = leaf.relaxed - floor
+    best_option, _, lead = best_response(packing.value, packing.size, prices.cluster)
+    gap = leaf.relaxed - cutoff
     if len(lead) > _MOST_ITEMS:
         gap = min(gap, float(np.partition(lead, _MOST_ITEMS)[_MOST_ITEMS]))
-    options = open_options(packing, prices, home, gap)
+    options = open_options(packing, prices, best_option, gap)
     allowed = options.loss < gap
     free = np.flatnonzero(allowed.sum(axis=1) > 1)
     free = free[np.argsort(-packing.size[options.items[free]], kind="stable")]
     items, clusters = options.items[free], packing.by_rate[leaf.on[packing.by_rate]][::-1]
-    home[items] = NOT_CACHED
-    size, room = packing.size[items], (packing.room - packing.load(home))[clusters]
+    best_option[items] = NOT_CACHED
+    size, room = packing.size[items], (packing.room - packing.load(best_option))[clusters]
     room, price = np.minimum(room, size.sum() * (1 + 1e-12)), prices.cluster[clusters]
     if size.sum() >= 2**50 or (size != np.floor(size)).any():  # this lets more fit, never less
         grid = 2.0 ** (math.frexp(size.sum())[1] - 50)
@@ -97,10 +112,12 @@ def remainder_of(leaf: Leaf, floor: float) -> Remainder:
     profit = np.pad(value - np.outer(size, price), [(0, 0), (0, 1)])
     profit[~allowed[free][:, [*clusters, -1]]] = -np.inf
     best = profit.max(axis=1)
-    top = float(packing.value_of(home) - leaf.charge + best.sum() + price @ room)
+    lp_bound = float(packing.value_of(best_option) - leaf.charge + best.sum() + price @ room)
     loss = np.ascontiguousarray(best[:, None] - profit)
-    reach = top - (leaf.relaxed - gap) if gap < leaf.relaxed - floor else math.inf
+    horizon = lp_bound - (leaf.relaxed - gap) if gap < leaf.relaxed - cutoff else math.inf
     keys = [(room[k], value[:, k].tobytes()) for k in range(len(room))]
     twin = np.array([keys.index(key) for key in keys])
-    dust = min(1e-12 * prices.bound, 1e-10 * floor)
-    return Remainder(loss, size, room, price, twin, top, reach, dust, items, clusters, home)
+    tolerance = min(1e-12 * prices.bound, 1e-10 * cutoff)
+    return Reduced(
+        loss, size, room, price, twin, lp_bound, horizon, tolerance, items, clusters, best_option
+    )

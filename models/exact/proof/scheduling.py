@@ -1,4 +1,8 @@
-"""Threads that share the nodes of the proofs, and now and then look for a better placement."""
+"""Dividing the threads' time between proofs and the search for better placements.
+
+Each second spent on a proof adds a share to two accounts: one for large neighbourhood search, and
+one for annealing. A thread does those while their account is in credit, and else expands a node.
+"""
 
 import os
 import threading
@@ -15,23 +19,23 @@ from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.repacking import Repacker
 from cachegap.models.solution import Settings
 
-_IMPROVING = 0.08  # time in neighbourhoods that bring nothing, over time in proofs
-_REPACKING = 1.0  # likewise for annealing, where that is the best hope. Elsewhere the two share.
+_IMPROVING = 0.08  # the share for neighbourhoods. Where annealing runs too, each gets half.
+_REPACKING = 1.0  # the share for annealing, where a proof is unlikely without it
 _LEAST_CLUSTERS = 4  # with fewer, the neighbourhoods miss little, and there is no annealing
 _PATIENCE = 12  # runs of annealing that bring nothing, after which a leaf with no proof is left
 
 
-class _Crew:
+class _Scheduler:
     """The compiled loops release Python's lock, so threads run side by side."""
 
     def __init__(self, search: Search, clock: Clock) -> None:
         self._search, self._clock = search, clock
         self._proofs: dict[Leaf, Proof] = {}
         self._lock = threading.Lock()
-        self._busy = 0  # jobs in hand
-        self._owed = -0.002  # seconds that are due to neighbourhoods
+        self._busy = 0  # nodes that threads are working on
+        self._owed = -0.002  # the account of the neighbourhoods, in seconds
         self._repackers: dict[Leaf, Repacker] = {}
-        self._owed_repacking = -0.002  # likewise, to annealing
+        self._owed_repacking = -0.002  # that of annealing
         self._fruitless = 0  # its runs since the last that helped
 
     def work(self, rng: np.random.Generator) -> None:
@@ -58,7 +62,7 @@ class _Crew:
 
     def _proof(self, leaf: Leaf, lists: Lists) -> Proof:
         if leaf not in self._proofs:
-            self._proofs[leaf] = Proof(leaf, self._search.floor, lists)
+            self._proofs[leaf] = Proof(leaf, self._search.cutoff, lists)
         return self._proofs[leaf]
 
     def _repacker(self, leaf: Leaf, lists: Lists) -> Repacker | None:
@@ -68,27 +72,27 @@ class _Crew:
 
     def _take(self, leaves: list[Leaf], lists: Lists) -> tuple[Proof, Job] | None:
         for leaf in leaves:
-            if (job := self._proof(leaf, lists).take(self._search.floor)) is not None:
+            if (job := self._proof(leaf, lists).take(self._search.cutoff)) is not None:
                 return self._proofs[leaf], job
         return None
 
     def _improve(self, leaf: Leaf, rng: np.random.Generator) -> None:
-        start, floor = time.perf_counter(), self._search.floor
-        leaf.improve(floor, rng, self._clock)
+        start, cutoff = time.perf_counter(), self._search.cutoff
+        leaf.improve(cutoff, rng, self._clock)
         with self._lock:
             self._search.offer(leaf.choice)
-            self._owed -= (time.perf_counter() - start) / (4 if self._search.floor > floor else 1)
+            self._owed -= (time.perf_counter() - start) / (4 if self._search.cutoff > cutoff else 1)
 
     def _repack(self, repacker: Repacker, rng: np.random.Generator, lists: Lists) -> None:
         start, search, leaf = time.perf_counter(), self._search, repacker.leaf
-        gap = leaf.bound - search.floor
-        found = repacker.run(search.floor, rng, lists, self._clock)
+        gap = leaf.bound - search.cutoff
+        found = repacker.run(search.cutoff, rng, lists, self._clock)
         with self._lock:
             if found is not None:
                 leaf.offer(found)
                 search.offer(found)
             # A run that closes a tenth of the gap has paid for itself.
-            if leaf.bound - search.floor < 0.9 * gap:
+            if leaf.bound - search.cutoff < 0.9 * gap:
                 self._fruitless = 0
             else:
                 self._fruitless += 1
@@ -106,21 +110,20 @@ class _Crew:
                 if found is not None:
                     proof.leaf.offer(choice := proof.problem.choice(found))
                     search.offer(choice)
-                proof.settle(job, outcome, seconds, search.floor)
+                proof.settle(job, outcome, seconds, search.cutoff)
 
     def _earn(self, proof: Proof, seconds: float) -> None:
-        """Time spent on a proof earns time for looking for placements."""
         repacker = self._repackers.get(proof.leaf)
         share = _IMPROVING if repacker is None else _IMPROVING / 2
         self._owed += share * seconds
         if repacker is not None:
-            out_of_reach = proof.problem.top - self._search.floor > proof.problem.reach
-            is_best_hope = repacker.alike or out_of_reach
+            beyond_horizon = proof.problem.lp_bound - self._search.cutoff > proof.problem.horizon
+            is_best_hope = repacker.alike or beyond_horizon
             self._owed_repacking += (_REPACKING if is_best_hope else share) * seconds
 
 
 def prove(search: Search, settings: Settings, clock: Clock) -> None:
     """Until every leaf is closed or is too large for both methods, or time is up."""
-    crew, count = _Crew(search, clock), min(settings.threads, os.cpu_count() or 1)
+    scheduler, count = _Scheduler(search, clock), min(settings.threads, os.cpu_count() or 1)
     with ThreadPoolExecutor(count) as threads:
-        list(threads.map(crew.work, np.random.default_rng(settings.seed).spawn(count)))
+        list(threads.map(scheduler.work, np.random.default_rng(settings.seed).spawn(count)))
