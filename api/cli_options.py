@@ -8,9 +8,8 @@ from typer import Argument, Option
 from cachegap.bench.solvers.built_in import BUILT_IN
 
 SOLVER_HELP = (
-    f"{', '.join(BUILT_IN)}, FILE.py:FUNCTION "
-    "or an entry point, with any options as NAME[key=value]; or cmd:COMMAND. "
-    "LABEL= before it gives it a name."
+    f"{', '.join(BUILT_IN)}, FILE.py:FUNCTION or an entry point, with any options as "
+    "NAME[key=value]; or cmd:COMMAND. LABEL= before it gives it a name."
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file.")]

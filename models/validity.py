@@ -31,7 +31,7 @@ def numbers(given: Any, where: str, kind: type = float, least: float = 0) -> NDA
     except (TypeError, ValueError):
         array = np.array(None)
     if array.dtype.kind not in "iuf" or array.ndim != 1 or not len(array):
-        shape = f" of shape {array.shape}" * (array.ndim > 1)
+        shape = f" of shape {array.shape}" if array.ndim > 1 else ""
         raise InputError(
             f"{where}: must be a list of one or more numbers, not {given!r:.40}{shape}"
         )

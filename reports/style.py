@@ -131,7 +131,8 @@ def add_legend(figure: Figure, looks: Mapping[str, Look], size: float = 9) -> No
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """One row of the plot per name, from the top down."""
     labels = [
-        short(name.removesuffix(FIXED_SIZES), 28) + f"\n{FIXED_SIZES}" * name.endswith(FIXED_SIZES)
+        short(name.removesuffix(FIXED_SIZES), 28)
+        + (f"\n{FIXED_SIZES}" if name.endswith(FIXED_SIZES) else "")
         for name in names
     ]
     axes.set_yticks(range(len(names)), labels, fontsize=9, linespacing=0.95)

@@ -93,7 +93,7 @@ def listing(items: Sequence[str]) -> str:
 
 
 def solver_label(solver: Any, fixed_sizes: Any) -> str:
-    return f"{solver}{FIXED_SIZES * bool(fixed_sizes)}"
+    return f"{solver}{FIXED_SIZES if fixed_sizes else ''}"
 
 
 def plain(text: object) -> str:

@@ -66,10 +66,8 @@ def _add(database: Database, other: Database) -> None:
     )
     slots = [s if s.setup.reference else replace(s, solver=labels[s.solver]) for s in slots]
 
-    done, held = (
-        database.finished(checker_hash(), count_failures=True),
-        {(s.instance, s.solver, s.seed): s for s in mine},
-    )
+    done = database.finished(checker_hash(), count_failures=True)
+    held = {(s.instance, s.solver, s.seed): s for s in mine}
 
     def is_needed(slot: Slot) -> bool:
         """A listed run takes the place of a reference, and any that of a run which is not done."""

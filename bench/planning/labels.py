@@ -128,7 +128,9 @@ class Labels:
 
     def _default_label(self, spec: SolverSpec) -> str:
         short, file = spec.label, spec.identity[1]
-        longer = [spec.argument] * spec.argument.endswith(short) + [f"{short} ({file or 'other'})"]
+        longer = ([spec.argument] if spec.argument.endswith(short) else []) + [
+            f"{short} ({file or 'other'})"
+        ]
         for label in dict.fromkeys([*self._planned, *self._setups]):
             if (label.endswith(f"/{short}") or label in (short, *longer)) and self._is(spec, label):
                 return label

@@ -16,14 +16,13 @@ Own = TypeVar("Own", bound=AnyInstance)  # a problem's own class of instance
 
 @dataclass(frozen=True)
 class Column:
-    """A column of results."""
+    """A column of results. docs/results.md says what each means."""
 
     name: str
     type: str  # "text", "whole", "count", "number" or "flag"
     source: (
         str | Callable[[Any], Any]
     )  # a dotted attribute of `columns.Facts`, or a function of them
-    meaning: str
     after: str = ""  # the column that a problem's own one follows; it comes last if this is empty
 
 

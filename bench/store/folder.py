@@ -75,4 +75,4 @@ def _connect(folder: Path, *, create: bool) -> Iterator[Database]:
     except sqlite3.Error as error:
         advice = "; finished runs are safe, and the same command will go on from there"
         full = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR"))
-        raise InputError(f"{path}: {error}{advice * full}") from None
+        raise InputError(f"{path}: {error}{advice if full else ''}") from None

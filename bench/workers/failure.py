@@ -59,6 +59,7 @@ def calls(error: BaseException, spec: SolverSpec) -> str:
         )
         for frame in _frames(link, spec):
             lines.append(f'  File "{frame.file}", line {frame.line}, in {frame.function}')
-            lines += [f"    {frame.text}"] * bool(frame.text)
+            if frame.text:
+                lines += [f"    {frame.text}"]
         lines.append(f"{type(link).__name__}: {str(link).strip()[-_MOST_CHARACTERS:]}")
     return "\n".join(lines)

@@ -91,10 +91,8 @@ def _counted_from_zero(instance: Instance, solution: Solution, *, is_listed: boo
     if cluster.ndim > 1 or cluster.max() == instance.n_clusters - 1:
         return None
     shifted = np.where(is_listed & (cluster == NOT_CACHED), NOT_CACHED, cluster + 1)
-    as_read, from_zero = (
-        _gain(instance, solution),
-        _gain(instance, replace(solution, cluster=shifted)),
-    )
+    as_read = _gain(instance, solution)
+    from_zero = _gain(instance, replace(solution, cluster=shifted))
     if from_zero == -math.inf or from_zero - as_read <= tolerance(
         from_zero, empty_breakdown(instance)
     ):

@@ -135,8 +135,9 @@ def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> 
         scenario = family_scenario(
             family, {**changes, "cache.total_mbit": float(f"{total:.6g}")}, where
         )[0]
-    derived = ["cache.total_mbit"] * (shape.cache_share is not None)
-    derived += ["small_cells.per_cluster", "small_cells.radius_m"] * (shape.clusters is not None)
+    derived = ["cache.total_mbit"] if shape.cache_share is not None else []
+    if shape.clusters is not None:
+        derived += ["small_cells.per_cluster", "small_cells.radius_m"]
     keys = {**changes, **shape.model_dump(exclude_none=True)}
     origin = origin_of(scenario, family, keys, set(derived) - changes.keys())
     return Case(scenario, table, where, origin=origin)

@@ -139,10 +139,8 @@ def build(case: Case) -> Instance:
     scenario, cache = case.scenario, case.scenario.cache
     layers = make_layers(scenario, case.table, case.where)
     size_mbit = _floors(case, layers) if scenario.problem == "joint" else layers.size_mbit
-    cells, rates = (
-        np.array(scenario.small_cells.per_cluster),
-        np.array(rates_mbit_s(scenario)) * MBIT,
-    )
+    cells = np.array(scenario.small_cells.per_cluster)
+    rates = np.array(rates_mbit_s(scenario)) * MBIT
     per_cell_mbit = cache.per_cell_mbit or [cache.total_mbit / cells.sum()] * len(cells)
     instance = Instance(
         name=scenario.name or "scenario",

@@ -94,8 +94,9 @@ def _from_layer_table(scenario: Scenario, table: Table) -> Layers:
     by_demand = np.argsort(-np.bincount(table.video, table.demand), kind="stable")
     video = np.argsort(by_demand)[table.video]
     order = np.argsort(video * (table.layer.max() + 1) + table.layer, kind="stable")
-    moot = ["model.demand"] * (scenario.model.demand != "paper")
-    moot += ["catalogue.ladder"] * (scenario.catalogue.ladder is not None)
+    moot = ["model.demand"] if scenario.model.demand != "paper" else []
+    if scenario.catalogue.ladder is not None:
+        moot += ["catalogue.ladder"]
     return Layers(
         video=video[order],
         layer=table.layer[order],

@@ -1,22 +1,19 @@
 """The library: frozen instances, each with its best known placement and bounds."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from cachegap.instances.files.text import replace_file
 from cachegap.instances.scenarios.case import build, read_case
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
 
 FOLDER = Path(__file__).parent / "library"
-FORMAT = 1
-OUR_SEARCH = "exact"
-_MARKS = "." + "".join(map(chr, range(48, 123))).replace("\\", "")  # none, and then each cluster
+MARKS = "." + "".join(map(chr, range(48, 123))).replace("\\", "")  # none, and then each cluster
 
 
 @dataclass(frozen=True)
@@ -39,20 +36,11 @@ class Record:
         return [name for name, bound in self.bounds.items() if bound <= self.gain + self.tolerance]
 
     @property
-    def twice_proved(self) -> bool:
-        """By our search and by a MILP. Two MILP solvers would share our formulation."""
-        return OUR_SEARCH in self.proved_by and len(self.proved_by) > 1
-
-    @property
     def cluster(self) -> Ints:
-        return np.array([_MARKS.index(mark) - 1 for mark in self.placement])
+        return np.array([MARKS.index(mark) - 1 for mark in self.placement])
 
     def instance(self) -> Instance:
         return build(replace(read_case(FOLDER / f"{self.name}.toml"), warn=False))
-
-
-def as_marks(cluster: Ints) -> str:
-    return "".join(_MARKS[k + 1] for k in cluster.tolist())
 
 
 @cache
@@ -61,18 +49,3 @@ def records() -> dict[str, Record]:
     stored = json.loads((FOLDER / "records.json").read_text(encoding="utf-8"))["records"]
     fields = Record.__dataclass_fields__
     return {line["signature"]: Record(**{key: line[key] for key in fields}) for line in stored}
-
-
-def write_records(found: Iterable[Record]) -> None:
-    """One to a line, and with what follows from its bounds, for whoever reads the file."""
-    lines = [
-        json.dumps(
-            {"name": r.name, "gain": r.gain, "bound": r.bound, "proved_by": r.proved_by}
-            | {"twice_proved": r.twice_proved, **vars(r)},
-            allow_nan=False,
-        )
-        for r in found
-    ]
-    text = f'{{"format": {FORMAT}, "records": [\n' + ",\n".join(lines) + "\n]}\n"
-    replace_file(FOLDER / "records.json", text.encode())
-    records.cache_clear()

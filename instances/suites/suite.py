@@ -124,7 +124,7 @@ class Suite:
             for key in self.sweeps or [""]:
                 grid = dotted(group.grid) | ({key: self.sweeps[key]} if key else {})
                 section, _, ending = key.rpartition(".")
-                yield where, group, grid, f"-{section}" * (endings[ending] > 1)
+                yield where, group, grid, (f"-{section}" if endings[ending] > 1 else "")
 
     def _makers(self) -> Iterator[Callable[[], Case]]:
         names: set[str] = set()
@@ -139,7 +139,9 @@ class Suite:
                     stem = self._scenario_name(file, changes, where)
                 stem = group.name or stem
                 for seed in range(group.first_seed, group.first_seed + group.instances):
-                    name = point_name(stem + suffix, point) + f"-s{seed}" * group.is_random
+                    name = point_name(stem + suffix, point) + (
+                        f"-s{seed}" if group.is_random else ""
+                    )
                     if name in names:
                         raise InputError(f"{where}: a second instance named {name!r}; set `name`")
                     names.add(name)

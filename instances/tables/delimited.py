@@ -194,16 +194,13 @@ class _Body:
                         raise InputError(
                             f"{sheet.path}: line {line}: a quote is opened and not closed"
                         )
-                    self._spanning, self._first_spanning = (
-                        self._spanning + 1,
-                        self._first_spanning or line,
-                    )
+                    self._spanning = self._spanning + 1
+                    self._first_spanning = self._first_spanning or line
                 if len(row) > self._width and "".join(row[self._width :]).strip():
                     if self._headed:
                         raise InputError(
-                            f"{sheet.path}: line {line}: "
-                            f"{len(row)} cells under a header of {self._width}; "
-                            f"a cell that holds {sheet.delimiter!r} needs quotes"
+                            f"{sheet.path}: line {line}: {len(row)} cells under a header of "
+                            f"{self._width}; a cell that holds {sheet.delimiter!r} needs quotes"
                         )
                     self._first_uneven = self._first_uneven or line
                 yield line, row

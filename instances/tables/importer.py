@@ -215,9 +215,8 @@ def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
     if (lost := lost_ids(ids, np.ones(len(ids), dtype=bool))[video]).any():
         first = int(lost.argmax())
         sheet.notes.append(
-            f"skipped {requests[lost].sum():,.0f} of the requests, "
-            "whose id is empty or a placeholder, "
-            f"such as {ids[video[first]].as_py()!r} ({sheet.place([first])})"
+            f"skipped {requests[lost].sum():,.0f} of the requests, whose id is empty or a "
+            f"placeholder, such as {ids[video[first]].as_py()!r} ({sheet.place([first])})"
         )
     return ~lost
 

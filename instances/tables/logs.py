@@ -73,9 +73,8 @@ class Log:
             return None
         if periods * len(ids) > limits.MOST_PERIOD_COUNTS:
             raise InputError(
-                f"{self.sheet.path}: catalogue.periods: "
-                f"{periods:,} periods of {len(ids):,} videos are "
-                f"over the limit of {limits.MOST_PERIOD_COUNTS:,}"
+                f"{self.sheet.path}: catalogue.periods: {periods:,} periods of {len(ids):,} videos "
+                f"are over the limit of {limits.MOST_PERIOD_COUNTS:,}"
             )
         span = self._times.describe()
         counts, timeless = np.zeros((periods, len(ids))), 0

@@ -153,7 +153,8 @@ def _tell(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) ->
         'set catalogue.repeated_ids to "merge" to add up their demand, '
         'or to "largest" if they are running totals'
     )
-    advice += ', or to "separate" for different videos' * (not layered)
+    if not layered:
+        advice += ', or to "separate" for different videos'
     if rated:
         advice = (
             f"{name!r} seems to be no count of requests: "

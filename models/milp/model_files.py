@@ -32,10 +32,8 @@ def write_model(instance: Instance, path: Path, formulation: str = "milp") -> No
     kind = path.suffix.lower()
     if kind not in (".mps", ".lp"):
         raise InputError(f"{path}: the name must end in .mps or .lp")
-    form, options = (
-        _formulate(instance, formulation, in_digits=True),
-        {"symbolic_solver_labels": True},
-    )
+    form = _formulate(instance, formulation, in_digits=True)
+    options = {"symbolic_solver_labels": True}
     if kind == ".mps":
         options["skip_objective_sense"] = True
     with TemporaryDirectory() as folder:

@@ -34,12 +34,10 @@ class _Solve:
 
     def __init__(self, instance: Instance, settings: Settings, name: str, backend: Backend) -> None:
         self._clock = Clock(WORKING_SHARE * settings.time_limit)
-        self._instance, self._settings, self._name, self._backend = (
-            instance,
-            settings,
-            name,
-            backend,
-        )
+        self._instance = instance
+        self._settings = settings
+        self._name = name
+        self._backend = backend
         self._value, self._charge = layer_values(instance), cluster_charges(instance)
         self._capacity = capacity_of(instance)
         fits = self._capacity.fits(instance.size_bits)

@@ -50,7 +50,7 @@ def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: 
     lines = []
     failures = scored.describe_failures(failed)
     for lead, texts in (("failed", failures), ("CONTRADICTION", contradictions)):
-        more = [f"and {len(texts) - _MOST_LINES:,} more"] * (len(texts) > _MOST_LINES)
+        more = [f"and {len(texts) - _MOST_LINES:,} more"] if len(texts) > _MOST_LINES else []
         lines += [plain(f"{lead}: {text}") for text in texts[:_MOST_LINES] + more]
     for slot, log in (logs := first_logs(failed)):
         lines.append(plain(f"The log of {slot.solver} on {slot.instance}, seed {slot.seed}:"))

@@ -34,11 +34,10 @@ def sections(scored: ScoredRuns) -> list[Section]:
         problem = data["problem"].iloc[0]
         objective, unit = problem_named(problem).objective, scored.unit(problem)
         caption = (
-            "What the placement from the period before earns in each period, "
-            f"beside that period's {best}. "
-            "Churn is the share of bits that a re-solve moves, and regret the gain that it adds. "
-            "Pale lines are what chance alone gives. "
-            f"The {best} is that of {objective}, so a solver may pass its hit ratio."
+            "What the placement from the period before earns in each period, beside that period's "
+            f"{best}. Churn is the share of bits that a re-solve moves, and regret the gain that "
+            f"it adds. Pale lines are what chance alone gives. The {best} is that of {objective}, "
+            "so a solver may pass its hit ratio."
         )
         rows = [
             {
@@ -57,10 +56,9 @@ def sections(scored: ScoredRuns) -> list[Section]:
             for solver, own in data.groupby("solver", sort=False)
         ]
         means = (
-            "Means over the periods in which a solver answered, "
-            f"as it had in the one before. Gains are in {unit}. The kept gap is that of the "
-            "placement from the period before. Compare solvers by it, since one that ignores "
-            "demand has no regret."
+            "Means over the periods in which a solver answered, as it had in the one before. Gains "
+            f"are in {unit}. The kept gap is that of the placement from the period before. Compare "
+            "solvers by it, since one that ignores demand has no regret."
         )
         chart = Chart(f"drift-{n}", caption, _draw(data, best, unit, looks), data)
         verdict = _verdict(data, dealt[dealt["base"] == base])

@@ -91,7 +91,7 @@ def gap_against_time(scene: Scene) -> Chart | None:
     style.log_scale(axes, "x", "Time (s, shifted geometric mean)")
     style.gap_scale(axes, "y", 100 * data[ends].max().max(), GAP_AXIS)
     style.add_legend(figure, scene.only(set(data["solver"])).legend(lines=False))
-    intervals = ", with 95% confidence intervals" * bool(data["typical_ci_low"].notna().any())
+    intervals = ", with 95% confidence intervals" if data["typical_ci_low"].notna().any() else ""
     caption = f"Typical gap against time{intervals}. Lower left is better."
     return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)
 

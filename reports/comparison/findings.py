@@ -52,9 +52,8 @@ def caveats(scored: ScoredRuns) -> list[str]:
         slot.solver for slot, _ in scored.done if slot.setup.argument.startswith("cmd:")
     ]:
         found.append(
-            f"The time of {_few(commands)} includes the start-up of a program, "
-            "and its reading of the "
-            "instance. That of a Python solver does not."
+            f"The time of {_few(commands)} includes the start-up of a program, and its reading of "
+            "the instance. That of a Python solver does not."
         )
     if imported := [slot.solver for slot, _ in scored.done if slot.setup == IMPORTED]:
         found.append(
@@ -160,4 +159,4 @@ def _first(lines: list[str], noun: str, hint: str = "") -> list[str]:
 def _few(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
     more = len(names) - _MOST_ALERTS
-    return ", ".join(names[:_MOST_ALERTS]) + f" and {more:,} more" * (more > 0)
+    return ", ".join(names[:_MOST_ALERTS]) + (f" and {more:,} more" if more > 0 else "")

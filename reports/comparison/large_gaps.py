@@ -35,10 +35,8 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
         own = cells[cells["solver"] == solver].set_index("instance")
         subject, gaps = f"The gap of {solver}", own["gap_best"]
         if len(own) and own["placement"].notna().all():
-            subject, gaps = (
-                f"The placement's part of the gap of {solver}",
-                own["placement"] / own["best_gain"],
-            )
+            subject = f"The placement's part of the gap of {solver}"
+            gaps = own["placement"] / own["best_gain"]
         if len(own) < FEWEST_INSTANCES:
             blocks.append(Bullet(f"For {solver} there are too few instances with a gap."))
         elif 0 < gaps.max() < _SMALL:
@@ -74,7 +72,7 @@ def _cell(row: Any) -> str:
     return (
         NONE
         if is_missing(row["rho"])
-        else f"{row['rho']:+.2f}{'*' * bool(row['p'] < SIGNIFICANCE)}"
+        else f"{row['rho']:+.2f}{'*' if row['p'] < SIGNIFICANCE else ''}"
     )
 
 

@@ -132,7 +132,7 @@ def _table(scene: Scene, drawn: list[str]) -> Table:
     rows = []
     for row in (row for row in scene.rows if row["runs"]):
         (name, worst), share = _worst(row["cells"]), placement_share(row["cells"])
-        apart = f" (on {row['instances']:,} only)" * is_missing(row["rank"])
+        apart = f" (on {row['instances']:,} only)" if is_missing(row["rank"]) else ""
         rows.append(
             {
                 "Solver": row["label"] + (ONE_DRAW if row["solver"] in drawn else "") + apart,
@@ -171,11 +171,15 @@ def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
 
 def _definitions(scenes: list[Scene]) -> str:
     gaps = pd.concat(scene.cells["gap_best"] for scene in scenes)
-    text = (
-        "A gap is the share of the optimal gain over an empty cache that is lost. The pooled gap "
-        "is total loss over total optimal gain."
-    ) * bool(gaps.notna().any())
-    return text + " Above 100%, an answer is worse than caching nothing." * bool((gaps > 1).any())
+    text = ""
+    if gaps.notna().any():
+        text = (
+            "A gap is the share of the optimal gain over an empty cache that is lost. The pooled "
+            "gap is total loss over total optimal gain."
+        )
+    return text + (
+        " Above 100%, an answer is worse than caching nothing." if (gaps > 1).any() else ""
+    )
 
 
 def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:

@@ -41,10 +41,9 @@ _METHOD: list[Block] = [
     "passes 100% when caching does harm. An optimum is proven when a checked placement is within "
     f"{PROOF_TOLERANCE:g} of the gain from a bound that no checked placement beats. Bounds are "
     "solvers' claims; placements are not.",
-    f"{TYPICAL_GAP} It does not depend on any instance's prices. "
-    "The pooled gap is total loss over total optimal gain, so an instance weighs as much as there "
-    "is to gain on it. One with nothing to gain adds its loss, "
-    "and has no part in the other gaps.",
+    f"{TYPICAL_GAP} It does not depend on any instance's prices. The pooled gap is total loss over "
+    "total optimal gain, so an instance weighs as much as there is to gain on it. One with nothing "
+    "to gain adds its loss, and has no part in the other gaps.",
     "Time is wall time from the instance in memory to the answer, model building included. Its "
     f"mean is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds are averaged first, so the "
     "instance is the unit of every mean, bootstrap interval and test. A failed run is charged its "

@@ -112,10 +112,8 @@ def scenes_of(scored: ScoredRuns) -> list[Scene]:
         cells = report.with_parts(scored, cells)
     if "placement" not in cells:
         cells = cells.assign(placement=float("nan"))
-    shared, looks = (
-        cells.index.isin(common_ground(cells).index),
-        style.looks_for(scored.frame["solver"]),
-    )
+    shared = cells.index.isin(common_ground(cells).index)
+    looks = style.looks_for(scored.frame["solver"])
     scenes = []
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem

@@ -58,13 +58,14 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
         data = kind.measure(scored, set(scene.cells["instance"]))
         data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
         if data.empty:
-            flags += [f"{kind.flag} 3"] * bool(kind.flag)
+            if kind.flag:
+                flags += [f"{kind.flag} 3"]
             continue
         most = data[list(kind.panels)].astype(float).abs().max()
         zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]
         columns = [column for column in kind.panels if most[column] >= 1e-9]
         if len(scene.solvers) == 1:  # a figure would be a single dot
-            unit = "%" * (kind.factor == 100)
+            unit = "%" if kind.factor == 100 else ""
             alone += [
                 f"{kind.panels[c][1]} {number(kind.factor * data[c].iloc[0])}{unit}"
                 for c in columns

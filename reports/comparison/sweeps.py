@@ -33,9 +33,11 @@ def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
         if sweep.key in seen and (spare := spare - 1) < 0:
             continue
         seen[sweep.key] += 1
-        name = re.sub(r"[^\w.]", "-", sweep.key) + f"-{seen[sweep.key]}" * (seen[sweep.key] > 1)
+        name = re.sub(r"[^\w.]", "-", sweep.key) + (
+            f"-{seen[sweep.key]}" if seen[sweep.key] > 1 else ""
+        )
         held = [f"{key} = {_shown(value)}" for key, value in sweep.held.items()]
-        title = f"{sweep.source}, against {sweep.key}" + f", at {listing(held)}" * bool(held)
+        title = f"{sweep.source}, against {sweep.key}" + (f", at {listing(held)}" if held else "")
         found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", cast, looks)))
     if more := len(sweeps) - len(found):
         text = (

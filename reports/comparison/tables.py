@@ -81,8 +81,10 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
         caption += " The interval is that of the typical gap."
     elif scored.swept:
         caption += " The points of a sweep are chosen and not sampled, so there is no interval."
-    caption += " Gaps are ranges where an optimum is unproven." * bool(board["unproven"].any())
-    caption += " Proofs counts the runs that proved their own answer." * bool(board["proofs"].any())
+    if board["unproven"].any():
+        caption += " Gaps are ranges where an optimum is unproven."
+    if board["proofs"].any():
+        caption += " Proofs counts the runs that proved their own answer."
     caption = " ".join([*findings.mixtures(scored, problem), caption])
     table = table_of(f"{problem}-leaderboard", caption, rows, ("Rank", "Solver", "Ahead of next"))
     return replace(table, brief=[*_IN_ONE_COLUMN, loss])
@@ -127,17 +129,14 @@ def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
     """Of all pairs that were tested, those next to each other in the leaderboard."""
     if tests is None or tests.empty:
         return []
-    instances, pairs = (
-        int(tests.iloc[0][["wins", "ties", "losses"]].sum()),
-        count(len(tests), "pair"),
-    )
+    instances = int(tests.iloc[0][["wins", "ties", "losses"]].sum())
+    pairs = count(len(tests), "pair")
     if not tests["decidable"].any() and (tests["ties"] < instances).any():
         differ = int((tests["wins"] + tests["losses"]).max())
         return [
-            "There are too few instances for a test to tell "
-            f"these solvers apart: with {pairs} to "
-            f"compare, and gaps that differ on at most {count(differ, 'instance')}, "
-            "none could be significant."
+            f"There are too few instances for a test to tell these solvers apart: with {pairs} to "
+            f"compare, and gaps that differ on at most {count(differ, 'instance')}, none could be "
+            "significant."
         ]
     rows = [
         {
@@ -150,8 +149,7 @@ def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
         for row in tests.drop_duplicates("first").to_dict("records")
     ]
     caption = (
-        "Does each solver's gap differ from the next one's? "
-        f"Wilcoxon tests on the {problem} "
+        f"Does each solver's gap differ from the next one's? Wilcoxon tests on the {problem} "
         f"problem, with Holm's correction for {pairs}."
     )
     return [table_of(f"{problem}-significance", caption, rows, ("Solver", "Next"))]
@@ -190,7 +188,8 @@ def proofs(scene: "Scene") -> Table:
         f"The runs that proved their own answer on the {scene.problem} problem, "
         "and their mean time."
     )
-    caption += f" All prove {count(by_all['instance'].nunique(), 'instance')}." * apart
+    if apart:
+        caption += f" All prove {count(by_all['instance'].nunique(), 'instance')}."
     return table_of(f"{scene.problem}-proofs", caption, rows)
 
 
@@ -234,8 +233,10 @@ def late_runs(frame: pd.DataFrame) -> Table | None:
 
 
 def _cut_short(runs: pd.DataFrame) -> str:
-    return f" The first {_MOST_FAILURES} of {len(runs):,}; export lists all." * (
-        len(runs) > _MOST_FAILURES
+    return (
+        f" The first {_MOST_FAILURES} of {len(runs):,}; export lists all."
+        if len(runs) > _MOST_FAILURES
+        else ""
     )
 
 

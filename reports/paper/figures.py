@@ -36,10 +36,8 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
     figure, legend = style.new_figure(3.2), {}
     axes = figure.subplots()
     for (value, curve), (colour, marker) in zip(data.groupby("value"), _LINK_LOOKS, strict=True):
-        x, (mean, low, high) = (
-            curve["min_sir_db"],
-            (curve[f"simulated_{measure}_{end}"] for end in ("mean", "low", "high")),
-        )
+        x = curve["min_sir_db"]
+        (mean, low, high) = (curve[f"simulated_{measure}_{end}"] for end in ("mean", "low", "high"))
         axes.plot(x, curve["stp" if measure == "stp" else "theorem"], color=colour)
         if measure == "rate":
             axes.plot(x, curve["definition"], color=colour, linestyle=":")
@@ -108,8 +106,10 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     bottom.set_xticks(x, [f"{value:g}" for value in x])
     figure.align_ylabels()
     style.add_legend(figure, {label: look for label, _, look in lines.values()})
-    idle = " No gap is drawn where caching does not pay." * bool(
-        data.reindex(columns=["gain_fixed", "gain_joint"]).isna().to_numpy().any()
+    idle = (
+        " No gap is drawn where caching does not pay."
+        if data.reindex(columns=["gain_fixed", "gain_joint"]).isna().to_numpy().any()
+        else ""
     )
     caption = (
         f"ECE against {subject}, and below it each method's "

@@ -226,10 +226,9 @@ def _choices() -> list[Block]:
     made = ", ".join(f"{name} {version}" for name, version in provenance.versions().items())
     return [
         f"The paper is {CITATION}. Its Table I gives most parameters, but not those below, nor the "
-        "range of any sweep. The backhaul coefficient matters "
-        "most: when it is low, caching does not "
-        "pay, and trends that rest on caching reverse. A claim "
-        "that fails here may hold at the authors' values.",
+        "range of any sweep. The backhaul coefficient matters most: when it is low, caching does "
+        "not pay, and trends that rest on caching reverse. A claim that fails here may hold at the "
+        "authors' values.",
         Table(
             "choices",
             "What the paper omits.",
@@ -241,14 +240,10 @@ def _choices() -> list[Block]:
         'is tested again under each, at the default setting. rates = "definition" takes rates '
         'from Definition 1 and not from Theorem 1. misses = "once" counts a miss once, and not '
         'for each cluster. demand = "decodable" has every request fetch the base layer.',
-        "Every optimum is proven, and every placement scored "
-        "by an independent checker. Algorithm 1 "
-        "starts from the local optimum of (33) that reweighted LPs reach. "
-        "The relaxed optimum is the "
-        "global one, found by trying each set of clusters. The "
-        "gap is the share of the optimal gain over "
-        f"an empty cache that a method loses. Each link is "
-        f"simulated in {TRIALS:,} Poisson networks. "
-        "All runs are kept in the result folder runs/.",
+        "Every optimum is proven, and every placement scored by an independent checker. Algorithm "
+        "1 starts from the local optimum of (33) that reweighted LPs reach. The relaxed optimum is "
+        "the global one, found by trying each set of clusters. The gap is the share of the optimal "
+        f"gain over an empty cache that a method loses. Each link is simulated in {TRIALS:,} "
+        "Poisson networks. All runs are kept in the result folder runs/.",
         f"Made with {made}.",
     ]

@@ -160,7 +160,6 @@ def test_the_findings_have_a_row_for_every_claim():
 
 
 def test_the_manual_lists_the_columns_as_they_are_declared():
-    rows = "".join(
-        f"| `{column.name}` | {column.type} | {column.meaning} |\n" for column in all_columns()
-    )
-    assert f"|---|---|---|\n{rows}\n" in (ROOT / "docs/results.md").read_text() + "\n"
+    table = (ROOT / "docs/results.md").read_text().partition("| Column | Type |")[2]
+    listed = re.findall(r"^\| `(\w+)` \| (\w+) \| .+ \|$", table.partition("\n\n")[0], re.M)
+    assert listed == [(column.name, column.type) for column in all_columns()]

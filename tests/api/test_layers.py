@@ -105,11 +105,7 @@ def test_the_harness_imports_no_single_problems_code():
 def test_the_harness_neither_names_ece_nor_looks_into_a_placement():
     telling = re.compile(r"\bECE\b|CNY|[\"'](fixed|joint)[\"']|\.cluster\b|size_bits|n_layers")
     files = [path for name, path in FILES.items() if folder_of(name) in HARNESS]
-    # The registry names the problems, and the manual's list of columns is in the paper's terms.
-    assert {path.name for path in files if telling.search(path.read_text())} == {
-        "registry.py",
-        "columns.py",
-    }
+    assert {path.name for path in files if telling.search(path.read_text())} == {"registry.py"}
 
 
 def test_no_files_import_each_other():

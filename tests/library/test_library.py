@@ -40,7 +40,7 @@ def worse():
     cluster[(cluster >= 0).argmax()] = -1
     gain = cachegap.check(RECORD.instance(), cluster).gain
     assert gain < RECORD.gain - 100 * RECORD.tolerance
-    return {"gain": gain, "placement": library.as_marks(cluster), "bounds": {"milp": 2 * gain}}
+    return {"gain": gain, "placement": upkeep.as_marks(cluster), "bounds": {"milp": 2 * gain}}
 
 
 def test_every_record_is_for_its_instance_and_passes_the_checker():
@@ -68,7 +68,7 @@ def test_no_instance_is_dropped_or_changed():
 
 def test_the_manual_lists_the_records():
     assert upkeep.PAGE.read_text().endswith(upkeep.listing(list(RECORDS.values())))
-    assert {(bool(r.proved_by), r.twice_proved) for r in RECORDS.values()} == {
+    assert {(bool(r.proved_by), upkeep.twice_proved(r)) for r in RECORDS.values()} == {
         (False, False),
         (True, False),
         (True, True),
@@ -78,7 +78,7 @@ def test_the_manual_lists_the_records():
 def test_two_milp_solvers_are_one_method():
     both = replace(RECORD, bounds={"milp": RECORD.gain, "milp[backend=scip]": RECORD.gain})
     assert len(both.proved_by) == 2
-    assert not both.twice_proved
+    assert not upkeep.twice_proved(both)
 
 
 @pytest.mark.parametrize("reference", [True, False])

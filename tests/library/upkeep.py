@@ -5,6 +5,7 @@ takes the placements of that result folder. A gain only ever rises, and a bound 
 """
 
 import argparse
+import json
 import re
 import tempfile
 import warnings
@@ -13,6 +14,7 @@ from dataclasses import replace
 import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import claimed_bound
+from cachegap.instances.files.text import replace_file
 from cachegap.instances.scenarios.case import build
 from cachegap.instances.suites import library
 from cachegap.instances.suites.suite import open_suite
@@ -22,11 +24,38 @@ PROVERS = {"exact": "exact", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
 PAGE = ROOT / "docs" / "library.md"
 
 
+OUR_SEARCH = "exact"
+
+
+def twice_proved(record):
+    """By our search and by a MILP. Two MILP solvers would share our formulation."""
+    return OUR_SEARCH in record.proved_by and len(record.proved_by) > 1
+
+
+def as_marks(cluster):
+    return "".join(library.MARKS[k + 1] for k in cluster.tolist())
+
+
+def write_records(found):
+    """One to a line, and with what follows from its bounds, for whoever reads the file."""
+    lines = [
+        json.dumps(
+            {"name": r.name, "gain": r.gain, "bound": r.bound, "proved_by": r.proved_by}
+            | {"twice_proved": twice_proved(r), **vars(r)},
+            allow_nan=False,
+        )
+        for r in found
+    ]
+    text = '{"format": 1, "records": [\n' + ",\n".join(lines) + "\n]}\n"
+    replace_file(library.FOLDER / "records.json", text.encode())
+    library.records.cache_clear()
+
+
 def improved(record, cluster, prover=None, bound=None):
     """With this placement if it is better, and this bound if it is lower."""
     score = cachegap.check(record.instance(), cluster)
     if score.gain > record.gain:
-        noise, marks = slack(score), library.as_marks(score.solution.cluster)
+        noise, marks = slack(score), as_marks(score.solution.cluster)
         record = replace(record, gain=score.gain, tolerance=noise, placement=marks)
     if bound is not None and bound < record.bounds.get(prover, float("inf")):
         record = replace(record, bounds={**record.bounds, prover: bound})
@@ -62,7 +91,7 @@ def take(found, results, *, bounds):
 
 def listing(records):
     """The manual's tables."""
-    twice = sum(record.twice_proved for record in records)
+    twice = sum(twice_proved(record) for record in records)
     still_open = [record for record in records if not record.proved_by]
     lines = [
         f"Of its {len(records)} instances, {len(records) - len(still_open)} have a proven optimum, "
@@ -76,7 +105,7 @@ def listing(records):
         "by | Twice |\n|---|---|---|---|---|---|",
         *(
             f"{_start(r)} {', '.join(PROVERS[p] for p in PROVERS if p in r.proved_by)} "
-            f"| {'yes' * r.twice_proved} |"
+            f"| {'yes' * twice_proved(r)} |"
             for r in records
             if r.proved_by
         ),
@@ -90,7 +119,7 @@ def _start(record):
 
 
 def save(found):
-    library.write_records(records := [record for record in found.values() if record.bounds])
+    write_records(records := [record for record in found.values() if record.bounds])
     text = PAGE.read_text()
     PAGE.write_text(
         text[: re.search(r"^Of its \d+", text, re.MULTILINE).start()] + listing(records)

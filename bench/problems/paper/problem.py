@@ -28,33 +28,22 @@ def _gap_of_ece(row: Any) -> float | None:
     return row.loss_high / ece if ece and row.optimum.proven else None
 
 
-def _term(name: str, meaning: str, after: str) -> Column:
-    return Column(
-        name, "number", lambda row: getattr(row.run.breakdown, name, None), meaning, after
-    )
+def _term(name: str, after: str) -> Column:
+    return Column(name, "number", lambda row: getattr(row.run.breakdown, name, None), after)
 
 
-def _count(name: str, meaning: str, after: str) -> Column:
-    return Column(name, "count", lambda row: row.run.stability.get(name), meaning, after)
+def _count(name: str, after: str) -> Column:
+    return Column(name, "count", lambda row: row.run.stability.get(name), after)
 
 
-# fmt: off
+_TERMS = "revenue", "transmit", "fixed", "caching", "backhaul"
+_COUNTS = "blocking_pairs", "improving_moves", "improving_swaps"
 _COLUMNS = [
-    Column("size_loss", "number", "run.size_loss",
-           "in the joint problem, the loss due to layers above their floors", "loss_high"),
-    Column("gap_of_ece", "number", _gap_of_ece,
-           "`loss` over the magnitude of the optimal ECE", "size_loss"),
-    _term("revenue", "the revenue, in CNY/s", "clusters"),
-    _term("transmit", "the cost of transmit power, in CNY/s", "revenue"),
-    _term("fixed", "the cost of fixed power, in CNY/s", "transmit"),
-    _term("caching", "the cost of caching power, in CNY/s", "fixed"),
-    _term("backhaul", "the cost of backhaul power, in CNY/s", "caching"),
-    _count("blocking_pairs", "pairs of layers that each prefer the other's cluster",
-           "primal_integral"),
-    _count("improving_moves", "feasible moves of one layer that raise ECE", "blocking_pairs"),
-    _count("improving_swaps", "feasible swaps of two layers that raise ECE", "improving_moves"),
+    Column("size_loss", "number", "run.size_loss", after="loss_high"),
+    Column("gap_of_ece", "number", _gap_of_ece, after="size_loss"),
+    *map(_term, _TERMS, ("clusters", *_TERMS)),
+    *map(_count, _COUNTS, ("primal_integral", *_COUNTS)),
 ]
-# fmt: on
 
 
 class Fixed(Problem[Instance]):

@@ -60,7 +60,7 @@ def run_text(instance: Instance, solver: str, run: Run) -> str:
     for key, value in run.details.items():
         lines.append(
             plain(f"{key}: {value}")[:300]
-            + " (ECE of a local optimum; no bound)" * (key == "relaxed")
+            + (" (ECE of a local optimum; no bound)" if key == "relaxed" else "")
         )
     return "\n".join([*lines, "", score_text(instance, run.solution, run.breakdown, run.gain)])
 

@@ -128,12 +128,10 @@ def find_multipliers(
         return Multipliers(np.zeros(count), row_price, np.array([relaxed]))
     multiplier = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
     order = np.ascontiguousarray(np.argsort(-profit / core.size[:, None], axis=0, kind="stable").T)
-    takers, direction, price, most = (
-        np.empty(count),
-        np.zeros(count),
-        np.empty(rows),
-        np.empty(rows),
-    )
+    takers = np.empty(count)
+    direction = np.zeros(count)
+    price = np.empty(rows)
+    most = np.empty(rows)
     nodes = _NODES_PER_STEP * steps
     best, lowest, pace, stalled = None, np.inf, 0.5, 0
     for _ in range(steps + 1):

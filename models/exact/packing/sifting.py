@@ -108,11 +108,9 @@ def _lead_over_others(
     for i in range(len(size)):
         own, rival, mine = 0.0, -np.inf, -1
         if choice[i] != NOT_CACHED:
-            own, rival, mine = (
-                value[i, choice[i]] - price[choice[i]] * size[i],
-                0.0,
-                group[choice[i]],
-            )
+            own = value[i, choice[i]] - price[choice[i]] * size[i]
+            rival = 0.0
+            mine = group[choice[i]]
         for k in range(len(price)):
             if group[k] != mine:
                 rival = max(rival, value[i, k] - price[k] * size[i])

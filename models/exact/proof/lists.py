@@ -100,12 +100,10 @@ def _exact_loads(
             if 3 * end - 2 * start > len(points):
                 return -1, span
             stay, move, count = start, start, end
-            shift, extra, up, down = (
-                weight[stage],
-                cost[stage],
-                window.up[stage],
-                window.down[stage],
-            )
+            shift = weight[stage]
+            extra = cost[stage]
+            up = window.up[stage]
+            down = window.down[stage]
             while stay < end or move < end:
                 kept = points[stay, LOAD] if stay < end else np.inf
                 moved = points[move, LOAD] + shift if move < end else np.inf

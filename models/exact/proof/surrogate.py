@@ -66,10 +66,8 @@ class Surrogate:
     def cached(self) -> Bools:
         """The items that its optimum holds."""
         point = self.ends()[1].argmin()
-        cached, (load, cost) = (
-            self.best_option < len(self.spare),
-            self.lists[self.forward[-1]][point],
-        )
+        cached = self.best_option < len(self.spare)
+        (load, cost) = self.lists[self.forward[-1]][point]
         moved = _retrace(self.lists.points, self.forward, self.weight, load, cost)
         cached[self.items[moved]] ^= True
         return cached
@@ -89,11 +87,9 @@ def solve_surrogate(
 ) -> Surrogate:
     """Starts `lists` anew. An item is direct if taking it in costs more than `direct_cost`."""
     lists.used = 0
-    clusters, best_cluster, best_option = (
-        len(problem.room),
-        loss[:, :-1].argmin(axis=1),
-        loss.argmin(axis=1),
-    )
+    clusters = len(problem.room)
+    best_cluster = loss[:, :-1].argmin(axis=1)
+    best_option = loss.argmin(axis=1)
     inside, outside = loss[:, :-1].min(axis=1), loss[:, -1]
     direct = inside - outside > direct_cost
     target = direct[:, None] | (best_cluster[:, None] == np.arange(clusters))
@@ -134,11 +130,9 @@ def narrow(problem: Reduced, loss: Floats, budget: float, lists: Lists) -> Narro
     if ((loss := np.where(loss < budget, loss, np.inf)).min(axis=1) == np.inf).any():
         return None
     surrogate = solve_surrogate(problem, loss, budget, lists)
-    room, left, (idle, total) = (
-        float(surrogate.spare.sum()),
-        budget - surrogate.paid,
-        surrogate.ends(),
-    )
+    room = float(surrogate.spare.sum())
+    left = budget - surrogate.paid
+    (idle, total) = surrogate.ends()
     if not (total < left).any():
         return None
     least = np.full((len(loss), 2), total.min())
