@@ -22,7 +22,7 @@ def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> 
     failed, contradictions = scored.trouble_in_asked()
     texts = (
         brief.trouble(scored, failed, contradictions),
-        (advice if failed else ""),
+        advice if failed else "",
         brief.earlier_trouble(scored, len(failed), len(contradictions)),
     )
     for text in filter(None, texts):

@@ -88,5 +88,6 @@ def _solve_lp(instance: Instance, worth: Floats, clock: Clock, threads: int) -> 
         [cp.Constant(once) @ x <= 1, cp.Constant(load) @ x <= instance.capacity_bits / unit],
     )
     solve_with_highs(problem, clock, threads, "ipm" if len(layer) > 20_000 else "simplex")
-    result[layer, cluster] = np.clip(np.round(np.asarray(x.value), 9), 0, 1)  # ||x||_0 sees dust
+    # Rounded, since the l0 norm would count an LP's near-zeros as cached.
+    result[layer, cluster] = np.clip(np.round(np.asarray(x.value), 9), 0, 1)
     return result

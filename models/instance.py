@@ -14,7 +14,7 @@ FIT_TOLERANCE = 1e-9  # a load fits when it is at most capacity * (1 + this)
 
 
 def to_the_bit(size_bits: Floats) -> Floats:
-    """Without the rounding error that Mbit leave on whole sizes, so that loads add up exactly."""
+    """Undo the error of converting whole sizes from Mbit, so that loads add up exactly."""
     whole = np.round(size_bits)
     return np.where(np.abs(size_bits - whole) <= 1e-14 * whole, whole, size_bits)
 

@@ -11,7 +11,7 @@ import numpy as np
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.instance import FIT_TOLERANCE, Instance, to_the_bit
 
-# Heuristics leave the last hundredth of the tolerance to rounding in their running sums.
+# Heuristics use only 99% of the checker's tolerance, since their running sums have rounding errors.
 USABLE = 1 + 0.99 * FIT_TOLERANCE
 
 

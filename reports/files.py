@@ -14,7 +14,7 @@ FORMAT = 1
 _LIST = ".cachegap-files"  # a line for each file that the last report wrote: its name and hashes
 _MOST_NAMES = 5
 _LOCK = ".cachegap-files.lock"
-# For a file with no hash on record: every kind of file that we write says so in itself.
+# Every file that we write says so. That identifies one whose hash is not on record.
 _MARK = re.compile(rb"cachegap (report|table|figure), format \d|\A[^\n]*,cachegap_format\r?\n")
 
 
@@ -71,7 +71,7 @@ def _update(file: Path, data: bytes | None) -> str:
 def _require_ours(
     folder: Path, names: list[str], listed: dict[str, list[str]]
 ) -> dict[str, list[str]]:
-    """Returns the hashes of those that exist."""
+    """Refuse if any of these files is the user's. Returns the hashes of those that exist."""
     for part in (folder / "tables", folder / "figures"):
         if part.exists() and not part.is_dir():
             raise InputError(f"{part}: is a file, and the report needs a folder of that name")

@@ -13,13 +13,13 @@ from functools import cached_property
 from cachegap.reports.document import Table
 from cachegap.reports.wording import latex, shown_by_latex
 
-# Those of LaTeX's own two-column article, which is a little smaller than IEEE's page.
+# In points, from LaTeX's two-column article, which is a little smaller than IEEE's page.
 _COLUMN, _PAGE, _HEIGHT = 226.0, 466.0, 470.0
 _LINE, _GAP, _ROW_SPACE = 9.5, 6.0, 2.0
 _SHORT_TEXT = 95.0  # longer text wraps before a table is cut into parts
 _TIGHT_TEXT, _TIGHT_FIGURE = 55.0, 40.0
 _MOST_IN_A_COLUMN = 140.0  # a table with longer text than this takes the whole page
-# Of Computer Modern at 8 points, which is wider than Times.
+# Character widths of Computer Modern at 8 points, which is wider than Times.
 _WIDTHS = {
     character: width
     for characters, width in [
@@ -48,17 +48,17 @@ class _Column:
 
     @cached_property
     def least(self) -> float:
-        """With every cell wrapped as far as it goes."""
+        """The column's width with every cell wrapped as far as it goes."""
         return max(_width(piece) for row in range(len(self.cells)) for piece in self._pieces(row))
 
     @cached_property
     def body(self) -> float:
-        """With only the heading wrapped."""
+        """The column's width with only the heading wrapped."""
         return max([self.least, *map(_width, self.cells[1:])])
 
     @cached_property
     def tight(self) -> float:
-        """Which is still better than cutting the table into parts."""
+        """The narrowest width that still reads better than a table cut into parts."""
         return max(self.least, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
 
     @cached_property
@@ -144,5 +144,5 @@ def _part(columns: list[_Column], room: float) -> Part:
 
 
 def _lines(text: str, width: float) -> int:
-    """A wrapped line is seldom full."""
+    """The lines that a cell takes, allowing for wrapped lines that are not full."""
     return 1 if _width(text) <= width else math.ceil(1.25 * _width(text) / width)

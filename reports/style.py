@@ -63,7 +63,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "cachegap",
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
-# Embedding that font takes over a second for each figure, and draws a box where ours draws one too.
+# Matplotlib's fallback font takes over a second a figure to embed, and only draws boxes.
 if "font.enable_last_resort" in mpl.rcParams:
     _SETTINGS["font.enable_last_resort"] = False
 
@@ -141,7 +141,7 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def name_axis(axes: Axes, which: str, label: str, scale: str) -> None:
-    """With how its scale is not linear."""
+    """Label an axis, and add the words that describe its scale."""
     one_line = which == "x" and len(label + scale) <= 42
     getattr(axes, f"set_{which}label")(f"{label}, {scale}" if one_line else f"{label},\n{scale}")
 

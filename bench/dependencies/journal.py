@@ -42,7 +42,7 @@ class Journal:
         if (source := _source_of(path)) is None:
             self._note("read" if use == "imported" else use, path)
         elif use == "imported" and is_users(source):
-            # Bytecode can miss an edit made within a second. Python now reads the source.
+            # A .pyc file can miss an edit made within a second. Python now reads the source.
             raise FileNotFoundError(path)
 
     def _note(self, use: taps.Use, name: str) -> None:
@@ -57,7 +57,7 @@ class Journal:
 
 
 def _source_of(path: str) -> str | None:
-    """The source file, if this is Python's cache of one."""
+    """The source file, if this path is the .pyc file of one."""
     with suppress(ValueError):
         return os.path.abspath(source_from_cache(path)) if path.endswith(".pyc") else None
     return None

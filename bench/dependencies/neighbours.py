@@ -41,7 +41,7 @@ def _stamp(name: str, place: Place) -> str:
 
 
 def differences(then: FileList, now: FileList, place: Place) -> set[str]:
-    """Of a list that was cut short, it is not known which files are new."""
+    """The files that changed. If the old list was cut short, new files cannot be told."""
     stamps = stamps_of(then.files.keys() - now.files.keys(), place) | now.files
     names = stamps if len(then.files) < MOST_FILES else then.files
     return {name for name in names if then.files.get(name, ABSENT) != stamps[name]}

@@ -46,7 +46,7 @@ def _reached(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[s
         elif (library := LIBRARY.fullmatch(name)) and (name in names or library[1] in names):
             yield other
     for word in words if is_text else []:
-        # A path may follow a variable, as in $HERE/../bin/ga, so each of its ends is tried.
+        # A path may follow a variable, as in $HERE/../bin/ga, so each of its tails is tried.
         parts = word.split("/")
         for end in ("/".join(parts[n:]) for n in range(len(parts))):
             for start in {folder, cwd}:
@@ -57,7 +57,7 @@ def _reached(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[s
 
 @lru_cache(maxsize=500)
 def _words(path: str, status: Status) -> tuple[frozenset[str], bool]:
-    """All that could be a file's name, and whether the file is text."""
+    """The words in a file that could be file names, and whether the file is text."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(_MOST_BYTES)

@@ -19,7 +19,7 @@ class Used:
 
 
 class Recording:
-    """Make it just before the run. Files are hashed after the run, and so off its clock."""
+    """The files that one run uses. They are hashed afterwards, off the run's clock."""
 
     def __init__(self, watched: Watched) -> None:
         self._watched, place = watched, watched.place

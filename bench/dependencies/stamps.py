@@ -67,12 +67,12 @@ def _remembered_hash(path: str, status: Status, hasher: Callable[[Path], str]) -
 
 
 def lf_stamp(path: str) -> str:
-    """The same, whatever the line ends of a text file."""
+    """Like `stamp`, but the line ends of a text file make no difference."""
     return stamp(path, lf_hash)
 
 
 def quick_stamp(path: str) -> str:
-    """The same, but a large file is known by its size and time, and is not read."""
+    """Like `stamp`, but a large file is known by its size and time, and is not read."""
     if (status := status_of(path)) is not None and status.size > _MOST_QUICK_BYTES:
         return f"{status.size}@{status.modified_ns}"
     return stamp(path)

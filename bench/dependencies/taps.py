@@ -28,7 +28,7 @@ listeners: list[Callable[[Use, str], None]] = []
 
 
 class _Tap:
-    """An object, since a function would become a method where a class holds it."""
+    """Wraps a function. It is an object, since a function would become a method inside a class."""
 
     def __init__(self, function: Callable[..., Any], uses: Callable[..., Uses]) -> None:
         self._function, self._uses = function, uses
@@ -53,7 +53,7 @@ class _Tap:
 
 
 def install() -> None:
-    """Under every name that they have, since libraries such as NumPy keep their own references."""
+    """Replace the functions under every name, since libraries keep their own references to them."""
     taps = [
         (open, _open),
         (os.open, _open_descriptor),

@@ -93,7 +93,7 @@ def require_watchable(paths: Iterable[Path], where: object) -> None:
 
 
 def _folders_of(command: Command) -> list[str]:
-    """That of its program or script, and the one that it runs in unless that is far from it."""
+    """The folder of the program or script, and the working folder if its path is relative."""
     paths = {name: str(command.folder / name) for name in command.code}
     paths[command.words[0]] = "" if command.is_interpreted else str(command.program)
     for name, path in paths.items():

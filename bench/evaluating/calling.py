@@ -45,7 +45,7 @@ class Callee:
         return found
 
     def for_timing(self, tasks: list[Task]) -> Callable[[], None]:
-        """A call of the solver on each, and nothing else. `attempt` tells of any failure."""
+        """A function that only calls the solver on each task. It ignores failures."""
         given = [
             (_own_copy(task.instance), Settings(time_limit=task.limits.time_limit, seed=task.seed))
             for task in tasks
@@ -64,7 +64,7 @@ class Callee:
 
 
 def _own_copy(instance: Any) -> Any:
-    """The original is kept for the checker and for later calls, whatever a solver does to this."""
+    """A copy for the solver, which may change it. The checker and later calls use the original."""
     arrays: dict[str, Any] = {
         k: v.copy() for k, v in vars(instance).items() if isinstance(v, np.ndarray)
     }

@@ -70,7 +70,7 @@ def _add(database: Database, other: Database) -> None:
     held = {(s.instance, s.solver, s.seed): s for s in mine}
 
     def is_needed(slot: Slot) -> bool:
-        """A listed run takes the place of a reference, and any that of a run which is not done."""
+        """A listed run replaces a reference run, and any run replaces one that is not done."""
         if (old := held.get((slot.instance, slot.solver, slot.seed))) is None:
             return True
         return (old.setup.reference, old.key not in done) > (slot.setup.reference, False)

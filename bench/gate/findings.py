@@ -62,7 +62,7 @@ class Pair:
 
     @property
     def losses(self) -> tuple[float, float]:
-        """Then and now, if it is `answered`. A difference within the tolerance is none."""
+        """The loss in the baseline and now, if `answered`. Equal if within the tolerance."""
         assert self.was.gain is not None
         assert self.now.gain is not None
         then, now = (max(self.best_gain - gain, 0.0) for gain in (self.was.gain, self.now.gain))

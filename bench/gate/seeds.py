@@ -45,7 +45,7 @@ class _Sample:
 
 
 def judge_over_seeds(pairs: list[Pair], gap_tolerance: float) -> Iterator[Finding]:
-    # A solver whose gaps are all as they were takes no power from the tests of the others.
+    # Solvers whose gaps did not change are left out, so that they do not weaken the other tests.
     samples = [sample for sample in _samples(pairs) if sample.rise.any()]
     worse, better = statistics.rises_and_falls([sample.rise for sample in samples])
     for sample, p_worse, p_better in zip(samples, worse, better, strict=True):

@@ -172,7 +172,7 @@ class ScoredRuns:
 
     @cached_property
     def counted(self) -> pd.DataFrame:
-        """The frame with an instance that several sweeps share in it once. No failure is hidden."""
+        """The frame, with an instance that sweeps share counted once. No failure is hidden."""
         frame = self.frame
         shared = frame["base"].map(self.counted_as) != frame["base"]
         if not shared.any():
@@ -249,7 +249,7 @@ class ScoredRuns:
         return self.runs[self.slot(instance, solver, seed).key]
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """As it is stored now, which after a redo is the new run."""
+        """A run with its placement, read from the file as it is now."""
         key = self.slot(instance, solver, seed).key
         with reading(self.folder) as database:
             if (run := database.find_run(key)) is None:
@@ -260,7 +260,7 @@ class ScoredRuns:
         return run
 
     def slot(self, instance: str, solver: str, seed: int) -> Slot:
-        """That of a finished run. The library's record stands in for `exact`, as it did then."""
+        """The slot of a finished run. The library's record stands in for `exact`."""
         slot = self.slots.get((instance, solver, seed))
         if slot is None and (solver, seed) == (REFERENCE, 0):
             slot = self.slots.get((instance, LIBRARY, 0))

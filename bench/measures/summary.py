@@ -16,7 +16,7 @@ SUMMARY_COLUMNS = [
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
     *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap", "typical_gap"),
 ]
-# For reports: where those three can lie while optima are unproven, and the typical one's interval.
+# For reports: the range of each gap while optima are unproven, and the confidence interval.
 _RANGES = [
     *("pooled_low", "pooled_high", "median_low", "median_high"),
     *("typical_low", "typical_high", "typical_ci_low", "typical_ci_high"),
@@ -31,10 +31,10 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
     runs["most_gain"] = runs["gain_bound"].mask(runs["proven"], runs["best_gain"]).fillna(np.inf)
     runs["loss_high"] = runs["loss_high"].fillna(np.inf).mask(failed)
     defined = runs["primal_integral"].notna()  # as the gap is: where some gain is known to exist
-    # Only the failures of a back end that records nothing have a primal integral. That is no mean.
+    # If a back end records no incumbents, only its failures have a primal integral. Give no mean.
     untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
     runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
-    # An imported answer has no primal integral to tell by.
+    # An imported answer has no primal integral, so the best gain tells whether it has a gap.
     _charge(runs, failed, defined | (runs["time_limit"].isna() & (runs["best_gain"] > 1e-9)))
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     runs["gap_best"] = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())

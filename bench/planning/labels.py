@@ -50,7 +50,7 @@ def first_free(name: str, taken: Iterable[str]) -> str:
 
 
 class Labels:
-    """An edited solver, or one with other options under the same label, keeps its label."""
+    """Gives each solver a label in a folder. An edit, or other options, keeps the label."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._stored = database, database.identities()
@@ -66,7 +66,7 @@ class Labels:
         return {label: identity_in(folder, *spec.identity) for label, spec in self._planned.items()}
 
     def settle(self, spec: SolverSpec) -> SolverSpec:
-        """With the label that it has in this folder, or else one that no other solver has."""
+        """The solver with the label that it has in this folder, or else with an unused one."""
         if spec.labelled:
             label = spec.label
             if label in self._setups and label not in self._planned and not self._is(spec, label):
@@ -115,7 +115,7 @@ class Labels:
             )
 
     def _other_options(self, slot: Slot, spec: SolverSpec) -> str:
-        """Those of a stored row, in words, if they are known to differ."""
+        """A stored row's options in words, if they are known to differ from the solver's."""
         if slot.setup.reference or slot.setup.fingerprint == spec.fingerprint:
             return ""
         if spec.command is not None:
@@ -128,9 +128,8 @@ class Labels:
 
     def _default_label(self, spec: SolverSpec) -> str:
         short, file = spec.label, spec.identity[1]
-        longer = ([spec.argument] if spec.argument.endswith(short) else []) + [
-            f"{short} ({file or 'other'})"
-        ]
+        longer = [spec.argument] if spec.argument.endswith(short) else []
+        longer.append(f"{short} ({file or 'other'})")
         for label in dict.fromkeys([*self._planned, *self._setups]):
             if (label.endswith(f"/{short}") or label in (short, *longer)) and self._is(spec, label):
                 return label
@@ -149,10 +148,10 @@ class Labels:
         unchanged = any(setup.fingerprint == spec.fingerprint for setup in self._setups[label])
         if (known := self._stored.get(label)) is None:
             return unchanged or any(_was_called(spec, s.argument) for s in self._setups[label])
-        # A function travels whole, so it is the same in whichever script it stands.
+        # A function is pickled whole, so it is the same solver in any script.
         moved = unchanged and (bool(spec.pickled) or not os.path.exists(known.file))
         if spec.command and any(s.argument == spec.argument for s in self._setups[label]):
-            # A command is known by the first file that it names, and its log may have come since.
+            # A command is known by the first file that it names. That may now be its own log.
             named = [spec.command.program, *(spec.command.folder / n for n in spec.command.files)]
             moved |= known.file in map(os.path.realpath, named)
         return moved or (
@@ -160,7 +159,7 @@ class Labels:
         )
 
     def _displace(self, label: str, spec: SolverSpec) -> None:
-        """The label goes where the user says. Its last holder's rows stay, under another."""
+        """Give the label to `spec`, as the user asks. Its earlier rows get another label."""
         known, argument = self._stored.get(label), min(s.argument for s in self._setups[label])
         aside = first_free(
             f"{label} ({argument or (known.name if known else 'earlier')})", self._setups

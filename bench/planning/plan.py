@@ -208,7 +208,7 @@ def _add_references(
             and slot.setup.fingerprint
             != reference_for(plan.infos[slot.instance].problem).fingerprint
         ):
-            # Nothing will renew this reference, so another version's proof must not stay.
+            # This reference will not be run again, and a proof by another version may be wrong.
             database.withdraw([slot])
     for info, options in wanted:
         if (info.name, REFERENCE, 0) in plan.slots:
@@ -289,7 +289,7 @@ def _add(
 
 
 def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]) -> None:
-    """Rows of `exact` serve as the reference too, but not with the proofs of another version."""
+    """Rows of `exact` also serve as the reference, so plan again those of another version."""
     for slot in slots:
         if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
             _place(plan, info, exact, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed)

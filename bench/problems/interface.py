@@ -20,9 +20,7 @@ class Column:
 
     name: str
     type: str  # "text", "whole", "count", "number" or "flag"
-    source: (
-        str | Callable[[Any], Any]
-    )  # a dotted attribute of `columns.Facts`, or a function of them
+    source: str | Callable[[Any], Any]  # an attribute of `columns.Facts`, or a function of them
     after: str = ""  # the column that a problem's own one follows; it comes last if this is empty
 
 
@@ -31,9 +29,7 @@ class Record:
     """The best known answer to an instance of a library."""
 
     fingerprint: str  # changes when the record does
-    answer: Callable[
-        [Any], Solution | None
-    ]  # with its bound; None unless it holds for that instance
+    answer: Callable[[Any], Solution | None]  # with its bound, if it holds for that instance
 
 
 class Problem(ABC, Generic[Own]):
@@ -62,10 +58,10 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def put_together(self, **fields: Any) -> Own:
-        """From what `take_apart` gave, with a `name` and a `family`."""
+        """The instance, from what `take_apart` gave, with a `name` and a `family`."""
 
     def validated(self, instance: Own) -> Own:
-        """One that a user has built. Raises `InputError`."""
+        """An instance that a user has built, once checked. Raises `InputError`."""
         return instance
 
     def unit_of(self, instance: Own) -> str:
@@ -74,7 +70,7 @@ class Problem(ABC, Generic[Own]):
     def copies(
         self, instance: Own, permutations: int, perturbations: int, noise: float
     ) -> Iterable[tuple[str, Own]]:
-        """For stability: each with its `InstanceInfo.variant`, and a name of its own."""
+        """Copies for stability, each with its `InstanceInfo.variant`, and a name of its own."""
         return ()
 
     def record(self, signature: str) -> Record | None:
@@ -84,14 +80,14 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def check(self, instance: Own, solution: Solution) -> AnyScore:
-        """Raises `Rejected`. It must share no algebra with the problem's solvers."""
+        """Score an answer, or raise `Rejected`. It must share no algebra with the solvers."""
 
     def empty(self, instance: Own) -> Terms:
         """The objective with empty caches, above which the gain is measured."""
         return NoTerms()
 
     def hit_ratios(self, instance: Own, solution: Solution) -> tuple[float | None, float | None]:
-        """By requests, and by bits."""
+        """The share of requests that caches serve, and the share of bits."""
         return None, None
 
     def measure(self, instance: Own, score: Any, *, in_full: bool) -> Mapping[str, Any]:
@@ -109,11 +105,11 @@ class Problem(ABC, Generic[Own]):
     # Solvers
 
     def write_instance(self, instance: Own, path: Path) -> None:
-        """For a `cmd:` solver, in the form that the path's suffix names."""
+        """Write it for a `cmd:` solver, in the form that the path's suffix names."""
         raise Unsupported(f"the {self.name} problem has no instance files")
 
     def read_answer(self, instance: Own, path: Path) -> Solution:
-        """Unchecked. Any doubts about the file are in its details, under `ANSWER_WARNINGS`."""
+        """The unchecked answer, with any doubts in its details, under `ANSWER_WARNINGS`."""
         raise Unsupported(f"the {self.name} problem has no answer files")
 
     def small_instances(self) -> Iterable[Own]:

@@ -78,7 +78,7 @@ def name_changes(
         identity = identities.get(label)
         place = watched.place if watched else _place_now(used, identity, database.folder)
         sources = {} if watched else used.sources
-        # What is missing may well be on the machine where a merged folder was made.
+        # A missing file is no change: it may be on the machine where a merged folder was made.
         stale[label] |= {
             path
             for name, held in (used.contents | sources).items()
@@ -104,7 +104,7 @@ def name_changes(
 
 
 def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place:
-    """Of a solver that this command does not run. It may have moved along with the folder."""
+    """Where a solver is that this command does not run. It may have moved with the folder."""
     if identity is not None and identity.file:
         file = os.path.abspath(folder.resolve() / identity.relative)
         if os.path.exists(file):
@@ -114,7 +114,7 @@ def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place
 
 
 def _is_our_output(path: str) -> bool:
-    """As after `cachegap run ... > out.txt`."""
+    """Whether our output is redirected to this file, as by `cachegap run ... > out.txt`."""
     with suppress(OSError):
         return any(os.path.samestat(os.stat(path), os.fstat(stream)) for stream in (1, 2))
     return False
@@ -131,7 +131,7 @@ def _warn(folder: Path, text: str, paths: dict[str, set[str]]) -> None:
 
 
 def listed(paths: Collection[str]) -> str:
-    """As seen from the working folder."""
+    """A few of these paths for a message, relative to the working folder."""
     names = sorted(
         (path.removeprefix(os.path.join(os.getcwd(), "")) for path in paths),
         key=lambda name: (name.endswith(_DOCUMENTS), name),

@@ -33,7 +33,7 @@ from cachegap.bench.store.records import (
 
 
 class Freshness:
-    """For the planned runs of one command."""
+    """Decides which stored runs still hold for the runs that one command plans."""
 
     def __init__(self, plan: Plan, database: Database) -> None:
         self._plan, self._database = plan, database
@@ -90,7 +90,7 @@ class Freshness:
         for name in (watched.inputs | watched.in_folders) - then.files.keys():
             if Place(then.home).name(path := watched.place.path(name)) in then.files:
                 continue  # it has stayed where it was, and the project has moved
-            # It is watched only since that run, which still stands if the file is as it was.
+            # The file was not watched at that run. The run still holds if the file is unchanged.
             if self._lists[beside].files.get(name) != quick_stamp(path):
                 changed.add(name)
         return changed
@@ -115,7 +115,7 @@ class Freshness:
         return slot
 
     def _keep_used(self, watched: Watched, stamps: dict[str, str]) -> str:
-        """A watched file that the run has no hash of, as on a Dask worker, gets today's."""
+        """Store a run's list of files. Those that it did not hash, as on Dask, are hashed now."""
         place = watched.place
         rest = (watched.inputs | watched.in_folders) - stamps.keys()
         stamps = stamps | {name: stamp(place.path(name)) for name in rest}

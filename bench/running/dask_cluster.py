@@ -38,7 +38,7 @@ class Cluster:
             on_wait(f"no worker has joined {address} yet")
 
     def load(self, task: Task) -> Attempt:
-        """On a worker, which has the libraries that a user's solver needs."""
+        """Try to load the solver on a Dask worker, which has the libraries that it needs."""
         with suppress(distributed.KilledWorker):  # its runs will tell
             attempt: Attempt
             attempt, used = self._result(self._submit(task, 0))
@@ -84,7 +84,7 @@ class Cluster:
         return self._client.submit(_do, _Job(task), source_hash(), pure=False, priority=priority)
 
     def _as_here(self, task: Task, used: Used, *, failed: bool) -> Used:
-        """The next command looks at this machine's files, so the run must have used the same."""
+        """Refuse a run whose files differ from this machine's, which the next command will hash."""
         if task.watched is None:
             return used
         stamps, label = {}, task.spec.label
@@ -125,19 +125,19 @@ def _layers(task: Task) -> int:
 
 
 def _is_a_librarys_own(name: str) -> bool:
-    """Such as Matplotlib's list of fonts in ~/.cache, which differs from machine to machine."""
+    """Whether it is a library's cache, such as Matplotlib's fonts, which differs by machine."""
     return name.startswith("../") and not {".cache", ".config"}.isdisjoint(Path(name).parts)
 
 
 class _Job:
-    """No dataclass, which Dask would take apart in search of futures."""
+    """Not a dataclass, since Dask would take that apart in search of futures."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.versions = task, task.spec.libraries()
 
 
 def _do(job: _Job, source: str) -> object:
-    """A run is stored under the client's versions, so it must be made with those."""
+    """On a Dask worker. It must have the client's versions, since the run is stored under those."""
     if source != source_hash():
         raise InputError(_OTHER_CACHEGAP)
     for name, version in job.task.spec.libraries().items():

@@ -41,7 +41,7 @@ class Execution:
 
 
 class Progress:
-    """Told what happens. This one keeps quiet."""
+    """Is told what happens, and shows nothing. Subclasses show it."""
 
     def waiting(self, reason: str) -> None: ...
 
@@ -152,7 +152,7 @@ def _carry_out(
 
 
 def _missing(plan: Plan, database: Database, *, retry_failed: bool) -> list[Slot]:
-    """Solver by solver, so that a warm worker stays with the one that it has loaded."""
+    """The runs still to do, solver by solver, so that a worker keeps the one that it has loaded."""
     done = database.finished(checker_hash(), count_failures=not retry_failed)
     passed, slots = database.load_limits(), plan.slots.values()
     turn = {label: n for n, label in enumerate(dict.fromkeys(slot.solver for slot in slots))}
@@ -174,7 +174,7 @@ def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
 
 
 def _load_limit(slot: Slot, plan: Plan) -> float:
-    """The reference, which has none of its own, gets the longest."""
+    """The reference solver has no limit of its own, and gets the longest of the others."""
     return plan.load_limits.get(slot.solver) or max([LOAD_SECONDS, *plan.load_limits.values()])
 
 

@@ -55,7 +55,7 @@ class Command:
 
     @property
     def code(self) -> dict[str, str]:
-        """Those of `files` that are code. Another may be a log, so no fingerprint holds it."""
+        """The `files` that are code. Any other may be a log, so the fingerprint leaves it out."""
         return {name: digest for name, digest in self.files.items() if name not in self.data}
 
     @property
@@ -63,7 +63,7 @@ class Command:
         return bool(_INTERPRETER.fullmatch(self.program.name))
 
     def require_on_worker(self) -> None:
-        """On a cluster. Only an interpreter may be another copy than the one that was hashed."""
+        """Refuse if a Dask worker lacks these files or has other code, interpreters aside."""
         if not self.folder.is_dir():
             raise InputError(
                 f"{self.folder}: the command runs in this folder, and a worker lacks it"

@@ -24,14 +24,14 @@ from cachegap.models.solution import Settings
 Loaded = Callable[[Any, Settings], Any]
 
 
-# What a process that the solver spawns runs as its main script.
+# A process that the solver spawns runs this as its main script.
 _MAIN_SCRIPT = """from cachegap.bench.solvers.loading import script_names
 globals().update(script_names(__file__))
 """
 
 
 def preload(spec: SolverSpec) -> None:
-    """What runs share: nothing of the user's own."""
+    """Import the libraries that a solver's runs share, but none of the user's own code."""
     sys.path[:0] = spec.paths
     for statement in spec.preloaded:
         with suppress(Exception):  # the solver meets that itself
@@ -49,7 +49,7 @@ def load(spec: SolverSpec, scratch: Path) -> Loaded:
 
 
 def bind(function: Any, spec: SolverSpec) -> Loaded:
-    """With its options, which are checked against its signature."""
+    """The solver with its options, which are checked against its signature."""
     signature = inspect.signature(function)
     named = list(signature.parameters.values())
     takes_settings = len(named) > 1 and (

@@ -27,7 +27,7 @@ def is_ours(file: Path) -> bool:
 
 @cache
 def _text(module: str) -> bytes | None:
-    """None for a package, whose `__init__.py` holds no code, and for a name that is no module."""
+    """A module's source. None for a package or for a name that is no module of ours."""
     parts = module.split(".")
     if (folder := _FOLDERS.get(".".join(parts[:2]))) is None or len(parts) < 3:
         return None
@@ -40,8 +40,8 @@ def _imports(module: str) -> frozenset[str]:
     return frozenset(imports(ast.parse(_text(module) or ""), ""))
 
 
-def reach(names: Iterable[str]) -> set[str]:
-    """These names, and all that those of our modules among them import, directly or not."""
+def with_imports(names: Iterable[str]) -> set[str]:
+    """These names, and all that our modules among them import, directly or not."""
     found, pending = set(), list(names)
     while pending:
         if (name := pending.pop()) not in found and name not in _NO_PART_OF_A_SOLVER:
@@ -51,14 +51,14 @@ def reach(names: Iterable[str]) -> set[str]:
 
 
 def digest(names: Iterable[str]) -> str:
-    """Of the source of those of our modules that are among these names; empty if none is."""
+    """A hash of the source of our modules among these names; empty if there are none."""
     texts = [text for name in sorted(names) if (text := _text(name)) is not None]
     return hash_bytes(b"\0".join(texts)) if texts else ""
 
 
 @cache
 def source_hash() -> str:
-    """Of all that a worker could run."""
+    """A hash of all of our source that a worker could run."""
     return digest(
         ".".join([package, *file.relative_to(folder).with_suffix("").parts])
         for package, folder in _FOLDERS.items()
@@ -68,9 +68,9 @@ def source_hash() -> str:
 
 @cache
 def checker_hash() -> str:
-    """Of all that turns a placement into its scores."""
+    """A hash of the source that turns a placement into its scores."""
     modules = {module for problem in all_problems() for module in problem.scoring_modules}
-    return digest(modules | reach(name for module in modules for name in _imports(module)))
+    return digest(modules | with_imports(name for module in modules for name in _imports(module)))
 
 
 @cache

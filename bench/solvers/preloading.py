@@ -36,7 +36,7 @@ def statements(
 
 
 def _leading_imports(source: Source, allowed: set[str]) -> Iterator[tuple[ast.stmt, set[str]]]:
-    """Each with its top-level packages."""
+    """The imports at the top of a file, each with the top-level packages that it names."""
     module = ast.parse(source.text)
     for node in module.body[ast.get_docstring(module) is not None :]:
         tops = {name.partition(".")[0] for name in imports(node, "relative")}

@@ -18,7 +18,7 @@ _POLL_SECONDS = 0.005
 
 
 class ProgramFailed(Exception):
-    """It ended with another status than 0."""
+    """The program ended with an exit status other than 0."""
 
 
 class Program:

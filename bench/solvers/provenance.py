@@ -21,7 +21,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def _distributions(packages: frozenset[str]) -> list[str]:
-    """Those that hold these packages, and the numerical libraries that they lean on."""
+    """The distributions that hold these packages, and the numerical ones that they require."""
     others = metadata.packages_distributions() if packages - set(_LIBRARIES) else {}
     found = {name for package in packages for name in others.get(package, [package])}
     for name in found - {"numpy"}:
@@ -34,7 +34,7 @@ def _distributions(packages: frozenset[str]) -> list[str]:
 
 
 def library_versions(packages: frozenset[str]) -> dict[str, str]:
-    """Of the libraries behind these top-level packages, as far as they are installed."""
+    """The versions of the installed libraries behind these top-level packages."""
     found = {name: versions().get(name) or _version(name) for name in _distributions(packages)}
     return {name: version for name, version in found.items() if version}
 

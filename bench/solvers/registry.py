@@ -67,7 +67,7 @@ def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
     if not name:
         raise InputError("solver: the name is empty")
     options = options_in(suffix, solver)
-    # The baselines came later than entry points, so one of a user's by such a name stays theirs.
+    # Some built-in names were added after entry points, so a user's entry point of that name wins.
     if name in DEFAULT or (
         name in BUILT_IN and name not in metadata.entry_points(group=ENTRY_POINTS).names
     ):

@@ -13,7 +13,7 @@ from types import ModuleType
 
 from cachegap.models.errors import InputError
 
-# With a file's stem, the name of its module in a fingerprint, and where the stem will not do.
+# Prefixed to a file's stem, this names its module in fingerprints, or where the stem is unusable.
 FILE_MODULE = "cachegap_solver_"
 _INSTALLED = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
 

@@ -28,7 +28,7 @@ from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
 from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
 
-# The homes of what a user's solver is given and gives back, which no release may break.
+# These modules define a solver's arguments and result. They stay compatible, so are not hashed.
 _TYPES = {"cachegap.models.instance", "cachegap.models.solution"}
 _HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", "cachegap.models.linear"}
 _SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
@@ -82,7 +82,7 @@ class SolverSpec:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A copy with other line ends is the same solver."""
+        """A hash of all that its answers depend on. Line ends make no difference."""
         if self.command is not None:
             code = {name: self.command.lf_hashes[name] for name in self.command.code}
             return self.digest([self.command.words, code, helpers_hash()])
@@ -128,7 +128,7 @@ class SolverSpec:
     @property
     def our_code(self) -> str:
         """A hash of the part of cachegap's source that it runs; empty for most users' solvers."""
-        return own_code.digest(self._reach)
+        return own_code.digest(self._imported)
 
     @property
     def helpers(self) -> str:
@@ -147,18 +147,18 @@ class SolverSpec:
         )
 
     @cached_property
-    def _reach(self) -> set[str]:
-        """Every name that it leads to, through cachegap's modules."""
+    def _imported(self) -> set[str]:
+        """Every name that the solver imports, directly or through cachegap's modules."""
         targets = list(BUILT_IN.values()) if self._uses & _SOLVING else [self.target]
         names = {target.partition(":")[0] for target in targets} | self._uses
         if self._backend is not None:
             names.add(find_backend(self._backend).driver)
-        return own_code.reach(names - _TYPES - _HELPERS)
+        return own_code.with_imports(names - _TYPES - _HELPERS)
 
     @cached_property
     def _outside(self) -> frozenset[str]:
         """The top-level packages that it imports. Every solver is handed NumPy's arrays."""
-        tops = {name.partition(".")[0] for name in self._reach} | {"numpy"}
+        tops = {name.partition(".")[0] for name in self._imported} | {"numpy"}
         own = {name.partition(".")[0] for name in self.sources} | {"cachegap", ""}
         return frozenset(tops - own - sys.stdlib_module_names)
 
@@ -184,6 +184,6 @@ def as_json(options: Mapping[str, Any]) -> str:
 
 @cache
 def helpers_hash() -> str:
-    """Of their results and not their source, so that tidying them up redoes no user's runs."""
+    """A hash of the helpers' results. Hashing their source would redo runs after any tidying."""
     numbers = [number for problem in all_problems() for number in problem.helper_numbers()]
     return hash_bytes(" ".join(f"{x:.10g}" for x in numbers).encode())

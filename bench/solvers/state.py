@@ -29,7 +29,7 @@ from cachegap.models.errors import InputError
 Key = tuple[str, ...]  # a module's name, and the attributes that lead to a value
 
 _FILES = io.TextIOWrapper, io.BufferedReader, io.BufferedWriter
-# These cannot be sent, and hold nothing that importing the module does not set up again.
+# These cannot be pickled, but importing their module in the worker sets them up again.
 _RESOURCES = (
     *_FILES,
     *(type(threading.Lock()), type(threading.RLock()), Executor, Pool),
@@ -46,7 +46,7 @@ _UNSENDABLE = "cannot be sent"
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A copy of a random generator would give every run the same numbers."""
+    """Treats random generators apart, since a copy would give every run the same numbers."""
 
     def reducer_override(self, thing: Any) -> Any:
         if thing is vars(random)["_inst"]:  # as behind `from random import shuffle`
@@ -128,7 +128,7 @@ def _values(modules: Iterable[str]) -> dict[Key, tuple[Any, Any]]:
 
 
 def _steps(code: CodeType) -> list[object]:
-    """What code does, wherever in its file it stands."""
+    """A function's bytecode, names and constants, without its line numbers."""
     constants = [_steps(c) if isinstance(c, CodeType) else digest(c) for c in code.co_consts]
     return [code.co_code, code.co_names, constants]
 

@@ -48,7 +48,7 @@ def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
 
 
 def names_in(sources: Iterable[Source]) -> set[str]:
-    """Of every variable, attribute and import."""
+    """The name of every variable, attribute and import in these sources."""
     nodes = (node for source in sources for node in ast.walk(ast.parse(source.text)))
     keys = "id", "attr", "name", "module"
     return {
@@ -62,7 +62,7 @@ def _is_main_guard(node: ast.stmt) -> bool:
 
 
 def _reached(body: list[ast.stmt], function: str) -> list[ast.stmt]:
-    """Without the plain functions that neither the solver nor the module's own statements name."""
+    """The module's statements, without the functions that the solver can never call."""
     named, rest = {function.partition(".")[0]}, body
     kept: list[ast.stmt] = []
     while True:

@@ -31,7 +31,7 @@ def _unpack(blob: bytes) -> dict[str, Any]:
 
 
 def content_hash(instance: AnyInstance) -> str:
-    """Of everything in the instance but its name, family and notes."""
+    """A hash of everything in the instance but its name, family and notes."""
     values, arrays = problem_of(instance).take_apart(instance)
     digest = hashlib.sha256(json.dumps(values).encode())
     for array in arrays.values():
@@ -81,7 +81,7 @@ def encode_solution(solution: Solution) -> bytes:
 
 
 def encode_run(run: Run) -> str:
-    """All but the placement."""
+    """A run as JSON, without its placement."""
     record = {
         field.name: getattr(run, field.name) for field in fields(run) if field.name != "solution"
     }

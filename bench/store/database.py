@@ -31,13 +31,15 @@ _OTHER_CHECKER = "json_extract(record, '$.provenance.checker') IS NOT ?"
 
 
 class Database:
-    """Reads and writes the file. It knows nothing of gaps: see `ScoredRuns` for those."""
+    """Reads and writes the file. It knows nothing of gaps: see `ScoredRuns` for those.
+
+    `set_plan`, `add_slots`, `add_run` and `update` commit. Other changes wait for the next commit.
+    """
 
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._db, self.folder = connection, folder
 
     def add_content(self, content_hash: str, instance: AnyInstance) -> None:
-        """Kept for good with the next plan."""
         if not self._db.execute("SELECT 1 FROM contents WHERE hash = ?", [content_hash]).fetchone():
             self._db.execute(
                 "INSERT INTO contents VALUES (?, ?)",
@@ -60,7 +62,7 @@ class Database:
         self.add_slots(infos, slots)
 
     def add_run(self, slot: Slot, run: Run) -> None:
-        """And make it the one that its slot holds."""
+        """Store a run, make it the one that its slot holds, and commit."""
         with self._db:
             self.set_aside([slot.key])
             self.keep_run(slot.key, run)
@@ -79,7 +81,6 @@ class Database:
         return {name: FileList(**json.loads(text)) for name, text in rows}
 
     def keep_file_list(self, name: str, files: FileList) -> None:
-        """Kept for good with the next plan or run."""
         text = files.as_json()
         self._db.execute("INSERT OR REPLACE INTO file_lists VALUES (?, ?)", [name, text])
 
@@ -87,7 +88,7 @@ class Database:
         self._db.commit()
 
     def set_aside(self, keys: Iterable[str]) -> None:
-        """Keep these runs under other keys, so that they can be done again. Not yet committed."""
+        """Keep these runs under other keys, so that they can be done again."""
         query = "UPDATE runs SET key = key || '~' || hex(randomblob(8)) WHERE key = ?"
         self._db.executemany(query, [[key] for key in keys])
 
@@ -100,7 +101,6 @@ class Database:
                 self.keep_run(key, run)
 
     def keep_run(self, key: str, run: Run) -> None:
-        """Kept for good with the next plan."""
         placement = run.solution and codec.encode_solution(run.solution)
         self._db.execute(
             "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)",
@@ -108,7 +108,7 @@ class Database:
         )
 
     def copy_runs(self, sources: dict[str, str]) -> None:
-        """Store the run of each value under its key as well. Kept for good with the next plan."""
+        """Store the run of each value under its key as well."""
         self._db.executemany(
             "INSERT OR REPLACE INTO runs SELECT ?, status, record, placement "
             "FROM runs WHERE key = ?",
@@ -116,7 +116,8 @@ class Database:
         )
 
     def finished(self, checker: str, *, count_failures: bool) -> set[str]:
-        """Not an answer that another checker rejected, since it was not kept to check again."""
+        """The keys of the runs that are done. One that another checker rejected is not: it has no
+        placement to check again."""
         rows = self._db.execute(
             "SELECT key, status FROM runs "
             f"WHERE NOT (status = 'invalid' AND placement IS NULL AND {_OTHER_CHECKER})",
@@ -161,7 +162,6 @@ class Database:
     def describe(
         self, origins: Iterable[tuple[InstanceInfo, Origin]], identities: Mapping[str, Identity]
     ) -> None:
-        """Kept for good with the next plan."""
         self._db.executemany(
             "INSERT OR REPLACE INTO origins VALUES (?, ?, ?)",
             [(info.name, info.hash, json.dumps(vars(origin))) for info, origin in origins],
@@ -172,7 +172,7 @@ class Database:
         )
 
     def rename_instance(self, old: str, new: str) -> None:
-        """With its variants, and in place of any of that name. Kept for good with the next plan."""
+        """Rename it and its variants, in place of any instance that has the new name."""
         self.withdraw([], [new])
         for info in self._with_variants({old}):
             moved = renamed(info, new)
@@ -187,14 +187,13 @@ class Database:
                 )
 
     def rename_solver(self, old: str, new: str) -> None:
-        """Kept for good with the next plan."""
         for table in ("slots", "identities"):
             self._db.execute(
                 f"UPDATE OR REPLACE {table} SET solver = ? WHERE solver = ?", [new, old]
             )
 
     def withdraw(self, slots: Iterable[Slot], instances: Iterable[str] = ()) -> None:
-        """These cease to be current, with the next plan. Their runs stay stored."""
+        """Take these out of the current results. Their runs stay stored."""
         self._db.executemany(
             "DELETE FROM slots WHERE instance = ? AND solver = ? AND seed = ?",
             [(slot.instance, slot.solver, slot.seed) for slot in slots],
@@ -208,7 +207,7 @@ class Database:
         return [info for info in infos if names & {info.name, info.base}]
 
     def absorb(self, other: "Database") -> None:
-        """Store every instance and run of another folder, with the next plan. Ours are kept."""
+        """Store every instance and run of another folder. Ours are kept."""
         for table, marks in {
             "contents": "?, ?",
             "runs": "?, ?, ?, ?",
@@ -229,7 +228,6 @@ class Database:
             self.keep_slots(slots)
 
     def keep_slots(self, slots: list[Slot]) -> None:
-        """Kept for good with the next plan."""
         self._db.executemany(
             "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
             [(s.instance, s.solver, s.seed, s.key, _text(s.setup)) for s in slots],

@@ -99,7 +99,7 @@ class Setup:
     reference: bool  # run only to find the optimum, and not listed among the results
 
 
-# Answers that were made elsewhere, under no limits of ours.
+# The setup of imported answers, which were made under no limits of ours.
 IMPORTED = Setup("import", "imported", 0.0, 0.0, 0, False)
 
 
@@ -177,7 +177,7 @@ class Slot:
         return run.late
 
     def is_traced(self, run: Run) -> bool:
-        """A run stored without that fact has incumbents unless its back end was not HiGHS."""
+        """Whether it could record incumbents. In older runs, only MILPs outside HiGHS could not."""
         if run.traced is None:
             return not re.match(r"milp.*backend\s*=(?![\s\"']*highs\b)", self.setup.argument)
         return run.traced

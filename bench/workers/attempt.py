@@ -40,7 +40,7 @@ class _Recorder:
             if solution.gain_bound is not None and -math.inf < solution.gain_bound < self._bound:
                 self._bound = solution.gain_bound
                 self._send(Incumbent(seconds, None, self._bound))
-            # The first few cost the solver no check. Of a flood, only improvements are sent.
+            # The first few are sent unchecked, to save time. Later ones must be improvements.
             if self._count > MOST_INCUMBENTS:
                 if (gain := self._check(solution).gain) <= self._gain:
                     return
@@ -48,7 +48,7 @@ class _Recorder:
             self._send(Incumbent(seconds, solution))
 
     def close(self) -> None:
-        """A thread that the solver left running may go on calling."""
+        """Ignore further calls, which a thread that the solver left running may still make."""
         with self._lock:
             self._until = -math.inf
 

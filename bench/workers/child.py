@@ -103,7 +103,7 @@ class _Child:
             except EOFError:
                 return False
             self._calibrate()
-            # Before the user's imports, so that a seed which those set holds as in a direct call.
+            # Seed before the user's imports, so that a seed which they set wins, as it should.
             random.seed(job.seed)
             np.random.seed(job.seed % 2**32)
             if job.spec is None:
@@ -179,7 +179,7 @@ def _use_numba_cache(folder: str) -> None:
 
 
 def _can_fork() -> bool:
-    """A copy has none of our threads or children, and a solver that started some needs them."""
+    """A fork has none of this process's threads or children, so there must be none."""
     if sys.platform != "linux" or threading.active_count() > 1 or _has_children():
         return False
     if (pid := _fork()) == 0:  # OpenBLAS ends its threads for a fork, and starts them again

@@ -20,7 +20,7 @@ class _Frame(NamedTuple):
 
 
 def _frames(error: BaseException, spec: SolverSpec | None) -> list[_Frame]:
-    """The user's own, or the innermost if there are none."""
+    """The traceback's frames in the user's code, or else its innermost frame."""
     shipped = {source.path for source in spec.sources.values()} if spec else set()
     listings = spec.pickled.listings if spec and spec.pickled else {}
     frames = []
@@ -39,7 +39,7 @@ def _is_users(file: str) -> bool:
 
 
 def describe(error: BaseException, spec: SolverSpec | None) -> str:
-    """On one line, with the innermost place in the user's code."""
+    """An error on one line, with the innermost place in the user's code."""
     place = "".join(f" ({Path(f.file).name}, line {f.line})" for f in _frames(error, spec)[-1:])
     return f"{type(error).__name__}: {str(error)[:1000]}{place}"
 

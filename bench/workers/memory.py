@@ -44,7 +44,7 @@ def _lifetime_peak_mb() -> float:
 
 
 def children_peak_mb() -> float:
-    """Of the largest child that has ended, which may have been too brief to be sampled."""
+    """The peak of the largest child that has ended, which sampling may have missed."""
     return _usage_peak_mb("RUSAGE_CHILDREN")
 
 
@@ -79,7 +79,7 @@ class Meter:
         self.may_count_twice = False
 
     def sample(self, main: psutil.Process, tree: list[psutil.Process], *, alone: bool) -> None:
-        """`alone` says that the tree holds nothing but `main` and what it is a copy of."""
+        """`alone` says that the tree holds only `main` and the process that it forked from."""
         self.peak_mb = max(self.peak_mb, _resident_mb(main))
         if alone:
             return

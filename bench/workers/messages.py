@@ -58,7 +58,7 @@ class Died:
 
 @dataclass(frozen=True)
 class Incumbent:
-    """A placement or a lower bound than before, recorded in time."""
+    """A placement, or a tighter bound than before, that a solver recorded in time."""
 
     seconds: float
     solution: Solution | None

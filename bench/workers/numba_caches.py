@@ -27,7 +27,7 @@ class NumbaCaches:
         self._lock = threading.Lock()
 
     def folder(self, spec: SolverSpec) -> str:
-        """Numba makes it, if it is needed."""
+        """Numba's cache folder for this solver: a new one whenever its inputs change."""
         with self._lock:
             inputs = self._inputs[key := _version(spec)]
             if key not in self._names or any(status_of(p) != then for p, then in inputs.items()):
@@ -36,7 +36,7 @@ class NumbaCaches:
             return os.path.join(self._root, self._names[key])
 
     def note(self, spec: SolverSpec, inputs: Mapping[str, Status | None]) -> None:
-        """What a run has read."""
+        """Remember the files that a run has read."""
         with self._lock:
             key = _version(spec)
             self._inputs[key] = {**inputs, **self._inputs[key]}

@@ -19,7 +19,7 @@ def suspension() -> Attempt:
 
 
 class Watch:
-    """Over the loading of a solver, or over one run."""
+    """Watches the time and memory of one run, or of the loading of a solver."""
 
     def __init__(self, tree: Tree, memory_mb: float) -> None:
         self._tree, self._memory_mb, self._meter = tree, memory_mb, Meter()
@@ -55,7 +55,7 @@ class Watch:
         return text
 
     def tick(self) -> None:
-        """Call this often. A sleeping laptop moves only the wall clock, and a stop moves both."""
+        """Notice pauses. Sleep moves only the wall clock, and a stop signal moves both."""
         before, self._ticked = self._ticked, _clocks()
         steady, wall, busy = (now - then for now, then in zip(self._ticked, before, strict=True))
         if max(steady, wall) - busy > _PAUSE_SECONDS:  # if busy, another of our threads held us up

@@ -233,7 +233,7 @@ class Worker:
 
 
 def _own_load_limit(limits: Limits) -> float:
-    """A short limit, which is meant for a user's imports, must not fail ours."""
+    """The time for our own imports. A short limit is meant only for a user's imports."""
     return max(limits.load_limit, LOAD_SECONDS)
 
 

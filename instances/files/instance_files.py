@@ -42,7 +42,7 @@ def write_instance(instance: Instance, path: Path) -> None:
 
 
 def _is_ours(path: Path) -> bool:
-    """Plain numbers can bear no mark, so their first line must agree with their length."""
+    """Whether cachegap wrote it. A .txt file has no mark, so its counts must match its lines."""
     with path.open("rb") as file:
         if path.suffix != ".txt":
             return _MARK.encode() in file.read(116)

@@ -30,7 +30,7 @@ def is_mat(head: bytes) -> bool:
 
 
 def _is_version_4(head: bytes) -> bool:
-    """It has no mark. It starts with a type, two sizes, a flag, and a name with its length."""
+    """Version 4 has no signature. It starts with a type, two sizes, a flag, a length and a name."""
     name = re.match(rb"[A-Za-z_]\w*\0", head[20:100])
     for order in "<>" if name else "":
         kind, _, _, is_complex, length = struct.unpack(f"{order}5I", head[:20])

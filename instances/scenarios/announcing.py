@@ -7,7 +7,7 @@ from cachegap.instances.scenarios.case import Case
 
 
 class _StandardError(logging.Handler):
-    """Whichever stream that is at the time, since notebooks and tests replace it."""
+    """Writes to the current `sys.stderr`, which notebooks and tests replace."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if sys.stderr is not None:

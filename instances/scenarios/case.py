@@ -58,7 +58,7 @@ class Case:
 
     @property
     def files(self) -> list[Path]:
-        """Those that it was read from, beside its scenario."""
+        """The files that it was read from, other than its scenario."""
         return [self.table.source.file] if self.table and self.table.source else []
 
     def build(self) -> Instance:
@@ -70,7 +70,7 @@ def origin_of(
 ) -> Origin:
     """`derived` are the keys that follow from others, and so are no setting of their own."""
     changes = {key: value for key, value in plain(changes).items() if key != "name"}
-    # As validated, so that 500 is 500.0; but a ladder keeps its name, and not its rates.
+    # Use the validated values, so that 500 equals 500.0. A ladder is given by its name.
     words = {key: value for key, value in changes.items() if isinstance(value, str)}
     settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
     given = {key: value for key, value in settings.items() if key not in derived}

@@ -117,7 +117,7 @@ class Suite:
         return (announced(make(), said) for make in makers)
 
     def _grids(self) -> Iterator[tuple[str, Group, dict[str, Any], str]]:
-        """Where each grid is from, its group, its keys, and what its instances' names add."""
+        """For each grid: where it is from, its group, its keys, and a suffix for its names."""
         endings = Counter(key.rpartition(".")[2] for key in self.sweeps)
         for number, group in enumerate(self.groups or [Group(scenario=self.path.name)], 1):
             where = f"{self.path}: group[{number}]" if self.groups else "vary"

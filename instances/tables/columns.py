@@ -43,7 +43,7 @@ def is_header(row: Row, settings: Catalogue) -> bool:
 
 
 def is_header_without_ids(row: Row, settings: Catalogue) -> bool:
-    """Of a table whose rows can only be numbered, since no column is left that could be an id."""
+    """Whether this is the header of a table with no column that could hold ids."""
     given = mapping(settings).get("video")
     if given or settings.rows == "requests" or not _best("demand", row, settings):
         return False
@@ -52,7 +52,7 @@ def is_header_without_ids(row: Row, settings: Catalogue) -> bool:
 
 
 def explain_no_header(rows: Sequence[Row], settings: Catalogue) -> str:
-    """Of the row that is most like a header."""
+    """Why no header was found, told of the row that is most like one."""
 
     def merit(row: Row) -> tuple[bool, int]:
         named = any(is_known(role, cell) for cell in row for role in ("video", "demand"))
@@ -83,7 +83,7 @@ def explain_no_header(rows: Sequence[Row], settings: Catalogue) -> str:
 
 
 def listed(row: Row) -> str:
-    """All of them, since any could be the one that is needed."""
+    """All of a row's cells for a message, since the user may need any of them."""
     return ", ".join(f"{str(cell).strip()!r:.80}" for cell in row if cell)
 
 
@@ -155,7 +155,7 @@ def other_names_of_videos(row: Row, settings: Catalogue) -> list[int]:
 
 
 def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
-    """A table with a row for each video and day is easily mistaken for a log."""
+    """Warn of an unused column of counts, since a daily table is easily mistaken for a log."""
     counts = [row[j] for j in unused if may_be_count(row[j])]
     times = {fold(cell) for cell in row if is_known("time", cell)}
     if not counts and times and times <= {"date", "day"} and not any(map(is_personal, row)):
@@ -171,7 +171,7 @@ def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
 def _require_a_header(
     row: Row, roles: dict[str, int], settings: Catalogue, where: str, notes: list[str]
 ) -> None:
-    """A row of data, whose cells were named as columns, would be lost. But a year can be a name."""
+    """Refuse a header with numbers: it is probably a row of data. Years only get a note."""
     numbers = [str(row[j]).strip() for j in roles.values() if is_number(row[j])]
     if settings.rows == "requests" and not is_known("video", row[roles["video"]]):
         numbers = [str(cell).strip() for cell in row if is_number(cell)]

@@ -24,12 +24,12 @@ from cachegap.instances.tables.names import is_known
 from cachegap.instances.tables.sheet import HEADER_ROWS, Batch, Reading, Sheet, batches_of, start
 from cachegap.models.errors import InputError
 
-# A title could pass for a header if it were split at spaces, so the second group is tried last.
+# A title split at spaces could pass for a header, so the second group is tried last.
 _DELIMITERS = (",", ";", "\t", "|"), ("::", " ")
 _RAREST_FIRST = "::", "\t", ";", "|", ",", " "
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "text with tabs", " ": "text with spaces"}
 _KINDS |= {mark: f"text with {mark}" for mark in ("|", "::")}
-# What makes a header a comment to other programs, and is no column. With tabs, a lone # is one.
+# A comment mark before a header is no column. With tabs, a lone # is a column's name.
 _HEADER_MARK = re.compile(r"^#fields:?\s+|^(?:#+|%|//) +", re.IGNORECASE)
 _STAND_IN = "\x1f"  # for "::", since parsers take one character
 
@@ -73,7 +73,7 @@ def _header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, 
             if found := [row for row in rows if is_header(row[2], settings)]:
                 if len(found[0][2]) > 1:
                     return found[0]
-                # A log's header may be one name, but only if no separator finds more.
+                # A log's header may be a single name, but only if no separator splits it into more.
                 rows = [(n, mark, _split(line, mark)) for mark in chain(*_DELIMITERS)]
                 wider = (row for row in rows if len(row[2]) > 1 and is_header(row[2], settings))
                 return found[0] if is_known("video", line) else next(wider, found[0])
@@ -142,7 +142,7 @@ class _Body:
             )
 
     def _regular(self, data: bytes, mark: str) -> Batch | None:
-        """If each line is one full row with an id, and no quote leaves room for doubt."""
+        """The quick way. None unless each line is one full row with an id and plain quotes."""
         positions = self._sheet.positions
         if (quoted := b'"' in data) and (mark == " " or data.count(b'"') % 2 or b' "' in data):
             return None

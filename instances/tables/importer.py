@@ -172,7 +172,7 @@ def _read_table(path: Path, settings: Catalogue) -> Sheet:
 
 
 def _bytes(cells: Any) -> int:
-    """Without the four that Arrow spends on each cell."""
+    """The size of these cells' text, without the four bytes that Arrow adds to each."""
     return int(cells.nbytes) - 4 * len(cells)
 
 
@@ -224,7 +224,7 @@ def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
 def _complete(
     sheet: Sheet, wanted: Bools, video: Ints, numbers: dict[str, Floats], settings: Catalogue
 ) -> Bools:
-    """Those of the wanted rows that have their figures."""
+    """Which of the wanted rows have all their figures."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
     if settings.rows == "requests":  # a size is the video's, so one request's serves for all
         same = np.unique(
@@ -271,7 +271,7 @@ def _from_the_first(video: Ints, layer: Floats) -> Bools:
 
 
 def _require_ids(sheet: Sheet, rows: Ints, ids: Any, video: Ints, layer: Floats) -> None:
-    """N/A can be a video's name, but not if it has two first layers."""
+    """Refuse rows with no id. N/A may be a video's name, unless it has two first layers."""
     if len(lost := np.flatnonzero(lost_ids(ids, np.bincount(video, layer == 1) > 1))):
         cause = f"{ids[lost[0]].as_py()!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)

@@ -146,7 +146,7 @@ def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogu
 
 
 def _keyed(keys: Iterable[Any], rows: list[Record], settings: Catalogue) -> list[Record]:
-    """The keys are one more column, unless they only tell rows apart."""
+    """The records with their keys as one more column, unless the keys only number the rows."""
     keys, names = list(map(str, keys)), set(chain(*rows))
     has_ids = settings.columns.video or any(is_known("video", name) for name in names)
     are_no_ids = settings.rows == "requests" or (has_ids and "".join(keys).isdigit())
@@ -191,8 +191,8 @@ def _rows(
     used = [(j, fields[j], is_text(key)) for key, j in sheet.positions.items()]
     width = max(sheet.positions.values()) + 1
     for number, record in records:
-        # Empty rows are left out in silence. A record that only lacks our fields is not empty,
-        # so an extra cell marks it.
+        # Empty rows are skipped in silence. A record that only lacks our fields must be reported
+        # instead, so it gets an extra cell.
         row = [""] * width + ["." if record else ""]
         for j, field, is_id in used:
             value = record.get(field[0])

@@ -99,7 +99,7 @@ class Log:
 
 
 def _at_least(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Looking ids up begins by hashing all that are known, which small batches would not repay."""
+    """Join small batches, since each look-up of ids starts by hashing all the known ones."""
     held: list[Batch] = []
     for batch in batches:
         held.append(batch)

@@ -65,7 +65,7 @@ def is_known(role: str, name: object) -> bool:
 
 
 def is_id(name: object) -> bool:
-    """Of the names for a video, those that no two videos share, as they may a title."""
+    """Whether a column of this name holds ids. Unlike a title, an id is never shared."""
     return (
         re.fullmatch(f"video|content|(video|content|movie|item|{_THINGS})?id", fold(name))
         is not None
@@ -73,12 +73,12 @@ def is_id(name: object) -> bool:
 
 
 def is_count(name: object) -> bool:
-    """It holds whole numbers of requests."""
+    """Whether a column of this name holds whole numbers of requests."""
     return re.fullmatch(f"{_COUNTS}|{_SOME_COUNTS}|{_SHORT_COUNTS}", fold(name)) is not None
 
 
 def is_plain_count(name: object) -> bool:
-    """Such as views or plays, but not weekly_views, which may be a part of them."""
+    """True of views or plays, but not of weekly_views, which may be a part of them."""
     return re.fullmatch(_COUNTS, fold(name)) is not None
 
 
@@ -87,7 +87,7 @@ def may_be_count(name: object) -> bool:
 
 
 def is_personal(name: object) -> bool:
-    """It tells of one user or rating, as the columns of a log do."""
+    """Whether a column of this name is about one user or rating, as those of a log are."""
     starts = "user|client|viewer|session|rating|stars"
     return re.match(starts, fold(name)) is not None and not may_be_count(name)
 

@@ -34,7 +34,7 @@ _DAMAGE = (
 
 
 def blocks(path: Path, most_bytes: int, block_bytes: int | None = None) -> Iterator[bytes]:
-    """A workbook is a zip too, and comes as it is. The limit holds for what is unpacked."""
+    """A file's bytes, unpacked and within the limit. A workbook stays zipped."""
     require_file(path, most_bytes)
     try:
         with ExitStack() as stack:

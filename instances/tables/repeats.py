@@ -122,7 +122,7 @@ def combine(
 
 
 def _are_running(demand: Floats, order: Ints, first: Bools) -> bool:
-    """An id's count nearly always moves one way down the file, which is not merely sorted."""
+    """Whether the counts are running totals: each id's moves one way in an unsorted file."""
     steps, whole = np.diff(demand[order])[~first[1:]], np.diff(demand)
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     is_sorted = (whole >= 0).all() or (whole <= 0).all()

@@ -55,7 +55,9 @@ def _is_as_likely(name: str, rival: str, found: _Distinct, settings: Catalogue) 
 
 
 def _is_possible(name: str, rival: str, found: _Distinct, ids: Any) -> bool:
-    """Titles may repeat. But an id has one title, and one that counts up may be a row number."""
+    """Whether the rival column may be the true id. Titles may repeat, so theirs is no claim. But it
+    may be if it holds ids too, if one chosen id has several of its values, or if the chosen ids
+    only number the rows."""
     return is_id(name) and (is_id(rival) or found.pairs > found.chosen or _numbers_rows(ids))
 
 

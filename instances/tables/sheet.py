@@ -34,7 +34,7 @@ Batch = Any
 
 @dataclass(kw_only=True)
 class Sheet:
-    """A reader fills in the top part, and hands out batches. They end up in the bottom part."""
+    """A table as it is read. A reader sets the first fields, and its cells fill the rest."""
 
     path: Path
     kind: str  # of file, in words
@@ -104,7 +104,7 @@ def start(path: Path, header: Sequence[Any], settings: Catalogue, *, kind: str, 
 
 
 def _is_rival(other: str, chosen: str) -> bool:
-    """A bare `id` is no rival to a better name, and a title none to an id of something."""
+    """Whether `other` could name the videos instead. A bare `id` yields to `video_id`."""
     if fold(chosen) == "id" or not is_id(chosen):
         return True
     return is_id(other) and fold(other) not in ("id", "video")

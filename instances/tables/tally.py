@@ -66,7 +66,7 @@ class Tally:
         return table
 
     def as_cells(self) -> Batch | None:
-        """A least figure that is not also the most gets a row of its own, with no requests."""
+        """The tally as rows. Where a video's figures differ, the least gets a row of its own."""
         parts = []
         hashed = [self._merged(self._tables.pop(schema)) for schema in list(self._tables)]
         for table in (*hashed, *self._dense.tables()):
@@ -78,7 +78,7 @@ class Tally:
         return pa.concat_tables(parts) if parts else None
 
     def _cells(self, table: Batch, end: str) -> Batch:
-        """What came as text goes back as text, since other rows of its column may be no numbers."""
+        """Figures that came as text go back as text, since other rows may hold words."""
         columns = {}
         for role in (*_KEYS, *_FIGURES):
             if (
@@ -144,7 +144,7 @@ def _grouped(table: Batch) -> Batch:
 
 
 def _whole_ids(cells: Any) -> Any:
-    """As numbers, which are quicker to count, if those are written back the same. 007 is not."""
+    """The ids as numbers, which are quicker to count, unless that changes one, as it would 007."""
     with suppress(pa.ArrowInvalid):
         if compute.all(compute.ascii_is_decimal(cells)).as_py():
             zeros = cells.filter(compute.starts_with(cells, "0"))
@@ -162,7 +162,7 @@ def _plain_numbers(cells: Any) -> Any | None:
     with suppress(pa.ArrowInvalid):
         if compute.all(compute.ascii_is_decimal(cells)).as_py():
             return cells.cast(pa.int64())
-        # Not 1.234, which may be a thousand and more.
+        # A cell such as 1.234 stays text, since its point may be a thousands mark.
         if matches(cells, r"^\d{1,15}(\.(\d{1,2}|\d{4,}|\d+e0))?$").all():
             return cells.cast(pa.float64())
     return None

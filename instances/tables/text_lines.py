@@ -40,7 +40,7 @@ def lines_of(parts: Iterator[bytes]) -> Iterator[tuple[Any, Ints]]:
 def parts_of(
     path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
 ) -> Iterator[bytes]:
-    """Each ends with a line, and where it can be told, outside any quotes."""
+    """The file as UTF-8, in parts that each end with a line, if possible outside quotes."""
     pending, most = b"", limits.MOST_WHOLE_BYTES
     for piece in filter(None, _as_utf8(path, blocks, encoding, notes)):
         held = b"\r" if pending.endswith(b"\r") else b""  # its line feed may be yet to come

@@ -50,7 +50,7 @@ def forms_of(example: str) -> list[str]:
 def _guess(example: str) -> str | None:
     from pandas.tseries.api import guess_datetime_format
 
-    # It finds no form for 12 AM, nor for PM, so it is shown 1 AM.
+    # pandas guesses no form from 12 AM or from a PM time, so the example is changed to 1 AM.
     example = re.sub(r"\b\d\d?((?::\d\d)+ ?)[AP]M\b", r"01\1AM", example, flags=re.IGNORECASE)
     with warnings.catch_warnings(action="ignore"), suppress(ValueError, ArithmeticError):
         return guess_datetime_format(example)

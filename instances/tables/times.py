@@ -29,7 +29,7 @@ _LEAST_UNIX_TIME = 1e8
 
 
 class Times:
-    """Shown every batch once, it finds the form that fits all, and the first and the last time."""
+    """Reads each batch once, to find the date format that fits all, and the first and last time."""
 
     def __init__(self, sheet: Sheet, settings: Catalogue) -> None:
         self._sheet, self._settings = sheet, settings
@@ -137,7 +137,7 @@ class Times:
 
     def _settled(self) -> tuple[str, tuple[float, float]]:
         where = f"{self._sheet.path}: column {self._sheet.headers[self._role]!r}"
-        # May fits as the whole name of a month, and as its first three letters.
+        # "May" matches both a month's full name and its short one. Those count as one form.
         dates = [form for form in self._spans if form != NUMBER]
         dates = list({form.replace("%B", "%b"): form for form in dates}.values())
         if len(dates) > 1:

@@ -60,7 +60,7 @@ def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Cat
         "size": "" if settings.header is False else size,
     }
     numbered = [role for role, where in given.items() if isinstance(where, int)]
-    # People count the fields of a Common line in several ways, so positions there say little.
+    # People number the fields of a Common line in different ways, so positions are ignored there.
     if ignored := numbered if w3c is None else []:
         given |= {
             role: {"video": "target", "size": size, "time": "time"}.get(role, "")

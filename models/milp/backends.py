@@ -15,8 +15,8 @@ _PYOMO = "cachegap.models.milp.pyomo_solvers"
 @dataclass(frozen=True)
 class Backend:
     name: str
-    # With its Python package, our module of the same name hands it the matrix and records its
-    # incumbents. Pyomo's own interfaces take a time that no limit covers, and record none.
+    # If it has a Python package, our module of the same name calls that and records incumbents.
+    # Otherwise Pyomo runs it, which records none and can overrun the time limit.
     package: str | None = None
     # What its bound is widened by: see `program.widened`. With no gap, it proves nothing.
     gap: float | None = RELATIVE_GAP

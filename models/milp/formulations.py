@@ -143,7 +143,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     spare = np.maximum(instance.video_bits - np.bincount(instance.video, floor), 0.0)[
         instance.video
     ]
-    # The row on the floors decides what fits. This total has some give, so that it never does.
+    # The row on the floors decides what fits. This total is slightly loose, so that it never does.
     unit = float(np.median(floor))
     total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.in_digits)
     model.extra = pyo.Var(range(1, instance.n_layers + 1), bounds=(0, 1))

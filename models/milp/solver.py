@@ -57,7 +57,7 @@ class _Solve:
             run_for(seconds - self._clock.elapsed, self._search)
         if backend.gap is not None:
             claim = widened(self._claim, self._worth * self._scale, backend.gap, backend.least)
-            # One that bounds below a placement which it found itself has lost its way.
+            # A bound below the back end's own placement is a numerical failure, and is ignored.
             if (claim := claim / self._scale) >= self._gain - 1e-14 * self._charge.sum():
                 bound = min(bound, claim)
         # Sizes are left at their floors, which is never worse than what the textbook model chose.

@@ -27,9 +27,7 @@ class Trait(NamedTuple):
 class Stability:
     """One kind of stability, with a figure of its own."""
 
-    measure: Callable[
-        [ScoredRuns, set[str]], pd.DataFrame
-    ]  # by problem and solver, on those instances
+    measure: Callable[[ScoredRuns, set[str]], pd.DataFrame]  # a row per problem and solver
     flag: str  # that asks for it
     caption: str
     factor: float

@@ -66,7 +66,7 @@ def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: 
 
 
 def earlier_trouble(scored: ScoredRuns, failed: int, contradictions: int) -> str:
-    """Of all that is not among those which this command asked for."""
+    """A sentence on the folder's failures and contradictions that come from other commands."""
     rest = {
         "failed run": len(scored.failed) - failed,
         "contradiction": len(scored.contradictions) - contradictions,

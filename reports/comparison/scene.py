@@ -18,7 +18,7 @@ from cachegap.reports.wording import solver_label
 
 @dataclass(frozen=True)
 class Cast:
-    """A folder's solvers, by what the reader wants of them."""
+    """A folder's solvers in groups, by the part that they play in the report."""
 
     built_in: list[str]
     arguments: dict[str, str]  # by label
@@ -84,7 +84,7 @@ class Scene:
 
     @property
     def timed(self) -> "Scene":
-        """Without imported answers."""
+        """The scene without imported answers, which have no time."""
         return self.only(set(self.board.dropna(subset="seconds")["solver"]))
 
     def only(self, solvers: Collection[str]) -> "Scene":

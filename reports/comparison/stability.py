@@ -59,7 +59,7 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
         data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
         if data.empty:
             if kind.flag:
-                flags += [f"{kind.flag} 3"]
+                flags.append(f"{kind.flag} 3")
             continue
         most = data[list(kind.panels)].astype(float).abs().max()
         zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]

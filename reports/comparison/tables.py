@@ -166,7 +166,7 @@ def _significant(test: dict[Any, Any]) -> str:
 
 
 def proofs(scene: "Scene") -> Table:
-    """The solvers that supply the optimum, by what they are for."""
+    """The exact solvers, compared on their proofs and their time."""
     proved = scene.cells.assign(proved=scene.cells["proofs"] == scene.cells["runs"])
     by_all = proved[proved.groupby("instance")["proved"].transform("all")]
     apart = not proved["proved"].all() and not by_all.empty and len(scene.solvers) > 1

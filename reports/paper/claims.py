@@ -105,7 +105,7 @@ def _rises_with_layers(study: Study) -> Finding:
     )
     hollow = all(gain.iloc[-1] <= gain.iloc[0] for gain in (first, second))
     return replace(
-        trend, figures=figures, caveat=("only through the empty cache's constant" if hollow else "")
+        trend, figures=figures, caveat="only through the empty cache's constant" if hollow else ""
     )
 
 
@@ -162,7 +162,7 @@ def _second_beats(loser: str, study: Study) -> Finding:
     return _found(
         found.verdict == Verdict.HOLDS,
         figures,
-        ("mostly through smaller layers" if smaller > placed else ""),
+        "mostly through smaller layers" if smaller > placed else "",
     )
 
 

@@ -37,7 +37,7 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
     axes = figure.subplots()
     for (value, curve), (colour, marker) in zip(data.groupby("value"), _LINK_LOOKS, strict=True):
         x = curve["min_sir_db"]
-        (mean, low, high) = (curve[f"simulated_{measure}_{end}"] for end in ("mean", "low", "high"))
+        mean, low, high = (curve[f"simulated_{measure}_{end}"] for end in ("mean", "low", "high"))
         axes.plot(x, curve["stp" if measure == "stp" else "theorem"], color=colour)
         if measure == "rate":
             axes.plot(x, curve["definition"], color=colour, linestyle=":")

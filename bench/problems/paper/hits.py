@@ -7,7 +7,7 @@ from cachegap.models.solution import Solution
 
 
 def hit_ratios(instance: Instance, solution: Solution) -> tuple[float, float]:
-    """Of a checked solution. In the joint problem, layers have the sizes that it gave them."""
+    """The hit ratios of a checked solution, by requests and by bits at the sizes that it chose."""
     size = instance.size_bits if solution.size_bits is None else solution.size_bits
     plain, by_size = (
         float(weight[solution.cluster >= 0].sum() / (weight.sum() or 1.0))

@@ -77,7 +77,7 @@ def _count(found: Iterator[_Changes]) -> int:
 
 
 def _best(state: "_State", found: Iterator[_Changes], most: int) -> list[Change]:
-    """Only the best of each layer, since those that follow it would say nothing new."""
+    """The changes that gain most, with at most one for each layer."""
     best: dict[int, Change] = {}
     for a, b, layers, others, gains in found:
         if not gains.size:

@@ -14,7 +14,7 @@ from cachegap.models.solution import Solution
 
 
 def step_names(base: str, answer: Solution) -> tuple[str, str]:
-    """Of the one at the answer's sizes, and the one at the floors. Equal answers share them."""
+    """The names of the two fixed instances: at the answer's sizes, and at the floors."""
     split, sizes = (
         np.asarray(a, dtype="<f8").tobytes() for a in (answer.cluster_bits, answer.size_bits)
     )

@@ -106,7 +106,7 @@ def gap_text(run: Run, optimum: Optimum) -> str:
 
 
 def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
-    """As the columns of these names."""
+    """The gap, as the result columns of the same names give it."""
     low = high = math.nan
     if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
         low, high = optimum.gap(run.gain)

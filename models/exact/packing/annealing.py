@@ -1,8 +1,8 @@
 """Simulated annealing that shares out the items of two clusters anew at each step.
 
 A step takes a few items from each of the two, lists every way to divide them, and picks one of
-those that the temperature allows. A cluster may be overfull, for a fine on each unit of its excess.
-Its items' shares of that fine grow while it stays so, and go with them to any other cluster. So the
+those that the temperature allows. A cluster may be overfull, at a penalty for each unit of excess.
+Its items' shares of that penalty grow while it stays so, and go with them to any other cluster. So
 items that are hard to place come to be placed first, and clusters can be filled to the last unit.
 """
 
@@ -19,7 +19,7 @@ from cachegap.models.exact.packing.compiled import Indices, Matrix, Slice, Vecto
 _TAKEN = 4  # items from each side of a step
 _OUT_SHARE = 0.15  # of the steps, which are between a cluster and the items that are not cached
 _STEPS_AT_ONCE = 20_000  # between two looks at the clock
-_PERIOD = 256  # steps, after which the fines rise or fall
+_PERIOD = 256  # steps, after which the penalties rise or fall
 
 
 class Bins(NamedTuple):
@@ -29,7 +29,7 @@ class Bins(NamedTuple):
     size: Vector
     room: Vector
     price: Vector
-    most_idle: float = math.inf  # in any one cluster; more is fined like an excess
+    most_idle: float = math.inf  # in any one cluster; more is penalised like an excess
 
     def cost(self, place: Ints) -> float:
         idle = self.room - np.bincount(place, self.size, len(self.room) + 1)[:-1]
@@ -40,7 +40,7 @@ class Bins(NamedTuple):
 class Schedule:
     hot: float  # the first temperature and the last, as costs
     cold: float
-    fine: float  # the least for a unit of excess load
+    penalty: float  # the least for a unit of excess load
     rise: float  # in each period of excess, as a share of that
     fall: float  # the share of what it has risen that each period takes back
     steps: int
@@ -48,13 +48,13 @@ class Schedule:
 
 class _State(NamedTuple):
     place: Indices
-    fines: Vector  # each item's share
+    shares: Vector  # each item's share of a penalty
     best: Indices  # the cheapest placement that has fitted
 
 
 class _Rules(NamedTuple):
     temperature: float
-    fine: float
+    penalty: float
     rise: float
     fall: float
     goal: float  # a cost that ends the search
@@ -100,8 +100,8 @@ def _sides(idle: Vector, any_out: bool) -> tuple[int, int]:
 
 
 @compiled
-def _waste(idle: float, price: float, fine: float, most_idle: float) -> float:
-    return max(price * idle, fine * max(-idle, idle - most_idle))
+def _waste(idle: float, price: float, penalty: float, most_idle: float) -> float:
+    return max(price * idle, penalty * max(-idle, idle - most_idle))
 
 
 @compiled
@@ -111,8 +111,8 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
     Here the room and the prices end in a zero for "out".
     """
     np.random.seed(seed)
-    (loss, size, room, price, most_idle), (place, fines, best) = bins, state
-    temperature, least_fine, rise, fall, goal, steps = rules
+    (loss, size, room, price, most_idle), (place, shares, best) = bins, state
+    temperature, least_penalty, rise, fall, goal, steps = rules
     out, idle, cost = len(room) - 1, room.copy(), 0.0
     members = np.empty((out + 1, len(size)), dtype=np.int64)
     count, position = np.zeros(out + 1, dtype=np.int64), np.empty(len(size), dtype=np.int64)
@@ -123,18 +123,18 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
         cost += loss[i, k]
     cost += (price * idle).sum()
     taken = np.empty(2 * _TAKEN, dtype=np.int64)
-    # For each subset of the taken items that could change sides: what `a` gains in load and in
-    # fine, and what the items lose.
-    gained, fined, lost = np.zeros((3, 1 << 2 * _TAKEN))
-    allowed, fine = np.empty(1 << 2 * _TAKEN, dtype=np.bool_), np.zeros(out + 1)
+    # For each subset of the taken items that could change sides: the load and the penalty that
+    # cluster `a` gains, and the value that the items lose.
+    gained, carried, lost = np.zeros((3, 1 << 2 * _TAKEN))
+    allowed, penalty = np.empty(1 << 2 * _TAKEN, dtype=np.bool_), np.zeros(out + 1)
     for step in range(steps):
         if step % _PERIOD == 0:
             for k in range(out):
-                is_off, fine[k] = not 0 <= idle[k] <= most_idle, least_fine
-                growth = rise * least_fine / max(room[k] - idle[k], 1e-9) if is_off else 0.0
+                is_off, penalty[k] = not 0 <= idle[k] <= most_idle, least_penalty
+                growth = rise * least_penalty / max(room[k] - idle[k], 1e-9) if is_off else 0.0
                 for i in members[k, : count[k]]:
-                    fines[i] += growth * size[i] - fall * fines[i]
-                    fine[k] += fines[i]
+                    shares[i] += growth * size[i] - fall * shares[i]
+                    penalty[k] += shares[i]
         a, b = _sides(idle, count[out] > 0)
         if a == b:
             continue
@@ -146,19 +146,20 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
             load, extra, half = sign * size[i], sign * (loss[i, a] - loss[i, b]), 1 << bit
             for subset in range(half):
                 gained[half + subset] = gained[subset] + load
-                fined[half + subset] = fined[subset] + sign * fines[i]
+                carried[half + subset] = carried[subset] + sign * shares[i]
                 lost[half + subset] = lost[subset] + extra
-        idle_a, idle_b, price_a, price_b, fine_a = idle[a], idle[b], price[a], price[b], fine[a]
-        fine_b, is_cluster = (fine[b], 1.0) if b < out else (0.0, 0.0)
-        most = _waste(idle_a, price_a, fine_a, most_idle) + _waste(
-            idle_b, price_b, fine_b, most_idle
+        idle_a, price_a, penalty_a = idle[a], price[a], penalty[a]
+        idle_b, price_b = idle[b], price[b]
+        penalty_b, is_cluster = (penalty[b], 1.0) if b < out else (0.0, 0.0)
+        most = _waste(idle_a, price_a, penalty_a, most_idle) + _waste(
+            idle_b, price_b, penalty_b, most_idle
         )
         most -= temperature * math.log1p(-np.random.random())
         choices = 0
         for subset in range(1, 1 << number):
-            load, share = gained[subset], fined[subset]
-            after = lost[subset] + _waste(idle_a - load, price_a, fine_a + share, most_idle)
-            after += _waste(idle_b + load, price_b, fine_b - is_cluster * share, most_idle)
+            load, share = gained[subset], carried[subset]
+            after = lost[subset] + _waste(idle_a - load, price_a, penalty_a + share, most_idle)
+            after += _waste(idle_b + load, price_b, penalty_b - is_cluster * share, most_idle)
             allowed[subset] = after <= most
             choices += allowed[subset]
         if choices == 0:
@@ -169,8 +170,8 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
             skip -= allowed[subset]
         idle[a] -= gained[subset]
         idle[b] += gained[subset]
-        fine[a] += fined[subset]
-        fine[b] -= fined[subset]
+        penalty[a] += carried[subset]
+        penalty[b] -= carried[subset]
         cost += lost[subset] + (price_b - price_a) * gained[subset]
         for bit, i in enumerate(taken[:number]):
             if subset >> bit & 1:
@@ -200,7 +201,7 @@ def anneal(
     room, price = np.append(bins.room, 0.0), np.append(bins.price, 0.0)
     bins = bins._replace(room=room, price=price, most_idle=float(bins.most_idle))
     state = _State(start.copy(), np.zeros(len(start)), best)
-    steady = float(schedule.fine), float(schedule.rise), float(schedule.fall), float(goal)
+    steady = float(schedule.penalty), float(schedule.rise), float(schedule.fall), float(goal)
     stages = max(8, schedule.steps // _STEPS_AT_ONCE)
     for temperature in np.geomspace(schedule.hot, schedule.cold, stages):
         if budget < goal or not clock.left:

@@ -11,7 +11,7 @@ from cachegap.models.arrays import Bools, Floats, Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Contiguous arrays, but for a slice.
+# The types of array arguments. All are contiguous, except `Slice`.
 Vector = Annotated[Floats, types.float64[::1]]
 Slice = Annotated[Floats, types.float64[:]]
 Matrix = Annotated[Floats, types.float64[:, ::1]]

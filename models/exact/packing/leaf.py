@@ -99,7 +99,7 @@ class Leaf:
         return True
 
     def beyond(self, gain: float) -> float:
-        """What gains more than `gain` also gains more than this."""
+        """Where gains come in whole units, a cutoff just under the next one above `gain`."""
         unit, error = self.packing.value_unit
         if not unit:
             return gain

@@ -80,9 +80,8 @@ class Chain:
                 break
             items = np.flatnonzero((crossings[:, k - 1] < np.inf) & ~surrogate.direct)
             items = items[np.argsort(crossings[items, k - 1] / (size[items] + 1), kind="stable")]
-            weight = (
-                np.where(surrogate.best_cluster[items] >= k, 1, -1) * size[items]
-            )  # into cluster k - 1
+            # The load that each crossing brings into cluster k - 1.
+            weight = np.where(surrogate.best_cluster[items] >= k, 1, -1) * size[items]
             cost, low, high = crossings[items, k - 1], steps[0, LOAD], steps[-1, LOAD] + idle
             crossing = Moves(weight, cost, float(budget - least[-1].min()))
             flows = lists.exact_loads(crossing, low - spare[k], high - spare[k])

@@ -49,13 +49,13 @@ class Repacker:
     ) -> Schedule:
         """With whole sizes, no temperature is of use far below the price of one unit of room."""
         packing = self.leaf.packing
-        fine = float(price.mean()) or self.leaf.relaxed / float(packing.size.sum())
-        unit = fine if packing.capacity.unit else 0.0
+        penalty = float(price.mean()) or self.leaf.relaxed / float(packing.size.sum())
+        unit = penalty if packing.capacity.unit else 0.0
         hot = max(hot, unit * rng.uniform(0.7, 2), 1e-12 * self.leaf.relaxed)
         cold = max(hot / 30, unit * 0.3)
         if hot > 10 * unit:  # no exact fit is in reach, so an excess must soon be cleared
-            return Schedule(hot, cold, 3 * fine, 1.0, 0.03, steps)
-        return Schedule(hot, cold, fine, float(rng.choice([0.03, 0.1, 0.3])), 0.003, steps)
+            return Schedule(hot, cold, 3 * penalty, 1.0, 0.03, steps)
+        return Schedule(hot, cold, penalty, float(rng.choice([0.03, 0.1, 0.3])), 0.003, steps)
 
     def _around_the_best(self, steps: int, rng: np.random.Generator, clock: Clock) -> Ints | None:
         leaf, clusters, choice = self.leaf, self._clusters, self.leaf.choice

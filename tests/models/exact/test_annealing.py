@@ -31,7 +31,7 @@ def test_what_it_returns_fits_keeps_to_the_options_and_is_under_the_budget(seeds
             loss, rng.uniform(1, 5, items), rng.uniform(0, 12, clusters), rng.random(clusters)
         )
         budget = bins.cost(start := np.full(items, clusters)) - 1e-9
-        schedule = Schedule(hot=0.5, cold=0.01, fine=1.0, rise=0.3, fall=0.03, steps=4000)
+        schedule = Schedule(hot=0.5, cold=0.01, penalty=1.0, rise=0.3, fall=0.03, steps=4000)
         if (found := anneal(bins, start, schedule, (0.0, budget), rng, FOREVER)) is not None:
             improved += 1
             assert bins.cost(found) < budget
@@ -43,7 +43,7 @@ def test_what_it_returns_fits_keeps_to_the_options_and_is_under_the_budget(seeds
 def test_it_fills_clusters_to_the_last_unit(seed):
     size, room = planted(20, 5, seed)
     bins = Bins(np.tile([*[0.0] * 20, np.inf], (100, 1)), size, room, np.ones(20))
-    schedule = Schedule(hot=1.0, cold=0.3, fine=1.0, rise=0.1, fall=0.003, steps=10**6)
+    schedule = Schedule(hot=1.0, cold=0.3, penalty=1.0, rise=0.1, fall=0.003, steps=10**6)
     found = anneal(
         bins, np.zeros(100, int), schedule, (0.5, 1e9), np.random.default_rng(0), FOREVER
     )

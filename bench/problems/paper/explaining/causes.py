@@ -120,7 +120,7 @@ class _Mending:
         self._deal(LAYERS, np.ones(len(self._cluster), dtype=bool))
 
     def division(self) -> Division:
-        """What is still lost takes other clusters."""
+        """The parts. Any loss that no step recovered is put down to the choice of clusters."""
         parts, least = dict(self._parts), self._optimum.tolerance
         parts[CLUSTERS] += max(0.0, self._loss - sum(parts.values()))
         largest = max(parts, key=lambda cause: parts[cause])
@@ -141,7 +141,7 @@ class _Mending:
         return np.where(np.append(clusters, False)[cluster], cluster, NOT_CACHED)
 
     def _deal(self, cause: str, layers: Bools) -> None:
-        """The best placement shows one way, which a search might take long to find again."""
+        """Place these layers anew: first as the best placement does, and then by a search."""
         self._take(cause, self._only(self._on, np.where(layers, self._best, NOT_CACHED)), self._on)
         self._refill(cause, empty_cache(len(layers)), layers, self._on)
 
@@ -160,11 +160,11 @@ class _Mending:
             return
         found, shortfall = refill(self._instance, start, layers, clusters, self._seconds, most_room)
         gain = self._take(cause, found, clusters if on is None else on)
-        reach = min(gain + shortfall, self._optimum.best)
-        self._uncertainty += max(0.0, reach - self._gain)
+        most = min(gain + shortfall, self._optimum.best)
+        self._uncertainty += max(0.0, most - self._gain)
 
     def _take(self, cause: str, cluster: Ints, on: Bools) -> float:
-        """If it is no worse. Returns its gain. No more is handed out than was lost."""
+        """Keep a placement that is no worse, and credit `cause`. Returns its gain."""
         idle = on & ~self._in_use(cluster)
         gain = check(self._instance, cluster).gain - float(self._charge[idle].sum())
         if gain >= self._gain:

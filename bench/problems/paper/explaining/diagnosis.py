@@ -72,7 +72,7 @@ def diagnose(
 
 
 def _best_placement(scored: ScoredRuns, instance: Instance) -> Ints:
-    """It may have been found on a shuffled copy."""
+    """The best known placement, put in this instance's order if it was found on a shuffled copy."""
     if scored.optima[instance.name].best <= 0:
         return empty_cache(instance.n_layers)
     winner = scored.best[instance.name]

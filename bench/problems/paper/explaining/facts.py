@@ -26,7 +26,7 @@ def peer(found: Diagnosis) -> str:
 
 
 def headline(found: Diagnosis) -> str:
-    """Goes on from the names of the solver and the instance."""
+    """The rest of a sentence that starts with the names of the solver and the instance."""
     run, optimum = found.run, found.optimum
     if run.gain is None:
         scored = "" if math.isnan(found.loss) else " It counts here as an empty cache."

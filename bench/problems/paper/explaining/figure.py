@@ -19,7 +19,7 @@ _ROW_INCHES, _PANEL_INCHES = 0.2, 0.62
 
 
 def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
-    """With the numbers behind it."""
+    """The figure, and the numbers behind it."""
     (layers, heading), changes = facts.telling_layers(found), facts.changes_frame(found)
     clusters = found.instance.n_clusters
     rows = [len(found.division.parts), 1.4 * clusters + 1, 1.6 * len(layers), 1.6 * len(changes)]
