@@ -50,7 +50,7 @@ def _options(name: str, settings: Settings) -> dict[str, float]:
     threads, seed = settings.threads, settings.seed % 2_000_000_000
     known: dict[str, dict[str, float]] = {
         "cbc": {
-            "threads": threads * (threads > 1),  # 1 would be one beside the main thread
+            "threads": threads if threads > 1 else 0,  # 1 would be one beside the main thread
             "randomCbcSeed": seed + 1,  # 0 would be the time of day
             "randomSeed": seed + 1,
             "ratio": 0,

@@ -33,7 +33,8 @@ class Finding:
     caveat: str = ""  # how a claim that holds is not to be misread
 
     def __str__(self) -> str:
-        return f"{self.verdict} {self.caveat * (self.verdict == Verdict.HOLDS)}".strip()
+        caveat = self.caveat if self.verdict == Verdict.HOLDS else ""
+        return f"{self.verdict} {caveat}".strip()
 
 
 @dataclass(frozen=True)

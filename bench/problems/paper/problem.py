@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +42,8 @@ _COUNTS = "blocking_pairs", "improving_moves", "improving_swaps"
 _COLUMNS = [
     Column("size_loss", "number", "run.size_loss", after="loss_high"),
     Column("gap_of_ece", "number", _gap_of_ece, after="size_loss"),
-    *map(_term, _TERMS, ("clusters", *_TERMS)),
-    *map(_count, _COUNTS, ("primal_integral", *_COUNTS)),
+    *(_term(name, after) for after, name in pairwise(["clusters", *_TERMS])),
+    *(_count(name, after) for after, name in pairwise(["primal_integral", *_COUNTS])),
 ]
 
 

@@ -93,7 +93,7 @@ class Repacker:
         unit = leaf.packing.value_unit[0]
         # Mostly only what meets the bound is let in. Sometimes it may fall short by `slack`.
         slack = 0.0 if rng.random() < 0.6 else (most - least) * rng.random() ** 2
-        goal = least + max(unit / 2, 1e-3 * (most - least) * (not unit))
+        goal = least + (unit / 2 if unit else max(0.0, 1e-3 * (most - least)))
         lists.allow(_SURROGATE_POINTS)
         if (narrowed := narrow(problem, problem.loss, min(most, goal + slack), lists)) is None:
             return None
