@@ -19,7 +19,7 @@ from cachegap.bench.solvers.command import PREFIX
 from cachegap.bench.solvers.registry import label_of, options_in, resolve
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules
 from cachegap.bench.solvers.spec import SolverSpec, as_json
-from cachegap.bench.workers.attempt import attempt_run
+from cachegap.bench.workers.attempt import attempt_run, seed_globals
 from cachegap.bench.workers.failure import describe
 from cachegap.bench.workers.messages import Attempt, Job
 from cachegap.instances.files import option_values
@@ -36,8 +36,7 @@ class Callee:
         if self.solve is None:
             return make_attempt(task)[0]
         assert task.instance is not None
-        random.seed(task.seed)
-        np.random.seed(task.seed % 2**32)
+        seed_globals(task.seed)
         recorded = Attempt()
         job = Job(None, _own_copy(task.instance), problem_of(task.instance), task.limits, task.seed)
         found = attempt_run(self.solve, job, recorded.add, self.spec, in_worker=False)

@@ -2,12 +2,15 @@
 
 import math
 import os
+import random
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from cachegap.bench.solvers.loading import Loaded
 from cachegap.bench.solvers.program import Program, ProgramFailed
@@ -51,6 +54,12 @@ class _Recorder:
         """Ignore further calls, which a thread that the solver left running may still make."""
         with self._lock:
             self._until = -math.inf
+
+
+def seed_globals(seed: int) -> None:
+    """Seed Python's and NumPy's global generators, which a solver may use without asking."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
 
 
 def attempt_run(

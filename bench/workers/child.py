@@ -12,7 +12,6 @@ import math
 import mmap
 import os
 import pickle
-import random
 import select
 import sys
 import threading
@@ -21,7 +20,6 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from cachegap.bench.dependencies import taps
@@ -31,7 +29,7 @@ from cachegap.bench.solvers.loading import Loaded, load, preload, warm_up
 from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers import memory
-from cachegap.bench.workers.attempt import attempt_run
+from cachegap.bench.workers.attempt import attempt_run, seed_globals
 from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.failure import describe
 from cachegap.bench.workers.messages import READY, Attempt, Died, Job, Started
@@ -104,8 +102,7 @@ class _Child:
                 return False
             self._calibrate()
             # Seed before the user's imports, so that a seed which they set wins, as it should.
-            random.seed(job.seed)
-            np.random.seed(job.seed % 2**32)
+            seed_globals(job.seed)
             if job.spec is None:
                 assert self._built_in is not None
                 attempt = self._attempt(self._built_in, self._spec, job)

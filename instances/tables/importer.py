@@ -18,7 +18,7 @@ from cachegap.instances.tables.numbers import read_numbers
 from cachegap.instances.tables.reading import read_batches, settled
 from cachegap.instances.tables.repeats import combine, lost_ids, numbered, separate, some_rows
 from cachegap.instances.tables.rivals import without_rivals
-from cachegap.instances.tables.sheet import Sheet
+from cachegap.instances.tables.sheet import Sheet, text_bytes
 from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
 from cachegap.instances.tables.totals import total_row
 from cachegap.models.arrays import TEXT, Bools, Floats, Ints, Texts
@@ -158,7 +158,7 @@ def _read_table(path: Path, settings: Catalogue) -> Sheet:
     for batch in batches:
         kept.append(batch)
         sheet.rows += len(batch)
-        sizes = {key: _bytes(batch[key]) for key in batch.column_names if key != "line"}
+        sizes = {key: text_bytes(batch[key]) for key in batch.column_names if key != "line"}
         used, named = used + sum(sizes.values()), named + sizes.get("video", 0)
         if sheet.rows > limits.MOST_LAYERS:
             raise too_large.rows(path)
@@ -169,11 +169,6 @@ def _read_table(path: Path, settings: Catalogue) -> Sheet:
     if kept:
         sheet.fill(without_rivals(sheet, pa.concat_tables(kept), settings))
     return sheet
-
-
-def _bytes(cells: Any) -> int:
-    """The size of these cells' text, without the four bytes that Arrow adds to each."""
-    return int(cells.nbytes) - 4 * len(cells)
 
 
 def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:

@@ -115,6 +115,15 @@ def is_text(key: str) -> bool:
     return key not in _FIGURES
 
 
+def text_bytes(cells: Any) -> int:
+    """The size of these cells' text, without the four bytes that Arrow adds to each."""
+    return int(cells.nbytes) - 4 * len(cells)
+
+
+def nan_as_null(numbers: Any) -> Any:
+    return compute.if_else(compute.is_nan(numbers), None, numbers)
+
+
 def is_typed(cells: Any) -> bool:
     return not pa.types.is_string(cells.type)
 

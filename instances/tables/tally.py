@@ -11,7 +11,14 @@ from pyarrow import compute
 
 from cachegap.instances.files import limits
 from cachegap.instances.tables import too_large
-from cachegap.instances.tables.sheet import Batch, exact_texts, is_typed, matches
+from cachegap.instances.tables.sheet import (
+    Batch,
+    exact_texts,
+    is_typed,
+    matches,
+    nan_as_null,
+    text_bytes,
+)
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
 
@@ -39,7 +46,8 @@ class Tally:
         columns |= {"video": _whole_ids(batch["video"]), "line": batch["line"]}
         columns["demand"] = np.ones(len(batch), dtype=np.int64)
         for role in (role for role in _FIGURES if role in batch.column_names):
-            plain = (_nan_as_null if role in self._typed else _plain_numbers)(batch[role])
+            # Older releases of Arrow give infinity as the least of nothing but NaN.
+            plain = (nan_as_null if role in self._typed else _plain_numbers)(batch[role])
             columns |= (
                 {role: batch[role]}
                 if plain is None
@@ -61,7 +69,7 @@ class Tally:
             raise InputError(
                 f"{self._path}: more videos than the limit of {limits.MOST_LAYERS:,} layers"
             )
-        if table["video"].nbytes - 4 * len(table) > limits.MOST_ID_BYTES:
+        if text_bytes(table["video"]) > limits.MOST_ID_BYTES:
             raise too_large.cells(self._path, "different ids", limits.MOST_ID_BYTES)
         return table
 
@@ -151,11 +159,6 @@ def _whole_ids(cells: Any) -> Any:
             if not compute.any(compute.not_equal(zeros, "0")).as_py():
                 return cells.cast(pa.int64())
     return cells
-
-
-def _nan_as_null(numbers: Any) -> Any:
-    """Older releases of Arrow give infinity as the least of nothing but NaN."""
-    return compute.if_else(compute.is_nan(numbers), None, numbers)
 
 
 def _plain_numbers(cells: Any) -> Any | None:

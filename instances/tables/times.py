@@ -10,7 +10,7 @@ from pyarrow import compute
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import fold
 from cachegap.instances.tables.numbers import MISSING
-from cachegap.instances.tables.sheet import Batch, Sheet, is_typed
+from cachegap.instances.tables.sheet import Batch, Sheet, is_typed, nan_as_null
 from cachegap.instances.tables.time_forms import (
     NUMBER,
     TIME_OF_DAY,
@@ -156,8 +156,7 @@ class Times:
 def _cells(batch: Batch, role: str) -> Any:
     """With nulls where no time is given."""
     if is_typed(cells := batch[role].combine_chunks()):
-        is_float = pa.types.is_floating(cells.type)
-        return compute.if_else(compute.is_nan(cells), None, cells) if is_float else cells
+        return nan_as_null(cells) if pa.types.is_floating(cells.type) else cells
     cells = compute.utf8_trim(cells, " \t\u00a0[]")
     if compute.all(compute.ascii_is_decimal(cells)).as_py():
         return cells

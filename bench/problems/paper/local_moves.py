@@ -14,6 +14,7 @@ from cachegap.models.instance import FIT_TOLERANCE, Instance
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.protocols import tolerance
 
+COUNTS = "blocking_pairs", "improving_moves", "improving_swaps"
 _MOST_PAIRS = 50_000_000  # layer-cluster pairs for any count, and pairs of layers for swaps
 _CHUNK = 1_000_000
 
@@ -45,7 +46,7 @@ def count_moves(instance: Instance, score: Score) -> dict[str, int | None]:
     Layers keep the sizes of the answer. In a joint problem the caches may be resized.
     """
     if (state := _state(instance, score)) is None:
-        return dict.fromkeys(["blocking_pairs", "improving_moves", "improving_swaps"])
+        return dict.fromkeys(COUNTS)
     return {
         "blocking_pairs": state.blocking_pairs(),
         "improving_moves": _count(state.moves()),

@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegap.bench.problems.interface import Column, Problem
 from cachegap.bench.problems.paper import hits, loss_steps, records
-from cachegap.bench.problems.paper.local_moves import count_moves
+from cachegap.bench.problems.paper.local_moves import COUNTS, count_moves
 from cachegap.bench.store.records import ANSWER_WARNINGS, CHANCE, PERIOD
 from cachegap.instances.answers.files import read_answer
 from cachegap.instances.drawing import copies
@@ -38,12 +38,11 @@ def _count(name: str, after: str) -> Column:
 
 
 _TERMS = "revenue", "transmit", "fixed", "caching", "backhaul"
-_COUNTS = "blocking_pairs", "improving_moves", "improving_swaps"
 _COLUMNS = [
     Column("size_loss", "number", "run.size_loss", after="loss_high"),
     Column("gap_of_ece", "number", _gap_of_ece, after="size_loss"),
     *(_term(name, after) for after, name in pairwise(["clusters", *_TERMS])),
-    *(_count(name, after) for after, name in pairwise(["primal_integral", *_COUNTS])),
+    *(_count(name, after) for after, name in pairwise(["primal_integral", *COUNTS])),
 ]
 
 

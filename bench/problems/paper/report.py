@@ -9,6 +9,7 @@ from cachegap.bench.problems.paper.explaining.diagnosis import diagnose
 from cachegap.bench.problems.paper.explaining.explanation import Explanation
 from cachegap.bench.problems.paper.explaining.figure import draw
 from cachegap.bench.problems.paper.instance_traits import has_equal_layers, instance_traits
+from cachegap.bench.problems.paper.local_moves import COUNTS
 from cachegap.bench.problems.paper.loss_parts import PARTS, loss_parts
 from cachegap.reports.comparison.additions import ProblemReport, Row, Stability, Trait
 from cachegap.reports.document import Block, Chart, Section
@@ -20,7 +21,7 @@ _ALGORITHMS = "greedy", "alternating"  # the paper's Algorithms 1 and 2
 def _local_stability(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
     """Per problem and solver: the mean counts that each run recorded, and the share with none."""
     frame = scored.counted[scored.counted["base"].isin(instances)]
-    counts = ["blocking_pairs", "improving_moves", "improving_swaps"]
+    counts = list(COUNTS)
     runs = (
         frame[frame["variant"] == ""].dropna(subset=counts[0]).astype(dict.fromkeys(counts, float))
     )

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.problems.paper.hits import layer_sizes
 from cachegap.bench.store.records import Run
 from cachegap.instances.answers import listed
 from cachegap.models.checker import Breakdown
@@ -21,7 +22,7 @@ def score_text(instance: Instance, solution: Solution, terms: Breakdown, gain: f
         for name, value in asdict(terms).items()
     ]
     money += [["ECE", f"{terms.ece:.8f}"], ["gain over an empty cache", f"{gain:.8f}"]]
-    size = instance.size_bits if solution.size_bits is None else solution.size_bits
+    size = layer_sizes(instance, solution)
     room = (
         instance.capacity_bits
         if solution.cluster_bits is None

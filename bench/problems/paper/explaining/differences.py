@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cachegap.bench.problems.paper.hits import layer_sizes
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import Instance
 from cachegap.models.linear import layer_values
@@ -21,7 +22,7 @@ class Loads:
 
 def loads(instance: Instance, solution: Solution) -> Loads:
     """In the joint problem, a cluster's idle room is what it could take of the rest of M."""
-    size = instance.size_bits if solution.size_bits is None else solution.size_bits
+    size = layer_sizes(instance, solution)
     cached, clusters = solution.cluster >= 0, instance.n_clusters
     used = np.bincount(solution.cluster[cached], size[cached], clusters).astype(float)
     idle = instance.capacity_bits - used
