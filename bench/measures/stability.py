@@ -31,12 +31,17 @@ def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
     return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
-def under_noise(scored: ScoredRuns) -> pd.DataFrame:
+def under_noise(scored: ScoredRuns, bases: set[str] | None = None) -> pd.DataFrame:
     """Churn, and regret: the gain that a re-solve has over the old placement, as a share of the
-    best known gain under the new demand. It is negative when re-solving does worse."""
+    best known gain under the new demand. It is negative when re-solving does worse.
+
+    `bases` keeps to the copies of those instances.
+    """
     noisy: dict[str, list[Slot]] = defaultdict(list)
     for slot, run in scored.done:
-        if scored.infos[slot.instance].variant == "noise" and run.gain is not None:
+        info = scored.infos[slot.instance]
+        is_wanted = info.variant == "noise" and (bases is None or info.base in bases)
+        if is_wanted and run.gain is not None:
             noisy[slot.instance].append(slot)
     rows = []
     with reading(scored.folder) as database:

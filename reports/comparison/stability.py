@@ -29,8 +29,7 @@ def _spread(kind: str, over: str) -> Stability:
 
 
 def _under_noise(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-    noise = stability.under_noise(scored)
-    runs = noise[noise["base"].isin(instances)].groupby(["problem", "solver", "base"])
+    runs = stability.under_noise(scored, instances).groupby(["problem", "solver", "base"])
     return runs[["churn", "regret"]].mean().groupby(["problem", "solver"]).mean().reset_index()
 
 
