@@ -12,7 +12,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: report test lint gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
-	bench bench-once bench-save bench-compare speed library constraints FORCE
+	bench bench-once bench-save bench-compare speed library network-library constraints FORCE
 
 report: $(VENV)/installed
 	$(BIN)/cachegap run quick --out results/quick
@@ -39,10 +39,10 @@ baseline: $(VENV)/installed
 	$(BIN)/cachegap baseline results/ci --out $(GATE_BASELINE)
 
 hard-gate: $(VENV)/tools
-	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py
+	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py $(ONLY)
 
 hard-baseline: $(VENV)/tools
-	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py --record
+	PYTHONPATH=tests $(BIN)/python tests/hard/gate.py --record $(ONLY)
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-install wheel
@@ -55,12 +55,12 @@ browser-test: $(VENV)/tools
 	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
 
 thorough: $(VENV)/tools
-	$(PYTEST) -rP --slow tests/models tests/heuristics --random-instances 2000
+	$(PYTEST) -rP --slow tests/models tests/heuristics tests/networks --random-instances 2000
 
 # Kept out of the environment, where CVXPY would import them into every worker.
 backends-test: $(VENV)/tools
 	$(PIP) install --upgrade --target build/commercial gurobipy cplex
-	PYTHONPATH=build/commercial $(PYTEST) tests/models/milp tests/models/test_soundness.py
+	PYTHONPATH=build/commercial $(PYTEST) tests/models/milp tests/models/test_soundness.py tests/networks/test_soundness.py
 
 BENCH := $(BIN)/pytest -q -m manual tests/speed/test_micro.py --benchmark-columns=median,iqr,rounds
 
@@ -81,6 +81,9 @@ speed: $(VENV)/tools
 
 library: $(VENV)/tools
 	PYTHONPATH=tests $(BIN)/python tests/library/upkeep.py $(WITH)
+
+network-library: $(VENV)/tools
+	PYTHONPATH=tests $(BIN)/python tests/library/network_upkeep.py $(WITH)
 
 constraints:
 	rm -rf build/pins && $(PYTHON) -m venv build/pins

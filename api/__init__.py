@@ -16,17 +16,18 @@ if TYPE_CHECKING:
         links,
         load_scenario,
         lp_bound,
-        make_instance,
         paper,
         run,
         solve,
         verify,
         write_model,
     )
+    from cachegap.making import make_instance, make_network
     from cachegap.models.checker import check
     from cachegap.models.errors import InputError, InputWarning, Rejected, Unsupported
     from cachegap.models.instance import Instance
     from cachegap.models.linear import cluster_charges, layer_values
+    from cachegap.models.network.instance import Network
     from cachegap.models.solution import Settings, Solution
     from cachegap.results import Results
 
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "Network",
     "Rejected",
     "Results",
     "Run",
@@ -52,6 +54,7 @@ __all__ = [
     "load_scenario",
     "lp_bound",
     "make_instance",
+    "make_network",
     "merge",
     "paper",
     "remove",
@@ -68,10 +71,12 @@ _HOMES = {
     "bench.store.records": ("Run",),
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
+    "making": ("make_instance", "make_network"),
     "models.checker": ("check",),
     "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),
     "models.linear": ("cluster_charges", "layer_values"),
+    "models.network.instance": ("Network",),
     "models.solution": ("Settings", "Solution"),
 }
 

@@ -18,7 +18,10 @@ from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 
 _TIME_THRESHOLD = 1.5
-_SUITES = "quick, ci, standard, scale, library, library-train, library-test, hard"
+_SUITES = (
+    "quick, ci, standard, scale, library, library-train, library-test, hard, "
+    "networks, network-library, network-hard"
+)
 
 Suite = Annotated[
     str,

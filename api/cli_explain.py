@@ -4,7 +4,7 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -12,9 +12,6 @@ import cachegap
 from cachegap import cli_options as options
 from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
-
-if TYPE_CHECKING:
-    from cachegap.bench.problems.paper.explaining.explanation import Explanation
 
 _FIGURE_KINDS = ("svg", "pdf", "png")
 
@@ -38,7 +35,6 @@ def explain(
     as_json: options.Json = False,
 ) -> None:
     """Say why a run loses what it loses."""
-    from cachegap.bench.problems.paper.explaining import explanation
     from cachegap.instances.files.names import file_stem
     from cachegap.results import scored_runs
 
@@ -48,7 +44,7 @@ def explain(
     solver = solver or scored.only_solver()
     instance = instance or scored.worst_instance(solver, seed)
     found = results.explain(instance, solver, seed, time_limit=time_limit)
-    print(json.dumps(explanation.as_json(found)) if as_json else found)
+    print(json.dumps(found._as_json()) if as_json else found)
     path = figure or folder / "explained" / f"{file_stem(f'{instance}-{solver}')}-seed{seed}.svg"
     try:
         _save(found, path)
@@ -60,7 +56,7 @@ def explain(
         print(plain(f"Figure: {path}"), file=sys.stderr)
 
 
-def _save(found: "Explanation", path: Path) -> None:
+def _save(found: Any, path: Path) -> None:
     from cachegap.instances.files.text import replace_file
     from cachegap.reports.style import house_style
 

@@ -15,15 +15,18 @@ from cachegap.reports.wording import plain
 def verify(
     scenario: options.ScenarioFile,
     answer: Annotated[
-        Path, Argument(metavar="ANSWER", help="A placement as JSON, CSV or a MATLAB file.")
+        Path,
+        Argument(
+            metavar="ANSWER", help="A placement as JSON, CSV, MATLAB or a Hash Code submission."
+        ),
     ],
     as_json: options.Json = False,
 ) -> None:
     """Check and score a placement made anywhere."""
-    from cachegap.bench.problems.paper import terminal
+    from cachegap.cli_text import terminal_of
     from cachegap.instances.answers.listed import FORMAT
 
-    instance = cachegap.load_scenario(scenario)
+    terminal = terminal_of(instance := cachegap.load_scenario(scenario))
     try:
         score = cachegap.verify(instance, answer)
     except cachegap.Rejected as error:
@@ -35,7 +38,8 @@ def verify(
         "status": "feasible",
         "ece": score.ece,
         "gain": score.gain,
-        "breakdown": asdict(score.breakdown),
+        "breakdown": score.breakdown and asdict(score.breakdown),
+        **terminal.score_json(instance, score.solution),
     }
     text = terminal.score_text(instance, score.solution, score.breakdown, score.gain)
     print(json.dumps(found) if as_json else f"feasible\n\n{text}")
@@ -68,7 +72,7 @@ def links(
 
 
 def bound(scenario: options.ScenarioFile, formulation: options.Formulation = "milp") -> None:
-    """Print the LP bound on ECE."""
+    """Print the LP bound on ECE, or on the gain of a network."""
     print(cachegap.lp_bound(scenario, formulation))
 
 

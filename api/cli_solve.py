@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Exit, Option
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class _Asked(NamedTuple):
-    instance: "cachegap.Instance"
+    instance: Any
     solver: str  # as `cachegap.solve` takes it
     optimum: "Optimum | None" = None  # as far as a folder knows it
 
@@ -39,9 +39,9 @@ def solve(
         bool, Option(help="Print the gap, after up to 2 s of `exact` if no optimum is known.")
     ] = True,
 ) -> None:
-    """Find one placement, break its ECE down, and give its gap."""
-    from cachegap.bench.problems.paper import terminal
-    from cachegap.bench.problems.paper.quick_optimum import optimum_for
+    """Find one placement, score it, and give its gap."""
+    from cachegap import cli_text as terminal
+    from cachegap.bench.evaluating.quick_optimum import optimum_for
     from cachegap.bench.solvers.registry import resolve
     from cachegap.bench.store.folder import FILE
 
@@ -70,7 +70,7 @@ def solve(
         found = terminal.run_json(asked.instance, solver, run) | terminal.gap_json(run, optimum)
         print(json.dumps(found))
     elif optimum is not None:
-        print(f"\n{terminal.gap_text(run, optimum)}")
+        print(f"\n{terminal.gap_text(asked.instance, run, optimum)}")
     if run.status == "optimal" and not resolve(asked.solver).built_in:
         note = "Note: that it is optimal rests on its own bound, which cachegap cannot check."
         print(note, file=sys.stderr)

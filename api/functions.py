@@ -4,35 +4,36 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
-
 from cachegap.instances.scenarios.announcing import announced
-from cachegap.instances.scenarios.case import build, read_case, read_scenario
-from cachegap.models.checker import Score
+from cachegap.instances.scenarios.case import Case, read_scenario
+from cachegap.instances.suites.cases import read_case
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
+from cachegap.models.network.instance import Network
 from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solver
 
 if TYPE_CHECKING:
     from cachegap.bench.evaluating.evaluation import Evaluation
-    from cachegap.bench.problems.paper.inspection import Inspection
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
+    from cachegap.reports.inspection import Inspection
     from cachegap.results import Results
 
-Scenario = Instance | str | Path
+Scenario = Instance | Network | str | Path
 
 
-def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
-    """Read a scenario file. A line on standard error says how any table or log was read.
+def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
+    """Read a scenario file as an `Instance` or, if its problem is "network", as a `Network`.
+
+    A line on standard error says how any table or log was read.
 
     Args:
         path: The file.
         changes: Keys to set, as in {"cache.total_mbit": 500}. In a result folder, instances that
             differ in these are kept side by side, as the points of a sweep.
     """
-    return build(announced(read_case(Path(path), changes)))
+    return announced(read_case(Path(path), changes)).build()
 
 
 def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
@@ -44,61 +45,15 @@ def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
         scenario: A scenario file.
         top: How many of the most viewed videos to list.
     """
-    from cachegap.bench.problems.paper.inspection import inspect_case
-
     if top < 0:
         raise InputError(f"top: must be 0 or more, not {top}")
-    return inspect_case(read_case(Path(scenario)), top)
+    if isinstance(case := read_case(Path(scenario)), Case):
+        from cachegap.bench.problems.paper import inspection
 
+        return inspection.inspect_case(case, top)
+    from cachegap.bench.problems.network import terminal
 
-def make_instance(
-    *,
-    demand: ArrayLike | None = None,
-    size_bits: ArrayLike | None = None,
-    capacity_bits: ArrayLike | None = None,
-    video: ArrayLike | None = None,
-    video_bits: ArrayLike | None = None,
-    cells: ArrayLike | None = None,
-    rate_bit_s: ArrayLike | None = None,
-    total_bits: float | None = None,
-    problem: str = "fixed",
-    name: str | None = None,
-    changes: Mapping[str, Any] | None = None,
-) -> Instance:
-    """Build a checked instance from arrays, with the default scenario for all that is left out.
-
-    For example, `make_instance(demand=[5, 3, 2], size_bits=50e6, capacity_bits=[60e6, 50e6])`.
-    Layers keep their order, and a single number stands for every layer or cluster.
-
-    Args:
-        demand: Requests for each layer, as counts or shares. They are scaled to add up to 1.
-        size_bits: Each layer's size or, in the joint problem, its floor.
-        capacity_bits: For each cluster, what each of its cells holds. The joint problem pools them.
-        video: Each layer's video, as a whole number. Without it, each is a video of its own.
-        video_bits: Each video's size; that of its layers together if left out.
-        cells: The cells in each cluster.
-        rate_bit_s: Each cluster's rate. Left out, it comes from the paper's rings, which go on
-            past the third in steps of 10 m.
-        total_bits: M, to be split equally among the cells, in place of `capacity_bits`.
-        problem: "fixed" or "joint".
-        name: Its name in results; left out, one that is made from its content.
-        changes: Other keys of the scenario, as in {"cache.backhaul_w_per_bit": 1e-3}.
-    """
-    from cachegap.instances.scenarios.from_arrays import from_arrays
-
-    given = {"demand": demand, "size_bits": size_bits, "video": video, "video_bits": video_bits}
-    given |= {
-        "capacity_bits": capacity_bits,
-        "cells": cells,
-        "rate_bit_s": rate_bit_s,
-        "total_bits": total_bits,
-    }
-    return from_arrays(
-        {key: value for key, value in given.items() if value is not None},
-        problem,
-        name,
-        changes or {},
-    )
+    return terminal.inspect_case(case, top)
 
 
 def _instance(scenario: Scenario) -> Any:
@@ -155,16 +110,21 @@ def evaluate(
         return Evaluation(try_out(callee, sources, seeds, time_limit))
 
 
-def verify(scenario: Scenario, answer: str | Path) -> Score:
+def verify(scenario: Scenario, answer: str | Path) -> Any:
     """Score an answer file, or raise `Rejected`.
 
     Args:
         scenario: An instance, or a scenario file.
-        answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md.
+        answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md, or for a network
+            a Hash Code submission.
     """
+    if isinstance(instance := _instance(scenario), Network):
+        from cachegap.instances.networks import answers
+
+        return answers.check_answer(instance, Path(answer))
     from cachegap.instances.answers.files import check_answer
 
-    return check_answer(_instance(scenario), Path(answer))
+    return check_answer(instance, Path(answer))
 
 
 def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str, Any]:
@@ -181,7 +141,7 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
 
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
-    """The bound on ECE from an LP relaxation.
+    """The bound on ECE, or on the gain of a network, from an LP relaxation.
 
     Args:
         scenario: An instance, or a scenario file.

@@ -1,8 +1,9 @@
 """A result folder, as the public API shows it."""
 
+import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,15 +14,12 @@ from cachegap.bench.measures.summary import SUMMARY_COLUMNS
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import Run
 from cachegap.models.errors import InputError, InputWarning
-from cachegap.models.instance import Instance
 from cachegap.reports.comparison import brief
 from cachegap.reports.export import benchmark_entries
 from cachegap.reports.wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from cachegap.bench.problems.paper.explaining.explanation import Explanation
 
 
 class Results:
@@ -83,10 +81,9 @@ class Results:
 
         return draw_figures(self._scored)
 
-    def instance(self, name: str) -> Instance:
-        """The stored instance called `name`."""
-        instance: Instance = self._scored.instance(name)
-        return instance
+    def instance(self, name: str) -> Any:
+        """The stored `Instance` or `Network` called `name`."""
+        return self._scored.instance(name)
 
     def solver(self, label: str) -> str:
         """What to give `solve`, `evaluate` or `run` for the solver that has this `label` here."""
@@ -106,24 +103,22 @@ class Results:
         """
         return self._scored.run(instance, solver, seed)
 
-    def explain(
-        self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0
-    ) -> "Explanation":
+    def explain(self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0) -> Any:
         """Why a run loses what it loses. The result prints well, and has `parts` and `figure()`.
 
         Args:
             instance: The instance's name.
             solver: The solver's label.
             seed: The seed that it was given.
-            time_limit: Seconds for each of the few searches that divide the loss.
+            time_limit: Seconds for each of the few searches that divide the loss. A network
+                needs none.
         """
         from cachegap.reports.comparison.additions import report_of
 
+        if not 0 < time_limit < math.inf:
+            raise InputError(f"time_limit: must be above 0, not {time_limit}")
         info = self._scored.infos[self._scored.slot(instance, solver, seed).instance]
-        found: Explanation = report_of(info.problem).explain(
-            self._scored, (instance, solver, seed), time_limit
-        )
-        return found
+        return report_of(info.problem).explain(self._scored, (instance, solver, seed), time_limit)
 
     def __repr__(self) -> str:
         return brief.as_text(self._scored)

@@ -16,8 +16,9 @@ TEXT = np.dtypes.StringDType()
 
 
 def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
+    """A sparse matrix is made dense."""
     try:
-        array = np.asarray(given)
+        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
     except (TypeError, ValueError):
         raise Rejected(f"{what} is not an array of numbers") from None
     if array.dtype.kind not in "biuf":

@@ -54,6 +54,7 @@ class PlainScore:
     solution: Solution
     gain: float
     empty = NoTerms()
+    breakdown = None
 
     @property
     def ece(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachegap.models.arrays import Ints, as_numbers
+from cachegap.models.arrays import Bools, Ints, as_numbers
 from cachegap.models.errors import Rejected
 
 NOT_CACHED = -1
@@ -21,7 +21,8 @@ class Solution:
 
     `cluster` gives each layer's cluster from 0, or -1 for none; the paper's 0/1 matrix x, layers
     by clusters, is accepted too. A joint solution that omits the sizes has its layers at their
-    floors, and cluster caches just large enough.
+    floors, and cluster caches just large enough. For a network, the first argument is the 0/1
+    matrix of items by caches, which `holds` gives back.
     """
 
     cluster: NDArray[Any]
@@ -30,6 +31,13 @@ class Solution:
     gain_bound: float | None = field(default=None, kw_only=True)  # a claim: no gain is higher
     build_seconds: float | None = field(default=None, kw_only=True)
     details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # kept as JSON
+
+    @property
+    def holds(self) -> Bools:
+        """For a network: whether each item is in each cache, items by caches."""
+        if np.ndim(self.cluster) != 2:
+            raise AttributeError("holds: this is no matrix of items by caches; use `cluster`")
+        return as_numbers(self.cluster, "the placement").astype(bool, copy=False)
 
 
 def _ignore(incumbent: Solution | ArrayLike) -> None:
@@ -100,4 +108,5 @@ def to_arrays(solution: Solution) -> dict[str, Any]:
 
 
 def from_arrays(arrays: dict[str, Any]) -> Solution:
-    return Solution(**arrays | {"cluster": arrays["cluster"].astype(np.int64)})
+    kind = bool if arrays["cluster"].ndim == 2 else np.int64
+    return Solution(**arrays | {"cluster": arrays["cluster"].astype(kind)})

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from cachegap.models.errors import Unsupported
-from cachegap.models.instance import Instance, ProblemName
+from cachegap.models.instance import Instance
+from cachegap.models.network.instance import Network
 from cachegap.models.solution import Solution
 
 Rest = ParamSpec("Rest")
-BuiltIn = Callable[Concatenate[Instance, Rest], Solution]
+Own = TypeVar("Own", Instance, Network)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,18 +22,20 @@ class Traits:
     solver can take seconds.
     """
 
-    most_pairs: int  # of layer and cluster; a larger model would not fit in memory or time
+    most_pairs: int | None = None  # of layer and cluster; more would not fit in memory or time
     most_joint_pairs: int | None = None  # where that is fewer
     any_equal_sizes: bool = False  # no limit holds for the fixed problem with layers of one size
-    problems: tuple[ProblemName, ...] = ("fixed", "joint")
+    problems: tuple[str, ...] = ("fixed", "joint")
     fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
     chooses_sizes: bool = False  # its answer to a joint instance says how M is split
     exact: bool = False  # it is there to supply the optimum, and is no heuristic
     backend: str | None = None  # the default of its `backend` option, if it has one
 
-    def require(self, instance: Instance) -> None:
+    def require(self, instance: Instance | Network) -> None:
         if instance.problem not in self.problems:
             raise Unsupported(f"this solver needs a {self.problems[0]} scenario")
+        if isinstance(instance, Network) or self.most_pairs is None:
+            return
         pairs = instance.n_layers * instance.n_clusters
         most = (instance.problem == "joint" and self.most_joint_pairs) or self.most_pairs
         if pairs > most and not (self.any_equal_sizes and has_equal_sizes(instance)):
@@ -40,9 +43,11 @@ class Traits:
                 f"{pairs:,} layer-cluster pairs, and this solver takes at most {most:,}"
             )
 
-    def __call__(self, solver: BuiltIn[Rest]) -> BuiltIn[Rest]:
+    def __call__(
+        self, solver: Callable[Concatenate[Own, Rest], Solution]
+    ) -> Callable[Concatenate[Own, Rest], Solution]:
         @wraps(solver)
-        def checked(instance: Instance, /, *args: Rest.args, **options: Rest.kwargs) -> Solution:
+        def checked(instance: Own, /, *args: Rest.args, **options: Rest.kwargs) -> Solution:
             self.require(instance)
             return solver(instance, *args, **options)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cachegap.models.errors import InputError
 from cachegap.models.instance import FIT_TOLERANCE, Instance
 
-_MOST_CLUSTERS = 127  # a stored placement has a byte for each layer
+MOST_CLUSTERS = 127  # a stored placement has a byte for each layer
 # For each array: the one that sets its length, its type, and its least value.
 _ARRAYS: dict[str, tuple[str, type, float]] = {
     "demand": ("demand", float, 0),
@@ -59,8 +59,8 @@ def checked(instance: Instance) -> Instance:
             raise InputError(
                 f"{where}: {name}: has {length:,} entries, but {model} has {len(arrays[model]):,}"
             )
-    if len(arrays["cells"]) > _MOST_CLUSTERS:
-        raise InputError(f"{where}: cells: more than {_MOST_CLUSTERS} clusters")
+    if len(arrays["cells"]) > MOST_CLUSTERS:
+        raise InputError(f"{where}: cells: more than {MOST_CLUSTERS} clusters")
     _require_videos(instance, arrays, where)
     money = asdict(instance.economics)
     tiers = {

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.bench.problems.interface import Problem
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, make_attempt
 from cachegap.bench.solvers import loading
@@ -32,41 +33,52 @@ class Callee:
     spec: SolverSpec
     solve: loading.Loaded | None  # None for a command, which needs a worker to stop it in time
 
+    def for_problem(self, problem: Problem[Any]) -> "Callee":
+        if (spec := self.spec.for_problem(problem)) is self.spec:
+            return self
+        if spec.target not in _VERSIONS:
+            _VERSIONS[spec.target] = _imported(replace(spec, options={}))
+        return Callee(spec, _bound(_VERSIONS[spec.target], spec))
+
     def attempt(self, task: Task) -> Attempt:
         if self.solve is None:
             return make_attempt(task)[0]
         assert task.instance is not None
         seed_globals(task.seed)
-        recorded = Attempt()
-        job = Job(None, _own_copy(task.instance), problem_of(task.instance), task.limits, task.seed)
-        found = attempt_run(self.solve, job, recorded.add, self.spec, in_worker=False)
+        recorded, problem = Attempt(), problem_of(task.instance)
+        job = Job(None, _own_copy(task.instance), problem, task.limits, task.seed)
+        solve = self.for_problem(problem).solve
+        assert solve is not None
+        found = attempt_run(solve, job, recorded.add, self.spec, in_worker=False)
         found.incumbents, found.recorded_bound = recorded.incumbents, recorded.recorded_bound
         return found
 
     def for_timing(self, tasks: list[Task]) -> Callable[[], None]:
         """A function that only calls the solver on each task. It ignores failures."""
         given = [
-            (_own_copy(task.instance), Settings(time_limit=task.limits.time_limit, seed=task.seed))
+            (
+                self.for_problem(problem_of(task.instance)).solve,
+                _own_copy(task.instance),
+                Settings(time_limit=task.limits.time_limit, seed=task.seed),
+            )
             for task in tasks
             if task.instance is not None
         ]
 
         def call() -> None:
-            for task, arguments in zip(tasks, given, strict=True):
-                if self.solve is None:
+            for task, (solve, instance, settings) in zip(tasks, given, strict=True):
+                if solve is None:
                     make_attempt(task)
                 else:
                     with suppress(Exception):
-                        self.solve(*arguments)
+                        solve(instance, settings)
 
         return call
 
 
 def _own_copy(instance: Any) -> Any:
     """A copy for the solver, which may change it. The checker and later calls use the original."""
-    arrays: dict[str, Any] = {
-        k: v.copy() for k, v in vars(instance).items() if isinstance(v, np.ndarray)
-    }
+    arrays: dict[str, Any] = {k: v.copy() for k, v in vars(instance).items() if hasattr(v, "shape")}
     return replace(instance, **arrays)
 
 
@@ -90,6 +102,7 @@ class _Named:
 
 
 _NAMED: dict[tuple[str, Path], _Named] = {}
+_VERSIONS: dict[str, Any] = {}  # the built-in solvers of single problems, by target
 
 
 @contextmanager
@@ -136,7 +149,7 @@ def _imported(spec: SolverSpec) -> Any:
         cause = error if isinstance(error, InputError) else describe(error, None)
         raise InputError(f"solver {spec.argument}: {cause}") from error
     if spec.built_in:
-        loading.warm_up(loading.bind(function, spec))
+        loading.warm_up(spec, loading.bind(function, spec))
     return function
 
 

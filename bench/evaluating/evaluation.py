@@ -17,6 +17,7 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS, summarise
 from cachegap.bench.measures.sweeps import counted_as, with_key_columns
 from cachegap.bench.planning.sweep_points import Source, told_apart
+from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loaded
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.records import FAILED, InstanceInfo, Run, Setup, Slot, claimed_bound
@@ -98,7 +99,7 @@ class Evaluation:
 
     @property
     def typical_gap(self) -> float:
-        """Over the instances that have a gap, of both problems. NaN if none has."""
+        """Over the instances that have a gap, of all problems. NaN if none has."""
         gaps = np.array(
             [t.gap for t in self._trials if self._counted_as[t.info.name] == t.info.name]
         )
@@ -175,7 +176,8 @@ def try_out(
                     )
                 continue
             reference = keeping.reference(instance, info, limits.time_limit)
-            tasks = [Task(callee.spec, instance, limits, seed) for seed in range(asked.seeds)]
+            spec = callee.spec.for_problem(problem_of(instance))
+            tasks = [Task(spec, instance, limits, seed) for seed in range(asked.seeds)]
             attempts = [callee.attempt(task) for task in tasks]
             require_loaded(callee.spec, attempts[0])
             runs = [judge(*pair, in_full=False) for pair in zip(tasks, attempts, strict=True)]

@@ -22,7 +22,7 @@ from cachegap.instances.files.names import FileStems
 from cachegap.models.errors import InputError, InputWarning, Rejected, suggest
 from cachegap.models.protocols import AnyInstance
 
-_SUFFIXES = (".csv", ".txt", ".mat", ".json")
+_SUFFIXES = (".csv", ".txt", ".mat", ".json", ".out")
 
 
 def import_answers(folder: Path, answers: Path, label: str) -> set[str]:

@@ -52,6 +52,7 @@ class Batch:
     in_parts: bool = True  # joint losses are to be divided into parts
     watch: Sequence[Path] = ()
     file: Path | None = None  # the suite or scenario
+    by_default: bool = False  # nobody named its solvers
 
 
 @dataclass
@@ -110,6 +111,7 @@ def make_batches(
                 from_python=isinstance(source, AnyInstance),
                 watch=watch,
                 file=None if isinstance(source, AnyInstance) else source.path,
+                by_default=chosen is None and options.solvers is None,
             )
         )
     return batches
@@ -133,18 +135,25 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     plan, wanted = Plan(), []
     watch: dict[str, list[Path]] = defaultdict(list)
     labels, points, origins = Labels(database), EarlierPoints(database), []
-    solvers = [[labels.settle(spec) for spec in batch.solvers] for batch in batches]
+
+    def enlisted(batch: Batch, given: SolverSpec) -> SolverSpec:
+        spec = labels.settle(given)
+        plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
+        plan.labels[spec.label] = spec.label
+        watch[spec.label] += batch.watch
+        limit = max(batch.options.load_limit, plan.load_limits.get(spec.label, 0.0))
+        plan.load_limits[spec.label] = limit
+        return spec
+
+    solvers, further = [[enlisted(b, spec) for spec in b.solvers] for b in batches], cache(resolve)
     for batch, settled in zip(batches, solvers, strict=True):
-        for given, spec in zip(batch.solvers, settled, strict=True):
-            plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
-            plan.labels[spec.label] = spec.label
-            watch[spec.label] += batch.watch
-            limit = max(batch.options.load_limit, plan.load_limits.get(spec.label, 0.0))
-            plan.load_limits[spec.label] = limit
         for base in batch.instances:
+            problem = problem_of(base)
+            names = problem.further_defaults if batch.by_default else ()
+            wanted_here = settled + [enlisted(batch, further(name)) for name in names]
             specs = [
                 spec
-                for spec in settled
+                for spec in (spec.for_problem(problem) for spec in wanted_here)
                 if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
             ]
             for variant, instance in _variants(base, batch.options):
@@ -220,8 +229,9 @@ def _add_references(
             _add(plan, info, exact, options, reference=True)
 
 
-def reference_solver(problem: str) -> SolverSpec:
-    return replace(resolve(problem_named(problem).reference), label=REFERENCE)
+def reference_solver(name: str) -> SolverSpec:
+    problem = problem_named(name)
+    return replace(resolve(problem.reference), label=REFERENCE).for_problem(problem)
 
 
 def plan_parts(first: Plan, database: Database) -> Plan:

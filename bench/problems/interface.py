@@ -46,6 +46,9 @@ class Problem(ABC, Generic[Own]):
     columns: Sequence[Column] = ()
     scoring_modules: Sequence[str] = ()  # after a change in these, stored answers are scored again
     report = ""  # module:name of its `ProblemReport`, if it adds to the report
+    terminal = ""  # the module with the `score_text`, `score_json` and `placement_json` of `solve`
+    solvers: Mapping[str, str] = {}  # for a built-in name, the module:function of its own version
+    further_defaults: Sequence[str] = ()  # that run too, where no solvers are named
 
     # Instances
 
@@ -111,6 +114,10 @@ class Problem(ABC, Generic[Own]):
     def read_answer(self, instance: Own, path: Path) -> Solution:
         """The unchecked answer, with any doubts in its details, under `ANSWER_WARNINGS`."""
         raise Unsupported(f"the {self.name} problem has no answer files")
+
+    def solve_quickly(self, instance: Own, seconds: float) -> Solution | None:
+        """The reference's answer in this process, for `cachegap solve`, if that is quick."""
+        return None
 
     def small_instances(self) -> Iterable[Own]:
         """A worker solves these before a built-in solver's first run, to spare that its imports."""

@@ -10,6 +10,7 @@ from cachegap.models.protocols import AnyInstance
 PROBLEMS = {
     "fixed": "cachegap.bench.problems.paper.problem:FIXED",
     "joint": "cachegap.bench.problems.paper.problem:JOINT",
+    "network": "cachegap.bench.problems.network.problem:NETWORK",
 }
 FIRST = "fixed"  # Format 1 began with its unit and its terms, so files do not name those.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cachegap.bench.dependencies.watched import watched_files
+from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import (
     Task,
     judge,
@@ -29,7 +30,9 @@ def solve_one(
     options = validate(RunOptions, {k: v for k, v in limits.items() if v is not None}, "argument")
     if not isinstance(seed := plain(seed), int) or not 0 <= seed < 2**31:
         raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed!r}")
-    spec = with_state(resolve(solver), held_to := limits_of(options))
+    spec = with_state(
+        resolve(solver).for_problem(problem_of(instance)), held_to := limits_of(options)
+    )
     task = Task(spec, instance, held_to, seed, provenance.commit(), watched_files(spec))
     require_loaded(spec, attempt := make_attempt(task)[0])
     run = judge(task, attempt)

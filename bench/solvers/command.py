@@ -13,8 +13,8 @@ from cachegap.bench.solvers.words import split_words
 from cachegap.models.errors import InputError
 
 PREFIX = "cmd:"
-INSTANCES = ("instance.mat", "instance.json", "instance.txt")
-ANSWERS = ("answer.csv", "answer.mat", "answer.json")
+INSTANCES = ("instance.mat", "instance.json", "instance.txt", "instance.in")
+ANSWERS = ("answer.csv", "answer.mat", "answer.json", "answer.txt")
 _PLACEHOLDERS = (*INSTANCES, *ANSWERS, "seed", "time_limit")
 # Other braces belong to the program, as in MATLAB's c{1}.
 PLACEHOLDER = re.compile(r"\{((?:instance|answer)(?:\.\w+)?|seed|time[_-]?limit)\}")

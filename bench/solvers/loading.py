@@ -12,7 +12,7 @@ from pathlib import Path
 from types import CodeType, ModuleType, NoneType
 from typing import Any, get_args
 
-from cachegap.bench.problems.registry import all_problems
+from cachegap.bench.problems.registry import FIRST, problem_named
 from cachegap.bench.solvers import state
 from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
@@ -173,10 +173,10 @@ def _import_ahead(function: Any) -> None:
                     __import__(module, fromlist=code.co_names)
 
 
-def warm_up(built_in: Loaded | None) -> None:
+def warm_up(spec: SolverSpec, built_in: Loaded | None) -> None:
     """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
     faults of a new process. A user's solver is not called, since that could change its state."""
-    for problem in all_problems():
+    for problem in map(problem_named, spec.traits.problems if spec.traits else [FIRST]):
         for instance in problem.small_instances():
             problem.empty(instance)
             if built_in is not None:

@@ -75,10 +75,11 @@ def checker_hash() -> str:
 
 @cache
 def traits(name: str) -> Traits:
-    module, _, function = BUILT_IN[name].partition(":")
+    """Of a built-in solver, by its name or as module:function."""
+    module, _, function = (target := BUILT_IN.get(name, name)).partition(":")
     for node in ast.parse(_text(module) or "").body:
         if isinstance(node, ast.FunctionDef) and node.name == function:
             for call in node.decorator_list:
                 if isinstance(call, ast.Call) and ast.unparse(call.func) == Traits.__name__:
                     return Traits(**{str(k.arg): ast.literal_eval(k.value) for k in call.keywords})
-    raise TypeError(f"{BUILT_IN[name]} needs a @Traits(...) decorator")
+    raise TypeError(f"{target} needs a @Traits(...) decorator")

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.bench.problems.interface import Problem
 from cachegap.bench.problems.registry import all_problems
 from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
@@ -29,7 +30,11 @@ from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.traits import Traits
 
 # These modules define a solver's arguments and result. They stay compatible, so are not hashed.
-_TYPES = {"cachegap.models.instance", "cachegap.models.solution"}
+_TYPES = {
+    "cachegap.models.instance",
+    "cachegap.models.network.instance",
+    "cachegap.models.solution",
+}
 _HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", "cachegap.models.linear"}
 _SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
 _MOST_OPTION_CHARACTERS = 2000
@@ -57,7 +62,21 @@ class SolverSpec:
 
     @property
     def traits(self) -> Traits | None:
-        return own_code.traits(self.built_in) if self.built_in else None
+        return own_code.traits(self.target) if self.built_in else None
+
+    def for_problem(self, problem: Problem[Any]) -> "SolverSpec":
+        """A built-in name may stand for other code on each problem."""
+        target = problem.solvers.get(self.built_in)
+        return (
+            self
+            if target is None
+            else self._versions.setdefault(target, replace(self, target=target))
+        )
+
+    @cached_property
+    def _versions(self) -> dict[str, "SolverSpec"]:
+        """By target. They are kept, so that each works out its fingerprint once."""
+        return {}
 
     @property
     def traced(self) -> bool:
@@ -149,7 +168,9 @@ class SolverSpec:
     @cached_property
     def _imported(self) -> set[str]:
         """Every name that the solver imports, directly or through cachegap's modules."""
-        targets = list(BUILT_IN.values()) if self._uses & _SOLVING else [self.target]
+        targets = [self.target]
+        if self._uses & _SOLVING:
+            targets = [*BUILT_IN.values(), *(t for p in all_problems() for t in p.solvers.values())]
         names = {target.partition(":")[0] for target in targets} | self._uses
         if self._backend is not None:
             names.add(find_backend(self._backend).driver)

@@ -60,7 +60,7 @@ class _Child:
             self._built_in = load(self._spec, self._scratch) if self._spec.built_in else None
             if self._built_in is None:
                 taps.install()
-            warm_up(self._built_in)
+            warm_up(self._spec, self._built_in)
         except BaseException as error:
             self._send(_not_loaded(error))
             return
@@ -78,7 +78,7 @@ class _Child:
             done[0] = 0
             if (pid := _fork()) == 0:
                 try:
-                    warm_up(self._built_in)
+                    warm_up(self._spec, self._built_in)
                     done[0] = self._serve(replaceable=True)
                 except BaseException:
                     sys.excepthook(*sys.exc_info())

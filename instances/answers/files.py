@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from cachegap.instances.answers.arrays import ADD_ONE, from_variables
 from cachegap.instances.answers.listed import from_list, is_number
-from cachegap.instances.answers.plain import read_rows
+from cachegap.instances.answers.plain import Shape, read_rows
 from cachegap.instances.files import limits, text
 from cachegap.instances.matlab.mat import is_mat, read_mat
 from cachegap.instances.matlab.octave import is_octave_text, read_octave_text
@@ -33,7 +34,10 @@ def read_answer(instance: Instance, path: Path) -> Answer:
     """A file of the wrong form is bad input. A layer that the instance lacks is `Rejected`."""
     doubts: list[str] = []
     with text.within_memory(path):
-        variables, claim, is_listed = _variables(instance, path, doubts), None, False
+        shape, claim, is_listed = (instance.n_layers, instance.n_clusters), None, False
+        variables = read_variables(
+            shape, path, lambda content: {"cluster": read_rows(shape, content, path, doubts)}
+        )
         if not any(isinstance(value, Variable) for value in variables.values()):
             claim = variables.get("ece")
             is_listed = "placement" in variables or not variables.keys() & {"cluster", "x"}
@@ -56,19 +60,24 @@ def check_answer(instance: Instance, path: Path) -> Score:
     return score
 
 
-def _variables(instance: Instance, path: Path, doubts: list[str]) -> dict[str, Any]:
-    """A MAT file may hold a whole workspace, since only the variables that we need are unpacked."""
+def read_variables(
+    shape: Shape, path: Path, from_text: Callable[[str], dict[str, Any]]
+) -> dict[str, Any]:
+    """What a MAT, Octave or JSON file holds, by name. Any other text goes to `from_text`.
+
+    A MAT file may hold a whole workspace, since only the variables that we need are unpacked.
+    """
     text.require_file(path, limits.MOST_TABLE_BYTES)
     with path.open("rb") as file:
         if is_mat(file.read(128)):
             return read_mat(path.read_bytes(), path)
-    most = limits.most_answer_bytes(instance.n_layers, instance.n_clusters)
+    most = limits.most_answer_bytes(*shape)
     content = text.read_text(path, most)[0]
     if is_octave_text(content):
         return read_octave_text(content, path)
     if path.suffix.lower() == ".json" or content.lstrip().startswith(("{", "[")):
         return _json_variables(text.parse_json(content, path))
-    return {"cluster": read_rows(instance, content, path, doubts)}
+    return from_text(content)
 
 
 def _json_variables(data: Any) -> dict[str, Any]:

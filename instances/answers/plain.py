@@ -9,14 +9,15 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError, Rejected
-from cachegap.models.instance import Instance
+
+Shape = tuple[int, int]  # layers and clusters, or items and caches
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def read_rows(instance: Instance, text: str, path: Path, doubts: list[str]) -> Any:
+def read_rows(shape: Shape, text: str, path: Path, doubts: list[str]) -> Any:
     """The numbers without a header or an index. Anything guessed is added to `doubts`."""
-    most = 4 * (instance.n_layers + 1) * (instance.n_clusters + 1) + 10_000
+    most = 4 * (shape[0] + 1) * (shape[1] + 1) + 10_000
     numbers, width, header, truths = array("d"), 0, None, 0
     for line in re.finditer(r"^[^\S\n]*([^\s#%].*)", text, re.MULTILINE):
         if not any(cells := _cells(line[1], most)) or line[1].startswith("sep="):
@@ -24,7 +25,7 @@ def read_rows(instance: Instance, text: str, path: Path, doubts: list[str]) -> A
         if header is not None:
             cells = _without_remarks(cells, header)
         if len(numbers) + len(cells) > most:
-            raise Rejected(f"the answer has over {most:,} numbers for {instance.n_layers} layers")
+            raise Rejected(f"the answer has over {most:,} numbers for {shape[0]} layers")
         try:
             row = [float(cell.replace(",", ".")) for cell in cells]
         except ValueError:
@@ -46,8 +47,8 @@ def read_rows(instance: Instance, text: str, path: Path, doubts: list[str]) -> A
         raise InputError(f"{path}: holds no numbers")
     table = np.array(numbers).reshape(-1, width)
     if header is None:
-        table = _without_numeric_header(instance, table, doubts)
-    table = _without_index(instance, table, is_marked=header is not None and not header[0])
+        table = _without_numeric_header(shape, table, doubts)
+    table = _without_index(shape, table, is_marked=header is not None and not header[0])
     return table.astype(bool) if truths == len(table) and np.isin(table, (0, 1)).all() else table
 
 
@@ -83,16 +84,16 @@ def _counts_up(numbers: Any, first: int) -> bool:
     return np.array_equal(numbers, np.arange(first, first + len(numbers)))
 
 
-def _fits(instance: Instance, rows: int, columns: int) -> bool:
-    layers = instance.n_layers
-    return (rows, columns) in ((layers, instance.n_clusters), (layers, 1), (1, layers))
+def _fits(shape: Shape, rows: int, columns: int) -> bool:
+    layers = shape[0]
+    return (rows, columns) in ((layers, shape[1]), (layers, 1), (1, layers))
 
 
-def _without_numeric_header(instance: Instance, table: Floats, doubts: list[str]) -> Floats:
+def _without_numeric_header(shape: Shape, table: Floats, doubts: list[str]) -> Floats:
     """pandas names columns 0, 1, 2 and so on. Only a row that is one too many is taken for that."""
     rows, columns = table.shape
     is_header = _counts_up(table[0], 0) or (columns > 1 and _counts_up(table[0], 1))
-    if not is_header or _fits(instance, rows, columns) or not _fits(instance, rows - 1, columns):
+    if not is_header or _fits(shape, rows, columns) or not _fits(shape, rows - 1, columns):
         return table
     if columns == 1:
         doubts.append(
@@ -102,12 +103,12 @@ def _without_numeric_header(instance: Instance, table: Floats, doubts: list[str]
     return table[1:]
 
 
-def _without_index(instance: Instance, table: Floats, *, is_marked: bool) -> Floats:
+def _without_index(shape: Shape, table: Floats, *, is_marked: bool) -> Floats:
     """pandas numbers rows from 0, and R from 1. Both mark that column with an empty name."""
     rows, columns = table.shape
-    if not _fits(instance, rows, columns - 1):
+    if not _fits(shape, rows, columns - 1):
         return table
-    if _fits(instance, rows, columns) and not is_marked and np.isin(table[:, 0], (0, 1)).all():
+    if _fits(shape, rows, columns) and not is_marked and np.isin(table[:, 0], (0, 1)).all():
         return table  # the matrix x of two clusters
     if _counts_up(table[:, 0], 0) or _counts_up(table[:, 0], 1):
         return table[:, 1:]

@@ -11,13 +11,14 @@ from cachegap.instances.drawing.periods import Periods
 from cachegap.instances.drawing.random_numbers import Stream
 from cachegap.instances.suites.origins import PERIODS
 from cachegap.models.instance import Instance
+from cachegap.models.protocols import AnyInstance
 
 _LEAST_CHANCE_STEPS = 6  # from one period to the next, to tell how much chance varies
 
 
 def shuffled(instance: Instance, number: int) -> Instance:
     """The same problem, with its layers and its videos listed in another order."""
-    rows, videos = _stream(instance, number).permutations(
+    rows, videos = stream_for(instance, number).permutations(
         instance.n_layers, len(instance.video_bits)
     )
     ids = np.arange(1, len(videos) + 1).astype(np.dtypes.StringDType())
@@ -35,7 +36,7 @@ def shuffled(instance: Instance, number: int) -> Instance:
 
 def perturbed(instance: Instance, number: int, noise: float) -> Instance:
     """Each video's demand times a log-normal factor of spread `noise`, with the total kept."""
-    factor = _stream(instance, number).lognormal(0, noise, len(instance.video_bits))
+    factor = stream_for(instance, number).lognormal(0, noise, len(instance.video_bits))
     demand = instance.demand * factor[instance.video]
     demand *= instance.demand.sum() / demand.sum()
     return replace(instance, name=f"{instance.name}~noise{number}", demand=demand)
@@ -68,5 +69,5 @@ def _cut(instance: Instance, cut: Periods, kind: str) -> Iterator[Instance]:
             yield replace(instance, name=f"{instance.name}~{kind}{number}", demand=demand)
 
 
-def _stream(instance: Instance, number: int) -> Stream:
+def stream_for(instance: AnyInstance, number: int) -> Stream:
     return Stream(zlib.crc32(instance.name.encode()), number)

@@ -10,31 +10,33 @@ import numpy as np
 
 from cachegap.instances.files.text import replace_file
 from cachegap.instances.matlab.writing import as_mat
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, Unsupported
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 
 FORMAT = 1
 KINDS = ("mat", "json", "txt")
+NOT_OURS = "is not cachegap's, and would be overwritten; move it, or use another folder"
 _MARK = "cachegap instance"  # at the start of each file, so that only our own are overwritten
 
 
 def write_instance(instance: Instance, path: Path) -> None:
     """As MATLAB, JSON or plain numbers, by the suffix."""
-    if path.exists() and not _is_ours(path):
-        raise InputError(
-            f"{path}: is not cachegap's, and would be overwritten; move it, or use another folder"
-        )
-    fields: dict[str, Any] = {
-        "format": FORMAT,
-        "name": instance.name,
-        "problem": instance.problem,
-        "total_bits": instance.total_bits,
-    }
+    if path.suffix == ".in":
+        raise Unsupported("only a network can be written as a Hash Code file")
+    fields = {"name": instance.name, "problem": instance.problem, "total_bits": instance.total_bits}
     fields |= {
         name: array for name, array in vars(instance).items() if isinstance(array, np.ndarray)
     }
-    fields |= {"value": layer_values(instance), "charge": cluster_charges(instance)}
+    write_fields(
+        fields | {"value": layer_values(instance), "charge": cluster_charges(instance)}, path
+    )
+
+
+def write_fields(fields: dict[str, Any], path: Path) -> None:
+    if path.exists() and not _is_ours(path):
+        raise InputError(f"{path}: {NOT_OURS}")
+    fields = {"format": FORMAT} | fields
     if path.suffix == ".mat":
         replace_file(path, as_mat(fields, _MARK))
     else:

@@ -12,6 +12,8 @@ MOST_ID_BYTES = 200_000_000  # the ids in a table, or the different ids in a log
 MOST_LOG_BYTES = 50_000_000_000  # once unpacked: 100 million requests of 500 bytes
 MOST_PERIODS = 1000
 MOST_PERIOD_COUNTS = 50_000_000  # periods times videos
+MOST_GROUP_COUNTS = 20_000_000  # the pairs of group and video in a log
+MOST_HASH_CODE_BYTES = 500_000_000
 MOST_SETTINGS_BYTES = 1_000_000  # a scenario or suite file
 
 SMALLEST_MBIT, LARGEST_MBIT = 1e-6, 1e15

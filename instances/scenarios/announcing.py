@@ -2,8 +2,15 @@
 
 import logging
 import sys
+from typing import Protocol, TypeVar
 
-from cachegap.instances.scenarios.case import Case
+
+class _Read(Protocol):
+    @property
+    def summaries(self) -> list[str]: ...
+
+
+Case = TypeVar("Case", bound=_Read)
 
 
 class _StandardError(logging.Handler):
@@ -21,9 +28,10 @@ _LOG.propagate = False
 
 
 def announced(case: Case, said: set[str] | None = None) -> Case:
-    """Say how its file was read, unless that line is among those `said`."""
+    """Say how each of its files was read, unless that line is among those `said`."""
     said = set() if said is None else said
-    if case.table and case.table.source and (line := case.table.summary()) not in said:
-        said.add(line)
-        _LOG.info("%s", line if line.isprintable() else repr(line)[1:-1])
+    for line in case.summaries:
+        if line not in said:
+            said.add(line)
+            _LOG.info("%s", line if line.isprintable() else repr(line)[1:-1])
     return case

@@ -14,6 +14,7 @@ import tomli_w
 
 from cachegap.instances.files.settings_file import (
     FORMAT,
+    Section,
     dotted,
     plain,
     read_toml,
@@ -45,7 +46,7 @@ _READING_KEYS = (
     "periods",
     "time_format",
 )
-_ELSEWHERE = "move it, or use another folder"
+ELSEWHERE = "move it, or use another folder"
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,20 @@ class Case:
         """The files that it was read from, other than its scenario."""
         return [self.table.source.file] if self.table and self.table.source else []
 
+    @property
+    def summaries(self) -> list[str]:
+        """A line on how each file was read."""
+        return [self.table.summary()] if self.table and self.table.source else []
+
     def build(self) -> Instance:
         return build(self)
 
+    def write(self, folder: Path, stem: str) -> Path:
+        return write_case(self, folder, stem)
+
 
 def origin_of(
-    scenario: Scenario, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
+    scenario: Section, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
 ) -> Origin:
     """`derived` are the keys that follow from others, and so are no setting of their own."""
     changes = {key: value for key, value in plain(changes).items() if key != "name"}
@@ -77,15 +86,30 @@ def origin_of(
     return Origin(source, given, list(changes), settings)
 
 
-def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
-    data = {"name": path.stem} | read_toml(path)
+def scenario_data(path: Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The unchecked keys of a scenario file. A Hash Code input, x.in, is a scenario by itself."""
+    if path.suffix.lower() == ".in":
+        data = {"name": path.stem, "problem": "network", "network": {"file": path.name}}
+    else:
+        data = {"name": path.stem} | read_toml(path)
     if "group" in data:
         raise InputError(f"{path}: this is a suite, and a scenario is needed here")
-    return validate(Scenario, with_keys(data, dotted(changes or {})), path)
+    return with_keys(data, dotted(changes or {}))
+
+
+def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    if (data := scenario_data(path, changes)).get("problem") == "network":
+        raise InputError(f"{path}: is a network, and this needs a fixed or a joint scenario")
+    return validate(Scenario, data, path)
 
 
 def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
-    scenario = read_scenario(path, changes)
+    return case_from(scenario_data(path, changes), path, dotted(changes or {}))
+
+
+def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
+    """`data` is what the scenario file holds, with the `changes` made."""
+    scenario = validate(Scenario, data, path)
     table = None
     if (name := scenario.catalogue.file) is not None:
         from cachegap.instances.tables.importer import import_table  # PyArrow is slow to import
@@ -97,7 +121,7 @@ def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
             if str(error) == f"{file}: no such file":
                 raise InputError(f"{path}: catalogue.file: {error}") from None
             raise
-    origin = origin_of(scenario, path.stem, dotted(changes or {}))
+    origin = origin_of(scenario, path.stem, changes)
     return Case(scenario, table, str(path), warn=True, origin=origin)
 
 
@@ -105,12 +129,12 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
     """Write a scenario file, and its table beside it, that build the very same instance."""
     data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
     path, table = folder / f"{stem}.toml", folder / f"{stem}.csv"
-    earlier = _written_by_us(path)
+    earlier = written_by_us(path)
     if earlier is None and path.exists():
-        raise InputError(f"{path}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
+        raise InputError(f"{path}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
     if case.table is not None:
         if table.exists() and dotted(earlier or {}).get("catalogue.file") != table.name:
-            raise InputError(f"{table}: is not cachegap's, and would be overwritten; {_ELSEWHERE}")
+            raise InputError(f"{table}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
         if case.table.periods is not None:
             warnings.warn(
                 f"{path}: holds the whole log's demand, and not its periods",
@@ -126,7 +150,7 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
     return path
 
 
-def _written_by_us(path: Path) -> dict[str, Any] | None:
+def written_by_us(path: Path) -> dict[str, Any] | None:
     """What a scenario file holds, if it is laid out to the letter as `write_case` does it."""
     with suppress(OSError, ValueError):
         data = tomllib.loads(text := path.read_text(encoding="utf-8"))

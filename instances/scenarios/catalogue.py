@@ -32,12 +32,8 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     settings = scenario.catalogue
     if table is not None and table.layer is not None:
         return _from_layer_table(scenario, table)
-    ladder, notes = settings.ladder, []
-    if table is not None and table.length_s is not None and ladder is None:
-        ladder = LADDERS["360p"]
-        notes.append(
-            "lengths were cut into layers by the 360p ladder; catalogue.ladder names another"
-        )
+    notes: list[str] = []
+    ladder = ladder_for(settings, table, notes)
     layers = len(ladder) if ladder else settings.layers
     if "layers" in settings.model_fields_set and settings.layers != layers:
         raise InputError(
@@ -58,7 +54,7 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
         order = np.argsort(-table.demand, kind="stable")
         popularity = table.demand[order] / table.demand[order].sum()
         ids = np.asarray(table.ids, dtype=TEXT)[table.video[order]]
-        video_mbit = _video_sizes(table, settings, ladder)[order]
+        video_mbit = video_sizes(table, settings, ladder)[order]
         if table.periods is not None:
             periods = Periods(table.periods[:, order], popularity)
     steps = np.diff(ladder, prepend=0.0) if ladder else np.ones(layers)
@@ -76,7 +72,14 @@ def make_layers(scenario: Scenario, table: Table | None, where: str) -> Layers:
     )
 
 
-def _video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) -> Floats:
+def ladder_for(settings: Catalogue, table: Table | None, notes: list[str]) -> list[float] | None:
+    if table is None or table.length_s is None or settings.ladder is not None:
+        return settings.ladder
+    notes.append("lengths were cut into layers by the 360p ladder; catalogue.ladder names another")
+    return LADDERS["360p"]
+
+
+def video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) -> Floats:
     """A video's own size, else its length at the top of the ladder, else the scenario's."""
     size = np.full(len(table.ids), settings.video_mbit)
     if table.length_s is not None and ladder:

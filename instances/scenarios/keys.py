@@ -2,9 +2,9 @@
 
 import codecs
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from cachegap.instances.files import limits
 from cachegap.instances.files.settings_file import FORMAT, Section
@@ -41,7 +41,16 @@ def _name_or_position(value: Any) -> Any:
     return value
 
 
+def _known_encoding(value: str | None) -> str | None:
+    try:
+        "".encode(codecs.lookup(value or "utf-8").name)
+    except (LookupError, ValueError):
+        raise ValueError(f"no text encoding {value!r}; an example is 'cp1250'") from None
+    return value
+
+
 Column = Annotated[str | int | None, BeforeValidator(_name_or_position)]
+Encoding = Annotated[str | None, AfterValidator(_known_encoding)]
 
 
 class Columns(Section):
@@ -59,6 +68,9 @@ class Columns(Section):
 
 
 class Catalogue(Section):
+    # By role, the patterns for a column's name that add to the usual ones, or replace them.
+    own_names: ClassVar[dict[str, tuple[str, ...]]] = {}
+
     videos: Count = 100
     layers: Count = 5
     video_mbit: Size = 50.0
@@ -68,7 +80,7 @@ class Catalogue(Section):
     ladder: Annotated[list[Scale], Field(min_length=1)] | None = None
     columns: Columns = Columns()
     sheet: str | None = None
-    encoding: str | None = None
+    encoding: Encoding = None
     decimal: Literal[".", ","] | None = None
     size_unit: (
         Literal["bit", "kbit", "Mbit", "Gbit", "B", "kB", "MB", "GB", "KiB", "MiB", "GiB"] | None
@@ -121,15 +133,6 @@ class Catalogue(Section):
     @classmethod
     def _cumulative(cls, value: list[float] | None) -> list[float] | None:
         return value and _rising(value)
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, value: str | None) -> str | None:
-        try:
-            "".encode(codecs.lookup(value or "utf-8").name)
-        except (LookupError, ValueError):
-            raise ValueError(f"no text encoding {value!r}; an example is 'cp1250'") from None
-        return value
 
 
 class SmallCells(Section):

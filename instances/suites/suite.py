@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from cachegap.instances.drawing.families import FAMILIES, family_scenario, generate
 from cachegap.instances.files import instance_files
 from cachegap.instances.files.limits import MOST_RUNS
 from cachegap.instances.files.names import FileStems
@@ -24,10 +23,14 @@ from cachegap.instances.files.settings_file import (
     validate,
 )
 from cachegap.instances.scenarios.announcing import announced
-from cachegap.instances.scenarios.case import Case, build, read_case, read_scenario, write_case
 from cachegap.instances.scenarios.keys import Positive
+from cachegap.instances.suites import cases
+from cachegap.instances.suites.cases import FAMILIES, generate, read_case
 from cachegap.instances.suites.origins import point_name
 from cachegap.models.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from cachegap.instances.suites.cases import AnyCase
 
 BUILT_IN = Path(__file__).parent
 
@@ -75,7 +78,7 @@ class Group(Section):
 
     @property
     def is_random(self) -> bool:
-        return self.family is not None and FAMILIES[self.family].draw is not None
+        return self.family is not None and cases.is_random(self.family)
 
     @property
     def size(self) -> int:
@@ -107,7 +110,7 @@ class Suite:
         names = [group.scenario for group in self.groups if group.scenario]
         return [self.path.parent / name.replace("\\", "/") for name in names]
 
-    def cases(self) -> Iterator[Case]:
+    def cases(self) -> Iterator["AnyCase"]:
         """Each case in turn. All settings are checked before the first table is drawn or read."""
         alone = not self.groups and not self.sweeps
         makers = [partial(read_case, self.path)] if alone else list(self._makers())
@@ -126,7 +129,7 @@ class Suite:
                 section, _, ending = key.rpartition(".")
                 yield where, group, grid, (f"-{section}" if endings[ending] > 1 else "")
 
-    def _makers(self) -> Iterator[Callable[[], Case]]:
+    def _makers(self) -> Iterator[Callable[[], "AnyCase"]]:
         names: set[str] = set()
         for where, group, grid, suffix in self._grids():
             file = self.path.parent / (group.scenario or "").replace("\\", "/")
@@ -134,7 +137,7 @@ class Suite:
                 point = dict(zip(grid, values, strict=True))
                 changes = dotted(group.set) | point
                 if group.family is not None:
-                    stem = family_scenario(group.family, changes, where)[0].family
+                    stem = cases.family_name(group.family, changes, where)
                 else:
                     stem = self._scenario_name(file, changes, where)
                 stem = group.name or stem
@@ -156,7 +159,7 @@ class Suite:
     @staticmethod
     def _scenario_name(file: Path, changes: dict[str, Any], where: str) -> str:
         try:
-            return read_scenario(file, changes).name or file.stem
+            return cases.scenario_name(file, changes)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
@@ -170,7 +173,7 @@ def open_suite(source: str | Path) -> Suite:
         raise InputError(
             f"{source}: no such file or built-in suite; {suggest(str(source), built_in)}"
         )
-    data = read_toml(path)
+    data = {} if path.suffix.lower() == ".in" else read_toml(path)  # a Hash Code input
     if not data.keys() & {"group", "groups", *RunOptions.model_fields}:
         return Suite(path, RunOptions(), [])
     file = validate(_SuiteFile, data, path)
@@ -195,24 +198,24 @@ def write_suite(suite: Suite, folder: Path, kind: str) -> list[Path]:
     """Write each instance as a scenario file with its table, or as a `cmd:` solver gets it."""
     if kind not in ("toml", *instance_files.KINDS):
         raise InputError(f"format: must be toml, mat, json or txt, not {kind!r}")
-    cases, paths, stems = suite.cases(), [], FileStems()
+    each, paths, stems = suite.cases(), [], FileStems()
     sources = {suite.path, *suite.scenario_files}
     if kind == "toml" and any(source.parent.resolve() == folder.resolve() for source in sources):
         raise InputError(
             f"{folder}: holds the input, which could be overwritten; choose another folder"
         )
     folder.mkdir(parents=True, exist_ok=True)
-    for case in cases:
+    for case in each:
         stem = stems.of(case.scenario.name or "")
         if kind == "toml":
-            paths.append(write_case(case, folder, stem))
+            paths.append(case.write(folder, stem))
         else:
             paths.append(folder / f"{stem}.{kind}")
-            instance_files.write_instance(build(case), paths[-1])
+            cases.write_instance(case, paths[-1])
     return paths
 
 
-def _on_grid(make: Callable[[], Case], source: str, keys: list[str]) -> Case:
+def _on_grid(make: Callable[[], "AnyCase"], source: str, keys: list[str]) -> "AnyCase":
     case = make()
     assert case.origin is not None
     varied = [key for key in keys if key in case.origin.given]

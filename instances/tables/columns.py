@@ -98,7 +98,7 @@ def assign_roles(row: Row, settings: Catalogue, where: str, notes: list[str]) ->
     is_log = settings.rows == "requests"
     unwanted = ["demand", "format"] if is_log else []
     unwanted += [] if settings.periods else ["time", "date"]
-    wanted = [role for role in NAMES if role not in unwanted]
+    wanted = [role for role in NAMES | settings.own_names if role not in unwanted]
     if settings.header is False:
         given = mapping(settings)
         roles = {role: int(given[role]) - 1 for role in wanted if given.get(role)}
@@ -208,7 +208,7 @@ def _tiers(role: str, row: Row, settings: Catalogue) -> list[list[int]]:
     if role in given:  # an empty name turns the role off
         return [found] if (found := chosen(given[role])) else []
     taken, tiers = {j for wanted in given.values() for j in chosen(wanted)}, []
-    for pattern in NAMES[role]:
+    for pattern in (NAMES | settings.own_names)[role]:
         found = [
             j for j, name in enumerate(names) if j not in taken and re.fullmatch(pattern, name)
         ]

@@ -10,7 +10,7 @@ from pyarrow import compute
 from cachegap.instances.files import limits
 from cachegap.instances.files.text import unguard_formula, within_memory
 from cachegap.instances.scenarios.keys import Catalogue
-from cachegap.instances.tables import too_large, units
+from cachegap.instances.tables import groups, too_large, units
 from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.logs import Log
 from cachegap.instances.tables.names import BLANK, may_be_count
@@ -32,11 +32,11 @@ def import_table(path: Path, settings: Catalogue) -> Table:
 
 def _import(path: Path, settings: Catalogue) -> Table:
     log = Log(path, settings) if settings.rows == "requests" else None
-    sheet = log.sheet if log else _read_table(path, settings)
+    sheet = log.sheet if log else read_sheet(path, settings)
     if not len(sheet.lines):
         cause = "no request is usable" if sheet.rows else "no rows below the header"
         raise InputError("; ".join([f"{path}: {cause}", *(sheet.notes if sheet.rows else [])]))
-    layered = "layer" in sheet.cells
+    layered, is_grouped = "layer" in sheet.cells, groups.is_grouped(sheet, settings)
     if layered and "size" not in sheet.cells:
         raise InputError(
             f"{path}: a layer table needs size_mbit, or a name in catalogue.columns.size"
@@ -56,9 +56,10 @@ def _import(path: Path, settings: Catalogue) -> Table:
     wanted = np.ones(len(names), dtype=bool)
     if not (log or ours) and (total := total_row(sheet, names, numbers, settings)) is not None:
         wanted[total] = False
+    group_cells = sheet.cells.get("group")
     sheet.cells.clear()
     ids, video = numbered(names)
-    if log:
+    if log or is_grouped:
         wanted = _with_ids(sheet, ids, video, numbers["demand"])
     rows = np.flatnonzero(_complete(sheet, wanted, video, numbers, settings))
     if len(rows) < len(names):
@@ -73,8 +74,14 @@ def _import(path: Path, settings: Catalogue) -> Table:
         )
         raise InputError("; ".join([f"{path}: {cause}", *sheet.notes]))
 
+    by_group = None
     if layered:
         _require_ids(sheet, rows, ids, video, numbers["layer"])
+    elif is_grouped and log:
+        by_group = groups.of_log(sheet, log.again(ids), ids)
+    elif is_grouped:
+        asked = ids, video, numbers["demand"]
+        by_group = groups.of_table(sheet, group_cells, rows, asked, settings)
     elif not log:
         ids, video = separate(sheet, rows, ids, video, numbers, settings)
     video, numbers = combine(sheet, rows, ids, video, numbers, settings)
@@ -105,6 +112,7 @@ def _import(path: Path, settings: Catalogue) -> Table:
         length_s=numbers.get("length"),
         min_mbit=numbers.get("min_mbit"),
         periods=periods,
+        by_group=by_group,
         notes=tuple(f"{path.name}: {note}" for note in sheet.notes),
         source=_source(sheet, is_log=log is not None),
     )
@@ -152,7 +160,7 @@ def _names(sheet: Sheet, demand: Floats) -> Any:
     return pa.array(np.arange(1, len(demand) + 1)).cast(pa.string())
 
 
-def _read_table(path: Path, settings: Catalogue) -> Sheet:
+def read_sheet(path: Path, settings: Catalogue) -> Sheet:
     sheet, batches = read_batches(path, settings)
     kept, used, named = [], 0, 0
     for batch in batches:
@@ -210,7 +218,7 @@ def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
     if (lost := lost_ids(ids, np.ones(len(ids), dtype=bool))[video]).any():
         first = int(lost.argmax())
         sheet.notes.append(
-            f"skipped {requests[lost].sum():,.0f} of the requests, whose id is empty or a "
+            f"skipped {np.nansum(requests[lost]):,.0f} of the requests, whose id is empty or a "
             f"placeholder, such as {ids[video[first]].as_py()!r} ({sheet.place([first])})"
         )
     return ~lost
@@ -221,13 +229,14 @@ def _complete(
 ) -> Bools:
     """Which of the wanted rows have all their figures."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
-    if settings.rows == "requests":  # a size is the video's, so one request's serves for all
+    if sheet.repeats_videos(settings):  # a size is the video's, so one row's serves for all
         same = np.unique(
             video * (limits.MOST_LAYERS + 1) + np.nan_to_num(numbers.get("layer", 0)),
             return_inverse=True,
         )[1]
         known |= {
-            role: np.bincount(same, known[role])[same] > 0 for role in known.keys() - {"layer"}
+            role: np.bincount(same, known[role])[same] > 0
+            for role in known.keys() - {"layer", "demand"}
         }
     usable = known["demand"].copy()
     if "layer" in known:

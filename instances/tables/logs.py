@@ -67,8 +67,13 @@ class Log:
             sheet.notes.append(note)
         return batch.filter(compute.not_equal(ids, name))
 
+    def again(self, ids: Any) -> Iterator[Batch]:
+        """The requests from a second reading of the file, in which to look up these ids."""
+        batches = read_batches(self.sheet.path, self._settings)[1]
+        return map(self._requests, _at_least(len(ids), batches))
+
     def by_period(self, ids: Any) -> Floats | None:
-        """Requests, periods by videos, from a second reading of the file."""
+        """Requests, periods by videos."""
         if (periods := self._settings.periods) is None:
             return None
         if periods * len(ids) > limits.MOST_PERIOD_COUNTS:
@@ -78,9 +83,7 @@ class Log:
             )
         span = self._times.describe()
         counts, timeless = np.zeros((periods, len(ids))), 0
-        for batch in map(
-            self._requests, _at_least(len(ids), read_batches(self.sheet.path, self._settings)[1])
-        ):
+        for batch in self.again(ids):
             video = compute.index_in(batch["video"], ids).fill_null(-1).to_numpy()
             period = self._times.periods(batch, periods)
             timeless += int(np.isnan(period[video >= 0]).sum())

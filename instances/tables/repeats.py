@@ -90,8 +90,8 @@ def combine(
     if first.all():
         return video[order], {role: column[order] for role, column in numbers.items()}
     again, group, starts = order[~first], first.cumsum() - 1, np.flatnonzero(first)
-    how = "merge" if settings.rows == "requests" else settings.repeated_ids
-    if settings.rows != "requests":
+    how = "merge" if sheet.repeats_videos(settings) else settings.repeated_ids
+    if not sheet.repeats_videos(settings):
         name = repr(ids[video[again[0]]].as_py()) + (
             f" layer {layer[again[0]]}" if layer.any() else ""
         )

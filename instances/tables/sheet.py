@@ -61,6 +61,10 @@ class Sheet:
             if role in table.column_names
         }
 
+    def repeats_videos(self, settings: Catalogue) -> bool:
+        """Whether a video is meant to have many rows: one for each request, or for each group."""
+        return settings.rows == "requests" or "group" in self.headers
+
     def place(self, rows: Iterable[int]) -> str:
         """Where some rows stand in the file, for a message."""
         lines = np.sort(self.lines[list(rows)]).tolist()

@@ -26,6 +26,16 @@ class Source:
 
 
 @dataclass(frozen=True)
+class GroupDemand:
+    """The demand of a table by groups of users. Its arrays run over pairs of group and video."""
+
+    group_ids: list[str]
+    group: Ints
+    video: Ints  # a position in the table's `ids`
+    demand: Floats
+
+
+@dataclass(frozen=True)
 class Table:
     """A layer table if it has `layer`, and otherwise a video table. Arrays run over its rows."""
 
@@ -37,6 +47,7 @@ class Table:
     length_s: Floats | None = None
     min_mbit: Floats | None = None
     periods: Floats | None = None  # of a log: its requests, periods by rows
+    by_group: GroupDemand | None = None
     notes: tuple[str, ...] = ()
     source: Source | None = None  # None unless it was read from a file
 

@@ -17,6 +17,10 @@ _WORD = re.compile(
 )
 
 
+def is_word_for_total(name: str) -> bool:
+    return _WORD.fullmatch(name) is not None
+
+
 def total_row(
     sheet: Sheet, names: Any, numbers: dict[str, Floats], settings: Catalogue
 ) -> int | None:
@@ -28,7 +32,7 @@ def total_row(
     for row in np.flatnonzero(demand == demand.max())[[0, -1]].tolist():
         label = sheet.cells["label"][row].as_py().strip(BLANK) if "label" in sheet.cells else None
         name = names[row].as_py()
-        named = _WORD.fullmatch(name or label or "") is not None
+        named = is_word_for_total(name or label or "")
         rest = demand.sum() - demand[row]
         is_sum = len(demand) > 2 and bool(np.isclose(demand[row], rest, rtol=2e-4, atol=0))
         if not named and not (is_sum and not name and not label):
@@ -52,7 +56,7 @@ def _is_total(
 ) -> bool:
     demand = np.nan_to_num(numbers["demand"])
     ratio = demand[row] / ((demand.sum() - demand[row]) or 1.0)
-    if name and label and not _WORD.fullmatch(label):
+    if name and label and not is_word_for_total(label):
         return False  # it has both an id and a title
     if is_sum or (label is not None and ratio > 0.5) or (len(demand) > 3 and abs(ratio - 1) < 0.02):
         return True

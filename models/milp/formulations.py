@@ -22,10 +22,10 @@ from cachegap.models.room import capacity_of
 
 @dataclass(frozen=True)
 class Formulation:
-    model: Any  # with x[layer, cluster] and y[cluster], counted from 1
+    model: Any  # with the lists `carry` and `capacity`, and the objective `loss`
     x: list[Any]
-    layer: Ints  # of each x
-    cluster: Ints  # of each x
+    layer: Ints  # of each x; in a network, its item
+    cluster: Ints  # of each x; in a network, its cache
     scale: float  # objective = -scale * gain
     in_digits: bool  # capacity rows are in small whole numbers, as a search needs them
     build_seconds: float = 0.0
@@ -71,14 +71,14 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     size, capacity = capacity.in_units(instance.size_bits[layer])
     alone = capacity.largest
     for k, y in enumerate(model.y.values()):
-        _add_capacity(form, size[cluster == k], x[cluster == k], alone[k], y)
+        add_capacity(form, size[cluster == k], x[cluster == k], alone[k], y)
     if instance.problem == "joint":
         pool = capacity.room_for(np.ones(instance.n_clusters, dtype=bool))[0]
-        _add_capacity(form, size * capacity.copies[cluster], x, pool)
+        add_capacity(form, size * capacity.copies[cluster], x, pool)
     # A layer that fills a mere sliver of the room would pass, within tolerances, with y_k = 0.
     for j in np.flatnonzero(size < 2e-5 * np.minimum(alone[cluster], size.sum())):
-        model.link.add(_dot([1, -1], [x[j], model.y[cluster[j] + 1]]) <= 0)
-    _set_objective(form, [*value, *-charge], [*x, *model.y.values()])
+        model.link.add(dot([1, -1], [x[j], model.y[cluster[j] + 1]]) <= 0)
+    set_objective(form, [*value, *-charge], [*x, *model.y.values()])
     return form
 
 
@@ -92,26 +92,26 @@ def _textbook(instance: Instance, in_digits: bool) -> Formulation:
     y = list(model.y.values())
     for i in np.flatnonzero(instance.demand > 0):  # a layer that nobody asks for wakes no cluster
         for k in range(instance.n_clusters):
-            model.link.add(_dot([1, -1], [x[i, k], y[k]]) <= 0)
+            model.link.add(dot([1, -1], [x[i, k], y[k]]) <= 0)
     size = instance.size_bits
     if in_digits:
         size, capacity = capacity.in_units(size)
     room = capacity.room
     if instance.problem == "joint":
         worth, sizes = _add_sizes(instance, form, x)
-        _add_capacity(form, np.outer(size, capacity.copies).ravel(), x.ravel(), room[0])
+        add_capacity(form, np.outer(size, capacity.copies).ravel(), x.ravel(), room[0])
     else:
         worth, sizes = np.zeros(0), []
         for k in range(instance.n_clusters):
-            _add_capacity(form, size, x[:, k], room[k])
-    _set_objective(form, [*value.ravel(), *worth, *-charge], [*form.x, *sizes, *y])
+            add_capacity(form, size, x[:, k], room[k])
+    set_objective(form, [*value.ravel(), *worth, *-charge], [*form.x, *sizes, *y])
     return form
 
 
 _FORMULATIONS = {"milp": _tight, "milp-textbook": _textbook}
 
 
-def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = None) -> None:
+def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = None) -> None:
     """size @ x <= room, or <= room * y."""
 
     def add(weights: Floats | Ints, variables: list[Any], limit: float) -> None:
@@ -119,7 +119,7 @@ def _add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any =
         if y is not None:
             weights, variables, limit = np.append(weights, -limit), [*variables, y], 0
         if weights.any():
-            form.model.capacity.add(_dot(weights * scale, variables) <= limit * scale)
+            form.model.capacity.add(dot(weights * scale, variables) <= limit * scale)
 
     if len(x) and not form.in_digits:
         add(size, list(x), min(room, size.sum()))
@@ -153,15 +153,15 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     extra = np.array(list(model.extra.values()), dtype=object)
     held = np.array(list(model.held.values()), dtype=object).reshape(x.shape)
     for i, k in np.ndindex(x.shape):
-        model.product.add(_dot([1, -1], [held[i, k], x[i, k]]) <= 0)
-        model.product.add(_dot([1, -1], [held[i, k], extra[i]]) <= 0)
-        model.product.add(_dot([-1, 1, 1], [held[i, k], x[i, k], extra[i]]) <= 1)
-    for members in _groups(instance.video):
-        model.video.add(_total(extra[members]) <= 1)
+        model.product.add(dot([1, -1], [held[i, k], x[i, k]]) <= 0)
+        model.product.add(dot([1, -1], [held[i, k], extra[i]]) <= 0)
+        model.product.add(dot([-1, 1, 1], [held[i, k], x[i, k], extra[i]]) <= 1)
+    for members in groups_of(instance.video):
+        model.video.add(total_of(extra[members]) <= 1)
     for k, cache in enumerate(model.cache.values()):
         stored = instance.cells[k] * np.concatenate([floor, spare]) / unit
-        model.capacity.add(_dot([*stored, -1], [*x[:, k], *held[:, k], cache]) <= 0)
-    model.capacity.add(_total(model.cache.values()) <= total)
+        model.capacity.add(dot([*stored, -1], [*x[:, k], *held[:, k], cache]) <= 0)
+    model.capacity.add(total_of(model.cache.values()) <= total)
     fetch = terms.backhaul * instance.demand
     worth = [
         ((fetch[:, None] - terms.storage) * spare[:, None]).ravel(),
@@ -173,7 +173,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
 def _start(
     instance: Instance, layer: Ints, cluster: Ints, largest: float, in_digits: bool
 ) -> Formulation:
-    """The variables, and the rule that a layer lies in one cluster at most."""
+    """x[layer, cluster] and y[cluster], from 1, and the rule that a layer lies in one cluster."""
     model = pyo.ConcreteModel(name="cachegap")
     pairs = list(zip((layer + 1).tolist(), (cluster + 1).tolist(), strict=True))
     model.x = pyo.Var(pyo.Set(initialize=pairs, dimen=2), domain=pyo.Binary)
@@ -181,27 +181,27 @@ def _start(
     model.carry = pyo.VarList(domain=pyo.NonNegativeIntegers)
     model.once, model.capacity, model.link = (pyo.ConstraintList() for _ in range(3))
     x = list(model.x.values())
-    for members in _groups(layer):
+    for members in groups_of(layer):
         if len(members) > 1:
-            model.once.add(_total(x[j] for j in members) <= 1)
+            model.once.add(total_of(x[j] for j in members) <= 1)
     scale = OBJECTIVE_SCALE / float(largest) if largest > 0 else 1.0
     return Formulation(model, x, layer, cluster, scale, in_digits)
 
 
-def _set_objective(form: Formulation, worth: list[float], variables: list[Any]) -> None:
-    form.model.loss = pyo.Objective(expr=_dot(-form.scale * np.array(worth), variables))
+def set_objective(form: Formulation, worth: list[float], variables: list[Any]) -> None:
+    form.model.loss = pyo.Objective(expr=dot(-form.scale * np.array(worth), variables))
 
 
-def _groups(label: Ints) -> list[Ints]:
+def groups_of(label: Ints) -> list[Ints]:
     order = np.argsort(label, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
 
 
-def _dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
+def dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
     """Built directly, since Pyomo's operators are several times slower."""
     pairs = zip(weights, variables, strict=True)
     return LinearExpression([MonomialTermExpression((float(w), v)) for w, v in pairs])
 
 
-def _total(variables: Iterable[Any]) -> Any:
+def total_of(variables: Iterable[Any]) -> Any:
     return LinearExpression(list(variables))

@@ -70,7 +70,7 @@ class ProblemReport:
         """For each row, more cells by their headings; and a sentence for the caption."""
         return [{} for _ in rows], ""
 
-    def sections(self, rows: list[Row]) -> list[Section]:
+    def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         return []
 
     def explain(self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float) -> Any:

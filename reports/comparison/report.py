@@ -125,7 +125,7 @@ def build_report(scored: ScoredRuns) -> Document:
     sections = [
         Section("Leaderboard", parts=each(leaderboard)),
         Section("From period to period", parts=drift.sections(scored)),
-        *(section for scene in scenes for section in scene.report.sections(scene.rows)),
+        *(section for scene in scenes for section in scene.report.sections(scored, scene.rows)),
         Section("Where gaps are large", [*definitions] if tested else [], traits),
         Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),
         Section("Failures", _failures(scored)),

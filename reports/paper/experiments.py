@@ -29,7 +29,7 @@ from cachegap.models.arrays import Ints
 from cachegap.models.checker import check
 from cachegap.models.clock import Clock
 from cachegap.models.errors import InputError
-from cachegap.models.instance import ProblemName
+from cachegap.models.instance import Instance, ProblemName
 from cachegap.models.traits import has_equal_sizes
 from cachegap.reports.paper import theory
 from cachegap.reports.paper.study import DEARER, DEARER_BY, Study
@@ -255,7 +255,8 @@ def _placement(scored: ScoredRuns, point: _Point, solver: str) -> Ints:
 
 def _at_floors(scored: ScoredRuns, point: _Point, solver: str) -> float:
     """The ECE of its placement on the fixed problem, with every layer shrunk to its floor."""
-    return check(scored.instance(f"{point.name}-joint"), _placement(scored, point, solver)).ece
+    instance: Instance = scored.instance(f"{point.name}-joint")
+    return check(instance, _placement(scored, point, solver)).ece
 
 
 def _joint(scored: ScoredRuns, point: _Point) -> dict[str, Any]:

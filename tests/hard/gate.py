@@ -1,8 +1,9 @@
 """Our own gate on `exact`, for `make hard-gate`. With --record it writes the records anew.
 
-Each instance of the suite `hard` has a record: the certified gap that `exact` reached, which is 0
+Each instance of the suites `hard` and `network-hard` has a record: the certified gap that `exact` reached, which is 0
 for a proof, and the time that it took. It passes if `exact` reaches ten times that gap within ten
-times that time, or within the suite's limit if that is longer.
+times that time, or within the suite's limit if that is longer. A network may only reach three times
+its gap, since ten times would let the greedy pass.
 """
 
 import json
@@ -15,12 +16,11 @@ from dataclasses import asdict, dataclass, replace
 import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import claimed_bound
-from cachegap.instances.scenarios.case import build
 from cachegap.instances.suites.suite import open_suite
 from oracle import exact_optimum
 from support import ROOT, run, slack
 
-RECORDS = ROOT / "tests" / "baselines" / "hard.json"
+SUITES = {"hard": 10, "network-hard": 3}  # each with the margin on its gaps
 MARGIN = 10
 LEAST_GAP = 1e-5  # smaller gaps come and go by luck, so none of them fails an open instance
 MOST_ORACLE_LAYERS = 40
@@ -45,7 +45,7 @@ def measure(instance, found, best_gain):
     return Record(signature(instance), gap, round(found.seconds, 2), best_gain, bool(is_false))
 
 
-def fault(then, now):
+def fault(then, now, margin=MARGIN):
     """Why `now` fails against its record, or nothing."""
     if now.signature != then.signature:
         return "changed instance"
@@ -53,7 +53,7 @@ def fault(then, now):
         return f"false bound: a placement gains {now.best_gain:.10g}"
     if then.gap == 0 < now.gap:
         return f"lost proof: certified to {now.gap:.1e}"
-    if then.gap > 0 and now.gap > min(max(MARGIN * then.gap, LEAST_GAP), 1 - 1e-9):
+    if then.gap > 0 and now.gap > min(max(margin * then.gap, LEAST_GAP), 1 - 1e-9):
         return f"certified gap went from {then.gap:.1e} to {now.gap:.1e}"
     return ""
 
@@ -70,7 +70,7 @@ def solve_all(instances, seconds, best_gains):
         }
 
 
-def gate(instances, records, seconds, solve=solve_all):
+def gate(instances, records, seconds, solve=solve_all, margin=MARGIN):
     """The faults, by instance. It ends at the first that more time does not cure."""
     if strays := records.keys() ^ {instance.name for instance in instances}:
         return dict.fromkeys(strays, "in only one of the suite and the records")
@@ -79,12 +79,12 @@ def gate(instances, records, seconds, solve=solve_all):
     for name, now in found.items():
         advice = "; better, so run `make hard-baseline`" if is_better(records[name], now) else ""
         print(line(name, now) + advice)
-    missed = [i for i in instances if fault(records[i.name], found[i.name])]
+    missed = [i for i in instances if fault(records[i.name], found[i.name], margin)]
     for instance in sorted(missed, key=lambda instance: records[instance.name].seconds):
         then, now = records[instance.name], found[instance.name]
         if MARGIN * then.seconds > seconds and not now.false_bound:  # the machine may be slow
             now = solve([instance], MARGIN * then.seconds, best_gains)[instance.name]
-        if why := fault(then, now):
+        if why := fault(then, now, margin):
             return {instance.name: why}
     return {}
 
@@ -97,29 +97,42 @@ def line(name, record):
 def known_gain(instance, records):
     """By the earlier record, the oracle and a heuristic, none of which is the present `exact`."""
     gains = [r.best_gain for r in records.values() if r.signature == signature(instance)]
-    if instance.n_layers <= MOST_ORACLE_LAYERS:
+    if instance.problem != "network" and instance.n_layers <= MOST_ORACLE_LAYERS:
         gains.append(exact_optimum(instance).gain)
     return max([*gains, cachegap.solve(instance, "lfu").gain])
 
 
-def read_records():
-    return {name: Record(**fields) for name, fields in json.loads(RECORDS.read_text()).items()}
+def records_file(suite):
+    return ROOT / "tests" / "baselines" / f"{suite}.json"
+
+
+def read_records(suite="hard"):
+    stored = json.loads(records_file(suite).read_text())
+    return {name: Record(**fields) for name, fields in stored.items()}
+
+
+def record(suite, instances, seconds):
+    records = read_records(suite)
+    found = solve_all(instances, seconds, {i.name: known_gain(i, records) for i in instances})
+    for name, each in found.items():
+        if each.gap == 0 and each.seconds > 0.9 * seconds:  # it only came within the tolerance
+            found[name] = replace(each, gap=1e-8)
+    print(*(line(name, each) for name, each in found.items()), sep="\n")
+    lines = [f'"{name}": {json.dumps(asdict(r), allow_nan=False)}' for name, r in found.items()]
+    records_file(suite).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def main():
     warnings.simplefilter("ignore", cachegap.InputWarning)
-    suite, records = open_suite("hard"), read_records()
-    instances, seconds = [build(case) for case in suite.cases()], suite.options.time_limit
-    if sys.argv[1:] != ["--record"]:
-        faults = gate(instances, records, seconds)
-        sys.exit("\n".join(f"REGRESSION: {name}: {why}" for name, why in faults.items()) or None)
-    found = solve_all(instances, seconds, {i.name: known_gain(i, records) for i in instances})
-    for name, record in found.items():
-        if record.gap == 0 and record.seconds > 0.9 * seconds:  # it only came within the tolerance
-            found[name] = replace(record, gap=1e-8)
-    print(*(line(name, record) for name, record in found.items()), sep="\n")
-    lines = [f'"{name}": {json.dumps(asdict(r), allow_nan=False)}' for name, r in found.items()]
-    RECORDS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    faults = {}
+    for name in [word for word in sys.argv[1:] if word in SUITES] or SUITES:
+        suite = open_suite(name)
+        instances, seconds = [case.build() for case in suite.cases()], suite.options.time_limit
+        if "--record" in sys.argv:
+            record(name, instances, seconds)
+        else:
+            faults |= gate(instances, read_records(name), seconds, margin=SUITES[name])
+    sys.exit("\n".join(f"REGRESSION: {name}: {why}" for name, why in faults.items()) or None)
 
 
 if __name__ == "__main__":

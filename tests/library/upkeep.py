@@ -36,7 +36,7 @@ def as_marks(cluster):
     return "".join(library.MARKS[k + 1] for k in cluster.tolist())
 
 
-def write_records(found):
+def write_records(found, shelf=library):
     """One to a line, and with what follows from its bounds, for whoever reads the file."""
     lines = [
         json.dumps(
@@ -47,8 +47,8 @@ def write_records(found):
         for r in found
     ]
     text = '{"format": 1, "records": [\n' + ",\n".join(lines) + "\n]}\n"
-    replace_file(library.FOLDER / "records.json", text.encode())
-    library.records.cache_clear()
+    replace_file(shelf.FOLDER / "records.json", text.encode())
+    shelf.records.cache_clear()
 
 
 def improved(record, cluster, prover=None, bound=None):
@@ -57,6 +57,10 @@ def improved(record, cluster, prover=None, bound=None):
     if score.gain > record.gain:
         noise, marks = slack(score), as_marks(score.solution.cluster)
         record = replace(record, gain=score.gain, tolerance=noise, placement=marks)
+    return with_bound(record, prover, bound)
+
+
+def with_bound(record, prover, bound):
     if bound is not None and bound < record.bounds.get(prover, float("inf")):
         record = replace(record, bounds={**record.bounds, prover: bound})
     for name, value in record.bounds.items():

@@ -52,6 +52,7 @@ class Fixed(Problem[Instance]):
     terms, columns = checker.Breakdown, _COLUMNS
     scoring_modules = checker.__name__, hits.__name__, count_moves.__module__
     report = "cachegap.bench.problems.paper.report:REPORT"
+    terminal = "cachegap.bench.problems.paper.terminal"
 
     validated = staticmethod(validity.checked)
     check = staticmethod(checker.check)
@@ -97,6 +98,11 @@ class Fixed(Problem[Instance]):
         answer = read_answer(instance, path)
         details = {ANSWER_WARNINGS: answer.doubts} if answer.doubts else {}
         return replace(answer.solution, details=details)
+
+    def solve_quickly(self, instance: Instance, seconds: float) -> Solution:
+        from cachegap.models.exact.quickly import solve_quickly
+
+        return solve_quickly(instance, seconds)
 
     def small_instances(self) -> list[Instance]:
         return [_small(), replace(_small(), size_bits=np.ones(4))]

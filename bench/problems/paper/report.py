@@ -141,7 +141,7 @@ class PaperReport(ProblemReport):
         remark = " Size loss is what the same placement would gain with layers at their floors."
         return cells, remark if rows[0]["problem"] == "joint" else ""
 
-    def sections(self, rows: list[Row]) -> list[Section]:
+    def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         return [Section("Joint losses in parts", joint_parts.section(rows))]
 
     def explain(self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float) -> Explanation:

@@ -11,8 +11,9 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
+from cachegap.models.exact.packing.compiled import IndexMatrix, Matrix, Vector, compiled
 from cachegap.models.exact.packing.core import Core
+from cachegap.models.exact.packing.knapsack import knapsack
 
 _NODES_PER_STEP = 100  # a longer descent affords each knapsack more
 
@@ -26,53 +27,6 @@ class Multipliers:
     @property
     def bound(self) -> float:
         return float(self.item.sum() + self.most.sum())
-
-
-@compiled
-def _knapsack(
-    profit: Vector, size: Vector, room: float, limit: int, taken: Indices
-) -> tuple[float, float]:
-    """Expanding-core branch and bound, out from the break item. Items come by falling density.
-
-    Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
-    """
-    count, split, value = len(size), 0, 0.0
-    while split < count and size[split] <= room:
-        room -= size[split]
-        value += profit[split]
-        split += 1
-    for i in range(count):
-        taken[i] = i < split
-    if split == count:
-        return value, 0.0
-    price = profit[split] / size[split]
-    best, relaxed = value, value + room * price
-    flips, chosen = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    lows, highs = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    depth, best_depth, nodes, low, high = 0, 0, 0, split - 1, split
-    while nodes < limit:
-        i = high if room >= 0 else low
-        if 0 <= i < count and value + room * profit[i] / size[i] > best * (1 + 1e-14):
-            sign = 1 if room >= 0 else -1
-            low, high = (low, high + 1) if room >= 0 else (low - 1, high)
-            flips[depth], lows[depth], highs[depth] = i, low, high
-            depth += 1
-            nodes += 1
-        elif depth > 0:
-            depth -= 1
-            i, low, high = flips[depth], lows[depth], highs[depth]
-            sign = -1 if i >= split else 1
-        else:
-            break
-        value += sign * profit[i]
-        room -= sign * size[i]
-        if room >= 0 and value > best:
-            best, best_depth = value, depth
-            for d in range(depth):
-                chosen[d] = flips[d]
-    for d in range(best_depth):
-        taken[chosen[d]] ^= 1
-    return best * (1 + 1e-13) if nodes < limit else relaxed, price
 
 
 @compiled
@@ -110,7 +64,7 @@ def _pack_alone(
         for at in range(paying):
             i = order[k, at]
             profit[at], weight[at] = value[i, k] - multiplier[i], size[i]
-        most[k], price[k] = _knapsack(profit[:paying], weight[:paying], room[k], nodes, taken)
+        most[k], price[k] = knapsack(profit[:paying], weight[:paying], room[k], nodes, taken)
         total += most[k]
         for at in range(paying):
             takers[order[k, at]] += taken[at]

@@ -13,11 +13,10 @@ from cachegap.bench.problems.paper.local_moves import Change, best_changes
 from cachegap.bench.store.records import FAILED, Run, Slot
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.checker import check
-from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution, empty_cache
+from cachegap.reports.comparison.losses import NO_ANSWER
 
-NO_ANSWER = "no valid answer"
 STEP_SECONDS = 1.0
 _MOST_CHANGES = 3
 
@@ -40,8 +39,6 @@ class Diagnosis:
 def diagnose(
     scored: ScoredRuns, name: str, solver: str, seed: int, seconds: float = STEP_SECONDS
 ) -> Diagnosis:
-    if not 0 < seconds < math.inf:
-        raise InputError(f"time_limit: must be above 0, not {seconds}")
     slot, run = scored.slot(name, solver, seed), scored.run(name, solver, seed)
     instance, optimum = scored.instance(slot.instance), scored.optima[slot.instance]
     score = check(instance, run.solution or empty_cache(instance.n_layers))

@@ -1,6 +1,5 @@
 """What `Results.explain` returns."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from cachegap.bench.problems.paper.explaining import facts
 from cachegap.bench.problems.paper.explaining.diagnosis import Diagnosis
 from cachegap.reports import terminal
+from cachegap.reports.comparison import losses
 from cachegap.reports.wording import plain
 
 if TYPE_CHECKING:
@@ -58,26 +58,15 @@ class Explanation:
         lines = [f"{slot.solver} on {slot.instance}, seed {slot.seed}: {facts.headline(found)}"]
         blocks = ["\n".join(map(plain, [*lines, *facts.caveats(found)]))]
         if found.loss > 0 and found.run.solution is not None:
-            blocks.append(f"{terminal.as_text(facts.parts_table(found))}\n{facts.ORDER}")
+            blocks.append(f"{terminal.as_text(facts.parts_table(found))}\n{losses.ORDER}")
         blocks += [f"{t.caption}\n{terminal.as_text(t)}" for t in facts.detail_tables(found)]
         if found.loss > 0 and found.run.solution is not None:
             blocks.append(facts.no_changes(found))
         return "\n\n".join(filter(None, blocks))
 
-
-def as_json(explanation: Explanation) -> dict[str, Any]:
-    found = explanation._found
-    return {
-        "instance": found.slot.instance,
-        "solver": found.slot.solver,
-        "seed": found.slot.seed,
-        "status": found.run.status,
-        "proven": found.optimum.proven,
-        "loss": None if math.isnan(found.loss) else found.loss,
-        "parts": explanation.parts,
-        "notes": facts.caveats(found),
-        **{
-            name: getattr(explanation, name).to_dict("records")
-            for name in ("clusters", "layers", "changes")
-        },
-    }
+    def _as_json(self) -> dict[str, Any]:
+        found = self._found
+        known = losses.as_json(found.slot, found.run, found.optimum, found.loss)
+        known |= {"parts": self.parts, "notes": facts.caveats(found)}
+        tables = "clusters", "layers", "changes"
+        return known | {name: getattr(self, name).to_dict("records") for name in tables}

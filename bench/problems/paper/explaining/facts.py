@@ -11,14 +11,11 @@ from cachegap.bench.problems.paper.explaining.differences import loads
 from cachegap.bench.problems.paper.local_moves import Change
 from cachegap.models.instance import MBIT, Instance
 from cachegap.models.solution import Solution
+from cachegap.reports.comparison import losses
 from cachegap.reports.document import Table
-from cachegap.reports.wording import number, percent, percent_range
+from cachegap.reports.wording import number, percent
 
 MOST_LAYERS = 6
-ORDER = (
-    "Each part is what mending that fault gains, in a fixed order. "
-    "Another order would divide the loss otherwise."
-)
 
 
 def peer(found: Diagnosis) -> str:
@@ -26,26 +23,13 @@ def peer(found: Diagnosis) -> str:
 
 
 def headline(found: Diagnosis) -> str:
-    """The rest of a sentence that starts with the names of the solver and the instance."""
-    run, optimum = found.run, found.optimum
-    if run.gain is None:
-        scored = "" if math.isnan(found.loss) else " It counts here as an empty cache."
-        return f"no placement ({run.status}: {run.message}).{scored}"
-    if not found.loss:
-        return "optimal." if optimum.proven else "no better placement is known."
-    loss = f"a loss of {number(found.loss)} CNY/s"
-    if optimum.best <= optimum.tolerance:
-        return f"{loss}, where no placement is known to gain."
-    against = "" if optimum.proven else " against the best known placement"
-    return f"a gap of {percent_range(*optimum.gap(run.gain))}, and {loss}{against}."
+    return losses.headline(found.run, found.optimum, found.loss, "CNY/s")
 
 
 def caveats(found: Diagnosis) -> list[str]:
     division, notes = found.division, []
     if not math.isfinite(found.optimum.bound):
-        notes.append(
-            "Nothing in the folder bounds the optimum, so the true loss may be far larger."
-        )
+        notes.append(losses.UNBOUNDED)
     if found.loss > 0 and (doubt := division.uncertainty / found.loss) > 0.005:
         notes.append(
             f"Not every step was proven in its time, so about {percent(doubt)} of the loss may "
@@ -67,7 +51,7 @@ def parts_table(found: Diagnosis, name: str = "") -> Table:
         [cause.capitalize(), number(part), percent(part / found.loss if found.loss else None)]
         for cause, part in parts.items()
     ]
-    caption = f"The loss of {found.slot.solver}, by cause. {ORDER}"
+    caption = f"The loss of {found.slot.solver}, by cause. {losses.ORDER}"
     return Table(name, caption, ["Cause", "Loss (CNY/s)", "Share"], rows).without_empty_columns()
 
 

@@ -1,24 +1,24 @@
 """The optimum for `cachegap solve`, as far as it is known or quickly found."""
 
 from cachegap.bench.measures.gaps import Optimum, find_optimum
-from cachegap.bench.problems.paper import records
+from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import on_record
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import Run, claimed_bound
-from cachegap.models.checker import check, empty_breakdown
-from cachegap.models.instance import Instance
+from cachegap.models.protocols import AnyInstance
 
 _REFERENCE_SECONDS = 2.0
 
 
-def optimum_for(instance: Instance, run: Run, solver: str, stored: Optimum | None) -> Optimum:
+def optimum_for(instance: AnyInstance, run: Run, solver: str, stored: Optimum | None) -> Optimum:
     """What is known of the optimum: from a folder, the library, the run itself or a short search.
 
     The bound of a user's solver is not used, since nothing checks it.
     """
-    traits, empty = resolve(solver).traits, empty_breakdown(instance)
-    record = on_record(instance, records.find(signature(instance)))
+    problem = problem_of(instance)
+    traits, empty = resolve(solver).for_problem(problem).traits, problem.empty(instance)
+    record = on_record(instance, problem.record(signature(instance)))
     runs = [run] if record is None else [run, record]
     gains = [each.gain for each in runs if each.gain is not None]
     bounds = [
@@ -30,8 +30,7 @@ def optimum_for(instance: Instance, run: Run, solver: str, stored: Optimum | Non
     is_searched = record is not None or bool(traits and traits.exact)
     if optimum.proven or is_searched:
         return optimum
-    from cachegap.models.exact.quickly import solve_quickly
-
-    answer = solve_quickly(instance, _REFERENCE_SECONDS)
+    if (answer := problem.solve_quickly(instance, _REFERENCE_SECONDS)) is None:
+        return optimum
     bounds = [bound for bound in (optimum.bound, answer.gain_bound) if bound is not None]
-    return find_optimum([optimum.best, check(instance, answer).gain], bounds, empty)
+    return find_optimum([optimum.best, problem.check(instance, answer).gain], bounds, empty)

@@ -1,0 +1,100 @@
+"""What `solve` and `verify` print, whatever the problem."""
+
+import math
+from dataclasses import asdict
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.problems.registry import problem_of
+from cachegap.bench.store.records import Run
+from cachegap.instances.answers import listed
+from cachegap.models.protocols import AnyInstance
+from cachegap.reports.wording import duration, percent_range, plain
+
+
+def terminal_of(instance: AnyInstance) -> ModuleType:
+    return import_module(problem_of(instance).terminal)
+
+
+def _figure(value: float) -> str:
+    """To eight places, as the terms of ECE are shown, unless that would hide its digits."""
+    return f"{value:.8f}" if not value or abs(value) >= 1e-5 else f"{value:.8g}"
+
+
+def run_text(instance: AnyInstance, solver: str, run: Run) -> str:
+    lines = [plain(f"{solver} on {instance.name}: {run.status} in {duration(run.seconds)}")]
+    if run.solution is None or run.gain is None:
+        return f"{lines[0]}: {plain(run.message)}"
+    if run.late:
+        lines.append("Late: this is the best placement that it recorded within its time limit.")
+    if run.fixed_sizes:
+        lines.append(
+            "At fixed sizes: this solver cannot choose them, so it ran at Algorithm 2's start."
+        )
+    if run.bound is not None:
+        lines.append(f"Bound on {problem_of(instance).objective}: {_figure(run.bound)}")
+    for key, value in run.details.items():
+        lines.append(
+            plain(f"{key}: {value}")[:300]
+            + (" (ECE of a local optimum; no bound)" if key == "relaxed" else "")
+        )
+    score = terminal_of(instance).score_text(instance, run.solution, run.breakdown, run.gain)
+    return "\n".join([*lines, "", score])
+
+
+def run_json(instance: AnyInstance, solver: str, run: Run) -> dict[str, Any]:
+    terminal, solution = terminal_of(instance), run.solution
+    return {
+        "format": listed.FORMAT,
+        "instance": instance.name,
+        "solver": solver,
+        **{
+            key: getattr(run, key)
+            for key in (
+                "status",
+                "ece",
+                "gain",
+                "bound",
+                "seconds",
+                "message",
+                "fixed_sizes",
+                "late",
+            )
+        },
+        "breakdown": run.breakdown and asdict(run.breakdown),
+        "details": run.details,
+        **(terminal.score_json(instance, solution) if solution else {}),
+        **(terminal.placement_json(instance, solution) if solution else {"placement": []}),
+    }
+
+
+def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
+    assert run.gain is not None
+    unit = plain(problem_of(instance).unit_of(instance))
+    if not math.isfinite(optimum.bound):
+        return "Gap: not known. `cachegap run` searches longer for the optimum."
+    if optimum.best <= optimum.tolerance:
+        gains = "no placement gains" if optimum.proven else "no placement is known to gain"
+        return f"Gap: none, since {gains}. The loss is {_figure(optimum.loss(run.gain)[0])} {unit}."
+    gap = percent_range(*optimum.gap(run.gain))
+    if optimum.proven:
+        return f"Gap: {gap} of the optimal gain, which is {_figure(optimum.best)} {unit}."
+    return (
+        f"Gap: {gap}. The optimal gain is not proven, "
+        f"and lies between {_figure(optimum.best)} and {_figure(optimum.bound)} {unit}."
+    )
+
+
+def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
+    """The gap, as the result columns of the same names give it."""
+    low = high = math.nan
+    if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
+        low, high = optimum.gap(run.gain)
+    gaps = {
+        "gap": low if optimum and optimum.proven else math.nan,
+        "gap_low": low,
+        "gap_high": high,
+    }
+    return {name: None if math.isnan(gap) else gap for name, gap in gaps.items()}

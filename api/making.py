@@ -1,0 +1,93 @@
+"""The public functions that build an instance from arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cachegap.models.instance import Instance
+from cachegap.models.network.instance import Network
+
+
+def make_instance(
+    *,
+    demand: ArrayLike | None = None,
+    size_bits: ArrayLike | None = None,
+    capacity_bits: ArrayLike | None = None,
+    video: ArrayLike | None = None,
+    video_bits: ArrayLike | None = None,
+    cells: ArrayLike | None = None,
+    rate_bit_s: ArrayLike | None = None,
+    total_bits: float | None = None,
+    problem: str = "fixed",
+    name: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Instance:
+    """Build a checked instance from arrays, with the default scenario for all that is left out.
+
+    For example, `make_instance(demand=[5, 3, 2], size_bits=50e6, capacity_bits=[60e6, 50e6])`.
+    Layers keep their order, and a single number stands for every layer or cluster.
+
+    Args:
+        demand: Requests for each layer, as counts or shares. They are scaled to add up to 1.
+        size_bits: Each layer's size or, in the joint problem, its floor.
+        capacity_bits: For each cluster, what each of its cells holds. The joint problem pools them.
+        video: Each layer's video, as a whole number. Without it, each is a video of its own.
+        video_bits: Each video's size; that of its layers together if left out.
+        cells: The cells in each cluster.
+        rate_bit_s: Each cluster's rate. Left out, it comes from the paper's rings, which go on
+            past the third in steps of 10 m.
+        total_bits: M, to be split equally among the cells, in place of `capacity_bits`.
+        problem: "fixed" or "joint".
+        name: Its name in results; left out, one that is made from its content.
+        changes: Other keys of the scenario, as in {"cache.backhaul_w_per_bit": 1e-3}.
+    """
+    from cachegap.instances.scenarios.from_arrays import from_arrays
+
+    given = {"demand": demand, "size_bits": size_bits, "video": video, "video_bits": video_bits}
+    given |= {
+        "capacity_bits": capacity_bits,
+        "cells": cells,
+        "rate_bit_s": rate_bit_s,
+        "total_bits": total_bits,
+    }
+    return from_arrays(
+        {key: value for key, value in given.items() if value is not None},
+        problem,
+        name,
+        changes or {},
+    )
+
+
+def make_network(
+    *,
+    demand: Any,
+    saving: Any,
+    size_bits: ArrayLike,
+    capacity_bits: ArrayLike,
+    name: str | None = None,
+    unit: str = "units",
+    group_xy: ArrayLike | None = None,
+    cache_xy: ArrayLike | None = None,
+) -> Network:
+    """Build a checked network from arrays. Its answer is a 0/1 matrix, items by caches.
+
+    For example, `make_network(demand=[[5, 3], [1, 4]], saving=[[9, 0], [4, 7]], size_bits=1,
+    capacity_bits=1)` has two groups, two items and two caches.
+
+    Args:
+        demand: Requests, groups by items, dense or sparse. They are scaled to add up to 1.
+        saving: Groups by caches, dense or sparse: what a request gains when that cache serves it
+            in place of the origin, and 0 where the cache is out of reach.
+        size_bits: Each item's size, or one for all.
+        capacity_bits: Each cache's capacity, or one for all.
+        name: Its name in results; left out, one that is made from its content.
+        unit: That of `saving`, such as "ms", for reports to show.
+        group_xy: A row of x and y in metres for each group, if the report is to draw a map.
+        cache_xy: The same for each cache.
+    """
+    from cachegap.instances.networks.from_arrays import from_arrays
+
+    given = {"demand": demand, "saving": saving, "size_bits": size_bits, "unit": unit}
+    given |= {"capacity_bits": capacity_bits, "group_xy": group_xy, "cache_xy": cache_xy}
+    return from_arrays(given, name)

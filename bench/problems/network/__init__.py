@@ -1,0 +1,1 @@
+"""The network problem, as the harness and the report see it."""

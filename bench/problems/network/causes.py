@@ -1,0 +1,64 @@
+"""Dividing a placement's loss into causes, by mending one kind of fault after another.
+
+In each step every cache gives its best reply to the others, until none gains. A step may evict
+more than the one before it. What the last leaves needs several caches to change at once.
+"""
+
+import numpy as np
+
+from cachegap.models.arrays import Bools
+from cachegap.models.network.checker import check
+from cachegap.models.network.instance import Network
+from cachegap.models.network.room import trimmed
+from cachegap.models.network.search import core as cores
+from cachegap.models.network.search.annealing import reply, start_walk
+from cachegap.models.network.search.core import IN, OPEN, OUT
+from cachegap.models.network.search.graph import (
+    Graph,
+    as_graph,
+    as_holds,
+    pair_items,
+    pair_values,
+    savings,
+)
+
+CAUSES = {
+    "idle room": "filling the room that is free, with nothing evicted",
+    "needless copies": "replacing further copies of an item, of which one stays",
+    "wrong items": "letting each cache replace whatever it likes",
+    "coordination": "the rest, for which several caches must change at once",
+}
+
+
+def gains_after_each_step(network: Network, holds: Bools) -> list[float]:
+    """The checker's gain after each of the first three causes is mended."""
+    graph, gains = as_graph(network), []
+    item = pair_items(graph)
+    held = holds[item, graph.pair_cache]
+    alone = pair_values(graph, np.zeros(len(graph.request_group)))
+    for step in range(3):
+        kept = held & (step == 0)
+        if step == 1:  # of each item, the copy that would gain most on its own
+            pairs = np.flatnonzero(held)
+            pairs = pairs[np.argsort(-alone[pairs], kind="stable")]
+            kept[pairs[np.unique(item[pairs], return_index=True)[1]]] = True
+        # A copy that serves nobody has no pair. It still takes room, until copies may be evicted.
+        useless = holds & ~as_holds(graph, held) & (step == 0)
+        held = _replied(graph._replace(room=graph.room - graph.size @ useless), held, kept)
+        gains.append(check(network, trimmed(network, as_holds(graph, held))).gain)
+    return gains
+
+
+def _replied(graph: Graph, held: Bools, kept: Bools) -> Bools:
+    """On a very large network, only the pairs that would add most per bit are tried."""
+    item, level = pair_items(graph), savings(graph, held)
+    order = np.argsort(-pair_values(graph, level) / graph.size[item], kind="stable")
+    entries = cores.most_entries(graph, item[order], graph.pair_cache[order])
+    state = np.where(held, OPEN, OUT)
+    state[order[entries.cumsum() <= cores.MOST_ENTRIES]] = OPEN
+    state[kept] = IN
+    core = cores.cut(graph, state, level)
+    reply(core, walk := start_walk(core, held[core.origin]))
+    mended = kept.copy()
+    mended[core.origin] = walk.held
+    return mended

@@ -1,0 +1,149 @@
+"""What `Results.explain` returns for a network."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.network.best import best_holds
+from cachegap.bench.problems.network.causes import CAUSES, gains_after_each_step
+from cachegap.bench.store.records import FAILED
+from cachegap.models.arrays import Bools, Floats
+from cachegap.models.instance import MBIT
+from cachegap.models.network import checker
+from cachegap.models.network.instance import Network, entries, id_of
+from cachegap.reports import terminal
+from cachegap.reports.comparison import losses
+from cachegap.reports.document import Block, Chart, Table
+from cachegap.reports.wording import number, percent, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 6
+
+
+class NetworkExplanation:
+    """Why one run loses what it loses, in the unit of the network's savings."""
+
+    def __init__(self, scored: ScoredRuns, name: str, solver: str, seed: int) -> None:
+        self._slot, self._run = scored.slot(name, solver, seed), scored.run(name, solver, seed)
+        self._network: Network = scored.instance(self._slot.instance)
+        self._optimum, self._notes = scored.optima[self._slot.instance], list[str]()
+        self._best, run = best_holds(scored, self._network), self._run
+        self._own = np.zeros_like(self._best)
+        self.loss = self._optimum.loss(run.gain or 0.0)[0]  # against the best known placement
+        if run.solution is not None and run.gain is not None:
+            self._own, self._parts = run.solution.holds, self._divided(run.solution.holds, run.gain)
+        elif run.status in FAILED:
+            self._parts = {losses.NO_ANSWER: self.loss}
+        else:
+            self.loss, self._parts = math.nan, {}
+        if not math.isfinite(self._optimum.bound):
+            self._notes.append(losses.UNBOUNDED)
+
+    def _divided(self, holds: Bools, gain: float) -> dict[str, float]:
+        if not self.loss:
+            return dict.fromkeys(CAUSES, 0.0)
+        won = np.maximum.accumulate([gain, *gains_after_each_step(self._network, holds)]) - gain
+        if (beyond := won[-1] - self.loss) > self._optimum.tolerance:
+            self._notes.append(
+                f"Mending these faults beats the best known placement by {number(beyond)} "
+                f"{self._network.unit}, so the true loss is larger."
+            )
+        steps = np.diff([*np.minimum(won, self.loss), self.loss])
+        return dict(zip(CAUSES, steps.tolist(), strict=True))
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """Each cause's part of the loss. They add up, and depend on their order."""
+        return dict(self._parts)
+
+    @property
+    def caches(self) -> pd.DataFrame:
+        """Each cache's items and idle room, beside those of the best known placement."""
+        network = self._network
+        columns: dict[str, Any] = {
+            "cache": [id_of(network.cache_ids, k) for k in range(network.n_caches)]
+        }
+        for prefix, holds in (("", self._own), ("best_", self._best)):
+            idle = np.maximum(network.capacity_bits - checker.loads(network, holds), 0.0)
+            columns |= {f"{prefix}items": holds.sum(axis=0), f"{prefix}idle_mbit": idle / MBIT}
+        return pd.DataFrame(columns)
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """The items that gain more in the best known placement, the greatest difference first."""
+        network = self._network
+        lost = np.bincount(network.demand.indices, self._lost(), network.n_items)
+        item = np.argsort(-lost, kind="stable")[: (lost > 0).sum() if self.loss > 0 else 0]
+        return pd.DataFrame(
+            {
+                "item": [id_of(network.item_ids, i) for i in item],
+                "size_mbit": network.size_bits[item] / MBIT,
+                "copies": self._own[item].sum(axis=1),
+                "best_copies": self._best[item].sum(axis=1),
+                "loss": lost[item],
+            }
+        )
+
+    def figure(self) -> "Figure":
+        """The causes and the copies, with a map if there are positions, drawn anew to restyle."""
+        from cachegap.reports.style import house_style
+
+        with house_style():
+            return self._draw()[0]
+
+    def _lost(self) -> Floats:
+        """For each entry of the demand."""
+        own, best = (checker.saved(self._network, holds) for holds in (self._own, self._best))
+        return self._network.demand.data * (best - own)
+
+    def _draw(self) -> "tuple[Figure, pd.DataFrame]":
+        from cachegap.bench.problems.network.figures import draw_loss
+
+        network, peer = self._network, "optimum" if self._optimum.proven else "best known"
+        lost = np.bincount(entries(network.demand)[0], self._lost(), network.n_groups)
+        placements = [(self._slot.solver, self._own), (peer, self._best)]
+        return draw_loss(network, self._parts, placements, lost.astype(float))
+
+    def _headline(self) -> str:
+        headline = losses.headline(self._run, self._optimum, self.loss, self._network.unit)
+        return " ".join([headline, *self._notes])
+
+    def _parts_table(self, name: str = "") -> Table:
+        rows = [
+            [cause, number(part), percent(part / self.loss), CAUSES.get(cause, "")]
+            for cause, part in self._parts.items()
+        ]
+        header = ["Cause", f"Loss ({self._network.unit})", "Share", "What is won back by"]
+        return Table(name, f"The loss by cause. {losses.ORDER}", header, rows, (0, 3))
+
+    def _blocks(self, name: str) -> list[Block]:
+        """For the report. `name` is that of the figure and the table."""
+        opening = f"On {self._slot.instance}, seed {self._slot.seed}: {self._headline()}"
+        caption = (
+            "The causes of the loss, and each item's copies beside the best known placement's."
+        )
+        return [opening, Chart(name, caption, *self._draw()), self._parts_table(name).only([0, 1])]
+
+    def _as_json(self) -> dict[str, Any]:
+        found = losses.as_json(self._slot, self._run, self._optimum, self.loss)
+        found |= {"parts": self.parts, "notes": self._notes}
+        return found | {key: getattr(self, key).to_dict("records") for key in ("caches", "items")}
+
+    def __repr__(self) -> str:
+        slot = self._slot
+        blocks = [plain(f"{slot.solver} on {slot.instance}, seed {slot.seed}: {self._headline()}")]
+        if self.loss > 0 and self._run.gain is not None:
+            rows = [
+                [str(item), number(size, 4), str(own), str(best), number(lost)]
+                for item, size, own, best, lost in self.items[:_MOST_ROWS].itertuples(index=False)
+            ]
+            header = ["Item", "Mbit", "Copies", "Best copies", f"Loss ({self._network.unit})"]
+            items = terminal.as_text(Table("", "", header, rows))
+            blocks.append(f"{terminal.as_text(self._parts_table())}\n{losses.ORDER}")
+            blocks.append(f"The items that gain most in the best known placement:\n{items}")
+        return "\n\n".join(blocks)

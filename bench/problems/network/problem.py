@@ -1,0 +1,139 @@
+"""The network problem, behind the harness's interface.
+
+Every worker imports this file, so whatever needs SciPy is imported where it is used.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegap.bench.problems.interface import Problem, Record
+from cachegap.bench.store.records import ANSWER_WARNINGS
+from cachegap.instances.networks import copies
+from cachegap.models.arrays import TEXT
+from cachegap.models.network import checker
+from cachegap.models.network.instance import Network, entries, from_entries
+from cachegap.models.protocols import PlainScore
+from cachegap.models.solution import Settings, Solution
+
+_IDS = "item_ids", "group_ids", "cache_ids"
+_REQUESTS = "request_group", "request_item", "demand"
+_LINKS = "link_group", "link_cache", "saving"
+_ARRAYS = "size_bits", "capacity_bits", "group_xy", "cache_xy"
+_MOST_QUICK_PAIRS = 200_000  # of item and cache, for each second; more would not be set up in time
+
+
+class NetworkProblem(Problem[Network]):
+    name, title, unit = "network", "Network problem: caches overlap, and may hold copies", "ms"
+    scoring_modules = (checker.__name__,)
+    report = "cachegap.bench.problems.network.report:REPORT"
+    terminal = "cachegap.bench.problems.network.terminal"
+    solvers = {
+        "exact": "cachegap.models.network.search.solver:exact",
+        "milp": "cachegap.models.milp.network:milp",
+        "lagrangian": "cachegap.heuristics.network.lagrangian:lagrangian",
+        "marginal": "cachegap.heuristics.network.marginal:marginal",
+        "lfu": "cachegap.heuristics.network.alone:lfu",
+        "random": "cachegap.heuristics.network.alone:random_fill",
+    }
+    further_defaults = ("marginal", "lfu")
+
+    def size(self, instance: Network) -> tuple[int, int]:
+        return instance.n_items, instance.n_caches
+
+    def unit_of(self, instance: Network) -> str:
+        return instance.unit
+
+    def take_apart(self, instance: Network) -> tuple[dict[str, Any], dict[str, Any]]:
+        values = {
+            "problem": self.name,
+            "unit": instance.unit,
+            "groups": instance.n_groups,
+            "hash_code_requests": instance.hash_code_requests,
+        }
+        values |= {k: None if (ids := getattr(instance, k)) is None else ids.tolist() for k in _IDS}
+        arrays = dict(
+            zip(
+                _REQUESTS + _LINKS, entries(instance.demand) + entries(instance.saving), strict=True
+            )
+        )
+        given = {key: array for key in _ARRAYS if (array := getattr(instance, key)) is not None}
+        return values, arrays | given
+
+    def put_together(self, **fields: Any) -> Network:
+        groups = fields.pop("groups")
+        for (row, column, key), width in ((_REQUESTS, "size_bits"), (_LINKS, "capacity_bits")):
+            shape = groups, len(fields[width])
+            fields[key] = from_entries(fields.pop(row), fields.pop(column), fields[key], shape)
+        fields |= {key: np.array(fields[key], dtype=TEXT) for key in _IDS if fields[key]}
+        return Network(**fields)
+
+    def validated(self, instance: Network) -> Network:
+        from cachegap.models.network.validity import checked
+
+        return checked(instance)
+
+    def copies(
+        self, instance: Network, permutations: int, perturbations: int, noise: float
+    ) -> Iterator[tuple[str, Network]]:
+        for number in range(1, permutations + 1):
+            yield "shuffle", copies.shuffled(instance, number)
+        for number in range(1, perturbations + 1):
+            yield "noise", copies.perturbed(instance, number, noise)
+
+    def record(self, signature: str) -> Record | None:
+        from cachegap.bench.problems.network import records
+
+        return records.find(signature)
+
+    def check(self, instance: Network, solution: Solution) -> PlainScore:
+        return checker.check(instance, solution)
+
+    def hit_ratios(self, instance: Network, solution: Solution) -> tuple[float, float]:
+        return checker.hit_ratios(instance, solution)
+
+    def churn(self, instance: Network, old: Solution, new: Solution) -> float:
+        before, after, stayed = (
+            float(instance.size_bits @ holds.sum(axis=1))
+            for holds in (old.holds, new.holds, old.holds & new.holds)
+        )
+        return 1 - 2 * stayed / (before + after) if before + after else 0.0
+
+    def write_instance(self, instance: Network, path: Path) -> None:
+        from cachegap.instances.networks import exchange
+
+        exchange.write_instance(instance, path)
+
+    def read_answer(self, instance: Network, path: Path) -> Solution:
+        from cachegap.instances.networks import answers
+
+        matrix, doubts = answers.read_answer(instance, path)
+        return Solution(matrix, details={ANSWER_WARNINGS: doubts} if doubts else {})
+
+    def solve_quickly(self, instance: Network, seconds: float) -> Solution | None:
+        if instance.n_items * instance.n_caches > _MOST_QUICK_PAIRS * seconds:
+            return None
+        from cachegap.models.network.search.solver import exact
+
+        return exact(instance, Settings(time_limit=seconds))
+
+    def small_instances(self) -> list[Network]:
+        """One whose caches differ, and one whose caches are alike."""
+        group, column = np.indices((2, 3)).reshape(2, -1)
+        return [
+            Network(
+                name="",
+                family="",
+                demand=from_entries(group, column, np.arange(1, 7) / 21, (2, 3)),
+                saving=from_entries(group, column, 1.0 + step * (group + column) % 3, (2, 3)),
+                size_bits=np.array([2.0, 3.0, 4.0]),
+                capacity_bits=np.array([4.0, 3.0, 1.0]),
+                unit=self.unit,
+            )
+            for step in (1, 0)
+        ]
+
+
+NETWORK = NetworkProblem()

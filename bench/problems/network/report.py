@@ -1,0 +1,99 @@
+"""What the network problem adds to the comparison report."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.network.best import best_holds
+from cachegap.bench.problems.network.figures import MOST_DRAWN, draw_map
+from cachegap.reports.comparison.additions import ProblemReport, Row, Trait
+from cachegap.reports.document import Block, Chart, Section
+from cachegap.reports.wording import count, listing
+
+if TYPE_CHECKING:
+    from cachegap.bench.problems.network.explanation import NetworkExplanation
+
+_MOST_MAPS = 2
+
+
+class NetworkReport(ProblemReport):
+    file_names = r"network-map-\d+"
+    method = (
+        "The network problem is that of FemtoCaching (Shanmugam et al., IEEE Transactions on "
+        "Information Theory, 2013). Each request is served by the cache in reach that holds its "
+        "item and saves most. The gain is the mean saving per request, against the origin.",
+    )
+    axes = {
+        "network.cache_share": "Size of a cache over that of the catalogue",
+        "network.capacity_mbit": "Size of a cache (Mbit)",
+        "network.caches": "Caches",
+        "network.groups": "Groups of users",
+        "network.reach_m": "Reach of a cache (m)",
+        "catalogue.zipf": "Zipf skew",
+        "catalogue.videos": "Videos",
+    }
+    traits = {
+        "overlap": Trait("Overlap", "less overlap", "more overlap"),
+        "cache_share": Trait("Cache share", "a smaller cache share", "a larger cache share"),
+        "size_spread": Trait("Spread of sizes", "less spread in sizes", "more spread in sizes"),
+    }
+    trait_definitions = (
+        "In a network, overlap is the mean number of caches in reach of a request. Cache share is "
+        "the mean cache's size over the catalogue's. Spread of sizes is their standard deviation "
+        "over their mean. None of these is shown to be a cause."
+    )
+
+    def trait_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
+        rows = [
+            [
+                network.demand.sum(axis=1) @ (network.saving > 0).sum(axis=1),
+                network.capacity_bits.mean() / network.size_bits.sum(),
+                network.size_bits.std() / network.size_bits.mean(),
+            ]
+            for network in scored.instances(instances)
+        ]
+        return pd.DataFrame(rows, index=instances, columns=list(self.traits), dtype=float).round(4)
+
+    def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
+        units = sorted({info.unit or "ms" for info in scored.bases if info.problem == "network"})
+        if len(units) < 2:
+            return []
+        return [
+            f"These networks have different units, {listing(units)}. The pooled gap and the mean "
+            "loss add them up all the same, so quote the typical gap."
+        ]
+
+    def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
+        names = [info.name for info in scored.bases if info.problem == "network"]
+        maps: list[Block] = []
+        drawn = set()
+        for network in scored.instances(names):
+            if network.cache_xy is None or (places := network.cache_xy.tobytes()) in drawn:
+                continue
+            drawn.add(places)
+            links = ", and a line for each link" if network.saving.nnz <= MOST_DRAWN else ""
+            best = "optimum" if scored.optima[network.name].proven else "best known placement"
+            caption = (
+                f"{network.name}: {count(network.n_caches, 'cache')}, a dot for each of "
+                f"{count(network.n_groups, 'group')}{links}. Colours are under the {best}."
+            )
+            figure, data = draw_map(network, best_holds(scored, network))
+            maps.append(Chart(f"network-map-{len(drawn)}", caption, figure, data))
+            if len(drawn) == _MOST_MAPS:
+                break
+        return [Section("Maps", maps)]
+
+    def explain(
+        self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float
+    ) -> "NetworkExplanation":
+        """It needs no search, and so no time limit. It imports Numba, which is slow."""
+        from cachegap.bench.problems.network.explanation import NetworkExplanation
+
+        return NetworkExplanation(scored, *run)
+
+    def worst_case(self, scored: ScoredRuns, run: tuple[str, str, int], name: str) -> list[Block]:
+        return self.explain(scored, run, 0.0)._blocks(name)
+
+
+REPORT = NetworkReport()

@@ -1,0 +1,37 @@
+"""What the libraries of all problems share: a record counts only once it is checked again."""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from cachegap.instances.suites.records import Figures
+from cachegap.models.errors import InputWarning, Rejected
+from cachegap.models.protocols import AnyInstance, AnyScore
+from cachegap.models.solution import Solution
+
+
+def fingerprint(record: Figures) -> str:
+    return hashlib.sha256(repr(record).encode()).hexdigest()[:16]
+
+
+def as_answer(
+    record: Figures,
+    instance: AnyInstance,
+    placement: Any,
+    difference: float,
+    check: Callable[[Any, Any], AnyScore],
+) -> Solution | None:
+    """`difference` is the most by which a gain differs between this instance and the record's."""
+    if difference > record.tolerance / 100:
+        return None
+    try:
+        off = abs(check(instance, placement).gain - record.gain)
+        if off > record.tolerance / 10:
+            raise Rejected(f"it gains {off:.3g} more or less than is stored")
+    except Rejected as error:
+        text = f"{instance.name}: the library's placement fails the check, and is not used: {error}"
+        warnings.warn(text, InputWarning, stacklevel=2)
+        return None
+    details = {"name": record.name, "proved_by": record.proved_by}
+    return Solution(placement, gain_bound=record.bound + difference + off, details=details)

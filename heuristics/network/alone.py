@@ -1,0 +1,39 @@
+"""`lfu` and `random` on a network: each cache fills itself, with no regard to the others."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cachegap.models.arrays import Ints
+from cachegap.models.network.instance import Network
+from cachegap.models.network.room import sizes_and_room, trimmed
+from cachegap.models.solution import Settings, Solution
+from cachegap.models.traits import Traits
+
+
+@Traits(problems=("network",))
+def lfu(network: Network, settings: Settings) -> Solution:
+    """Each cache takes what the groups in its reach ask for most."""
+    reach = network.saving.T.tocsr().astype(bool)
+    asked = ((reach[[k]] @ network.demand).toarray()[0] for k in range(network.n_caches))
+    return _filled(network, (np.argsort(-a, kind="stable")[: np.count_nonzero(a)] for a in asked))
+
+
+@Traits(problems=("network",))
+def random_fill(network: Network, settings: Settings) -> Solution:
+    """Each cache takes the items in a seeded order of its own."""
+    rng = np.random.default_rng(settings.seed)
+    return _filled(network, (rng.permutation(network.n_items) for _ in range(network.n_caches)))
+
+
+def _filled(network: Network, orders: Iterable[Ints]) -> Solution:
+    """Each cache takes every item of its order that still fits."""
+    size, rooms = sizes_and_room(network)
+    holds = np.zeros((network.n_items, network.n_caches), dtype=bool)
+    for k, (room, items) in enumerate(zip(rooms, orders, strict=True)):
+        while len(items := items[size[items] <= room]):
+            load = size[items].cumsum()
+            count = np.searchsorted(load, room, side="right")
+            holds[items[:count], k] = True
+            room, items = room - load[count - 1], items[count:]
+    return Solution(trimmed(network, holds))

@@ -1,0 +1,1 @@
+"""Networks: from arrays, Hash Code files, tables and a seed, and to and from other programs."""

@@ -1,0 +1,143 @@
+"""A network scenario with its files: read, built into a `Network`, or written out again."""
+
+import filecmp
+import shutil
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import tomli_w
+
+from cachegap.instances.files.settings_file import FORMAT, dotted, validate, with_keys
+from cachegap.instances.networks import hash_code
+from cachegap.instances.networks.building import Builder, capacities
+from cachegap.instances.networks.keys import NetworkScenario
+from cachegap.instances.scenarios.case import ELSEWHERE, origin_of, written_by_us
+from cachegap.instances.scenarios.keys import Catalogue
+from cachegap.instances.suites.origins import ORIGINS
+from cachegap.instances.tables.table import Table
+from cachegap.models.errors import InputError, InputWarning
+from cachegap.models.network.instance import Network
+from cachegap.models.network.validity import checked
+from cachegap.models.origin import Origin
+
+if TYPE_CHECKING:
+    from cachegap.instances.networks.link_table import Links
+
+Read = TypeVar("Read")
+_FILE_KEYS = "network.file", "network.links", "catalogue.file"
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkCase:
+    scenario: NetworkScenario
+    where: str  # for messages
+    origin: Origin
+    named: Mapping[str, Path]  # its files, by their keys
+    whole: Network | None = None  # from a Hash Code file
+    table: Table | None = None
+    links: "Links | None" = None
+
+    @property
+    def files(self) -> list[Path]:
+        return list(self.named.values())
+
+    @property
+    def summaries(self) -> list[str]:
+        """A line on how each table was read."""
+        links = [self.links.summary] if self.links else []
+        return links + ([self.table.summary()] if self.table else [])
+
+    def build(self) -> Network:
+        scenario, where = self.scenario, self.where
+        network = self.whole or Builder(scenario, self.table, self.links, where).network()
+        room = capacities(scenario.network, network, where)
+        name, family = scenario.name or "network", scenario.family
+        network = checked(replace(network, name=name, family=family, capacity_bits=room), where)
+        if cause := _nothing_to_gain(network):
+            network = replace(network, notes=(*network.notes, f"nothing can be gained: {cause}"))
+        for note in network.notes:
+            warnings.warn(f"{where}: {note}", InputWarning, stacklevel=3)
+        ORIGINS[network] = self.origin
+        return network
+
+    def write(self, folder: Path, stem: str) -> Path:
+        """Write a scenario file, with copies of its files beside it."""
+        data = {"format": FORMAT} | self.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        path, copies = folder / f"{stem}.toml", {}
+        if (earlier := written_by_us(path)) is None and path.exists():
+            raise InputError(f"{path}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
+        for key, file in self.named.items():
+            copies[key] = copy = folder / f"{stem}-{key.replace('.', '-')}{file.suffix}"
+            if copy.exists() and dotted(earlier or {}).get(key) != copy.name:
+                raise InputError(
+                    f"{copy}: is not cachegap's, and would be overwritten; {ELSEWHERE}"
+                )
+        names = {key: copy.name for key, copy in copies.items()}
+        path.write_text(tomli_w.dumps(with_keys(data, names)), encoding="utf-8")
+        for key, copy in copies.items():
+            if not (copy.exists() and filecmp.cmp(self.named[key], copy, shallow=False)):
+                shutil.copyfile(self.named[key], copy)
+        return path
+
+
+def _nothing_to_gain(network: Network) -> str:
+    if not network.saving.nnz:
+        return "no group has a cache in reach"
+    if network.size_bits[network.demand.indices].min() > network.capacity_bits.max():
+        return "no requested item fits in any cache"
+    return ""
+
+
+def read_case(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> NetworkCase:
+    """`data` is what the scenario file holds, with the `changes` made."""
+    scenario = validate(NetworkScenario, data, path)
+    given = dotted(scenario.model_dump())
+    named = {key: path.parent / given[key].replace("\\", "/") for key in _FILE_KEYS if given[key]}
+
+    def read(key: str, reader: Callable[[Path], Read]) -> Read | None:
+        if key in named and not named[key].exists():
+            raise InputError(f"{path}: {key}: {named[key]}: no such file")
+        return reader(named[key]) if key in named else None
+
+    return NetworkCase(
+        scenario=scenario,
+        where=str(path),
+        origin=origin_of(scenario, path.stem, changes),
+        named=named,
+        whole=read("network.file", hash_code.read_input),
+        links=read("network.links", lambda file: _links(file, scenario)),
+        table=read("catalogue.file", lambda file: _table(file, scenario)),
+    )
+
+
+def _links(file: Path, scenario: NetworkScenario) -> "Links":
+    from cachegap.instances.networks.link_table import read_links  # PyArrow is slow to import
+
+    return read_links(file, scenario.network)
+
+
+def _table(file: Path, scenario: NetworkScenario) -> Table:
+    from cachegap.instances.tables.importer import import_table
+
+    if scenario.has_group_demand:
+        return import_table(file, scenario.catalogue)
+    keys = scenario.catalogue.model_dump(exclude_unset=True, exclude={"columns": {"group"}})
+    return import_table(file, Catalogue(**keys))
+
+
+def family_scenario(changes: Mapping[str, Any], where: str, seed: int = 1) -> NetworkScenario:
+    """The family `geometric`, with a suite's changes."""
+    if keys := [key for key in (*_FILE_KEYS, "network.seed") if key in changes]:
+        advice = "use `first_seed`" if keys == ["network.seed"] else "use `scenario`"
+        raise InputError(f"{where}: {keys[0]}: a family draws its own networks; {advice}")
+    given = {"family": "geometric", "problem": "network", "network.seed": seed, **changes}
+    return validate(NetworkScenario, with_keys({}, given), where)
+
+
+def generate(seed: int, changes: Mapping[str, Any], where: str) -> NetworkCase:
+    scenario = family_scenario(changes, where, seed)
+    origin = origin_of(scenario, "geometric", changes, ["network.seed"])
+    return NetworkCase(scenario=scenario, where=where, origin=origin, named={})

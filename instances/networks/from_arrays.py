@@ -1,0 +1,35 @@
+"""A network from a user's arrays."""
+
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cachegap.models.network.instance import Network, entries
+from cachegap.models.network.validity import as_sparse, checked
+
+_WHERE = "make_network"
+
+
+def from_arrays(given: dict[str, Any], name: str | None) -> Network:
+    """`given` holds fields of `Network`. A single number stands for every item or cache."""
+    demand = as_sparse(given["demand"], f"{_WHERE}: demand", "items")
+    saving = as_sparse(given["saving"], f"{_WHERE}: saving", "caches")
+    given = given | {"demand": demand, "saving": saving}
+    for key, count in (("size_bits", demand.shape[1]), ("capacity_bits", saving.shape[1])):
+        if np.isscalar(value := given[key]) or getattr(value, "ndim", 1) == 0:
+            given[key] = np.broadcast_to(value, count)
+        elif isinstance(value, np.ndarray):
+            given[key] = value.copy()  # or the caller's own would be made read-only
+    for key in ("group_xy", "cache_xy"):
+        given[key] = given[key].copy() if isinstance(given[key], np.ndarray) else given[key]
+    network = checked(Network(name="own" if name is None else name, family="own", **given), _WHERE)
+    if name is not None:
+        return network
+    # Named for its content, so that two of them never replace each other in a result folder.
+    arrays = *entries(network.demand), *entries(network.saving), network.size_bits
+    digest = hashlib.sha256(repr([network.unit, network.n_groups, network.saving.nnz]).encode())
+    for array in (*arrays, network.capacity_bits, network.group_xy, network.cache_xy):
+        digest.update(b"" if array is None else array.tobytes())
+    return replace(network, name=f"own-{digest.hexdigest()[:8]}")

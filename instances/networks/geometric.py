@@ -1,0 +1,74 @@
+"""Drawing a network as in FemtoCaching: caches and groups of users at random in a disc.
+
+Each thing has a stream of its own, so a sweep of one key leaves the others as they were.
+"""
+
+import math
+import zlib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cachegap.instances.drawing.random_numbers import Stream
+from cachegap.instances.networks.keys import NetworkKeys
+from cachegap.models.arrays import Floats
+from cachegap.models.errors import InputError
+from cachegap.models.network.instance import from_entries
+from cachegap.models.network.validity import require_within_limits
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def _stream(keys: NetworkKeys, what: str) -> Stream:
+    return Stream(zlib.crc32(what.encode()), keys.seed)
+
+
+def positions(keys: NetworkKeys, what: str, count: int) -> Floats:
+    """Drawn in a square and cut to the disc, since sines differ in their last bit by machine."""
+    stream, found = _stream(keys, what), np.zeros((0, 2))
+    while len(found) < count:
+        points = stream.uniform(-1, 1, (count, 2))
+        found = np.concatenate([found, points[(points * points).sum(axis=1) <= 1]])
+    return found[:count] * keys.radius_m
+
+
+def savings(keys: NetworkKeys, group_xy: Floats, cache_xy: Floats, where: str) -> "csr_array":
+    """From `near_ms` at a cache, evenly to `far_ms` at the edge of its reach."""
+    from scipy.spatial import KDTree
+
+    groups, caches, search = KDTree(group_xy), KDTree(cache_xy), keys.reach_m * (1 + 1e-9)
+    require_within_limits(where, 0, 0, 0, links=int(groups.count_neighbors(caches, search)))
+    near = groups.sparse_distance_matrix(caches, search, output_type="ndarray")
+    offset = group_xy[near["i"]] - cache_xy[near["j"]]
+    share = np.sqrt((offset * offset).sum(axis=1)) / keys.reach_m
+    saving = np.where(share <= 1, keys.near_ms + (keys.far_ms - keys.near_ms) * share, 0.0)
+    return from_entries(near["i"], near["j"], saving, (len(group_xy), len(cache_xy)))
+
+
+def sizes(keys: NetworkKeys, size_bits: Floats) -> Floats:
+    """Each times a log-normal factor whose mean is 1, to the kbit."""
+    if not (spread := keys.size_spread):
+        return size_bits
+    factor = _stream(keys, "sizes").lognormal(-(spread**2) / 2, spread, len(size_bits))
+    return np.asarray(np.maximum(np.round(size_bits * factor / 1000), 1) * 1000)
+
+
+def demand(keys: NetworkKeys, popularity: Floats, groups: int, where: str) -> "csr_array":
+    """Every group asks for every video by its popularity, or else `requests` are drawn so."""
+    shape = groups, len(popularity)
+    if keys.requests is None:
+        try:
+            require_within_limits(where, 0, 0, 0, requests=math.prod(shape))
+        except InputError as error:
+            raise InputError(f"{error}; set network.requests to draw only some") from None
+        group, video = np.indices(shape).reshape(2, -1)
+        found = from_entries(group, video, popularity[video], shape)
+    else:
+        who, what = _stream(keys, "requests").uniform(0, 1, (keys.requests, 2)).T
+        edges = popularity.cumsum()
+        video = np.searchsorted(edges[:-1], what * edges[-1], side="right")
+        found = from_entries((who * groups).astype(np.int64), video, np.ones(len(video)), shape)
+    if keys.taste_spread:
+        found.data *= _stream(keys, "tastes").lognormal(0, keys.taste_spread, found.nnz)
+    return found

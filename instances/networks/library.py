@@ -1,0 +1,41 @@
+"""The library of networks: frozen instances, each with its best known placement and bounds."""
+
+import base64
+import zlib
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cachegap.instances.networks.case import read_case
+from cachegap.instances.scenarios.case import scenario_data
+from cachegap.instances.suites.records import Figures, read_records
+from cachegap.instances.suites.suite import BUILT_IN
+from cachegap.models.arrays import Bools
+from cachegap.models.network.instance import Network
+
+FOLDER = BUILT_IN / "network-library"
+
+
+@dataclass(frozen=True)
+class NetworkRecord(Figures):
+    """Its `placement` is the matrix as bits, row by row, deflated and in Base64."""
+
+    def holds(self, network: Network) -> Bools:
+        bits = np.frombuffer(zlib.decompress(base64.b64decode(self.placement)), dtype=np.uint8)
+        shape = network.n_items, network.n_caches
+        return np.unpackbits(bits, count=shape[0] * shape[1]).reshape(shape).astype(bool)
+
+    def instance(self) -> Network:
+        path = FOLDER / f"{self.name}.toml"
+        return read_case(scenario_data(path), path, {}).build()
+
+
+def as_placement(holds: Bools) -> str:
+    return base64.b64encode(zlib.compress(np.packbits(holds).tobytes(), 9)).decode()
+
+
+@cache
+def records() -> dict[str, NetworkRecord]:
+    """By signature."""
+    return read_records(FOLDER, NetworkRecord)

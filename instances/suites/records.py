@@ -1,0 +1,37 @@
+"""The file of records that a library keeps beside its instances."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a record holds, for any problem. Gains and bounds are above an empty cache."""
+
+    name: str
+    signature: str
+    gain: float
+    tolerance: float  # within which two gains count as equal
+    bounds: Mapping[str, float]  # by the solver that gave it
+    placement: str
+
+    @property
+    def bound(self) -> float:
+        return max(self.gain, min(self.bounds.values(), default=math.inf))
+
+    @property
+    def proved_by(self) -> list[str]:
+        return [name for name, bound in self.bounds.items() if bound <= self.gain + self.tolerance]
+
+
+Kind = TypeVar("Kind", bound=Figures)
+
+
+def read_records(folder: Path, kind: type[Kind]) -> dict[str, Kind]:
+    stored = json.loads((folder / "records.json").read_text(encoding="utf-8"))["records"]
+    fields = Figures.__dataclass_fields__
+    return {line["signature"]: kind(**{key: line[key] for key in fields}) for line in stored}

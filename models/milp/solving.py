@@ -1,0 +1,99 @@
+"""Solving a formulation on any back end, within a time limit, and weighing what it claims."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachegap.models.arrays import Bools, Floats
+from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
+from cachegap.models.milp.backends import Backend
+from cachegap.models.milp.formulations import Formulation, to_program
+from cachegap.models.milp.program import Answer, widened
+from cachegap.models.solution import Settings, Solution
+
+
+class Solve(ABC):
+    """Holds a feasible placement and a valid bound from the start, to answer with at any time."""
+
+    # A subclass sets these.
+    _best: NDArray[Any]  # the placement with empty caches, at first
+    _worth: Floats  # the most that each layer, or each request, could gain
+    _least_charge = 0.0  # that any gain comes with
+    _rounding = 0.0  # of a gain
+
+    def __init__(self, settings: Settings, backend: Backend) -> None:
+        self._clock = Clock(WORKING_SHARE * settings.time_limit)
+        self._settings, self._backend, self._gain = settings, backend, 0.0
+        self._claim, self._scale = math.inf, 1.0  # the back end's latest bound, and its unit
+        self._built: float | None = None
+
+    @abstractmethod
+    def _formulate(self) -> Formulation: ...
+
+    @abstractmethod
+    def _offer(self, form: Formulation, chosen: Bools) -> Bools | None:
+        """Pass a placement to `_keep`. If it does not fit, return the x of an overfull row."""
+
+    def _keep(self, placement: NDArray[Any], gain: float) -> None:
+        if gain > self._gain:
+            self._best, self._gain = placement, gain
+            self._settings.record(placement)
+
+    def run(self) -> Solution:
+        seconds, backend = self._settings.time_limit, self._backend
+        if backend.whole_seconds:
+            seconds += 0.85 * slack_seconds(seconds)
+        bound = max(0.0, float(self._worth.sum()) - self._least_charge)
+        if bound > 0:
+            self._settings.record(Solution(self._best, gain_bound=bound))  # in case we are late
+            run_for(seconds - self._clock.elapsed, self._search)
+        if backend.gap is not None:
+            claim = widened(self._claim, self._worth * self._scale, backend.gap, backend.least)
+            # A bound below the back end's own placement is a numerical failure, and is ignored.
+            if (claim := claim / self._scale) >= self._gain - self._rounding:
+                bound = min(bound, claim)
+        return Solution(
+            self._best, gain_bound=bound, build_seconds=self._built or self._clock.elapsed
+        )
+
+    def _search(self) -> None:
+        form = self._formulate()
+        self._scale, settled = form.scale, math.inf
+        while self._clock.left:
+            answer = self._ask(form, settled)
+            self._claim = settled = min(settled, answer.bound)
+            if answer.point is None or (cover := self._offer(form, answer.point > 0.5)) is None:
+                return
+            # Rounding let these overfill a cache. No feasible placement has them all.
+            form.model.capacity.add(
+                sum(form.x[j] for j in np.flatnonzero(cover)) <= cover.sum() - 1
+            )
+
+    def _ask(self, form: Formulation, settled: float) -> Answer:
+        """One solve, with its point over `form.x`."""
+        driver = import_module(self._backend.driver)
+        if self._backend.package is None:
+            self._built = self._built or self._clock.elapsed
+            whole: Answer = driver.run(form, self._backend, self._settings, self._clock)
+            return whole
+        program, at = to_program(form)
+
+        def over_x(point: Floats) -> Floats:
+            return np.append(point, 0.0)[at]  # an x that is in no row has no column
+
+        def report(answer: Answer) -> None:
+            self._built = self._built or self._clock.elapsed
+            if answer.point is None:
+                self._claim = min(settled, answer.bound)
+            else:
+                self._offer(form, over_x(answer.point) > 0.5)
+
+        if not self._clock.left:
+            return Answer()
+        answer: Answer = driver.run(program, self._settings, self._clock, report)
+        return answer if answer.point is None else replace(answer, point=over_x(answer.point))

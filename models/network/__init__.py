@@ -1,0 +1,1 @@
+"""The network problem: its instances, and its checker."""

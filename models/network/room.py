@@ -1,0 +1,40 @@
+"""What fits in a network's caches, for the solvers."""
+
+import math
+
+import numpy as np
+
+from cachegap.models.arrays import Bools, Floats
+from cachegap.models.instance import FIT_TOLERANCE, to_the_bit
+from cachegap.models.network.instance import Network
+from cachegap.models.room import Capacity
+
+# Sizes that are not whole add up to slightly different loads in different orders. Solvers get this
+# share more room, so that their bounds cover all that the checker accepts.
+_ROUNDING = 1e-12
+
+
+def sizes_and_room(network: Network) -> tuple[Floats, Floats]:
+    """In the largest unit that divides all the sizes, if one is evident, and else in bits."""
+    size, caches = to_the_bit(network.size_bits), network.n_caches
+    adds_up = (size == np.round(size)).all() and size.sum() < 2**53
+    most = network.capacity_bits * (1 + FIT_TOLERANCE) * (1 if adds_up else 1 + _ROUNDING)
+    most = np.minimum(most, 2 * size.sum())
+    size, capacity = Capacity(np.arange(caches), np.ones(caches), most).in_units(size)
+    return size, capacity.room
+
+
+def overfull(network: Network, holds: Bools) -> Bools:
+    """For each cache, with its load added up exactly."""
+    size = to_the_bit(network.size_bits)
+    load = np.array([math.fsum(size[held].tolist()) for held in holds.T])
+    return load > network.capacity_bits * (1 + FIT_TOLERANCE)
+
+
+def trimmed(network: Network, holds: Bools) -> Bools:
+    """The placement without the smallest items of any cache that rounding let it overfill."""
+    while len(over := np.flatnonzero(overfull(network, holds))):
+        holds = holds.copy()
+        for k in over:
+            holds[np.where(holds[:, k], network.size_bits, np.inf).argmin(), k] = False
+    return holds

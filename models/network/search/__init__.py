@@ -1,0 +1,1 @@
+"""The search behind `lagrangian` and `exact` on a network."""

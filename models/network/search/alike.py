@@ -1,0 +1,80 @@
+"""A network whose caches all save the same for each group is a multiple knapsack.
+
+A second copy is then of no use, so it is an instance of the paper's fixed problem, and the searches
+for that are stronger on it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.clock import Clock
+from cachegap.models.instance import Economics, Instance, Tier
+from cachegap.models.network.instance import Network
+from cachegap.models.network.room import sizes_and_room, trimmed
+from cachegap.models.network.search.exact_fit import fit_exactly
+from cachegap.models.network.search.subgradient import STOP_GAP
+from cachegap.models.solution import Settings, Solution
+from cachegap.models.validity import MOST_CLUSTERS
+
+# With these, a layer is worth its demand in any cluster whose rate is 1, and nothing has a cost.
+_TIER = Tier(reference_bit_s=1.0, transmit_w=0.0, amplifier=0.0, fixed_w=0.0)
+_FREE = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
+
+
+def solve_if_alike(
+    network: Network, settings: Settings, solve: Callable[[Instance, Settings], Solution]
+) -> Solution | None:
+    """None if the caches that anyone reaches are not alike. `solve` takes the fixed problem."""
+    clock, saving = Clock(settings.time_limit), network.saving
+    caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)
+    if not 0 < len(caches) <= MOST_CLUSTERS or (links % len(caches)).any():
+        return None
+    by_group = saving.data.reshape(-1, len(caches))
+    value = by_group[:, 0] @ network.demand[np.flatnonzero(links)]
+    if (by_group != by_group[:, :1]).any() or not (total := float(value.sum())):
+        return None
+
+    def as_network(found: Any) -> Solution:
+        found = found if isinstance(found, Solution) else Solution(found)
+        holds = np.zeros((network.n_items, network.n_caches), dtype=bool)
+        cached = np.flatnonzero(found.cluster >= 0)
+        holds[cached, caches[found.cluster[cached]]] = True
+        share = 1.0 if found.gain_bound is None else found.gain_bound
+        return Solution(trimmed(network, holds), gain_bound=share * total * (1 + 1e-11))
+
+    def gain_of(found: Solution) -> float:
+        return float(value[found.holds.any(axis=1)].sum())
+
+    (size, room), rng = sizes_and_room(network), np.random.default_rng(settings.seed)
+    fitted = as_network(fit_exactly(value, size, room[caches], rng, Clock(clock.left / 4)))
+    if gain_of(fitted) >= total * (1 - STOP_GAP):
+        return fitted
+    settings.record(fitted)
+    rest = replace(
+        settings, time_limit=clock.left, record=lambda found: settings.record(as_network(found))
+    )
+    searched = as_network(solve(_as_instance(network, caches, value / total), rest))
+    return replace(max(searched, fitted, key=gain_of), gain_bound=searched.gain_bound)
+
+
+def _as_instance(network: Network, caches: Ints, value: Floats) -> Instance:
+    return Instance(
+        name=network.name,
+        family=network.family,
+        problem="fixed",
+        video=np.arange(network.n_items),
+        layer=np.ones(network.n_items, dtype=np.int64),
+        demand=value,
+        size_bits=network.size_bits,
+        video_bits=network.size_bits,
+        video_ids=None,
+        cells=np.ones(len(caches), dtype=np.int64),
+        rate_bit_s=np.ones(len(caches)),
+        capacity_bits=network.capacity_bits[caches],
+        total_bits=float(network.capacity_bits[caches].sum()),
+        economics=_FREE,
+    )

@@ -1,0 +1,170 @@
+"""Simulated annealing on a core, and each cache's best reply. Both only propose placements."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
+from cachegap.models.network.search.core import Core
+from cachegap.models.network.search.knapsacks import Groups, grouped, pack
+
+
+class Walk(NamedTuple):
+    """A placement on a core that may overfill its caches, and what each change would gain."""
+
+    held: Mask  # per option
+    margin: Vector  # what adding the option would gain, or what dropping it would lose
+    load: Vector  # per cache
+    holder: Indices  # per client: the option that serves it, or -1
+    best: Vector  # the value of that
+    second: Vector  # the value of the next best option that is held
+    entries: Groups  # by option
+    entry_client: Indices
+
+
+class Schedule(NamedTuple):
+    """Temperature and stiffness each go geometrically from their first value to their last."""
+
+    first_heat: float  # as a share of what the room of a usual item costs
+    last_heat: float
+    first_stiffness: float  # the share by which a price rises for one usual item too many
+    last_stiffness: float
+    sweeps: int
+    seed: int
+
+
+class Market(NamedTuple):
+    """What stands in for the capacities while annealing."""
+
+    price: Vector  # per cache, at a load that just fits; it follows the load
+    usual_price: Vector  # per cache, for scale
+    usual_size: float
+
+
+@compiled
+def _flip(core: Core, walk: Walk, j: int) -> None:
+    held, margin, option, value = walk.held, walk.margin, core.entry_option, core.entry_value
+    held[j] = not held[j]
+    walk.load[core.cache[j]] += core.size[j] if held[j] else -core.size[j]
+    for at in range(walk.entries.start[j], walk.entries.start[j + 1]):
+        entry = walk.entries.member[at]
+        c = walk.entry_client[entry]
+        if value[entry] < walk.second[c]:
+            continue
+        first, end, was = core.client_start[c], core.client_start[c + 1], walk.best[c]
+        holder, best, second = -1, 0.0, 0.0
+        for e in range(first, end):
+            if held[option[e]]:
+                if holder >= 0:
+                    second = value[e]
+                    break
+                holder, best = option[e], value[e]
+        if walk.holder[c] >= 0:
+            margin[walk.holder[c]] -= was - walk.second[c]
+        if holder >= 0:
+            margin[holder] += best - second
+        for e in range(first, end if best != was else first):
+            if value[e] <= min(best, was):
+                break
+            margin[option[e]] += min(value[e], was) - min(value[e], best)
+        walk.holder[c], walk.best[c], walk.second[c] = holder, best, second
+
+
+@compiled
+def start_walk(core: Core, held: Mask) -> Walk:
+    count, clients = len(core.size), len(core.level)
+    margin, entry_client = core.own.copy(), np.empty(len(core.entry_option), np.int64)
+    for c in range(clients):
+        for e in range(core.client_start[c], core.client_start[c + 1]):
+            margin[core.entry_option[e]] += core.entry_value[e]
+            entry_client[e] = c
+    walk = Walk(
+        np.zeros(count, np.bool_), margin, np.zeros(len(core.room)),
+        np.full(clients, -1), np.zeros(clients), np.zeros(clients),
+        grouped(core.entry_option, count), entry_client,
+    )  # fmt: skip
+    for j in range(count):
+        if held[j]:
+            _flip(core, walk, j)
+    return walk
+
+
+@compiled
+def reply(core: Core, walk: Walk) -> None:
+    """Give each cache its best reply to the others, until none gains. Then every load fits."""
+    by_cache, taken = grouped(core.cache, len(core.room)), np.zeros(len(core.size), np.bool_)
+    for _ in range(30):
+        is_stable = True
+        for k in range(len(core.room)):
+            members, gain, scale = (
+                by_cache.member[by_cache.start[k] : by_cache.start[k + 1]],
+                0.0,
+                0.0,
+            )
+            pack(members, walk.margin, core.size, core.room[k], taken)
+            for j in members:
+                if taken[j] != walk.held[j]:
+                    gain += walk.margin[j] if taken[j] else -walk.margin[j]
+                scale += walk.margin[j] if taken[j] else 0.0
+            if walk.load[k] > core.room[k] or gain > 1e-12 * scale:
+                is_stable = False
+                for j in members:
+                    if taken[j] != walk.held[j]:
+                        _flip(core, walk, j)
+        if is_stable:
+            return
+
+
+@compiled
+def anneal(core: Core, walk: Walk, market: Market, schedule: Schedule, stop: Mask) -> None:
+    """Offer each option two moves: to change its state, or else to replace another copy.
+
+    A cache may be overfilled, but its room gets dearer with its load.
+    """
+    np.random.seed(schedule.seed)
+    held, margin, load, holder, best, second, (start, member), client = walk
+    cache, room, value, (price, usual_price, usual_size) = (
+        core.cache,
+        core.room,
+        core.entry_value,
+        market,
+    )
+    scale, slope = np.empty(len(held)), np.empty(len(room))
+    for j in range(len(held)):
+        scale[j] = usual_price[cache[j]] * math.sqrt(usual_size * core.size[j])
+    for sweep in range(schedule.sweeps):
+        if stop[0]:
+            return
+        done = sweep / schedule.sweeps
+        heat = schedule.first_heat ** (1 - done) * schedule.last_heat**done
+        stiffness = schedule.first_stiffness ** (1 - done) * schedule.last_stiffness**done
+        for k in range(len(room)):
+            slope[k] = stiffness * usual_price[k] / usual_size
+            price[k] = max(price[k] + 0.05 * slope[k] * (load[k] - room[k]), 0.0)
+        for j in range(len(held)):
+            k, size, sign = cache[j], core.size[j], -1.0 if held[j] else 1.0
+            cost = size * max(price[k] + slope[k] * (load[k] + sign * size / 2 - room[k]), 0.0)
+            gain, temperature = sign * (margin[j] - cost), heat * scale[j]
+            hopeless = -12 * temperature
+            if gain > hopeless and np.random.random() * (1 + math.exp(-gain / temperature)) < 1:
+                _flip(core, walk, j)
+                continue
+            first, end = start[j], start[j + 1]
+            if held[j] or first == end:
+                continue
+            other = holder[client[member[first + int(np.random.random() * (end - first))]]]
+            if other < 0:
+                continue
+            k = cache[other]
+            gain += size * max(price[k] + slope[k] * (load[k] - size / 2 - room[k]), 0.0)
+            if gain < hopeless:
+                continue
+            gain -= margin[other]
+            for at in range(first, end):  # what the new copy would make up of that loss
+                c = client[member[at]]
+                made_up = max(min(value[member[at]], best[c]) - second[c], 0.0)
+                gain += made_up * (holder[c] == other)
+            if gain > hopeless and np.random.random() < math.exp(min(gain / temperature, 0.0)):
+                _flip(core, walk, other)
+                _flip(core, walk, j)

@@ -1,0 +1,152 @@
+"""A core problem: what is left of a network once most pairs are fixed in or out.
+
+Its open pairs are its options. A client is a request that two options or more could improve, and
+has an entry for each. A request that only one could improve is part of that option's own value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegap.models.arrays import Floats, Ints
+from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
+from cachegap.models.network.search.graph import Graph
+
+OUT, IN, OPEN = 0, 1, 2  # the states of a pair or an option
+MOST_ENTRIES = 6_000_000  # in a core, which keeps its memory to a few hundred MB
+
+
+class Core(NamedTuple):
+    """Values are gains above `base`. An `origin` is a position in what the core was cut from."""
+
+    base: float
+    room: Vector  # per cache: what is left, which is negative if the fixed pairs overfill it
+    cache: Indices  # per option
+    size: Vector
+    own: Vector
+    origin: Indices
+    client_start: Indices  # per client
+    client_origin: Indices
+    floor: Vector  # what fixed options give the client already
+    level: Vector  # its multiplier, above that
+    entry_option: Indices  # per entry
+    entry_value: Vector  # falling within a client
+
+
+@compiled
+def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -> Core:
+    """The items from `first` up to `last`, with an option for each of their pairs that is not out.
+
+    Nothing is fixed in yet. That is left to `restrict`, which must follow.
+    """
+    options = 0
+    for p in range(graph.pair_start[first], graph.pair_start[last]):
+        options += state[p] != OUT
+    clients = graph.request_start[last] - graph.request_start[first]
+    cache, origin, size = (
+        np.empty(options, np.int64),
+        np.empty(options, np.int64),
+        np.empty(options),
+    )
+    start, client_origin = np.zeros(clients + 1, np.int64), np.empty(clients, np.int64)
+    client_level, option_at = np.empty(clients), np.full(len(graph.room), -1)
+    entry_option, entry_value = np.empty(0, np.int64), np.empty(0)
+    for is_filling in (False, True):  # the first pass only counts the entries
+        j = c = e = 0
+        for i in range(first, last):
+            own = j  # the options before this one are other items'
+            for p in range(graph.pair_start[i], graph.pair_start[i + 1]):
+                if state[p] != OUT:
+                    cache[j], origin[j], size[j] = graph.pair_cache[p], p, graph.size[i]
+                    option_at[cache[j]] = j
+                    j += 1
+            for r in range(graph.request_start[i], graph.request_start[i + 1] if j > own else 0):
+                g, demand = graph.request_group[r], graph.request_demand[r]
+                for link in range(graph.link_start[g], graph.link_start[g + 1]):
+                    option = option_at[graph.link_cache[link]]
+                    if own <= option < j and cache[option] == graph.link_cache[link]:
+                        if is_filling:
+                            entry_option[e] = option
+                            entry_value[e] = demand * graph.link_saving[link]
+                        e += 1
+                        if state[origin[option]] == IN:
+                            break
+                client_origin[c], client_level[c], start[c + 1] = r, demand * level[r], e
+                c += 1
+        if not is_filling:
+            entry_option, entry_value = np.empty(e, np.int64), np.empty(e)
+    return Core(
+        0.0, graph.room, cache, size, np.zeros(options), origin,
+        start[: c + 1], client_origin[:c], np.zeros(c), client_level[:c], entry_option, entry_value,
+    )  # fmt: skip
+
+
+@compiled
+def gain_on(core: Core, held: Mask) -> float:
+    """The gain of the placement that holds these options, `base` included."""
+    gain = core.base
+    for j in range(len(held)):
+        gain += core.own[j] * held[j]
+    for c in range(len(core.level)):
+        for e in range(core.client_start[c], core.client_start[c + 1]):
+            if held[core.entry_option[e]]:
+                gain += core.entry_value[e]
+                break
+    return gain
+
+
+@compiled
+def restrict(core: Core, state: Indices, level: Vector) -> Core:
+    """The core with its options in these states, and with these multipliers carried over."""
+    count, clients, entries = len(core.size), len(core.level), len(core.entry_option)
+    base, room = core.base, core.room.copy()
+    for j in range(count):
+        if state[j] == IN:
+            base += core.own[j]
+            room[core.cache[j]] -= core.size[j]
+    cache, origin, place = np.empty(count, np.int64), np.empty(count, np.int64), np.full(count, -1)
+    size, own, n = np.empty(count), np.empty(count), 0
+    for j in range(count):
+        if state[j] == OPEN and core.size[j] <= room[core.cache[j]]:
+            cache[n], size[n], own[n], origin[n] = core.cache[j], core.size[j], core.own[j], j
+            place[j] = n
+            n += 1
+    start, client_origin = np.zeros(clients + 1, np.int64), np.empty(clients, np.int64)
+    floor, new_level, m = np.empty(clients), np.empty(clients), 0
+    option, value = np.empty(entries, np.int64), np.empty(entries)
+    for c in range(clients):
+        first, end, given = core.client_start[c], core.client_start[c + 1], 0.0
+        for e in range(first, end):
+            if state[core.entry_option[e]] == IN:
+                given = core.entry_value[e]
+                break
+        base += given
+        at = start[m]
+        for e in range(first, end):
+            if core.entry_value[e] > given and place[core.entry_option[e]] >= 0:
+                option[at], value[at] = place[core.entry_option[e]], core.entry_value[e] - given
+                at += 1
+        if at == start[m] + 1:
+            own[option[at - 1]] += value[at - 1]
+        elif at > start[m]:
+            client_origin[m], floor[m], start[m + 1] = c, given, at
+            new_level[m] = min(max(level[c] - given, 0.0), value[start[m]])
+            m += 1
+    return Core(
+        base, room, cache[:n], size[:n], own[:n], origin[:n],
+        start[: m + 1], client_origin[:m], floor[:m], new_level[:m],
+        option[: start[m]], value[: start[m]],
+    )  # fmt: skip
+
+
+def cut(graph: Graph, state: Ints, level: Floats) -> Core:
+    """The core of a whole graph, with its pairs in these states."""
+    whole = gather(graph, state, level, 0, len(graph.size))
+    core = restrict(whole, state[whole.origin], whole.level)
+    return core._replace(origin=whole.origin[core.origin])
+
+
+def most_entries(graph: Graph, item: Ints, cache: Ints) -> Ints:
+    """For some pairs: at most how many entries each would bring to a core."""
+    links = np.bincount(graph.link_cache, minlength=len(graph.room))
+    return np.minimum(np.diff(graph.request_start)[item], links[cache])

@@ -1,0 +1,77 @@
+"""Looking for better placements among the pairs whose reduced cost is small."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cachegap.models.arrays import Bools
+from cachegap.models.network.search import core as cores
+from cachegap.models.network.search.annealing import Market, Schedule, anneal, reply, start_walk
+from cachegap.models.network.search.core import IN, OPEN, OUT
+from cachegap.models.network.search.graph import Graph
+from cachegap.models.network.search.neighbourhoods import Neighbourhoods
+from cachegap.models.network.search.relaxation import Relaxation
+
+_WIDTH = 0.2  # the reduced cost up to which a pair is tried, as a share of what its room costs
+_MOST_PER_COPY = 12  # pairs to try, for each that is cached
+_LEAST_TRIED = 2000
+_SWEEPS = 20, 2000  # the fewest and the most, in one annealing
+
+
+class Improver:
+    """Its core always holds the placement that it is made with."""
+
+    def __init__(self, graph: Graph, lp: Relaxation, held: Bools, rng: np.random.Generator) -> None:
+        self._lp, self._rng, size = lp, rng, graph.size[lp.item]
+        self._usual_size = float(size[held].mean())
+        lead = lp.reduced / (lp.usual_price[graph.pair_cache] * np.sqrt(self._usual_size * size))
+        # A small network is tried whole. The noise breaks ties, of which there may be millions.
+        tried = np.flatnonzero((lead > -_WIDTH) | (len(lead) <= _LEAST_TRIED))
+        merit = lead[tried] + lp.at.share[tried] + 0.01 * rng.random(len(tried))
+        tried = tried[np.argsort(-merit)[: max(_MOST_PER_COPY * held.sum(), _LEAST_TRIED)]]
+        entries = cores.most_entries(graph, lp.item[tried], graph.pair_cache[tried])
+        state = np.full(len(held), OUT)
+        state[tried[entries.cumsum() <= cores.MOST_ENTRIES]] = OPEN
+        state[held] = np.where(lead[held] > 4 * _WIDTH, IN, OPEN)
+        self._core, self._fixed = cores.cut(graph, state, lp.at.level), state == IN
+        self._cost = np.abs(lead[self._core.origin])
+        self.sweep_work = len(self._core.entry_option) + 4 * len(self._core.size)
+
+    def placements(self, best: Bools, work: int, stop: Bools) -> Iterator[Bools]:
+        """From fresh annealings, and then from the neighbourhoods of the best placement so far."""
+        core = self._core
+        if not len(core.size):
+            return
+        near = Neighbourhoods(core, self._lp.item[core.origin], self._cost, self._rng)
+        leader, sweeps = best[core.origin], int(np.clip(work // self.sweep_work, *_SWEEPS))
+        # Neighbourhoods pay where the core is small, and annealing where it is large.
+        near_work = min(sweeps * self.sweep_work, 10_000_000) + sweeps * self.sweep_work // 20
+        while work > 0 and not stop[0]:
+            held = self._annealed(sweeps, stop)
+            near.improve(held, near_work, stop)
+            work -= sweeps * self.sweep_work + near_work
+            if cores.gain_on(core, held) > cores.gain_on(core, leader):
+                yield self._as_pairs(leader := held)
+        near.improve(leader, near_work, stop)
+        yield self._as_pairs(leader)
+
+    def _annealed(self, sweeps: int, stop: Bools) -> Bools:
+        """From the LP's solution: first with soft capacities, and then ever stiffer ones.
+
+        No schedule suits every network, so each annealing draws its own.
+        """
+        core, lp, rng = self._core, self._lp, self._rng
+        walk = start_walk(core, lp.at.share[core.origin] > 0.5)
+        market = Market(lp.at.price.copy(), lp.usual_price, self._usual_size)
+        hot, cold, soft = (np.array([0.035, 0.005, 0.02]) * rng.lognormal(0, 0.4, 3)).tolist()
+        seed = int(rng.integers(2**31 - 1))
+        anneal(core, walk, market, Schedule(hot, cold, soft / 4, soft, sweeps, seed), stop)
+        closing = Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1)
+        anneal(core, walk, market, closing, stop)
+        reply(core, walk)
+        return walk.held
+
+    def _as_pairs(self, held: Bools) -> Bools:
+        pairs: Bools = self._fixed.copy()
+        pairs[self._core.origin] = held
+        return pairs

@@ -1,0 +1,52 @@
+"""Branch and bound on all that the LP's reduced costs leave open."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cachegap.models.arrays import Bools
+from cachegap.models.network.search import core as cores
+from cachegap.models.network.search.branching import Effort, branch
+from cachegap.models.network.search.core import IN, OPEN, OUT, Core
+from cachegap.models.network.search.graph import Graph
+from cachegap.models.network.search.relaxation import Relaxation
+
+_LEAST_STEPS = 30  # that the work must pay for
+_MOST_PARTS = 100  # each costs a pass over the core, so further ones are searched together
+
+
+def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, stop: Bools) -> float:
+    """A bound, or infinity if the core is too large. `held` gains `gain`, and is improved.
+
+    A placement falls short of the LP's bound by at least the reduced cost of each pair that it has
+    the wrong way. So every placement as good as `held` lies in the core, and `held` does too.
+    """
+    is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
+    state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
+    used = np.flatnonzero(state != OUT)
+    entries = cores.most_entries(graph, lp.item[used], graph.pair_cache[used]).sum()
+    if entries > cores.MOST_ENTRIES or _LEAST_STEPS * (entries + len(used)) > work:
+        return np.inf
+    core = cores.cut(graph, state, lp.at.level)
+    parts = sorted(_independent_parts(core), key=lambda part: len(part.size))
+    bound = 0.0 if parts else core.base
+    for done, part in enumerate(parts):
+        pairs, part = core.origin[part.origin], part._replace(base=core.base / len(parts))
+        own_work, mine = max(work // (len(parts) - done), 1), held[pairs]
+        steps = own_work // (16 * len(part.size) + len(part.entry_option))
+        effort = Effort(own_work, min(max(steps, _LEAST_STEPS), 1000), 30, stop)
+        found = branch(part, cores.gain_on(part, mine), mine, effort)
+        held[pairs], bound, work = mine, bound + found.bound, work - found.work
+    return bound
+
+
+def _independent_parts(core: Core) -> Iterator[Core]:
+    """Caches that share no client, directly or through others, can be searched apart."""
+    caches, cache = len(core.room), core.cache[core.entry_option]
+    first = cache[core.client_start[:-1]].repeat(np.diff(core.client_start))
+    shared = sparse.coo_array((np.ones(len(cache)), (first, cache)), shape=(caches, caches))
+    label = connected_components(shared, directed=False)[1][core.cache] % _MOST_PARTS
+    for part in np.unique(label):
+        yield cores.restrict(core, np.where(label == part, OPEN, OUT), core.level)

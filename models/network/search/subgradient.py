@@ -1,0 +1,126 @@
+"""The Lagrangian bound of a core, and the options that it fixes.
+
+Give each client a multiplier u >= 0 for "served at most once". The core then falls into a knapsack
+for each cache, in which an option is worth what its entries have above the multipliers. Those
+knapsacks plus the sum of u are a bound. Deflected subgradient steps, of Polyak's length, lower it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
+from cachegap.models.network.search.core import IN, OPEN, OUT, Core
+from cachegap.models.network.search.knapsacks import Groups, grouped, pack
+
+STOP_GAP = 1e-9  # a placement is of interest only if it beats the best by this share
+_MOST_PROBED = 64  # options in a cache, for each to be tried the other way in an exact knapsack
+
+
+class Relaxed(NamedTuple):
+    """The knapsacks at some multipliers."""
+
+    by_cache: Groups
+    profit: Vector  # per option
+    taken: Mask
+    most: Vector  # per cache: a bound on its knapsack
+    price: Vector  # of its room, in the knapsack's LP
+
+
+class Descent(NamedTuple):
+    bound: float
+    gain: float  # of the best placement that it met; every set of knapsacks is one
+    held: Mask  # that placement
+    relaxed: Relaxed  # at the multipliers of the bound
+    share: Vector  # per option: how often it was taken lately
+    steps: int
+
+
+@compiled
+def _relax(core: Core, level: Vector, relaxed: Relaxed) -> float:
+    start, option, value = core.client_start, core.entry_option, core.entry_value
+    by_cache, profit, taken, most, price = relaxed
+    for j in range(len(profit)):
+        profit[j] = core.own[j]
+    bound = core.base
+    for c in range(len(level)):
+        bound += level[c]
+        for e in range(start[c], start[c + 1]):
+            profit[option[e]] += max(value[e] - level[c], 0.0)
+    for k in range(len(most)):
+        if by_cache.start[k] < by_cache.start[k + 1]:
+            members = by_cache.member[by_cache.start[k] : by_cache.start[k + 1]]
+            most[k], price[k] = pack(members, profit, core.size, core.room[k], taken)
+            bound += most[k]
+    return bound
+
+
+@compiled
+def descend(core: Core, gain: float, steps: int, stop: Mask) -> Descent:
+    """Lower the bound towards `gain`, for at most `steps` steps. It updates `core.level`."""
+    start, option, value = core.client_start, core.entry_option, core.entry_value
+    count, clients, caches = len(core.size), len(core.level), len(core.room)
+    taken, held, share = np.zeros(count, np.bool_), np.zeros(count, np.bool_), np.zeros(count)
+    by_cache = grouped(core.cache, caches)
+    relaxed = Relaxed(by_cache, np.zeros(count), taken, np.zeros(caches), np.zeros(caches))
+    level, direction = core.level.copy(), np.zeros(clients)
+    lowest, met, pace, stalled, step = np.inf, -np.inf, 1.0, 0, 0
+    while step < steps:
+        step += 1
+        bound, real, norm = _relax(core, level, relaxed), core.base, 0.0
+        if bound < lowest:
+            lowest, stalled = bound, 0
+            for c in range(clients):
+                core.level[c] = level[c]
+        elif (stalled := stalled + 1) >= max(3, steps // 20):
+            pace, stalled = pace / 2, 0
+        for j in range(count):
+            real += core.own[j] * taken[j]
+            share[j] += (taken[j] - share[j]) / min(step, 20)
+        for c in range(clients):
+            served, best = 0, 0.0
+            for e in range(start[c], start[c + 1]):
+                served += taken[option[e]] & (value[e] > level[c])
+                best = max(best, value[e] * taken[option[e]])
+            real += best
+            direction[c] = 0.7 * direction[c] + served - 1
+            if level[c] <= 0 and direction[c] < 0:
+                direction[c] = 0.0
+            norm += direction[c] * direction[c]
+        if real > met:
+            met, held = real, taken.copy()
+        target = max(gain, met)
+        if lowest <= target * (1 + STOP_GAP) or norm < 1e-9 or pace < 1e-4 or stop[0]:
+            break
+        length = pace * (bound - target) / norm
+        for c in range(clients):
+            level[c] = min(max(level[c] + length * direction[c], 0.0), value[start[c]])
+    return Descent(_relax(core, core.level, relaxed), met, held, relaxed, share, step)
+
+
+@compiled
+def fix(core: Core, relaxed: Relaxed, gap: float, loss: Vector) -> Indices:
+    """The state of each option in every placement that is less than `gap` under the bound.
+
+    `loss` gets what the bound loses, at least, if an option goes against its knapsack.
+    """
+    by_cache, profit, taken, most, price = relaxed
+    state, size, spare = np.full(len(profit), OPEN), core.size, np.zeros(len(profit), np.bool_)
+    for k in range(len(most)):
+        members = by_cache.member[by_cache.start[k] : by_cache.start[k + 1]]
+        fractional = price[k] * core.room[k] if price[k] > 0 else 0.0
+        for j in members:
+            fractional += max(profit[j] - price[k] * size[j], 0.0)
+        for j in members:
+            reduced = profit[j] - price[k] * size[j]
+            loss[j] = most[k] - fractional + abs(reduced)
+            if loss[j] >= gap:
+                state[j] = IN if reduced > 0 else OUT
+            elif price[k] > 0 and len(members) <= _MOST_PROBED:
+                kept, profit[j] = profit[j], 0.0
+                room = core.room[k] - (0.0 if taken[j] else size[j])
+                other = pack(members.copy(), profit, size, room, spare).bound
+                profit[j], loss[j] = kept, most[k] - other - (0.0 if taken[j] else kept)
+                if loss[j] >= gap:
+                    state[j] = IN if taken[j] else OUT
+    return state

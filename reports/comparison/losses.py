@@ -1,0 +1,40 @@
+"""What the explanation of a loss says, whatever the problem."""
+
+import math
+from typing import Any
+
+from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.store.records import Run, Slot
+from cachegap.reports.wording import number, percent_range
+
+NO_ANSWER = "no valid answer"
+ORDER = (
+    "Each part is what mending that fault gains, in a fixed order. "
+    "Another order would divide the loss otherwise."
+)
+UNBOUNDED = "Nothing in the folder bounds the optimum, so the true loss may be far larger."
+
+
+def headline(run: Run, optimum: Optimum, loss: float, unit: str) -> str:
+    """The rest of a sentence that starts with the names of the solver and the instance."""
+    if run.gain is None:
+        scored = "" if math.isnan(loss) else " It counts here as an empty cache."
+        return f"no placement ({run.status}: {run.message}).{scored}"
+    if not loss:
+        return "optimal." if optimum.proven else "no better placement is known."
+    amount = f"a loss of {number(loss)} {unit}"
+    if optimum.best <= optimum.tolerance:
+        return f"{amount}, where no placement is known to gain."
+    against = "" if optimum.proven else " against the best known placement"
+    return f"a gap of {percent_range(*optimum.gap(run.gain))}, and {amount}{against}."
+
+
+def as_json(slot: Slot, run: Run, optimum: Optimum, loss: float) -> dict[str, Any]:
+    return {
+        "instance": slot.instance,
+        "solver": slot.solver,
+        "seed": slot.seed,
+        "status": run.status,
+        "proven": optimum.proven,
+        "loss": None if math.isnan(loss) else loss,
+    }
