@@ -31,6 +31,8 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.passModel(_as_lp(program))
+    if (start := program.start) is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.cbMipImprovingSolution.subscribe(
         lambda event: report(Answer(np.array(event.data_out.mip_solution)))
     )

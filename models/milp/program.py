@@ -27,6 +27,7 @@ class Program:
     upper: Floats
     integer: Bools
     has_carries: bool = False  # some capacity row is written in several digits
+    start: Floats | None = None  # the first columns of a good point, for HiGHS to complete
 
     def rows(self) -> Iterator[tuple[list[int], list[float]]]:
         """Each row's columns and their coefficients."""

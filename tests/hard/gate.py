@@ -1,9 +1,9 @@
 """Our own gate on `exact`, for `make hard-gate`. With --record it writes the records anew.
 
-Each instance of the suites `hard` and `network-hard` has a record: the certified gap that `exact` reached, which is 0
-for a proof, and the time that it took. It passes if `exact` reaches ten times that gap within ten
-times that time, or within the suite's limit if that is longer. A network may only reach three times
-its gap, since ten times would let the greedy pass.
+Each instance of the suites `hard` and `network-hard` has a record: the certified gap that `exact`
+reached, which is 0 for a proof, and the time that it took. It passes if `exact` reaches ten times
+that gap within ten times that time, or within the suite's limit if that is longer. A network may
+have only three times its gap, since ten times would let the greedy pass.
 """
 
 import json

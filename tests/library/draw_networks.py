@@ -10,8 +10,10 @@ import tomli_w
 import cachegap
 from cachegap.heuristics.network.lagrangian import lagrangian
 from cachegap.heuristics.network.marginal import marginal
-from cachegap.instances.networks.library import FOLDER
 from network_kinds import hash_code_text
+from support import ROOT
+
+FOLDER = ROOT / "instances" / "suites" / "network-library"
 
 # Caches, groups, videos, reach in metres, and the share of the catalogue in each cache.
 SIZES = [
@@ -28,7 +30,7 @@ DRAWN = {
     "unequal": {"size_spread": 0.6},
     "local": {"size_spread": 0.4, "taste_spread": 0.8},
 }
-# Videos, endpoints, request lines, caches, capacity, links for each endpoint, and the largest video.
+# Videos, endpoints, request lines, caches, capacity, links of an endpoint, and the largest video.
 STREAMING = [
     (60, 8, 80, 6, 100, (2, 4), 50),
     (100, 10, 100, 10, 100, (2, 5), 50),

@@ -5,11 +5,14 @@ import pytest
 
 from cachegap import Settings, check
 from cachegap.heuristics.network.lagrangian import lagrangian
+from cachegap.models.clock import Clock
 from cachegap.models.milp.model_files import lp_bound
 from cachegap.models.milp.network import milp
+from cachegap.models.network.search.core import gain_on
+from cachegap.models.network.search.cuts import solve_by_milp
 from cachegap.models.network.search.facility import facility_bound
 from cachegap.models.network.search.graph import as_graph, as_holds, gain_of
-from cachegap.models.network.search.proving import prove
+from cachegap.models.network.search.proving import open_core, prove
 from cachegap.models.network.search.relaxation import Relaxation
 from cachegap.models.network.search.solver import exact
 from network_kinds import KINDS, exactly_full, medium, optimum, small
@@ -76,6 +79,18 @@ def test_each_bound_alone_from_a_poor_placement_and_short_of_work(kind, seeds):
         assert min(bounds) >= best * (1 - 1e-12)
         assert bounds[-1] <= best * (1 + 1e-8)
         assert check(network, as_holds(graph, found)).gain == pytest.approx(best, rel=2e-9)
+
+
+def test_highs_on_a_core_of_one_size(seeds):
+    for seed in seeds:
+        print("seed", seed, end="\r")
+        best = optimum(network := small("coverage", seed))
+        held, gain = poor_start(graph := as_graph(network), np.random.default_rng(seed))
+        (lp := Relaxation(graph, held, gain)).iterate(10, GO_ON)
+        core = open_core(graph, lp, gain, np.inf)
+        bound = solve_by_milp(core, mine := held[core.origin], Settings(), Clock(60))
+        assert best * (1 - 1e-12) <= bound <= best * (1 + 1e-8)
+        assert gain_on(core, mine) == pytest.approx(best)
 
 
 def test_branching_agrees_with_a_milp_beyond_enumeration(seeds):

@@ -17,19 +17,25 @@ _LEAST_STEPS = 30  # that the work must pay for
 _MOST_PARTS = 100  # each costs a pass over the core, so further ones are searched together
 
 
-def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, stop: Bools) -> float:
-    """A bound, or infinity if the core is too large. `held` gains `gain`, and is improved.
+def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) -> Core | None:
+    """The core of all placements that gain at least `gain`, unless it would be too large.
 
     A placement falls short of the LP's bound by at least the reduced cost of each pair that it has
-    the wrong way. So every placement as good as `held` lies in the core, and `held` does too.
+    the wrong way. So a pair whose reduced cost is more than the gap can be fixed.
     """
     is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
     state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
-    used = np.flatnonzero(state != OUT)
-    entries = cores.most_entries(graph, lp.item[used], graph.pair_cache[used]).sum()
-    if entries > cores.MOST_ENTRIES or _LEAST_STEPS * (entries + len(used)) > work:
+    used = np.flatnonzero(is_open)
+    entries = cores.most_entries(graph, lp.item[used], graph.pair_cache[used]).sum() + len(used)
+    if entries > min(most_entries, cores.MOST_ENTRIES):
+        return None
+    return cores.cut(graph, state, lp.at.level)
+
+
+def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, stop: Bools) -> float:
+    """A bound, or infinity if the core is too large. `held` gains `gain`, and is improved."""
+    if (core := open_core(graph, lp, gain, work / _LEAST_STEPS)) is None:
         return np.inf
-    core = cores.cut(graph, state, lp.at.level)
     parts = sorted(_independent_parts(core), key=lambda part: len(part.size))
     bound = 0.0 if parts else core.base
     for done, part in enumerate(parts):

@@ -7,6 +7,8 @@ import itertools
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +16,27 @@ from cachegap.models.arrays import Bools
 from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
 from cachegap.models.network.instance import Network
 from cachegap.models.network.room import trimmed
+from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.facility import facility_bound
 from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items
 from cachegap.models.network.search.greedy import fill_greedily
 from cachegap.models.network.search.improving import Improver
-from cachegap.models.network.search.proving import prove
+from cachegap.models.network.search.proving import open_core, prove
 from cachegap.models.network.search.relaxation import Relaxation
 from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
 
 _FIRST_WORK, _FIRST_ITERATIONS = 500_000, 15
+_SMALL_CORE = 25_000  # in the work of one sweep
 _ROUNDING = 1e-11  # by which every bound is raised, for the errors of long sums
+
+
+class Closing(NamedTuple):
+    """What `exact` adds: more branching, and another way to solve a small core."""
+
+    first_round: int
+    most_entries: int  # of a core for `solve`
+    solve: Callable[[Core, Bools], float]  # improves a placement on the core, and gives a bound
 
 
 class Search:
@@ -37,16 +49,15 @@ class Search:
         self._holds, self._gain = np.zeros((network.n_items, network.n_caches), dtype=bool), 0.0
         best_saving = network.saving.max(axis=1).toarray().ravel()
         self._bound = float(network.demand.sum(axis=1) @ best_saving)
+        self._is_relaxed, self._is_located, self._branching_helps = False, False, True
+        self._unbranched = math.inf  # the better of the LP's bound and the bound by item
 
     @property
     def solution(self) -> Solution:
         return Solution(self._holds, gain_bound=self._bound * (1 + _ROUNDING))
 
-    def run(self, rounds: int | None, proving_from: float = math.inf) -> None:
-        """Until the optimum is proven, `stop` is set, or that many rounds are done.
-
-        From round `proving_from` on, branch and bound gets most of the work while it helps.
-        """
+    def run(self, rounds: int | None, closing: Closing | None = None) -> None:
+        """Until the optimum is proven, `stop` is set, or that many rounds are done."""
         graph = self._graph = as_graph(self._network)
         self._held = np.zeros(len(graph.pair_cache), dtype=bool)
         self._lower(gain_of(graph, ~self._held))
@@ -55,38 +66,58 @@ class Search:
         self._offer(held)
         if self._is_over or not self._gain or rounds == 0:
             return
-        lp = Relaxation(graph, self._held, self._gain)
-        is_settled, is_located, proof_helps = False, False, True
+        self._lp = Relaxation(graph, self._held, self._gain)
         for number in itertools.count() if rounds is None else range(rounds):
-            growth = 2 ** min(number, 30)
-            if not is_settled:
-                before = lp.bound
-                lp.iterate(_FIRST_ITERATIONS * min(growth, 64), self.stop)
-                self._lower(lp.bound)
-                is_settled = number > 1 and abs(before - lp.bound) < 0.02 * (
-                    self._bound - self._gain
-                )
-                is_located = False
-            if self._is_over:
-                return
-            improver = Improver(graph, lp, self._held, self._rng)
-            work = growth * max(_FIRST_WORK, 10 * improver.sweep_work)
-            for held in improver.placements(self._held, work, self.stop):
-                self._offer(held)
-            if not (is_located or self._is_over):
-                bound, is_located = facility_bound(graph, lp, self._held, 8 * work, self.stop)
-                self._lower(bound)
-            if self._is_over:
-                return
-            share = (8 if number >= proving_from else 1) if proof_helps else 1 / 8
-            held = self._held.copy()
-            bound = prove(graph, lp, held, self._gain, int(share * work), self.stop)
-            if bound < math.inf:
-                proof_helps = bound < self._bound - 0.01 * (self._bound - self._gain)
+            self._round, self._growth = number, 2 ** min(number, 30)
+            is_closing = closing is not None and number >= closing.first_round
+            steps: list[Callable[[], None]] = [self._relax, self._improve, self._locate]
+            steps.append(partial(self._branch, is_closing))
+            for step in steps + ([partial(self._close, closing)] if closing and is_closing else []):
+                step()
+                if self._is_over:
+                    return
+
+    def _relax(self) -> None:
+        """Until a round closes next to nothing of the gap."""
+        if not self._is_relaxed:
+            before, lp = self._lp.bound, self._lp
+            lp.iterate(_FIRST_ITERATIONS * min(self._growth, 64), self.stop)
+            self._lower(lp.bound)
+            self._unbranched = min(self._unbranched, lp.bound)
+            is_still = abs(before - lp.bound) < 0.02 * (self._bound - self._gain)
+            self._is_relaxed, self._is_located = is_still and self._round > 1, False
+
+    def _improve(self) -> None:
+        improver = Improver(self._graph, self._lp, self._held, self._rng)
+        self._work = self._growth * max(_FIRST_WORK, 10 * improver.sweep_work)
+        self._is_small = improver.sweep_work <= _SMALL_CORE
+        for held in improver.placements(self._held, self._work, self.stop):
+            self._offer(held)
+
+    def _locate(self) -> None:
+        if not self._is_located:
+            found = facility_bound(self._graph, self._lp, self._held, 8 * self._work, self.stop)
+            self._unbranched, self._is_located = min(self._unbranched, found[0]), found[1]
+            self._lower(found[0])
+
+    def _branch(self, is_closing: bool) -> None:
+        """It gets little work on a large core, unless it beats the other bounds there."""
+        pays = self._branching_helps or (is_closing and self._is_small)
+        work = self._work * (24 if is_closing else 4) if pays else self._work // 2
+        held = self._held.copy()
+        bound = prove(self._graph, self._lp, held, self._gain, work, self.stop)
+        if bound < math.inf:
+            self._branching_helps = bound - self._gain < 0.9 * (self._unbranched - self._gain)
+        self._offer(held)
+        self._lower(bound)
+
+    def _close(self, closing: Closing) -> None:
+        if (core := open_core(self._graph, self._lp, self._gain, closing.most_entries)) is not None:
+            held, mine = self._held.copy(), self._held[core.origin]
+            bound = closing.solve(core, mine)
+            held[core.origin] = mine
             self._offer(held)
             self._lower(bound)
-            if self._is_over:
-                return
 
     @property
     def _is_over(self) -> bool:

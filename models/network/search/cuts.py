@@ -1,0 +1,50 @@
+"""A core whose items have one size, handed to HiGHS for its cutting planes.
+
+Knapsacks add nothing to the LP there, and each item may leave a little of its gap, so that the
+nodes of our own search multiply. Capacity rows only count items, which no tolerance can blur.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from cachegap.models.arrays import Bools, Floats
+from cachegap.models.clock import Clock
+from cachegap.models.milp import highs
+from cachegap.models.milp.program import OBJECTIVE_SCALE, Program, widened
+from cachegap.models.network.search.core import Core, gain_on
+from cachegap.models.solution import Settings
+
+
+def solve_by_milp(core: Core, held: Bools, settings: Settings, clock: Clock) -> float:
+    """A bound, or infinity. `held` must fit, and is replaced by anything better that does."""
+    gain, worth = gain_on(core, held), np.concatenate([core.own, core.entry_value])
+    if not worth.any():
+        return gain
+    scale = OBJECTIVE_SCALE / float(worth.max())
+    answer = highs.run(_program(core, scale * worth, held), settings, clock, lambda _: None)
+    if answer.point is not None:
+        found = answer.point[: len(held)] > 0.5
+        fits = (np.bincount(core.cache, core.size * found, len(core.room)) <= core.room).all()
+        if fits and (better := gain_on(core, found)) > gain:
+            held[:], gain = found, better
+    bound = core.base + widened(answer.bound, scale * worth) / scale
+    return bound if bound >= gain * (1 - 1e-14) else np.inf  # or else HiGHS has failed
+
+
+def _program(core: Core, objective: Floats, held: Bools) -> Program:
+    """Its columns are the options and then the entries."""
+    options, entries, clients = len(core.size), len(core.entry_option), len(core.level)
+    entry, client = np.arange(entries), np.arange(clients).repeat(np.diff(core.client_start))
+    # An entry needs its option, a client is served once, and a cache holds so many items.
+    rows = np.concatenate([entry, entry, entries + client, entries + clients + core.cache])
+    columns = np.concatenate(
+        [core.entry_option, options + entry, options + entry, np.arange(options)]
+    )
+    weights = np.concatenate([-np.ones(entries), np.ones(2 * entries + options)])
+    limit = np.concatenate([np.zeros(entries), np.ones(clients), core.room // core.size[0]])
+    matrix = sparse.coo_array((weights, (rows, columns)), shape=(len(limit), len(objective)))
+    bounds, integer = (
+        (np.zeros_like(objective), np.ones_like(objective)),
+        np.arange(len(objective)) < options,
+    )
+    return Program(objective, matrix.tocsc(), limit, *bounds, integer, start=held.astype(float))
