@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cachegap.bench.planning.plan import run_key
-from cachegap.bench.problems.registry import problem_of
+from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.scoring.execute import scored, without_running
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.folder import writing
@@ -22,7 +22,7 @@ from cachegap.instances.files.names import FileStems
 from cachegap.models.errors import InputError, InputWarning, Rejected, suggest
 from cachegap.models.protocols import AnyInstance
 
-_SUFFIXES = (".csv", ".txt", ".mat", ".json", ".out")
+_SUFFIXES = (".csv", ".txt", ".mat", ".json")
 
 
 def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
@@ -61,9 +61,11 @@ def _files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -> dict[
     names = {name: name for name in infos} | {stems.of(name): name for name in infos}
     files: dict[str, Path] = {}
     for file in sorted(answers.iterdir()):
-        if file.suffix.lower() not in _SUFFIXES or file.name.startswith("."):
+        name = names.get(file.stem)
+        own = () if name is None else problem_named(infos[name].problem).answer_suffixes
+        if file.suffix.lower() not in (*_SUFFIXES, *own) or file.name.startswith("."):
             continue
-        if (name := names.get(file.stem)) is None:
+        if name is None:
             raise InputError(
                 f"{file}: {folder} has no instance of that name; {suggest(file.stem, infos):.300}"
             )

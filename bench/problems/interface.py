@@ -48,6 +48,7 @@ class Problem(ABC, Generic[Own]):
     report = ""  # module:name of its `ProblemReport`, if it adds to the report
     terminal = ""  # the module with the `score_text`, `score_json` and `placement_json` of `solve`
     solvers: Mapping[str, str] = {}  # for a built-in name, the module:function of its own version
+    answer_suffixes: Sequence[str] = ()  # that `import` takes beside the usual ones
     further_defaults: Sequence[str] = ()  # that run too, where no solvers are named
 
     # Instances

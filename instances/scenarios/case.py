@@ -1,6 +1,8 @@
 """A scenario with its table: built into an instance, read from files, or written to them."""
 
 import math
+import os
+import re
 import tomllib
 import warnings
 from collections.abc import Collection, Mapping
@@ -86,9 +88,17 @@ def origin_of(
     return Origin(source, given, list(changes), settings)
 
 
+def is_hash_code(path: Path) -> bool:
+    """A file that ends in .in, unless it starts as TOML does."""
+    if path.suffix.lower() != ".in" or not os.path.isfile(path):
+        return False
+    with path.open("rb") as file:
+        return not re.search(rb"[=#\[]", file.read(4096))
+
+
 def scenario_data(path: Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The unchecked keys of a scenario file. A Hash Code input, x.in, is a scenario by itself."""
-    if path.suffix.lower() == ".in":
+    if is_hash_code(path):
         data = {"name": path.stem, "problem": "network", "network": {"file": path.name}}
     else:
         data = {"name": path.stem} | read_toml(path)

@@ -23,6 +23,7 @@ from cachegap.instances.files.settings_file import (
     validate,
 )
 from cachegap.instances.scenarios.announcing import announced
+from cachegap.instances.scenarios.case import is_hash_code
 from cachegap.instances.scenarios.keys import Positive
 from cachegap.instances.suites import cases
 from cachegap.instances.suites.cases import FAMILIES, generate, read_case
@@ -173,7 +174,7 @@ def open_suite(source: str | Path) -> Suite:
         raise InputError(
             f"{source}: no such file or built-in suite; {suggest(str(source), built_in)}"
         )
-    data = {} if path.suffix.lower() == ".in" else read_toml(path)  # a Hash Code input
+    data = {} if is_hash_code(path) else read_toml(path)
     if not data.keys() & {"group", "groups", *RunOptions.model_fields}:
         return Suite(path, RunOptions(), [])
     file = validate(_SuiteFile, data, path)

@@ -16,11 +16,11 @@ MOST = {
     "items": 10_000_000,
     "groups": 1_000_000,
     "caches": 10_000,
-    "pairs of item and cache": 100_000_000,  # an answer has a byte for each
+    "pairs of item and cache": 50_000_000,  # an answer has a byte for each
     "pairs of group and requested item": 20_000_000,
     "links": 20_000_000,
 }
-_LEAST_NUMBER, _LARGEST_NUMBER = 1e-100, 1e100  # so that no product of three leaves the floats
+_LEAST_NUMBER, _LARGEST_NUMBER = 1e-30, 1e30  # a signature holds them in single precision
 
 
 def require_within_limits(

@@ -22,6 +22,7 @@ import pytest
 import cachegap
 from cachegap.bench.measures.columns import all_columns
 from cachegap.instances.files.settings_file import dotted
+from cachegap.instances.networks.keys import NetworkScenario
 from cachegap.instances.scenarios.keys import Scenario
 from cachegap.reports.paper.claims import CLAIMS
 from commands import cli
@@ -69,6 +70,10 @@ def test_examples(page, tmp_path, undrawn):
             {name: pytest.approx(pair) for name, pair in each.items()} for each in expected
         ]
         assert len(cachegap.Results(tmp_path / "movies").under_drift()) == 1
+    if page.name == "networks.md":
+        shown = re.findall(r"```text\n(.*?)```", page.read_text(), re.S)[-1]
+        assert str(cachegap.Results(tmp_path / "town").explain("town", "Mine")).startswith(shown)
+        assert (tmp_path / "sweep/figures/sweep-network.cache_share-ece.pdf").is_file()
     if page.name == "tutorial.md":
         results = cachegap.Results(tmp_path / "dear")
         shown = re.search(r"```text\n(.*?)```", page.read_text(), re.S)[1]
@@ -148,7 +153,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_manual_names_every_key_and_public_name():
     manual = "".join(page.read_text() for page in [*PAGES, ROOT / "api/starter/scenario.toml"])
-    keys = [key.rpartition(".")[2] for key in dotted(Scenario().model_dump())]
+    scenarios = Scenario(), NetworkScenario(problem="network")
+    keys = [key.rpartition(".")[2] for each in scenarios for key in dotted(each.model_dump())]
     assert [
         name for name in (*keys, *cachegap.__all__) if not re.search(rf"\b{name}\b", manual)
     ] == []

@@ -23,16 +23,24 @@ def below(*groups):
 
 
 SOLVING = below(
-    "models", "models/milp models/exact/packing", "models/exact/proof", "models/exact", "heuristics"
+    "models models/network",
+    "models/milp models/exact/packing",
+    "models/exact/proof",
+    "models/exact",
+    "heuristics models/network/search",
+    "heuristics/network",
 )
+SOLVING["models"], SOLVING["models/network"] = {"models/network"}, {"models"}  # `check` takes both
 INPUT = below(
-    "models",
+    "models models/network",
     "instances/files",
     "instances/matlab",
     "instances/answers instances/tables instances/scenarios instances/drawing instances/suites",
+    "instances/networks",
 )
 for folder in ("tables", "scenarios", "drawing", "suites"):  # these four make one another's input
-    INPUT[f"instances/{folder}"] = set(INPUT) - {"instances/answers"}
+    INPUT[f"instances/{folder}"] = set(INPUT) - {"instances/answers", "instances/networks"}
+INPUT["instances/suites"].add("instances/networks")
 INPUT["instances/files"] = {"models", "instances/matlab"}
 HARNESS = below(
     "models models/milp instances/files instances/suites",
@@ -48,7 +56,8 @@ HARNESS = below(
 HARNESS = {name: used for name, used in HARNESS.items() if name.startswith(("bench", "reports"))}
 HARNESS["bench/measures"] = HARNESS["bench/measures"] - {"bench/solvers"}
 ALL = {*SOLVING, *INPUT, *HARNESS, "bench/problems/paper", "bench/problems/paper/explaining"}
-MAY_IMPORT = SOLVING | INPUT | HARNESS | dict.fromkeys(ALL - {*SOLVING, *INPUT, *HARNESS}, ALL)
+ALL.add("bench/problems/network")
+MAY_IMPORT = INPUT | SOLVING | HARNESS | dict.fromkeys(ALL - {*SOLVING, *INPUT, *HARNESS}, ALL)
 MAY_IMPORT |= {"reports/paper": ALL, "bench": set(), "instances": set()}
 
 # The modules outside the harness that belong to no single problem.
@@ -59,7 +68,7 @@ SHARED = {
         f"instances.files.{name}"
         for name in ("limits", "names", "option_values", "settings_file", "text")
     ),
-    *("instances.suites.suite", "instances.suites.origins"),
+    *("instances.suites.suite", "instances.suites.origins", "instances.suites.records"),
 }
 FILES = {
     ".".join(["cachegap", *path.relative_to(ROOT).with_suffix("").parts]): path
@@ -114,8 +123,10 @@ def test_no_files_import_each_other():
 
 
 def test_the_checker_shares_no_algebra_with_solvers():
-    used = our_imports("cachegap.models.checker")
-    assert {name.split(".")[2] for name in used} == {"arrays", "errors", "instance", "solution"}
+    shared = {"arrays", "errors", "instance", "protocols", "solution", "network.instance"}
+    for checker, own in (("checker", {"network.checker"}), ("network.checker", set())):
+        used = our_imports(f"cachegap.models.{checker}")
+        assert {name.removeprefix("cachegap.models.") for name in used} == shared | own
 
 
 def test_reading_results_imports_no_worker_and_no_solver():

@@ -15,6 +15,7 @@ import cachegap
 from cachegap import InputError
 from cachegap.bench.running.dask_cluster import Cluster
 from cachegap.bench.solvers import own_code, provenance
+from network_kinds import medium
 from support import FAULTY, REFERENCE, TINY, assert_gone, calls, family, run, wait_until
 
 
@@ -50,7 +51,12 @@ def cluster(tmp_path_factory):
 
 
 def test_serial_parallel_and_dask_agree(tmp_path, cluster):
-    sources = TINY, REFERENCE / "joint-floors.toml", family("rings", catalogue__videos=60)
+    sources = (
+        TINY,
+        REFERENCE / "joint-floors.toml",
+        family("rings", catalogue__videos=60),
+        medium(0),
+    )
     solvers = ["lagrangian[rounds=1]", "greedy", "mplp", f"{FAULTY}:solve[fault=segfault]"]
     frames = [
         run(tmp_path / name, *sources, solvers=solvers, seeds=2, **how).frame[
@@ -62,7 +68,7 @@ def test_serial_parallel_and_dask_agree(tmp_path, cluster):
             "dask": {"scheduler": cluster[0]},
         }.items()
     ]
-    assert frames[0]["status"].value_counts()["error"] == 3
+    assert frames[0]["status"].value_counts()["error"] == 4
     assert frames[0].equals(frames[1])
     assert frames[0].equals(frames[2])
 

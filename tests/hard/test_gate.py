@@ -8,6 +8,7 @@ import pytest
 
 import cachegap
 from cachegap.bench.store.codec import signature
+from cachegap.heuristics.network.marginal import marginal
 from cachegap.instances.scenarios.case import build
 from cachegap.instances.suites.suite import open_suite
 from hard import gate
@@ -26,6 +27,19 @@ def test_each_instance_has_a_record_and_every_kind_is_there():
     assert {instance.name: signature(instance) for instance in instances} == pinned
     assert {i.family for i in instances} == {*DRAWS, "svc", "correlated", "rings"}
     assert {file.stem for file in FOLDER.iterdir()} < pinned.keys()
+
+
+def test_each_network_has_a_record_that_the_greedy_would_fail():
+    records, margin = gate.read_records("network-hard"), gate.SUITES["network-hard"]
+    networks = [case.build() for case in open_suite("network-hard").cases()]
+    assert {n.name: signature(n) for n in networks} == {k: r.signature for k, r in records.items()}
+    for network in networks:
+        then = records[network.name]
+        loss = (
+            1
+            - cachegap.check(network, marginal(network, cachegap.Settings())).gain / then.best_gain
+        )
+        assert gate.fault(then, replace(then, gap=loss + then.gap), margin), network.name
 
 
 @pytest.mark.parametrize(

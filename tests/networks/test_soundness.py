@@ -137,8 +137,8 @@ def test_a_number_of_rounds_repeats_exactly():
     assert first.gain_bound == second.gain_bound
 
 
-@pytest.mark.parametrize("largest", [1000, 100_000])
-def test_alike_caches_are_filled_exactly(largest):
-    network = exactly_full(1, items=2000, caches=20, largest=largest)
+@pytest.mark.parametrize(("caches", "largest"), [(20, 1000), (20, 100_000), (130, 100)])
+def test_alike_caches_are_filled_exactly(caches, largest):
+    network = exactly_full(1, items=2000, caches=caches, largest=largest)
     found = lagrangian(network, Settings(), rounds=0)
     assert check(network, found).gain == pytest.approx(500, rel=1e-12)

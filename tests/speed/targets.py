@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from networks import networks
 from proofs import certified, hard_kinds, proofs, tail
 
 import cachegap
@@ -398,6 +399,7 @@ def main():
             tail,
             hard_kinds,
             near_ties,
+            networks,
             growth,
             logs,
             harness,

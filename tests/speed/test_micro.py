@@ -4,6 +4,7 @@ import pytest
 
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
+from cachegap.instances.networks.library import FOLDER
 from cachegap.instances.scenarios.keys import Scenario
 from cachegap.instances.scenarios.links import channels
 from cachegap.models import radio
@@ -46,3 +47,10 @@ def test_solver(gap_benchmark, benchmark, case, name):
     assert (found.proven, found.failures) == (True, [])
     assert benchmark.extra_info["gap"] == found.gap
     assert not found.frame["contradicted"].any()
+
+
+@pytest.mark.benchmark(group="network")
+@pytest.mark.parametrize("name", ["exact", "lagrangian[rounds=2]", "marginal", "lfu", "random"])
+def test_solver_on_a_network(gap_benchmark, name):
+    found = gap_benchmark(name, FOLDER / "net-streaming-10x100-r100.toml")
+    assert (found.proven, found.failures) == (True, [])

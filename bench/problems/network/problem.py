@@ -39,6 +39,7 @@ class NetworkProblem(Problem[Network]):
         "random": "cachegap.heuristics.network.alone:random_fill",
     }
     further_defaults = ("marginal", "lfu")
+    answer_suffixes = (".out",)  # of Hash Code submissions
 
     def size(self, instance: Network) -> tuple[int, int]:
         return instance.n_items, instance.n_caches

@@ -22,16 +22,17 @@ from cachegap.models.validity import MOST_CLUSTERS
 
 # With these, a layer is worth its demand in any cluster whose rate is 1, and nothing has a cost.
 _TIER = Tier(reference_bit_s=1.0, transmit_w=0.0, amplifier=0.0, fixed_w=0.0)
+_NEAR = 1e-5  # the general search would not better a placement that is this near the bound
 _FREE = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
 
 
 def solve_if_alike(
     network: Network, settings: Settings, solve: Callable[[Instance, Settings], Solution]
 ) -> Solution | None:
-    """None if the caches that anyone reaches are not alike. `solve` takes the fixed problem."""
+    """None if the caches in reach are not alike, or are too many. `solve` takes an `Instance`."""
     clock, saving = Clock(settings.time_limit), network.saving
     caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)
-    if not 0 < len(caches) <= MOST_CLUSTERS or (links % len(caches)).any():
+    if not len(caches) or (links % len(caches)).any():
         return None
     by_group = saving.data.reshape(-1, len(caches))
     value = by_group[:, 0] @ network.demand[np.flatnonzero(links)]
@@ -54,6 +55,8 @@ def solve_if_alike(
     if gain_of(fitted) >= total * (1 - STOP_GAP):
         return fitted
     settings.record(fitted)
+    if len(caches) > MOST_CLUSTERS:
+        return fitted if gain_of(fitted) >= total * (1 - _NEAR) else None
     rest = replace(
         settings, time_limit=clock.left, record=lambda found: settings.record(as_network(found))
     )
