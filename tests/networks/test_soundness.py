@@ -10,7 +10,7 @@ from cachegap.models.milp.model_files import lp_bound
 from cachegap.models.milp.network import milp
 from cachegap.models.network.search.core import gain_on
 from cachegap.models.network.search.cuts import solve_by_milp
-from cachegap.models.network.search.facility import facility_bound
+from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import as_graph, as_holds, gain_of
 from cachegap.models.network.search.proving import open_core, prove
 from cachegap.models.network.search.relaxation import Relaxation
@@ -56,6 +56,11 @@ def test_the_other_back_ends(backend, seeds):
             assert is_proven or backend == "glpk" or kind not in ("plain", "coverage")
 
 
+def facility_bound(graph, lp, held, work):
+    (by_item := Facilities(graph, lp, held)).lower(gain_of(graph, held), work, GO_ON)
+    return by_item.bound
+
+
 def poor_start(graph, rng):
     """One pair, so that a false bound cannot hide behind a good placement."""
     held = np.arange(len(graph.pair_cache)) == rng.integers(len(graph.pair_cache))
@@ -73,8 +78,8 @@ def test_each_bound_alone_from_a_poor_placement_and_short_of_work(kind, seeds):
         lp = Relaxation(graph, held, gain)
         lp.iterate(int(rng.choice([1, 5, 100])), GO_ON)
         bounds = [lp.bound]
-        for work in (1, 5000, 10**8):
-            bounds.append(facility_bound(graph, lp, held, work, GO_ON)[0])
+        for work in (1, 100_000, 10**8):
+            bounds.append(facility_bound(graph, lp, held, work))
             bounds.append(prove(graph, lp, found := held.copy(), gain, work, GO_ON))
         assert min(bounds) >= best * (1 - 1e-12)
         assert bounds[-1] <= best * (1 + 1e-8)
@@ -104,11 +109,7 @@ def test_branching_agrees_with_a_milp_beyond_enumeration(seeds):
         lp = Relaxation(graph, held, gain)
         lp.iterate(2000, GO_ON)
         assert lp.bound == pytest.approx(lp_bound(network), rel=1e-3)
-        assert (
-            best * (1 - 1e-12)
-            <= facility_bound(graph, lp, held, 10**9, GO_ON)[0]
-            <= lp.bound * (1 + 1e-8)
-        )
+        assert best * (1 - 1e-12) <= facility_bound(graph, lp, held, 10**9) <= lp.bound * (1 + 1e-8)
         assert prove(graph, lp, held, gain, 10**10, GO_ON) == pytest.approx(best, rel=1e-8)
         tightened += lp.bound > 1.001 * best
     assert tightened
@@ -120,7 +121,7 @@ def test_the_bound_by_item_sees_what_the_lp_does_not():
         network = small("coverage", seed)
         held, gain = poor_start(graph := as_graph(network), np.random.default_rng(seed))
         (lp := Relaxation(graph, held, gain)).iterate(500, GO_ON)
-        closed.append(1 - facility_bound(graph, lp, held, 10**8, GO_ON)[0] / lp.bound)
+        closed.append(1 - facility_bound(graph, lp, held, 10**8) / lp.bound)
     assert max(closed) > 0.01
 
 

@@ -2,7 +2,8 @@
 
 At given prices of room, each item picks its caches on its own, and pays for each copy. The best
 such choices plus the price of all room are a bound. Unlike the LP's, it knows that an item cannot
-have half a copy in each of several caches.
+have half a copy in each of several caches. The prices start at the LP's, and then take subgradient
+steps.
 """
 
 import numpy as np
@@ -10,37 +11,69 @@ import numpy as np
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.network.search.branching import Effort, branch
 from cachegap.models.network.search.core import OPEN, OUT, gather
-from cachegap.models.network.search.graph import Graph, savings
+from cachegap.models.network.search.graph import Graph, loads_of, savings
 from cachegap.models.network.search.relaxation import Relaxation
 
+_OVERHEAD = 20_000  # of one item's search, in the units of `Effort.work`
+_LEAST_PACE = 0.01
 
-def facility_bound(
-    graph: Graph, lp: Relaxation, held: Bools, work: int, stop: Bools
-) -> tuple[float, bool]:
-    """The bound, and whether that much work solved every item. `held` is a good placement."""
-    at, items = lp.at, len(graph.size)
-    owner = np.arange(items).repeat(np.diff(graph.request_start))
-    # For each item: the LP's bound on its gain less its payments, and what `held` makes of that.
-    most = _by_item(owner, graph.request_demand * at.level, items)
-    most += _by_item(lp.item, np.maximum(lp.reduced, 0.0), items)
-    net = _by_item(owner, graph.request_demand * savings(graph, held), items)
-    net -= graph.size * _by_item(lp.item[held], at.price[graph.pair_cache[held]], items)
-    net = np.maximum(net, 0.0)
-    gap = most - net
-    state = np.where(lp.reduced < -gap[lp.item], OUT, OPEN)
-    doubtful = np.flatnonzero(gap > 1e-9 * most)
-    unlimited, is_finished = np.full(len(graph.room), np.inf), True
-    for done, item in enumerate(doubtful[np.argsort(-gap[doubtful])].tolist()):
-        if work <= 0 or stop[0]:
-            is_finished = False
-            break
-        effort = Effort(max(work // min(len(doubtful) - done, 30), 1), 30, 15, stop)
-        core = gather(graph, state, at.level, item, item + 1)
-        core = core._replace(room=unlimited, own=-at.price[core.cache] * core.size)
-        found = branch(core, net[item], np.zeros(len(core.size), dtype=bool), effort)
-        is_finished &= found.work < effort.work
-        most[item], work = min(most[item], found.bound), work - found.work
-    return float(most.sum() + at.price @ graph.room), is_finished
+
+class Facilities:
+    """`choice` has the pairs that the items like best at `price`. It may overfill caches."""
+
+    def __init__(self, graph: Graph, lp: Relaxation, held: Bools) -> None:
+        self._graph, self._lp = graph, lp
+        self._owner = np.arange(len(graph.size)).repeat(np.diff(graph.request_start))
+        self.price, self.choice, self.bound = lp.at.price.copy(), held.copy(), np.inf
+        self._direction, self._pace = np.zeros(len(graph.room)), 0.3
+
+    def lower(self, gain: float, work: int, stop: Bools) -> None:
+        """Lower `bound` towards `gain`, until the work is done or the steps are too short."""
+        graph, scale, self._work = self._graph, self._lp.usual_price, work
+        while self._work > 0 and self._pace > _LEAST_PACE and not stop[0]:
+            bound, is_finished = self._solve_items(stop)
+            if is_finished and bound > self.bound - 0.005 * (bound - gain):
+                self._pace *= 0.7
+            self.bound = min(self.bound, bound)
+            if not is_finished or bound <= gain:
+                return
+            excess = loads_of(graph, self.choice) - graph.room
+            direction = np.where(self.price > 0, excess, excess.clip(0)) + 0.3 * self._direction
+            if not (norm := direction * scale @ direction):
+                self._pace = 0.0
+                return
+            step = self._pace * (bound - gain) / norm * direction * scale
+            self.price, self._direction = np.maximum(self.price + step, 0.0), direction
+
+    def _solve_items(self, stop: Bools) -> tuple[float, bool]:
+        """The bound at these prices, and whether the work sufficed to search every item."""
+        graph, at, item, choice = self._graph, self._lp.at, self._lp.item, self.choice
+        items, cost = len(graph.size), self.price[graph.pair_cache] * graph.size[item]
+        # For each item: the LP's bound on its gain less its payments, and what its choice nets.
+        most = _by_item(self._owner, graph.request_demand * at.level, items)
+        most += _by_item(item, np.maximum(at.value - cost, 0.0), items)
+        net = _by_item(self._owner, graph.request_demand * savings(graph, choice), items)
+        net -= _by_item(item[choice], cost[choice], items)
+        choice[net[item] < 0] = False
+        gap = most - (net := np.maximum(net, 0.0))
+        state = np.where(at.value - cost < -gap[item], OUT, OPEN)
+        doubtful = np.flatnonzero(gap > 1e-9 * most)
+        unlimited, is_finished = np.full(len(graph.room), np.inf), True
+        self._work -= 10 * len(item) + _OVERHEAD
+        for done, i in enumerate(doubtful[np.argsort(-gap[doubtful])].tolist()):
+            if self._work <= 0 or stop[0]:
+                is_finished = False
+                break
+            effort = Effort(max(self._work // min(len(doubtful) - done, 30), 1), 30, 15, stop)
+            core = gather(graph, state, at.level, i, i + 1)
+            core = core._replace(room=unlimited, own=-cost[core.origin])
+            found = branch(core, net[i], better := np.zeros(len(core.size), dtype=bool), effort)
+            if found.gain > net[i]:
+                choice[graph.pair_start[i] : graph.pair_start[i + 1]] = False
+                choice[core.origin] = better
+            most[i] = min(most[i], found.bound)
+            self._work -= found.work + _OVERHEAD
+        return float(most.sum() + self.price @ graph.room), is_finished
 
 
 def _by_item(item: Ints, amount: Floats, items: int) -> Floats:

@@ -8,6 +8,7 @@ from cachegap.models.arrays import Bools
 from cachegap.models.network.search import core as cores
 from cachegap.models.network.search.annealing import Market, Schedule, anneal, reply, start_walk
 from cachegap.models.network.search.core import IN, OPEN, OUT
+from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import Graph
 from cachegap.models.network.search.neighbourhoods import Neighbourhoods
 from cachegap.models.network.search.relaxation import Relaxation
@@ -16,6 +17,7 @@ _WIDTH = 0.2  # the reduced cost up to which a pair is tried, as a share of what
 _MOST_PER_COPY = 12  # pairs to try, for each that is cached
 _LEAST_TRIED = 2000
 _SWEEPS = 20, 2000  # the fewest and the most, in one annealing
+_SHORT = 160
 
 
 class Improver:
@@ -37,37 +39,46 @@ class Improver:
         self._cost = np.abs(lead[self._core.origin])
         self.sweep_work = len(self._core.entry_option) + 4 * len(self._core.size)
 
-    def placements(self, best: Bools, work: int, stop: Bools) -> Iterator[Bools]:
+    def placements(
+        self, best: Bools, by_item: Facilities, work: int, stop: Bools
+    ) -> Iterator[Bools]:
         """From fresh annealings, and then from the neighbourhoods of the best placement so far."""
         core = self._core
         if not len(core.size):
             return
         near = Neighbourhoods(core, self._lp.item[core.origin], self._cost, self._rng)
         leader, sweeps = best[core.origin], int(np.clip(work // self.sweep_work, *_SWEEPS))
-        # Neighbourhoods pay where the core is small, and annealing where it is large.
-        near_work = min(sweeps * self.sweep_work, 10_000_000) + sweeps * self.sweep_work // 20
-        while work > 0 and not stop[0]:
-            held = self._annealed(sweeps, stop)
-            near.improve(held, near_work, stop)
-            work -= sweeps * self.sweep_work + near_work
+        # Starting from the items' own choices takes only a short annealing.
+        short = [(min(sweeps, _SHORT), by_item)] * (1 + sweeps // (2 * _SHORT))
+        runs = [(sweeps, None)] * min(max(1, work // (2 * sweeps * self.sweep_work)), 10_000)
+        for length, start in [*(short if by_item.bound < np.inf else []), *runs]:
+            if stop[0]:
+                return
+            near.improve(held := self._annealed(length, start, stop), self._near_work(length), stop)
             if cores.gain_on(core, held) > cores.gain_on(core, leader):
                 yield self._as_pairs(leader := held)
-        near.improve(leader, near_work, stop)
+        near.improve(leader, self._near_work(sweeps), stop)
         yield self._as_pairs(leader)
 
-    def _annealed(self, sweeps: int, stop: Bools) -> Bools:
-        """From the LP's solution: first with soft capacities, and then ever stiffer ones.
+    def _near_work(self, sweeps: int) -> int:
+        """Neighbourhoods pay where the core is small, and annealing where it is large."""
+        work = sweeps * self.sweep_work
+        return min(work, 5_000_000) + work // 20
+
+    def _annealed(self, sweeps: int, start: Facilities | None, stop: Bools) -> Bools:
+        """Take `start`, or cool the LP's solution under soft capacities. Then stiffen those.
 
         No schedule suits every network, so each annealing draws its own.
         """
         core, lp, rng = self._core, self._lp, self._rng
-        walk = start_walk(core, lp.at.share[core.origin] > 0.5)
-        market = Market(lp.at.price.copy(), lp.usual_price, self._usual_size)
+        held = lp.at.share > 0.5 if start is None else start.choice
+        walk = start_walk(core, held[core.origin])
+        market = Market((start or lp.at).price.copy(), lp.usual_price, self._usual_size)
         hot, cold, soft = (np.array([0.035, 0.005, 0.02]) * rng.lognormal(0, 0.4, 3)).tolist()
         seed = int(rng.integers(2**31 - 1))
-        anneal(core, walk, market, Schedule(hot, cold, soft / 4, soft, sweeps, seed), stop)
-        closing = Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1)
-        anneal(core, walk, market, closing, stop)
+        if start is None:
+            anneal(core, walk, market, Schedule(hot, cold, soft / 4, soft, sweeps, seed), stop)
+        anneal(core, walk, market, Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1), stop)
         reply(core, walk)
         return walk.held
 

@@ -17,7 +17,7 @@ from cachegap.models.clock import WORKING_SHARE, Clock, run_for, slack_seconds
 from cachegap.models.network.instance import Network
 from cachegap.models.network.room import trimmed
 from cachegap.models.network.search.core import Core
-from cachegap.models.network.search.facility import facility_bound
+from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items
 from cachegap.models.network.search.greedy import fill_greedily
 from cachegap.models.network.search.improving import Improver
@@ -49,7 +49,7 @@ class Search:
         self._holds, self._gain = np.zeros((network.n_items, network.n_caches), dtype=bool), 0.0
         best_saving = network.saving.max(axis=1).toarray().ravel()
         self._bound = float(network.demand.sum(axis=1) @ best_saving)
-        self._is_relaxed, self._is_located, self._branching_helps = False, False, True
+        self._is_relaxed, self._branching_helps = False, False
         self._unbranched = math.inf  # the better of the LP's bound and the bound by item
 
     @property
@@ -85,24 +85,25 @@ class Search:
             self._lower(lp.bound)
             self._unbranched = min(self._unbranched, lp.bound)
             is_still = abs(before - lp.bound) < 0.02 * (self._bound - self._gain)
-            self._is_relaxed, self._is_located = is_still and self._round > 1, False
+            self._is_relaxed = is_still and self._round > 1
+            if not (is_still and self._round):
+                self._by_item = Facilities(self._graph, lp, self._held)
 
     def _improve(self) -> None:
         improver = Improver(self._graph, self._lp, self._held, self._rng)
-        self._work = self._growth * max(_FIRST_WORK, 10 * improver.sweep_work)
+        self._work = self._growth * max(_FIRST_WORK, 20 * improver.sweep_work)
         self._is_small = improver.sweep_work <= _SMALL_CORE
-        for held in improver.placements(self._held, self._work, self.stop):
+        for held in improver.placements(self._held, self._by_item, self._work, self.stop):
             self._offer(held)
 
     def _locate(self) -> None:
-        if not self._is_located:
-            found = facility_bound(self._graph, self._lp, self._held, 8 * self._work, self.stop)
-            self._unbranched, self._is_located = min(self._unbranched, found[0]), found[1]
-            self._lower(found[0])
+        self._by_item.lower(self._gain, 12 * self._work, self.stop)
+        self._unbranched = min(self._unbranched, self._by_item.bound)
+        self._lower(self._by_item.bound)
 
     def _branch(self, is_closing: bool) -> None:
         """It gets little work on a large core, unless it beats the other bounds there."""
-        pays = self._branching_helps or (is_closing and self._is_small)
+        pays = self._is_small or self._branching_helps
         work = self._work * (24 if is_closing else 4) if pays else self._work // 2
         held = self._held.copy()
         bound = prove(self._graph, self._lp, held, self._gain, work, self.stop)
