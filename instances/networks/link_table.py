@@ -17,7 +17,7 @@ from cachegap.instances.networks.keys import (
     NetworkKeys,
 )
 from cachegap.instances.tables.importer import read_sheet
-from cachegap.instances.tables.names import BLANK
+from cachegap.instances.tables.names import BLANK, fold
 from cachegap.instances.tables.numbers import read_numbers
 from cachegap.instances.tables.repeats import lost_ids, numbered
 from cachegap.instances.tables.sheet import Sheet
@@ -101,6 +101,9 @@ def _links(sheet: Sheet, settings: GroupedCatalogue) -> Links:
             f"{sheet.place([first[same[row]], row])}: group {group_ids[group[row]]!r} and cache "
             f"{cache_ids[cache[row]]!r} have two different savings"
         )
+    spelt = {fold(name): name for name in cache_ids}  # a slip in one name would add a whole cache
+    if twin := next((name for name in cache_ids if spelt[fold(name)] != name), None):
+        sheet.notes.append(f"{twin!r} and {spelt[fold(twin)]!r} look alike, but are two caches")
     roles = {"group": "group", "cache": "video", "saving": "demand"}
     parts = [", ".join(f"{key} = {sheet.headers[role]!r:.60}" for key, role in roles.items())]
     parts += [f"not used: {', '.join(map(repr, sheet.unused)):.300}"] if sheet.unused else []

@@ -16,6 +16,7 @@ from cachegap.cli import app
 from support import FAULTY, FIXTURES, ROOT, TINY, run
 
 STORED = FIXTURES / "format-1"
+LATER = "second-release", "third-release", "0.3.0"
 
 
 def public_surface():
@@ -56,8 +57,8 @@ def test_stored_scenarios_suites_and_answers(tmp_path):
 
 @pytest.mark.parametrize(
     ("release", "folder"),
-    [(STORED, "."), (STORED / "second-release", "stored"), (STORED / "third-release", "stored")],
-    ids=["1", "2", "3"],
+    [(STORED, "."), *((STORED / name, "stored") for name in LATER)],
+    ids=["first-release", *LATER],
 )
 def test_a_stored_result_folder_and_baseline(tmp_path, release, folder):
     shutil.copy(release / folder / "results.sqlite", tmp_path)

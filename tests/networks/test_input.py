@@ -216,6 +216,7 @@ def test_a_web_servers_log_by_host(tmp_path):
         ({"demand": DEMAND + ",n,3,1\n"}, {}, "skipped 3 of the requests", 10),
         ({"demand": DEMAND + "Total,s,2,\nTotal,n,2,9\n"}, {}, "'Total' counts as a video", 14),
         ({"demand": LOG + "1,x,,2\n"}, {"catalogue.rows": "requests"}, "name no group", 10),
+        ({"links": LINKS + "n,B,1\n"}, {}, "'B' and 'b' look alike", 10),
         ({}, {"network.capacity_mbit": 0.5}, "no requested item fits", 10),
     ],
 )

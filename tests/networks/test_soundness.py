@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from cachegap import Settings, check
+from cachegap import Settings, check, make_network
 from cachegap.heuristics.network.lagrangian import lagrangian
 from cachegap.models.clock import Clock
 from cachegap.models.milp.model_files import lp_bound
@@ -123,6 +124,17 @@ def test_the_bound_by_item_sees_what_the_lp_does_not():
         (lp := Relaxation(graph, held, gain)).iterate(500, GO_ON)
         closed.append(1 - facility_bound(graph, lp, held, 10**8) / lp.bound)
     assert max(closed) > 0.01
+
+
+def test_independent_networks_side_by_side_are_proven_apart():
+    parts = [small("plain", seed) for seed in range(30)]
+    whole = make_network(
+        demand=sparse.block_diag([part.demand for part in parts]),
+        saving=sparse.block_diag([part.saving for part in parts]),
+        size_bits=np.concatenate([part.size_bits for part in parts]),
+        capacity_bits=np.concatenate([part.capacity_bits for part in parts]),
+    )
+    assert solved(whole, exact, np.mean(list(map(optimum, parts))))
 
 
 def test_a_search_that_is_stopped_at_once_still_has_a_valid_answer():

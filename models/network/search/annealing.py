@@ -97,11 +97,8 @@ def reply(core: Core, walk: Walk) -> None:
     for _ in range(30):
         is_stable = True
         for k in range(len(core.room)):
-            members, gain, scale = (
-                by_cache.member[by_cache.start[k] : by_cache.start[k + 1]],
-                0.0,
-                0.0,
-            )
+            members = by_cache.member[by_cache.start[k] : by_cache.start[k + 1]]
+            gain, scale = 0.0, 0.0
             pack(members, walk.margin, core.size, core.room[k], taken)
             for j in members:
                 if taken[j] != walk.held[j]:
@@ -124,12 +121,8 @@ def anneal(core: Core, walk: Walk, market: Market, schedule: Schedule, stop: Mas
     """
     np.random.seed(schedule.seed)
     held, margin, load, holder, best, second, (start, member), client = walk
-    cache, room, value, (price, usual_price, usual_size) = (
-        core.cache,
-        core.room,
-        core.entry_value,
-        market,
-    )
+    cache, room, value = core.cache, core.room, core.entry_value
+    price, usual_price, usual_size = market
     scale, slope = np.empty(len(held)), np.empty(len(room))
     for j in range(len(held)):
         scale[j] = usual_price[cache[j]] * math.sqrt(usual_size * core.size[j])

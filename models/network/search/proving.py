@@ -14,7 +14,7 @@ from cachegap.models.network.search.graph import Graph
 from cachegap.models.network.search.relaxation import Relaxation
 
 _LEAST_STEPS = 30  # that the work must pay for
-_MOST_PARTS = 100  # each costs a pass over the core, so further ones are searched together
+_WAYS = 8  # into which a core is cut at a time, since each cut reads all of it
 
 
 def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) -> Core | None:
@@ -39,7 +39,7 @@ def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, sto
     parts = sorted(_independent_parts(core), key=lambda part: len(part.size))
     bound = 0.0 if parts else core.base
     for done, part in enumerate(parts):
-        pairs, part = core.origin[part.origin], part._replace(base=core.base / len(parts))
+        pairs, part = part.origin, part._replace(base=core.base / len(parts))
         own_work, mine = max(work // (len(parts) - done), 1), held[pairs]
         steps = own_work // (16 * len(part.size) + len(part.entry_option))
         effort = Effort(own_work, min(max(steps, _LEAST_STEPS), 1000), 30, stop)
@@ -53,6 +53,11 @@ def _independent_parts(core: Core) -> Iterator[Core]:
     caches, cache = len(core.room), core.cache[core.entry_option]
     first = cache[core.client_start[:-1]].repeat(np.diff(core.client_start))
     shared = sparse.coo_array((np.ones(len(cache)), (first, cache)), shape=(caches, caches))
-    label = connected_components(shared, directed=False)[1][core.cache] % _MOST_PARTS
-    for part in np.unique(label):
-        yield cores.restrict(core, np.where(label == part, OPEN, OUT), core.level)
+    component = connected_components(shared, directed=False)[1][core.cache]
+    labels, label = np.unique(component, return_inverse=True)
+    if len(labels) == 1:
+        yield core
+        return
+    for way in range(min(len(labels), _WAYS)):
+        some = cores.restrict(core, np.where(label % _WAYS == way, OPEN, OUT), core.level)
+        yield from _independent_parts(some._replace(origin=core.origin[some.origin]))

@@ -26,7 +26,7 @@ from cachegap.models.network.search.relaxation import Relaxation
 from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
 
-_FIRST_WORK, _FIRST_ITERATIONS = 500_000, 15
+_FIRST_WORK, _FIRST_ITERATIONS = 500_000, 5
 _SMALL_CORE = 25_000  # in the work of one sweep
 _ROUNDING = 1e-11  # by which every bound is raised, for the errors of long sums
 
@@ -49,7 +49,7 @@ class Search:
         self._holds, self._gain = np.zeros((network.n_items, network.n_caches), dtype=bool), 0.0
         best_saving = network.saving.max(axis=1).toarray().ravel()
         self._bound = float(network.demand.sum(axis=1) @ best_saving)
-        self._is_relaxed, self._branching_helps = False, False
+        self._lp_change, self._branching_helps = math.inf, False
         self._unbranched = math.inf  # the better of the LP's bound and the bound by item
 
     @property
@@ -78,16 +78,18 @@ class Search:
                     return
 
     def _relax(self) -> None:
-        """Until a round closes next to nothing of the gap."""
-        if not self._is_relaxed:
-            before, lp = self._lp.bound, self._lp
-            lp.iterate(_FIRST_ITERATIONS * min(self._growth, 64), self.stop)
-            self._lower(lp.bound)
-            self._unbranched = min(self._unbranched, lp.bound)
-            is_still = abs(before - lp.bound) < 0.02 * (self._bound - self._gain)
-            self._is_relaxed = is_still and self._round > 1
-            if not (is_still and self._round):
-                self._by_item = Facilities(self._graph, lp, self._held)
+        """The LP rests while its last change is next to nothing beside the gap."""
+        lp, little = self._lp, 0.02 * (self._bound - self._gain)
+        if self._round > 2 and self._lp_change < little:
+            return
+        before = lp.bound
+        for _ in range(3):  # in case time ends in between, on a very large network
+            if not self.stop[0]:
+                lp.iterate(_FIRST_ITERATIONS * min(self._growth, 64), self.stop)
+                self._lower(lp.bound)
+        self._lp_change, self._unbranched = abs(before - lp.bound), min(self._unbranched, lp.bound)
+        if self._round == 0 or self._lp_change >= little:  # its prices are then the better start
+            self._by_item = Facilities(self._graph, lp, self._held)
 
     def _improve(self) -> None:
         improver = Improver(self._graph, self._lp, self._held, self._rng)
