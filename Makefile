@@ -11,7 +11,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report test lint gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
+.PHONY: report test lint compiled gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
 	bench bench-once bench-save bench-compare speed library network-library constraints FORCE
 
 report: $(VENV)/installed
@@ -28,6 +28,10 @@ lint: $(VENV)/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p cachegap
 	$(BIN)/mypy -p cachegap --platform win32 --cache-dir .mypy_cache/win32
+
+# Fills Numba's cache, which workers that start together would each do.
+compiled: $(VENV)/tools
+	$(BIN)/python -c "import cachegap.models.network.search.solver"
 
 gate: $(VENV)/installed
 	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
@@ -98,7 +102,8 @@ $(VENV)/files: FORCE | $(BIN)/python
 	@find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort > $@.new
 	@cmp -s $@.new $@ && ls -d build/__editable__* > /dev/null 2>&1 || cp $@.new $@
 
-EDITABLE = $(PIP) install -c constraints.txt --config-settings editable_mode=strict -e
+# Most of what is installed is never imported, and Python compiles the rest on first use.
+EDITABLE = $(PIP) install --no-compile -c constraints.txt --config-settings editable_mode=strict -e
 
 $(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
 	$(EDITABLE) .

@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,13 @@ Shape = tuple[int, int]  # layers and clusters, or items and caches
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def read_rows(shape: Shape, text: str, path: Path, doubts: list[str]) -> Any:
-    """The numbers without a header or an index. Anything guessed is added to `doubts`."""
+def read_rows(
+    shape: Shape, text: str, path: Path, doubts: list[str], names: Sequence[str] = ()
+) -> Any:
+    """The numbers without a header or an index. Anything guessed is added to `doubts`.
+
+    Columns whose header has these `names` are put in their order.
+    """
     most = 4 * (shape[0] + 1) * (shape[1] + 1) + 10_000
     numbers, width, header, truths = array("d"), 0, None, 0
     for line in re.finditer(r"^[^\S\n]*([^\s#%].*)", text, re.MULTILINE):
@@ -49,6 +55,10 @@ def read_rows(shape: Shape, text: str, path: Path, doubts: list[str]) -> Any:
     if header is None:
         table = _without_numeric_header(shape, table, doubts)
     table = _without_index(shape, table, is_marked=header is not None and not header[0])
+    given = (header or [])[-len(names) :]
+    if len(names) == table.shape[1] and sorted(given) == sorted(names):
+        place = {name: j for j, name in enumerate(given)}
+        table = table[:, [place[name] for name in names]]
     return table.astype(bool) if truths == len(table) and np.isin(table, (0, 1)).all() else table
 
 

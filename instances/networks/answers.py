@@ -64,7 +64,8 @@ def _plain(network: Network, content: str, path: Path, doubts: list[str]) -> Any
     has_header = network.n_caches == 1 and words[:1] == ["0"] and len(words) > 1
     if hash_code.is_submission(content) and not (is_column or has_header):
         return hash_code.read_submission(network, content)
-    return read_rows(shape, content, path, doubts)
+    names = [] if network.cache_ids is None else network.cache_ids.tolist()
+    return read_rows(shape, content, path, doubts, names)
 
 
 def _from_list(network: Network, copies: Any, path: Path) -> Bools:

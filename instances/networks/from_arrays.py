@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cachegap.models.errors import InputError
 from cachegap.models.network.instance import Network, entries
 from cachegap.models.network.validity import as_sparse, checked
 
@@ -14,6 +15,7 @@ _WHERE = "make_network"
 
 def from_arrays(given: dict[str, Any], name: str | None) -> Network:
     """`given` holds fields of `Network`. A single number stands for every item or cache."""
+    _require_one_order(given)
     demand = as_sparse(given["demand"], f"{_WHERE}: demand", "items")
     saving = as_sparse(given["saving"], f"{_WHERE}: saving", "caches")
     given = given | {"demand": demand, "saving": saving}
@@ -33,3 +35,20 @@ def from_arrays(given: dict[str, Any], name: str | None) -> Network:
     for array in (*arrays, network.capacity_bits, network.group_xy, network.cache_xy):
         digest.update(b"" if array is None else array.tobytes())
     return replace(network, name=f"own-{digest.hexdigest()[:8]}")
+
+
+def _require_one_order(given: dict[str, Any]) -> None:
+    """Rows and columns go by position, so the labels of pandas must not say otherwise."""
+    for one, axis, other in (
+        ("demand", 0, "saving"),
+        ("demand", 1, "size_bits"),
+        ("saving", 1, "capacity_bits"),
+    ):
+        ours, theirs = (getattr(given[key], "axes", None) for key in (one, other))
+        if ours is not None and theirs is not None and len(ours) > axis:
+            first, second = list(ours[axis]), list(theirs[0])
+            if first != second and set(first) & set(second):
+                raise InputError(
+                    f"{_WHERE}: {one} and {other} have different labels, or another order of them; "
+                    "align them with reindex, or pass arrays to go by position"
+                )

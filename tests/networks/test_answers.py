@@ -1,6 +1,7 @@
 """A network's answer files, and Hash Code's scores."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,15 @@ def test_one_cache_has_a_column_or_a_submission(tmp_path, text, holds):
     network = cachegap.make_network(demand=[[1, 2, 4]], saving=[[1]], size_bits=1, capacity_bits=2)
     (tmp_path / "a.txt").write_text(text)
     assert cachegap.verify(network, tmp_path / "a.txt").solution.holds.ravel().tolist() == holds
+
+
+def test_columns_go_by_the_names_of_caches(tmp_path):
+    network = replace(NETWORK, cache_ids=["lyon", "paris"])
+    for index in (False, True):
+        pd.DataFrame(HOLDS[:, ::-1], columns=["paris", "lyon"]).to_csv(
+            tmp_path / "a.csv", index=index
+        )
+        assert (cachegap.verify(network, tmp_path / "a.csv").solution.holds == HOLDS).all()
 
 
 def test_scores_agree_with_a_separate_scorer(tmp_path, seeds):

@@ -71,6 +71,13 @@ def test_arrays_in_any_form(form):
         ({"size_bits": [1, 0, 1]}, r"size_bits\[1\]"),
         ({"size_bits": [1, 1]}, r"size_bits: has shape \(2,\)"),
         ({"capacity_bits": "2"}, "capacity_bits: must be a list"),
+        (
+            {
+                key: pd.DataFrame(ARRAYS[key], ids)
+                for key, ids in [("demand", [*"ns"]), ("saving", [*"sn"])]
+            },
+            "demand and saving have different labels",
+        ),
         ({"unit": ""}, "unit: must be some text"),
         ({"group_xy": [[0, 0], [1, 1]]}, "give both"),
     ],

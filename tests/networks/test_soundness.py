@@ -144,6 +144,12 @@ def test_a_search_that_is_stopped_at_once_still_has_a_valid_answer():
     assert check(network, found).gain <= best <= found.gain_bound
 
 
+def test_more_alike_caches_than_the_papers_search_takes():
+    given = {"demand": [np.arange(1.0, 201)], "saving": np.ones((1, 130))}
+    network = make_network(**given, size_bits=1, capacity_bits=1)
+    assert solved(network, exact, np.arange(71, 201).sum() / np.arange(201).sum())
+
+
 def test_a_number_of_rounds_repeats_exactly():
     first, second = (lagrangian(medium(2), Settings(seed=3), rounds=2) for _ in range(2))
     assert np.array_equal(first.holds, second.holds)

@@ -22,22 +22,24 @@ from cachegap.models.validity import MOST_CLUSTERS
 
 # With these, a layer is worth its demand in any cluster whose rate is 1, and nothing has a cost.
 _TIER = Tier(reference_bit_s=1.0, transmit_w=0.0, amplifier=0.0, fixed_w=0.0)
-_NEAR = 1e-5  # the general search would not better a placement that is this near the bound
 _FREE = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
 
 
-def solve_if_alike(
-    network: Network, settings: Settings, solve: Callable[[Instance, Settings], Solution]
-) -> Solution | None:
-    """None if the caches in reach are not alike, or are too many. `solve` takes an `Instance`."""
+def solve_by_structure(
+    network: Network,
+    settings: Settings,
+    on_layers: Callable[[Instance, Settings], Solution],
+    in_general: Callable[[Settings], Solution],
+) -> Solution:
+    """With `on_layers` if the caches that anyone reaches are alike, and else with `in_general`."""
     clock, saving = Clock(settings.time_limit), network.saving
     caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)
     if not len(caches) or (links % len(caches)).any():
-        return None
+        return in_general(settings)
     by_group = saving.data.reshape(-1, len(caches))
     value = by_group[:, 0] @ network.demand[np.flatnonzero(links)]
     if (by_group != by_group[:, :1]).any() or not (total := float(value.sum())):
-        return None
+        return in_general(settings)
 
     def as_network(found: Any) -> Solution:
         found = found if isinstance(found, Solution) else Solution(found)
@@ -55,12 +57,12 @@ def solve_if_alike(
     if gain_of(fitted) >= total * (1 - STOP_GAP):
         return fitted
     settings.record(fitted)
+    rest = replace(settings, time_limit=clock.left)
     if len(caches) > MOST_CLUSTERS:
-        return fitted if gain_of(fitted) >= total * (1 - _NEAR) else None
-    rest = replace(
-        settings, time_limit=clock.left, record=lambda found: settings.record(as_network(found))
-    )
-    searched = as_network(solve(_as_instance(network, caches, value / total), rest))
+        searched = in_general(rest)
+    else:
+        rest = replace(rest, record=lambda found: settings.record(as_network(found)))
+        searched = as_network(on_layers(_as_instance(network, caches, value / total), rest))
     return replace(max(searched, fitted, key=gain_of), gain_bound=searched.gain_bound)
 
 

@@ -6,7 +6,7 @@ from cachegap.models.arrays import Bools
 from cachegap.models.clock import WORKING_SHARE, Clock
 from cachegap.models.exact.solver import exact as exact_on_layers
 from cachegap.models.network.instance import Network
-from cachegap.models.network.search.alike import solve_if_alike
+from cachegap.models.network.search.alike import solve_by_structure
 from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.cuts import solve_by_milp
 from cachegap.models.network.search.search import Closing, search_in_time
@@ -27,5 +27,9 @@ def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
 
     has_one_size = network.size_bits.min() == network.size_bits.max()
     closing = Closing(rounds, _MOST_MILP_ENTRIES if has_one_size else -1, by_milp)
-    found = solve_if_alike(network, settings, partial(exact_on_layers, rounds=rounds))
-    return found or search_in_time(network, settings, lambda search: search.run(None, closing))
+
+    def in_general(rest: Settings) -> Solution:
+        return search_in_time(network, rest, lambda search: search.run(None, closing))
+
+    on_layers = partial(exact_on_layers, rounds=rounds)
+    return solve_by_structure(network, settings, on_layers, in_general)
