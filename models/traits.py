@@ -7,11 +7,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from cachegap.models.errors import Unsupported
 from cachegap.models.instance import Instance
-from cachegap.models.network.instance import Network
+from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solution
 
 Rest = ParamSpec("Rest")
-Own = TypeVar("Own", Instance, Network)
+Own = TypeVar("Own", bound=AnyInstance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +31,10 @@ class Traits:
     exact: bool = False  # it is there to supply the optimum, and is no heuristic
     backend: str | None = None  # the default of its `backend` option, if it has one
 
-    def require(self, instance: Instance | Network) -> None:
+    def require(self, instance: AnyInstance) -> None:
         if instance.problem not in self.problems:
             raise Unsupported(f"this solver needs a {self.problems[0]} scenario")
-        if isinstance(instance, Network) or self.most_pairs is None:
+        if not isinstance(instance, Instance) or self.most_pairs is None:
             return
         pairs = instance.n_layers * instance.n_clusters
         most = (instance.problem == "joint" and self.most_joint_pairs) or self.most_pairs

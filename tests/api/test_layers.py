@@ -129,6 +129,17 @@ def test_the_checker_shares_no_algebra_with_solvers():
         assert {name.removeprefix("cachegap.models.") for name in used} == shared | own
 
 
+def test_a_worker_starts_without_the_slow_libraries():
+    code = (
+        "import sys, cachegap.bench.workers.child\n"
+        "from cachegap.bench.problems.registry import all_problems\n"
+        "all_problems(); print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
+    assert "cachegap.bench.problems.network.problem" in loaded
+    assert not loaded & {"numba", "pandas", "pydantic", "scipy"}
+
+
 def test_reading_results_imports_no_worker_and_no_solver():
     stored = str(FIXTURES / "format-1")
     code = (

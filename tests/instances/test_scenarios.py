@@ -79,7 +79,7 @@ def test_model_switches():
         ('[catalogue]\nladder = "720p"\nlayers = 5', "catalogue.layers: is 5"),
         ('[catalogue]\nfile = "gone.csv"', "catalogue.file: .*gone.csv: no such file"),
         ('[catalogue]\nencoding = "rot13"', "catalogue.encoding"),
-        ('problem = "both"', "problem: must be 'fixed' or 'joint'"),
+        ('problem = "both"', "problem: .* choose from fixed, joint, network"),
         (
             'problem = "joint"\n[catalogue]\nmin_layer_mbit = 11',
             "min_layer_mbit: the floors add up to 55",

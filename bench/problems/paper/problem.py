@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.bench.problems.interface import Column, Problem
-from cachegap.bench.problems.paper import hits, loss_steps, records
+from cachegap.bench.problems.interface import Column, Problem, Record
+from cachegap.bench.problems.paper import hits, loss_steps
 from cachegap.bench.problems.paper.local_moves import COUNTS, count_moves
 from cachegap.bench.store.records import ANSWER_WARNINGS, CHANCE, PERIOD
 from cachegap.instances.answers.files import read_answer
@@ -59,7 +59,6 @@ class Fixed(Problem[Instance]):
     empty = staticmethod(checker.empty_breakdown)
     hit_ratios = staticmethod(hits.hit_ratios)
     churn = staticmethod(hits.churn)
-    record = staticmethod(records.find)
     write_instance = staticmethod(write_instance)
 
     def size(self, instance: Instance) -> tuple[int, int]:
@@ -89,6 +88,11 @@ class Fixed(Problem[Instance]):
         )
         yield from ((PERIOD, period) for period in copies.periods(instance))
         yield from ((CHANCE, period) for period in copies.chance_periods(instance))
+
+    def record(self, signature: str) -> Record | None:
+        from cachegap.bench.problems.paper import records  # it would double a worker's start-up
+
+        return records.find(signature)
 
     def measure(self, instance: Instance, score: checker.Score, *, in_full: bool) -> dict[str, Any]:
         moves = count_moves(instance, score) if in_full else {}

@@ -23,9 +23,9 @@ MOST_DIRECT = sifting._DIRECT_CELLS // (64 * 65)
 FIXED = ["alike", "twins", "tiers", "mixed", "rings"]
 
 
-def assert_not_behind(instance, solution):
+def assert_not_behind(instance, solution, heuristics=(lfu, mplp, marginal)):
     score = check(instance, solution)
-    for heuristic in (lfu, mplp, marginal):
+    for heuristic in heuristics:
         theirs = check(instance, heuristic(instance, Settings())).gain
         assert min(score.gain, solution.gain_bound) >= theirs - slack(score), heuristic.__name__
     return 1 - score.gain / solution.gain_bound
@@ -43,11 +43,12 @@ def assert_not_behind(instance, solution):
         ("alike", 150_000, 16),
     ],
 )
-def test_the_first_placement_at_the_real_thresholds(kind, layers, clusters):
-    """It can only get better from there."""
+def test_the_first_placement_at_the_real_thresholds(kind, layers, clusters, seeds):
+    """It can only get better from there. `marginal` meets the largest only in `make thorough`."""
     instance = many_clusters(kind, layers, clusters, 1, charged=False)
     (first := Search(instance, Settings())).run(0, Clock(math.inf))
-    assert assert_not_behind(instance, first.solution()) < 0.02
+    slow = [marginal] if layers * clusters < 500_000 or len(seeds) >= 1000 else []
+    assert assert_not_behind(instance, first.solution(), [lfu, mplp, *slow]) < 0.02
 
 
 @pytest.mark.parametrize("kind", FIXED)
