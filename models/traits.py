@@ -33,7 +33,7 @@ class Traits:
 
     def require(self, instance: AnyInstance) -> None:
         if instance.problem not in self.problems:
-            raise Unsupported(f"this solver needs a {self.problems[0]} scenario")
+            raise Unsupported(f"this solver needs a {' or a '.join(self.problems)} scenario")
         if not isinstance(instance, Instance) or self.most_pairs is None:
             return
         pairs = instance.n_layers * instance.n_clusters
