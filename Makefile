@@ -11,7 +11,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 # Every worker process would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report test lint compiled gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
+.PHONY: report test lint compiled compiled-paper compiled-network gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
 	bench bench-once bench-save bench-compare speed library network-library constraints FORCE
 
 report: $(VENV)/installed
@@ -30,8 +30,13 @@ lint: $(VENV)/tools
 	$(BIN)/mypy -p cachegap --platform win32 --cache-dir .mypy_cache/win32
 
 # Fills Numba's cache, which workers that start together would each do.
-compiled: $(VENV)/tools
-	$(BIN)/python -c "import cachegap.models.network.search.solver"
+compiled: compiled-paper compiled-network
+
+compiled-paper: $(VENV)/tools
+	$(BIN)/python -c "import cachegap.models.exact.solver"
+
+compiled-network: $(VENV)/tools
+	$(BIN)/python -c "import cachegap.models.network.search.search"
 
 gate: $(VENV)/installed
 	$(BIN)/cachegap run ci --out results/ci --jobs 2 --no-report
