@@ -15,6 +15,19 @@ Texts = np.ndarray[Any, Any]  # of StringDType, which NumPy's stubs do not let N
 TEXT = np.dtypes.StringDType()
 
 
+class ReadOnlyArrays:
+    """A dataclass whose arrays cannot be written to, also after it is unpickled."""
+
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+
 def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
     """A sparse matrix is made dense."""
     try:

@@ -1,11 +1,11 @@
 """One placement problem, as numbers in SI units."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from cachegap.models.arrays import Floats, Ints, Texts
+from cachegap.models.arrays import Floats, Ints, ReadOnlyArrays, Texts
 
 ProblemName = Literal["fixed", "joint"]
 
@@ -42,7 +42,7 @@ class Economics:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Instance:
+class Instance(ReadOnlyArrays):
     """Layers and clusters. The arrays are read-only, and their positions count from 0.
 
     In a joint instance `size_bits` holds the floors and `capacity_bits` the equal split, so a
@@ -68,15 +68,6 @@ class Instance:
     total_bits: float  # M
     economics: Economics
     notes: tuple[str, ...] = ()  # what was done to the input on reading
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(array := getattr(self, field.name), np.ndarray):
-                array.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
 
     @property
     def n_layers(self) -> int:

@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cachegap.reports.wording import FIXED_SIZES, number, plain
+from cachegap.reports.wording import FIXED_SIZES, number, percent, plain
 
 Look = dict[str, Any]
 
@@ -138,6 +138,16 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), labels, fontsize=9, linespacing=0.95)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False, axis="y")
+
+
+def loss_bars(axes: Axes, parts: Mapping[str, float], loss: float, colour: str) -> None:
+    """A bar for each cause of a loss, labelled with its share."""
+    shares = [percent(part / loss) if loss > 0 else "0" for part in parts.values()]
+    bars = axes.barh(range(len(parts)), list(parts.values()), color=colour)
+    axes.bar_label(bars, shares, padding=3)
+    name_rows(axes, list(parts) or [""])
+    axes.set_xlim(0, 1.2 * max([*parts.values(), 0.0]) or 1)
+    axes.locator_params(axis="x", nbins=4)
 
 
 def name_axis(axes: Axes, which: str, label: str, scale: str) -> None:

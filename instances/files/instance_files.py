@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.instances.files.text import replace_file
+from cachegap.instances.files.text import not_ours, replace_file
 from cachegap.instances.matlab.writing import as_mat
-from cachegap.models.errors import InputError, Unsupported
+from cachegap.models.errors import Unsupported
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 
 FORMAT = 1
 KINDS = ("mat", "json", "txt")
-NOT_OURS = "is not cachegap's, and would be overwritten; move it, or use another folder"
 _MARK = "cachegap instance"  # at the start of each file, so that only our own are overwritten
 
 
@@ -35,7 +34,7 @@ def write_instance(instance: Instance, path: Path) -> None:
 
 def write_fields(fields: dict[str, Any], path: Path) -> None:
     if path.exists() and not _is_ours(path):
-        raise InputError(f"{path}: {NOT_OURS}")
+        raise not_ours(path)
     fields = {"format": FORMAT} | fields
     if path.suffix == ".mat":
         replace_file(path, as_mat(fields, _MARK))

@@ -135,6 +135,12 @@ def replace_file(path: Path, data: bytes) -> None:
         raise InputError(f"{path}: cannot be written: {cause_of(error)}") from None
 
 
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        f"{path}: is not cachegap's, and would be overwritten; move it, or use another folder"
+    )
+
+
 def cause_of(error: OSError) -> str:
     """Windows reports a file that is open in another program as a matter of permission."""
     if isinstance(error, PermissionError):

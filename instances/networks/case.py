@@ -14,7 +14,7 @@ from cachegap.instances.files.settings_file import FORMAT, dotted, validate, wit
 from cachegap.instances.networks import hash_code
 from cachegap.instances.networks.building import Builder, capacities
 from cachegap.instances.networks.keys import NetworkScenario
-from cachegap.instances.scenarios.case import ELSEWHERE, origin_of, written_by_us
+from cachegap.instances.scenarios.case import origin_of, require_ours
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.tables.table import Table
@@ -66,15 +66,11 @@ class NetworkCase:
     def write(self, folder: Path, stem: str) -> Path:
         """Write a scenario file, with copies of its files beside it."""
         data = {"format": FORMAT} | self.scenario.model_dump(exclude_unset=True, exclude_none=True)
-        path, copies = folder / f"{stem}.toml", {}
-        if (earlier := written_by_us(path)) is None and path.exists():
-            raise InputError(f"{path}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
-        for key, file in self.named.items():
-            copies[key] = copy = folder / f"{stem}-{key.replace('.', '-')}{file.suffix}"
-            if copy.exists() and dotted(earlier or {}).get(key) != copy.name:
-                raise InputError(
-                    f"{copy}: is not cachegap's, and would be overwritten; {ELSEWHERE}"
-                )
+        copies = {
+            key: folder / f"{stem}-{key.replace('.', '-')}{file.suffix}"
+            for key, file in self.named.items()
+        }
+        require_ours(path := folder / f"{stem}.toml", copies)
         names = {key: copy.name for key, copy in copies.items()}
         path.write_text(tomli_w.dumps(with_keys(data, names)), encoding="utf-8")
         for key, copy in copies.items():

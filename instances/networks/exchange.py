@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from cachegap.instances.files import instance_files
-from cachegap.instances.files.text import replace_file
+from cachegap.instances.files.text import not_ours, replace_file
 from cachegap.instances.networks import hash_code
-from cachegap.models.errors import InputError
 from cachegap.models.network.instance import Network, entries
 
 
@@ -23,7 +22,7 @@ def write_instance(network: Network, path: Path) -> None:
         return
     data = hash_code.as_input(network) if path.suffix == ".in" else _as_text(fields)
     if path.exists() and not (_is_our_text(path) or path.read_bytes() == data):
-        raise InputError(f"{path}: {instance_files.NOT_OURS}")
+        raise not_ours(path)
     replace_file(path, data)
 
 

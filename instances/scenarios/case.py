@@ -23,6 +23,7 @@ from cachegap.instances.files.settings_file import (
     validate,
     with_keys,
 )
+from cachegap.instances.files.text import not_ours
 from cachegap.instances.scenarios.catalogue import Layers, make_layers
 from cachegap.instances.scenarios.keys import MacroCell, Scenario, SmallCells
 from cachegap.instances.scenarios.links import rates_mbit_s
@@ -48,7 +49,6 @@ _READING_KEYS = (
     "periods",
     "time_format",
 )
-ELSEWHERE = "move it, or use another folder"
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,8 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
     """Write a scenario file, and its table beside it, that build the very same instance."""
     data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
     path, table = folder / f"{stem}.toml", folder / f"{stem}.csv"
-    earlier = written_by_us(path)
-    if earlier is None and path.exists():
-        raise InputError(f"{path}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
+    require_ours(path, {} if case.table is None else {"catalogue.file": table})
     if case.table is not None:
-        if table.exists() and dotted(earlier or {}).get("catalogue.file") != table.name:
-            raise InputError(f"{table}: is not cachegap's, and would be overwritten; {ELSEWHERE}")
         if case.table.periods is not None:
             warnings.warn(
                 f"{path}: holds the whole log's demand, and not its periods",
@@ -160,7 +156,19 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
     return path
 
 
-def written_by_us(path: Path) -> dict[str, Any] | None:
+def require_ours(scenario: Path, files: Mapping[str, Path]) -> None:
+    """Refuse to overwrite a scenario that we did not write, or a file that it does not name.
+
+    `files` are by their keys in the scenario.
+    """
+    if (earlier := _written_by_us(scenario)) is None and scenario.exists():
+        raise not_ours(scenario)
+    for key, file in files.items():
+        if file.exists() and dotted(earlier or {}).get(key) != file.name:
+            raise not_ours(file)
+
+
+def _written_by_us(path: Path) -> dict[str, Any] | None:
     """What a scenario file holds, if it is laid out to the letter as `write_case` does it."""
     with suppress(OSError, ValueError):
         data = tomllib.loads(text := path.read_text(encoding="utf-8"))

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cachegap.models.arrays import Floats, Ints, Texts
+from cachegap.models.arrays import Floats, Ints, ReadOnlyArrays, Texts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Network:
+class Network(ReadOnlyArrays):
     """Items, groups and caches, all counted from 0. `make_network` builds one from arrays.
 
     `demand` and `saving` are SciPy's sparse arrays, and `.toarray()` gives a dense one.
@@ -39,15 +39,6 @@ class Network:
 
     hash_code_requests: int = 0  # the requests in all, if it is from a Hash Code file
     notes: tuple[str, ...] = ()  # what was done to the input on reading
-
-    def __post_init__(self) -> None:
-        for array in vars(self).values():
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
 
     @property
     def n_items(self) -> int:

@@ -36,15 +36,16 @@ def gains_after_each_step(network: Network, holds: Bools) -> list[float]:
     item = pair_items(graph)
     held = holds[item, graph.pair_cache]
     alone = pair_values(graph, np.zeros(len(graph.request_group)))
+    # A copy that serves nobody has no pair. It still takes room, until copies may be evicted.
+    useless = holds & ~as_holds(graph, held)
+    before_evicting = graph._replace(room=graph.room - graph.size @ useless)
     for step in range(3):
         kept = held & (step == 0)
         if step == 1:  # of each item, the copy that would gain most on its own
             pairs = np.flatnonzero(held)
             pairs = pairs[np.argsort(-alone[pairs], kind="stable")]
             kept[pairs[np.unique(item[pairs], return_index=True)[1]]] = True
-        # A copy that serves nobody has no pair. It still takes room, until copies may be evicted.
-        useless = holds & ~as_holds(graph, held) & (step == 0)
-        held = _replied(graph._replace(room=graph.room - graph.size @ useless), held, kept)
+        held = _replied(before_evicting if step == 0 else graph, held, kept)
         gains.append(check(network, trimmed(network, as_holds(graph, held))).gain)
     return gains
 

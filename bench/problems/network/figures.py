@@ -11,7 +11,7 @@ from cachegap.models.arrays import Bools, Floats
 from cachegap.models.network import checker
 from cachegap.models.network.instance import Network, entries
 from cachegap.reports import style
-from cachegap.reports.wording import number, percent, plain
+from cachegap.reports.wording import number, plain
 
 _OWN, _BEST = "#D55E00", "#333333"
 MOST_DRAWN = 3000  # links, or groups as vectors
@@ -77,13 +77,7 @@ def draw_loss(
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     causes, copies, *maps = (panel.subplots() for panel in panels)
     loss = sum(parts.values())
-    shares = [percent(part / loss) if loss > 0 else "0" for part in parts.values()]
-    causes.bar_label(
-        causes.barh(range(len(parts)), list(parts.values()), color=_OWN), shares, padding=3
-    )
-    style.name_rows(causes, list(parts) or [""])
-    causes.set_xlim(0, 1.2 * max([*parts.values(), 0.0]) or 1)
-    causes.locator_params(axis="x", nbins=4)
+    style.loss_bars(causes, parts, loss, _OWN)
     title = plain(f"The loss of {number(loss)} {network.unit}, by cause")
     data = [
         pd.DataFrame({"panel": "loss by cause", "item": list(parts), "value": list(parts.values())})

@@ -22,7 +22,6 @@ Matrix = Annotated[Floats, types.float64[:, ::1]]
 Indices = Annotated[Ints, types.int64[::1]]
 IndexMatrix = Annotated[Ints, types.int64[:, ::1]]
 Mask = Annotated[Bools, types.boolean[::1]]
-MaskMatrix = Annotated[Bools, types.boolean[:, ::1]]
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, type(None): types.none}
 
 

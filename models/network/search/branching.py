@@ -82,13 +82,14 @@ def branch(root: Core, gain: float, held: Mask, effort: Effort) -> Outcome:
             settled += fixed[j] != OPEN
         # A node that has just shrunk by a quarter is bounded again before it is split.
         is_split = 4 * settled < len(fixed)
+        chosen = core.origin[_most_doubtful(core, found, fixed, loss, gap)] if is_split else -1
         priority = -np.inf if len(queue) * width > _MOST_STORED else -bound
         for side in range(OUT, IN + is_split):
             heapq.heappush(queue, (priority, -len(states), bound))
             states.append(state.copy())
             levels.append(level)
             if is_split:
-                states[-1][core.origin[_most_doubtful(core, found, fixed, loss, gap)]] = side
+                states[-1][chosen] = side
     highest = gain * (1 + STOP_GAP)
     for _, _, bound in queue:
         highest = max(highest, bound)

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from cachegap.bench.problems.paper.explaining import facts
 from cachegap.bench.problems.paper.explaining.diagnosis import Diagnosis
 from cachegap.reports import style
-from cachegap.reports.wording import number, percent
+from cachegap.reports.wording import number
 
 _OWN, _BEST, _IDLE, _GAIN = "#D55E00", "#333333", "#DDDDDD", "#0072B2"
 _BINS = 150
@@ -56,11 +56,7 @@ def _title(axes: Axes, text: str) -> None:
 
 def _causes(axes: Axes, found: Diagnosis) -> pd.DataFrame:
     parts = found.division.parts
-    texts = [percent(part / found.loss) if found.loss > 0 else "0" for part in parts.values()]
-    axes.bar_label(axes.barh(range(len(parts)), list(parts.values()), color=_OWN), texts, padding=3)
-    style.name_rows(axes, list(parts) or [""])
-    axes.set_xlim(0, 1.2 * max([*parts.values(), 0.0]) or 1)
-    axes.locator_params(axis="x", nbins=4)
+    style.loss_bars(axes, parts, found.loss, _OWN)
     _title(axes, f"The loss of {number(found.loss)} CNY/s, by cause")
     return _frame("loss by cause, CNY/s", list(parts), list(parts.values()))
 
