@@ -21,7 +21,7 @@ _UNSUPPORTED = {
 }
 _HEADER_BYTES = 128
 _INT32, _COMPRESSED = 5, 15  # types of data element
-_SPARSE_CLASS = 5
+_SPARSE_CLASS, _OBJECT_CLASS = 5, 17
 
 
 def is_mat(head: bytes) -> bool:
@@ -43,10 +43,8 @@ def read_mat(data: bytes, path: Path) -> dict[str, Variable]:
     for mark, cause in _UNSUPPORTED.items():
         if re.match(mark, data):
             raise InputError(f"{path}: {cause}; save it with -v7")
-    from scipy.io import whosmat
-
     with _reading(path):
-        listed = whosmat(_as_file(data))
+        listed = list(_list_variables(data))
     if not listed:
         raise InputError(f"{path}: holds no variables")
     return {
@@ -56,6 +54,31 @@ def read_mat(data: bytes, path: Path) -> dict[str, Variable]:
         for name, shape, kind in listed
         if not name.startswith("__")
     }
+
+
+def _list_variables(data: bytes) -> Iterator[tuple[str, tuple[int, ...], str]]:
+    """Yield the name, shape and type of each variable.
+
+    SciPy's `whosmat` fails on an object, such as a string or a datetime, which has no shape.
+    """
+    from scipy.io import matlab, whosmat
+
+    if _is_version_4(data):
+        yield from whosmat(_as_file(data))
+        return
+    for _, file in matlab.varmats_from_mat(_as_file(data)):
+        start = _start_of_variable((alone := file.getvalue())[_HEADER_BYTES:])
+        if start[16] == _OBJECT_CLASS:
+            # The flags are followed by the variable's name, the word MCOS, and its class.
+            name, _, kind = re.findall(rb"\x01\0(?:[\1-\4]\0|\0\0.\0\0\0)([\w.]+)", start, re.S)[:3]
+            yield name.decode(), (), f"object ({kind.decode()})"
+        else:
+            yield from whosmat(_as_file(alone))
+
+
+def _start_of_variable(body: bytes) -> bytes:
+    """Return the first bytes of a variable, which describe it, unpacked if need be."""
+    return zlib.decompressobj().decompress(body[8:], 256) if body[0] == _COMPRESSED else body[:256]
 
 
 def _as_file(data: bytes) -> Any:
@@ -96,8 +119,7 @@ def _with_sparse_class(data: bytes) -> bytes:
     header, body = data[:_HEADER_BYTES], data[_HEADER_BYTES:]
     if not header.endswith(b"IM"):  # big-endian, which Octave no longer writes
         return data
-    is_packed = body[0] == _COMPRESSED
-    start = zlib.decompressobj().decompress(body[8:], 256) if is_packed else body[:256]
+    is_packed, start = body[0] == _COMPRESSED, _start_of_variable(body)
     # The tag is followed by the flags, two sizes, the name, and then the first list of numbers.
     is_logical, name_is_short = start[17] & 2, start[42] > 0
     numbers = 48 if name_is_short else 48 + -(-start[44] // 8) * 8

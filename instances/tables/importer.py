@@ -104,7 +104,7 @@ def _import(path: Path, settings: Catalogue) -> Table:
     if {"size", "length"} <= numbers.keys() and (unsized := np.isnan(numbers["size"]).sum()):
         sheet.notes.append(f"{unsized:,} of the videos have no size, so their length gives it")
     return Table(
-        ids=_as_numpy(ids),
+        ids=_as_numpy(ids, without=sheet.id_prefix),
         video=video,
         demand=numbers["demand"],
         layer=numbers["layer"].astype(np.int64) if layered else None,
@@ -118,8 +118,10 @@ def _import(path: Path, settings: Catalogue) -> Table:
     )
 
 
-def _as_numpy(texts: Any) -> Texts:
-    """Piece by piece, since Python's own strings take several times the memory."""
+def _as_numpy(texts: Any, *, without: str) -> Texts:
+    """Convert ids and drop their prefix, piece by piece, since Python's strings are far larger."""
+    if without:
+        texts = compute.utf8_slice_codeunits(texts, len(without))
     array, step = np.empty(len(texts), dtype=TEXT), 100_000
     for first in range(0, len(texts), step):
         array[first : first + step] = texts[first : first + step].to_pylist()

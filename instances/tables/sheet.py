@@ -49,6 +49,7 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)  # by role, where the file itself says
     notes: list[str] = field(default_factory=list)
     rows: int = 0  # read so far, whether used or not
+    id_prefix: str = ""  # that every id was given and none needs, such as a log's only site
 
     cells: dict[str, Any] = field(default_factory=dict)  # by role: an Arrow array
     lines: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))

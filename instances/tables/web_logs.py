@@ -20,12 +20,18 @@ from cachegap.models.errors import InputError
 Fields = dict[str, Any]  # by name: an Arrow array, with null for a line of another form
 
 _INSIDE_QUOTES = r'(?:[^"\\]|\\.)*'
-_COMMON_START = (
-    rf'^(?P<host>[^ "]+) [^"]*\[(?P<time>\d[^\]"]*)\] "(?P<request>{_INSIDE_QUOTES})" '
+_AFTER_USER = (
+    rf'\[(?P<time>\d[^\]"]*)\] "(?P<request>{_INSIDE_QUOTES})" '
     r"(?P<status>\d\d\d) (?P<bytes>\d+|-)"
 )
+_COMMON_START = rf'^(?P<host>[^ "]+) [^"]*{_AFTER_USER}'
 _COMMON = rf'{_COMMON_START}(?: (?:[^"]|"{_INSIDE_QUOTES}")*)?$'  # with whatever a server adds
-_COMMON_NAMES = ["host", "time", "request", "method", "target", "path", "status", "bytes"]
+# Apache's vhost forms put the site first, as a name or with a port. The client follows, and then
+# a dash for its identity and the user.
+_SITE = r"[\w.*-]*[A-Za-z_*][\w.*-]*(?::\d+)?|(?:[\d.]+|\[[\w:]+\]):\d+"
+_WITH_SITE = rf'^(?P<vhost>{_SITE}) (?P<host>[^ ",-][^ ",]*)(?:, [^ "]+)* - [^ \[]'
+_COMMON_NAMES = ["host", "time", "request", "method", "target", "path", "status", "bytes", "vhost"]
+_W3C_SITES = ("x-host-header", "cs-host", "cs(host)", "s-sitename")
 _FIELDS = "#Fields:"
 _PATHS = ("cs-uri-stem", "cs-uri-path", "cs-uri")
 _ALIASES = {"method": "cs-method", "status": "sc-status", "bytes": "sc-bytes"}
@@ -53,7 +59,7 @@ def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Cat
     w3c, given = _w3c_names(top_lines(first)), mapping(settings)
     if counts := given.get("demand"):
         raise InputError(f"{path}: is a web server's log, and has no column {counts!r} of views")
-    names = _COMMON_NAMES if w3c is None else [*w3c, "target"]
+    names = _COMMON_NAMES if w3c is None else [*w3c, "target", "url"]
     size = next((name for name in ("sc-bytes", "bytes") if name in names), "")
     usual: dict[str, str | int] = {
         "video": "target",
@@ -69,7 +75,9 @@ def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Cat
     kind = "a web server's log" if w3c is None else "a W3C log"
     sheet = start_with_names(path, names, with_columns(settings, usual | given), kind)
     sheet.unit = "line"
-    implied = (*_PATHS, "cs-uri-query", "target", *_ALIASES.values()) if w3c else _COMMON_NAMES
+    implied = (
+        (*_PATHS, "cs-uri-query", "target", "url", *_ALIASES.values()) if w3c else _COMMON_NAMES
+    )
     sheet.unused = [name for name in sheet.unused if name not in implied]
     if sheet.headers.get("size") == size:
         sheet.units["size"] = "B"
@@ -92,10 +100,28 @@ def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
         )
         fields["method"] = compute.list_element(words, 0)
         fields["target"] = compute.utf8_trim_whitespace(compute.list_element(words, 1))
+        if (sited := matches(lines, _WITH_SITE)).any():
+            front = _extracted(lines, _WITH_SITE)
+            fields["host"] = compute.if_else(sited, front["host"], fields["host"])
+            fields["vhost"] = _site_names(front["vhost"])
+            fields["target"] = _joined(fields["vhost"], fields["target"])
+        else:
+            fields["vhost"] = pa.repeat("", len(lines))
         fields["path"] = compute.list_element(
             compute.split_pattern(fields["target"], "?", max_splits=1), 0
         )
         yield fields, numbers
+
+
+def _site_names(cells: Any) -> Any:
+    """Return the sites in lower case, without the ports of HTTP and HTTPS, which serve alike."""
+    return compute.replace_substring_regex(
+        compute.utf8_lower(cells.fill_null("")), ":(80|443)$", ""
+    )
+
+
+def _joined(sites: Any, targets: Any) -> Any:
+    return compute.binary_join_element_wise(sites, targets, "")
 
 
 def _w3c_fields(parts: Iterator[bytes], names: list[str]) -> Iterator[tuple[Fields, Ints]]:
@@ -131,7 +157,10 @@ def _w3c_split(lines: Any, names: list[str]) -> Fields:
             fields["target"] = compute.if_else(
                 compute.is_in(query, pa.array(["-", ""])), paths[0], joined
             )
-        fields["target"] = fields.get("cs-uri", fields["target"])
+        fields["url"] = fields["target"] = fields.get("cs-uri", fields["target"])
+        if sites := [fields[name] for name in _W3C_SITES if name in fields]:
+            fields["vhost"] = _site_names(sites[0])
+            fields["url"] = _joined(fields["vhost"], fields["target"])
     return {short: fields[name] for short, name in _ALIASES.items() if name in fields} | fields
 
 
@@ -145,7 +174,11 @@ class _Requests:
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._first_broken, self._lacking = sheet, 0, set[str]()
-        self._count = Counter[str]()
+        self._count, self._sites = Counter[str](), set[str]()
+        self._is_w3c = "W3C" in sheet.kind
+        self._ids_have_site = sheet.headers["video"] in (
+            ("url",) if self._is_w3c else ("target", "path")
+        )
 
     def batches(self, found: Iterator[tuple[Fields, Ints]]) -> Iterator[Batch]:
         for fields, numbers in found:
@@ -157,6 +190,8 @@ class _Requests:
             if len(batch := self._served(fields, numbers)):
                 yield batch
         self._sheet.notes += self._notes()
+        if self._ids_have_site and len(self._sites) == 1:
+            self._sheet.id_prefix = min(self._sites)
 
     def _served(self, fields: Fields, numbers: Ints) -> Batch:
         sheet, count = self._sheet, self._count
@@ -173,6 +208,8 @@ class _Requests:
         if not whole.all():
             self._first_broken = self._first_broken or int(numbers[whole.argmin()])
         batch = pa.table(cells | {"line": numbers}).filter(kept)
+        if "vhost" in fields:
+            self._sites.update(fields["vhost"].filter(kept).unique().to_pylist())
         count["broken"] += int((~whole).sum())
         count["unserved"] += int((whole & ~kept).sum())
         count["partial"] += int((kept & matches(status, "^206$")).sum())
@@ -197,8 +234,14 @@ class _Requests:
                 f"{count['partial']:,} of the requests got only part of a file (status 206); each "
                 "counts once, and a file that was never sent whole has the size of its largest part"
             )
+        if len(self._sites) > 1 and self._is_w3c and not self._ids_have_site:
+            # Its host names may be aliases of one site, unlike the server names that Apache logs.
+            yield (
+                f"the requests are for {len(self._sites):,} host names, and a path is taken for "
+                'the same video on all of them; catalogue.columns.video = "url" keeps them apart'
+            )
         if count["queries"]:
-            path = "cs-uri-stem" if "W3C" in self._sheet.kind else "path"
+            path = "cs-uri-stem" if self._is_w3c else "path"
             yield (
                 f"{count['queries']:,} of the requests have a query, and each query makes a video "
                 f'of its own; catalogue.columns.video = "{path}" leaves queries out'

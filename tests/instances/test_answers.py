@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import warnings
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -226,3 +227,32 @@ def test_octave_reads_the_names_in_our_mat_files(written):
     script = r"load e.mat; printf('%s\n', video_ids{:}, name); disp(size(value))"
     done = subprocess.run(["octave-cli", "--eval", script], cwd=written.parent, capture_output=True)
     assert done.stdout.decode().split() == [*NAMES, "e", "20", "3"]
+
+
+def matlab_object(name, kind, *, packed):
+    """A variable as MATLAB saves a string or a datetime: a reference into its class system."""
+
+    def element(code, data):
+        if code == 1 and 0 < len(data) <= 4:
+            return struct.pack("<HH", code, len(data)) + data.ljust(4, b"\0")
+        return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+    numbers = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 6, 1))
+    numbers += element(1, b"") + element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    words = b"".join(element(1, word.encode()) for word in (name, "MCOS", kind))
+    whole = element(14, element(6, struct.pack("<II", 17, 0)) + words + element(14, numbers))
+    return struct.pack("<II", 15, len(z := zlib.compress(whole))) + z if packed else whole
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_workspace_may_hold_strings_and_dates(tmp_path, packed):
+    io.savemat(path := tmp_path / "a.mat", {"x": X * 1.0}, do_compression=packed)
+    data, expected = path.read_bytes(), cachegap.verify(TINY, path).ece
+    note = matlab_object("note", "string", packed=packed)
+    date = matlab_object("finished", "datetime", packed=packed)
+    path.write_bytes(data[:128] + note + data[128:] + date)
+    assert io.loadmat(path, variable_names=["x"])["x"].shape == X.shape
+    assert cachegap.verify(TINY, path).ece == expected
+    path.write_bytes(data + matlab_object("cluster", "table", packed=packed))
+    with pytest.raises(InputError, match=r"variable cluster is of type object \(table\)"):
+        cachegap.verify(TINY, path)

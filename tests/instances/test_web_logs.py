@@ -144,3 +144,34 @@ def test_refusals(tmp_path, content, message):
 def test_a_damaged_log_gives_an_instance_or_our_error(tmp_path, form, at, junk):
     at %= len(content := FORMS[form])
     assert valid_or_refused(tmp_path, content[:at] + junk + content[at + 3 :], LOG + "periods = 2")
+
+
+@pytest.mark.parametrize("form", ["{}:443 {} - -", "{} {} - ann", "{}:80 {}, 10.0.0.1 - -"])
+def test_two_sites_in_one_log_are_kept_apart(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(packed, "BLOCK_BYTES", 257)
+    log = common(form.format("One.org", "192.0.2.1")) + common("one.org:80 2001:db8::1 - -")
+    log += common(form.format("two.org", "192.0.2.1"))
+    assert inspected(tmp_path, log)[0] == {
+        site + name: (times * views, mbit)
+        for site, times in (("one.org", 2), ("two.org", 1))
+        for name, (views, mbit) in VIDEOS.items()
+    }
+    assert "two.org/c" in inspected(tmp_path, log, 'columns = {video = "path"}')[0]
+    clients = inspected(tmp_path, log, 'columns = {video = "host", size = ""}')[0]
+    assert clients == {"192.0.2.1": (10, 50), "2001:db8::1": (5, 50)}
+
+
+@pytest.mark.parametrize("before", ["{} - Ann Lee", "{}:5123 - -", "{}, 10.0.0.1 - -", "{} ann -"])
+def test_a_client_is_not_taken_for_a_site(tmp_path, before):
+    log = common(before.format("a.example.net")) + common(before.format("b.example.net"))
+    assert inspected(tmp_path, log)[0].keys() == VIDEOS.keys()
+
+
+def test_a_w3c_log_of_two_host_names_says_how_to_keep_them_apart(tmp_path):
+    log = "#Fields: cs-host cs-uri-stem\none.org /a\ntwo.org /a\none.org /a"
+    videos, notes = inspected(tmp_path, log)
+    assert videos == {"/a": (3, 50)}
+    assert "2 host names" in notes
+    videos, notes = inspected(tmp_path, log, 'columns = {video = "url"}')
+    assert videos == {"one.org/a": (2, 50), "two.org/a": (1, 50)}
+    assert "host names" not in notes
