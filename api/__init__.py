@@ -1,6 +1,9 @@
 """cachegap: how far a cache-placement heuristic is from the optimum.
 
 The names in `__all__` are the public API. Every submodule is private, and may change.
+
+PYTEST_DONT_REWRITE keeps pytest, which loads our plugin, from warning that this package was
+imported before it.
 """
 
 from importlib import import_module

@@ -104,10 +104,9 @@ def evaluate(
         time_limit: Seconds for each run; 60 unless the suite says. Nothing stops a late solver.
     """
     from cachegap.bench.evaluating.calling import loaded
-    from cachegap.bench.evaluating.evaluation import Evaluation, try_out
+    from cachegap.bench.evaluating.evaluation import evaluated, try_out
 
-    with loaded(solver) as callee:
-        return Evaluation(try_out(callee, sources, seeds, time_limit))
+    return evaluated(try_out(loaded(solver), sources, seeds, time_limit))
 
 
 def verify(scenario: Scenario, answer: str | Path) -> Any:

@@ -12,21 +12,27 @@ if TYPE_CHECKING:
 
 
 @pytest.fixture
-def gap_benchmark(benchmark: Any) -> "Callable[..., Evaluation]":
-    """gap_benchmark(solver, scenario, *, time_limit=None) times a solver with pytest-benchmark.
+def gap_benchmark(benchmark: Any, request: pytest.FixtureRequest) -> "Callable[..., Evaluation]":
+    """gap_benchmark(solver, scenario, *, seeds=1, time_limit=None) times a solver.
 
-    It puts `gap` in `extra_info`, and returns what `cachegap.evaluate` returns.
+    It needs pytest-benchmark. It puts `gap` in `extra_info`, and returns what `cachegap.evaluate`
+    returns. One round of the timing is a call with each seed on each instance.
     """
 
-    def measure(solver: Any, scenario: Any, *, time_limit: float | None = None) -> "Evaluation":
+    def measure(
+        solver: Any, scenario: Any, *, seeds: int = 1, time_limit: float | None = None
+    ) -> "Evaluation":
         from cachegap.bench.evaluating.calling import loaded
-        from cachegap.bench.evaluating.evaluation import Evaluation, try_out
+        from cachegap.bench.evaluating.evaluation import evaluated, try_out
 
-        with loaded(solver) as callee:
-            trials = try_out(callee, [scenario], 1, time_limit)
-            tasks = [task for trial in trials for task in trial.tasks]
-            benchmark(callee.for_timing(tasks))
-        found = Evaluation(trials)
+        trials = try_out(callee := loaded(solver), [scenario], seeds, time_limit)
+        with callee.for_timing([task for trial in trials for task in trial.tasks]) as call:
+            if call.changes_instances():  # then each round needs new ones, made off the clock
+                rounds = request.config.getoption("benchmark_min_rounds")
+                benchmark.pedantic(call, setup=call.renew_instances, rounds=rounds)
+            else:
+                benchmark(call)
+        found = evaluated(trials)
         gap = found.gap if len(trials) == 1 else found.typical_gap
         benchmark.extra_info["gap"] = None if math.isnan(gap) else gap
         benchmark.extra_info |= {"proven": found.proven, "failures": len(found.failures)}

@@ -77,26 +77,40 @@ def plain_copy(answer: Any) -> Solution:
         bound, build = (
             None if x is None else float(x) for x in (given.gain_bound, given.build_seconds)
         )
-        details = json.dumps(dict(given.details), default=_jsonable)
     except (TypeError, ValueError) as error:
-        raise Rejected(f"the bound, build time or details are malformed: {error}") from None
-    kept = (
-        json.loads(details, parse_constant=str)
-        if len(details) <= _MOST_DETAILS
-        else {"dropped": "too long"}
-    )
+        raise Rejected(f"the bound or the build time is not a number: {error}") from None
     return Solution(
         np.array(cluster, dtype=np.int8 if small else None),
         size_bits=sizes[0],
         cluster_bits=sizes[1],
         gain_bound=bound,
         build_seconds=build if build is not None and 0 <= build < np.inf else None,
-        details=kept,
+        details=_plain_details(given.details),
     )
 
 
+def _plain_details(details: Any) -> Mapping[str, Any]:
+    """Return the details as JSON values. Details that cannot be kept do not spoil a placement."""
+    try:
+        text = json.dumps(_jsonable(dict(() if details is None else details)), default=repr)
+    except Exception as error:  # whatever the solver's own objects raise
+        return {"dropped": f"{type(error).__name__}: {error!s:.200}"}
+    if len(text) > _MOST_DETAILS:
+        return {"dropped": "too long"}
+    kept: Mapping[str, Any] = json.loads(text, parse_constant=str)
+    return kept
+
+
 def _jsonable(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+    """Replace NumPy's values by Python's, and keys that JSON cannot hold by their text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_jsonable, value))
+    if not isinstance(value, Mapping):
+        return value
+    pairs = ((_jsonable(key), _jsonable(inner)) for key, inner in value.items())
+    return {k if isinstance(k, str | int | float | None) else str(k): v for k, v in pairs}
 
 
 def to_arrays(solution: Solution) -> dict[str, Any]:

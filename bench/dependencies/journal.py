@@ -1,11 +1,8 @@
-"""Inside a run: note each of the user's files that the solver opens.
-
-The notes go to a file at once, so that those of a killed run and of its forks are kept too.
-"""
+"""Inside a run: note each of the user's files that the solver opens."""
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib.util import source_from_cache
 from pathlib import Path
@@ -23,12 +20,11 @@ class Entry(NamedTuple):
 
 
 class Journal:
-    def __init__(self, path: Path, ignored: str) -> None:
+    def __init__(self, keep: Callable[[Entry], object], ignored: str) -> None:
         """`ignored` is a folder of ours that the solver's libraries use."""
-        self._file, self._start = os.open(path, os.O_WRONLY | os.O_APPEND), os.getcwd()
+        self._keep, self._start = keep, os.getcwd()
         self._seen: set[tuple[taps.Use, str]] = set()
         self._ignored = ignored
-        taps.listeners.append(self._hear)
 
     def note_libraries(self) -> None:
         """Compiled code loads libraries without telling Python, but Linux knows them."""
@@ -38,7 +34,7 @@ class Journal:
                 if " r-xp " in line and "/" in line:
                     self._note("named", line[line.index("/") :])
 
-    def _hear(self, use: taps.Use, path: str) -> None:
+    def hear(self, use: taps.Use, path: str) -> None:
         if (source := _source_of(path)) is None:
             self._note("read" if use == "imported" else use, path)
         elif use == "imported" and is_users(source):
@@ -52,8 +48,7 @@ class Journal:
             if is_users(path) and not path.startswith(self._ignored) and not os.path.isdir(path):
                 self._seen.add((use, path))
                 relative = not os.path.isabs(name) and os.getcwd() == self._start
-                entry = Entry(use, path, relative, status_of(path))
-                os.write(self._file, json.dumps(entry).encode() + b"\n")
+                self._keep(Entry(use, path, relative, status_of(path)))
 
 
 def _source_of(path: str) -> str | None:
@@ -61,6 +56,12 @@ def _source_of(path: str) -> str | None:
     with suppress(ValueError):
         return os.path.abspath(source_from_cache(path)) if path.endswith(".pyc") else None
     return None
+
+
+def writing_to(path: Path) -> Callable[[Entry], object]:
+    """Return a function that writes each entry at once, so that a killed run loses none."""
+    file = os.open(path, os.O_WRONLY | os.O_APPEND)
+    return lambda entry: os.write(file, json.dumps(entry).encode() + b"\n")
 
 
 def read_journal(text: bytes) -> Iterator[Entry]:

@@ -1,9 +1,10 @@
 """Around one run: which files its answer depends on, and what they held."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from cachegap.bench.dependencies.journal import Entry, read_journal
+from cachegap.bench.dependencies.journal import Entry
 from cachegap.bench.dependencies.programs import code_behind
 from cachegap.bench.dependencies.stamps import Status, stamp, status_of
 from cachegap.bench.dependencies.watched import Watched
@@ -29,10 +30,10 @@ class Recording:
             if (status := status_of(path := place.path(name))) is not None
         }
 
-    def finish(self, journal: bytes, start_ns: int) -> Used:
+    def finish(self, journal: Iterable[Entry], start_ns: int) -> Used:
         """`start_ns` is when the run began, by the clock that gives files their times."""
-        place, entries = self._watched.place, list(read_journal(journal))
-        written = frozenset(entry.path for entry in entries if entry.use == "written")
+        place, entries = self._watched.place, list(journal)
+        written = frozenset(_written(entries, start_ns))
         programs = {e.path for e in entries if e.use == "run" and is_code(e.path)}
         entries += [
             Entry("named", path, False, status_of(path))
@@ -53,6 +54,22 @@ class Recording:
         stamps = {name: _stamp(entry, written) for name, entry in found.items()}
         statuses = {e.path: e.status for name, e in found.items() if stamps[name] != OUTPUT}
         return Used(stamps, written, statuses)
+
+
+def _written(entries: list[Entry], start_ns: int) -> set[str]:
+    """Return the run's output files. A file that the run read and left as it was is input, even
+    if the run tried to write it, as `open(path, "x")` does to create a missing default."""
+    paths = {entry.path for entry in entries if entry.use == "written"}
+    return paths - {
+        entry.path
+        for entry in entries
+        if entry.path in paths and entry.use == "read" and _is_untouched(entry, start_ns)
+    }
+
+
+def _is_untouched(entry: Entry, start_ns: int) -> bool:
+    now = status_of(entry.path)
+    return now is not None and now == entry.status and not now.is_since(start_ns)
 
 
 def _stamp(entry: Entry, written: frozenset[str]) -> str:

@@ -1,4 +1,4 @@
-"""Inside a worker: hear of each file that Python opens, loads or starts.
+"""While a solver runs: hear of each file that Python opens, loads or starts.
 
 The few functions that do so are replaced by ones that report first. An audit hook would tell the
 same, but it is also called by `id`, and so makes `copy.deepcopy` three times slower.
@@ -12,11 +12,13 @@ import os
 import shutil
 import sqlite3
 import subprocess
+from abc import ABCMeta
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import update_wrapper
+from contextlib import contextmanager, suppress
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import urlsplit
 
 from cachegap.bench.solvers.command import named_files
 
@@ -27,6 +29,14 @@ Uses = Iterator[tuple[Use, object]]
 listeners: list[Callable[[Use, str], None]] = []
 
 
+def _report(uses: Callable[..., Uses], arguments: Any, options: Any) -> None:
+    for listener in listeners[:]:
+        with suppress(TypeError, ValueError):  # the function itself says what is wrong with a call
+            for use, name in uses(*arguments, **options):
+                if isinstance(name, str | bytes | os.PathLike):
+                    listener(use, os.fsdecode(name))
+
+
 class _Tap:
     """Wraps a function. It is an object, since a function would become a method inside a class."""
 
@@ -35,11 +45,7 @@ class _Tap:
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if listeners:
-            with suppress(TypeError, ValueError):  # the function says what is wrong with the call
-                for use, name in self._uses(*arguments, **options):
-                    if isinstance(name, str | bytes | os.PathLike):
-                        listeners[0](use, os.fsdecode(name))
+        _report(self._uses, arguments, options)
         return self._function(*arguments, **options)
 
     def __reduce__(self) -> str:
@@ -52,14 +58,81 @@ class _Tap:
         return other is self or other is self._function
 
 
-def install() -> None:
-    """Replace the functions under every name, since libraries keep their own references to them."""
-    taps = [
+class _AnyFileIO(ABCMeta):
+    """Makes `isinstance` and `issubclass` treat our FileIO as the real one."""
+
+    def __instancecheck__(cls, thing: object) -> bool:
+        return issubclass(type(thing), cls)
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return type.__subclasscheck__(cls.__mro__[1] if cls is _FileIO else cls, other)
+
+
+class _FileIO(io.FileIO, metaclass=_AnyFileIO):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        _report(_open, arguments, options)
+        super().__init__(*arguments, **options)
+
+
+class Taps:
+    """The places in this process that refer to a function which opens files.
+
+    Each is replaced, since libraries keep references of their own to these functions.
+    """
+
+    def __init__(self) -> None:
+        pairs = _replacements()
+        if frozen := gc.get_freeze_count():  # frozen objects would not be searched
+            gc.unfreeze()
+        holders = gc.get_referrers(*(original for original, _ in pairs))
+        if frozen:
+            gc.freeze()
+        own, taps = {id(vars(tap)) for _, tap in pairs}, {id(old): tap for old, tap in pairs}
+        self._places = [
+            (holder, key, value, taps[id(value)])
+            for holder in holders
+            if type(holder) is dict and id(holder) not in own
+            for key, value in list(holder.items())
+            if id(value) in taps
+        ]
+
+    def install(self) -> None:
+        for holder, key, original, tap in self._places:
+            if holder.get(key) is original:
+                holder[key] = tap
+        start = _Tap(subprocess.Popen.__init__, lambda _, *given, **rest: _start(*given, **rest))
+        subprocess.Popen.__init__ = lambda *given, **rest: start(*given, **rest)  # type: ignore[method-assign]
+
+    @contextmanager
+    def reporting_to(self, listener: Callable[[Use, str], None]) -> Iterator[None]:
+        """Install the taps for a while only, as is right in a user's own process."""
+        start, is_outermost = subprocess.Popen.__init__, not listeners
+        if is_outermost:
+            self.install()
+        listeners.append(listener)
+        try:
+            yield
+        finally:
+            listeners.remove(listener)
+            subprocess.Popen.__init__ = start  # type: ignore[method-assign]
+            for holder, key, original, tap in self._places if is_outermost else []:
+                if holder.get(key) is tap:
+                    holder[key] = original
+
+
+@cache
+def _replacements() -> list[tuple[Any, Any]]:
+    """Return each function with its replacement."""
+    expand = os.path.expanduser
+    uses: list[tuple[Any, Any]] = [
         (open, _open),
         (os.open, _open_descriptor),
         (io.open_code, lambda path: [("imported", path)]),
-        *((change, _change) for change in (os.rename, os.replace, os.remove, os.unlink)),
-        (sqlite3.connect, lambda database, *_, **__: [("named", database)]),
+        *((remove, _remove) for remove in (os.remove, os.unlink)),
+        *((rename, _rename) for rename in (os.rename, os.replace)),
+        # pandas, PyArrow and others expand a path before they hand it to their compiled code.
+        (expand, lambda path: [("named", expand(path))]),
+        (sqlite3.connect, _connect),
         (_imp.create_dynamic, lambda spec, *_: [("run", spec.origin)]),
         (
             vars(_ctypes)["LoadLibrary" if os.name == "nt" else "dlopen"],
@@ -67,30 +140,44 @@ def install() -> None:
         ),
         (os.system, _start),
     ]
-    holders = [holder for holder in gc.get_referrers(*(f for f, _ in taps)) if type(holder) is dict]
-    by_id = {id(function): _Tap(function, uses) for function, uses in taps}  # type: ignore[arg-type]
-    for holder in holders:
-        holder.update({key: by_id[id(old)] for key, old in holder.items() if id(old) in by_id})
-    start = _Tap(subprocess.Popen.__init__, lambda _, *given, **options: _start(*given, **options))
-    subprocess.Popen.__init__ = lambda *given, **options: start(*given, **options)  # type: ignore[method-assign]
+    return [(io.FileIO, _FileIO), *((function, _Tap(function, use)) for function, use in uses)]
 
 
 def _open(file: object, mode: str = "r", *_: object, **__: object) -> Uses:
     yield "written" if set(mode) & set("wax") else "named" if "+" in mode else "read", file
 
 
-def _open_descriptor(
-    path: object, flags: int, *_: object, dir_fd: object = None, **__: object
-) -> Uses:
+def _open_descriptor(path: Any, flags: int, *_: object, dir_fd: Any = None, **__: object) -> Uses:
     if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
-        yield "written", path
-    elif dir_fd is None:
-        yield "named" if flags & os.O_RDWR else "read", path
+        yield "written", _within(dir_fd, path)
+    else:
+        yield "named" if flags & os.O_RDWR else "read", _within(dir_fd, path)
 
 
-def _change(*paths: object, **options: object) -> Uses:
-    for path in (*paths, *options.values()):
-        yield "written", path
+def _remove(path: Any, *, dir_fd: Any = None) -> Uses:
+    yield "written", _within(dir_fd, path)
+
+
+def _rename(src: Any, dst: Any, *, src_dir_fd: Any = None, dst_dir_fd: Any = None) -> Uses:
+    yield "written", _within(src_dir_fd, src)
+    yield "written", _within(dst_dir_fd, dst)
+
+
+def _within(dir_fd: int | None, path: Any) -> Any:
+    """Return a path that was given relative to an open folder. Only Linux can tell that folder."""
+    if dir_fd is None or os.path.isabs(path):
+        return path
+    with suppress(OSError):
+        return os.path.join(os.readlink(f"/proc/self/fd/{dir_fd}"), os.fsdecode(path))
+    return None
+
+
+def _connect(database: Any, *_: object, **__: object) -> Uses:
+    if (name := os.fsdecode(database)).startswith("file:"):
+        from urllib.request import url2pathname  # it is slow to import
+
+        name = url2pathname(urlsplit(name).path)
+    yield "named", name
 
 
 def _start(args: Any, *_: object, cwd: Any = None, **__: object) -> Uses:

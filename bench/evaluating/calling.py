@@ -1,156 +1,157 @@
 """Loading a solver into this process, and calling it as a worker would."""
 
-import random
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from cachegap.bench.problems.interface import Problem
+from cachegap.bench.evaluating.solver_files import SolverFile, import_solver
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, make_attempt
 from cachegap.bench.solvers import loading
 from cachegap.bench.solvers.command import PREFIX
 from cachegap.bench.solvers.registry import label_of, options_in, resolve
-from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules
+from cachegap.bench.solvers.sources import FILE_MODULE
 from cachegap.bench.solvers.spec import SolverSpec, as_json
-from cachegap.bench.workers.attempt import attempt_run, seed_globals
-from cachegap.bench.workers.failure import describe
+from cachegap.bench.store.codec import content_hash
+from cachegap.bench.workers.attempt import attempt_run, with_writable_matrices
+from cachegap.bench.workers.generators import global_states, restore_globals, seed_globals
 from cachegap.bench.workers.messages import Attempt, Job
 from cachegap.instances.files import option_values
 from cachegap.models.errors import InputError
 from cachegap.models.solution import Settings, Solver
 
+# All threads share the global generators and `sys.modules`, so they call solvers in turn.
+TURN = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=TURN._at_fork_reinit)  # type: ignore[attr-defined]
+
+_FILES: dict[tuple[str, Path], SolverFile] = {}  # by the solver's name and the working folder
+_SPECS: dict[tuple[str, Path], SolverSpec] = {}  # of the other solvers that are given by name
+_FUNCTIONS: dict[str, Any] = {}  # of those other solvers, by target
+
 
 @dataclass(frozen=True)
 class Callee:
-    spec: SolverSpec
-    solve: loading.Loaded | None  # None for a command, which needs a worker to stop it in time
+    """A solver with its options: a function, a solver file, an installed solver or a command."""
 
-    def for_problem(self, problem: Problem[Any]) -> "Callee":
-        if (spec := self.spec.for_problem(problem)) is self.spec:
-            return self
-        if spec.target not in _VERSIONS:
-            _VERSIONS[spec.target] = _imported(replace(spec, options={}))
-        return Callee(spec, _bound(_VERSIONS[spec.target], spec))
+    spec: SolverSpec
+    function: Solver | None = None
+    file: SolverFile | None = None
 
     def attempt(self, task: Task) -> Attempt:
-        if self.solve is None:
+        if self.spec.command is not None:  # only a worker can stop a program in time
             return make_attempt(task)[0]
         assert task.instance is not None
-        seed_globals(task.seed)
-        recorded, problem = Attempt(), problem_of(task.instance)
-        job = Job(None, _own_copy(task.instance), problem, task.limits, task.seed)
-        solve = self.for_problem(problem).solve
-        assert solve is not None
-        found = attempt_run(solve, job, recorded.add, self.spec, in_worker=False)
+        recorded = Attempt()
+        job = Job(None, _own_copy(task.instance), problem_of(task.instance), task.limits, task.seed)
+        with self._ready(task) as solve:
+            found = attempt_run(solve, job, recorded.add, self.spec, in_worker=False)
         found.incumbents, found.recorded_bound = recorded.incumbents, recorded.recorded_bound
         return found
 
-    def for_timing(self, tasks: list[Task]) -> Callable[[], None]:
-        """A function that only calls the solver on each task. It ignores failures."""
-        given = [
-            (
-                self.for_problem(problem_of(task.instance)).solve,
-                _own_copy(task.instance),
-                Settings(time_limit=task.limits.time_limit, seed=task.seed),
-            )
-            for task in tasks
-            if task.instance is not None
-        ]
+    @contextmanager
+    def for_timing(self, tasks: list[Task]) -> Iterator["Timed"]:
+        with ExitStack() as stack:
+            solvers: dict[str, loading.Loaded] = {}
+            for task in tasks if self.spec.command is None else []:
+                if task.spec.target not in solvers:
+                    solvers[task.spec.target] = stack.enter_context(self._ready(task))
+            yield Timed(tasks, [solvers.get(task.spec.target) for task in tasks])
 
-        def call() -> None:
-            for task, (solve, instance, settings) in zip(tasks, given, strict=True):
-                if solve is None:
-                    make_attempt(task)
+    @contextmanager
+    def _ready(self, task: Task) -> Iterator[loading.Loaded]:
+        """Yield the solver with the global generators seeded, and put those back afterwards."""
+        with TURN:
+            callers_states = global_states()
+            try:
+                if self.file is not None:
+                    with self.file.ready(task.seed) as function:
+                        yield _bound(function, task.spec)
                 else:
-                    with suppress(Exception):
-                        solve(instance, settings)
+                    function = _installed(task.spec) if self.function is None else self.function
+                    seed_globals(task.seed)
+                    yield _bound(function, task.spec)
+            finally:
+                restore_globals(callers_states)
 
-        return call
+
+class Timed:
+    """The solver's calls on some tasks, with no scoring, for a benchmark to time."""
+
+    def __init__(self, tasks: list[Task], solvers: list[loading.Loaded | None]) -> None:
+        self._tasks, self._solvers = tasks, solvers  # None for a command
+        self._settings = [Settings(time_limit=t.limits.time_limit, seed=t.seed) for t in tasks]
+        self.renew_instances()
+
+    def renew_instances(self) -> None:
+        self._instances = [with_writable_matrices(_own_copy(t.instance)) for t in self._tasks]
+
+    def changes_instances(self) -> bool:
+        """Call the solver once, and return whether it changed its copies of the instances."""
+        self()
+        with suppress(Exception):  # the solver may have left anything in its copy
+            pairs = zip(self._tasks, self._instances, strict=True)
+            return any(t.instance and content_hash(t.instance) != content_hash(i) for t, i in pairs)
+        return True
+
+    def __call__(self) -> None:
+        calls = zip(self._tasks, self._solvers, self._instances, self._settings, strict=True)
+        for task, solve, instance, settings in calls:
+            if solve is None:
+                make_attempt(task)
+            else:
+                with suppress(Exception):
+                    solve(instance, settings)
 
 
 def _own_copy(instance: Any) -> Any:
-    """A copy for the solver, which may change it. The checker and later calls use the original."""
-    arrays: dict[str, Any] = {k: v.copy() for k, v in vars(instance).items() if hasattr(v, "shape")}
+    """Copy an instance's arrays, since a solver could make them writable and change them."""
+    arrays = {key: array.copy() for key, array in vars(instance).items() if hasattr(array, "flags")}
     return replace(instance, **arrays)
 
 
-@dataclass
-class _Named:
-    """A solver that is given by name, without its options. A search varies only those."""
-
-    spec: SolverSpec
-    function: Any = None
-    modules: dict[str, ModuleType] = field(default_factory=dict)  # a solver file, and its helpers
-
-    @property
-    def is_file(self) -> bool:
-        return self.spec.target.startswith(FILE_MODULE)
-
-    def is_current(self) -> bool:
-        sources = self.spec.sources.values() if self.is_file else ()
-        with suppress(OSError):
-            return all(Path(source.path).read_bytes() == source.text for source in sources)
-        return False
-
-
-_NAMED: dict[tuple[str, Path], _Named] = {}
-_VERSIONS: dict[str, Any] = {}  # the built-in solvers of single problems, by target
-
-
-@contextmanager
-def loaded(solver: str | Solver) -> Iterator[Callee]:
-    """Runs seed the global generators, and a search may be using those, so they are put back."""
-    states = random.getstate(), np.random.get_state()
-    try:
-        if isinstance(solver, str):
-            with _by_name(solver.strip()) as callee:
-                yield callee
-        else:
-            keywords = as_json(solver.keywords) if isinstance(solver, partial) else ""
-            spec = SolverSpec(label_of(solver), "", "", keywords=keywords)
-            yield Callee(spec, _bound(solver, spec))
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-
-
-@contextmanager
-def _by_name(text: str) -> Iterator[Callee]:
+def loaded(solver: str | Solver) -> Callee:
+    if not isinstance(solver, str):
+        keywords = as_json(solver.keywords) if isinstance(solver, partial) else ""
+        return Callee(SolverSpec(label_of(solver), "", "", keywords=keywords), solver)
+    text = solver.strip()
     name, suffix = (text, "") if PREFIX in text else option_values.without_options(text)
-    named = _NAMED.get(key := (name, Path.cwd()))
-    if named is None or not named.is_current():
-        named = _Named(resolve(name))
-    if (spec := named.spec).command is not None:
-        yield Callee(spec, None)
-        return
+    with TURN:
+        spec, file = _find(name)
     if suffix:
         label = spec.label if spec.labelled else spec.label + suffix
         options = options_in(suffix, text)
         spec = replace(spec, label=label, argument=spec.argument + suffix, options=options)
-    with _own_modules(named):
-        if named.function is None:
-            named.function = _imported(named.spec)
-            _NAMED[key] = named
-        yield Callee(spec, _bound(named.function, spec))
+    return Callee(spec, file=file)
 
 
-def _imported(spec: SolverSpec) -> Any:
-    try:
-        function = loading.import_target(spec.target)
-    except (Exception, SystemExit) as error:
-        cause = error if isinstance(error, InputError) else describe(error, None)
-        raise InputError(f"solver {spec.argument}: {cause}") from error
-    if spec.built_in:
-        loading.warm_up(spec, loading.bind(function, spec))
-    return function
+def _find(name: str) -> tuple[SolverSpec, SolverFile | None]:
+    """Look up a solver without its options, which are all that a search varies."""
+    if (file := _FILES.get(key := (name, Path.cwd()))) is not None:
+        if file.is_current():
+            return file.spec, file
+        _FILES.pop(key).forget()
+    spec = _SPECS.get(key) or resolve(name)
+    if spec.target.startswith(FILE_MODULE):
+        return spec, _FILES.setdefault(key, SolverFile(spec))
+    if spec.command is None:
+        _SPECS[key] = spec
+    return spec, None
+
+
+def _installed(spec: SolverSpec) -> Any:
+    """Return the function of a built-in solver or of an entry point."""
+    if spec.target not in _FUNCTIONS:
+        function = import_solver(spec)
+        if spec.built_in:
+            loading.warm_up(spec, loading.bind(function, replace(spec, options={})))
+        _FUNCTIONS[spec.target] = function
+    return _FUNCTIONS[spec.target]
 
 
 def _bound(function: Any, spec: SolverSpec) -> loading.Loaded:
@@ -158,25 +159,3 @@ def _bound(function: Any, spec: SolverSpec) -> loading.Loaded:
         return loading.bind(function, spec)
     except InputError as error:
         raise InputError(f"solver {spec.argument or spec.label}: {error}") from None
-
-
-@contextmanager
-def _own_modules(named: _Named) -> Iterator[None]:
-    """A solver file's modules are in `sys.modules` only while it runs. So two solvers may each
-    have a helper of the same name, and an edited one is imported anew."""
-    if not named.is_file:
-        yield
-        return
-    names, paths = named.spec.sources, named.spec.paths
-    others = {name: sys.modules.pop(name) for name in names if name in sys.modules}
-    sys.modules.update(named.modules)
-    sys.path[:0] = paths
-    finder = ShippedModules(names)
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(finder)
-        for path in filter(sys.path.__contains__, paths):
-            sys.path.remove(path)
-        named.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
-        sys.modules.update(others)

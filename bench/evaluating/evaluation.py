@@ -1,6 +1,8 @@
 """One solver on some instances, scored as `run` would score it."""
 
 import math
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,7 +27,7 @@ from cachegap.bench.workers.messages import Attempt
 from cachegap.instances.files.settings_file import validate
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.suites.suite import RunOptions
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.origin import Origin
 
 if TYPE_CHECKING:
@@ -56,11 +58,20 @@ class Trial:
     def gap(self) -> float:
         """As `summary.per_instance` has it, which is too slow for a search."""
         optimum, runs = self.optimum, [run for run in self.runs if run.status != "unsupported"]
-        if not runs or optimum.best <= optimum.tolerance:
+        if not runs or not optimum.defines_gaps:
             return math.nan
         losses = [optimum.loss(run.gain)[0] for run in runs if run.gain is not None]
         charged = max([optimum.best, *losses]) * (len(runs) - len(losses))
         return (sum(losses) + charged) / len(runs) / optimum.best
+
+    @property
+    def why_no_gap(self) -> str:
+        """The reason why `gap` is NaN, or an empty string."""
+        if all(run.status == "unsupported" for run in self.runs):
+            return f"the solver declined ({self.runs[0].message})"
+        if not self.optimum.is_bounded:
+            return f"the reference solver gave no bound ({self.reference.run.message})"
+        return "" if self.optimum.defines_gaps else "no placement is known to gain anything"
 
     @property
     def slots(self) -> list[Slot]:
@@ -151,12 +162,22 @@ class Evaluation:
         lines = [f"{trials[0].tasks[0].spec.label} on {where}: {gap}"]
         if unproven := sum(not trial.optimum.proven for trial in trials):
             lines.append(f"not proven, so against the best known placement: {unproven:,}")
-        if declined := sum(all(r.status == "unsupported" for r in t.runs) for t in trials):
-            lines.append(f"declined by the solver, and not counted: {declined:,}")
+        for reason, number in Counter(filter(None, (t.why_no_gap for t in trials))).most_common(5):
+            lines.append(f"not counted, since {reason}: {number:,}")
         lines += [f"failed: {failure}" for failure in failures[:5]]
         if len(failures) > 5:
             lines.append(f"and {len(failures) - 5:,} more failures")
         return "\n".join(lines)
+
+
+def evaluated(trials: list[Trial]) -> Evaluation:
+    """Return the evaluation of these trials, and warn with the reason if it has no gap."""
+    if all(reasons := [trial.why_no_gap for trial in trials]):
+        where = trials[0].info.name if len(trials) == 1 else f"any of {len(trials):,} instances"
+        why = "; ".join(list(dict.fromkeys(reasons))[:3])
+        text = f"{trials[0].tasks[0].spec.label} has no gap on {where}, since {why}"
+        warnings.warn(text, InputWarning, stacklevel=3)
+    return Evaluation(trials)
 
 
 def try_out(

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cachegap.bench.evaluating.calling import loaded
+from cachegap.bench.evaluating.calling import TURN, loaded
 from cachegap.bench.planning.plan import describe_instance
 from cachegap.bench.problems.registry import problem_of, validated
 from cachegap.bench.scoring.execute import Task, judge, limits_of, on_record
@@ -45,12 +45,13 @@ def opened(source: AnyInstance | str | Path) -> Opened:
     if not isinstance(source, str | Path):
         wanted = "suites, scenario files and instances, one by one"
         raise InputError(f"evaluate: takes {wanted}, and not {source!r:.60}")
-    found = _OPENED.pop(key := (source, Path.cwd()), None)
-    if found is None or any(_stamp(path) != stamp for path, stamp in found.stamps.items()):
-        found = _read(source)
-        while _OPENED and sum(map(_layers, _OPENED.values())) > _MOST_KEPT_LAYERS:
-            del _OPENED[next(iter(_OPENED))]  # the one that was used least lately
-    _OPENED[key] = found
+    with TURN:
+        found = _OPENED.pop(key := (source, Path.cwd()), None)
+        if found is None or any(_stamp(path) != stamp for path, stamp in found.stamps.items()):
+            found = _read(source)
+            while _OPENED and sum(map(_layers, _OPENED.values())) > _MOST_KEPT_LAYERS:
+                del _OPENED[next(iter(_OPENED))]  # the one that was used least lately
+        _OPENED[key] = found
     return found
 
 
@@ -85,12 +86,13 @@ def reference(instance: AnyInstance, info: InstanceInfo, time_limit: float) -> R
     """The library's record, or a run of `exact`. That is repeated only if it found no proof,
     and now has more time."""
     problem = problem_of(instance)
-    seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
-    if found is None and (run := on_record(instance, problem.record(info.signature))) is not None:
-        found = Reference(LIBRARY, run, float("inf"))
-    if found is None or (found.run.status != "optimal" and found.seconds < seconds):
-        with loaded(problem.reference) as exact:
-            task = Task(exact.spec, instance, limits_of(RunOptions(time_limit=seconds)))
+    with TURN:
+        seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
+        if found is None and (run := on_record(instance, problem.record(info.signature))):
+            found = Reference(LIBRARY, run, float("inf"))
+        if found is None or (found.run.status != "optimal" and found.seconds < seconds):
+            exact, limits = loaded(problem.reference), limits_of(RunOptions(time_limit=seconds))
+            task = Task(exact.spec.for_problem(problem), instance, limits)
             found = Reference(REFERENCE, judge(task, exact.attempt(task), in_full=False), seconds)
-    _REFERENCES[info.hash] = found
+        _REFERENCES[info.hash] = found
     return found

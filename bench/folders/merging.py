@@ -76,6 +76,9 @@ def _add(database: Database, other: Database) -> None:
         return (old.setup.reference, old.key not in done) > (slot.setup.reference, False)
 
     database.absorb(other)
+    for old, new in bases.items():
+        if new not in known:
+            database.keep_own_file(new, other.own_file(old))
     described = database.origins()
     database.describe(
         [

@@ -47,8 +47,9 @@ class Facts:
         self.contradicted = (claim := claimed_bound(run)) is not None and optimum.refutes(claim)
         self.gap_low = self.gap_high = self.loss_low = self.loss_high = math.nan
         if run.gain is not None:
-            self.gap_low, self.gap_high = optimum.gap(run.gain)
             self.loss_low, self.loss_high = optimum.loss(run.gain)
+            if optimum.defines_gaps:
+                self.gap_low, self.gap_high = optimum.gap(run.gain)
 
     def if_proven(self, value: float) -> float | None:
         return value if self.optimum.proven else None
@@ -70,7 +71,7 @@ def _solve_seconds(row: Facts) -> float | None:
 def _primal_integral(row: Facts) -> float | None:
     run, optimum = row.run, row.optimum
     measured = run.status in FAILED or (run.gain is not None and row.slot.is_traced(run))
-    if not measured or row.slot.setup == IMPORTED or optimum.best <= optimum.tolerance:
+    if not measured or row.slot.setup == IMPORTED or not optimum.defines_gaps:
         return None
     return primal_integral(run.trace, optimum.best, row.slot.setup.time_limit)
 

@@ -23,6 +23,16 @@ class Optimum:
     def proven(self) -> bool:
         return self.bound - self.best <= self.tolerance
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a reference gave a bound. Without one, the optimum could be anything."""
+        return self.bound < math.inf
+
+    @property
+    def defines_gaps(self) -> bool:
+        """Whether results show gaps. With no bound, the best solver's would be 0% to 100%."""
+        return self.is_bounded and self.best > self.tolerance
+
     def refutes(self, claimed_bound: float) -> bool:
         return claimed_bound < self.best - self.tolerance
 

@@ -35,7 +35,8 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
     untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
     runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
     # An imported answer has no primal integral, so the best gain tells whether it has a gap.
-    _charge(runs, failed, defined | (runs["time_limit"].isna() & (runs["best_gain"] > 1e-9)))
+    can_gain = (runs["best_gain"] > 1e-9) & runs["gain_bound"].notna()
+    _charge(runs, failed, defined | (runs["time_limit"].isna() & can_gain))
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     runs["gap_best"] = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     means = [
@@ -97,6 +98,8 @@ def summarise(
 ) -> pd.DataFrame:
     """The leaderboard: by fewest failures, then least typical gap, then least time.
 
+    A solver has no rank if none of its instances has a reference, which bounds the optimum.
+
     `chosen` instances are the points of sweeps. They are no sample, so a leaderboard that is mostly
     made of them gets no intervals.
     """
@@ -106,7 +109,9 @@ def summarise(
     own = dict(list(cells.groupby(["problem", "solver"])))
     rows = []
     for key, runs in base.groupby(["problem", "solver"], sort=False):
-        row = {"problem": key[0], "solver": key[1], "rank": 0 if key in ranked else np.nan}
+        has_rank = key in ranked and np.isfinite(ranked[key]["most_gain"]).any()
+        row = {"problem": key[0], "solver": key[1], "rank": 0 if has_rank else np.nan}
+        row["apart"] = key not in ranked  # it ran too few of the others' instances
         row |= {"fixed_sizes": runs["fixed_sizes"].any(), "instances": 0, "with_gap": 0, "runs": 0}
         row |= {"unproven": 0, "proofs": 0, "unsupported": (runs["status"] == "unsupported").sum()}
         if key in own:
@@ -116,7 +121,7 @@ def summarise(
         rows.append(
             row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
         )
-    table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS + _RANGES)
+    table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *_RANGES, "apart"])
     # Where nothing can be gained there is no gap, but there can be harm. It settles ties, by the
     # solvers' places on each such instance, since a sum of money would depend on the prices.
     idle = ground[ground["gap_best"].isna()]
@@ -127,7 +132,7 @@ def summarise(
         .reindex(pd.MultiIndex.from_frame(table[["problem", "solver"]]))
         .to_numpy(),
     }
-    order = ["problem", "rank", "failures", *merits, "seconds"]
+    order = ["problem", "apart", "failures", *merits, "seconds"]
     table = table.assign(**merits).sort_values(order, ignore_index=True).drop(columns=list(merits))
     table["rank"] += table.groupby("problem").cumcount() + 1
     return table.astype({"rank": "Int64"})
@@ -169,8 +174,10 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
 def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
     """Total loss over total optimal gain: against the best known placements, at least, and at most.
 
-    An instance where nothing can be gained adds its loss, though it has no gap of its own.
+    An instance where nothing can be gained adds its loss, though it has no gap of its own. One
+    with no reference is left out.
     """
+    cells = cells[np.isfinite(cells["most_gain"])]
     loss, best, most = (float(cells[c].sum()) for c in ("loss_low", "best_gain", "most_gain"))
     gap = loss / best
     at_bounds = gap if most == best else 1 - (best - loss) / most

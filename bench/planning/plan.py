@@ -16,6 +16,7 @@ from cachegap.bench.planning.sweep_points import EarlierPoints, Source, told_apa
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
 from cachegap.bench.scoring.execute import limits_of, on_record, with_state
 from cachegap.bench.solvers.built_in import DEFAULT
+from cachegap.bench.solvers.hashes import hash_bytes
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
@@ -65,6 +66,7 @@ class Plan:
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
     records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
+    own_files: dict[str, str] = field(default_factory=dict)  # their hashes, by instance
 
 
 def make_batches(
@@ -167,6 +169,8 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                         info, origin := ORIGINS.get(base), from_python=batch.from_python
                     )
                     origins += [(info, origin)] if origin else []
+                    database.keep_own_file(info.name, data := problem.own_file(base))
+                    plan.own_files[info.name] = hash_bytes(data) if data else ""
                 database.add_content(info.hash, instance)
                 for spec in specs:
                     _add(plan, info, spec, batch.options, reference=False)
@@ -178,6 +182,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
         if (watched := watched_files(spec, watch[spec.label])) is not None:
             plan.watched[version] = watched
     labels.part_from_other_options(plan.slots.values())
+    database.withdraw(_from_other_files(plan, database))
     # A log that is now cut otherwise must not keep periods of the old cut.
     old_cut = [
         i
@@ -189,6 +194,20 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     if reference:
         _add_references(plan, wanted, database)
     return plan
+
+
+def _from_other_files(plan: Plan, database: Database) -> Iterator[Slot]:
+    """Yield the stored runs in which a planned program read another version of the user's file.
+
+    That version describes the same instance, perhaps with its lines in another order.
+    """
+    for slot in database.slots() if any(plan.own_files.values()) else []:
+        if (first := plan.slots.get((slot.instance, slot.solver, 0))) is None:
+            continue
+        info, spec = plan.infos[slot.instance], plan.specs[first.version]
+        key = _key(plan, info, spec, slot.setup, slot.seed)
+        if spec.reads_own_file and not slot.key.startswith(key):
+            yield slot
 
 
 def _add_record(plan: Plan, info: InstanceInfo, instance: AnyInstance, database: Database) -> None:
@@ -307,8 +326,13 @@ def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot])
 
 def _place(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
     plan.specs[(label := spec.label), setup.fingerprint] = spec
-    key = run_key(info, label, setup, seed)
+    key = _key(plan, info, spec, setup, seed)
     plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)
+
+
+def _key(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> str:
+    own_file = plan.own_files.get(info.base, "") if spec.reads_own_file else ""
+    return run_key(replace(info, hash=info.hash + own_file), spec.label, setup, seed)
 
 
 def run_key(info: InstanceInfo, label: str, setup: Setup, seed: int) -> str:

@@ -64,6 +64,14 @@ class Problem(ABC, Generic[Own]):
     def put_together(self, **fields: Any) -> Own:
         """The instance, from what `take_apart` gave, with a `name` and a `family`."""
 
+    def own_file(self, instance: Own) -> bytes:
+        """The file that it was read from, if programs are given that very file."""
+        return b""
+
+    def with_own_file(self, instance: Own, data: bytes) -> Own:
+        """A stored instance, or a copy of it, with what `own_file` gave."""
+        return instance
+
     def validated(self, instance: Own) -> Own:
         """An instance that a user has built, once checked. Raises `InputError`."""
         return instance

@@ -1,21 +1,24 @@
-"""At the end of a command: name the files that have changed since rows which still stand."""
+"""Telling the user which stored runs are kept, and which files have changed since those ran."""
 
 import os
+import re
+import shlex
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from cachegap.bench.dependencies import neighbours
-from cachegap.bench.dependencies.stamps import lf_stamp, stamp
+from cachegap.bench.dependencies.stamps import is_users, lf_stamp, stamp
 from cachegap.bench.dependencies.watched import Place
 from cachegap.bench.planning.plan import Plan
 from cachegap.bench.resuming.freshness import Freshness
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import ABSENT, UNKNOWN, FileList, Identity, lists_in
+from cachegap.bench.store.records import ABSENT, UNKNOWN, FileList, Identity, Slot, lists_in
 from cachegap.models.errors import InputWarning
+from cachegap.models.notices import tell
 
 _MOST_NAMES = 10
 _DOCUMENTS = ".md", ".pdf", ".png", ".svg", ".tex", ".html"  # these are named last
@@ -28,6 +31,32 @@ _BESIDE = (
     "{files} changed since the runs of {solvers}, which are kept. If that is input, name it with "
     "--watch, or add --redo"
 )
+# How the files that `baseline`, `export` and `compare` write begin.
+_OUR_FILE = re.compile(
+    rb'\{"format": \d+,\s+"(instances|runs)": \[|instance,solver,seed,status,|<!-- cachegap gate'
+    rb'|<\?xml.*\s+<testsuites name="cachegap"|\[\s+\{\s+"name": ".*, \w+ problem: '
+)
+_PARQUET_FOOTER_BYTES = 200_000
+
+
+def name_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
+    """Say for each of the user's solvers which files were checked before its runs were kept."""
+    kept = [s for s in set(plan.slots.values()) - set(missing) if s.version in plan.watched]
+    lists, runs = database.file_lists() if kept else {}, Counter(s.version for s in kept)
+    for version in filter(runs.__contains__, plan.watched):
+        watched, label = plan.watched[version], version[0]
+        names = {*watched.sources, *watched.inputs}
+        for used in {lists_in(slot.key)[0] for slot in kept if slot.version == version}:
+            names |= {name for name, held in lists[used].inputs.items() if held != ABSENT}
+        paths = set(filter(is_users, map(watched.place.path, names)))
+        checked = " and ".join(
+            filter(None, ["its code" if plan.specs[version].pickled else "", listed(paths)])
+        )
+        tell(
+            f"Kept {runs[version]:,} stored run{'' if runs[version] == 1 else 's'} of {label} "
+            f"after checking {checked or 'the installed version'}. "
+            f"If it depends on anything else that is new, add --redo {shlex.quote(label)}"
+        )
 
 
 def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[str, set[str]]:
@@ -114,8 +143,13 @@ def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place
 
 
 def _is_our_output(path: str) -> bool:
-    """Whether our output is redirected to this file, as by `cachegap run ... > out.txt`."""
-    with suppress(OSError):
+    """Return whether cachegap wrote this file, or is writing it, as in `cachegap run > out.txt`."""
+    with suppress(OSError), open(path, "rb") as file:
+        if (head := file.read(1000)).startswith(b"PAR1"):
+            file.seek(max(0, os.path.getsize(path) - _PARQUET_FOOTER_BYTES))
+            return b"cachegap_format" in file.read()
+        if _OUR_FILE.match(head):
+            return True
         return any(os.path.samestat(os.stat(path), os.fstat(stream)) for stream in (1, 2))
     return False
 

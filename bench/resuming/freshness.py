@@ -93,6 +93,11 @@ class Freshness:
             # The file was not watched at that run. The run still holds if the file is unchanged.
             if self._lists[beside].files.get(name) != quick_stamp(path):
                 changed.add(name)
+        # A watched file that the runs also wrote counts once somebody else has edited it.
+        for name in watched.inputs & (then.files.keys() - then.inputs.keys()):
+            held = self._lists[beside].files.get(name)
+            if held not in (None, quick_stamp(watched.place.path(name))):
+                changed.add(name)
         return changed
 
     def in_use(self, version: tuple[str, str]) -> set[str]:

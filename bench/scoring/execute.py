@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from platform import python_version
 from typing import Any
 
+from cachegap.bench.dependencies.journal import read_journal
 from cachegap.bench.dependencies.recording import Recording, Used
 from cachegap.bench.dependencies.watched import Watched, watched_files
 from cachegap.bench.problems.interface import Record
@@ -42,7 +43,7 @@ def make_attempt(task: Task, pool: Pool = SHARED) -> tuple[Attempt, Used]:
     found = pool.attempt(task.spec, task.instance, task.limits, task.seed)
     if recording is None:
         return found, Used()
-    used = recording.finish(found.journal, found.start_ns)
+    used = recording.finish(read_journal(found.journal), found.start_ns)
     pool.numba_caches.note(task.spec, used.statuses)
     return found, used
 

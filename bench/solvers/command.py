@@ -13,11 +13,14 @@ from cachegap.bench.solvers.words import split_words
 from cachegap.models.errors import InputError
 
 PREFIX = "cmd:"
-INSTANCES = ("instance.mat", "instance.json", "instance.txt", "instance.in")
+OWN_FILE = "instance.in"
+INSTANCES = ("instance.mat", "instance.json", "instance.txt", OWN_FILE)
 ANSWERS = ("answer.csv", "answer.mat", "answer.json", "answer.txt")
 _PLACEHOLDERS = (*INSTANCES, *ANSWERS, "seed", "time_limit")
 # Other braces belong to the program, as in MATLAB's c{1}.
 PLACEHOLDER = re.compile(r"\{((?:instance|answer)(?:\.\w+)?|seed|time[_-]?limit)\}")
+_REDIRECTION = re.compile(r"<\{(instance\.\w+)\}|>\{(answer\.\w+)\}")
+_SHELL_OPERATOR = re.compile(r"\d?[<>]+(\{\w+\.\w+\})?|\||&&|2>&1")
 
 # For each language, the endings of the files that a program in it can run without building them.
 LANGUAGES = [
@@ -92,12 +95,34 @@ def parse_command(text: str, folder: Path) -> Command:
                 f"{where}: no placeholder {{{name}}}; there are {_braced(_PLACEHOLDERS)}"
             )
     if sum(f"{{{kind}}}" in text for kind in ANSWERS) != 1:
-        raise InputError(f"{where}: say where the answer goes, with one of {_braced(ANSWERS)}")
-    if operator := next((word for word in words if word in ("<", ">", "|", "&&", "2>&1")), None):
         raise InputError(
-            f"{where}: no shell runs this, so {operator} does nothing; use sh -c '...'"
+            f"{where}: say where the answer goes, with one of {_braced(ANSWERS)}. "
+            "If the program prints it, end the command with > {answer.txt}"
         )
+    arguments, _ = without_redirections(words)
+    if operator := next(filter(_SHELL_OPERATOR.fullmatch, arguments), None):
+        raise InputError(
+            f"{where}: no shell runs this, so {operator} does nothing here. Only < before an "
+            "instance and > before an answer work; for anything else, use sh -c '...'"
+        )
+    if not arguments or arguments[0] != words[0]:
+        raise InputError(f"{where}: the command must start with its program")
     return _locate(words, folder.resolve(), where)
+
+
+def without_redirections(words: Iterable[str]) -> tuple[list[str], dict[str, str]]:
+    """Return the program with its arguments, and the placeholder that follows any < and any >."""
+    arguments: list[str] = []
+    streams: dict[str, str] = {}
+    for word in words:
+        is_apart = arguments[-1:] in (["<"], [">"])
+        found = _REDIRECTION.fullmatch(arguments[-1] + word if is_apart else word)
+        if found is None or found[0][0] in streams:
+            arguments.append(word)
+        else:
+            streams[found[0][0]] = found[1] or found[2]
+            arguments = arguments[:-1] if is_apart else arguments
+    return arguments, streams
 
 
 def _braced(names: tuple[str, ...]) -> str:

@@ -3,12 +3,19 @@
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from cachegap.bench.problems.interface import Problem
-from cachegap.bench.solvers.command import ANSWERS, INSTANCES, PLACEHOLDER, Command, find_program
+from cachegap.bench.solvers.command import (
+    ANSWERS,
+    INSTANCES,
+    PLACEHOLDER,
+    Command,
+    find_program,
+    without_redirections,
+)
 from cachegap.models.clock import slack_seconds
 from cachegap.models.errors import InputError, Rejected
 from cachegap.models.protocols import AnyInstance
@@ -37,15 +44,22 @@ class Program:
     def __call__(self, instance: AnyInstance, settings: Settings) -> None:
         values = {kind: str(self._files / kind) for kind in (*INSTANCES, *ANSWERS)}
         values |= {"seed": str(settings.seed), "time_limit": f"{settings.time_limit:.10g}"}
-        words = [
-            PLACEHOLDER.sub(lambda found: values[found[1]], w) for w in self._command.words[1:]
-        ]
+        arguments, redirections = without_redirections(self._command.words[1:])
+        words = [PLACEHOLDER.sub(lambda found: values[found[1]], word) for word in arguments]
         ended = threading.Event()
         threading.Thread(target=self._follow, args=[instance, settings, ended]).start()
-        try:
-            status = subprocess.call([self._program, *words], cwd=self._command.folder)
-        finally:
-            ended.set()
+        with ExitStack() as stack:
+            stack.callback(ended.set)
+            files = {
+                sign: stack.enter_context(open(values[kind], "rb" if sign == "<" else "wb"))
+                for sign, kind in redirections.items()
+            }
+            status = subprocess.call(
+                [self._program, *words],
+                cwd=self._command.folder,
+                stdin=files.get("<"),
+                stdout=files.get(">"),
+            )
         if status:
             how = (
                 f"was killed by signal {-status}"
@@ -75,7 +89,7 @@ class Program:
             pause = max(_POLL_SECONDS, min(10 * (now - start), limit - longest - now))
 
     def collect(self, instance: AnyInstance) -> Solution:
-        if not (path := self._files / self._answer).is_file():
+        if not (path := self._files / self._answer).is_file() or not path.stat().st_size:
             raise Rejected(f"the program wrote no {{{self._answer}}}")
         return self._read(instance, path)
 

@@ -7,9 +7,9 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from cachegap.models.errors import InputError
 
@@ -88,7 +88,18 @@ def _locate(names: Iterable[str], root: Path) -> Iterator[tuple[str, Path]]:
                 break
 
 
-class ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class _ShippedLoader(SourceFileLoader):
+    """Takes a module's code from its shipped text, and its package data from the disk."""
+
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.path)
+        self._text = source.text
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._text, self.path, "exec", dont_inherit=True)
+
+
+class ShippedModules(importlib.abc.MetaPathFinder):
     """Imports the text that was hashed, whatever has since happened to the files or their .pyc."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
@@ -102,15 +113,13 @@ class ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             file = Path(source.path)
             inside = [str(file.parent)] if file.name == "__init__.py" else None
             return importlib.util.spec_from_file_location(
-                name, file, loader=self, submodule_search_locations=inside
+                name, file, loader=_ShippedLoader(name, source), submodule_search_locations=inside
             )
-        below = [s for other, s in self._sources.items() if other.rpartition(".")[0] == name]
-        if below or any(other.startswith(f"{name}.") for other in self._sources):
-            spec = ModuleSpec(name, None, is_package=True)  # a folder with no __init__.py
+        if not any(other.startswith(f"{name}.") for other in self._sources):
+            return None
+        # It is a folder with no __init__.py. A Dask worker may not have that folder.
+        if (spec := PathFinder.find_spec(name, path)) is None or spec.origin is not None:
+            below = [s for other, s in self._sources.items() if other.rpartition(".")[0] == name]
+            spec = ModuleSpec(name, None, is_package=True)
             spec.submodule_search_locations = [str(Path(s.path).parent) for s in below]
-            return spec
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self._sources[module.__name__]
-        exec(compile(source.text, source.path, "exec", dont_inherit=True), module.__dict__)
+        return spec

@@ -22,7 +22,7 @@ from cachegap.bench.problems.interface import Problem
 from cachegap.bench.problems.registry import all_problems
 from cachegap.bench.solvers import own_code, preloading, provenance, state
 from cachegap.bench.solvers.built_in import BUILT_IN
-from cachegap.bench.solvers.command import Command
+from cachegap.bench.solvers.command import OWN_FILE, Command
 from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
@@ -83,6 +83,11 @@ class SolverSpec:
         if self.command is not None:
             return False
         return self._backend is None or find_backend(self._backend).package is not None
+
+    @property
+    def reads_own_file(self) -> bool:
+        """Whether it is a program that is given the very file from which an instance was read."""
+        return self.command is not None and bool(self.command.placeholders((OWN_FILE,)))
 
     @cached_property
     def is_random(self) -> bool:

@@ -12,6 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store import codec
 from cachegap.bench.store.records import (
     FAILED,
@@ -45,6 +46,16 @@ class Database:
                 "INSERT INTO contents VALUES (?, ?)",
                 [content_hash, codec.encode_instance(instance)],
             )
+
+    def own_file(self, instance: str) -> bytes:
+        """Return the user's own file of an instance, where one is kept for programs to read."""
+        query = "SELECT data FROM own_files WHERE instance = ?"
+        row = self._db.execute(query, [instance]).fetchone()
+        return b"" if row is None else bytes(row[0])
+
+    def keep_own_file(self, instance: str, data: bytes) -> None:
+        if data != self.own_file(instance):
+            self._db.execute("INSERT OR REPLACE INTO own_files VALUES (?, ?)", [instance, data])
 
     def set_plan(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
         """Make these the current runs. Those of a changed instance or setup cease to be."""
@@ -180,7 +191,7 @@ class Database:
                 "UPDATE instances SET name = ?, info = ? WHERE name = ?",
                 [moved.name, codec.encode_info(moved), info.name],
             )
-            for table in ("slots", "origins"):
+            for table in ("slots", "origins", "own_files"):
                 self._db.execute(
                     f"UPDATE OR REPLACE {table} SET instance = ? WHERE instance = ?",
                     [moved.name, info.name],
@@ -241,7 +252,8 @@ class Database:
         (blob,) = self._db.execute(
             "SELECT archive FROM contents WHERE hash = ?", [info.hash]
         ).fetchone()
-        return codec.decode_instance(blob, info)
+        instance, data = codec.decode_instance(blob, info), self.own_file(info.base)
+        return problem_named(info.problem).with_own_file(instance, data) if data else instance
 
     def named_instance(self, name: str) -> Any:
         if name not in (known := self.instances()):

@@ -31,6 +31,7 @@ _ADDED = {
     "origins": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin TEXT NOT NULL)",
     "identities": "(solver TEXT PRIMARY KEY, identity TEXT NOT NULL)",
     "file_lists": "(name TEXT PRIMARY KEY, list TEXT NOT NULL)",
+    "own_files": "(instance TEXT PRIMARY KEY, data BLOB NOT NULL)",
 }
 
 

@@ -1,16 +1,14 @@
 """Time one call of a solver, and pass on its incumbents as they come."""
 
+import copy
 import math
 import os
-import random
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from cachegap.bench.solvers.loading import Loaded
 from cachegap.bench.solvers.program import Program, ProgramFailed
@@ -56,10 +54,12 @@ class _Recorder:
             self._until = -math.inf
 
 
-def seed_globals(seed: int) -> None:
-    """Seed Python's and NumPy's global generators, which a solver may use without asking."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
+def with_writable_matrices(instance: Any) -> Any:
+    """Return the instance with sparse matrices of its own, which a user's solver may change."""
+    matrices = {k: matrix.copy() for k, matrix in vars(instance).items() if hasattr(matrix, "nnz")}
+    if matrices:
+        vars(instance := copy.copy(instance)).update(matrices)
+    return instance
 
 
 def attempt_run(
@@ -73,6 +73,8 @@ def attempt_run(
     """Outside a worker the memory is not the run's alone, and Ctrl-C is meant for the caller."""
     instance, limits = job.instance, job.limits
     assert instance is not None
+    if not spec.built_in:
+        instance = with_writable_matrices(instance)
     attempt, record = Attempt(), _Recorder(job, send)
     settings = Settings(
         time_limit=limits.time_limit, seed=job.seed, threads=limits.threads, record=record

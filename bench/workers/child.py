@@ -23,17 +23,18 @@ from pathlib import Path
 import psutil
 
 from cachegap.bench.dependencies import taps
-from cachegap.bench.dependencies.journal import Journal
+from cachegap.bench.dependencies.journal import Journal, writing_to
 from cachegap.bench.solvers import state
 from cachegap.bench.solvers.loading import Loaded, load, preload, warm_up
 from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.workers import memory
-from cachegap.bench.workers.attempt import attempt_run, seed_globals
+from cachegap.bench.workers import memory, numba_caches
+from cachegap.bench.workers.attempt import attempt_run
 from cachegap.bench.workers.calibration import calibrate
 from cachegap.bench.workers.failure import describe
+from cachegap.bench.workers.generators import seed_globals
 from cachegap.bench.workers.messages import READY, Attempt, Died, Job, Started
-from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
+from cachegap.models import notices
 from cachegap.models.errors import InputError, Unsupported
 
 _CALIBRATION_AGE = 0.5  # seconds
@@ -49,6 +50,8 @@ class _Child:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self._calibrated, self._calibration = -math.inf, 0.0
+        self._pid, self._sending = os.getpid(), threading.Lock()
+        notices.on_compiling = self._send
 
     def main(self) -> None:
         usual = gc.get_threshold()
@@ -59,7 +62,8 @@ class _Child:
             preload(self._spec)
             self._built_in = load(self._spec, self._scratch) if self._spec.built_in else None
             if self._built_in is None:
-                taps.install()
+                taps.Taps().install()
+            seed_globals(0)  # loads the library that holds Numba's generators
             warm_up(self._spec, self._built_in)
         except BaseException as error:
             self._send(_not_loaded(error))
@@ -94,6 +98,7 @@ class _Child:
 
         Returns whether there may be more.
         """
+        self._pid = os.getpid()
         threads, most = threading.active_count(), memory.left_behind_mb() + _MOST_GROWTH_MB
         while True:
             try:
@@ -121,9 +126,11 @@ class _Child:
                 return not attempt.spent
 
     def _first_call(self, spec: SolverSpec, job: Job) -> Attempt:
-        _use_numba_cache(job.numba_cache)
+        numba_caches.switch_to(job.numba_cache)
         folder, pid = self._scratch / "run", os.getpid()
-        journal = None if spec.command else Journal(folder / "journal", job.numba_cache)
+        journal = None if spec.command else Journal(writing_to(folder / "journal"), job.numba_cache)
+        if journal is not None:
+            taps.listeners.append(journal.hear)
         try:
             solve = load(spec, folder)
             if job.instance is None and spec.pickled:
@@ -159,20 +166,15 @@ class _Child:
             self._calibration, self._calibrated = calibrate(), time.monotonic()
 
     def _send(self, message: object) -> None:
-        pickle.dump(message, self._outbox, protocol=5)
-        self._outbox.flush()
+        if os.getpid() == self._pid:  # a process that the solver forked must keep off the pipe
+            with self._sending:
+                pickle.dump(message, self._outbox, protocol=5)
+                self._outbox.flush()
 
 
 def _not_loaded(error: BaseException) -> Attempt:
     message = str(error) if isinstance(error, InputError) else describe(error, None)
     return Attempt("error", message, bad_input=True)
-
-
-def _use_numba_cache(folder: str) -> None:
-    os.environ.setdefault(USUAL_NUMBA_CACHE, os.environ.get("NUMBA_CACHE_DIR", ""))
-    os.environ["NUMBA_CACHE_DIR"] = folder
-    if "numba" in sys.modules:
-        sys.modules["numba"].config.reload_config()
 
 
 def _can_fork() -> bool:

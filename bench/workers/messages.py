@@ -14,7 +14,7 @@ from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solution
 
 READY = "ready"
-LOAD_SECONDS = 120.0  # by default, for imports and Numba's first compilation
+LOAD_SECONDS = 120.0  # by default, for a solver's imports
 MOST_INCUMBENTS = 32  # kept as they come; as many again are kept of the improvements after those
 
 

@@ -6,23 +6,26 @@ So each version of a solver gets an empty cache, and another when a file that it
 
 import os
 import shutil
+import sys
 import tempfile
 import threading
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from cachegap.bench.dependencies.stamps import Status, status_of
 from cachegap.bench.solvers.spec import SolverSpec
 
 # Holds what NUMBA_CACHE_DIR was, for the built-in solvers that a user's solver calls.
 USUAL_NUMBA_CACHE = "CACHEGAP_USUAL_NUMBA_CACHE"
+_NUMBA_CACHE = "NUMBA_CACHE_DIR"
 
 
 class NumbaCaches:
     def __init__(self) -> None:
         self._root = os.path.join(tempfile.gettempdir(), f"cachegap-numba-{uuid.uuid4().hex}")
-        self._names: dict[object, str] = {}
+        self._folders: dict[object, str] = {}
         self._inputs: dict[object, dict[str, Status | None]] = defaultdict(dict)
         self._lock = threading.Lock()
 
@@ -30,10 +33,13 @@ class NumbaCaches:
         """Numba's cache folder for this solver: a new one whenever its inputs change."""
         with self._lock:
             inputs = self._inputs[key := _version(spec)]
-            if key not in self._names or any(status_of(p) != then for p, then in inputs.items()):
-                self._names[key] = uuid.uuid4().hex[:12]
+            if key not in self._folders or any(status_of(p) != then for p, then in inputs.items()):
+                self._folders[key] = self.new_folder()
                 inputs.clear()
-            return os.path.join(self._root, self._names[key])
+            return self._folders[key]
+
+    def new_folder(self) -> str:
+        return os.path.join(self._root, uuid.uuid4().hex[:12])
 
     def note(self, spec: SolverSpec, inputs: Mapping[str, Status | None]) -> None:
         """Remember the files that a run has read."""
@@ -43,6 +49,32 @@ class NumbaCaches:
 
     def clear(self) -> None:
         shutil.rmtree(self._root, ignore_errors=True)
+
+
+def switch_to(folder: str) -> None:
+    """Make Numba keep the functions that are defined from now on in this folder."""
+    usual = os.environ.get(USUAL_NUMBA_CACHE, os.environ.get(_NUMBA_CACHE, ""))
+    _set_variables({USUAL_NUMBA_CACHE: usual, _NUMBA_CACHE: folder})
+
+
+@contextmanager
+def using(folder: str) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in (USUAL_NUMBA_CACHE, _NUMBA_CACHE)}
+    switch_to(folder)
+    try:
+        yield
+    finally:
+        _set_variables(before)
+
+
+def _set_variables(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+    if "numba" in sys.modules:
+        sys.modules["numba"].config.reload_config()
 
 
 def _version(spec: SolverSpec) -> object:

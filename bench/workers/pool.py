@@ -7,7 +7,10 @@ from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.workers.messages import Attempt, Job, Limits
 from cachegap.bench.workers.numba_caches import NumbaCaches
+from cachegap.bench.workers.watch import suspension
 from cachegap.bench.workers.worker import Worker
+from cachegap.models.errors import InputError
+from cachegap.models.notices import Compiling
 from cachegap.models.protocols import AnyInstance
 
 _MOST_TRIES = 5
@@ -26,22 +29,42 @@ class Pool:
     def attempt(
         self, spec: SolverSpec, instance: AnyInstance | None, limits: Limits, seed: int
     ) -> Attempt:
-        """Run a solver on an instance or, without one, only load it. A suspended run is redone."""
-        for _ in range(_MOST_TRIES):
-            if not (attempt := self._attempt(spec, instance, limits, seed)).suspended:
+        """Run a solver on an instance or, without one, only load it. A suspended run is redone.
+
+        So is one whose worker had to compile cachegap's own code, which spoils its time and memory.
+        """
+        for earlier in range(_MOST_TRIES):
+            attempt = self._attempt(spec, instance, limits, seed, is_first=not earlier)
+            if not attempt.suspended:
                 return attempt
         return Attempt("error", f"{attempt.message} in each of {_MOST_TRIES} tries")
 
     def _attempt(
-        self, spec: SolverSpec, instance: AnyInstance | None, limits: Limits, seed: int
+        self,
+        spec: SolverSpec,
+        instance: AnyInstance | None,
+        limits: Limits,
+        seed: int,
+        *,
+        is_first: bool,
     ) -> Attempt:
         worker = self._take(spec, limits.threads)
         try:
             own, cache = (None, "") if spec.built_in else (spec, self.numba_caches.folder(spec))
             problem = None if instance is None else problem_of(instance)
-            return worker.load(limits) or worker.run(
-                Job(own, instance, problem, limits, seed, cache)
-            )
+            attempt = worker.load(limits)
+            if attempt is None and not (is_first and worker.compiled is Compiling.CACHED):
+                attempt = worker.run(Job(own, instance, problem, limits, seed, cache))
+            compiled, worker.compiled = worker.compiled, None
+            if compiled is Compiling.STARTED and not self._stopped:
+                raise InputError(
+                    f"compiling cachegap's solvers failed: {attempt and attempt.message}. "
+                    "No failed run was stored, and the same command will go on from there"
+                )
+            if attempt is None or (is_first and compiled is Compiling.CACHED):
+                worker.close()
+                return suspension()
+            return attempt
         except BaseException:
             worker.close()
             raise

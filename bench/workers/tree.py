@@ -6,11 +6,14 @@ Run as a program, this guards a worker on Windows, where no signal ends a group 
 import shutil
 import sys
 import threading
+import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 import psutil
 
 _GUARD_SECONDS = 0.5  # between two listings of the processes
+_TIDYING_SECONDS = 2.0  # that a resource tracker is given
 
 
 class Tree:
@@ -30,9 +33,27 @@ class Tree:
         self.processes = [self.root, *(known | found)]
 
     def kill(self) -> None:
-        for process in self.processes:
-            with suppress(psutil.Error):
-                process.kill()
+        """Kill every process. The resource trackers of joblib and `multiprocessing` come last,
+        since they free the shared memory and semaphores of the others once those have died."""
+        trackers = list(filter(_is_resource_tracker, self.processes))
+        _kill(process for process in self.processes if process not in trackers)
+        deadline = time.monotonic() + _TIDYING_SECONDS
+        while any(map(_is_resource_tracker, trackers)) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        _kill(trackers)
+
+
+def _is_resource_tracker(process: psutil.Process) -> bool:
+    """A process that has ended has no command line, and so is no tracker any more."""
+    with suppress(psutil.Error):
+        return any(".resource_tracker import main" in word for word in process.cmdline())
+    return False
+
+
+def _kill(processes: Iterable[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def guard(pid: int, scratch: str) -> None:

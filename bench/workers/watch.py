@@ -8,6 +8,7 @@ import psutil
 from cachegap.bench.workers.memory import Meter
 from cachegap.bench.workers.messages import Attempt, Started
 from cachegap.bench.workers.tree import Tree
+from cachegap.models.notices import Compiling
 
 _REFRESH_SECONDS = 0.2  # finding children means listing every process
 _PAUSE_SECONDS = 1.0  # this long between two ticks, and we were not running ourselves
@@ -27,11 +28,17 @@ class Watch:
         self._stopped_at: float | None = None
         self._resumed_at = 0.0  # after the last pause, by the wall clock
         self._ticked = _clocks()
+        self._compiling = self._has_compiled = False
+        self.restart()
+
+    def note_compiling(self, stage: Compiling) -> None:
+        """Compiling cachegap's own code counts against neither the time nor the memory limit."""
+        self._compiling, self._has_compiled = stage is Compiling.STARTED, True
         self.restart()
 
     def begin(self, started: Started) -> None:
         """That process is now on the clock. What was used before it does not count."""
-        self._timed, self._meter = True, Meter()
+        self._timed, self._meter, self._has_compiled = True, Meter(), False
         self.suspended = self._resumed_at > started.at  # we were paused before we heard of it
         with suppress(psutil.Error):
             self._main = psutil.Process(started.pid)
@@ -81,7 +88,9 @@ class Watch:
             return suspension() if lost else None
         if self.suspended:
             return suspension()
-        if self._meter.peak_mb > self._memory_mb:
+        if self._compiling:
+            return None
+        if self._meter.peak_mb > self._memory_mb and not self._has_compiled:
             return Attempt("memory", self.too_much)
         if self.elapsed > seconds:
             return Attempt("timeout", f"no answer after {seconds:g} s")

@@ -29,6 +29,8 @@ from cachegap.bench.workers.messages import (
 from cachegap.bench.workers.numba_caches import USUAL_NUMBA_CACHE
 from cachegap.bench.workers.tree import Tree
 from cachegap.bench.workers.watch import Watch, suspension
+from cachegap.models import notices
+from cachegap.models.notices import Compiling
 
 if sys.platform == "linux":
     import fcntl
@@ -38,13 +40,14 @@ _POLL_SECONDS = 0.05
 _CHILD = "-m", "cachegap.bench.workers.child"
 _LOG_BYTES = 2000
 # A guard blocks until our end of its pipe closes, which even kill -9 does, then ends the worker.
+# Resource trackers ignore its first signal, and have a second to free shared memory.
 _WINDOWS_GUARD = sys.executable, "-P", "-m", "cachegap.bench.workers.tree"
 _GUARD: tuple[str, ...]
 _APART: dict[str, Any]  # keeps Ctrl-C from a worker, where it would pass for the solver's error
 if sys.platform == "win32":
     _GUARD, _APART = _WINDOWS_GUARD, {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
-    _GUARD = "/bin/sh", "-c", 'read line; kill -9 "-$0"; rm -rf "$1"'
+    _GUARD = "/bin/sh", "-c", 'read line; kill "-$0"; sleep 1; kill -9 "-$0"; rm -rf "$1"'
     _APART = {"start_new_session": True}
 _NOTHING = object()
 
@@ -56,6 +59,7 @@ class Worker:
         self.key = spec.process, threads
         self.alive, self._loaded, self._log = True, False, b""
         self._recorded = Attempt()
+        self.compiled: Compiling | None = None  # the last news of compiling cachegap's own code
         environment = os.environ | {
             f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
         }
@@ -68,7 +72,7 @@ class Worker:
             environment["TMPDIR"] = self._scratch
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-u", *_CHILD, self._scratch],
+            [sys.executable, "-P", "-u", "-W", "ignore:resource_tracker", *_CHILD, self._scratch],
             stdin=pipe,
             stdout=pipe,
             stderr=pipe,
@@ -161,10 +165,10 @@ class Worker:
                 return
             self.alive = False
             self._tree.refresh()
+            self._tree.kill()
             if sys.platform != "win32":
                 with suppress(OSError):
                     os.killpg(self._child.pid, signal.SIGKILL)
-            self._tree.kill()
             for popen in (self._guard, self._child):
                 popen.kill()
                 popen.wait()
@@ -186,6 +190,10 @@ class Worker:
             watch.tick()
             if isinstance(message, Incumbent):
                 self._recorded.add(message)
+            elif isinstance(message, Compiling):
+                self.compiled = message
+                watch.note_compiling(message)
+                notices.on_compiling(message)
             elif message is not _NOTHING and watch.suspended:
                 return self._stop(suspension())
             elif message is None:

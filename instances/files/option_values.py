@@ -1,19 +1,31 @@
 """Values as they are typed in a solver's options and after --vary."""
 
+import ast
 import re
 import tomllib
+from contextlib import suppress
 from typing import Any
 
 # A quote counts only where a value starts, so that an apostrophe in a path is just a character.
 _TOKEN = re.compile(r"""(?:^|(?<=[=,\[]))\s*(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
+_CLOSERS = {"[": "]", "(": ")", "{": "}"}
+# What Python writes otherwise than TOML: three words, numbers such as .5, tuples and dictionaries.
+_PYTHON_VALUE = re.compile(
+    r"None|True|False|[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?|\((.*,.*)?\)|\{(.*:.*)?\}"
+)
 
 
 def split(text: str) -> list[str]:
-    """At the commas that stand outside brackets and quotes."""
-    items, depth = [""], 0
+    """Split at the commas that stand outside quotes, lists, tuples and dictionaries."""
+    items, closers = [""], list[str]()
     for token in _TOKEN.findall(text):
-        depth += (token == "[") - (token == "]")
-        if token == "," and depth == 0:
+        # Within a word, such as a file's name, a parenthesis or a brace is just a character.
+        starts_value = items[-1].rstrip()[-1:] in ("", *"=,:[(")
+        if token == "[" or (token in _CLOSERS and starts_value):
+            closers.append(_CLOSERS[token])
+        elif closers[-1:] == [token]:
+            closers.pop()
+        if token == "," and not closers:
             items.append("")
         else:
             items[-1] += token
@@ -21,15 +33,15 @@ def split(text: str) -> list[str]:
 
 
 def parse(text: str) -> Any:
-    """A TOML value, or a list of values in brackets; anything else is text."""
+    """Read a value as TOML or Python writes it, or a list of values. Anything else is text."""
     if text.startswith("[") and text.endswith("]"):
         return [parse(item) for item in split(text[1:-1])]
-    try:
-        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")[
-            "value"
-        ]
-    except tomllib.TOMLDecodeError:
-        return text
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    if _PYTHON_VALUE.fullmatch(text):
+        with suppress(ValueError, SyntaxError, TypeError):
+            return ast.literal_eval(text)
+    return text
 
 
 def options(brackets: str) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """The files of "Streaming videos", Google Hash Code 2017: its inputs and its submissions."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from cachegap.models.arrays import Bools, Ints
 from cachegap.models.errors import InputError, Rejected, Unsupported
 from cachegap.models.network.instance import Network, entries, from_entries
 from cachegap.models.network.validity import require_within_limits
+from cachegap.models.notices import tell
 
 _BITS_PER_MB = 8e6
 _NO_WHOLE_NUMBER = re.compile(r"[^0-9 \t\n]|[0-9]{16}")
@@ -19,8 +23,8 @@ _NO_WHOLE_NUMBER = re.compile(r"[^0-9 \t\n]|[0-9]{16}")
 class _Numbers:
     """The numbers of a file in turn. An error names the line."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._text = path, text.read_text(path, limits.MOST_HASH_CODE_BYTES)[0]
+    def __init__(self, data: bytes, path: Path) -> None:
+        self._path, self._text = path, text.decode(data, path, None)[0]
         if wrong := _NO_WHOLE_NUMBER.search(self._text):
             at, line = wrong.start(), self._text.count("\n", 0, wrong.start()) + 1
             before, after = (
@@ -58,33 +62,63 @@ class _Numbers:
         return InputError(f"{self._path}: line {self._text.count(chr(10), 0, at) + 1}: {cause}")
 
 
+class _Input(NamedTuple):
+    """The numbers of an input file as they stand there, with nothing merged or left out."""
+
+    caches: int
+    capacity_mb: int
+    size_mb: Ints
+    endpoints: list[tuple[int, Ints]]  # the latency to the origin, and rows of cache and latency
+    requests: Ints  # rows of video, endpoint and count
+
+    def as_file(self) -> bytes:
+        counts = len(self.size_mb), len(self.endpoints), len(self.requests), self.caches
+        rows = [[*counts, self.capacity_mb], self.size_mb.tolist()]
+        for latency, links in self.endpoints:
+            rows += [[latency, len(links)], *links.tolist()]
+        rows += self.requests.tolist()
+        return "".join(" ".join(str(round(x)) for x in row) + "\n" for row in rows).encode()
+
+
 def read_input(path: Path) -> Network:
-    """Unchecked, and named for its file."""
+    """Return the network of an input file, named after the file and not yet validated."""
+    text.require_file(path, limits.MOST_HASH_CODE_BYTES)
     with text.within_memory(path):
-        return _read(path, _Numbers(path))
+        data = path.read_bytes()
+        return replace(_as_network(_parse(data, path), path), _hash_code_file=data)
 
 
-def _read(path: Path, numbers: _Numbers) -> Network:
+def _parse(data: bytes, path: Path) -> _Input:
+    numbers = _Numbers(data, path)
     videos, endpoints, lines, caches, capacity = numbers.take(5, "its first line").tolist()
     if not (videos and endpoints and lines and caches):
         raise numbers.error(0, "there must be at least one video, endpoint, request and cache")
     require_within_limits(f"{path}: line 1", videos, endpoints, caches, lines)
     if not (size := numbers.take(videos, "the sizes of the videos")).all():
         raise numbers.error(5 + int(size.argmin()), f"video {size.argmin()} has a size of 0")
-    links = []
+    linked = []
     for endpoint in range(endpoints):
         latency, count = numbers.take(2, f"endpoint {endpoint}").tolist()
-        cache, near = numbers.take(2 * count, f"the links of endpoint {endpoint}").reshape(-1, 2).T
-        numbers.require_under(cache, caches, "cache", 0, 2)
-        links.append([np.full(count, endpoint), cache, latency - near])
-    video, asker, requests = numbers.take(3 * lines, "the request lines").reshape(-1, 3).T
-    numbers.require_under(video, videos, "video", 0, 3)
-    numbers.require_under(asker, endpoints, "endpoint", 1, 3)
+        links = numbers.take(2 * count, f"the links of endpoint {endpoint}").reshape(-1, 2)
+        numbers.require_under(links[:, 0], caches, "cache", 0, 2)
+        linked.append((latency, links))
+    requests = numbers.take(3 * lines, "the request lines").reshape(-1, 3)
+    numbers.require_under(requests[:, 0], videos, "video", 0, 3)
+    numbers.require_under(requests[:, 1], endpoints, "endpoint", 1, 3)
     numbers.require_end()
+    return _Input(caches, capacity, size, linked, requests)
+
+
+def _as_network(given: _Input, path: Path) -> Network:
+    (video, asker, requests), caches = given.requests.T, given.caches
+    videos, endpoints = len(given.size_mb), len(given.endpoints)
     if not 0 < (total := requests.sum(dtype=float)) <= 1e15:
         raise InputError(f"{path}: has {total:,.0f} requests in all, not from 1 to 1e15")
-
-    group, cache, saving = np.concatenate(links, axis=1)
+    savings = [
+        [np.full(len(links), endpoint), links[:, 0], latency - links[:, 1]]
+        for endpoint, (latency, links) in enumerate(given.endpoints)
+    ]
+    group, cache, saving = np.concatenate(savings, axis=1)
     order = np.argsort(-saving, kind="stable")
     kept = order[np.unique((group * caches + cache)[order], return_index=True)[1]]
     notes = []
@@ -98,8 +132,8 @@ def _read(path: Path, numbers: _Numbers) -> Network:
         family="own",
         demand=from_entries(asker, video, requests.astype(float), (endpoints, videos)),
         saving=from_entries(group[kept], cache[kept], useful, (endpoints, caches)),
-        size_bits=size.astype(float) * _BITS_PER_MB,
-        capacity_bits=np.full(caches, capacity * _BITS_PER_MB),
+        size_bits=given.size_mb.astype(float) * _BITS_PER_MB,
+        capacity_bits=np.full(caches, given.capacity_mb * _BITS_PER_MB),
         unit="ms",
         hash_code_requests=int(total),
         notes=tuple(notes),
@@ -107,20 +141,68 @@ def _read(path: Path, numbers: _Numbers) -> Network:
 
 
 def as_input(network: Network) -> bytes:
-    """The same problem, though its latencies may be others: only their differences are kept."""
+    """Return the input file to give a program: the user's own, wherever that is possible.
+
+    A program's answer may depend on the order of the request lines, and on repeated ones. So a
+    shuffled copy or another capacity changes only the numbers that it must.
+    """
     if not network.hash_code_requests or np.ptp(network.capacity_bits):
         raise Unsupported("only a Hash Code file with caches of one size can be written as one")
-    group, video, share = entries(network.demand)
-    capacity = network.capacity_bits[0] // _BITS_PER_MB
-    rows = [[network.n_items, network.n_groups, len(share), network.n_caches, capacity]]
-    rows.append((network.size_bits / _BITS_PER_MB).tolist())
+    capacity, path = int(network.capacity_bits[0] // _BITS_PER_MB), Path(network.name)
+    if data := network._hash_code_file:
+        own = _parse(data, path)
+        if _describes(own, network):
+            is_same = own.capacity_mb == capacity
+            return data if is_same else own._replace(capacity_mb=capacity).as_file()
+        with suppress(ValueError, IndexError):  # its ids are not those of a shuffled copy
+            if _describes(own := _renumbered(own, network), network):
+                return own._replace(capacity_mb=capacity).as_file()
+    tell(
+        f"{network.name} has no Hash Code file of its own, so one was written from its numbers. "
+        "That file has one request line for each endpoint and video."
+    )
+    return _from_numbers(network, capacity).as_file()
+
+
+def _describes(given: _Input, network: Network) -> bool:
+    """Return whether the file has the network's sizes, links and requests."""
+    ours = _as_network(given, Path())
+    asked = (network.demand * network.hash_code_requests).rint()
+    return np.array_equal(ours.size_bits, network.size_bits) and all(
+        one.shape == other.shape and not (one - other).count_nonzero()
+        for one, other in ((ours.demand, asked), (ours.saving, network.saving))
+    )
+
+
+def _renumbered(given: _Input, copy: Network) -> _Input:
+    """Number everything as a shuffled copy does, whose ids are the numbers in the file."""
+    videos, endpoints, caches = (
+        np.array(list(map(int, [] if ids is None else ids)), dtype=np.int64)
+        for ids in (copy.item_ids, copy.group_ids, copy.cache_ids)
+    )
+    new_cache, (video, asker, count) = caches.argsort(), given.requests.T
+    return given._replace(
+        size_mb=given.size_mb[videos],
+        endpoints=[
+            (latency, np.column_stack([new_cache[links[:, 0]], links[:, 1]]))
+            for latency, links in map(given.endpoints.__getitem__, endpoints)
+        ],
+        requests=np.column_stack([videos.argsort()[video], endpoints.argsort()[asker], count]),
+    )
+
+
+def _from_numbers(network: Network, capacity_mb: int) -> _Input:
+    """The latencies are made up, since a network keeps only their differences."""
+    endpoints = []
     for g in range(network.n_groups):
         links = slice(*network.saving.indptr[g : g + 2])
         cache, saving = network.saving.indices[links], network.saving.data[links]
         origin = saving.max(initial=1) + 1
-        rows += [[origin, len(cache)], *np.column_stack([cache, origin - saving]).tolist()]
-    rows += np.column_stack([video, group, share * network.hash_code_requests]).tolist()
-    return "".join(" ".join(str(round(x)) for x in row) + "\n" for row in rows).encode()
+        endpoints.append((origin, np.column_stack([cache, origin - saving])))
+    group, video, share = entries(network.demand)
+    requests = np.column_stack([video, group, share * network.hash_code_requests])
+    size_mb = np.rint(network.size_bits / _BITS_PER_MB).astype(np.int64)
+    return _Input(network.n_caches, capacity_mb, size_mb, endpoints, requests)
 
 
 def is_submission(content: str) -> bool:

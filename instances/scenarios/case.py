@@ -132,7 +132,8 @@ def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -
                 raise InputError(f"{path}: catalogue.file: {error}") from None
             raise
     origin = origin_of(scenario, path.stem, changes)
-    return Case(scenario, table, str(path), warn=True, origin=origin)
+    is_built_in = path.is_relative_to(Path(__file__).parents[1])  # so its user can mend nothing
+    return Case(scenario, table, str(path), warn=not is_built_in, origin=origin)
 
 
 def write_case(case: Case, folder: Path, stem: str) -> Path:

@@ -1,6 +1,6 @@
 """One network problem: groups of users, caches that overlap, and items that may be copied."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 class Network(ReadOnlyArrays):
     """Items, groups and caches, all counted from 0. `make_network` builds one from arrays.
 
-    `demand` and `saving` are SciPy's sparse arrays, and `.toarray()` gives a dense one.
+    All arrays are read-only. `demand` and `saving` are SciPy's sparse arrays, of which `.copy()`
+    and `.toarray()` give copies that can be changed.
     """
 
     name: str
@@ -39,6 +40,11 @@ class Network(ReadOnlyArrays):
 
     hash_code_requests: int = 0  # the requests in all, if it is from a Hash Code file
     notes: tuple[str, ...] = ()  # what was done to the input on reading
+    _hash_code_file: bytes = field(default=b"", repr=False)  # that it was read from, if any
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self).update(demand=_read_only(self.demand), saving=_read_only(self.saving))
 
     @property
     def n_items(self) -> int:
@@ -51,6 +57,17 @@ class Network(ReadOnlyArrays):
     @property
     def n_caches(self) -> int:
         return len(self.capacity_bits)
+
+
+def _read_only(matrix: Any) -> Any:
+    """Return a read-only copy of a writable CSR matrix, so that its owner can still change it."""
+    if getattr(matrix, "format", "") != "csr" or not matrix.data.flags.writeable:
+        return matrix
+    matrix = matrix.copy()
+    matrix.sum_duplicates()  # SciPy would otherwise do this in place, when it first needs to
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+    return matrix
 
 
 def id_of(ids: Texts | None, position: int | np.integer[Any]) -> str | int:

@@ -31,11 +31,12 @@ def caveats(scored: ScoredRuns) -> list[str]:
     found = _first(scored.new_records, "record", "; Results.new_records has all")
     for problem in sorted(set(frame["problem"])):
         found += mixtures(scored, problem)
-    found += _doubtful_answers(scored) + _unchecked_bounds(scored) + _deaf_to_seeds(scored)
+    found += _without_reference(scored) + _doubtful_answers(scored)
+    found += _unchecked_bounds(scored) + _deaf_to_seeds(scored)
     if drawn := single_draws(scored):
         found.append(
-            f"One seed is one random draw of {_few(drawn)}, and another may be far from it. "
-            "Add --seeds 10 before you quote such a gap."
+            f"Only one seed was run for {_few(drawn)}, whose answers depend on random numbers. "
+            "Use --seeds 10 before you quote such a gap."
         )
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
@@ -61,6 +62,18 @@ def caveats(scored: ScoredRuns) -> list[str]:
             "they have no time, and were held to no limit."
         )
     return found
+
+
+def _without_reference(scored: ScoredRuns) -> list[str]:
+    answered = {slot.instance for slot, run in scored.done if run.gain is not None}
+    names = [i.name for i in scored.bases if i.name in answered]
+    if not (names := [name for name in names if not scored.optima[name].is_bounded]):
+        return []
+    return [
+        f"There is no reference for {_few(names)}, since exact did not run there or gave no bound. "
+        "Gaps and ranks leave such an instance out, and its losses are measured against the best "
+        "placement in this folder."
+    ]
 
 
 def _doubtful_answers(scored: ScoredRuns) -> list[str]:
@@ -102,11 +115,14 @@ def _unchecked_bounds(scored: ScoredRuns) -> list[str]:
 
 
 def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
-    seeded = dict.fromkeys(s.solver for s, _ in scored.done if s.seed and _is_users(s))
+    """Name the solvers that use random numbers, and whose answers still ignore the seed."""
+    seeded = dict.fromkeys(
+        slot.solver for slot, run in scored.done if slot.seed and run.provenance.get("random")
+    )
     if same := [solver for solver in seeded if scored.same_for_every_seed(solver)]:
         return [
-            f"{_few(same)} gave the same answer for every seed. A random solver should draw its "
-            "numbers from the seed that it is given."
+            f"{_few(same)} gave the same answer for every seed, although its code uses random "
+            "numbers or the seed. Check that it draws them from the seed that it is given."
         ]
     return []
 

@@ -25,6 +25,8 @@ def headline(run: Run, optimum: Optimum, loss: float, unit: str) -> str:
     amount = f"a loss of {number(loss)} {unit}"
     if optimum.best <= optimum.tolerance:
         return f"{amount}, where no placement is known to gain."
+    if not optimum.is_bounded:
+        return f"{amount} against the best known placement."
     against = "" if optimum.proven else " against the best known placement"
     return f"a gap of {percent_range(*optimum.gap(run.gain))}, and {amount}{against}."
 

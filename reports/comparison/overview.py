@@ -76,6 +76,8 @@ def _loss(row: Row, scene: Scene) -> str:
 
 
 def _headline(scene: Scene, cast: Cast) -> str:
+    if not np.isfinite(scene.all_cells["most_gain"]).any() and _answered(scene):
+        return f"No gap is known on the {scene.problem} problem, since it has no reference."
     rows = _answered(scene.ranked)
     if len(rows) < 2:
         return " ".join(_about(row, scene) for row in rows or scene.rows[:2])
@@ -132,7 +134,7 @@ def _table(scene: Scene, drawn: list[str]) -> Table:
     rows = []
     for row in (row for row in scene.rows if row["runs"]):
         (name, worst), share = _worst(row["cells"]), placement_share(row["cells"])
-        apart = f" (on {row['instances']:,} only)" if is_missing(row["rank"]) else ""
+        apart = f" (on {row['instances']:,} only)" if row["apart"] else ""
         rows.append(
             {
                 "Solver": row["label"] + (ONE_DRAW if row["solver"] in drawn else "") + apart,
@@ -161,7 +163,7 @@ def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
     if unchecked := sum(scored.optima[name].proven for name in claimed):
         text += f", on {unchecked:,} of them only by a bound that your own solver claims"
     text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."
-    if proven < len(optima):
+    if proven < sum(optimum.is_bounded for optimum in optima):
         text += " Without a proof, a gap is a range, from the best placement to the best bound."
     if idle:
         text += f" On {idle:,} no placement is known to gain, so no gap is defined"

@@ -80,7 +80,7 @@ class Scene:
     @property
     def ranked(self) -> "Scene":
         """The solvers that have their instances in common."""
-        return self.only(list(self.board.dropna(subset="rank")["solver"]))
+        return self.only(list(self.board.loc[~self.board["apart"], "solver"]))
 
     @property
     def timed(self) -> "Scene":
@@ -117,7 +117,7 @@ def scenes_of(scored: ScoredRuns) -> list[Scene]:
     scenes = []
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem
-        unranked = cells["solver"].isin(board.loc[board["rank"].isna(), "solver"])
+        unranked = cells["solver"].isin(board.loc[board["apart"], "solver"])
         counted, unit = cells[here & (shared | unranked)], scored.unit(str(problem))
         scenes.append(Scene(str(problem), board, counted, cells[here], looks, unit))
     return scenes

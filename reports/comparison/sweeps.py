@@ -110,7 +110,7 @@ def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
                 "byte_hit_ratio": run.byte_hit_ratio if run else 0.0,
                 "loss_low": 0.0,
                 "best_gain": optimum.best,
-                "gap_low": optimum.gap(optimum.best)[0],
+                "gap_low": 0.0 if optimum.defines_gaps else np.nan,
             }
         )
     return pd.DataFrame(rows)

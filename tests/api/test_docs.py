@@ -31,6 +31,11 @@ from tables import views_and_mbit
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
+# The warnings and notes that a page tells its reader to expect. An example may print no other.
+EXPLAINED = {
+    "demand.md": ["cut into 2 periods", "no column of lengths or sizes", "which is the total"],
+    "tutorial.md": ["includes the start-up of a program"],
+}
 
 
 @pytest.mark.parametrize(
@@ -50,13 +55,16 @@ def test_examples(page, tmp_path, undrawn):
                 step = re.sub(r"""--solver (['"])[^'"]*octave-cli.*?\1""", "", step)
             ran += 1
             if step.startswith("cachegap ") and ">" not in step and page.name != "README.md":
-                cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)
-                continue
-            line = {"sh": ["sh", "-c"], "python": [sys.executable, "-c"]}[kind]
-            done = subprocess.run(
-                [*line, step], cwd=tmp_path, env=environment, capture_output=True, text=True
-            )
+                done = cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)
+            else:
+                line = {"sh": ["sh", "-c"], "python": [sys.executable, "-c"]}[kind]
+                done = subprocess.run(
+                    [*line, step], cwd=tmp_path, env=environment, capture_output=True, text=True
+                )
             assert done.returncode == 0, step + done.stderr
+            said = re.findall(r"(?i)(?:warning|note): (.*)", done.stdout + done.stderr)
+            expected = EXPLAINED.get(page.name, [])
+            assert [text for text in said if not any(part in text for part in expected)] == []
     assert ran
     if page.name == "demand.md":
         with warnings.catch_warnings(action="ignore"):

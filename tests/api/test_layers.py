@@ -62,7 +62,7 @@ MAY_IMPORT |= {"reports/paper": ALL, "bench": set(), "instances": set()}
 
 # The modules outside the harness that belong to no single problem.
 SHARED = {
-    *(f"models.{name}" for name in ("arrays", "clock", "errors", "origin", "protocols")),
+    *(f"models.{name}" for name in ("arrays", "clock", "errors", "notices", "origin", "protocols")),
     *("models.solution", "models.traits", "models.milp.backends"),
     *(
         f"instances.files.{name}"

@@ -188,3 +188,24 @@ def test_the_third_releases_runs_of_solvers_with_crlf_stay(tmp_path, monkeypatch
         results = run("stored", "tiny.toml", solvers=solvers, seeds=3)
         assert results.summary()["runs"].tolist() == [3, 3]
     assert results.frame.query("seed < 2")["seconds"].tolist() == before["seconds"].tolist()
+
+
+def test_a_folder_of_0_4_0_keeps_its_runs_except_those_that_were_wrong(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "format-1/0.4.0", tmp_path / "copy"))
+    before = cachegap.Results("stored").frame.set_index(["solver", "instance", "seed"])
+    made_with = before["versions"].iloc[0]
+    if sys.version_info[:2] != (3, 11) or f"numpy {np.__version__}," not in made_with:
+        pytest.skip("the folder was made with another Python or NumPy, so its runs are redone")
+    wrong = {
+        "none": "mine.py:solve[tabu=None]",
+        "program": "cmd:./last.sh {instance.in} {answer.txt}",
+    }
+    with warnings.catch_warnings(action="error", category=cachegap.InputWarning):
+        run("stored", "tiny.toml", "streaming.in", solvers={"file": "mine.py:solve"}, seeds=3)
+        after = run("stored", "streaming.in", solvers=wrong).frame
+    after = after.set_index(["solver", "instance", "seed"])
+    kept = before.loc[["file", "lfu"]].index
+    assert after.loc[kept, "seconds"].equals(before.loc[kept, "seconds"])
+    assert len(after) == len(kept) + 2 + 2
+    # Video 1 in cache 0 saves 3 requests 9 ms each. Video 0 saves 5 of them 9 ms, and 1 of them 4.
+    assert after.loc[["none", "program"], "gain"].tolist() == pytest.approx([2.7, 4.9])

@@ -4,6 +4,7 @@ Every worker imports this file, so whatever needs SciPy is imported where it is 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,12 @@ class NetworkProblem(Problem[Network]):
             fields[key] = from_entries(fields.pop(row), fields.pop(column), fields[key], shape)
         fields |= {key: np.array(fields[key], dtype=TEXT) for key in _IDS if fields[key]}
         return Network(**fields)
+
+    def own_file(self, instance: Network) -> bytes:
+        return instance._hash_code_file
+
+    def with_own_file(self, instance: Network, data: bytes) -> Network:
+        return replace(instance, _hash_code_file=data)
 
     def validated(self, instance: Network) -> Network:
         from cachegap.models.network.validity import checked

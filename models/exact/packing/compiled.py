@@ -2,16 +2,19 @@
 
 import inspect
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 from numba import types
+from numba.core import caching, event
 from numba.extending import is_jitted
 
+from cachegap.models import notices
 from cachegap.models.arrays import Bools, Floats, Ints
+from cachegap.models.notices import Compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,16 +38,61 @@ def compiled(function: Function) -> Function:
     """
     function.__qualname__ += _mark_of_callees(function)
     *arguments, result = map(_numba_type, get_type_hints(function, include_extras=True).values())
+    signature = result(*arguments)
 
     def cached() -> Any:
-        return numba.njit(result(*arguments), cache=True, nogil=True)(function)
+        with event.install_listener("numba:compile", listener := _Announcer()):
+            dispatcher = numba.njit(signature, cache=True, nogil=True)(function)
+        if listener.has_compiled:
+            notices.on_compiling(Compiling.CACHED)
+        return dispatcher
 
+    for cache in _read_only_caches(function):
+        with suppress(Exception):  # it lacks the function, or is damaged
+            return cast(Function, _loaded_from(cache, function, signature))
     with suppress(Exception):  # whatever unpickling a damaged cache file raises
         return cast(Function, cached())
     with suppress(Exception):  # the same again, or there is nowhere to write a cache
         numba.njit(cache=True)(function).recompile()  # empties the cache's index
         return cast(Function, cached())
-    return cast(Function, numba.njit(result(*arguments), nogil=True)(function))
+    notices.on_compiling(Compiling.STARTED)
+    dispatcher = numba.njit(signature, nogil=True)(function)
+    notices.on_compiling(Compiling.NOT_CACHED)
+    return cast(Function, dispatcher)
+
+
+class _Announcer(event.Listener):
+    """Numba calls it when it compiles a function, and not when it finds one in its cache."""
+
+    has_compiled = False
+
+    def on_start(self, event: object) -> None:
+        if not self.has_compiled:
+            self.has_compiled = True
+            notices.on_compiling(Compiling.STARTED)
+
+    def on_end(self, event: object) -> None: ...
+
+
+def _read_only_caches(function: Any) -> Iterator[Any]:
+    """Yield the caches that Numba passes over since it cannot write to them, such as the one that
+    was filled when a container image was built. Numba has no public way to read those."""
+    file, usual = inspect.getfile(function), caching.CompileResultCacheImpl
+    for locator in getattr(usual, "_locator_classes", []):
+        with suppress(Exception):  # this kind of place does not apply to our files
+            folder = Path(locator(function, file).get_cache_path())
+            if folder.is_dir() and locator.from_function(function, file) is None:
+                reader = type("Locator", (locator,), {"ensure_cache_path": lambda _: None})
+                files = type("Files", (usual,), {"_locator_classes": [reader]})
+                yield type("Cache", (caching.FunctionCache,), {"_impl_class": files})(function)
+
+
+def _loaded_from(cache: Any, function: Any, signature: Any) -> Any:
+    dispatcher: Any = numba.njit(nogil=True)(function)
+    dispatcher.add_overload(found := cache.load_overload(signature, dispatcher.targetctx))
+    dispatcher.targetctx.insert_user_function(found.entry_point, found.fndesc, [found.library])
+    dispatcher.disable_compile()
+    return dispatcher
 
 
 def _mark_of_callees(function: Any) -> str:

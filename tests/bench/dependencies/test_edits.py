@@ -3,9 +3,13 @@
 import os
 import shlex
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cachegap
@@ -28,6 +32,17 @@ PROGRAM = "import sys, helper\nopen(sys.argv[1], 'w').write(f'0,{helper.K + 1},0
 FORK = "import multiprocessing\ndef read(name):\n    return open(name).read()\n"
 FORK += "pool = lambda: multiprocessing.get_context('fork').Pool(1)"
 PANDAS = "from pandas import read_csv"
+SQLITE = (
+    "sqlite3.connect('file:../my%20w?mode=ro', uri=True).execute('SELECT k FROM w').fetchone()[0]"
+)
+COPY = """import os, shutil, tempfile
+with tempfile.TemporaryDirectory() as folder:
+    K = open(shutil.copy('w', folder)).read()"""
+STAGE = """import os, tempfile
+K, folder = open('w').read(), os.open(tempfile.mkdtemp(dir='..'), os.O_RDONLY)
+os.close(os.open('t', os.O_WRONLY | os.O_CREAT, dir_fd=folder))
+os.rename('t', 'w', src_dir_fd=folder, dst_dir_fd=folder)"""
+DEFAULT = "try:\n    open('w', 'x').write('0')\nexcept OSError:\n    pass"
 FILE, SH = "s.py:solve", "cmd:./ga.sh {answer.csv}"
 # The solver, its own file's text, and the file that decides its answer with that file's text.
 EDITS = {
@@ -36,6 +51,13 @@ EDITS = {
     "read from afar": (FILE, python("open('../w').read()"), "../w", "{k}"),
     "read by pandas": (FILE, python("read_csv('../w').k[0]", PANDAS), "../w", "k\n{k}"),
     "read as bytes": (FILE, python("os.read(os.open('w', 0), 1)", "import os"), "w", "{k}"),
+    "read by FileIO": (FILE, python("FileIO('../w').read()", "from io import *"), "../w", "{k}"),
+    "read in an open folder": (
+        FILE, python("os.read(os.open('w', 0, dir_fd=os.open('..', 0)), 1)", "import os"), "../w", "{k}"
+    ),
+    "copied into a temporary folder": (FILE, python("K", COPY), "w", "{k}"),
+    "with a namesake in an open folder": (FILE, python("K", STAGE), "w", "{k}"),
+    "created if it is missing": (FILE, python("open('w').read()", DEFAULT), "w", "{k}"),
     "run as a script": (FILE, python("run_path('c')['K']", "from runpy import *"), "c", "K = {k}"),
     "a log as input": (FILE, python("open('.w.log').read()"), ".w.log", "{k}"),
     "read by a fork": (FILE, python("pool().apply(read, ['w'])", FORK), "w", "{k}"),
@@ -97,6 +119,40 @@ def test_an_edit(project, case):
         pytest.skip("Octave is not installed")
     project.write({next(name for name in ("s.py", "ga.sh", "ga.m") if name in solver): text})
     assert_follows(project, solver, lambda k: project.write({file: content.format(k=k)}))
+
+
+@pytest.mark.parametrize(
+    "expression",
+    ["pd.read_parquet('../my w').k[0]", "parquet.read_table('../my w')['k'][0].as_py()", SQLITE],
+    ids=["pandas", "pyarrow", "sqlite"],
+)
+def test_a_file_that_compiled_code_reads(project, expression):
+    top = "import sqlite3, pandas as pd\nfrom pyarrow import parquet"
+    project.write({"s.py": python(expression, top)})
+
+    def edit(k):
+        Path("../my w").unlink(missing_ok=True)
+        if expression != SQLITE:
+            return pd.DataFrame({"k": [k]}).to_parquet("../my w")
+        with closing(sqlite3.connect("../my w")) as db:
+            return db.executescript(f"CREATE TABLE w (k); INSERT INTO w VALUES ({k})")
+
+    assert_follows(project, FILE, edit)
+
+
+def test_a_file_is_still_a_fileio(project):
+    top = "import io\nclass Own(io.FileIO, io.RawIOBase): pass\nraw = open('s.py', 'rb').raw"
+    tests = "isinstance(raw, io.FileIO) and not isinstance(raw, Own) and Own('s.py').read() > b''"
+    project.write({"s.py": python(tests, top)})
+    assert project.run(FILE) == 1
+
+
+def test_a_watched_file_that_the_solver_rewrites(project):
+    project.write({"s.py": python("K", "K = open('w').read()\nopen('w', 'w').write(K.strip())")})
+    for k in (0, 1):
+        project.write({"w": f"{k} "})
+        assert project.run(FILE, watch="w") == k
+        assert project.is_kept(FILE, watch="w")
 
 
 MAIN = """#include <stdio.h>

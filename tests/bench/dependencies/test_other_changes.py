@@ -1,6 +1,7 @@
 """Logs and notes redo nothing, but no change near a solver passes in silence."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -57,6 +58,34 @@ def test_any_other_change_is_named_until_the_runs_are_redone(project):
     assert project.is_kept(solver, watch="same")
     assert not project.is_kept(solver, watch="data/p.dat")
     assert project.said == ""
+
+
+def test_kept_runs_are_announced_with_the_files_that_were_checked(project, capsys):
+    project.write({"s.py": f"import h\nopen('d/w')\ndef solve(i):\n    return {ANSWER}"})
+    project.write({"h.py": "", "d/w": "", "unread": ""})
+    solvers = {"It's mine": FILE, "lfu": "lfu"}
+    run("out", TINY, solvers=solvers, seeds=2)
+    assert "Kept" not in capsys.readouterr().err
+    before = run("out", TINY, solvers=solvers, seeds=3).frame["seconds"]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("Kept 2 stored runs of It's mine after checking d/w, h.py, s.py. ")
+    words = "--out", "out", "--no-report", "--no-reference", "--seeds", 3
+    advice = shlex.split(line.partition(" add ")[2])
+    said = cli("run", TINY, "--solver", f"It's mine={FILE}", *words, *advice).stderr
+    assert ("3 runs to do" in said, "Kept" in said) == (True, False)
+    assert (cachegap.Results("out").frame["seconds"].isin(before)).sum() == 3  # those of lfu
+
+
+def test_the_files_that_cachegap_wrote_are_no_change(project):
+    project.write({"s.py": f"def solve(i):\n    return {ANSWER}"})
+    project.run(FILE, reference=True)
+    cli("baseline", "out", "--out", "b.json")
+    cli("compare", "b.json", "out", "--markdown", "summary.md", "--junit", "gate.xml")
+    for kind in ("csv", "json", "parquet", "github-benchmark"):
+        cli("export", "out", "--format", kind, "--out", f"runs.{kind}")
+    project.write({"own.json": '{"format": 1}'})
+    assert project.is_kept(FILE)
+    assert project.said.startswith("out: own.json changed since")
 
 
 def test_so_is_a_variable_that_the_solver_names(project, monkeypatch):

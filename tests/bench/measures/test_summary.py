@@ -77,7 +77,7 @@ def ranking(table, seconds=(1, 2, 3, 4)):
     return summarise(frame_of(rows, optima))["solver"].tolist()
 
 
-@settings(max_examples=30)
+@settings(max_examples=60)
 @given(tables(), st.sampled_from([0.01, 100.0, 1e4]))
 def test_no_instances_prices_change_the_rank(table, factor):
     ((best, bound), gaps), *rest = table
@@ -86,7 +86,7 @@ def test_no_instances_prices_change_the_rank(table, factor):
     assert ranking([((best * factor, bound * factor), gaps), *rest]) == ranking(table)
 
 
-@settings(max_examples=30)
+@settings(max_examples=60)
 @given(tables(), st.lists(st.sampled_from([0, 0.5, 1]), min_size=4, max_size=4))
 def test_a_solver_that_is_nowhere_worse_never_ranks_lower(table, shares):
     """d has a's gaps or smaller ones. Where it is better anywhere, being slower does not count."""

@@ -89,6 +89,19 @@ def test_an_answer_that_is_being_rewritten_at_the_limit_is_not_lost(tmp_path, mo
     assert found.solution.cluster[:2].tolist() == [-1, 0]
 
 
+@pytest.mark.parametrize(
+    "form", ["< {instance.json} > {answer.csv}", ">{answer.csv} <{instance.json}"]
+)
+def test_a_program_may_use_standard_input_and_output(tmp_path, form):
+    (tmp_path / "p.py").write_text(
+        "import json, sys\nprint(sys.argv[1:], file=sys.stderr)\n"
+        "print(0, 2, *[0] * (len(json.load(sys.stdin)['value']) - 2))"
+    )
+    found = cachegap.solve(TINY, f"cmd:{PYTHON} -S '{tmp_path}/p.py' {form} {{seed}}", seed=7)
+    assert (found.solution.cluster.tolist(), found.log) == ([-1, 1] + [-1] * 6, "['7']\n")
+    assert "wrote no {answer.csv}" in cachegap.solve(TINY, f"cmd:true {form}").message
+
+
 def test_no_shell_reads_the_words(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = cachegap.solve(TINY, "cmd:echo '$(touch x); c{1}' $HOME {answer.csv}")
@@ -103,7 +116,12 @@ def test_no_shell_reads_the_words(tmp_path, monkeypatch):
         ("sh {answer.csv} {answer.mat}", "with one of"),
         ("sh {instance.csv} {answer.csv}", r"no placeholder \{instance.csv\}"),
         ("sh 'open {answer.csv}", "no closing quotation"),
-        ("sh x > {answer.csv}", "no shell runs this"),
+        ("sh x {answer.csv} > log.txt", "no shell runs this"),
+        ("sh x 2> {answer.csv}", "no shell runs this"),
+        ("sh x >> {answer.csv}", "no shell runs this"),
+        ("sh x < {answer.csv}", "no shell runs this"),
+        ("sh x > {instance.txt} {answer.csv}", "no shell runs this"),
+        ("> {answer.csv} sh x", "must start with its program"),
         ("no-such-program {answer.csv}", "is not on the PATH"),
         ("./none {answer.csv}", "no file that can be run"),
     ],

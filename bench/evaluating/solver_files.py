@@ -1,0 +1,142 @@
+"""A solver file in this process, which stays imported for as long as its inputs are unchanged."""
+
+import os
+import pickle
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cachegap.bench.dependencies import neighbours, taps
+from cachegap.bench.dependencies.journal import Entry, Journal
+from cachegap.bench.dependencies.recording import Recording
+from cachegap.bench.dependencies.stamps import is_users, stamp
+from cachegap.bench.dependencies.watched import watched_files
+from cachegap.bench.solvers import loading
+from cachegap.bench.solvers.sources import ShippedModules
+from cachegap.bench.solvers.spec import SolverSpec
+from cachegap.bench.store.records import OUTPUT
+from cachegap.bench.workers import numba_caches
+from cachegap.bench.workers.failure import describe
+from cachegap.bench.workers.generators import global_states, restore_globals, seed_globals
+from cachegap.bench.workers.pool import SHARED
+from cachegap.models.errors import InputError
+
+
+def import_solver(spec: SolverSpec) -> Any:
+    """Return the solver's function. Whatever goes wrong on import is raised as bad input."""
+    try:
+        return loading.import_target(spec.target)
+    except (Exception, SystemExit) as error:
+        cause = error if isinstance(error, InputError) else describe(error, None)
+        raise InputError(f"solver {spec.argument}: {cause}") from error
+
+
+@dataclass
+class _Import:
+    function: Any = None
+    modules: dict[str, ModuleType] = field(default_factory=dict)  # the file and its helpers
+    generators: list[Any] | None = None  # their states after the import, if it changed them
+
+
+class SolverFile:
+    """Imports a solver file as a worker would, and notes the files that it reads."""
+
+    def __init__(self, spec: SolverSpec) -> None:
+        watched = watched_files(spec)
+        assert watched is not None
+        self.spec, self._watched, self._taps = spec, watched, taps.Taps()
+        self._imports: dict[int | None, _Import] = {}  # by seed; under None if that is immaterial
+        self._stamps: dict[str, str] = {}  # of the files that the solver has read, by name
+        self._other_modules: set[str] = set()  # that it was the first to import
+        self._numba_cache = SHARED.numba_caches.new_folder()
+        # Compiled code reads files unseen, so any file of a type that the source names counts too.
+        text = b"\n".join(watched.sources.values())
+        quoted = set(map(os.fsdecode, re.findall(rb"""(\.?[\w-]+)["']""", text)))
+        self._beside = {
+            name: held
+            for name, held in neighbours.look(watched).files.items()
+            if name.startswith("$") or (Path(name).suffix or Path(name).name) in quoted
+        }
+
+    def is_current(self) -> bool:
+        """Return whether importing the file again would give the same solver."""
+        place, sources = self._watched.place, self.spec.sources.values()
+        with suppress(OSError):
+            return (
+                all(Path(source.path).read_bytes() == source.text for source in sources)
+                and all(stamp(place.path(name)) == held for name, held in self._stamps.items())
+                and neighbours.stamps_of(self._beside, place) == self._beside
+            )
+        return False
+
+    def forget(self) -> None:
+        """Unload the user's modules that the solver found by a computed name or path."""
+        for name in self._other_modules:
+            file = getattr(sys.modules.get(name), "__file__", None) or ""
+            if file.endswith(".py") and is_users(file):
+                del sys.modules[name]
+
+    @contextmanager
+    def ready(self, seed: int) -> Iterator[Any]:
+        """Yield the solver's function, with the global generators as a worker would have them.
+
+        A worker seeds them before the import. So a file that seeds them or draws from them on
+        import is imported once for each seed.
+        """
+        found = self._imports.get(None) or self._imports.get(seed) or _Import()
+        with self._noting_files(), self._own_modules(found):
+            seed_globals(seed)
+            if found.function is None:
+                seeded = global_states()
+                with numba_caches.using(self._numba_cache):
+                    found.function = import_solver(self.spec)
+                if pickle.dumps(states := global_states()) != pickle.dumps(seeded):
+                    found.generators = states
+                self._imports[None if found.generators is None else seed] = found
+            elif found.generators is not None:
+                restore_globals(found.generators)
+            yield found.function
+
+    @contextmanager
+    def _noting_files(self) -> Iterator[None]:
+        entries: list[Entry] = []
+        recording, start_ns = Recording(self._watched), time.time_ns()
+        journal = Journal(entries.append, ignored=self._numba_cache)
+        try:
+            with self._taps.reporting_to(journal.hear):
+                yield
+        finally:
+            used, place = recording.finish(entries, start_ns), self._watched.place
+            inputs = {name: held for name, held in used.stamps.items() if held != OUTPUT}
+            self._stamps = inputs | self._stamps
+            for name in map(place.name, used.written):
+                self._beside.pop(name, None)
+
+    @contextmanager
+    def _own_modules(self, found: _Import) -> Iterator[None]:
+        """Keep the solver's modules in `sys.modules` only while it runs.
+
+        Two solvers can then each have a helper module of the same name.
+        """
+        names, paths = self.spec.sources, self.spec.paths
+        others = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+        known = set(sys.modules)
+        sys.modules.update(found.modules)
+        sys.path[:0] = paths
+        finder = ShippedModules(names)
+        try:
+            yield
+        finally:
+            sys.meta_path.remove(finder)
+            for path in filter(sys.path.__contains__, paths):
+                sys.path.remove(path)
+            found.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+            if len(sys.modules) != len(known):
+                self._other_modules |= sys.modules.keys() - known
+            sys.modules.update(others)
