@@ -137,8 +137,14 @@ def test_an_option_arrives_as_python_prints_it(value):
 def test_other_option_values():
     found = option_values.options("[a=.5,b=-2.,c=none,d=w(1.txt,e=(x),f={g=1,h=2},i=2j,j=007]")
     assert found == {
-        **{"a": 0.5, "b": -2.0, "c": "none", "d": "w(1.txt", "e": "(x)"},
-        **{"f": {"g": 1, "h": 2}, "i": "2j", "j": "007"},
+        "a": 0.5,
+        "b": -2.0,
+        "c": "none",
+        "d": "w(1.txt",
+        "e": "(x)",
+        "f": {"g": 1, "h": 2},
+        "i": "2j",
+        "j": "007",
     }
     assert cachegap.solve(TINY, "lagrangian[rounds=None]").status == "optimal"
 

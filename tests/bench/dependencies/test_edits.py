@@ -53,7 +53,10 @@ EDITS = {
     "read as bytes": (FILE, python("os.read(os.open('w', 0), 1)", "import os"), "w", "{k}"),
     "read by FileIO": (FILE, python("FileIO('../w').read()", "from io import *"), "../w", "{k}"),
     "read in an open folder": (
-        FILE, python("os.read(os.open('w', 0, dir_fd=os.open('..', 0)), 1)", "import os"), "../w", "{k}"
+        FILE,
+        python("os.read(os.open('w', 0, dir_fd=os.open('..', 0)), 1)", "import os"),
+        "../w",
+        "{k}",
     ),
     "copied into a temporary folder": (FILE, python("K", COPY), "w", "{k}"),
     "with a namesake in an open folder": (FILE, python("K", STAGE), "w", "{k}"),
