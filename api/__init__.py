@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cachegap.bench.store.records import Run
+    from cachegap.checking import check
     from cachegap.folders import compare, import_answers, merge, remove, report, save_baseline
     from cachegap.functions import (
         evaluate,
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
         write_model,
     )
     from cachegap.making import make_instance, make_network
-    from cachegap.models.checker import check
     from cachegap.models.errors import InputError, InputWarning, Rejected, Unsupported
     from cachegap.models.instance import Instance
     from cachegap.models.linear import cluster_charges, layer_values
@@ -75,7 +75,7 @@ _HOMES = {
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
     "making": ("make_instance", "make_network"),
-    "models.checker": ("check",),
+    "checking": ("check",),
     "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),
     "models.linear": ("cluster_charges", "layer_values"),

@@ -2,28 +2,29 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
+from cachegap.bench.problems.registry import problem_of, validated
 from cachegap.instances.scenarios.announcing import announced
-from cachegap.instances.scenarios.case import Case, read_scenario
 from cachegap.instances.suites.cases import read_case
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.network.instance import Network
-from cachegap.models.protocols import AnyInstance
+from cachegap.models.protocols import AnyInstance, AnyScore, PlainScore
 from cachegap.models.solution import Solver
 
 if TYPE_CHECKING:
     from cachegap.bench.evaluating.evaluation import Evaluation
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
+    from cachegap.models.checker import Score
     from cachegap.reports.inspection import Inspection
     from cachegap.results import Results
 
 Scenario = Instance | Network | str | Path
 
 
-def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Any:
+def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance | Network:
     """Read a scenario file as an `Instance` or, if its problem is "network", as a `Network`.
 
     A line on standard error says how any table or log was read.
@@ -33,7 +34,8 @@ def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) ->
         changes: Keys to set, as in {"cache.total_mbit": 500}. In a result folder, instances that
             differ in these are kept side by side, as the points of a sweep.
     """
-    return announced(read_case(Path(path), changes)).build()
+    instance: Instance | Network = announced(read_case(Path(path), changes)).build()
+    return instance
 
 
 def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
@@ -47,18 +49,13 @@ def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
     """
     if top < 0:
         raise InputError(f"top: must be 0 or more, not {top}")
-    if isinstance(case := read_case(Path(scenario)), Case):
-        from cachegap.bench.problems.paper import inspection
+    from cachegap.reports.problems.text import text_of
 
-        return inspection.inspect_case(case, top)
-    from cachegap.bench.problems.network import terminal
-
-    return terminal.inspect_case(case, top)
+    case = read_case(Path(scenario))
+    return text_of(case.scenario.problem).inspect(case, top)
 
 
-def _instance(scenario: Scenario) -> Any:
-    from cachegap.bench.problems.registry import validated
-
+def _instance(scenario: Scenario) -> AnyInstance:
     return validated(scenario) if isinstance(scenario, AnyInstance) else load_scenario(scenario)
 
 
@@ -109,7 +106,13 @@ def evaluate(
     return evaluated(try_out(loaded(solver), sources, seeds, time_limit))
 
 
-def verify(scenario: Scenario, answer: str | Path) -> Any:
+@overload
+def verify(scenario: Instance, answer: str | Path) -> "Score": ...
+@overload
+def verify(scenario: Network, answer: str | Path) -> PlainScore: ...
+@overload
+def verify(scenario: str | Path, answer: str | Path) -> "Score | PlainScore": ...
+def verify(scenario: Scenario, answer: str | Path) -> AnyScore:
     """Score an answer file, or raise `Rejected`.
 
     Args:
@@ -117,13 +120,8 @@ def verify(scenario: Scenario, answer: str | Path) -> Any:
         answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md, or for a network
             a Hash Code submission.
     """
-    if isinstance(instance := _instance(scenario), Network):
-        from cachegap.instances.networks import answers
-
-        return answers.check_answer(instance, Path(answer))
-    from cachegap.instances.answers.files import check_answer
-
-    return check_answer(instance, Path(answer))
+    instance = _instance(scenario)
+    return problem_of(instance).verify(instance, Path(answer))
 
 
 def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str, Any]:
@@ -135,6 +133,7 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
         seed: The seed of those trials.
     """
     from cachegap.instances.scenarios.links import describe_links
+    from cachegap.instances.scenarios.scenarios import read_scenario
 
     return describe_links(read_scenario(Path(scenario)), simulate, seed)
 
@@ -148,7 +147,9 @@ def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
     """
     from cachegap.models.milp import model_files
 
-    return model_files.lp_bound(_instance(scenario), formulation)
+    problem = problem_of(instance := _instance(scenario))
+    form = problem.formulate(instance, formulation, in_digits=False)
+    return problem.empty(instance).ece + model_files.lp_gain_bound(form)
 
 
 def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp") -> None:
@@ -161,7 +162,10 @@ def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp")
     """
     from cachegap.models.milp import model_files
 
-    model_files.write_model(_instance(scenario), Path(path), formulation)
+    problem = problem_of(instance := _instance(scenario))
+    model_files.require_model_name(Path(path))
+    form = problem.formulate(instance, formulation, in_digits=True)
+    model_files.write_model(form, Path(path), problem.objective, problem.empty(instance).ece)
 
 
 def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[Path]:
@@ -174,7 +178,10 @@ def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[P
     """
     from cachegap.instances.suites.suite import open_suite, write_suite
 
-    return write_suite(open_suite(suite), Path(out), format)
+    def write_instance(instance: AnyInstance, path: Path) -> None:
+        problem_of(instance).write_instance(instance, path)
+
+    return write_suite(open_suite(suite), Path(out), format, write_instance)
 
 
 def run(

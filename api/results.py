@@ -3,7 +3,7 @@
 import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -20,6 +20,11 @@ from cachegap.reports.wording import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from cachegap.models.instance import Instance
+    from cachegap.models.network.instance import Network
+    from cachegap.reports.problems.network.explanation import NetworkExplanation
+    from cachegap.reports.problems.paper.explanation import Explanation
 
 
 class Results:
@@ -81,9 +86,10 @@ class Results:
 
         return draw_figures(self._scored)
 
-    def instance(self, name: str) -> Any:
+    def instance(self, name: str) -> "Instance | Network":
         """The stored `Instance` or `Network` called `name`."""
-        return self._scored.instance(name)
+        instance: Instance | Network = self._scored.instance(name)
+        return instance
 
     def solver(self, label: str) -> str:
         """What to give `solve`, `evaluate` or `run` for the solver that has this `label` here."""
@@ -103,7 +109,9 @@ class Results:
         """
         return self._scored.run(instance, solver, seed)
 
-    def explain(self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0) -> Any:
+    def explain(
+        self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0
+    ) -> "Explanation | NetworkExplanation":
         """Why a run loses what it loses. The result prints well, and has `parts` and `figure()`.
 
         Args:
@@ -118,7 +126,10 @@ class Results:
         if not 0 < time_limit < math.inf:
             raise InputError(f"time_limit: must be above 0, not {time_limit}")
         info = self._scored.infos[self._scored.slot(instance, solver, seed).instance]
-        return report_of(info.problem).explain(self._scored, (instance, solver, seed), time_limit)
+        found: Explanation | NetworkExplanation = report_of(info.problem).explain(
+            self._scored, (instance, solver, seed), time_limit
+        )
+        return found
 
     def __repr__(self) -> str:
         return brief.as_text(self._scored)

@@ -18,13 +18,15 @@ from cachegap.models.instance import Instance
 from cachegap.models.linear import coefficients, miss_count
 from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.room import USABLE
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 Slack = Literal["equal", "nearest"]
 
 
-@Traits(most_pairs=1_500_000, problems=("joint",), chooses_sizes=True)
+@Traits(problems=("joint",), chooses_sizes=True)
+@SizeLimit(1_500_000)
 def alternating(
     instance: Instance,
     settings: Settings,

@@ -15,13 +15,15 @@ from cachegap.models.arrays import Bools, Floats
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, coefficients, layer_values
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 Reading = Literal["printed", "support"]
 
 
-@Traits(most_pairs=1_500_000, fixed_sizes=True)  # its LP then takes some minutes
+@Traits(problems=("fixed", "joint"), fixed_sizes=True)
+@SizeLimit(1_500_000)  # its LP then takes some minutes
 def greedy(instance: Instance, settings: Settings, *, reading: Reading = "printed") -> Solution:
     return in_time(instance, settings, partial(algorithm_1, reading=reading))
 

@@ -5,11 +5,13 @@ import math
 from cachegap.models.clock import Clock
 from cachegap.models.exact.packing.search import Search, search_in_time
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=200_000_000)  # the values alone then take 1.6 GB
+@Traits(problems=("fixed", "joint"))
+@SizeLimit(200_000_000)  # the values alone then take 1.6 GB
 def lagrangian(instance: Instance, settings: Settings, *, rounds: int | None = None) -> Solution:
     """Runs until it proves the optimum or nears the time limit.
 

@@ -5,11 +5,13 @@ import numpy as np
 from cachegap.heuristics.first_fit import nearest_first
 from cachegap.heuristics.sizes import at_equal_split
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=40_000_000, chooses_sizes=True)
+@Traits(problems=("fixed", "joint"), chooses_sizes=True)
+@SizeLimit(40_000_000)
 def lfu(instance: Instance, settings: Settings) -> Solution:
     """The requested layers by demand, nearest cluster first. MPLP goes by whole videos instead."""
     layers = np.argsort(-instance.demand, kind="stable")[: np.count_nonzero(instance.demand)]

@@ -10,11 +10,13 @@ from cachegap.heuristics.sizes import at_equal_split
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
 from cachegap.models.room import USABLE
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=40_000_000, chooses_sizes=True)
+@Traits(problems=("fixed", "joint"), chooses_sizes=True)
+@SizeLimit(40_000_000)
 def lru(instance: Instance, settings: Settings, *, requests: int | None = None) -> Solution:
     """The stream has ten `requests` for each layer unless told, and at least 10,000."""
     length = max(10_000, 10 * instance.n_layers) if requests is None else requests

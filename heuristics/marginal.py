@@ -15,13 +15,15 @@ from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.room import USABLE, capacity_of
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import NOT_CACHED, Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
 _MOST_STEPS = 20_000_000  # pairs looked at over all sets; unlike a clock, alike on any machine
 
 
-@Traits(most_pairs=10_000_000)
+@Traits(problems=("fixed", "joint"))
+@SizeLimit(10_000_000)
 def marginal(instance: Instance, settings: Settings) -> Solution:
     """In the joint problem the caches pool, and a layer takes its size once for each cell."""
     clock = Clock(settings.time_limit / 2)

@@ -5,11 +5,13 @@ import numpy as np
 from cachegap.heuristics.first_fit import nearest_first
 from cachegap.heuristics.sizes import at_fixed_sizes
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=40_000_000, fixed_sizes=True)
+@Traits(problems=("fixed", "joint"), fixed_sizes=True)
+@SizeLimit(40_000_000)
 def mplp(instance: Instance, settings: Settings) -> Solution:
     """Videos by popularity, layers in order, nearest cluster first, until nothing more fits."""
     return at_fixed_sizes(instance, _most_popular_first)

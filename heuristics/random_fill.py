@@ -5,11 +5,13 @@ import numpy as np
 from cachegap.heuristics.first_fit import first_fit
 from cachegap.heuristics.sizes import at_equal_split
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=40_000_000, chooses_sizes=True)
+@Traits(problems=("fixed", "joint"), chooses_sizes=True)
+@SizeLimit(40_000_000)
 def random_fill(instance: Instance, settings: Settings) -> Solution:
     """Pairs of layer and cluster in a seeded random order, until nothing more fits."""
     pairs = np.random.default_rng(settings.seed).permutation(

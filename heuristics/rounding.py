@@ -8,11 +8,13 @@ from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=1_500_000, fixed_sizes=True)
+@Traits(problems=("fixed", "joint"), fixed_sizes=True)
+@SizeLimit(1_500_000)
 def rounding(instance: Instance, settings: Settings) -> Solution:
     return in_time(instance, settings, _round)
 

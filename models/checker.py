@@ -6,7 +6,7 @@ solvers optimise, so that a slip in either shows up as a disagreement.
 
 import math
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from cachegap.models.arrays import Floats, Ints, as_numbers
 from cachegap.models.errors import Rejected
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier, to_the_bit
-from cachegap.models.network import checker as network_checker
-from cachegap.models.network.instance import Network
-from cachegap.models.protocols import PlainScore
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
 
@@ -60,18 +57,8 @@ class Score:
         return self.ece - self.empty.ece
 
 
-@overload
-def check(instance: Instance, solution: Solution | ArrayLike) -> Score: ...
-@overload
-def check(instance: Network, solution: Solution | ArrayLike) -> PlainScore: ...
-def check(instance: Instance | Network, solution: Solution | ArrayLike) -> Score | PlainScore:
-    """Score a placement on `instance`, or raise `Rejected`.
-
-    `solution` is a `Solution`, each layer's cluster from 0 with -1 for none, or the 0/1 matrix.
-    For a network it is the 0/1 matrix of items by caches.
-    """
-    if isinstance(instance, Network):
-        return network_checker.check(instance, solution)
+def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
+    """Score a placement of the fixed or the joint problem, or raise `Rejected`."""
     if not isinstance(solution, Solution):
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _one_cluster_each(instance, as_numbers(solution.cluster, "the placement"))

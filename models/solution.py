@@ -12,6 +12,8 @@ from cachegap.models.arrays import Bools, Ints, as_numbers
 from cachegap.models.errors import Rejected
 
 NOT_CACHED = -1
+ANSWER_FORMAT = 1  # the version of the JSON answers that `solve --json` prints
+ANSWER_WARNINGS = "answer_warnings"  # in a run's details: doubts about how its file was read
 _MOST_DETAILS = 100_000  # characters of JSON
 
 
@@ -54,6 +56,11 @@ class Settings:
 
 # solve(instance, settings, **options)
 Solver = Callable[..., Solution | ArrayLike]
+
+
+def answer_warnings(details: Mapping[str, Any]) -> list[str]:
+    found = details.get(ANSWER_WARNINGS)
+    return list(map(str, found)) if isinstance(found, list) else []
 
 
 def empty_cache(layers: int) -> Ints:
@@ -111,16 +118,3 @@ def _jsonable(value: Any) -> Any:
         return value
     pairs = ((_jsonable(key), _jsonable(inner)) for key, inner in value.items())
     return {k if isinstance(k, str | int | float | None) else str(k): v for k, v in pairs}
-
-
-def to_arrays(solution: Solution) -> dict[str, Any]:
-    """Of a checked solution, for storing."""
-    arrays = {"cluster": solution.cluster.astype(np.int8)}
-    if solution.size_bits is not None and solution.cluster_bits is not None:
-        arrays |= {"size_bits": solution.size_bits, "cluster_bits": solution.cluster_bits}
-    return arrays
-
-
-def from_arrays(arrays: dict[str, Any]) -> Solution:
-    kind = bool if arrays["cluster"].ndim == 2 else np.int64
-    return Solution(**arrays | {"cluster": arrays["cluster"].astype(kind)})

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from cachegap.bench.evaluating.calling import TURN, loaded
 from cachegap.bench.planning.plan import describe_instance
+from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_of, validated
 from cachegap.bench.scoring.execute import Task, judge, limits_of, on_record
-from cachegap.bench.store.records import LIBRARY, REFERENCE, InstanceInfo, Run
+from cachegap.bench.store.records import LIBRARY, InstanceInfo, Run
 from cachegap.instances.suites.suite import BUILT_IN, RunOptions, open_suite
 from cachegap.models.errors import InputError
 from cachegap.models.protocols import AnyInstance

@@ -10,17 +10,11 @@ from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.scoring.execute import scored, without_running
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.folder import writing
-from cachegap.bench.store.records import (
-    IMPORTED,
-    Identity,
-    InstanceInfo,
-    Run,
-    Slot,
-    answer_warnings,
-)
+from cachegap.bench.store.records import IMPORTED, Identity, InstanceInfo, Run, Slot
 from cachegap.instances.files.names import FileStems
 from cachegap.models.errors import InputError, InputWarning, Rejected, suggest
 from cachegap.models.protocols import AnyInstance
+from cachegap.models.solution import answer_warnings
 
 _SUFFIXES = (".csv", ".txt", ".mat", ".json")
 

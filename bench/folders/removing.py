@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.store.folder import writing
-from cachegap.bench.store.records import REFERENCE
 from cachegap.models.errors import InputError, suggest
 
 

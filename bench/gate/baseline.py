@@ -5,13 +5,14 @@ import warnings
 from pathlib import Path
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.problems.registry import FIRST, problem_named
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.records import FAILED, SIZED, Status
 from cachegap.instances.files.limits import MOST_TABLE_BYTES
 from cachegap.instances.files.settings_file import Section, validate
 from cachegap.instances.files.text import read_json, replace_text
 from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.protocols import tolerance
+from cachegap.models.registry import DEFAULT_PROBLEM
 
 FORMAT = 1
 
@@ -22,7 +23,7 @@ class InstanceLine(Section):
     best_gain: float
     gain_bound: float | None
     tolerance: float  # below which two gains count as equal
-    unit: str = problem_named(FIRST).unit  # written only if it is another
+    unit: str = problem_named(DEFAULT_PROBLEM).unit  # written only if it is another
 
 
 class RunLine(Section):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from cachegap.models.protocols import Terms, tolerance
 
+NO_ANSWER = "no valid answer"  # the cause that an explanation gives for the loss of a failed run
+
 
 @dataclass(frozen=True)
 class Optimum:

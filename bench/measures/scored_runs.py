@@ -13,13 +13,13 @@ from cachegap.bench.measures.columns import Facts, make_frame, prover_name
 from cachegap.bench.measures.gaps import find_optimum
 from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
 from cachegap.bench.measures.sweeps import counted_as, swept, with_key_columns
+from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import (
     FAILED,
     LIBRARY,
-    REFERENCE,
     SIZED,
     InstanceInfo,
     Run,

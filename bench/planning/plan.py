@@ -13,24 +13,16 @@ from typing import Any
 from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
 from cachegap.bench.planning.labels import Labels
 from cachegap.bench.planning.sweep_points import EarlierPoints, Source, told_apart
+from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
 from cachegap.bench.scoring.execute import limits_of, on_record, with_state
 from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.hashes import hash_bytes
-from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all
+from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all, version_for
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import (
-    CHANCE,
-    LIBRARY,
-    PERIOD,
-    REFERENCE,
-    SIZED,
-    InstanceInfo,
-    Setup,
-    Slot,
-)
+from cachegap.bench.store.records import CHANCE, LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
 from cachegap.instances.files.limits import MOST_RUNS
 from cachegap.instances.files.settings_file import validate
 from cachegap.instances.suites.origins import ORIGINS
@@ -155,7 +147,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
             wanted_here = settled + [enlisted(batch, further(name)) for name in names]
             specs = [
                 spec
-                for spec in (spec.for_problem(problem) for spec in wanted_here)
+                for spec in (version_for(spec, problem) for spec in wanted_here)
                 if batch.asked_for or not spec.traits or base.problem in spec.traits.problems
             ]
             for variant, instance in _variants(base, batch.options):

@@ -1,17 +1,22 @@
 """All that the harness knows of a problem. docs/adding-a-problem.md shows how to fill it in."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from cachegap.models.errors import Unsupported
+from cachegap.models.errors import InputWarning, Unsupported
 from cachegap.models.protocols import AnyInstance, AnyScore, NoTerms, Terms
-from cachegap.models.solution import Solution
+from cachegap.models.solution import Solution, answer_warnings
+
+if TYPE_CHECKING:
+    from cachegap.models.milp.formulations import Formulation
 
 Own = TypeVar("Own", bound=AnyInstance)  # a problem's own class of instance
+REFERENCE = "exact"  # the name that stands for each problem's reference solver
 
 
 @dataclass(frozen=True)
@@ -38,15 +43,17 @@ class Problem(ABC, Generic[Own]):
     name: str  # as in `instance.problem`
     title: str  # in reports
     unit: str  # of the gain
+    instance_class: type[Own]
     objective = "gain"  # what reports call the number that a solver maximises
     size_names = "Items", "Caches"  # of the two numbers of `size`
-    reference = "exact"  # the solver that supplies optima, named as for `--solver`
+    reference = REFERENCE  # the solver that supplies optima, named as for `--solver`
     chooses_sizes = False  # an answer sets sizes too, which some solvers cannot do
     terms: Callable[..., Terms] = NoTerms  # the class of what `empty` returns
     columns: Sequence[Column] = ()
     scoring_modules: Sequence[str] = ()  # after a change in these, stored answers are scored again
-    report = ""  # module:name of its `ProblemReport`, if it adds to the report
-    terminal = ""  # the module with the `score_text`, `score_json` and `placement_json` of `solve`
+    helpers: Sequence[
+        str
+    ] = ()  # the public functions that `helper_numbers` calls, and their modules
     solvers: Mapping[str, str] = {}  # for a built-in name, the module:function of its own version
     answer_suffixes: Sequence[str] = ()  # that `import` takes beside the usual ones
     further_defaults: Sequence[str] = ()  # that run too, where no solvers are named
@@ -123,6 +130,17 @@ class Problem(ABC, Generic[Own]):
     def read_answer(self, instance: Own, path: Path) -> Solution:
         """The unchecked answer, with any doubts in its details, under `ANSWER_WARNINGS`."""
         raise Unsupported(f"the {self.name} problem has no answer files")
+
+    def verify(self, instance: Own, path: Path) -> AnyScore:
+        """Score an answer file, with a warning for each doubt about how it was read."""
+        answer = self.read_answer(instance, path)
+        for doubt in answer_warnings(answer.details):
+            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
+        return self.check(instance, answer)
+
+    def formulate(self, instance: Own, name: str, *, in_digits: bool) -> "Formulation":
+        """Build the MILP with this name, for `cachegap bound` and `cachegap model`."""
+        raise Unsupported(f"the {self.name} problem has no MILP")
 
     def solve_quickly(self, instance: Own, seconds: float) -> Solution | None:
         """The reference's answer in this process, for `cachegap solve`, if that is quick."""

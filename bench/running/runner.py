@@ -20,10 +20,11 @@ from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import writing
-from cachegap.bench.store.records import Run, Slot, answer_warnings
+from cachegap.bench.store.records import Run, Slot
 from cachegap.bench.workers.messages import LOAD_SECONDS, Attempt, Limits
 from cachegap.bench.workers.pool import Pool
 from cachegap.models.errors import InputError, InputWarning, require_extra, suggest
+from cachegap.models.solution import answer_warnings
 
 if TYPE_CHECKING:
     from cachegap.bench.running.dask_cluster import Cluster

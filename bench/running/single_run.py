@@ -15,13 +15,13 @@ from cachegap.bench.scoring.execute import (
     with_state,
 )
 from cachegap.bench.solvers import provenance
-from cachegap.bench.solvers.registry import resolve
-from cachegap.bench.store.records import Run, answer_warnings
+from cachegap.bench.solvers.registry import resolve, version_for
+from cachegap.bench.store.records import Run
 from cachegap.instances.files.settings_file import plain, validate
 from cachegap.instances.suites.suite import RunOptions
 from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.protocols import AnyInstance
-from cachegap.models.solution import Solver
+from cachegap.models.solution import Solver, answer_warnings
 
 
 def solve_one(
@@ -31,7 +31,7 @@ def solve_one(
     if not isinstance(seed := plain(seed), int) or not 0 <= seed < 2**31:
         raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed!r}")
     spec = with_state(
-        resolve(solver).for_problem(problem_of(instance)), held_to := limits_of(options)
+        version_for(resolve(solver), problem_of(instance)), held_to := limits_of(options)
     )
     task = Task(spec, instance, held_to, seed, provenance.commit(), watched_files(spec))
     require_loaded(spec, attempt := make_attempt(task)[0])

@@ -12,13 +12,14 @@ from pathlib import Path
 from types import CodeType, ModuleType, NoneType
 from typing import Any, get_args
 
-from cachegap.bench.problems.registry import FIRST, problem_named
+from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.solvers import state
 from cachegap.bench.solvers.program import Program
 from cachegap.bench.solvers.sources import FILE_MODULE, ShippedModules, is_installed
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.solvers.usage import imported_by
 from cachegap.models.errors import InputError, Unsupported, suggest
+from cachegap.models.registry import DEFAULT_PROBLEM
 from cachegap.models.solution import Settings
 
 Loaded = Callable[[Any, Settings], Any]
@@ -176,7 +177,7 @@ def _import_ahead(function: Any) -> None:
 def warm_up(spec: SolverSpec, built_in: Loaded | None) -> None:
     """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
     faults of a new process. A user's solver is not called, since that could change its state."""
-    for problem in map(problem_named, spec.traits.problems if spec.traits else [FIRST]):
+    for problem in map(problem_named, spec.traits.problems if spec.traits else [DEFAULT_PROBLEM]):
         for instance in problem.small_instances():
             problem.empty(instance)
             if built_in is not None:

@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from cachegap.bench.problems.interface import REFERENCE, Problem
 from cachegap.bench.solvers.built_in import BUILT_IN, DEFAULT
 from cachegap.bench.solvers.command import PREFIX, parse_command
 from cachegap.bench.solvers.sources import (
@@ -38,6 +39,14 @@ def resolve_all(solvers: Solvers, folder: Path = Path()) -> list[SolverSpec]:
         resolve(s, folder)
         for s in ([solvers] if isinstance(solvers, str) or callable(solvers) else solvers)
     ]
+
+
+def version_for(spec: SolverSpec, problem: Problem[Any]) -> SolverSpec:
+    """Return the solver that runs on a problem's instances. `exact` means its reference solver."""
+    if spec.built_in == REFERENCE != problem.reference:
+        own = resolve(problem.reference)
+        spec = replace(own, label=spec.label, argument=spec.argument, options=spec.options)
+    return spec.for_problem(problem)
 
 
 def _labelled(spec: SolverSpec, label: str) -> SolverSpec:

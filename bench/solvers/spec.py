@@ -27,15 +27,9 @@ from cachegap.bench.solvers.hashes import hash_bytes, with_lf
 from cachegap.bench.solvers.sources import Source
 from cachegap.bench.solvers.usage import Pickled, names_in, used_by_sources
 from cachegap.models.milp.backends import find_backend, installed_version
+from cachegap.models.solution import Solution
 from cachegap.models.traits import Traits
 
-# These modules define a solver's arguments and result. They stay compatible, so are not hashed.
-_TYPES = {
-    "cachegap.models.instance",
-    "cachegap.models.network.instance",
-    "cachegap.models.solution",
-}
-_HELPERS = {"cachegap.layer_values", "cachegap.cluster_charges", "cachegap.models.linear"}
 _SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
 _MOST_OPTION_CHARACTERS = 2000
 
@@ -157,7 +151,7 @@ class SolverSpec:
     @property
     def helpers(self) -> str:
         """A hash of what `layer_values` and `cluster_charges` give, if it uses either."""
-        return helpers_hash() if self._uses & _HELPERS else ""
+        return helpers_hash() if self._uses & _helpers() else ""
 
     @property
     def _backend(self) -> str | None:
@@ -179,7 +173,9 @@ class SolverSpec:
         names = {target.partition(":")[0] for target in targets} | self._uses
         if self._backend is not None:
             names.add(find_backend(self._backend).driver)
-        return own_code.with_imports(names - _TYPES - _HELPERS)
+        # The modules that define a solver's arguments and result stay compatible, so need no hash.
+        types = {p.instance_class.__module__ for p in all_problems()} | {Solution.__module__}
+        return own_code.with_imports(names - types - _helpers())
 
     @cached_property
     def _outside(self) -> frozenset[str]:
@@ -206,6 +202,10 @@ def as_json(options: Mapping[str, Any]) -> str:
         raise TypeError
 
     return json.dumps({key: plain(options[key]) for key in sorted(options)}, ensure_ascii=False)
+
+
+def _helpers() -> set[str]:
+    return {name for problem in all_problems() for name in problem.helpers}
 
 
 @cache

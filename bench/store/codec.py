@@ -5,18 +5,20 @@ import io
 import json
 import math
 from dataclasses import asdict, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from cachegap.bench.problems.registry import FIRST, problem_named, problem_of
+from cachegap.bench.problems.registry import all_problems, problem_named, problem_of
 from cachegap.bench.store.records import InstanceInfo, Run
 from cachegap.models.protocols import AnyInstance
-from cachegap.models.solution import Solution, from_arrays, to_arrays
+from cachegap.models.solution import Solution
 
 # The fields of a run that format 1 has no key for. They go into its open-ended `provenance`, so
 # that every release reads every format 1 folder.
 _ADDED = ("late", "traced", "hit_ratio", "byte_hit_ratio")
+_SIZES = "size_bits", "cluster_bits"
 
 
 def _pack(arrays: dict[str, Any], *, compress: bool) -> bytes:
@@ -77,7 +79,25 @@ def decode_info(text: str) -> InstanceInfo:
 
 
 def encode_solution(solution: Solution) -> bytes:
-    return _pack(to_arrays(solution), compress=True)
+    """Store a placement as bytes under `cluster` if that loses nothing, and else as it is."""
+    given = np.asarray(solution.cluster)
+    with np.errstate(invalid="ignore"):
+        small = given.astype(np.int8)
+    is_kept = (widened := _widened(small)).dtype == given.dtype and np.array_equal(widened, given)
+    arrays = {"cluster": small} if is_kept else {"values": given}
+    sizes = {name: array for name in _SIZES if (array := getattr(solution, name)) is not None}
+    return _pack(arrays | sizes, compress=True)
+
+
+def _decode_solution(blob: bytes) -> Solution:
+    arrays = _unpack(blob)
+    placement = arrays.pop("values") if "values" in arrays else _widened(arrays.pop("cluster"))
+    return Solution(placement, **arrays)
+
+
+def _widened(small: Any) -> Any:
+    """Return a placement that was stored as bytes: a matrix as booleans, and else as integers."""
+    return small.astype(bool if small.ndim == 2 else np.int64)
 
 
 def encode_run(run: Run) -> str:
@@ -92,8 +112,16 @@ def encode_run(run: Run) -> str:
 
 def decode_run(text: str, solution: bytes | None = None) -> Run:
     record = json.loads(text)
-    record["breakdown"] = record["breakdown"] and problem_named(FIRST).terms(**record["breakdown"])
+    if terms := record["breakdown"]:
+        record["breakdown"] = _class_of_terms(frozenset(terms))(**terms)
     record["seconds"] = math.nan if record["seconds"] is None else record["seconds"]
     record["trace"] = [tuple(point) for point in record["trace"]]
     record |= {name: record["provenance"].pop(name, None) for name in _ADDED}
-    return Run(**record, solution=from_arrays(_unpack(solution)) if solution else None)
+    return Run(**record, solution=_decode_solution(solution) if solution else None)
+
+
+@cache
+def _class_of_terms(names: frozenset[str]) -> Any:
+    """Find the class of an objective's terms by their names, since a run names no problem."""
+    classes: list[Any] = [problem.terms for problem in all_problems()]
+    return next(each for each in classes if {field.name for field in fields(each)} == names)

@@ -16,8 +16,6 @@ PERIOD = "period"  # the variant that has the demand of one period of a request 
 CHANCE = "chance"  # the same, after the log's requests were dealt to the periods at random
 SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
 LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
-REFERENCE = "exact"  # the solver that supplies any other optimum
-ANSWER_WARNINGS = "answer_warnings"  # in a run's details: doubts about how its file was read
 # In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
 ABSENT, OUTPUT, UNKNOWN = "absent", "output", "unknown"
 
@@ -52,11 +50,6 @@ class Run:
     details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
     log: str = ""  # the end of what it printed, and the calls that led to an error
     provenance: Mapping[str, Any] = field(default_factory=dict)
-
-
-def answer_warnings(details: Mapping[str, Any]) -> list[str]:
-    found = details.get(ANSWER_WARNINGS)
-    return list(map(str, found)) if isinstance(found, list) else []
 
 
 def claimed_bound(run: Run) -> float | None:

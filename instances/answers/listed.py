@@ -10,9 +10,7 @@ from cachegap.instances.answers.arrays import ADD_ONE
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError, Rejected, require_version
 from cachegap.models.instance import MBIT, Instance
-from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
-
-FORMAT = 1
+from cachegap.models.solution import ANSWER_FORMAT, NOT_CACHED, Solution, empty_cache
 
 
 def describe(instance: Instance, solution: Solution) -> dict[str, Any]:
@@ -37,7 +35,7 @@ def describe(instance: Instance, solution: Solution) -> dict[str, Any]:
 def from_list(instance: Instance, data: Any, path: Path) -> Solution:
     if not isinstance(data, dict) or not isinstance(data.get("placement"), list):
         raise InputError(f'{path}: placement: must be a list of {{"video", "layer", "cluster"}}')
-    require_version(data.get("format", FORMAT), FORMAT, path)
+    require_version(data.get("format", ANSWER_FORMAT), ANSWER_FORMAT, path)
     position = {str(name): f for f, name in enumerate(_ids(instance))}
     cluster = _clusters(instance, data["placement"], position, path)
     size_bits = cluster_bits = None

@@ -11,9 +11,10 @@ from pydantic import Field
 from cachegap.instances.drawing.random_numbers import Stream
 from cachegap.instances.files.limits import MOST_CLUSTERS, SMALLEST_MBIT
 from cachegap.instances.files.settings_file import Section, validate, with_keys
-from cachegap.instances.scenarios.case import Case, origin_of
+from cachegap.instances.scenarios.case import Case
 from cachegap.instances.scenarios.catalogue import make_layers
 from cachegap.instances.scenarios.keys import Catalogue, Scenario
+from cachegap.instances.suites.cases import origin_of
 from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import Floats
 from cachegap.models.demand import zipf

@@ -15,7 +15,6 @@ from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 
 FORMAT = 1
-KINDS = ("mat", "json", "txt")
 _MARK = "cachegap instance"  # at the start of each file, so that only our own are overwritten
 
 

@@ -4,15 +4,16 @@ import tomllib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cachegap.instances.files.limits import MOST_SETTINGS_BYTES
 from cachegap.instances.files.text import read_text
 from cachegap.models.errors import InputError, InputWarning, require_version, suggest
 
 FORMAT = 1  # of scenario and suite files
+Positive = Annotated[float, Field(gt=0, le=1e15)]
 
 
 class Section(BaseModel):

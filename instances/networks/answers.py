@@ -1,23 +1,20 @@
 """A network's answer files: the 0/1 matrix, a Hash Code submission, or a JSON list of copies."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cachegap.instances.answers.files import read_variables
-from cachegap.instances.answers.listed import FORMAT
 from cachegap.instances.answers.plain import read_rows
 from cachegap.instances.files import text
 from cachegap.instances.matlab.variable import Variable
 from cachegap.instances.networks import hash_code
 from cachegap.models.arrays import Bools, as_numbers
-from cachegap.models.errors import InputError, InputWarning, Rejected, require_version
-from cachegap.models.network.checker import check
+from cachegap.models.errors import InputError, Rejected, require_version
 from cachegap.models.network.instance import Network, id_of
-from cachegap.models.protocols import PlainScore
+from cachegap.models.solution import ANSWER_FORMAT
 
 
 def read_answer(network: Network, path: Path) -> tuple[Any, list[str]]:
@@ -28,7 +25,7 @@ def read_answer(network: Network, path: Path) -> tuple[Any, list[str]]:
             shape, path, lambda content: {"holds": _plain(network, content, path, doubts)}
         )
         if "placement" in found and not isinstance(found["placement"], Variable):
-            require_version(found.get("format", FORMAT), FORMAT, path)
+            require_version(found.get("format", ANSWER_FORMAT), ANSWER_FORMAT, path)
             return _from_list(network, found["placement"], path), doubts
         names = sorted(found.keys() & {"holds", "x"}) or list(found)
         if not names or (len(names) > 1 and names[0] != "holds"):
@@ -43,13 +40,6 @@ def read_answer(network: Network, path: Path) -> tuple[Any, list[str]]:
         array = as_numbers(matrix, "the placement")
     is_vector = 1 in shape and array.size == math.prod(shape) == max(array.shape, default=1)
     return array.reshape(shape) if is_vector else array, doubts
-
-
-def check_answer(network: Network, path: Path) -> PlainScore:
-    matrix, doubts = read_answer(network, path)
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
-    return check(network, matrix)
 
 
 def _plain(network: Network, content: str, path: Path, doubts: list[str]) -> Any:

@@ -14,8 +14,9 @@ from cachegap.instances.files.settings_file import FORMAT, dotted, validate, wit
 from cachegap.instances.networks import hash_code
 from cachegap.instances.networks.building import Builder, capacities
 from cachegap.instances.networks.keys import NetworkScenario
-from cachegap.instances.scenarios.case import origin_of, require_ours
+from cachegap.instances.scenarios.case import require_ours
 from cachegap.instances.scenarios.keys import Catalogue
+from cachegap.instances.suites.cases import origin_of
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.tables.table import Table
 from cachegap.models.errors import InputError, InputWarning

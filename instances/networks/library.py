@@ -7,8 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from cachegap.instances.networks.case import read_case
-from cachegap.instances.scenarios.case import scenario_data
+from cachegap.instances.suites.cases import read_case
 from cachegap.instances.suites.records import Figures, read_records
 from cachegap.instances.suites.suite import BUILT_IN
 from cachegap.models.arrays import Bools
@@ -27,8 +26,8 @@ class NetworkRecord(Figures):
         return np.unpackbits(bits, count=shape[0] * shape[1]).reshape(shape).astype(bool)
 
     def instance(self) -> Network:
-        path = FOLDER / f"{self.name}.toml"
-        return read_case(scenario_data(path), path, {}).build()
+        network: Network = read_case(FOLDER / f"{self.name}.toml").build()
+        return network
 
 
 def as_placement(holds: Bools) -> str:

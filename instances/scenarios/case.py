@@ -1,8 +1,6 @@
 """A scenario with its table: built into an instance, read from files, or written to them."""
 
 import math
-import os
-import re
 import tomllib
 import warnings
 from collections.abc import Collection, Mapping
@@ -16,17 +14,14 @@ import tomli_w
 
 from cachegap.instances.files.settings_file import (
     FORMAT,
-    Section,
     dotted,
-    plain,
-    read_toml,
     validate,
-    with_keys,
 )
 from cachegap.instances.files.text import not_ours
 from cachegap.instances.scenarios.catalogue import Layers, make_layers
 from cachegap.instances.scenarios.keys import MacroCell, Scenario, SmallCells
 from cachegap.instances.scenarios.links import rates_mbit_s
+from cachegap.instances.suites.cases import origin_of
 from cachegap.instances.suites.origins import ORIGINS, PERIODS
 from cachegap.instances.tables.table import Table, write_table
 from cachegap.models import radio
@@ -74,47 +69,6 @@ class Case:
 
     def write(self, folder: Path, stem: str) -> Path:
         return write_case(self, folder, stem)
-
-
-def origin_of(
-    scenario: Section, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
-) -> Origin:
-    """`derived` are the keys that follow from others, and so are no setting of their own."""
-    changes = {key: value for key, value in plain(changes).items() if key != "name"}
-    # Use the validated values, so that 500 equals 500.0. A ladder is given by its name.
-    words = {key: value for key, value in changes.items() if isinstance(value, str)}
-    settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
-    given = {key: value for key, value in settings.items() if key not in derived}
-    return Origin(source, given, list(changes), settings)
-
-
-def is_hash_code(path: Path) -> bool:
-    """A file that ends in .in, unless it starts as TOML does."""
-    if path.suffix.lower() != ".in" or not os.path.isfile(path):
-        return False
-    with path.open("rb") as file:
-        return not re.search(rb"[=#\[]", file.read(4096))
-
-
-def scenario_data(path: Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The unchecked keys of a scenario file. A Hash Code input, x.in, is a scenario by itself."""
-    if is_hash_code(path):
-        data = {"name": path.stem, "problem": "network", "network": {"file": path.name}}
-    else:
-        data = {"name": path.stem} | read_toml(path)
-    if "group" in data:
-        raise InputError(f"{path}: this is a suite, and a scenario is needed here")
-    return with_keys(data, dotted(changes or {}))
-
-
-def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
-    if (data := scenario_data(path, changes)).get("problem") == "network":
-        raise InputError(f"{path}: is a network, and this needs a fixed or a joint scenario")
-    return validate(Scenario, data, path)
-
-
-def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> Case:
-    return case_from(scenario_data(path, changes), path, dotted(changes or {}))
 
 
 def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:

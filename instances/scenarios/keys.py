@@ -20,7 +20,6 @@ LADDERS = {
 }
 
 Amount = Annotated[float, Field(ge=0, le=1e15)]
-Positive = Annotated[float, Field(gt=0, le=1e15)]
 Size = Annotated[float, Field(ge=limits.SMALLEST_MBIT, le=limits.LARGEST_MBIT)]
 Scale = Annotated[float, Field(ge=1e-6, le=1e9)]
 Decibels = Annotated[float, Field(ge=-100, le=100)]

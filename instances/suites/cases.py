@@ -1,78 +1,127 @@
-"""A scenario or a family of any problem, as a case that can be built."""
+"""Scenario files and families of any problem, read as cases from which instances are built."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Protocol
 
-from cachegap.instances.drawing import families
-from cachegap.instances.files import instance_files
-from cachegap.instances.files.settings_file import dotted, validate
-from cachegap.instances.scenarios import case as paper
-from cachegap.instances.scenarios.keys import Scenario
-from cachegap.models.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from cachegap.instances.networks.case import NetworkCase
-
-    AnyCase = paper.Case | NetworkCase
-
-# The code for networks imports SciPy, which is slow, so it is imported only when one is met.
-_GEOMETRIC = "geometric"
-FAMILIES = [*families.FAMILIES, _GEOMETRIC]
-_PROBLEMS = ("fixed", "joint", "network")
+from cachegap.instances.files.settings_file import Section, dotted, plain, read_toml, with_keys
+from cachegap.models.errors import InputError
+from cachegap.models.origin import Origin
+from cachegap.models.registry import DEFAULT_PROBLEM, PROBLEMS, load_part, registration
 
 
-def is_random(family: str) -> bool:
-    return family == _GEOMETRIC or families.FAMILIES[family].draw is not None
+class AnyCase(Protocol):
+    """A scenario whose files have been read. It is a frozen dataclass."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def scenario(self) -> Any:
+        """The validated keys, which include `name`, `family` and `problem`."""
+
+    @property
+    def origin(self) -> Origin | None: ...
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that were read, other than the scenario file."""
+
+    @property
+    def summaries(self) -> list[str]:
+        """A line for each file that says how it was read."""
+
+    def build(self) -> Any:
+        """Return the instance."""
+
+    def write(self, folder: Path, stem: str) -> Path:
+        """Write a scenario file that builds the same instance, and return its path."""
 
 
-def _is_network(data: Mapping[str, Any], path: Path) -> bool:
-    if isinstance(problem := data.get("problem", "fixed"), str) and problem not in _PROBLEMS:
-        raise InputError(f"{path}: problem: no problem {problem!r}; {suggest(problem, _PROBLEMS)}")
-    if problem != "network" and "network" in data:
-        raise InputError(f'{path}: network: these keys need problem = "network"')
-    return bool(problem == "network")
+class Scenarios(ABC):
+    """How one problem's scenario files are read, and how its families are drawn.
+
+    The modules of all problems are imported together, so they must import nothing slow.
+    """
+
+    section = ""  # a table of a scenario file that belongs to this problem alone
+    families: Mapping[str, bool] = {}  # for each family, whether its instances depend on a seed
+
+    @abstractmethod
+    def validate(self, data: Mapping[str, Any], path: Path) -> Any:
+        """Return a scenario file's validated keys, without reading any other file."""
+
+    @abstractmethod
+    def read(self, data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> AnyCase:
+        """Read the scenario's files. `data` holds its keys, with the `changes` already made."""
+
+    def implied_keys(self, path: Path) -> dict[str, Any] | None:
+        """Return the keys of a data file that can be given in place of a scenario file."""
+        return None
+
+    def family_scenario(self, family: str, changes: Mapping[str, Any], where: str) -> Any:
+        """Return a family's validated keys with a suite's changes, without drawing anything."""
+        raise NotImplementedError
+
+    def generate(self, family: str, seed: int, changes: Mapping[str, Any], where: str) -> AnyCase:
+        """Draw the case of a family that has this seed."""
+        raise NotImplementedError
 
 
-def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> "AnyCase":
-    if not _is_network(data := paper.scenario_data(path, changes), path):
-        return paper.case_from(data, path, dotted(changes or {}))
-    from cachegap.instances.networks import case as networks
+def _by_problem() -> dict[str, Scenarios]:
+    return {name: load_part(p.scenarios) for name, p in PROBLEMS.items() if p.scenarios}
 
-    return networks.read_case(data, path, dotted(changes or {}))
+
+def families() -> dict[str, Scenarios]:
+    """Return the name of every family, with the object that draws it."""
+    return {family: each for each in _by_problem().values() for family in each.families}
+
+
+def implied_keys(path: Path) -> dict[str, Any] | None:
+    """Return a scenario's keys if this is a data file that some problem accepts as a scenario."""
+    return next(filter(None, (each.implied_keys(path) for each in _by_problem().values())), None)
+
+
+def scenario_data(path: Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Return the keys of a scenario file with these changes, before validation."""
+    data = {"name": path.stem} | (implied_keys(path) or read_toml(path))
+    if "group" in data:
+        raise InputError(f"{path}: this is a suite, and a scenario is needed here")
+    return with_keys(data, dotted(changes or {}))
+
+
+def reader_of(data: Mapping[str, Any], path: Path) -> Scenarios:
+    """Return the reader of the problem that a scenario's keys name."""
+    problem, readers = data.get("problem", DEFAULT_PROBLEM), _by_problem()
+    try:
+        if not registration(problem).scenarios:
+            raise InputError(f"problem: the {problem} problem has no scenario files")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for other, reader in readers.items():
+        if reader is not readers[problem] and reader.section and reader.section in data:
+            raise InputError(f'{path}: {reader.section}: these keys need problem = "{other}"')
+    return readers[problem]
+
+
+def read_case(path: Path, changes: Mapping[str, Any] | None = None) -> AnyCase:
+    data = scenario_data(path, changes)
+    return reader_of(data, path).read(data, path, dotted(changes or {}))
 
 
 def scenario_name(path: Path, changes: Mapping[str, Any]) -> str:
-    """It checks the keys, and reads no other file."""
-    if not _is_network(data := paper.scenario_data(path, changes), path):
-        return validate(Scenario, data, path).name or path.stem
-    from cachegap.instances.networks.keys import NetworkScenario
-
-    return validate(NetworkScenario, data, path).name or path.stem
+    """Validate a scenario's keys and return its name, without reading any other file."""
+    data = scenario_data(path, changes)
+    return str(reader_of(data, path).validate(data, path).name or path.stem)
 
 
-def family_name(family: str, changes: Mapping[str, Any], where: str) -> str:
-    """It checks the keys, and draws nothing."""
-    if family != _GEOMETRIC:
-        return families.family_scenario(family, changes, where)[0].family
-    from cachegap.instances.networks import case as networks
-
-    return networks.family_scenario(changes, where).family
-
-
-def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> "AnyCase":
-    if family != _GEOMETRIC:
-        return families.generate(family, seed, changes, where)
-    from cachegap.instances.networks import case as networks
-
-    return networks.generate(seed, changes, where)
-
-
-def write_instance(case: "AnyCase", path: Path) -> None:
-    """As a `cmd:` solver gets it."""
-    if isinstance(case, paper.Case):
-        instance_files.write_instance(case.build(), path)
-    else:
-        from cachegap.instances.networks import exchange
-
-        exchange.write_instance(case.build(), path)
+def origin_of(
+    scenario: Section, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
+) -> Origin:
+    """Record the settings behind an instance. `derived` lists keys that follow from other keys."""
+    changes = {key: value for key, value in plain(changes).items() if key != "name"}
+    # Use the validated values, so that 500 equals 500.0. A ladder is given by its name.
+    words = {key: value for key, value in changes.items() if isinstance(value, str)}
+    settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
+    given = {key: value for key, value in settings.items() if key not in derived}
+    return Origin(source, given, list(changes), settings)

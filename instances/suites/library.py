@@ -1,12 +1,12 @@
 """The library: frozen instances, each with its best known placement and bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from cachegap.instances.scenarios.case import build, read_case
+from cachegap.instances.suites.cases import read_case
 from cachegap.instances.suites.records import Figures, read_records
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
@@ -24,7 +24,8 @@ class Record(Figures):
         return np.array([MARKS.index(mark) - 1 for mark in self.placement])
 
     def instance(self) -> Instance:
-        return build(replace(read_case(FOLDER / f"{self.name}.toml"), warn=False))
+        instance: Instance = read_case(FOLDER / f"{self.name}.toml").build()
+        return instance
 
 
 @cache

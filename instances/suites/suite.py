@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from cachegap.instances.files import instance_files
 from cachegap.instances.files.limits import MOST_RUNS
 from cachegap.instances.files.names import FileStems
 from cachegap.instances.files.settings_file import (
     FORMAT,
+    Positive,
     Section,
     dotted,
     plain,
@@ -23,15 +23,10 @@ from cachegap.instances.files.settings_file import (
     validate,
 )
 from cachegap.instances.scenarios.announcing import announced
-from cachegap.instances.scenarios.case import is_hash_code
-from cachegap.instances.scenarios.keys import Positive
 from cachegap.instances.suites import cases
-from cachegap.instances.suites.cases import FAMILIES, generate, read_case
+from cachegap.instances.suites.cases import AnyCase, families, read_case
 from cachegap.instances.suites.origins import point_name
 from cachegap.models.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from cachegap.instances.suites.cases import AnyCase
 
 BUILT_IN = Path(__file__).parent
 
@@ -68,8 +63,8 @@ class Group(Section):
     def _consistent(self) -> Self:
         if (self.family is None) == (self.scenario is None):
             raise ValueError("give either `family` or `scenario`")
-        if self.family is not None and self.family not in FAMILIES:
-            raise ValueError(f"family: no family {self.family!r}; {suggest(self.family, FAMILIES)}")
+        if self.family is not None and self.family not in (known := families()):
+            raise ValueError(f"family: no family {self.family!r}; {suggest(self.family, known)}")
         if self.instances > 1 and not self.is_random:
             raise ValueError("instances: nothing here is random, so every one would be the same")
         for key, values in dotted(self.grid).items():
@@ -79,7 +74,7 @@ class Group(Section):
 
     @property
     def is_random(self) -> bool:
-        return self.family is not None and cases.is_random(self.family)
+        return self.family is not None and families()[self.family].families[self.family]
 
     @property
     def size(self) -> int:
@@ -111,7 +106,7 @@ class Suite:
         names = [group.scenario for group in self.groups if group.scenario]
         return [self.path.parent / name.replace("\\", "/") for name in names]
 
-    def cases(self) -> Iterator["AnyCase"]:
+    def cases(self) -> Iterator[AnyCase]:
         """Each case in turn. All settings are checked before the first table is drawn or read."""
         alone = not self.groups and not self.sweeps
         makers = [partial(read_case, self.path)] if alone else list(self._makers())
@@ -130,7 +125,7 @@ class Suite:
                 section, _, ending = key.rpartition(".")
                 yield where, group, grid, (f"-{section}" if endings[ending] > 1 else "")
 
-    def _makers(self) -> Iterator[Callable[[], "AnyCase"]]:
+    def _makers(self) -> Iterator[Callable[[], AnyCase]]:
         names: set[str] = set()
         for where, group, grid, suffix in self._grids():
             file = self.path.parent / (group.scenario or "").replace("\\", "/")
@@ -138,7 +133,8 @@ class Suite:
                 point = dict(zip(grid, values, strict=True))
                 changes = dotted(group.set) | point
                 if group.family is not None:
-                    stem = cases.family_name(group.family, changes, where)
+                    drawing = families()[group.family]
+                    stem = drawing.family_scenario(group.family, changes, where).family
                 else:
                     stem = self._scenario_name(file, changes, where)
                 stem = group.name or stem
@@ -151,7 +147,7 @@ class Suite:
                     names.add(name)
                     keys = changes | {"name": name}
                     make = (
-                        partial(generate, group.family, seed, keys, where)
+                        partial(drawing.generate, group.family, seed, keys, where)
                         if group.family
                         else partial(read_case, file, keys)
                     )
@@ -174,7 +170,7 @@ def open_suite(source: str | Path) -> Suite:
         raise InputError(
             f"{source}: no such file or built-in suite; {suggest(str(source), built_in)}"
         )
-    data = {} if is_hash_code(path) else read_toml(path)
+    data = {} if cases.implied_keys(path) else read_toml(path)
     if not data.keys() & {"group", "groups", *RunOptions.model_fields}:
         return Suite(path, RunOptions(), [])
     file = validate(_SuiteFile, data, path)
@@ -195,9 +191,11 @@ def with_sweeps(suite: Suite, vary: Mapping[str, Any]) -> Suite:
     return replace(suite, sweeps=sweeps)
 
 
-def write_suite(suite: Suite, folder: Path, kind: str) -> list[Path]:
+def write_suite(
+    suite: Suite, folder: Path, kind: str, write_instance: Callable[[Any, Path], None]
+) -> list[Path]:
     """Write each instance as a scenario file with its table, or as a `cmd:` solver gets it."""
-    if kind not in ("toml", *instance_files.KINDS):
+    if kind not in ("toml", "mat", "json", "txt"):
         raise InputError(f"format: must be toml, mat, json or txt, not {kind!r}")
     each, paths, stems = suite.cases(), [], FileStems()
     sources = {suite.path, *suite.scenario_files}
@@ -212,11 +210,11 @@ def write_suite(suite: Suite, folder: Path, kind: str) -> list[Path]:
             paths.append(case.write(folder, stem))
         else:
             paths.append(folder / f"{stem}.{kind}")
-            cases.write_instance(case, paths[-1])
+            write_instance(case.build(), paths[-1])
     return paths
 
 
-def _on_grid(make: Callable[[], "AnyCase"], source: str, keys: list[str]) -> "AnyCase":
+def _on_grid(make: Callable[[], AnyCase], source: str, keys: list[str]) -> AnyCase:
     case = make()
     assert case.origin is not None
     varied = [key for key in keys if key in case.origin.given]

@@ -5,8 +5,8 @@ from contextlib import suppress
 from cachegap.models.errors import Unsupported
 from cachegap.models.exact import equal_sizes
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import has_equal_sizes
 from cachegap.models.solution import Settings, Solution, empty_cache
-from cachegap.models.traits import has_equal_sizes
 
 _MOST_PAIRS_PER_SECOND = 1_000_000  # of layer and cluster; more would not even be set up in time
 

@@ -5,11 +5,13 @@ from cachegap.models.exact import equal_sizes
 from cachegap.models.exact.packing.search import Search, search_in_time
 from cachegap.models.exact.proof.scheduling import prove
 from cachegap.models.instance import Instance
+from cachegap.models.size_limits import SizeLimit, has_equal_sizes
 from cachegap.models.solution import Settings, Solution
-from cachegap.models.traits import Traits, has_equal_sizes
+from cachegap.models.traits import Traits
 
 
-@Traits(most_pairs=200_000_000, any_equal_sizes=True, exact=True)
+@Traits(problems=("fixed", "joint"), exact=True)
+@SizeLimit(200_000_000, any_equal_sizes=True)
 def exact(instance: Instance, settings: Settings, *, rounds: int = 2) -> Solution:
     """`rounds` of the beam search come before the proof, and take half the time at most."""
     if has_equal_sizes(instance):

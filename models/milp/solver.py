@@ -3,23 +3,37 @@
 import numpy as np
 
 from cachegap.models.arrays import Bools
+from cachegap.models.errors import InputError, suggest
 from cachegap.models.instance import Instance, to_the_bit
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.milp.backends import Backend, find_backend
 from cachegap.models.milp.formulations import Formulation, formulate
 from cachegap.models.milp.solving import Solve
 from cachegap.models.room import capacity_of
+from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
-
 # Pyomo takes about a kilobyte for each pair.
-@Traits(most_pairs=2_000_000, exact=True, backend="highs")
+_LIMITS = {"milp": SizeLimit(2_000_000), "milp-textbook": SizeLimit(1_000_000, joint_pairs=500_000)}
+
+
+def formulation_named(instance: Instance, name: str, *, in_digits: bool) -> Formulation:
+    """Build the model of the solver with this name, within that solver's size limit."""
+    if name not in _LIMITS:
+        raise InputError(f"no formulation {name!r}: {suggest(name, _LIMITS)}")
+    _LIMITS[name].require(instance)
+    return formulate(instance, name, in_digits=in_digits)
+
+
+@Traits(problems=("fixed", "joint"), exact=True, backend="highs")
+@_LIMITS["milp"]
 def milp(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp", find_backend(backend)).run()
 
 
-@Traits(most_pairs=1_000_000, most_joint_pairs=500_000, exact=True, backend="highs")
+@Traits(problems=("fixed", "joint"), exact=True, backend="highs")
+@_LIMITS["milp-textbook"]
 def milp_textbook(instance: Instance, settings: Settings, *, backend: str = "highs") -> Solution:
     return _Solve(instance, settings, "milp-textbook", find_backend(backend)).run()
 

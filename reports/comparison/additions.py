@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.problems.registry import problem_named
 from cachegap.models.errors import InputError
+from cachegap.models.registry import load_part, registration
 from cachegap.reports.document import Block, Section
 
 Row = dict[Any, Any]  # of a leaderboard, with its `label` and its `cells`, as in `Scene.rows`
@@ -86,8 +85,8 @@ _PLAIN = ProblemReport()
 
 
 def report_of(problem: str) -> ProblemReport:
-    address = problem_named(problem).report
-    return resolve_name(address) if address else _PLAIN
+    address = registration(problem).report
+    return load_part(address) if address else _PLAIN
 
 
 def reports_of(problems: Iterable[str]) -> list[ProblemReport]:

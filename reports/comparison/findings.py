@@ -4,7 +4,8 @@ from collections import defaultdict
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
-from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, answer_warnings, lists_in
+from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
+from cachegap.models.solution import answer_warnings
 from cachegap.reports.wording import count
 
 _MOST_ALERTS = 5

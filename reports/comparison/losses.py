@@ -7,7 +7,6 @@ from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.store.records import Run, Slot
 from cachegap.reports.wording import number, percent_range
 
-NO_ANSWER = "no valid answer"
 ORDER = (
     "Each part is what mending that fault gains, in a fixed order. "
     "Another order would divide the loss otherwise."

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import TIME_SHIFT
-from cachegap.bench.problems.registry import PROBLEMS
 from cachegap.models.protocols import PROOF_TOLERANCE
+from cachegap.models.registry import PROBLEMS
 from cachegap.reports import style
 from cachegap.reports.comparison import (
     brief,

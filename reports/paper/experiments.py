@@ -30,7 +30,7 @@ from cachegap.models.checker import check
 from cachegap.models.clock import Clock
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance, ProblemName
-from cachegap.models.traits import has_equal_sizes
+from cachegap.models.size_limits import has_equal_sizes
 from cachegap.reports.paper import theory
 from cachegap.reports.paper.study import DEARER, DEARER_BY, Study
 

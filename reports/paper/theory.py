@@ -12,7 +12,7 @@ from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import FIT_TOLERANCE, Instance
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.milp.program import OBJECTIVE_SCALE
-from cachegap.models.traits import has_equal_sizes
+from cachegap.models.size_limits import has_equal_sizes
 
 
 def relaxed_optimum(instance: Instance) -> Floats:

@@ -1,4 +1,5 @@
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -129,3 +130,19 @@ def test_break_even_encloses_the_point_where_caching_starts_to_pay(seeds):
             )
             tried += 1
     assert tried > 10
+
+
+@pytest.mark.parametrize("problem", ["fixed", "joint", "network"])
+@pytest.mark.parametrize(("excess", "fits"), [(0.9e-9, True), (1.1e-9, False)])
+def test_a_load_may_pass_its_capacity_by_one_part_in_a_billion(problem, excess, fits):
+    sizes, capacity = [3e11, 7e11], [1e12 / (1 + excess)]
+    if problem == "network":
+        instance = cachegap.make_network(
+            demand=[[1, 1]], saving=[[1]], size_bits=sizes, capacity_bits=capacity
+        )
+    else:
+        instance = cachegap.make_instance(
+            demand=[1, 1], size_bits=sizes, capacity_bits=capacity, cells=[1], problem=problem
+        )
+    with nullcontext() if fits else pytest.raises(cachegap.Rejected, match=r"over (its|the) "):
+        cachegap.check(instance, [[1], [1]])

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cachegap import Settings, check, make_network
+from cachegap import Settings, check, lp_bound, make_network
 from cachegap.heuristics.network.lagrangian import lagrangian
 from cachegap.models.clock import Clock
-from cachegap.models.milp.model_files import lp_bound
 from cachegap.models.milp.network import milp
 from cachegap.models.network.search.core import gain_on
 from cachegap.models.network.search.cuts import solve_by_milp

@@ -6,18 +6,21 @@ Every worker imports this file, so whatever needs SciPy is imported where it is 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cachegap.bench.problems.interface import Problem, Record
-from cachegap.bench.store.records import ANSWER_WARNINGS
 from cachegap.instances.networks import copies
 from cachegap.models.arrays import TEXT
+from cachegap.models.errors import InputError, Unsupported, suggest
 from cachegap.models.network import checker
 from cachegap.models.network.instance import Network, entries, from_entries
 from cachegap.models.protocols import PlainScore
-from cachegap.models.solution import Settings, Solution
+from cachegap.models.solution import ANSWER_WARNINGS, Settings, Solution
+
+if TYPE_CHECKING:
+    from cachegap.models.milp.formulations import Formulation
 
 _IDS = "item_ids", "group_ids", "cache_ids"
 _REQUESTS = "request_group", "request_item", "demand"
@@ -29,8 +32,7 @@ _MOST_QUICK_PAIRS = 200_000  # of item and cache, for each second; more would no
 class NetworkProblem(Problem[Network]):
     name, title, unit = "network", "Network problem: caches overlap, and may hold copies", "ms"
     scoring_modules = (checker.__name__,)
-    report = "cachegap.bench.problems.network.report:REPORT"
-    terminal = "cachegap.bench.problems.network.terminal"
+    instance_class = Network
     solvers = {
         "exact": "cachegap.models.network.search.solver:exact",
         "milp": "cachegap.models.milp.network:milp",
@@ -119,6 +121,15 @@ class NetworkProblem(Problem[Network]):
 
         matrix, doubts = answers.read_answer(instance, path)
         return Solution(matrix, details={ANSWER_WARNINGS: doubts} if doubts else {})
+
+    def formulate(self, instance: Network, name: str, *, in_digits: bool) -> "Formulation":
+        from cachegap.models.milp.network import formulate
+
+        if name == "milp-textbook":
+            raise Unsupported("this solver needs a fixed or a joint scenario")
+        if name != "milp":
+            raise InputError(f"no formulation {name!r}: {suggest(name, ['milp'])}")
+        return formulate(instance, in_digits=in_digits)
 
     def solve_quickly(self, instance: Network, seconds: float) -> Solution | None:
         if instance.n_items * instance.n_caches > _MOST_QUICK_PAIRS * seconds:

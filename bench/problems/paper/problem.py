@@ -4,21 +4,24 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cachegap.bench.problems.interface import Column, Problem, Record
 from cachegap.bench.problems.paper import hits, loss_steps
 from cachegap.bench.problems.paper.local_moves import COUNTS, count_moves
-from cachegap.bench.store.records import ANSWER_WARNINGS, CHANCE, PERIOD
-from cachegap.instances.answers.files import read_answer
+from cachegap.bench.store.records import CHANCE, PERIOD
+from cachegap.instances.answers.files import check_answer, read_answer
 from cachegap.instances.drawing import copies
 from cachegap.instances.files.instance_files import write_instance
 from cachegap.models import checker, linear, validity
 from cachegap.models.arrays import TEXT
 from cachegap.models.instance import Economics, Instance, Tier
-from cachegap.models.solution import Solution
+from cachegap.models.solution import ANSWER_WARNINGS, Solution
+
+if TYPE_CHECKING:
+    from cachegap.models.milp.formulations import Formulation
 
 _ARRAYS = ("video", "layer", "demand", "size_bits", "video_bits")
 _CLUSTER_ARRAYS = ("cells", "rate_bit_s", "capacity_bits")
@@ -51,11 +54,12 @@ class Fixed(Problem[Instance]):
     unit, objective, size_names = "CNY/s", "ECE", ("Layers", "Clusters")
     terms, columns = checker.Breakdown, _COLUMNS
     scoring_modules = checker.__name__, hits.__name__, count_moves.__module__
-    report = "cachegap.bench.problems.paper.report:REPORT"
-    terminal = "cachegap.bench.problems.paper.terminal"
+    instance_class = Instance
+    helpers = "cachegap.layer_values", "cachegap.cluster_charges", linear.__name__
 
     validated = staticmethod(validity.checked)
     check = staticmethod(checker.check)
+    verify = staticmethod(check_answer)
     empty = staticmethod(checker.empty_breakdown)
     hit_ratios = staticmethod(hits.hit_ratios)
     churn = staticmethod(hits.churn)
@@ -102,6 +106,11 @@ class Fixed(Problem[Instance]):
         answer = read_answer(instance, path)
         details = {ANSWER_WARNINGS: answer.doubts} if answer.doubts else {}
         return replace(answer.solution, details=details)
+
+    def formulate(self, instance: Instance, name: str, *, in_digits: bool) -> "Formulation":
+        from cachegap.models.milp.solver import formulation_named
+
+        return formulation_named(instance, name, in_digits=in_digits)
 
     def solve_quickly(self, instance: Instance, seconds: float) -> Solution:
         from cachegap.models.exact.quickly import solve_quickly

@@ -14,7 +14,7 @@ import numpy as np
 
 from cachegap.models.arrays import Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Slice, Vector, compiled
+from cachegap.models.numerics.compiled import Indices, Matrix, Slice, Vector, compiled
 
 _TAKEN = 4  # items from each side of a step
 _OUT_SHARE = 0.15  # of the steps, which are between a cluster and the items that are not cached

@@ -8,10 +8,10 @@ import numpy as np
 
 from cachegap.models.arrays import Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import Multipliers
 from cachegap.models.exact.packing.tables import Tables
+from cachegap.models.numerics.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
 # A state is one line of floats: its value, the room left in each row, and each row's completion

@@ -9,8 +9,8 @@ then falls along the path, as it does when faster clusters have more cells.
 import numpy as np
 
 from cachegap.models.arrays import Bools
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 
 @compiled

@@ -11,9 +11,9 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import IndexMatrix, Matrix, Vector, compiled
 from cachegap.models.exact.packing.core import Core
-from cachegap.models.exact.packing.knapsack import knapsack
+from cachegap.models.numerics.compiled import IndexMatrix, Matrix, Vector, compiled
+from cachegap.models.numerics.knapsack import knapsack
 
 _NODES_PER_STEP = 100  # a longer descent affords each knapsack more
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.prices import Prices
 from cachegap.models.exact.packing.problem import Packing
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED, empty_cache
 
 _CANDIDATES = 20_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
 

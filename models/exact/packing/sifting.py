@@ -7,9 +7,9 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.packing.responses import best_response, held_by
 from cachegap.models.exact.packing.transport import transport
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
 _DIRECT_ITEMS = 4000  # more than this are first priced on a sample

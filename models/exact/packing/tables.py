@@ -10,9 +10,9 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.compiled import Matrix, compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import Multipliers
+from cachegap.models.numerics.compiled import Matrix, compiled
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ Sink K stands for "not cached". Prices only rise, so what has left the caches ne
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 
 @compiled

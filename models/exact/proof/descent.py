@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.proof.lists import COST, END, LOAD, START
 from cachegap.models.exact.proof.reduced import Costs, Reduced
 from cachegap.models.exact.proof.surrogate import Surrogate
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 # What a stage decides: whether an item moves into or out of the caches, the net load that crosses
 # the border to the next cluster, or whether one item crosses that border.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import IndexMatrix, Matrix, Vector, compiled
+from cachegap.models.numerics.compiled import IndexMatrix, Matrix, Vector, compiled
 
 _MOST_POINTS = 20_000_000  # of 16 bytes; memory is taken only as far as they are used
 LOAD, COST = 0, 1  # the columns of a point

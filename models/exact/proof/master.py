@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import Matrix, Vector, compiled
 from cachegap.models.exact.proof.counts import MOST_COUNTS, Count
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns, Simplex
+from cachegap.models.numerics.compiled import Matrix, Vector, compiled
 
 _PENALTY = 100  # times the budget, on a column that the node rules out
 _ROUNDS = 25  # of pricing, before other work gets a turn

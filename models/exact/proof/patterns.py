@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Floats
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.exact.proof.reduced import Costs
 from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 _CELLS, _EXACT_CELLS = 2048, 6000  # the most cells of a coarse grid, and of one without rounding
 _KEPT = 4  # of a cluster's ever better patterns, the last few

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import Matrix, Vector
 from cachegap.models.exact.packing.core import open_options
 from cachegap.models.exact.packing.leaf import Leaf
 from cachegap.models.exact.packing.responses import best_response
 from cachegap.models.exact.proof.lists import Lists
+from cachegap.models.numerics.compiled import Matrix, Vector
 from cachegap.models.solution import NOT_CACHED
 
 _MOST_ITEMS = 2000

@@ -14,7 +14,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Matrix, Vector, compiled
+from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 Column = Annotated[NDArray[np.int16], types.int16[::1]]
 Columns = Annotated[NDArray[np.int16], types.int16[:, ::1]]

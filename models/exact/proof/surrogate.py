@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import IndexMatrix, Mask, Matrix, Vector, compiled
 from cachegap.models.exact.proof.lists import (
     COST,
     END,
@@ -21,6 +20,7 @@ from cachegap.models.exact.proof.lists import (
     Moves,
 )
 from cachegap.models.exact.proof.reduced import Reduced
+from cachegap.models.numerics.compiled import IndexMatrix, Mask, Matrix, Vector, compiled
 
 
 @compiled

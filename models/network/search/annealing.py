@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
 from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.knapsacks import Groups, grouped, pack
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
 class Walk(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
 from cachegap.models.network.search.core import IN, OPEN, OUT, Core, restrict
 from cachegap.models.network.search.subgradient import STOP_GAP, Descent, descend, fix
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 _MOST_STORED = 30_000_000  # numbers in open nodes; past that the search goes depth first
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
 from cachegap.models.network.search.graph import Graph
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 OUT, IN, OPEN = 0, 1, 2  # the states of a pair or an option
 MOST_ENTRIES = 6_000_000  # in a core, which keeps its memory to a few hundred MB

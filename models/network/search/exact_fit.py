@@ -4,7 +4,7 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.knapsack import knapsack
+from cachegap.models.numerics.knapsack import knapsack
 from cachegap.models.solution import empty_cache
 
 _MOST_SHUFFLED = 400_000  # items in all, for one cache, until its items fit exactly

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
 from cachegap.models.network.instance import Network, entries
 from cachegap.models.network.room import sizes_and_room
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
 class Graph(NamedTuple):

@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Mask, Vector, compiled
 from cachegap.models.network.search.graph import Graph, add_values
+from cachegap.models.numerics.compiled import Mask, Vector, compiled
 
 
 @compiled

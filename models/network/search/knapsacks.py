@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
-from cachegap.models.exact.packing.knapsack import knapsack
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
+from cachegap.models.numerics.knapsack import knapsack
 
 _MOST_NODES = 2000  # an unfinished knapsack gives its best packing, and its LP bound
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats
-from cachegap.models.exact.packing.compiled import Mask, Vector, compiled
 from cachegap.models.network.search.graph import Graph, pair_items, pair_values, savings
+from cachegap.models.numerics.compiled import Mask, Vector, compiled
 
 _SOFTNESS = 0.2  # a pair whose value is off its price by this share moves all the way in one step
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Mask, Vector, compiled
 from cachegap.models.network.search.core import IN, OPEN, OUT, Core
 from cachegap.models.network.search.knapsacks import Groups, grouped, pack
+from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 STOP_GAP = 1e-9  # a placement is of interest only if it beats the best by this share
 _MOST_PROBED = 64  # options in a cache, for each to be tried the other way in an exact knapsack

@@ -8,14 +8,14 @@ import pytest
 
 import cachegap
 from cachegap.models import notices
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.numerics.compiled import compiled
 from commands import cli_process
 from support import FIXTURES, TINY, run
 
 # It stands in for our own code, and does something else in the middle of being compiled.
 OURS = """import os, time
 from numba.extending import overload
-from cachegap.models.exact.packing.compiled import compiled
+from cachegap.models.numerics.compiled import compiled
 def inner(x): ...
 @overload(inner)
 def typed(x):
@@ -33,7 +33,7 @@ USERS = {
 
 def solver_that_compiles(folder, when, meanwhile):
     (folder / "ours.py").write_text(OURS.format(meanwhile=meanwhile))
-    (folder / "s.py").write_text(f"import cachegap.models.exact.packing.compiled\n{USERS[when]}")
+    (folder / "s.py").write_text(f"import cachegap.models.numerics.compiled\n{USERS[when]}")
     return {"S": f"{folder}/s.py:solve"}
 
 

@@ -16,11 +16,11 @@ from cachegap.models.clock import Clock
 from cachegap.models.exact.packing import prices, sifting
 from cachegap.models.exact.packing.beam import beam_search
 from cachegap.models.exact.packing.cluster_sets import ClusterSets
-from cachegap.models.exact.packing.compiled import compiled
 from cachegap.models.exact.packing.core import Core
 from cachegap.models.exact.packing.multipliers import find_multipliers
 from cachegap.models.exact.packing.problem import as_packing
 from cachegap.models.exact.packing.tables import build_tables
+from cachegap.models.numerics.compiled import compiled
 from hard.kinds import many_clusters
 from support import FIXTURES, family, random_instance
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachegap.bench.measures.gaps import Optimum
+from cachegap.bench.measures.gaps import NO_ANSWER, Optimum
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.paper.explaining import differences
 from cachegap.bench.problems.paper.explaining.causes import Division, divide_loss
@@ -15,7 +15,6 @@ from cachegap.models.arrays import Floats, Ints
 from cachegap.models.checker import check
 from cachegap.models.instance import Instance
 from cachegap.models.solution import Solution, empty_cache
-from cachegap.reports.comparison.losses import NO_ANSWER
 
 STEP_SECONDS = 1.0
 _MOST_CHANGES = 3

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cachegap.bench.problems.paper.explaining import facts
 from cachegap.bench.problems.paper.explaining.diagnosis import Diagnosis
 from cachegap.reports import style
+from cachegap.reports.problems.paper import explanation_facts as facts
 from cachegap.reports.wording import number
 
 _OWN, _BEST, _IDLE, _GAIN = "#D55E00", "#333333", "#DDDDDD", "#0072B2"
@@ -20,7 +20,10 @@ _ROW_INCHES, _PANEL_INCHES = 0.2, 0.62
 
 def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
     """The figure, and the numbers behind it."""
-    (layers, heading), changes = facts.telling_layers(found), facts.changes_frame(found)
+    (layers, heading), changes = (
+        facts.telling_layers(found),
+        facts.changes_frame(found),
+    )
     clusters = found.instance.n_clusters
     rows = [len(found.division.parts), 1.4 * clusters + 1, 1.6 * len(layers), 1.6 * len(changes)]
     heights = [_PANEL_INCHES + _ROW_INCHES * max(n, 1) for n in rows]
@@ -34,7 +37,11 @@ def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
         _layers(panels[2].subplots(), found, layers, heading),
         _changes(panels[3].subplots(), found, changes),
     ]
-    colours = {style.short(found.slot.solver, 28): _OWN, facts.peer(found): _BEST, "idle": _IDLE}
+    colours = {
+        style.short(found.slot.solver, 28): _OWN,
+        facts.peer(found): _BEST,
+        "idle": _IDLE,
+    }
     panels[1].legend(
         [Patch(color=colour) for colour in colours.values()],
         list(colours),

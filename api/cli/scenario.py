@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import cachegap
-from cachegap import cli_options as options
+from cachegap.cli import options
 from cachegap.reports.wording import plain
 
 
@@ -23,18 +23,19 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Check and score a placement made anywhere."""
-    from cachegap.cli_text import terminal_of
-    from cachegap.instances.answers.listed import FORMAT
+    from cachegap.models.solution import ANSWER_FORMAT
+    from cachegap.reports.problems.text import text_of
 
-    terminal = terminal_of(instance := cachegap.load_scenario(scenario))
+    instance = cachegap.load_scenario(scenario)
+    terminal = text_of(instance.problem)
     try:
         score = cachegap.verify(instance, answer)
     except cachegap.Rejected as error:
-        found = {"format": FORMAT, "status": "invalid", "message": str(error)}
+        found = {"format": ANSWER_FORMAT, "status": "invalid", "message": str(error)}
         print(json.dumps(found) if as_json else plain(f"invalid: {answer}: {error}"))
         raise Exit(1) from None
     found = {
-        "format": FORMAT,
+        "format": ANSWER_FORMAT,
         "status": "feasible",
         "ece": score.ece,
         "gain": score.gain,
@@ -66,7 +67,7 @@ def links(
     if as_json:
         print(json.dumps(found))
     else:
-        from cachegap.bench.problems.paper import terminal
+        from cachegap.reports.problems.paper import terminal
 
         print(terminal.links_text(found))
 

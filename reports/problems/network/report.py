@@ -6,13 +6,13 @@ import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.network.best import best_holds
-from cachegap.bench.problems.network.figures import MOST_DRAWN, draw_map
 from cachegap.reports.comparison.additions import ProblemReport, Row, Trait
 from cachegap.reports.document import Block, Chart, Section
+from cachegap.reports.problems.network.figures import MOST_DRAWN, draw_map
 from cachegap.reports.wording import count, listing
 
 if TYPE_CHECKING:
-    from cachegap.bench.problems.network.explanation import NetworkExplanation
+    from cachegap.reports.problems.network.explanation import NetworkExplanation
 
 _MOST_MAPS = 2
 
@@ -88,7 +88,7 @@ class NetworkReport(ProblemReport):
         self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float
     ) -> "NetworkExplanation":
         """It needs no search, and so no time limit. It imports Numba, which is slow."""
-        from cachegap.bench.problems.network.explanation import NetworkExplanation
+        from cachegap.reports.problems.network.explanation import NetworkExplanation
 
         return NetworkExplanation(scored, *run)
 

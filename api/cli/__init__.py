@@ -13,7 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 import cachegap
-from cachegap import cli_benchmark, cli_explain, cli_folders, cli_scenario, cli_solve
+from cachegap.cli import benchmark, explain, folders, scenario, solve
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.reports.wording import plain
 
@@ -44,7 +44,9 @@ def _root(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
     """Write a scenario, a suite and a solver to start from."""
-    files = sorted(file for file in (Path(__file__).parent / "starter").iterdir() if file.is_file())
+    files = sorted(
+        file for file in (Path(__file__).parents[1] / "starter").iterdir() if file.is_file()
+    )
     if taken := [file.name for file in files if (folder / file.name).exists()]:
         raise InputError(f"{folder / taken[0]}: exists already, so nothing was written")
     folder.mkdir(parents=True, exist_ok=True)
@@ -54,7 +56,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 
 
-for _module in (cli_benchmark, cli_explain, cli_folders, cli_solve, cli_scenario):
+for _module in (benchmark, explain, folders, solve, scenario):
     for _command in _module.COMMANDS:
         app.command(_command.__name__.rstrip("_"))(_command)
 

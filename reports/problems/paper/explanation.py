@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cachegap.bench.problems.paper.explaining import facts
 from cachegap.bench.problems.paper.explaining.diagnosis import Diagnosis
 from cachegap.reports import terminal
 from cachegap.reports.comparison import losses
+from cachegap.reports.problems.paper import explanation_facts as facts
 from cachegap.reports.wording import plain
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Explanation:
 
     def figure(self) -> "Figure":
         """All of that in one figure, drawn anew to restyle and save."""
-        from cachegap.bench.problems.paper.explaining.figure import draw
+        from cachegap.reports.problems.paper.explanation_figure import draw
         from cachegap.reports.style import house_style
 
         with house_style():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Exit, Option
 
 import cachegap
-from cachegap import cli_options as options
+from cachegap.cli import options
 from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 
@@ -40,10 +40,10 @@ def solve(
     ] = True,
 ) -> None:
     """Find one placement, score it, and give its gap."""
-    from cachegap import cli_text as terminal
     from cachegap.bench.evaluating.quick_optimum import optimum_for
     from cachegap.bench.solvers.registry import resolve
     from cachegap.bench.store.folder import FILE
+    from cachegap.cli import text as terminal
 
     if instance is None and not (scenario / FILE).is_file():
         asked = _Asked(cachegap.load_scenario(scenario), solver)

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.problems.paper import joint_parts
-from cachegap.bench.problems.paper.explaining import facts
 from cachegap.bench.problems.paper.explaining.diagnosis import diagnose
-from cachegap.bench.problems.paper.explaining.explanation import Explanation
-from cachegap.bench.problems.paper.explaining.figure import draw
 from cachegap.bench.problems.paper.instance_traits import has_equal_layers, instance_traits
 from cachegap.bench.problems.paper.local_moves import COUNTS
 from cachegap.bench.problems.paper.loss_parts import PARTS, loss_parts
 from cachegap.reports.comparison.additions import ProblemReport, Row, Stability, Trait
 from cachegap.reports.document import Block, Chart, Section
+from cachegap.reports.problems.paper import explanation_facts as facts
+from cachegap.reports.problems.paper import joint_parts
+from cachegap.reports.problems.paper.explanation import Explanation
+from cachegap.reports.problems.paper.explanation_figure import draw
 from cachegap.reports.wording import CITATION, count, number, percent, points
 
 _ALGORITHMS = "greedy", "alternating"  # the paper's Algorithms 1 and 2

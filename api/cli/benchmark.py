@@ -12,8 +12,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import cachegap
-from cachegap import cli_options as options
-from cachegap.cli_folders import conclude
+from cachegap.cli import options
+from cachegap.cli.folders import conclude
 from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 

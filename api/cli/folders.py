@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import cachegap
-from cachegap import cli_options as options
+from cachegap.cli import options
 
 
 def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> None:

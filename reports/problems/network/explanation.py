@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cachegap.bench.measures.gaps import NO_ANSWER
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.network.best import best_holds
 from cachegap.bench.problems.network.causes import CAUSES, gains_after_each_step
@@ -38,7 +39,7 @@ class NetworkExplanation:
         if run.solution is not None and run.gain is not None:
             self._own, self._parts = run.solution.holds, self._divided(run.solution.holds, run.gain)
         elif run.status in FAILED:
-            self._parts = {losses.NO_ANSWER: self.loss}
+            self._parts = {NO_ANSWER: self.loss}
         else:
             self.loss, self._parts = math.nan, {}
         if not math.isfinite(self._optimum.bound):
@@ -102,7 +103,7 @@ class NetworkExplanation:
         return self._network.demand.data * (best - own)
 
     def _draw(self) -> "tuple[Figure, pd.DataFrame]":
-        from cachegap.bench.problems.network.figures import draw_loss
+        from cachegap.reports.problems.network.figures import draw_loss
 
         network, peer = self._network, "optimum" if self._optimum.proven else "best known"
         lost = np.bincount(entries(network.demand)[0], self._lost(), network.n_groups)

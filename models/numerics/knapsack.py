@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachegap.models.exact.packing.compiled import Indices, Vector, compiled
+from cachegap.models.numerics.compiled import Indices, Vector, compiled
 
 
 @compiled

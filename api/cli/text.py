@@ -2,20 +2,15 @@
 
 import math
 from dataclasses import asdict
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.store.records import Run
-from cachegap.instances.answers import listed
 from cachegap.models.protocols import AnyInstance
+from cachegap.models.solution import ANSWER_FORMAT
+from cachegap.reports.problems.text import text_of
 from cachegap.reports.wording import duration, percent_range, plain
-
-
-def terminal_of(instance: AnyInstance) -> ModuleType:
-    return import_module(problem_of(instance).terminal)
 
 
 def _figure(value: float) -> str:
@@ -29,25 +24,18 @@ def run_text(instance: AnyInstance, solver: str, run: Run) -> str:
         return f"{lines[0]}: {plain(run.message)}"
     if run.late:
         lines.append("Late: this is the best placement that it recorded within its time limit.")
-    if run.fixed_sizes:
-        lines.append(
-            "At fixed sizes: this solver cannot choose them, so it ran at Algorithm 2's start."
-        )
     if run.bound is not None:
         lines.append(f"Bound on {problem_of(instance).objective}: {_figure(run.bound)}")
-    for key, value in run.details.items():
-        lines.append(
-            plain(f"{key}: {value}")[:300]
-            + (" (ECE of a local optimum; no bound)" if key == "relaxed" else "")
-        )
-    score = terminal_of(instance).score_text(instance, run.solution, run.breakdown, run.gain)
+    text = text_of(instance.problem)
+    lines += map(plain, text.run_lines(run))
+    score = text.score_text(instance, run.solution, run.breakdown, run.gain)
     return "\n".join([*lines, "", score])
 
 
 def run_json(instance: AnyInstance, solver: str, run: Run) -> dict[str, Any]:
-    terminal, solution = terminal_of(instance), run.solution
+    terminal, solution = text_of(instance.problem), run.solution
     return {
-        "format": listed.FORMAT,
+        "format": ANSWER_FORMAT,
         "instance": instance.name,
         "solver": solver,
         **{

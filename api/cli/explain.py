@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import cachegap
-from cachegap import cli_options as options
+from cachegap.cli import options
 from cachegap.models.errors import InputError
 from cachegap.reports.wording import plain
 

@@ -1,0 +1,38 @@
+"""The public function `check`. Solvers call it, so this module imports nothing slow."""
+
+from typing import TYPE_CHECKING, overload
+
+from numpy.typing import ArrayLike
+
+from cachegap.bench.problems.registry import problem_of
+from cachegap.models.arrays import as_numbers
+from cachegap.models.protocols import AnyInstance, AnyScore, PlainScore
+from cachegap.models.solution import Solution
+
+if TYPE_CHECKING:
+    from cachegap.models.checker import Score
+    from cachegap.models.instance import Instance
+    from cachegap.models.network.instance import Network
+
+
+@overload
+def check(instance: "Instance", solution: Solution | ArrayLike) -> "Score": ...
+@overload
+def check(instance: "Network", solution: Solution | ArrayLike) -> PlainScore: ...
+@overload
+def check(instance: AnyInstance, solution: Solution | ArrayLike) -> AnyScore: ...
+def check(instance: AnyInstance, solution: Solution | ArrayLike) -> AnyScore:
+    """Score a placement with the independent checker, and raise `Rejected` if it is infeasible.
+
+    The score has `gain`, `ece` and `solution`. For an `Instance` it also has `breakdown`, the terms
+    of ECE.
+
+    Args:
+        instance: An `Instance` or a `Network`.
+        solution: A `Solution` or an array. For an `Instance`, the array gives each layer's cluster,
+            counted from 0 with -1 for none, or is the 0/1 matrix of layers by clusters. For a
+            `Network`, it is the 0/1 matrix of items by caches.
+    """
+    if not isinstance(solution, Solution):
+        solution = Solution(as_numbers(solution, "the placement"))
+    return problem_of(instance).check(instance, solution)

@@ -1,0 +1,1 @@
+"""Numerical code that the searches of all problems share."""

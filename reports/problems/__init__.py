@@ -1,0 +1,1 @@
+"""What each problem adds to the report and to the terminal."""

@@ -1,0 +1,88 @@
+"""What `solve`, `verify` and `inspect` print of a network."""
+
+from typing import Any
+
+import numpy as np
+
+from cachegap.instances.networks import answers
+from cachegap.instances.networks.case import NetworkCase
+from cachegap.models.instance import MBIT
+from cachegap.models.network import checker
+from cachegap.models.network.instance import Network, id_of
+from cachegap.models.solution import Solution
+from cachegap.reports.document import Table
+from cachegap.reports.inspection import Inspection, Video
+from cachegap.reports.problems.text import ProblemText
+from cachegap.reports.terminal import as_text
+from cachegap.reports.wording import count
+
+_MOST_CACHES = 30  # to list
+
+
+class NetworkText(ProblemText):
+    def score_text(self, network: Network, solution: Solution, terms: None, gain: float) -> str:
+        holds = solution.holds
+        figures = [
+            [f"gain ({network.unit})", f"{gain:.10g}"],
+            ["hit ratio", f"{checker.hit_ratios(network, solution)[0]:.2%}"],
+            ["items cached", f"{holds.any(axis=1).sum():,}"],
+            ["copies in all", f"{holds.sum():,}"],
+        ]
+        if (score := checker.hash_code_score(network, holds)) is not None:
+            figures.insert(1, ["Hash Code score", str(score)])
+        load, room = checker.loads(network, holds) / MBIT, network.capacity_bits / MBIT
+        rows = [
+            [
+                str(id_of(network.cache_ids, k)),
+                f"{holds[:, k].sum():,}",
+                f"{load[k]:,.2f} of {room[k]:,.2f}",
+            ]
+            for k in range(min(network.n_caches, _MOST_CACHES))
+        ]
+        tables = (
+            Table("", "", ["Measure", "Value"], figures),
+            Table("", "", ["Cache", "Items", "Mbit"], rows),
+        )
+        more = network.n_caches - len(rows)
+        return "\n\n".join(map(as_text, tables)) + (
+            f"\nand {count(more, 'more cache')}" if more else ""
+        )
+
+    def score_json(self, network: Network, solution: Solution) -> dict[str, Any]:
+        score = checker.hash_code_score(network, solution.holds)
+        return {"unit": network.unit} | ({} if score is None else {"hash_code_score": score})
+
+    def placement_json(self, network: Network, solution: Solution) -> dict[str, Any]:
+        return {"placement": answers.describe(network, solution.holds)}
+
+    def inspect(self, case: NetworkCase, top: int) -> Inspection:
+        network, table = case.build(), case.table
+        source, shares = table.source if table else None, network.demand.sum(axis=0)
+        requests = float(table.demand.sum()) if table else network.hash_code_requests or None
+        counts = {"item": network.n_items, "group": network.n_groups, "cache": network.n_caches}
+        whole = ", ".join(
+            count(n, what) for what, n in (counts | {"link": network.saving.nnz}).items()
+        )
+        return Inspection(
+            summary="\n".join([*case.summaries, f"{network.name}: {whole}"]),
+            file=str(case.files[-1]) if case.files else None,
+            columns=source.columns if source else {},
+            unused=source.unused if source else [],
+            rows=source.rows if source else None,
+            videos=network.n_items,
+            layers=network.n_items,
+            requests=requests,
+            top=[
+                Video(
+                    id_of(network.item_ids, i),
+                    requests and float(requests * shares[i]),
+                    float(shares[i]),
+                    float(network.size_bits[i] / MBIT),
+                )
+                for i in np.argsort(-shares, kind="stable")[:top]
+            ],
+            warnings=list(network.notes),
+        )
+
+
+TEXT = NetworkText()
