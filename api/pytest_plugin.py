@@ -36,8 +36,9 @@ def gap_benchmark(benchmark: Any, request: pytest.FixtureRequest) -> "Callable[.
         gap = found.gap if len(trials) == 1 else found.typical_gap
         benchmark.extra_info["gap"] = None if math.isnan(gap) else gap
         benchmark.extra_info |= {"proven": found.proven, "failures": len(found.failures)}
-        if found.failures:
-            warnings.warn(f"this is the time of a failure: {found.failures[0]}", stacklevel=2)
+        if found.failures or call.error:
+            cause = found.failures[0] if found.failures else f"a timed call raised {call.error!r}"
+            warnings.warn(f"this is the time of a failure: {cause}", stacklevel=2)
         return found
 
     return measure

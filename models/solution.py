@@ -101,7 +101,7 @@ def _plain_details(details: Any) -> Mapping[str, Any]:
     try:
         text = json.dumps(_jsonable(dict(() if details is None else details)), default=repr)
     except Exception as error:  # whatever the solver's own objects raise
-        return {"dropped": f"{type(error).__name__}: {error!s:.200}"}
+        return {"dropped": f"details must be a dictionary that JSON can hold ({error!s:.200})"}
     if len(text) > _MOST_DETAILS:
         return {"dropped": "too long"}
     kept: Mapping[str, Any] = json.loads(text, parse_constant=str)

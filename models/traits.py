@@ -29,7 +29,11 @@ class Traits:
 
     def require(self, instance: AnyInstance) -> None:
         if instance.problem not in self.problems:
-            raise Unsupported(f"this solver needs a {' or a '.join(self.problems)} scenario")
+            wanted = " or a ".join(self.problems)
+            raise Unsupported(
+                f"this solver needs a {wanted} scenario, and has no version for the "
+                f"{instance.problem} problem"
+            )
 
     def __call__(
         self, solver: Callable[Concatenate[Own, Rest], Solution]

@@ -5,7 +5,7 @@ The environment variables that its source names count as such files, with a $ be
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -19,13 +19,13 @@ _VARIABLE = re.compile(rb"""(?:environ(?:\.get)?|getenv)\s*[\[(]\s*["'](\w+)""")
 _MOST_SOURCE_BYTES = 1_000_000
 
 
-def look(watched: Watched) -> FileList:
+def look(watched: Watched, is_wanted: Callable[[str], bool] = bool) -> FileList:
     place, texts = watched.place, list(watched.sources.values())
     for name in watched.inputs:
         with suppress(OSError), Path(place.path(name)).open("rb") as file:
             texts.append(file.read(_MOST_SOURCE_BYTES))
     names = [f"${name.decode()}" for text in texts for name in _VARIABLE.findall(text)]
-    names += map(place.name, islice(files_under(watched.folders), MOST_FILES))
+    names += map(place.name, filter(is_wanted, islice(files_under(watched.folders), MOST_FILES)))
     return FileList(place.home, place.cwd, stamps_of(names, place))
 
 

@@ -178,6 +178,7 @@ def _connect(database: Any, *_: object, **__: object) -> Uses:
 
         name = url2pathname(urlsplit(name).path)
     yield "named", name
+    yield "named", f"{name}-wal"  # holds the latest changes while a writer keeps the database open
 
 
 def _start(args: Any, *_: object, cwd: Any = None, **__: object) -> Uses:

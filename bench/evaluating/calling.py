@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from cachegap.bench.workers.attempt import attempt_run, with_writable_matrices
 from cachegap.bench.workers.generators import global_states, restore_globals, seed_globals
 from cachegap.bench.workers.messages import Attempt, Job
 from cachegap.instances.files import option_values
-from cachegap.models.errors import InputError
+from cachegap.models.errors import InputError, Unsupported
 from cachegap.models.solution import Settings, Solver
 
 # All threads share the global generators and `sys.modules`, so they call solvers in turn.
@@ -86,6 +87,7 @@ class Timed:
     def __init__(self, tasks: list[Task], solvers: list[loading.Loaded | None]) -> None:
         self._tasks, self._solvers = tasks, solvers  # None for a command
         self._settings = [Settings(time_limit=t.limits.time_limit, seed=t.seed) for t in tasks]
+        self.error: Exception | None = None  # the last that a call raised
         self.renew_instances()
 
     def renew_instances(self) -> None:
@@ -105,8 +107,12 @@ class Timed:
             if solve is None:
                 make_attempt(task)
             else:
-                with suppress(Exception):
+                try:
                     solve(instance, settings)
+                except Unsupported:
+                    continue
+                except Exception as error:
+                    self.error = error
 
 
 def _own_copy(instance: Any) -> Any:
@@ -156,6 +162,7 @@ def _installed(spec: SolverSpec) -> Any:
 
 def _bound(function: Any, spec: SolverSpec) -> loading.Loaded:
     try:
-        return loading.bind(function, spec)
+        # The solver may change a list among its options, and the next run needs the original.
+        return loading.bind(function, replace(spec, options=deepcopy(spec.options)))
     except InputError as error:
         raise InputError(f"solver {spec.argument or spec.label}: {error}") from None

@@ -55,14 +55,20 @@ class SolverFile:
         self._stamps: dict[str, str] = {}  # of the files that the solver has read, by name
         self._other_modules: set[str] = set()  # that it was the first to import
         self._numba_cache = SHARED.numba_caches.new_folder()
-        # Compiled code reads files unseen, so any file of a type that the source names counts too.
         text = b"\n".join(watched.sources.values())
-        quoted = set(map(os.fsdecode, re.findall(rb"""(\.?[\w-]+)["']""", text)))
-        self._beside = {
-            name: held
-            for name, held in neighbours.look(watched).files.items()
-            if name.startswith("$") or (Path(name).suffix or Path(name).name) in quoted
-        }
+        self._quoted = set(map(os.fsdecode, re.findall(rb"""(\.?[\w-]+)/?["']""", text)))
+        self._outputs: set[str] = set()
+        self._beside = neighbours.look(watched, self._may_read).files
+
+    def _may_read(self, path: str) -> bool:
+        """Return whether the source quotes a file's type, its name or its folder's name.
+
+        A solver can depend on such a file unseen: compiled code may read it, or it may be a new
+        checkpoint that a `glob` would now find.
+        """
+        *_, folder, name = path.removesuffix("-wal").split(os.sep)
+        words = os.path.splitext(name)[1] or name, folder
+        return path not in self._outputs and not self._quoted.isdisjoint(words)
 
     def is_current(self) -> bool:
         """Return whether importing the file again would give the same solver."""
@@ -71,12 +77,16 @@ class SolverFile:
             return (
                 all(Path(source.path).read_bytes() == source.text for source in sources)
                 and all(stamp(place.path(name)) == held for name, held in self._stamps.items())
-                and neighbours.stamps_of(self._beside, place) == self._beside
+                and neighbours.look(self._watched, self._may_read).files == self._beside
             )
         return False
 
     def forget(self) -> None:
-        """Unload the user's modules that the solver found by a computed name or path."""
+        """Drop what would outlive a new import: joblib's idle processes, which hold the old
+        modules, and the user's modules that the solver found by a computed name or path."""
+        loky = sys.modules.get("joblib.externals.loky.reusable_executor")
+        if (executor := getattr(loky, "_executor", None)) is not None:
+            executor.shutdown()
         for name in self._other_modules:
             file = getattr(sys.modules.get(name), "__file__", None) or ""
             if file.endswith(".py") and is_users(file):
@@ -115,6 +125,7 @@ class SolverFile:
             used, place = recording.finish(entries, start_ns), self._watched.place
             inputs = {name: held for name, held in used.stamps.items() if held != OUTPUT}
             self._stamps = inputs | self._stamps
+            self._outputs |= used.written
             for name in map(place.name, used.written):
                 self._beside.pop(name, None)
 

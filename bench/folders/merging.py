@@ -45,7 +45,10 @@ def _add(database: Database, other: Database) -> None:
     (infos, slots, _), known, mine = other.snapshot(), database.instances(), database.slots()
 
     def same_instance(name: str, new: str) -> bool:
-        return new not in known or known[new].hash == infos[name].hash
+        if new not in known:
+            return True
+        files = {database.own_file(new), other.own_file(name)} - {b""}
+        return known[new].hash == infos[name].hash and len(files) < 2
 
     bases = _names(
         other.folder, "instance", [n for n, i in infos.items() if not i.variant], same_instance

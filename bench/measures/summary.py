@@ -79,9 +79,12 @@ def _charge(runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[b
 
 def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
     """The part of `per_instance` on which solvers may be ranked: in each problem, the instances
-    that they have all run. A solver that would more than halve those is left out."""
+    that they have all run. A solver that would more than halve those is left out, and so is an
+    instance with no reference, unless none has one."""
     keep = pd.Series(False, index=cells.index)
     for _, part in cells.groupby("problem"):
+        if (has_reference := np.isfinite(part["most_gain"])).any():
+            part = part[has_reference]
         ran = {solver: set(rows["instance"]) for solver, rows in part.groupby("solver", sort=False)}
         by_reach = sorted(ran, key=lambda solver: -len(ran[solver]))
         shared, ranked = ran[by_reach[0]], []

@@ -12,12 +12,12 @@ from typing import Any
 
 from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
 from cachegap.bench.planning.labels import Labels
+from cachegap.bench.planning.own_files import store_own_file
 from cachegap.bench.planning.sweep_points import EarlierPoints, Source, told_apart
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
 from cachegap.bench.scoring.execute import limits_of, on_record, with_state
 from cachegap.bench.solvers.built_in import DEFAULT
-from cachegap.bench.solvers.hashes import hash_bytes
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all, version_for
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
@@ -153,16 +153,16 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
             for variant, instance in _variants(base, batch.options):
                 info = describe_instance(instance, variant, base.name)
                 if plan.infos.setdefault(info.name, info).hash != info.hash:
-                    raise InputError(
-                        f"two different instances are named {info.name!r}; give one a `name`"
-                    )
+                    raise _name_clash(info)
                 if not variant:
                     points.make_room(
                         info, origin := ORIGINS.get(base), from_python=batch.from_python
                     )
                     origins += [(info, origin)] if origin else []
-                    database.keep_own_file(info.name, data := problem.own_file(base))
-                    plan.own_files[info.name] = hash_bytes(data) if data else ""
+                    planned = [spec.label for spec in specs]
+                    file = store_own_file(database, info, problem.own_file(base), planned)
+                    if plan.own_files.setdefault(info.name, file) != file:
+                        raise _name_clash(info)
                 database.add_content(info.hash, instance)
                 for spec in specs:
                     _add(plan, info, spec, batch.options, reference=False)
@@ -174,7 +174,6 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
         if (watched := watched_files(spec, watch[spec.label])) is not None:
             plan.watched[version] = watched
     labels.part_from_other_options(plan.slots.values())
-    database.withdraw(_from_other_files(plan, database))
     # A log that is now cut otherwise must not keep periods of the old cut.
     old_cut = [
         i
@@ -188,18 +187,8 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     return plan
 
 
-def _from_other_files(plan: Plan, database: Database) -> Iterator[Slot]:
-    """Yield the stored runs in which a planned program read another version of the user's file.
-
-    That version describes the same instance, perhaps with its lines in another order.
-    """
-    for slot in database.slots() if any(plan.own_files.values()) else []:
-        if (first := plan.slots.get((slot.instance, slot.solver, 0))) is None:
-            continue
-        info, spec = plan.infos[slot.instance], plan.specs[first.version]
-        key = _key(plan, info, spec, slot.setup, slot.seed)
-        if spec.reads_own_file and not slot.key.startswith(key):
-            yield slot
+def _name_clash(info: InstanceInfo) -> InputError:
+    return InputError(f"two different instances are named {info.name!r}; give one a `name`")
 
 
 def _add_record(plan: Plan, info: InstanceInfo, instance: AnyInstance, database: Database) -> None:

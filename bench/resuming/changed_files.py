@@ -15,6 +15,7 @@ from cachegap.bench.dependencies.stamps import is_users, lf_stamp, stamp
 from cachegap.bench.dependencies.watched import Place
 from cachegap.bench.planning.plan import Plan
 from cachegap.bench.resuming.freshness import Freshness
+from cachegap.bench.solvers.command import LANGUAGES
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import ABSENT, UNKNOWN, FileList, Identity, Slot, lists_in
 from cachegap.models.errors import InputWarning
@@ -24,12 +25,15 @@ _MOST_NAMES = 10
 _DOCUMENTS = ".md", ".pdf", ".png", ".svg", ".tex", ".html"  # these are named last
 
 _WHILE_RUNNING = (
-    "{files} changed while {solvers} ran. That is taken for output; if it is input, add --redo"
+    "{files} changed while {solvers} ran, and is taken for output. If it is input, add {redo}"
 )
-_OUT_OF_DATE = "{files} changed after some runs of {solvers}, so those rows are out of date"
+_OUT_OF_DATE = (
+    "{files} changed after some runs of {solvers}, so those rows are out of date. "
+    "Run them again before you use them"
+)
 _BESIDE = (
     "{files} changed since the runs of {solvers}, which are kept. If that is input, name it with "
-    "--watch, or add --redo"
+    "--watch, or add {redo}"
 )
 # How the files that `baseline`, `export` and `compare` write begin.
 _OUR_FILE = re.compile(
@@ -37,6 +41,7 @@ _OUR_FILE = re.compile(
     rb'|<\?xml.*\s+<testsuites name="cachegap"|\[\s+\{\s+"name": ".*, \w+ problem: '
 )
 _PARQUET_FOOTER_BYTES = 200_000
+_SOURCES = tuple(suffix for language in LANGUAGES for suffix in language)
 
 
 def name_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
@@ -55,7 +60,7 @@ def name_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
         tell(
             f"Kept {runs[version]:,} stored run{'' if runs[version] == 1 else 's'} of {label} "
             f"after checking {checked or 'the installed version'}. "
-            f"If it depends on anything else that is new, add --redo {shlex.quote(label)}"
+            f"To run it again anyway, add {_redo([label])}"
         )
 
 
@@ -119,7 +124,9 @@ def name_changes(
             covered = set(map(place.path, used.inputs)) - unsure
             covered |= {*map(place.path, watched.sources), plan.specs[version].identity[1]}
             for name in neighbours.differences(then, freshness.beside[version], place):
-                if place.path(name) not in covered:
+                # The source of another solver, written since, is no input of this one.
+                is_new_source = name not in then.files and name.lower().endswith(_SOURCES)
+                if place.path(name) not in covered and not is_new_source:
                     beside[label].add(name if name.startswith("$") else place.path(name))
     ours = set(map(os.path.realpath, given))
     guesses = {label: paths - stale[label] for label, paths in guesses.items()}
@@ -160,8 +167,12 @@ def _warn(folder: Path, text: str, paths: dict[str, set[str]]) -> None:
         if paths[label]:
             labels[frozenset(paths[label])].append(label)
     for files, solvers in labels.items():
-        message = text.format(files=listed(files), solvers=", ".join(solvers))
+        message = text.format(files=listed(files), solvers=", ".join(solvers), redo=_redo(solvers))
         warnings.warn(f"{folder}: {message}", InputWarning, stacklevel=2)
+
+
+def _redo(labels: list[str]) -> str:
+    return " ".join(f"--redo {shlex.quote(label)}" for label in labels)
 
 
 def listed(paths: Collection[str]) -> str:

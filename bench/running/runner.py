@@ -133,8 +133,8 @@ def _carry_out(
         for version, names in freshness.redone_for.items():
             paths = [plan.watched[version].place.path(name) for name in names]
             progress.outdated(version[0], changed_files.listed(paths))
-        changed_files.name_kept_runs(plan, missing, database)
         announce(len(missing), len(plan.slots))
+        changed_files.name_kept_runs(plan, missing, database)
         lost = _tasks([s for s in missing if s.version in unloaded], plan, database)
         failures = ((slot, judge(task, unloaded[slot.version]), Used()) for slot, task in lost)
         tasks = _tasks([s for s in missing if s.version not in unloaded], plan, database)

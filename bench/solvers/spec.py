@@ -128,7 +128,8 @@ class SolverSpec:
 
     def digest(self, surroundings: list[object]) -> str:
         """A hash of the solver itself, and of these facts."""
-        facts = [self.target, self.options, self.version, *surroundings]
+        options = repr(self.options) if _loses_types_in_json(self.options) else self.options
+        facts = [self.target, options, self.version, *surroundings]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
         for name in sorted(self.sources):
             digest.update(name.encode() + hashlib.sha256(self.sources[name].text).digest())
@@ -183,6 +184,15 @@ class SolverSpec:
         tops = {name.partition(".")[0] for name in self._imported} | {"numpy"}
         own = {name.partition(".")[0] for name in self.sources} | {"cachegap", ""}
         return frozenset(tops - own - sys.stdlib_module_names)
+
+
+def _loses_types_in_json(value: object) -> bool:
+    """Return whether a value holds a tuple, a set or a key that is not text."""
+    if isinstance(value, dict):
+        return any(not isinstance(k, str) or _loses_types_in_json(v) for k, v in value.items())
+    if isinstance(value, list):
+        return any(map(_loses_types_in_json, value))
+    return isinstance(value, tuple | set)
 
 
 def as_json(options: Mapping[str, Any]) -> str:

@@ -49,12 +49,16 @@ class Database:
 
     def own_file(self, instance: str) -> bytes:
         """Return the user's own file of an instance, where one is kept for programs to read."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'own_files'").fetchone():
+            return b""
         query = "SELECT data FROM own_files WHERE instance = ?"
         row = self._db.execute(query, [instance]).fetchone()
         return b"" if row is None else bytes(row[0])
 
     def keep_own_file(self, instance: str, data: bytes) -> None:
         if data != self.own_file(instance):
+            columns = "instance TEXT PRIMARY KEY, data BLOB NOT NULL"
+            self._db.execute(f"CREATE TABLE IF NOT EXISTS own_files ({columns})")
             self._db.execute("INSERT OR REPLACE INTO own_files VALUES (?, ?)", [instance, data])
 
     def set_plan(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
@@ -185,13 +189,14 @@ class Database:
     def rename_instance(self, old: str, new: str) -> None:
         """Rename it and its variants, in place of any instance that has the new name."""
         self.withdraw([], [new])
+        self.keep_own_file(new, self.own_file(old))
         for info in self._with_variants({old}):
             moved = renamed(info, new)
             self._db.execute(
                 "UPDATE instances SET name = ?, info = ? WHERE name = ?",
                 [moved.name, codec.encode_info(moved), info.name],
             )
-            for table in ("slots", "origins", "own_files"):
+            for table in ("slots", "origins"):
                 self._db.execute(
                     f"UPDATE OR REPLACE {table} SET instance = ? WHERE instance = ?",
                     [moved.name, info.name],

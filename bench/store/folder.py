@@ -31,7 +31,6 @@ _ADDED = {
     "origins": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin TEXT NOT NULL)",
     "identities": "(solver TEXT PRIMARY KEY, identity TEXT NOT NULL)",
     "file_lists": "(name TEXT PRIMARY KEY, list TEXT NOT NULL)",
-    "own_files": "(instance TEXT PRIMARY KEY, data BLOB NOT NULL)",
 }
 
 

@@ -1,5 +1,6 @@
 """Supervising a worker process: start it, and hold it to its limits."""
 
+import math
 import os
 import pickle
 import queue
@@ -103,7 +104,10 @@ class Worker:
     def load(self, limits: Limits) -> Attempt | None:
         """Wait until the process is ready. Returns the failure, if that fails."""
         if not self._loaded:
-            reply = self._wait_for_load(limits, _own_load_limit(limits))
+            # The memory limit is for runs. Our own imports may need more than a run's peak shows.
+            reply = self._wait_for_load(
+                replace(limits, memory_mb=math.inf), _own_load_limit(limits)
+            )
             if isinstance(reply, Attempt):
                 self.close()
                 return reply
@@ -133,7 +137,11 @@ class Worker:
     def _wait_for_load(self, limits: Limits, seconds: float) -> object:
         self._watch = Watch(self._tree, limits.memory_mb)
         reply = self._wait(seconds)
-        if not isinstance(reply, Attempt) or reply.failure is None or reply.bad_input:
+        if (
+            not isinstance(reply, Attempt)
+            or reply.failure in (None, "unsupported")
+            or reply.bad_input
+        ):
             return reply
         if reply.failure == "timeout":
             message = f"not loaded after {seconds:g} s; raise --load-limit"

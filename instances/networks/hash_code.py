@@ -146,8 +146,12 @@ def as_input(network: Network) -> bytes:
     A program's answer may depend on the order of the request lines, and on repeated ones. So a
     shuffled copy or another capacity changes only the numbers that it must.
     """
-    if not network.hash_code_requests or np.ptp(network.capacity_bits):
-        raise Unsupported("only a Hash Code file with caches of one size can be written as one")
+    if not network.hash_code_requests:
+        raise Unsupported(
+            "{instance.in} needs a network from a Hash Code file, with no noise added"
+        )
+    if np.ptp(network.capacity_bits):
+        raise Unsupported("{instance.in} needs caches of one size, as a Hash Code file has")
     capacity, path = int(network.capacity_bits[0] // _BITS_PER_MB), Path(network.name)
     if data := network._hash_code_file:
         own = _parse(data, path)

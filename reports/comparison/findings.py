@@ -37,7 +37,7 @@ def caveats(scored: ScoredRuns) -> list[str]:
     if drawn := single_draws(scored):
         found.append(
             f"Only one seed was run for {_few(drawn)}, whose answers depend on random numbers. "
-            "Use --seeds 10 before you quote such a gap."
+            "Add --seeds 10 before you quote such a gap."
         )
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
@@ -71,9 +71,9 @@ def _without_reference(scored: ScoredRuns) -> list[str]:
     if not (names := [name for name in names if not scored.optima[name].is_bounded]):
         return []
     return [
-        f"There is no reference for {_few(names)}, since exact did not run there or gave no bound. "
-        "Gaps and ranks leave such an instance out, and its losses are measured against the best "
-        "placement in this folder."
+        f"There is no reference for {_few(names)}, so no gap is known there. Losses are measured "
+        "against the best placement in this folder. To get gaps, run again without "
+        "--no-reference or, if exact failed, with higher limits."
     ]
 
 

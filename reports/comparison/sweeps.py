@@ -88,7 +88,8 @@ def _blocks(
         if data[measure].notna().any() and (measure != "gap" or (data["gap"] > 0).any()):
             caption = f"{words} against {sweep.key}.{notes}"
             if measure == "hit_ratio":
-                caption += f" The optimum is that of {problem.objective}, "
+                which = "optimum" if proven else "best known placement"
+                caption += f" The {which} is that of {problem.objective}, "
                 caption += "so a solver may pass its hit ratio."
             labels = report_of(problem.name).axes.get(sweep.key, sweep.key), axis
             figure = _draw(sweep, data, measure, labels, lines)

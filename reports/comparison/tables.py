@@ -77,11 +77,16 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
         "The pooled gap weighs instances by their gain, and the mean is swayed by those with "
         "little to gain."
     )
-    if board["typical_ci_low"].notna().any():
+    if board["rank"].isna().all() and board["runs"].any():
+        caption = (
+            f"The {problem} problem has no reference, so its solvers have no gaps and no ranks. "
+            "They are listed by their losses against the best placement in this folder."
+        )
+    elif board["typical_ci_low"].notna().any():
         caption += " The interval is that of the typical gap."
     elif scored.swept:
         caption += " The points of a sweep are chosen and not sampled, so there is no interval."
-    if board["unproven"].any():
+    if board["unproven"].any() and board["with_gap"].any():
         caption += " Gaps are ranges where an optimum is unproven."
     if board["proofs"].any():
         caption += " Proofs counts the runs that proved their own answer."

@@ -62,6 +62,16 @@ WEIGHTS = {
         "",
         lambda k: Path("plugin.py").write_text(f"K = {k}"),
     ),
+    "the newest checkpoint": (
+        "import glob\nK = open(max(glob.glob('*.ckpt'))).read()",
+        "",
+        lambda k: Path(f"{k}.ckpt").write_text(str(k)),
+    ),
+    "a folder of Parquet files": (
+        "import pandas\nK = pandas.read_parquet('parts').k.max()",
+        "",
+        lambda k: pd.DataFrame({"k": [k], "n": [k]}).to_parquet("parts", partition_cols=["n"]),
+    ),
     "a variable": ("import os\nK = os.environ['WEIGHT']", "", None),
 }
 
@@ -80,6 +90,24 @@ def test_evaluate_sees_new_weights_and_imports_only_then(case, monkeypatch):
     assert Path("imports.txt").read_text() == "xxx"
     assert (open, os.open, subprocess.Popen.__init__, dict(os.environ)) == plain
     sys.modules.pop("plugin", None)
+
+
+def test_joblibs_idle_processes_do_not_keep_old_weights():
+    joblib = pytest.importorskip("joblib")
+    Path("h.py").write_text("W = open('w').read()\ndef weight():\n    return W")
+    write("import h, joblib", "K = joblib.Parallel(2)([joblib.delayed(h.weight)()] * 2)[0]")
+    for k in (0, 1):
+        Path("w").write_text(str(k))
+        assert cachegap.evaluate(SOLVER, TINY).frame["gain"][0] == gain_of(k)
+    joblib.externals.loky.get_reusable_executor().shutdown()
+
+
+def test_each_run_gets_its_options_as_they_were_written():
+    write("", "K = options['a'].pop() if type(options['a']) is list else 0")
+    frame = cachegap.evaluate(f"{SOLVER}[a=[1,2]]", TINY, seeds=2).frame
+    assert frame["gain"].tolist() == [gain_of(2)] * 2
+    for value, k in (("(1,2)", 0), ("[1,2]", 2)):
+        assert run("out", TINY, solvers=[f"T={SOLVER}[a={value}]"]).frame["gain"][0] == gain_of(k)
 
 
 DRAW = "import numba, numpy as np, random\n@numba.njit\ndef draw():\n"

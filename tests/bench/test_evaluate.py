@@ -189,6 +189,9 @@ def test_the_fixture_keeps_gap_and_time(tmp_path):
         "    assert 'cachegap.pytest_plugin' in sys.modules and 'numpy' not in sys.modules\n"
         "def test_good(gap_benchmark):\n"
         f"    assert len(gap_benchmark('lru', {str(TINY)!r}).frame) == 1\n"
+        "def test_failing_later(gap_benchmark):\n"
+        "    answers = [[-1] * 8]\n"
+        f"    assert not gap_benchmark(lambda instance: answers.pop(), {str(TINY)!r}).failures\n"
         "def test_failing(gap_benchmark):\n"
         f"    assert gap_benchmark(lambda instance: 1 / 0, {str(TINY)!r}).failures\n"
     )
@@ -199,7 +202,8 @@ def test_the_fixture_keeps_gap_and_time(tmp_path):
     )
     assert done.returncode == 0, done.stdout
     assert "time of a failure" in done.stdout
-    good, failing = json.loads((tmp_path / "out.json").read_text())["benchmarks"]
+    assert "a timed call raised IndexError" in done.stdout
+    good, _, failing = json.loads((tmp_path / "out.json").read_text())["benchmarks"]
     gap = cachegap.evaluate("lru", TINY).gap
     assert not math.isnan(gap)
     assert good["extra_info"] == {"gap": gap, "proven": True, "failures": 0}

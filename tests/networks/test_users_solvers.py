@@ -65,10 +65,16 @@ def test_a_program_reads_the_users_own_file():
 
 def test_another_order_of_lines_redoes_only_programs():
     solvers = {"P": LAST, "lfu": "lfu"}
-    before = run("out", "x.in", solvers=solvers, seeds=2).frame
+    before = run("out", "x.in", solvers=solvers | {"Q": f"{LAST} q"}, seeds=2).frame
+    cachegap.merge("out", out="first", report=False)
     *head, a, b = Path("x.in").read_text().splitlines()
     Path("x.in").write_text("\n".join([*head, b, a]))
-    after = run("out", "x.in", solvers=solvers).frame
+    with pytest.warns(cachegap.InputWarning, match="rows of Q on x were removed"):
+        after = run("out", "x.in", solvers=solvers).frame
+    assert set(after["solver"]) == set(solvers)
+    merged = cachegap.merge("first", "out", out="both", report=False)
+    assert set(merged.frame["instance"]) == {"x", "x@out"}
+    assert cachegap.solve(merged.instance("x@out"), LAST).gain == pytest.approx(0.4)
     assert after.query("solver == 'P'")["gain"].tolist() == pytest.approx([0.4])
     assert after.query("solver == 'lfu'")["seconds"].isin(before["seconds"]).tolist() == [True] * 2
 

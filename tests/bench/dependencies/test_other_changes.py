@@ -83,7 +83,7 @@ def test_the_files_that_cachegap_wrote_are_no_change(project):
     cli("compare", "b.json", "out", "--markdown", "summary.md", "--junit", "gate.xml")
     for kind in ("csv", "json", "parquet", "github-benchmark"):
         cli("export", "out", "--format", kind, "--out", f"runs.{kind}")
-    project.write({"own.json": '{"format": 1}'})
+    project.write({"own.json": '{"format": 1}', "another_solver.py": ""})
     assert project.is_kept(FILE)
     assert project.said.startswith("out: own.json changed since")
 

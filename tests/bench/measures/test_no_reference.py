@@ -32,6 +32,7 @@ def test_no_export_has_a_gap_or_a_rank(tmp_path, solvers):
 def test_an_instance_with_no_reference_does_not_lower_the_gaps(tmp_path):
     columns = ["rank", "with_gap", "typical_gap", "pooled_gap", "median_gap", "gap_low", "gap_high"]
     alone = run(tmp_path, TINY, solvers=["mplp"], reference=True).summary()
-    both = run(tmp_path, REFERENCE / "equal.toml", solvers=["mplp"]).summary()
-    assert both[columns].equals(alone[columns])
-    assert (both["instances"][0], both["typical_gap"][0] > 0) == (2, True)
+    both = run(tmp_path, REFERENCE / "equal.toml", solvers=["mplp", "lfu"]).summary()
+    assert both[columns][:1].equals(alone[columns])
+    assert (both["instances"][0], both["typical_gap"][0] > 0) == (1, True)
+    assert (both["solver"][1], both["rank"].isna()[1]) == ("lfu", True)
