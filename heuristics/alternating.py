@@ -36,10 +36,11 @@ def alternating(
     reading: Reading = "printed",
     slack: Slack = "equal",
 ) -> Solution:
-    """`iterations` is the paper's T, and `threshold` its Delta, in CNY/s.
+    """Alternate between choosing sizes and placing layers, and return the best iterate.
 
-    `reading` is Algorithm 1's. `slack` says who gets the part of M that the size LP leaves open:
-    each cell an equal share, or the nearest cluster all of it.
+    `iterations` is the paper's T, and `threshold` is its Delta, in CNY/s. `reading` is passed to
+    Algorithm 1. `slack` says who gets the capacity that the size LP leaves unused: an equal share
+    for each cell, or all of it for the nearest cluster.
     """
     clock = Clock(WORKING_SHARE * settings.time_limit)
     iterates: list[Solution] = []
@@ -75,7 +76,7 @@ def alternating(
 def _best_sizes(
     instance: Instance, cluster: Ints, slack: Slack, clock: Clock, threads: int
 ) -> tuple[Floats, Floats]:
-    """The size subproblem, an LP in C and M for a given placement."""
+    """Solve the size LP for a placement, and return the layer sizes and cluster capacities."""
     terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
     layers, unit = instance.n_layers, float(np.median(instance.size_bits))
     misses = miss_count(instance) - (cluster >= 0)

@@ -1,4 +1,4 @@
-"""The loop that Algorithm 1 and its relatives share."""
+"""First-fit packing, shared by Algorithm 1 and the other list-based heuristics."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from cachegap.models.solution import NOT_CACHED, empty_cache
 
 
 def first_fit(instance: Instance, layers: Ints, clusters: Ints) -> Ints:
-    """Take each (layer, cluster) pair in turn, if the layer is not yet cached and still fits."""
+    """Return the placement made by going through the (layer, cluster) pairs in order, and taking
+    each pair whose layer is not yet cached and still fits in that cluster."""
     placed = empty_cache(instance.n_layers)
     spare = (instance.capacity_bits * USABLE).tolist()
     sizes = instance.size_bits[layers].tolist()
@@ -21,6 +22,6 @@ def first_fit(instance: Instance, layers: Ints, clusters: Ints) -> Ints:
 
 
 def nearest_first(instance: Instance, layers: Ints) -> Ints:
-    """Take each layer in turn to the nearest cluster in which it still fits."""
+    """Return the placement that puts each layer in turn in the nearest cluster where it fits."""
     clusters = np.arange(instance.n_clusters)
     return first_fit(instance, layers.repeat(len(clusters)), np.tile(clusters, len(layers)))

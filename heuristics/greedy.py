@@ -1,7 +1,7 @@
 """`greedy`: the paper's Algorithm 1, as printed.
 
-Its text has each pick share a subscript with the relaxation's optimum, and its pseudocode has no
-such step. `reading="support"` follows the text: only the pairs that the relaxation chose are tried.
+The paper's text picks only layer-cluster pairs that the relaxation's optimum uses, but its
+pseudocode has no such step. `reading="support"` follows the text, and tries only those pairs.
 """
 
 from functools import partial
@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cachegap.heuristics.first_fit import first_fit
-from cachegap.heuristics.relaxation import in_time, relax
+from cachegap.heuristics.relaxation import relax, run_with_time_limit
 from cachegap.models.arrays import Bools, Floats
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
@@ -25,7 +25,7 @@ Reading = Literal["printed", "support"]
 @Traits(problems=("fixed", "joint"), fixed_sizes=True)
 @SizeLimit(1_500_000)  # its LP then takes some minutes
 def greedy(instance: Instance, settings: Settings, *, reading: Reading = "printed") -> Solution:
-    return in_time(instance, settings, partial(algorithm_1, reading=reading))
+    return run_with_time_limit(instance, settings, partial(algorithm_1, reading=reading))
 
 
 def algorithm_1(instance: Instance, clock: Clock, threads: int, reading: Reading) -> Solution:
@@ -50,12 +50,13 @@ def algorithm_1(instance: Instance, clock: Clock, threads: int, reading: Reading
 
 
 def candidates(x: Floats, reading: Reading) -> Bools:
-    """The pairs that the loop tries, given the relaxed x."""
+    """Return a mask of the layer-cluster pairs that Algorithm 1 tries, given the relaxed `x`."""
     return x > 0 if reading == "support" else np.ones(x.shape, dtype=bool)
 
 
 def marginal_ece(instance: Instance, x: Floats) -> Floats:
-    """z_ik, with its term that does not depend on x, and a cluster's whole charge on each layer."""
+    """Return the paper's marginal ECE z_ik at the relaxed `x`, as a matrix of layers by clusters.
+    It includes the term that is constant in x, and each layer bears its cluster's whole charge."""
     terms, demand = coefficients(instance), instance.demand[:, None]
     uncached = demand * (terms.macro_revenue - terms.backhaul * instance.size_bits[:, None])
     charge = (demand * x > 0) * cluster_charges(instance)

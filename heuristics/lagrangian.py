@@ -1,4 +1,4 @@
-"""`lagrangian`: prices, repair and small core subproblems, with a valid bound on every answer."""
+"""`lagrangian`: Lagrangian relaxation, repair and small core problems, with a valid bound."""
 
 import math
 
@@ -13,11 +13,11 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"))
 @SizeLimit(200_000_000)  # the values alone then take 1.6 GB
 def lagrangian(instance: Instance, settings: Settings, *, rounds: int | None = None) -> Solution:
-    """Runs until it proves the optimum or nears the time limit.
+    """Search until the optimum is proven or time is nearly up, and return a placement and bound.
 
-    With `rounds` it does that much work, doubling each round, and never looks at the clock: the
-    answer then depends on the instance and the seed alone. Should that take too long, the run is
-    late, and is scored by the placement and the bound that it recorded in time.
+    If `rounds` is given, run that many rounds, each twice as long as the last, and ignore the time.
+    The answer then depends only on the instance and the seed. A run that passes the time limit is
+    marked late, and is scored by the placement and the bound that it recorded in time.
     """
     if rounds is None:
         return search_in_time(instance, settings, lambda search, clock: search.run(None, clock))

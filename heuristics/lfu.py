@@ -13,6 +13,6 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), chooses_sizes=True)
 @SizeLimit(40_000_000)
 def lfu(instance: Instance, settings: Settings) -> Solution:
-    """The requested layers by demand, nearest cluster first. MPLP goes by whole videos instead."""
+    """Cache layers in order of demand, nearest cluster first. MPLP ranks whole videos instead."""
     layers = np.argsort(-instance.demand, kind="stable")[: np.count_nonzero(instance.demand)]
     return at_equal_split(instance, nearest_first(instance, layers))

@@ -1,6 +1,6 @@
 """`lru`: what least-recently-used caches hold after a seeded stream of independent requests.
 
-The clusters form one chain: the nearest holds the latest layers, and the next those just before.
+The clusters form one chain: the nearest holds the latest layers, the next the ones before those.
 LRU always holds as many of the latest layers as fit, so only each layer's last request matters.
 """
 
@@ -18,7 +18,7 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), chooses_sizes=True)
 @SizeLimit(40_000_000)
 def lru(instance: Instance, settings: Settings, *, requests: int | None = None) -> Solution:
-    """The stream has ten `requests` for each layer unless told, and at least 10,000."""
+    """Return LRU's contents after `requests` requests (default: 10 per layer, at least 10,000)."""
     length = max(10_000, 10 * instance.n_layers) if requests is None else requests
     total, rng = instance.demand.sum(), np.random.default_rng(settings.seed)
     stream = (
@@ -33,7 +33,7 @@ def contents_after(instance: Instance, stream: Ints) -> Ints:
     waiting = np.argsort(-last)[: np.count_nonzero(last >= 0)]
     cluster = empty_cache(instance.n_layers)
     for k, room in enumerate(instance.capacity_bits * USABLE):
-        admitted = waiting[instance.size_bits[waiting] <= room]  # a larger one evicts nothing
+        admitted = waiting[instance.size_bits[waiting] <= room]  # an oversized layer evicts nothing
         cluster[admitted[instance.size_bits[admitted].cumsum() <= room]] = k
         waiting = waiting[cluster[waiting] < 0]
     return cluster

@@ -1,4 +1,4 @@
-"""`marginal`: the field's greedy, by true marginal gain per bit.
+"""`marginal`: the standard greedy algorithm, by true marginal gain per bit.
 
 The first layer in a cluster bears its whole fixed charge, so on its own that greedy leaves a
 cluster off even where many layers together would pay for it. It is therefore also run with sets of
@@ -19,16 +19,19 @@ from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import NOT_CACHED, Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
-_MOST_STEPS = 20_000_000  # pairs looked at over all sets; unlike a clock, alike on any machine
+_MOST_STEPS = 20_000_000  # pairs examined over all sets; a count is the same on any machine
 
 
 @Traits(problems=("fixed", "joint"))
 @SizeLimit(10_000_000)
 def marginal(instance: Instance, settings: Settings) -> Solution:
-    """In the joint problem the caches pool, and a layer takes its size once for each cell."""
+    """Cache layers greedily by gain per bit, and return the best result over sets of clusters.
+
+    In the joint problem the capacity is pooled, and a layer takes its size once for each cell.
+    """
     clock = Clock(settings.time_limit / 2)
     settings.record(first := from_all_off(instance))
-    sets = _Sets(instance, first, clock)
+    sets = _ClusterSetSearch(instance, first, clock)
     alone = sorted(range(instance.n_clusters), key=lambda k: -sets.gain(frozenset([k])))
     for count in range(2, len(alone) + 1):
         sets.gain(frozenset(alone[:count]))
@@ -40,8 +43,8 @@ def marginal(instance: Instance, settings: Settings) -> Solution:
     return Solution(sets.best)
 
 
-class _Sets:
-    """Fills sets of clusters whose charges are paid already, and keeps the best placement."""
+class _ClusterSetSearch:
+    """A search over sets of clusters to switch on, which keeps the best placement in `best`."""
 
     def __init__(self, instance: Instance, best: Ints, clock: Clock) -> None:
         self._instance, self._clock, self._steps = instance, clock, 0
@@ -67,7 +70,7 @@ class _Sets:
     def _fill(self, on: frozenset[int]) -> Ints:
         chosen = np.isin(self._pairs[1], list(on))
         self._steps += int(chosen.sum())
-        spare, placed = _room(self._instance), [NOT_CACHED] * self._instance.n_layers
+        spare, placed = _usable(self._instance), [NOT_CACHED] * self._instance.n_layers
         columns = (column[chosen].tolist() for column in self._pairs)
         for i, k, row, bits in zip(*columns, strict=True):
             if bits <= spare[row] and placed[i] == NOT_CACHED:
@@ -76,25 +79,26 @@ class _Sets:
         return np.array(placed)
 
     def _gains(self, cluster: Ints) -> Floats:
-        """Of each cluster, after its charge."""
+        """Return each cluster's gain under the placement, net of its fixed charge."""
         held, clusters = np.flatnonzero(cluster >= 0), len(self._charge)
         worth = np.bincount(cluster[held], self._value[held, cluster[held]], clusters)
         return np.asarray(worth - self._charge * (worth > 0))
 
 
-def _room(instance: Instance) -> list[float]:
+def _usable(instance: Instance) -> list[float]:
+    """Return each cluster's usable capacity, or the single pooled one in the joint problem."""
     room = [instance.total_bits] if instance.problem == "joint" else instance.capacity_bits
     return [float(bits) * USABLE for bits in room]
 
 
 def from_all_off(instance: Instance) -> Ints:
-    """Take the pair that fits and adds most per bit, until none adds anything."""
+    """Start with all clusters off, and keep adding the pair that fits and gains most per bit."""
     value, charge = layer_values(instance), cluster_charges(instance)
-    capacity, spare, cluster = capacity_of(instance), _room(instance), empty_cache(len(value))
+    capacity, spare, cluster = capacity_of(instance), _usable(instance), empty_cache(len(value))
     heap: list[tuple[float, int, int, float]] = []
 
     def offers(k: int, cost: float) -> Iterator[tuple[float, int, int, float]]:
-        """Cluster k's pairs that pay, the best first, as entries of the heap."""
+        """Return heap entries, best first, for the layers worth more than `cost` in cluster k."""
         layers = np.flatnonzero(value[:, k] > cost)
         bits = instance.size_bits[layers] * capacity.copies[k]
         key = (cost - value[layers, k]) / bits

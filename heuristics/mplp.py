@@ -13,13 +13,13 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), fixed_sizes=True)
 @SizeLimit(40_000_000)
 def mplp(instance: Instance, settings: Settings) -> Solution:
-    """Videos by popularity, layers in order, nearest cluster first, until nothing more fits."""
+    """Cache videos by popularity and their layers in order, each in the nearest cluster it fits."""
     return at_fixed_sizes(instance, _most_popular_first)
 
 
 def _most_popular_first(instance: Instance) -> Solution:
     popularity = np.bincount(instance.video, instance.demand)
-    # To 12 digits, so that equally popular videos tie however their layers' shares were rounded.
+    # Round to 12 digits, so that equally popular videos tie despite rounding in their layers.
     mantissa, exponent = np.frexp(popularity)
     popularity = np.ldexp(mantissa.round(12), exponent)
     layers = np.lexsort((instance.layer, instance.video, -popularity[instance.video]))

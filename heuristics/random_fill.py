@@ -13,7 +13,7 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), chooses_sizes=True)
 @SizeLimit(40_000_000)
 def random_fill(instance: Instance, settings: Settings) -> Solution:
-    """Pairs of layer and cluster in a seeded random order, until nothing more fits."""
+    """Try all layer-cluster pairs in a seeded random order, and cache each that still fits."""
     pairs = np.random.default_rng(settings.seed).permutation(
         instance.n_layers * instance.n_clusters
     )

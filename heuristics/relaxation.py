@@ -1,7 +1,7 @@
 """The paper's relaxed problem (33), in CVXPY.
 
-Its l0 surrogate s / (s + tau) is a concave cost, so the problem is not convex. Each step replaces
-the surrogate by its tangent and solves an LP. That ends in a local optimum, which is no bound.
+The l0 surrogate s / (s + tau) is a concave cost, so the problem is not convex. Each step replaces
+the surrogate by its tangent and solves an LP. The result is a local optimum, and not a bound.
 """
 
 import warnings
@@ -31,7 +31,7 @@ _MOST_STEPS = 50
 @dataclass(frozen=True)
 class Relaxed:
     x: Floats  # layers by clusters, in [0, 1]
-    ece: float  # under the surrogate
+    ece: float  # with the surrogate in place of the l0 norm
     steps: int
 
 
@@ -48,10 +48,10 @@ def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
         weight = charge * TAU / (served + TAU) ** 2
 
 
-def in_time(
+def run_with_time_limit(
     instance: Instance, settings: Settings, place: Callable[[Instance, Clock, int], Solution]
 ) -> Solution:
-    """Run a fixed-size method that has no answer until its LPs are solved, or time out."""
+    """Run the LP-based heuristic `place` at fixed sizes, or raise TimeoutError if time runs out."""
     limit, clock = settings.time_limit, Clock(settings.time_limit)
     work = partial(at_fixed_sizes, instance, lambda fixed: place(fixed, clock, settings.threads))
     if (solution := run_for(limit + slack_seconds(limit) / 2, work)) is None:

@@ -1,9 +1,9 @@
-"""`rounding`: the paper's relaxation, rounded with care. It shows what Algorithm 1 gives away."""
+"""`rounding`: a careful rounding of the paper's relaxation, to show what Algorithm 1 loses."""
 
 import numpy as np
 
 from cachegap.heuristics.first_fit import first_fit
-from cachegap.heuristics.relaxation import in_time, relax
+from cachegap.heuristics.relaxation import relax, run_with_time_limit
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Instance
@@ -16,14 +16,14 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), fixed_sizes=True)
 @SizeLimit(1_500_000)
 def rounding(instance: Instance, settings: Settings) -> Solution:
-    return in_time(instance, settings, _round)
+    return run_with_time_limit(instance, settings, _round)
 
 
 def _round(instance: Instance, clock: Clock, threads: int) -> Solution:
     relaxed = relax(instance, clock, threads)
     value, charge = layer_values(instance), cluster_charges(instance)
     layer, cluster = np.nonzero(value > 0)  # never cache at a loss
-    # First what the relaxation chose whole, then the rest by true gain per bit.
+    # Take the pairs that the relaxation set to 1 first, and then the rest by true gain per bit.
     per_bit = value[layer, cluster] / instance.size_bits[layer]
     order = np.lexsort((-per_bit, relaxed.x[layer, cluster] < 1))
     layer, cluster = layer[order], cluster[order]

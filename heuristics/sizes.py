@@ -1,4 +1,4 @@
-"""How a heuristic that cannot choose sizes meets a joint instance."""
+"""The sizes used on a joint instance by the heuristics that cannot choose sizes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,8 @@ from cachegap.models.solution import Solution
 
 
 def starting_sizes(instance: Instance) -> Floats:
-    """Equal layers; in a video where those break a floor, the floors plus an equal share."""
+    """Return Algorithm 2's starting layer sizes, which split each video equally. If that puts a
+    layer under its floor, the video's layers get their floors plus equal shares of the rest."""
     video, floor = instance.video, instance.size_bits
     layers = np.bincount(video)
     equal = (instance.video_bits / layers)[video]
@@ -21,12 +22,12 @@ def starting_sizes(instance: Instance) -> Floats:
 
 
 def with_sizes(instance: Instance, size_bits: Floats, capacity_bits: Floats) -> Instance:
-    """The fixed problem that is left of a joint one once the sizes are given."""
+    """Return the fixed-problem instance that has these layer sizes and cache capacities."""
     return replace(instance, problem="fixed", size_bits=size_bits, capacity_bits=capacity_bits)
 
 
 def at_fixed_sizes(instance: Instance, place: Callable[[Instance], Solution]) -> Solution:
-    """As the paper's heuristics do: at Algorithm 2's starting sizes."""
+    """Solve with `place`, first fixing a joint instance at Algorithm 2's starting sizes."""
     if instance.problem == "fixed":
         return place(instance)
     size_bits = starting_sizes(instance)
@@ -37,7 +38,7 @@ def at_fixed_sizes(instance: Instance, place: Callable[[Instance], Solution]) ->
 
 
 def at_equal_split(instance: Instance, cluster: Ints) -> Solution:
-    """As the usual baselines do: with layers at their floors, and M split equally among cells."""
+    """Wrap a placement as a solution; if joint, with minimum layer sizes and equal-sized caches."""
     joint = instance.problem == "joint"
     return Solution(
         cluster, cluster_bits=instance.capacity_bits * instance.cells if joint else None

@@ -20,16 +20,17 @@ _SUFFIXES = (".csv", ".txt", ".mat", ".json")
 
 
 def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
-    """Returns the keys of the runs. A file that cannot be read stops it before any is added."""
+    """Check the answer files, add them to the folder as runs of `label`, and return their keys. If
+    any file cannot be read, no run is added."""
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"solver: the label must be some text, not {label!r}")
     with writing(folder, create=False) as database:
         if any(slot.solver == label and slot.setup != IMPORTED for slot in database.slots()):
             raise InputError(f"{folder}: {label!r} is another solver there; choose another label")
         infos = {name: info for name, info in database.instances().items() if not info.variant}
-        files, commit, runs = _files(answers, infos, folder), provenance.commit(), {}
+        files, commit, runs = _answer_files(answers, infos, folder), provenance.commit(), {}
         for name, file in files.items():
-            run = _checked(database.instance(infos[name]), file, commit)
+            run = _run_from_answer(database.instance(infos[name]), file, commit)
             version = replace(IMPORTED, fingerprint=hashlib.sha256(file.read_bytes()).hexdigest())
             runs[Slot(name, label, 0, run_key(infos[name], label, version, 0), IMPORTED)] = run
         for slot, run in runs.items():
@@ -47,8 +48,8 @@ def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
     return {slot.key for slot in runs}
 
 
-def _files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -> dict[str, Path]:
-    """A file has its instance's name, or that of the file which `generate` wrote for it."""
+def _answer_files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -> dict[str, Path]:
+    """Map instance names to answer files, named after the instance or its `generate` file."""
     if not answers.is_dir():
         raise InputError(f"{answers}: must be a folder of answer files")
     stems = FileStems()
@@ -70,7 +71,7 @@ def _files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -> dict[
     return files
 
 
-def _checked(instance: AnyInstance, file: Path, commit: str) -> Run:
+def _run_from_answer(instance: AnyInstance, file: Path, commit: str) -> Run:
     run = without_running(commit)
     try:
         answer = problem_of(instance).read_answer(instance, file)

@@ -1,4 +1,4 @@
-"""Putting result folders together. No stored run is destroyed."""
+"""Merging result folders, without destroying any stored run."""
 
 import warnings
 from collections import defaultdict
@@ -27,7 +27,7 @@ from cachegap.models.errors import InputError, InputWarning
 
 
 def merge(folders: Sequence[Path], out: Path) -> None:
-    """Where two folders have a run of one solver on one instance and seed, the first's stands."""
+    """Merge result folders into `out`. For the same solver, instance and seed, the first wins."""
     if not folders:
         raise InputError("merge: name the folders to merge")
     for folder in folders:
@@ -37,11 +37,11 @@ def merge(folders: Sequence[Path], out: Path) -> None:
         for folder in folders:
             if folder.resolve() != out.resolve():
                 with reading(folder) as other:
-                    _add(database, other)
+                    _merge_database(database, other)
         upgrades.rescore(database)
 
 
-def _add(database: Database, other: Database) -> None:
+def _merge_database(database: Database, other: Database) -> None:
     (infos, slots, _), known, mine = other.snapshot(), database.instances(), database.slots()
 
     def same_instance(name: str, new: str) -> bool:
@@ -50,18 +50,18 @@ def _add(database: Database, other: Database) -> None:
         files = {database.own_file(new), other.own_file(name)} - {b""}
         return known[new].hash == infos[name].hash and len(files) < 2
 
-    bases = _names(
+    bases = _merged_names(
         other.folder, "instance", [n for n, i in infos.items() if not i.variant], same_instance
     )
     moved = {name: renamed(info, bases[info.base]) for name, info in infos.items()}
-    # Copies with another spread of noise, or periods of another cut, give way to those here.
+    # If noisy copies or periods clash with those already in `database`, keep the existing ones.
     clashes = {(i.base, i.variant) for name, i in moved.items() if not same_instance(name, i.name)}
     clashes |= {(base, CHANCE) for base, variant in clashes if variant == PERIOD}
     moved = {name: i for name, i in moved.items() if (i.base, i.variant) not in clashes}
     slots = [replace(s, instance=moved[s.instance].name) for s in slots if s.instance in moved]
     ours, theirs = _by_label(mine), _by_label(slots)
     lists = database.file_lists() | other.file_lists()
-    labels = _names(
+    labels = _merged_names(
         other.folder,
         "solver",
         theirs,
@@ -73,7 +73,7 @@ def _add(database: Database, other: Database) -> None:
     held = {(s.instance, s.solver, s.seed): s for s in mine}
 
     def is_needed(slot: Slot) -> bool:
-        """A listed run replaces a reference run, and any run replaces one that is not done."""
+        """Return whether to add the slot: it is new, or replaces a reference or unfinished run."""
         if (old := held.get((slot.instance, slot.solver, slot.seed))) is None:
             return True
         return (old.setup.reference, old.key not in done) > (slot.setup.reference, False)
@@ -100,10 +100,10 @@ def _add(database: Database, other: Database) -> None:
     )
 
 
-def _names(
+def _merged_names(
     folder: Path, kind: str, names: Collection[str], fits: Callable[[str, str], bool]
 ) -> dict[str, str]:
-    """Each name itself, or NAME@FOLDER where it means something else already."""
+    """Map each name to itself or, with a warning, to NAME@FOLDER if `fits` finds a clash."""
     found = {}
     for name in names:
         tagged = (f"{name}@{folder.resolve().name}{n if n > 1 else ''}" for n in count(1))
@@ -131,7 +131,8 @@ def _by_label(slots: list[Slot]) -> dict[str, list[Slot]]:
 
 
 def _same_solver(ours: list[Slot], theirs: list[Slot], lists: dict[str, FileList]) -> bool:
-    """A user's solver needs the same code and data: two people's ga.py can have one path."""
+    """Return whether two folders' slots come from the same solver. A user's solver must have the
+    same code and data in both, since two people's ga.py can have the same path."""
     if not ours:
         return True
     arguments = {slot.setup.argument for slot in (*ours, *theirs)}

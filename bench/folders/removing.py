@@ -1,4 +1,4 @@
-"""Taking rows out of a result folder. Their runs stay stored."""
+"""Removing rows from a result folder's current results. Their runs stay stored."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,7 +10,7 @@ from cachegap.models.errors import InputError, suggest
 
 
 def remove(folder: Path, solvers: Collection[str], instances: Collection[str]) -> None:
-    """Given both, only those solvers' rows on those instances go."""
+    """Remove the rows of these solvers or instances; given both, only rows that match both."""
     if not solvers and not instances:
         raise InputError("remove: name a solver or an instance")
     with writing(folder, create=False) as database:

@@ -1,4 +1,4 @@
-"""A baseline: what the gate needs of a result folder, as JSON with one line per run."""
+"""Baselines: the results that the regression gate needs, as JSON with one line per run."""
 
 import json
 import warnings
@@ -22,8 +22,8 @@ class InstanceLine(Section):
     signature: str
     best_gain: float
     gain_bound: float | None
-    tolerance: float  # below which two gains count as equal
-    unit: str = problem_named(DEFAULT_PROBLEM).unit  # written only if it is another
+    tolerance: float  # two gains that differ by no more than this count as equal
+    unit: str = problem_named(DEFAULT_PROBLEM).unit  # written only if it is not this default
 
 
 class RunLine(Section):
@@ -44,7 +44,7 @@ class Baseline(Section):
 
 
 def load_baseline(path: Path) -> Baseline:
-    """From a baseline file or a result folder."""
+    """Read a baseline from a baseline file, or build one from a result folder."""
     if path.is_dir():
         return _from_folder(ScoredRuns(path))
     data = read_json(path, MOST_TABLE_BYTES)

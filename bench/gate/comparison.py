@@ -15,11 +15,11 @@ _REGRESSIONS = (
     *("contradiction", "missing run", "changed instance", "new failure"),
     *("worse gap", "lost proof", "slower"),
 )
-_UPDATE = (
+_UPDATE_ADVICE = (
     "results have improved; update the baseline with `cachegap baseline`, "
     "or a return to the old ones will pass unseen"
 )
-_VARIES = (
+_SEED_ADVICE = (
     "its answers vary by seed, so a change in its luck fails the gate; "
     f"use --over-seeds, with at least {seeds.LEAST_SEEDS} seeds"
 )
@@ -33,14 +33,15 @@ def compare_baselines(
     *,
     over_seeds: bool = False,
 ) -> Comparison:
-    """`time_thresholds` maps solvers, or "*" for the rest, to the slow-down that is allowed."""
-    _require_a_gate(old, gap_tolerance, time_thresholds)
+    """Compare new results with an old baseline, and return the regressions and other findings.
+    `time_thresholds` maps each solver, or "*" for the rest, to its allowed slow-down factor."""
+    _validate_settings(old, gap_tolerance, time_thresholds)
     pooled = seeds.with_enough_seeds(old) if over_seeds else set()
     pairs, unpaired = _pair_up(old, new)
     found = [Finding("contradiction", "", "", text) for text in new.contradictions] + unpaired
     varying = seeds.varying_by_seed(old) | seeds.varying_by_seed(new)
     for pair in pairs:
-        found += _other_changes(pair)
+        found += _status_and_bound_changes(pair)
     answered = [pair for pair in pairs if pair.answered]
     found += _gap_changes(answered, pooled, varying, gap_tolerance)
     found += judge_times(pairs, time_thresholds)
@@ -48,10 +49,10 @@ def compare_baselines(
     regressions = [finding for finding in found if finding.kind in _REGRESSIONS]
     notes = [finding for finding in found if finding.kind not in _REGRESSIONS]
     by_run = varying - {solver for solver, _ in pooled}
-    notes += [Finding("advice", solver, "", _VARIES) for solver in sorted(by_run)]
+    notes += [Finding("advice", solver, "", _SEED_ADVICE) for solver in sorted(by_run)]
     # While the gate fails, a new baseline would bury the regressions.
     if not regressions and any(finding.kind == IMPROVED for finding in notes):
-        notes.append(Finding("advice", "", "", _UPDATE))
+        notes.append(Finding("advice", "", "", _UPDATE_ADVICE))
     compared = list(dict.fromkeys((run.solver, run.instance) for run in old.runs))
     failing = [
         Finding("failing", run.solver, run.instance, f"seed {run.seed}: {run.status}")
@@ -61,7 +62,7 @@ def compare_baselines(
     return Comparison(regressions, notes, compared, failing)
 
 
-def _require_a_gate(
+def _validate_settings(
     old: Baseline, gap_tolerance: float, time_thresholds: Mapping[str, float]
 ) -> None:
     if not old.runs:
@@ -79,7 +80,7 @@ def _require_a_gate(
 
 
 def _pair_up(old: Baseline, new: Baseline) -> tuple[list[Pair], list[Finding]]:
-    """The runs that are on both sides, and findings on the others."""
+    """Return the pairs of matching runs, and findings for missing, new or changed ones."""
     before, after = ({line.name: line for line in side.instances} for side in (old, new))
     fresh = {(run.instance, run.solver, run.seed): run for run in new.runs}
     pairs, found = [], []
@@ -108,7 +109,7 @@ def _pair_up(old: Baseline, new: Baseline) -> tuple[list[Pair], list[Finding]]:
 def _gap_changes(
     pairs: list[Pair], pooled: set[tuple[str, str]], varying: set[str], gap_tolerance: float
 ) -> Iterator[Finding]:
-    """Over seeds for the solvers and instances in `pooled`, and run by run for the others."""
+    """Yield gap findings: over seeds for each (solver, instance) in `pooled`, else run by run."""
     together, left_out = [], Counter[str]()
     pooled_and_varying = {solver for solver, _ in pooled} & varying
     for pair in pairs:
@@ -136,7 +137,7 @@ def _gap_change(pair: Pair, gap_tolerance: float) -> Iterator[Finding]:
         yield pair.finding("worse gap" if now < was else IMPROVED, change)
 
 
-def _other_changes(pair: Pair) -> Iterator[Finding]:
+def _status_and_bound_changes(pair: Pair) -> Iterator[Finding]:
     was, now, bound = pair.was, pair.now, pair.before.gain_bound
     became = f"{was.status} became {now.status}"
     if now.gain is None:

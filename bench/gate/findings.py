@@ -1,4 +1,4 @@
-"""What the gate finds, and the pairs of runs that it looks at."""
+"""The findings of the regression gate, and the pairs of runs that it compares."""
 
 from dataclasses import dataclass, field
 
@@ -36,7 +36,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Pair:
-    """One run in the baseline and now, with what each side knows of its instance."""
+    """A baseline run (`was`) and the matching current run (`now`), with their instance data."""
 
     was: RunLine
     now: RunLine
@@ -45,7 +45,7 @@ class Pair:
 
     @property
     def best_gain(self) -> float:
-        """Both gaps are taken against one optimum, so a better reference alone raises no alarm."""
+        """The best gain on either side. Both gaps use it, so a better reference raises no alarm."""
         return max(self.before.best_gain, self.after.best_gain)
 
     @property
@@ -62,11 +62,11 @@ class Pair:
 
     @property
     def losses(self) -> tuple[float, float]:
-        """The loss in the baseline and now, if `answered`. Equal if within the tolerance."""
+        """The old and new losses, made equal if within the tolerance. Both runs need an answer."""
         assert self.was.gain is not None
         assert self.now.gain is not None
-        then, now = (max(self.best_gain - gain, 0.0) for gain in (self.was.gain, self.now.gain))
-        return then, now if abs(now - then) > self.tolerance else then
+        old, now = (max(self.best_gain - gain, 0.0) for gain in (self.was.gain, self.now.gain))
+        return old, now if abs(now - old) > self.tolerance else old
 
     def finding(self, kind: str, detail: str) -> Finding:
         return Finding(kind, self.was.solver, self.was.instance, f"seed {self.was.seed}: {detail}")

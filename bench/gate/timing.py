@@ -1,4 +1,4 @@
-"""The gate on time."""
+"""The regression gate for running times."""
 
 import math
 from collections import defaultdict
@@ -18,7 +18,8 @@ _OUTLIER_FACTOR, _OUTLIER_GROWTH = 3, 100
 
 
 def judge_times(pairs: list[Pair], thresholds: Mapping[str, float]) -> Iterator[Finding]:
-    """A solver is slower if its mean ratio passes its threshold and is significantly above 1."""
+    """Yield findings on each gated solver's running time, and on outlying instances. A solver is
+    slower if its geometric mean time ratio passes its threshold and is significantly above 1."""
     times: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for pair in pairs:
         was, now = pair.was, pair.now
@@ -52,7 +53,7 @@ def _log_ratios(runs: list[tuple[float, float]]) -> Floats:
 
 
 def _sample(solver: str, by_instance: dict[str, list[tuple[float, float]]]) -> Floats:
-    """The instance is the unit; with only one, its seeds have to serve."""
+    """Return the log time ratios to test: one per instance, or per seed for a single instance."""
     ratios = [_log_ratios(runs) for runs in by_instance.values()]
     sample = np.array([seeds.mean() for seeds in ratios]) if len(ratios) > 1 else ratios[0]
     if len(sample) < 2:

@@ -1,1 +1,1 @@
-"""From stored runs to gaps, summaries, statistics and stability."""
+"""Gaps, summaries, statistics and stability measures, computed from stored runs."""

@@ -31,7 +31,7 @@ from cachegap.bench.store.records import (
 
 
 class Facts:
-    """What a row is made from: a stored run, and what the folder knows of its optimum."""
+    """The data behind one row of a result frame: a stored run, its instance and the optimum."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Facts:
 
 
 def prover_name(solver: str) -> str:
-    """As the column `proved_by` has it."""
+    """Return the solver's name as it is shown in the `proved_by` column."""
     return "library" if solver == LIBRARY else solver
 
 
@@ -90,7 +90,7 @@ def _solver_hash(row: Facts) -> str:
 Source = Callable[[Facts], Any]
 
 
-def _made(name: str) -> Source:
+def _from_provenance(name: str) -> Source:
     return lambda row: row.run.provenance.get(name)
 
 
@@ -141,10 +141,10 @@ _COMMON = [
     Column("instance_hash", "text", "info.hash"),
     Column("solver_hash", "text", _solver_hash),
     Column("versions", "text", _versions),
-    Column("cpu", "text", _made("cpu")),
-    Column("platform", "text", _made("platform")),
-    Column("commit", "text", _made("commit")),
-    Column("finished", "text", _made("finished")),
+    Column("cpu", "text", _from_provenance("cpu")),
+    Column("platform", "text", _from_provenance("platform")),
+    Column("commit", "text", _from_provenance("commit")),
+    Column("finished", "text", _from_provenance("finished")),
     Column("late", "flag", lambda row: row.slot.is_late(row.run)),
     Column("hit_ratio", "number", "run.hit_ratio"),
     Column("byte_hit_ratio", "number", "run.byte_hit_ratio"),
@@ -154,7 +154,8 @@ _COMMON = [
 
 
 def all_columns() -> list[Column]:
-    """Every frame has those of every problem. They are empty in the rows of another."""
+    """Return the columns of every result frame: the common ones and those of all problems. A
+    problem's own columns are empty in the rows of another problem."""
     columns = list(_COMMON)
     for own in dict.fromkeys(column for problem in all_problems() for column in problem.columns):
         names = [column.name for column in columns]

@@ -12,7 +12,7 @@ from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import CHANCE, PERIOD, InstanceInfo
 from cachegap.models.arrays import Floats
 
-_FALSE_ALARMS = 0.005  # for each solver and measure, of which a report has several
+_SIGNIFICANCE = 0.005  # the level of each test; low, since a report makes several tests
 _NAMES = ["problem", "solver", "base", "instance", "period", "proven"]
 _FIGURES = [
     *("churn", "regret", "kept_gap", "kept_gain", "kept_hit_ratio"),
@@ -21,11 +21,12 @@ _FIGURES = [
 
 
 def under_drift(scored: ScoredRuns) -> pd.DataFrame:
-    """A row for each solver and period, but the first. docs/measures.md defines the columns."""
+    """Return churn and regret for each solver and period after the first (docs/measures.md)."""
     return with_chance(steps(scored, PERIOD), steps(scored, CHANCE))
 
 
 def with_chance(real: pd.DataFrame, dealt: pd.DataFrame) -> pd.DataFrame:
+    """Add to `real` the mean regret and churn in `dealt`, the steps of randomly shuffled logs."""
     keys = ["base", "solver", "period"]
     chance = dealt.groupby(keys)[["regret", "churn"]].mean().add_prefix("chance_")
     means = chance.reindex(pd.MultiIndex.from_frame(real[keys]))
@@ -33,21 +34,23 @@ def with_chance(real: pd.DataFrame, dealt: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_above_chance(real: Floats, dealt: Floats) -> bool:
-    """Whether the mean of a solver's real figures is clearly above that of the dealt ones.
+    """Return whether a measure's mean is significantly higher on the real log than on shuffles.
 
-    With no drift both have one distribution, so this is a t-test with the dealt ones' spread.
+    `dealt` comes from logs whose requests were shuffled among the periods. Without drift both
+    samples have one distribution, so this is a one-sided t-test with the variance of `dealt`.
     """
     from scipy import stats
 
     if len(real) == 0 or len(dealt) < 2:
         return False
     error = dealt.std(ddof=1) * np.sqrt(1 / len(real) + 1 / len(dealt))
-    margin = stats.t.isf(_FALSE_ALARMS, len(dealt) - 1) * error
+    margin = stats.t.isf(_SIGNIFICANCE, len(dealt) - 1) * error
     return bool(real.mean() - dealt.mean() > max(margin, 1e-9))
 
 
 def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
-    """From each period to the next, in the real log or in each of its deals."""
+    """Return each solver's churn and regret from each period to the next. `variant` selects the
+    real log (`PERIOD`) or its random shuffles (`CHANCE`)."""
     periods: dict[tuple[str, str], dict[int, InstanceInfo]] = defaultdict(dict)
     for info in scored.infos.values():
         if info.variant == variant:

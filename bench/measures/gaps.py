@@ -11,7 +11,7 @@ NO_ANSWER = "no valid answer"  # the cause that an explanation gives for the los
 
 @dataclass(frozen=True)
 class Optimum:
-    """The optimal gain lies between `best`, a checked placement's, and `bound`."""
+    """What is known of an optimal gain: it lies between the best checked gain and `bound`."""
 
     best: float
     bound: float
@@ -27,29 +27,30 @@ class Optimum:
 
     @property
     def is_bounded(self) -> bool:
-        """Whether a reference gave a bound. Without one, the optimum could be anything."""
+        """Whether any run gave a valid upper bound on the gain."""
         return self.bound < math.inf
 
     @property
     def defines_gaps(self) -> bool:
-        """Whether results show gaps. With no bound, the best solver's would be 0% to 100%."""
+        """Whether gaps can be shown, which needs both an upper bound and a positive best gain.
+        Without a bound, the best solver's gap would range from 0% to 100%."""
         return self.is_bounded and self.best > self.tolerance
 
     def refutes(self, claimed_bound: float) -> bool:
         return claimed_bound < self.best - self.tolerance
 
     def rests_on(self, claimed_bound: float) -> bool:
-        """Whether this bound proves the optimum or, where none does, is the best."""
+        """Return whether this bound proves the optimum or, if none does, is the tightest one."""
         most = self.best + self.tolerance if self.proven else self.bound
         return not self.refutes(claimed_bound) and claimed_bound <= most
 
     def loss(self, gain: float) -> tuple[float, float]:
-        """The absolute loss, from least to most. A loss within the tolerance is none."""
+        """Return lower and upper bounds on the optimum less `gain`. A negligible loss is 0."""
         least = self.best - gain if self.best - gain > self.tolerance else 0.0
         return least, least if self.proven else self.bound - gain
 
     def gap(self, gain: float) -> tuple[float, float]:
-        """The share of the optimal gain that was lost, from least to most. NaN if that may be 0."""
+        """Return lower and upper bounds on the gap of `gain`, or NaNs if the optimum may be 0."""
         if self.best <= self.tolerance:
             return math.nan, math.nan
         at_best = self.loss(gain)[0] / self.best
@@ -58,7 +59,7 @@ class Optimum:
 
 
 def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Terms) -> Optimum:
-    """The best placement, perhaps an empty cache, and the best bound that it does not refute."""
+    """Return the best gain (at least 0) with the tightest bound that this gain does not refute."""
     best = max([0.0, *gains])
     unbounded = Optimum(best, math.inf, empty)
     bound = min([math.inf, *(bound for bound in bounds if not unbounded.refutes(bound))])

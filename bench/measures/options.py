@@ -1,4 +1,4 @@
-"""The options that a stored run had."""
+"""The solver options of a stored run."""
 
 import json
 from functools import lru_cache
@@ -8,14 +8,15 @@ from cachegap.instances.files import option_values
 
 
 def options_of(slot: Slot, run: Run | None) -> str | None:
-    """As JSON. Earlier releases stored only the solver's name, and a function has none."""
+    """Return the run's solver options as JSON, or None if they are unknown."""
     if run is not None and "options" in run.provenance:
         return str(run.provenance["options"])
-    return _in_name(slot.setup.argument) if slot.setup.argument else None
+    # Runs of earlier releases have options only in the solver's name, which a function lacks.
+    return _options_in_name(slot.setup.argument) if slot.setup.argument else None
 
 
 @lru_cache(maxsize=1000)
-def _in_name(argument: str) -> str:
+def _options_in_name(argument: str) -> str:
     brackets = "" if argument.startswith("cmd:") else option_values.without_options(argument)[1]
     text = json.dumps(option_values.options(brackets), default=str, sort_keys=True)
     return json.dumps(json.loads(text, parse_constant=str), ensure_ascii=False)

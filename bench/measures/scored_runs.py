@@ -32,8 +32,8 @@ from cachegap.models.errors import InputError, suggest
 
 
 class ScoredRuns:
-    """A folder's current runs as they were when it was opened, each held against the best known
-    optimum. The gate and the reports read this; `Results` is the public part of it."""
+    """A snapshot of a result folder's current runs, each scored against the best known optimum. The
+    gate and the reports read this class, and `Results` is its public interface."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -101,7 +101,7 @@ class ScoredRuns:
         self.failures = self.describe_failures(self.failed)
 
     def _add_hit_ratios(self, slots: list[Slot], database: Database) -> None:
-        """To runs that were stored without them."""
+        """Compute the hit ratios of the runs that were stored without them."""
         load = lru_cache(maxsize=1)(lambda name: database.instance(self.infos[name]))
         for slot in sorted(slots, key=lambda slot: slot.instance):
             run = self.runs.get(slot.key)
@@ -114,7 +114,7 @@ class ScoredRuns:
 
     @property
     def bases(self) -> list[InstanceInfo]:
-        """The instances that summaries count."""
+        """The instances that summaries count: no variants, and no duplicates from sweeps."""
         return [i for n, i in self.infos.items() if not i.variant and self.counted_as[n] == n]
 
     @cached_property
@@ -134,7 +134,7 @@ class ScoredRuns:
         return with_key_columns(frame, self.origins)
 
     def unit(self, problem: str | None = None) -> str:
-        """Of the gains on the instances of one problem, or on all."""
+        """Return the units of gain of one problem's instances, or of all, joined by "or"."""
         infos = (info for info in self.infos.values() if problem in (None, info.problem))
         return " or ".join(dict.fromkeys(i.unit or problem_named(i.problem).unit for i in infos))
 
@@ -143,7 +143,7 @@ class ScoredRuns:
         return sorted({prover_name(slot.solver) for slot in slots})
 
     def mixed_versions(self, problem: str) -> list[str]:
-        """A phrase for each solver whose rows were not all made with the same code and files."""
+        """Return a phrase for each solver whose runs did not all use the same code and files."""
         versions: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for slot, _ in self.done:
             if (info := self.infos[slot.instance]).problem == problem and not info.variant:
@@ -159,7 +159,7 @@ class ScoredRuns:
         return found
 
     def same_for_every_seed(self, solver: str) -> bool:
-        """Whether it has several seeds on some instance, and on none do its answers differ."""
+        """Return whether the solver ran with several seeds and gave the same answers for all."""
         seeds = defaultdict(list)
         for slot, run in self.done:
             if slot.solver == solver and run.gain is not None:
@@ -172,7 +172,7 @@ class ScoredRuns:
 
     @cached_property
     def counted(self) -> pd.DataFrame:
-        """The frame, with an instance that sweeps share counted once. No failure is hidden."""
+        """The result frame with instances shared by sweeps counted once, keeping any failure."""
         frame = self.frame
         shared = frame["base"].map(self.counted_as) != frame["base"]
         if not shared.any():
@@ -188,7 +188,7 @@ class ScoredRuns:
 
     @cached_property
     def board(self) -> pd.DataFrame:
-        """The leaderboard."""
+        """The leaderboard, with a row for each problem and solver."""
         chosen = {self.counted_as[name] for name in self.swept}
         return summarise(self.counted, intervals=True, chosen=chosen)
 
@@ -211,7 +211,7 @@ class ScoredRuns:
         ]
 
     def trouble_in_asked(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
-        """The failures among `asked`, and the contradictions that one of those runs is party to."""
+        """Return the failures and the contradictions that involve the runs in `asked`."""
         return [(slot, run) for slot, run in self.failed if slot.key in self.asked], [
             text
             for slot, text in self._refuted
@@ -220,7 +220,7 @@ class ScoredRuns:
 
     @staticmethod
     def describe_failures(failed: list[tuple[Slot, Run]]) -> list[str]:
-        """A line for each run, but one for all those of a solver that did not load."""
+        """Return a line for each failed run, but only one for a solver that failed to load."""
         lines = []
         for slot, run in failed:
             who = f"{slot.solver} (the reference)" if slot.setup.reference else slot.solver
@@ -239,17 +239,17 @@ class ScoredRuns:
             )
 
     def instances(self, names: Iterable[str]) -> Iterator[Any]:
-        """One at a time, so that large ones are not all in memory."""
+        """Yield the named instances one at a time, so that large ones are not all in memory."""
         with reading(self.folder) as database:
             for name in names:
                 yield database.instance(self.infos[name])
 
     def record(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """The run without its placement."""
+        """Return a run from the snapshot, without its placement."""
         return self.runs[self.slot(instance, solver, seed).key]
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """A run with its placement, read from the file as it is now."""
+        """Read a run, with its placement, from the folder's current database."""
         key = self.slot(instance, solver, seed).key
         with reading(self.folder) as database:
             if (run := database.find_run(key)) is None:
@@ -260,7 +260,7 @@ class ScoredRuns:
         return run
 
     def slot(self, instance: str, solver: str, seed: int) -> Slot:
-        """The slot of a finished run. The library's record stands in for `exact`."""
+        """Return a finished run's slot, or raise. The library's record can stand in for `exact`."""
         slot = self.slots.get((instance, solver, seed))
         if slot is None and (solver, seed) == (REFERENCE, 0):
             slot = self.slots.get((instance, LIBRARY, 0))
@@ -282,7 +282,7 @@ class ScoredRuns:
         return solvers[0]
 
     def worst_instance(self, solver: str, seed: int) -> str:
-        """Where it has the largest gap, or else the first that it ran on."""
+        """Return the instance on which the solver has its largest gap, or else its first one."""
         frame = self.frame
         runs = frame[
             (frame["solver"] == solver) & (frame["seed"] == seed) & (frame["variant"] == "")

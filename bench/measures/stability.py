@@ -12,10 +12,10 @@ from cachegap.bench.store.records import Slot
 
 
 def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
-    """Per problem and solver, how much an instance's runs differ `over` "seeds" or "permutations".
+    """Return how much each solver's gap and time vary `over` "seeds" or "permutations".
 
-    `gap_range` is highest minus lowest gap, and `time_cv` the coefficient of variation of time.
-    Both are means over the instances that have two answers or more.
+    `gap_range` is the highest gap less the lowest, and `time_cv` is the coefficient of variation of
+    time. Both are means over a problem's instances that have two answers or more.
     """
     if over == "seeds":
         runs = frame[frame["variant"] == ""]
@@ -32,10 +32,10 @@ def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
 
 
 def under_noise(scored: ScoredRuns, bases: set[str] | None = None) -> pd.DataFrame:
-    """Churn, and regret: the gain that a re-solve has over the old placement, as a share of the
-    best known gain under the new demand. It is negative when re-solving does worse.
+    """Return the churn and regret of each run on a noisy copy of `bases`, or of any instance.
 
-    `bases` keeps to the copies of those instances.
+    Regret is what solving again gains over keeping the old placement, as a share of the best known
+    gain under the new demand. It is negative when solving again does worse.
     """
     noisy: dict[str, list[Slot]] = defaultdict(list)
     for slot, run in scored.done:
@@ -52,7 +52,7 @@ def under_noise(scored: ScoredRuns, bases: set[str] | None = None) -> pd.DataFra
                 before = scored.slots.get((info.base, slot.solver, slot.seed))
                 if before is None or before.key not in scored.runs or before.setup != slot.setup:
                     continue
-                if scored.runs[before.key].gain is None:  # a rescored one may keep its placement
+                if scored.runs[before.key].gain is None:  # a rescored run may keep its placement
                     continue
                 old, new = database.run(before.key).solution, database.run(slot.key)
                 if old is None or new.solution is None or new.gain is None:

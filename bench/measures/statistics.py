@@ -7,7 +7,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 
 TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruling the mean
-GAP_SHIFT = 0.01  # likewise for gaps near 0, which would else make the mean 0
+GAP_SHIFT = 0.01  # keeps gaps near 0 from pulling the geometric mean to 0
 SIGNIFICANCE = 0.05
 _RESAMPLES = 2000
 _MOST_ENUMERATED = 13
@@ -18,27 +18,26 @@ def shifted_geometric_mean(seconds: Floats, shift: float = TIME_SHIFT) -> float:
 
 
 def typical_gap(gaps: Floats) -> float:
-    """NaN if there are none."""
+    """Return the shifted geometric mean of the gaps, or NaN if there are none."""
     return shifted_geometric_mean(gaps, GAP_SHIFT) if len(gaps) else np.nan
 
 
 def typical_interval(gaps: Floats) -> Floats:
+    """Return the 95% bootstrap interval of the shifted geometric mean of the gaps."""
     return GAP_SHIFT * np.expm1(bootstrap_interval(np.log1p(gaps / GAP_SHIFT)))
 
 
 def performance_profile(seconds: Floats) -> Floats:
-    """Dolan and Moré's ratios to the fastest solver, each column sorted.
-
-    `seconds` is instances by solvers, and infinite where the solver did not succeed.
-    """
+    """Return Dolan and Moré's time ratios to the fastest solver, with each column sorted. `seconds`
+    is instances by solvers, and infinite where the solver did not succeed."""
     fastest = seconds.min(axis=1, keepdims=True)
     return np.sort(seconds / np.where(np.isfinite(fastest), fastest, 1.0), axis=0)
 
 
 def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: float) -> float:
-    """Berthold's measure: the area, in seconds, under the gap of the best placement so far.
+    """Return Berthold's primal integral: the area, in seconds, under the incumbent's gap.
 
-    The gap is 1 until the first placement, and never counts as more.
+    `trace` holds (seconds, gain) pairs. The gap is 1 until the first placement, and is capped at 1.
     """
     times = np.minimum([0.0, *(seconds for seconds, _ in trace), horizon], horizon)
     gains = np.maximum.accumulate([0.0, *(gain for _, gain in trace)])
@@ -46,7 +45,7 @@ def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: 
 
 
 def bootstrap_interval(values: Floats) -> tuple[float, float]:
-    """The 95% percentile interval of the mean, or NaN for fewer than two values."""
+    """Return the mean's 95% percentile bootstrap interval, or NaNs for fewer than two values."""
     if len(values) < 2:
         return np.nan, np.nan
     if np.ptp(values) == 0:
@@ -61,9 +60,9 @@ def bootstrap_interval(values: Floats) -> tuple[float, float]:
 
 
 def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:
-    """Spearman's coefficient, and its two-sided p-value by permutation; NaN and 1 for a constant.
+    """Return Spearman's coefficient and its two-sided p-value, or NaN and 1 for constant input.
 
-    The usual formula for p holds only for many values with few ties.
+    The p-value is by permutation, since the usual formula needs many values with few ties.
     """
     from scipy import stats
 
@@ -76,10 +75,8 @@ def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:
 
 
 def wilcoxon(differences: Floats) -> tuple[float, bool]:
-    """The signed-rank test's two-sided p-value, and whether it leans to the positive side.
-
-    Pairs that tie are left out.
-    """
+    """Return the signed-rank test's two-sided p-value, and whether positive ranks dominate.
+    Differences of zero are left out."""
     from scipy import stats
 
     differences = differences[differences != 0]
@@ -97,7 +94,8 @@ def wilcoxon(differences: Floats) -> tuple[float, bool]:
 
 
 def mean_above_zero(values: Floats) -> float:
-    """The one-sided p-value of the t-test, which unlike a rank test can tell from two values."""
+    """Return the one-sided t-test's p-value for a mean above zero. Unlike a rank test, the t-test
+    can be significant with only two values."""
     from scipy import stats
 
     error = float(values.std(ddof=1)) / np.sqrt(len(values))
@@ -107,13 +105,13 @@ def mean_above_zero(values: Floats) -> float:
 
 
 def rises_and_falls(samples: Sequence[Floats]) -> tuple[Floats, Floats]:
-    """Each sample's p-value for a mean above zero, and for one below, with Holm's adjustment."""
+    """Return the samples' Holm-adjusted p-values for a mean above zero, and for one below zero."""
     above, below = (np.array([mean_above_zero(sign * s) for s in samples]) for sign in (1, -1))
     return holm(above), holm(below)
 
 
 def detectable_mean(values: Floats, level: float) -> float:
-    """About the mean that `mean_above_zero` finds four times in five, at this spread and level."""
+    """Estimate the mean that a one-sided t-test at `level` detects with 80% power on such data."""
     from scipy import stats
 
     error = float(values.std(ddof=1)) / np.sqrt(len(values))
@@ -121,7 +119,7 @@ def detectable_mean(values: Floats, level: float) -> float:
 
 
 def holm(p_values: Floats) -> Floats:
-    """Holm's adjustment for making all these tests at once."""
+    """Return the p-values with Holm's adjustment for multiple tests."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -1,4 +1,4 @@
-"""Solvers side by side. The unit is the instance: a solver's seeds are averaged first."""
+"""The leaderboard and paired tests of solvers. Seeds are averaged first, for each instance."""
 
 from collections.abc import Collection, Sequence
 from itertools import combinations
@@ -24,19 +24,19 @@ _RANGES = [
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
-    """One row per instance and solver. `gap_best` is the gap to the best known placement, and
-    `most_gain` the most that the optimum can gain."""
+    """Return one row per instance and solver, averaged over seeds. `gap_best` is the gap to the
+    best known placement, and `most_gain` is an upper bound on the optimal gain."""
     runs = frame[(frame["variant"] == "") & (frame["status"] != "unsupported")].copy()
     failed = runs["status"].isin(FAILED)
     runs["most_gain"] = runs["gain_bound"].mask(runs["proven"], runs["best_gain"]).fillna(np.inf)
     runs["loss_high"] = runs["loss_high"].fillna(np.inf).mask(failed)
-    defined = runs["primal_integral"].notna()  # as the gap is: where some gain is known to exist
+    defined = runs["primal_integral"].notna()  # true where a positive gain is known to exist
     # If a back end records no incumbents, only its failures have a primal integral. Give no mean.
     untraced = runs.loc[runs["gap_low"].notna() & ~defined, "solver"]
     runs.loc[runs["solver"].isin(untraced), "primal_integral"] = np.nan
     # An imported answer has no primal integral, so the best gain tells whether it has a gap.
     can_gain = (runs["best_gain"] > 1e-9) & runs["gain_bound"].notna()
-    _charge(runs, failed, defined | (runs["time_limit"].isna() & can_gain))
+    _penalise_failures(runs, failed, defined | (runs["time_limit"].isna() & can_gain))
     runs = runs.assign(failures=failed, proofs=runs["status"] == "optimal", runs=1)
     runs["gap_best"] = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     means = [
@@ -61,9 +61,11 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(gap_of_ece=cells["gap_of_ece"].mask(cells["failures"] > 0))
 
 
-def _charge(runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[bool]") -> None:
-    """A failure scores as an empty cache, or as the worst valid answer on its instance if that is
-    worse, so that no solver gains by crashing. It and a late run take the time limit."""
+def _penalise_failures(
+    runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[bool]"
+) -> None:
+    """Score each failed run, in place, as the worse of an empty cache and the worst valid answer,
+    so that no solver gains by crashing. Failed and late runs are charged the time limit."""
     whole = pd.Series(1.0, runs.index).where(defined)
     empty = {
         "gap_low": whole,
@@ -78,9 +80,11 @@ def _charge(runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[b
 
 
 def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
-    """The part of `per_instance` on which solvers may be ranked: in each problem, the instances
-    that they have all run. A solver that would more than halve those is left out, and so is an
-    instance with no reference, unless none has one."""
+    """Return the rows of a `per_instance` table for the instances that all ranked solvers ran.
+
+    In each problem, a solver that would more than halve those instances is left out. So is an
+    instance with no upper bound, unless no instance has one.
+    """
     keep = pd.Series(False, index=cells.index)
     for _, part in cells.groupby("problem"):
         if (has_reference := np.isfinite(part["most_gain"])).any():
@@ -99,12 +103,11 @@ def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
 def summarise(
     frame: pd.DataFrame, *, intervals: bool = False, chosen: Collection[str] = ()
 ) -> pd.DataFrame:
-    """The leaderboard: by fewest failures, then least typical gap, then least time.
+    """Return the leaderboard, ranked by fewest failures, then least typical gap, then least time.
 
-    A solver has no rank if none of its instances has a reference, which bounds the optimum.
-
-    `chosen` instances are the points of sweeps. They are no sample, so a leaderboard that is mostly
-    made of them gets no intervals.
+    A solver has no rank if none of its instances has an upper bound on the optimum. `chosen` names
+    the instances that are points of sweeps. They are not a random sample, so a solver gets no
+    confidence intervals if they are most of its instances.
     """
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
     ground = common_ground(cells)
@@ -120,13 +123,13 @@ def summarise(
         if key in own:
             counted = ranked.get(key, own[key])
             row |= _aggregate(counted, intervals and counted["instance"].isin(chosen).mean() <= 0.5)
-        # Counted over all its runs, so that none hides outside the common instances.
+        # Count failures and late runs on all instances, so that none hides outside the common ones.
         rows.append(
             row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
         )
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *_RANGES, "apart"])
-    # Where nothing can be gained there is no gap, but there can be harm. It settles ties, by the
-    # solvers' places on each such instance, since a sum of money would depend on the prices.
+    # Where nothing can be gained there is no gap, but there can be a loss. The solvers' mean rank
+    # by loss on such instances breaks ties, since a sum of money would depend on the prices.
     idle = ground[ground["gap_best"].isna()]
     places = idle.groupby("instance")["loss_low"].rank().groupby([idle["problem"], idle["solver"]])
     merits: dict[str, Any] = {
@@ -175,10 +178,10 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
 
 
 def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
-    """Total loss over total optimal gain: against the best known placements, at least, and at most.
+    """Return the pooled gap (total loss over total optimal gain), and its lower and upper bounds.
 
-    An instance where nothing can be gained adds its loss, though it has no gap of its own. One
-    with no reference is left out.
+    The first value is measured against the best known placements. An instance where nothing can be
+    gained adds its loss, though it has no gap of its own. One with no upper bound is left out.
     """
     cells = cells[np.isfinite(cells["most_gain"])]
     loss, best, most = (float(cells[c].sum()) for c in ("loss_low", "best_gain", "most_gain"))
@@ -188,9 +191,9 @@ def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
 
 
 def paired_tests(cells: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
-    """Wilcoxon tests of the gap to the best known placement, for each pair of these solvers on
-    their common ground, with Holm's adjustment.
+    """Return a Holm-adjusted Wilcoxon test of the gaps for each pair of the solvers in `order`.
 
+    Gaps are to the best known placement, on the instances that all solvers in `cells` ran.
     `decidable` is false where a pair would not be significant even if, in every pair, one solver
     had won each instance on which the two differ.
     """

@@ -19,12 +19,12 @@ MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap"]
 class Sweep:
     key: str
     source: str
-    held: dict[str, Any]  # the other varied keys, at the values that they have here
-    values: dict[str, Any]  # by instance, as in `cell`
+    held: dict[str, Any]  # the other varied keys, with their fixed values in this sweep
+    values: dict[str, Any]  # the value of `key` in each instance, formatted by `cell`
 
 
 def cell(value: Any) -> Any:
-    """A key's value as it stands in a table: a number, or else text."""
+    """Return a setting's value for a table cell: a list becomes its only element, or text."""
     if isinstance(value, list):
         return (
             cell(value[0])
@@ -35,7 +35,7 @@ def cell(value: Any) -> Any:
 
 
 def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
-    """Instances share a sweep if all their other keys agree, so a line never mixes settings."""
+    """Return the sweeps: the groups of instances that differ in one varied key and no other."""
     members: dict[tuple[str, str, str], dict[str, Origin]] = defaultdict(dict)
     for name, origin in origins.items():
         for key in origin.varied:
@@ -52,11 +52,12 @@ def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
 
 
 def swept(origins: Mapping[str, Origin]) -> set[str]:
+    """Return the names of the instances that belong to any sweep."""
     return {name for sweep in find_sweeps(origins) for name in sweep.values}
 
 
 def counted_as(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
-    """Each instance's own name or, for a point of a sweep, that of the first one like it."""
+    """Map each instance's name to itself or, for a sweep point, to the first identical instance."""
     points, first = swept(origins), dict[str, str]()
     for info in sorted(infos, key=lambda info: info.name in points):
         if not info.variant:
@@ -65,7 +66,7 @@ def counted_as(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict
 
 
 def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.DataFrame:
-    """For each key that was varied anywhere, a column of its value in each row's instance."""
+    """Return the frame with a column for each varied key, holding its value in each row."""
     columns = {}
     for key in dict.fromkeys(key for origin in origins.values() for key in origin.varied):
         values = {name: cell(origin.settings.get(key)) for name, origin in origins.items()}
@@ -76,11 +77,11 @@ def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.D
 
 
 def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver and value, from rows of a result frame.
+    """Return a sweep's plot data from result rows, with a row for each solver and swept value.
 
-    Each measure has its mean over the instances, or for the gap the typical one, and its least and
-    most in any run. A solver that lacks an answer at a value has no row there, since the mean of
-    the rest would flatter it.
+    Each measure has its mean over the instances (for the gap, the typical gap), and its minimum and
+    maximum over the runs. A solver that lacks an answer at a value has no row there, since the mean
+    of its other runs would flatter it.
     """
     runs = runs[runs["instance"].isin(sweep.values)]
     gap = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())

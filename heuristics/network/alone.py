@@ -13,21 +13,21 @@ from cachegap.models.traits import Traits
 
 @Traits(problems=("network",))
 def lfu(network: Network, settings: Settings) -> Solution:
-    """Each cache takes what the groups in its reach ask for most."""
+    """Fill each cache with the items that the groups in its reach request most."""
     reach = network.saving.T.tocsr().astype(bool)
     asked = ((reach[[k]] @ network.demand).toarray()[0] for k in range(network.n_caches))
-    return _filled(network, (np.argsort(-a, kind="stable")[: np.count_nonzero(a)] for a in asked))
+    return _fill(network, (np.argsort(-a, kind="stable")[: np.count_nonzero(a)] for a in asked))
 
 
 @Traits(problems=("network",))
 def random_fill(network: Network, settings: Settings) -> Solution:
-    """Each cache takes the items in a seeded order of its own."""
+    """Fill each cache with items in its own seeded random order."""
     rng = np.random.default_rng(settings.seed)
-    return _filled(network, (rng.permutation(network.n_items) for _ in range(network.n_caches)))
+    return _fill(network, (rng.permutation(network.n_items) for _ in range(network.n_caches)))
 
 
-def _filled(network: Network, orders: Iterable[Ints]) -> Solution:
-    """Each cache takes every item of its order that still fits."""
+def _fill(network: Network, orders: Iterable[Ints]) -> Solution:
+    """Fill each cache by going through its order of items and taking each one that still fits."""
     size, rooms = sizes_and_room(network)
     holds = np.zeros((network.n_items, network.n_caches), dtype=bool)
     for k, (room, items) in enumerate(zip(rooms, orders, strict=True)):

@@ -1,4 +1,4 @@
-"""`lagrangian` on a network: prices, annealing and small subproblems, with a valid bound."""
+"""`lagrangian` on a network: Lagrangian bounds, annealing and neighbourhood search."""
 
 import math
 from dataclasses import replace
@@ -14,9 +14,9 @@ from cachegap.models.traits import Traits
 
 @Traits(problems=("network",))
 def lagrangian(network: Network, settings: Settings, *, rounds: int | None = None) -> Solution:
-    """Runs until it proves the optimum or nears the time limit.
+    """Search until the optimum is proven or time is nearly up, and return a placement and bound.
 
-    With `rounds` it does that much work, doubling each round, and never looks at the clock.
+    If `rounds` is given, run that many rounds, each twice as long as the last, and ignore the time.
     """
 
     def in_general(rest: Settings) -> Solution:

@@ -1,1 +1,1 @@
-"""Networks: from arrays, Hash Code files, tables and a seed, and to and from other programs."""
+"""Building networks from arrays, files or a seed, and exchanging them with other programs."""

@@ -18,15 +18,15 @@ from cachegap.models.solution import ANSWER_FORMAT
 
 
 def read_answer(network: Network, path: Path) -> tuple[Any, list[str]]:
-    """The unchecked matrix, and whatever is doubtful about it."""
+    """Read an answer file, and return its unchecked placement matrix and a list of warnings."""
     shape, doubts = (network.n_items, network.n_caches), list[str]()
     with text.within_memory(path):
         found = read_variables(
-            shape, path, lambda content: {"holds": _plain(network, content, path, doubts)}
+            shape, path, lambda content: {"holds": _parse_text(network, content, path, doubts)}
         )
         if "placement" in found and not isinstance(found["placement"], Variable):
             require_version(found.get("format", ANSWER_FORMAT), ANSWER_FORMAT, path)
-            return _from_list(network, found["placement"], path), doubts
+            return _matrix_from_copies(network, found["placement"], path), doubts
         names = sorted(found.keys() & {"holds", "x"}) or list(found)
         if not names or (len(names) > 1 and names[0] != "holds"):
             there = ", ".join(names) or "none"
@@ -42,8 +42,9 @@ def read_answer(network: Network, path: Path) -> tuple[Any, list[str]]:
     return array.reshape(shape) if is_vector else array, doubts
 
 
-def _plain(network: Network, content: str, path: Path, doubts: list[str]) -> Any:
-    """A submission has one number on its first line, and so has the matrix of a single cache."""
+def _parse_text(network: Network, content: str, path: Path, doubts: list[str]) -> Any:
+    """Parse a text answer as a Hash Code submission or a matrix, adding warnings to `doubts`."""
+    # A submission has one number on its first line, but so has the matrix of a single cache.
     shape, words = (network.n_items, network.n_caches), content.split(maxsplit=network.n_items + 1)
     is_column = network.n_caches == 1 and len(words) == network.n_items and set(words) <= {"0", "1"}
     is_column &= len(content.strip().splitlines()) == len(words)
@@ -58,7 +59,7 @@ def _plain(network: Network, content: str, path: Path, doubts: list[str]) -> Any
     return read_rows(shape, content, path, doubts, names)
 
 
-def _from_list(network: Network, copies: Any, path: Path) -> Bools:
+def _matrix_from_copies(network: Network, copies: Any, path: Path) -> Bools:
     if not isinstance(copies, list):
         raise InputError(f'{path}: placement: must be a list of {{"item", "cache"}}')
     holds = np.zeros((network.n_items, network.n_caches), dtype=bool)
@@ -85,7 +86,7 @@ def _from_list(network: Network, copies: Any, path: Path) -> Bools:
 
 
 def describe(network: Network, holds: Bools) -> list[dict[str, str | int]]:
-    """The `placement` of an answer file."""
+    """Return the placement as a list of {"item", "cache"} entries, as in a JSON answer file."""
     return [
         {"item": id_of(network.item_ids, i), "cache": id_of(network.cache_ids, k)}
         for k, i in np.argwhere(holds.T).tolist()

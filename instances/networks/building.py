@@ -1,4 +1,4 @@
-"""From a network scenario, and the tables that it names, to the arrays of a `Network`."""
+"""Building a `Network` from a network scenario and the tables that it names."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -20,11 +20,13 @@ from cachegap.models.network.validity import require_within_limits
 if TYPE_CHECKING:
     from cachegap.instances.networks.link_table import Links
 
-_USUAL_SHARE = 0.05  # of the catalogue, in each drawn cache
+_DEFAULT_CACHE_SHARE = 0.05  # a cache's default capacity, as a share of the catalogue's size
 
 
 @dataclass
 class Builder:
+    """The builder of a `Network` from a scenario and its catalogue and link tables, if any."""
+
     scenario: NetworkScenario
     table: Table | None
     links: "Links | None"
@@ -32,7 +34,7 @@ class Builder:
     notes: list[str] = field(default_factory=list)
 
     def network(self) -> Network:
-        """Unchecked, and with no room in its caches."""
+        """Return the network before validation, with every capacity set to zero."""
         keys, links = self.scenario.network, self.links
         videos = self.scenario.catalogue.videos if self.table is None else len(self.table.ids)
         counts = (
@@ -43,8 +45,8 @@ class Builder:
         groups, caches = fields["saving"].shape
         popularity, size_bits, item_ids = self._videos()
         if self.table is not None and (asked := self.table.by_group) is not None:
-            group = _places(asked.group_ids, fields["group_ids"])[asked.group]
-            item = _places(self.table.ids, item_ids)[asked.video]
+            group = _indices_of(asked.group_ids, fields["group_ids"])[asked.group]
+            item = _indices_of(self.table.ids, item_ids)[asked.video]
             demand = from_entries(group, item, asked.demand, (groups, videos))
         else:
             demand = geometric.demand(keys, popularity, groups, self.where)
@@ -82,15 +84,15 @@ class Builder:
         ):
             if some:
                 self.notes.append(f"{len(some):,} of the groups, such as {min(some)!r}, {what}")
-        groups, caches = _in_order(asking | linked), _in_order(links.cache_ids)
-        group = _places(links.group_ids, groups)[links.group]
-        cache = _places(links.cache_ids, caches)[links.cache]
+        groups, caches = _sorted_ids(asking | linked), _sorted_ids(links.cache_ids)
+        group = _indices_of(links.group_ids, groups)[links.group]
+        cache = _indices_of(links.cache_ids, caches)[links.cache]
         saving = from_entries(group, cache, links.saving, (len(groups), len(caches)))
         unit = self.scenario.network.unit
         return {"saving": saving, "unit": unit, "group_ids": groups, "cache_ids": caches}
 
     def _videos(self) -> tuple[Floats, Floats, Any]:
-        """Each one's popularity, size and id."""
+        """Return the videos' popularities, sizes in bits and ids (None without a table)."""
         settings, table = self.scenario.catalogue, self.table
         if table is None:
             size_bits = to_the_bit(np.full(settings.videos, settings.video_mbit * MBIT))
@@ -102,13 +104,13 @@ class Builder:
             )
         self.notes += table.notes
         size_mbit = video_sizes(table, settings, ladder_for(settings, table, self.notes))
-        ids = _in_order(table.ids)
-        order = np.argsort(_places(table.ids, ids)[table.video])
+        ids = _sorted_ids(table.ids)
+        order = np.argsort(_indices_of(table.ids, ids)[table.video])
         return table.demand[order], to_the_bit(size_mbit[order] * MBIT), ids
 
 
-def _in_order(ids: Iterable[str]) -> Any:
-    """Whole numbers by their value, and then the others by their text."""
+def _sorted_ids(ids: Iterable[str]) -> Any:
+    """Return the ids sorted: whole numbers first, by value, and then the others as text."""
 
     def key(name: str) -> tuple[float, str]:
         return (len(name) if name.isascii() and name.isdecimal() else np.inf), name
@@ -116,18 +118,18 @@ def _in_order(ids: Iterable[str]) -> Any:
     return np.array(sorted(map(str, ids), key=key), dtype=TEXT)
 
 
-def _places(ids: Iterable[str], among: Any) -> Ints:
+def _indices_of(ids: Iterable[str], among: Any) -> Ints:
     place = {name: n for n, name in enumerate(among.tolist())}
     return np.array([place[name] for name in ids], dtype=np.int64)
 
 
 def capacities(keys: NetworkKeys, network: Network, where: str) -> Floats:
-    """In bits. A Hash Code file keeps its own, unless the scenario sets them."""
+    """Return each cache's capacity in bits, from the scenario or else its Hash Code file."""
     given, caches, where = keys.capacity_mbit, network.n_caches, f"{where}: network.capacity_mbit"
     if given is None and keys.cache_share is None and keys.file:
         return network.capacity_bits
     if given is None:
-        share = _USUAL_SHARE if keys.cache_share is None else keys.cache_share
+        share = _DEFAULT_CACHE_SHARE if keys.cache_share is None else keys.cache_share
         return to_the_bit(np.full(caches, share * network.size_bits.sum()))
     if isinstance(given, dict):
         ids = network.cache_ids

@@ -36,8 +36,8 @@ class NetworkCase:
     scenario: NetworkScenario
     where: str  # for messages
     origin: Origin
-    named: Mapping[str, Path]  # its files, by their keys
-    whole: Network | None = None  # from a Hash Code file
+    named: Mapping[str, Path]  # the files that the scenario names, by scenario key
+    from_file: Network | None = None  # the network in a Hash Code file
     table: Table | None = None
     links: "Links | None" = None
 
@@ -47,17 +47,17 @@ class NetworkCase:
 
     @property
     def summaries(self) -> list[str]:
-        """A line on how each table was read."""
+        """One line for each input table, which says how the table was read."""
         links = [self.links.summary] if self.links else []
         return links + ([self.table.summary()] if self.table else [])
 
     def build(self) -> Network:
         scenario, where = self.scenario, self.where
-        network = self.whole or Builder(scenario, self.table, self.links, where).network()
+        network = self.from_file or Builder(scenario, self.table, self.links, where).network()
         room = capacities(scenario.network, network, where)
         name, family = scenario.name or "network", scenario.family
         network = checked(replace(network, name=name, family=family, capacity_bits=room), where)
-        if cause := _nothing_to_gain(network):
+        if cause := _why_nothing_to_gain(network):
             network = replace(network, notes=(*network.notes, f"nothing can be gained: {cause}"))
         for note in network.notes:
             warnings.warn(f"{where}: {note}", InputWarning, stacklevel=3)
@@ -80,7 +80,7 @@ class NetworkCase:
         return path
 
 
-def _nothing_to_gain(network: Network) -> str:
+def _why_nothing_to_gain(network: Network) -> str:
     if not network.saving.nnz:
         return "no group has a cache in reach"
     if network.size_bits[network.demand.indices].min() > network.capacity_bits.max():
@@ -89,7 +89,7 @@ def _nothing_to_gain(network: Network) -> str:
 
 
 def read_case(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> NetworkCase:
-    """`data` is what the scenario file holds, with the `changes` made."""
+    """Validate a scenario and read its files. `data` is its content, with `changes` applied."""
     scenario = validate(NetworkScenario, data, path)
     given = dotted(scenario.model_dump())
     named = {key: path.parent / given[key].replace("\\", "/") for key in _FILE_KEYS if given[key]}
@@ -104,19 +104,19 @@ def read_case(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -
         where=str(path),
         origin=origin_of(scenario, path.stem, changes),
         named=named,
-        whole=read("network.file", hash_code.read_input),
-        links=read("network.links", lambda file: _links(file, scenario)),
-        table=read("catalogue.file", lambda file: _table(file, scenario)),
+        from_file=read("network.file", hash_code.read_input),
+        links=read("network.links", lambda file: _read_links(file, scenario)),
+        table=read("catalogue.file", lambda file: _read_catalogue(file, scenario)),
     )
 
 
-def _links(file: Path, scenario: NetworkScenario) -> "Links":
+def _read_links(file: Path, scenario: NetworkScenario) -> "Links":
     from cachegap.instances.networks.link_table import read_links  # PyArrow is slow to import
 
     return read_links(file, scenario.network)
 
 
-def _table(file: Path, scenario: NetworkScenario) -> Table:
+def _read_catalogue(file: Path, scenario: NetworkScenario) -> Table:
     from cachegap.instances.tables.importer import import_table
 
     if scenario.has_group_demand:
@@ -126,7 +126,7 @@ def _table(file: Path, scenario: NetworkScenario) -> Table:
 
 
 def family_scenario(changes: Mapping[str, Any], where: str, seed: int = 1) -> NetworkScenario:
-    """The family `geometric`, with a suite's changes."""
+    """Return the scenario of the `geometric` family for this seed, with `changes` applied."""
     if keys := [key for key in (*_FILE_KEYS, "network.seed") if key in changes]:
         advice = "use `first_seed`" if keys == ["network.seed"] else "use `scenario`"
         raise InputError(f"{where}: {keys[0]}: a family draws its own networks; {advice}")

@@ -11,7 +11,7 @@ from cachegap.models.network.instance import Network, entries, from_entries
 
 
 def shuffled(network: Network, number: int) -> Network:
-    """The same problem, with its items, groups and caches listed in another order."""
+    """Return an equivalent network whose items, groups and caches are in a random order."""
     counts = network.n_items, network.n_groups, network.n_caches
     items, groups, caches = stream_for(network, number).permutations(*counts)
 
@@ -35,7 +35,7 @@ def shuffled(network: Network, number: int) -> Network:
 
 
 def unshuffled(holds: Bools, copy: Network, network: Network) -> Bools:
-    """A placement on a shuffled copy, in the order of the network itself."""
+    """Convert a placement on the shuffled `copy` to the item and cache order of `network`."""
     places = []
     for key, count in (("item_ids", network.n_items), ("cache_ids", network.n_caches)):
         there = {name: n for n, name in enumerate(_ids(getattr(copy, key), count).tolist())}
@@ -48,7 +48,7 @@ def _ids(ids: Texts | None, count: int) -> Texts:
 
 
 def perturbed(network: Network, number: int, noise: float) -> Network:
-    """Each item's demand times a log-normal factor of spread `noise`, with the total kept."""
+    """Return a copy with each item's demand scaled by log-normal noise, keeping the total."""
     demand = network.demand.copy()
     demand.data *= stream_for(network, number).lognormal(0, noise, network.n_items)[demand.indices]
     demand.data /= demand.data.sum()

@@ -1,4 +1,4 @@
-"""A network as a file for a program in another language."""
+"""Writing a network to a file for a program in another language."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ from cachegap.models.network.instance import Network, entries
 
 
 def write_instance(network: Network, path: Path) -> None:
-    """As MATLAB, JSON, plain numbers or a Hash Code input, by the suffix. All count from 0."""
+    """Write the network as MATLAB, JSON, Hash Code or text, by suffix, with indices from 0."""
     fields: dict[str, Any] = {"name": network.name, "problem": "network", "unit": network.unit}
     fields |= {"groups": network.n_groups}
     fields |= {key: array for key, array in vars(network).items() if hasattr(array, "flags")}
@@ -27,7 +27,7 @@ def write_instance(network: Network, path: Path) -> None:
 
 
 def _as_text(fields: dict[str, Any]) -> bytes:
-    """A line of counts, and then one for each item, each cache, each link and each request."""
+    """Return the text format: a line of counts, then one per item, cache, link and request."""
     parts = [["size_bits"], ["capacity_bits"], ["link_group", "link_cache", "saving"]]
     parts.append(["request_group", "request_item", "demand"])
     items, caches, links, requests = (len(fields[part[0]]) for part in parts)

@@ -1,4 +1,4 @@
-"""A network from a user's arrays."""
+"""Building a network from a user's arrays."""
 
 import hashlib
 from dataclasses import replace
@@ -14,8 +14,8 @@ _WHERE = "make_network"
 
 
 def from_arrays(given: dict[str, Any], name: str | None) -> Network:
-    """`given` holds fields of `Network`. A single number stands for every item or cache."""
-    _require_one_order(given)
+    """Build and validate a `Network` from its fields. A scalar size or capacity applies to all."""
+    _require_aligned_labels(given)
     demand = as_sparse(given["demand"], f"{_WHERE}: demand", "items")
     saving = as_sparse(given["saving"], f"{_WHERE}: saving", "caches")
     given = given | {"demand": demand, "saving": saving}
@@ -23,13 +23,13 @@ def from_arrays(given: dict[str, Any], name: str | None) -> Network:
         if np.isscalar(value := given[key]) or getattr(value, "ndim", 1) == 0:
             given[key] = np.broadcast_to(value, count)
         elif isinstance(value, np.ndarray):
-            given[key] = value.copy()  # or the caller's own would be made read-only
+            given[key] = value.copy()  # so that the caller's array is not made read-only
     for key in ("group_xy", "cache_xy"):
         given[key] = given[key].copy() if isinstance(given[key], np.ndarray) else given[key]
     network = checked(Network(name="own" if name is None else name, family="own", **given), _WHERE)
     if name is not None:
         return network
-    # Named for its content, so that two of them never replace each other in a result folder.
+    # Name it by its content, so that two unnamed networks never collide in a result folder.
     arrays = *entries(network.demand), *entries(network.saving), network.size_bits
     digest = hashlib.sha256(repr([network.unit, network.n_groups, network.saving.nnz]).encode())
     for array in (*arrays, network.capacity_bits, network.group_xy, network.cache_xy):
@@ -37,8 +37,8 @@ def from_arrays(given: dict[str, Any], name: str | None) -> Network:
     return replace(network, name=f"own-{digest.hexdigest()[:8]}")
 
 
-def _require_one_order(given: dict[str, Any]) -> None:
-    """Rows and columns go by position, so the labels of pandas must not say otherwise."""
+def _require_aligned_labels(given: dict[str, Any]) -> None:
+    """Raise `InputError` if the inputs' pandas labels conflict with matching them by position."""
     for one, axis, other in (
         ("demand", 0, "saving"),
         ("demand", 1, "size_bits"),

@@ -1,6 +1,6 @@
 """Drawing a network as in FemtoCaching: caches and groups of users at random in a disc.
 
-Each thing has a stream of its own, so a sweep of one key leaves the others as they were.
+Each quantity has its own random stream, so sweeping one setting leaves the other draws unchanged.
 """
 
 import math
@@ -25,7 +25,7 @@ def _stream(keys: NetworkKeys, what: str) -> Stream:
 
 
 def positions(keys: NetworkKeys, what: str, count: int) -> Floats:
-    """Drawn in a square and cut to the disc, since sines differ in their last bit by machine."""
+    """Draw `count` uniform points in the disc, by rejection, since sines vary between machines."""
     stream, found = _stream(keys, what), np.zeros((0, 2))
     while len(found) < count:
         points = stream.uniform(-1, 1, (count, 2))
@@ -34,7 +34,7 @@ def positions(keys: NetworkKeys, what: str, count: int) -> Floats:
 
 
 def savings(keys: NetworkKeys, group_xy: Floats, cache_xy: Floats, where: str) -> "csr_array":
-    """From `near_ms` at a cache, evenly to `far_ms` at the edge of its reach."""
+    """Return the savings matrix: linear in distance, from `near_ms` to `far_ms` at `reach_m`."""
     from scipy.spatial import KDTree
 
     groups, caches, search = KDTree(group_xy), KDTree(cache_xy), keys.reach_m * (1 + 1e-9)
@@ -47,7 +47,7 @@ def savings(keys: NetworkKeys, group_xy: Floats, cache_xy: Floats, where: str) -
 
 
 def sizes(keys: NetworkKeys, size_bits: Floats) -> Floats:
-    """Each times a log-normal factor whose mean is 1, to the kbit."""
+    """Return the sizes times log-normal factors of mean 1, rounded to whole kbit if scaled."""
     if not (spread := keys.size_spread):
         return size_bits
     factor = _stream(keys, "sizes").lognormal(-(spread**2) / 2, spread, len(size_bits))
@@ -55,7 +55,7 @@ def sizes(keys: NetworkKeys, size_bits: Floats) -> Floats:
 
 
 def demand(keys: NetworkKeys, popularity: Floats, groups: int, where: str) -> "csr_array":
-    """Every group asks for every video by its popularity, or else `requests` are drawn so."""
+    """Return the groups-by-videos demand: `popularity` for all, or `keys.requests` random draws."""
     shape = groups, len(popularity)
     if keys.requests is None:
         try:

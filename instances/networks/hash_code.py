@@ -20,8 +20,8 @@ _BITS_PER_MB = 8e6
 _NO_WHOLE_NUMBER = re.compile(r"[^0-9 \t\n]|[0-9]{16}")
 
 
-class _Numbers:
-    """The numbers of a file in turn. An error names the line."""
+class _NumberReader:
+    """A sequential reader of a file's whole numbers, whose errors give the line number."""
 
     def __init__(self, data: bytes, path: Path) -> None:
         self._path, self._text = path, text.decode(data, path, None)[0]
@@ -46,7 +46,8 @@ class _Numbers:
         return self._all[self._start : self._next]
 
     def require_under(self, found: Ints, count: int, what: str, offset: int, step: int) -> None:
-        """`found` is every `step`-th of the numbers last taken, from `offset` on."""
+        """Raise `InputError` if an index in `found` is `count` or more. To locate its line, `found`
+        must be the slice `[offset::step]` of the numbers last taken."""
         if (found >= count).any():
             n = int((found >= count).argmax())
             cause = f"there is no {what} {found[n]}: the first line has {count:,}, counted from 0"
@@ -63,7 +64,7 @@ class _Numbers:
 
 
 class _Input(NamedTuple):
-    """The numbers of an input file as they stand there, with nothing merged or left out."""
+    """The numbers of a Hash Code input file as written, with nothing merged or left out."""
 
     caches: int
     capacity_mb: int
@@ -89,7 +90,7 @@ def read_input(path: Path) -> Network:
 
 
 def _parse(data: bytes, path: Path) -> _Input:
-    numbers = _Numbers(data, path)
+    numbers = _NumberReader(data, path)
     videos, endpoints, lines, caches, capacity = numbers.take(5, "its first line").tolist()
     if not (videos and endpoints and lines and caches):
         raise numbers.error(0, "there must be at least one video, endpoint, request and cache")
@@ -141,10 +142,10 @@ def _as_network(given: _Input, path: Path) -> Network:
 
 
 def as_input(network: Network) -> bytes:
-    """Return the input file to give a program: the user's own, wherever that is possible.
+    """Return the network as a Hash Code input file, reusing the user's own file if possible.
 
-    A program's answer may depend on the order of the request lines, and on repeated ones. So a
-    shuffled copy or another capacity changes only the numbers that it must.
+    A program's answer may depend on the order of the request lines, and on repeated lines. So for a
+    shuffled copy or a different capacity, only the numbers that must change are changed.
     """
     if not network.hash_code_requests:
         raise Unsupported(
@@ -165,7 +166,7 @@ def as_input(network: Network) -> bytes:
         f"{network.name} has no Hash Code file of its own, so one was written from its numbers. "
         "That file has one request line for each endpoint and video."
     )
-    return _from_numbers(network, capacity).as_file()
+    return _input_from_network(network, capacity).as_file()
 
 
 def _describes(given: _Input, network: Network) -> bool:
@@ -179,7 +180,7 @@ def _describes(given: _Input, network: Network) -> bool:
 
 
 def _renumbered(given: _Input, copy: Network) -> _Input:
-    """Number everything as a shuffled copy does, whose ids are the numbers in the file."""
+    """Return the input renumbered to match a shuffled copy, whose ids are the original numbers."""
     videos, endpoints, caches = (
         np.array(list(map(int, [] if ids is None else ids)), dtype=np.int64)
         for ids in (copy.item_ids, copy.group_ids, copy.cache_ids)
@@ -195,8 +196,8 @@ def _renumbered(given: _Input, copy: Network) -> _Input:
     )
 
 
-def _from_numbers(network: Network, capacity_mb: int) -> _Input:
-    """The latencies are made up, since a network keeps only their differences."""
+def _input_from_network(network: Network, capacity_mb: int) -> _Input:
+    """Build a Hash Code input from a network, inventing latencies that give the same savings."""
     endpoints = []
     for g in range(network.n_groups):
         links = slice(*network.saving.indptr[g : g + 2])
@@ -210,12 +211,12 @@ def _from_numbers(network: Network, capacity_mb: int) -> _Input:
 
 
 def is_submission(content: str) -> bool:
-    """Whether it is whole numbers, with a single one on its first line."""
+    """Return whether the text is all whole numbers, with exactly one on its first line."""
     return bool(re.match(r"\s*\d+[ \t]*(\n|$)", content)) and not _NO_WHOLE_NUMBER.search(content)
 
 
 def read_submission(network: Network, content: str) -> Bools:
-    """The number of caches that are used, and then a line for each: its number and its videos."""
+    """Parse a Hash Code submission into a matrix of items by caches, or raise `Rejected`."""
     rows = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
     if (count := int(rows[0][1][0])) != len(rows) - 1:
         raise Rejected(

@@ -1,4 +1,4 @@
-"""The keys of a scenario file whose problem is the network."""
+"""The keys of a scenario file for the network problem."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -15,9 +15,9 @@ GROUP_NAMES = (
     f"(user)?group{_ID}",
     f"(endpoint|region|site|location|area|zone|cell|city|country){_ID}",
 )
-_OF_DRAWN_LINKS = {"caches", "groups", "radius_m", "reach_m", "near_ms", "far_ms"}
-_OF_DRAWN_DEMAND = {"seed", "size_spread", "taste_spread", "requests"}
-_OF_A_TABLE = {"links", "unit", "columns", "header", "sheet", "encoding", "decimal"}
+_GEOMETRY_KEYS = {"caches", "groups", "radius_m", "reach_m", "near_ms", "far_ms"}
+_SAMPLING_KEYS = {"seed", "size_spread", "taste_spread", "requests"}
+_TABLE_KEYS = {"links", "unit", "columns", "header", "sheet", "encoding", "decimal"}
 
 
 class GroupedColumns(Columns):
@@ -86,22 +86,22 @@ class NetworkScenario(Section):
 
     @property
     def has_group_demand(self) -> bool:
-        """Whether its file gives each group's demand. Otherwise all groups share one popularity."""
+        """Whether the catalogue file gives demand by group, not one popularity for all groups."""
         catalogue = self.catalogue
         return bool(self.network.links and catalogue.file and catalogue.columns.group != "")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        """A key that would have no effect is refused, or a sweep of it would mislead."""
+        """Reject keys that conflict or have no effect, since sweeping such a key would mislead."""
         network, catalogue = self.network, self.catalogue
         if network.file:
-            idle, why = _OF_DRAWN_LINKS | _OF_DRAWN_DEMAND | _OF_A_TABLE, "with network.file"
+            idle, why = _GEOMETRY_KEYS | _SAMPLING_KEYS | _TABLE_KEYS, "with network.file"
         elif self.has_group_demand:
-            idle, why = _OF_DRAWN_LINKS | _OF_DRAWN_DEMAND, "where links and demand are read"
+            idle, why = _GEOMETRY_KEYS | _SAMPLING_KEYS, "where links and demand are read"
         elif network.links:
-            idle, why = _OF_DRAWN_LINKS, "with network.links"
+            idle, why = _GEOMETRY_KEYS, "with network.links"
         else:
-            idle, why = _OF_A_TABLE, "without network.links"
+            idle, why = _TABLE_KEYS, "without network.links"
         if keys := sorted(idle & network.model_fields_set):
             raise ValueError(f"network.{keys[0]}: has no effect {why}; remove it")
         given = catalogue.model_fields_set

@@ -18,7 +18,7 @@ FOLDER = BUILT_IN / "network-library"
 
 @dataclass(frozen=True)
 class NetworkRecord(Figures):
-    """Its `placement` is the matrix as bits, row by row, deflated and in Base64."""
+    """A network's library record. `placement` is the matrix's bits by row, in zlib and Base64."""
 
     def holds(self, network: Network) -> Bools:
         bits = np.frombuffer(zlib.decompress(base64.b64decode(self.placement)), dtype=np.uint8)
@@ -36,5 +36,5 @@ def as_placement(holds: Bools) -> str:
 
 @cache
 def records() -> dict[str, NetworkRecord]:
-    """By signature."""
+    """Return the records of the network library, keyed by instance signature."""
     return read_records(FOLDER, NetworkRecord)

@@ -1,4 +1,4 @@
-"""A user's table of links: a group, a cache, and what a request of that group saves there."""
+"""Reading a table of links, whose rows give a group, a cache and the saving per request."""
 
 import re
 from dataclasses import dataclass
@@ -24,8 +24,8 @@ from cachegap.instances.tables.sheet import Sheet
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError
 
-# The readers of tables know videos and demand, so a cache and its saving stand in for those.
-_IN_OUR_WORDS = {
+# Caches and savings are read as a catalogue's videos and demand, so messages need rewording.
+_REWORDINGS = {
     r"catalogue\.columns\.video": "network.columns.cache",
     r"catalogue\.columns\.(demand|views)": "network.columns.saving",
     r"\{ video = 1, views = 2 \}": "{ group = 1, cache = 2, saving = 3 }",
@@ -71,19 +71,19 @@ def read_links(path: Path, keys: NetworkKeys) -> Links:
         )
     try:
         with within_memory(path):
-            return _links(read_sheet(path, settings), settings)
+            return _links_from_sheet(read_sheet(path, settings), settings)
     except InputError as error:
-        cause = _in_our_words(str(error).removeprefix(f"{path}: "))
+        cause = _reworded(str(error).removeprefix(f"{path}: "))
         raise InputError(f"{path}: {cause}") from None
 
 
-def _in_our_words(message: str) -> str:
-    for pattern, words in _IN_OUR_WORDS.items():
+def _reworded(message: str) -> str:
+    for pattern, words in _REWORDINGS.items():
         message = re.sub(pattern, words, message)
     return message
 
 
-def _links(sheet: Sheet, settings: GroupedCatalogue) -> Links:
+def _links_from_sheet(sheet: Sheet, settings: GroupedCatalogue) -> Links:
     for role, key in (("group", "group"), ("video", "cache")):
         if role not in sheet.headers:
             raise InputError(f"has no column of {key}s; name it in network.columns.{key}")
@@ -93,7 +93,7 @@ def _links(sheet: Sheet, settings: GroupedCatalogue) -> Links:
     if (wrong := ~((saving >= 0) & (saving <= 1e15))).any():
         cell = sheet.cells["demand"][row := int(wrong.argmax())].as_py()
         raise sheet.error(row, "demand", f"must be a number from 0 to 1e15, not {cell!r:.60}")
-    (group_ids, group), (cache_ids, cache) = (_named(sheet, role) for role in ("group", "video"))
+    (group_ids, group), (cache_ids, cache) = (_read_ids(sheet, role) for role in ("group", "video"))
     _, first, same = np.unique(group * len(cache_ids) + cache, True, True)
     if (differs := saving != saving[first][same]).any():
         row = int(differs.argmax())
@@ -101,7 +101,7 @@ def _links(sheet: Sheet, settings: GroupedCatalogue) -> Links:
             f"{sheet.place([first[same[row]], row])}: group {group_ids[group[row]]!r} and cache "
             f"{cache_ids[cache[row]]!r} have two different savings"
         )
-    spelt = {fold(name): name for name in cache_ids}  # a slip in one name would add a whole cache
+    spelt = {fold(name): name for name in cache_ids}  # a typo in a name would add a whole cache
     if twin := next((name for name in cache_ids if spelt[fold(name)] != name), None):
         sheet.notes.append(f"{twin!r} and {spelt[fold(twin)]!r} look alike, but are two caches")
     roles = {"group": "group", "cache": "video", "saving": "demand"}
@@ -109,11 +109,11 @@ def _links(sheet: Sheet, settings: GroupedCatalogue) -> Links:
     parts += [f"not used: {', '.join(map(repr, sheet.unused)):.300}"] if sheet.unused else []
     parts.append(f"{len(first):,} links, {len(group_ids):,} groups, {len(cache_ids):,} caches")
     summary = f"read {sheet.path} ({sheet.kind}): {'; '.join(parts)}"
-    notes = [f"{sheet.path.name}: {_in_our_words(note)}" for note in sheet.notes]
+    notes = [f"{sheet.path.name}: {_reworded(note)}" for note in sheet.notes]
     return Links(group_ids, cache_ids, group[first], cache[first], saving[first], summary, notes)
 
 
-def _named(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
+def _read_ids(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
     ids, position = numbered(compute.utf8_trim(sheet.cells[role].cast(pa.string()), BLANK))
     if (lost := lost_ids(ids, np.zeros(len(ids), dtype=bool))[position]).any():
         row = int(lost.argmax())

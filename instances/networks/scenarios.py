@@ -1,6 +1,6 @@
 """The scenario files and the family of the network problem.
 
-The rest of this folder imports SciPy, which is slow, so it is imported only where it is used.
+The other modules in this folder load SciPy, which is slow, so they are imported only when needed.
 """
 
 import os
@@ -26,7 +26,7 @@ class NetworkScenarios(Scenarios):
         return case.read_case(data, path, changes)
 
     def implied_keys(self, path: Path) -> dict[str, Any] | None:
-        """Accept a Hash Code input: a file that ends in .in, unless it starts as TOML does."""
+        """Return the scenario keys for a Hash Code input (a .in file, not TOML), or else None."""
         if path.suffix.lower() != ".in" or not os.path.isfile(path):
             return None
         with path.open("rb") as file:

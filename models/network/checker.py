@@ -18,7 +18,7 @@ from cachegap.models.solution import Solution
 
 
 def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
-    """Score the 0/1 matrix of items by caches, or raise `Rejected`."""
+    """Score a 0/1 matrix of items by caches. Raise `Rejected` if it is not a valid placement."""
     given = solution if isinstance(solution, Solution) else Solution(solution)  # type: ignore[arg-type]
     if given.size_bits is not None or given.cluster_bits is not None:
         raise Rejected("sizes are given in the network problem, and cannot be chosen")
@@ -34,13 +34,13 @@ def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
 
 
 def loads(network: Network, holds: Bools) -> Floats:
-    """In bits, for each cache."""
+    """Return the number of bits that each cache holds under the placement `holds`."""
     size = to_the_bit(network.size_bits)
     return np.array([math.fsum(size[held].tolist()) for held in holds.T])
 
 
 def saved(network: Network, holds: Bools) -> Floats:
-    """For each entry of `network.demand`: the most that a cache which holds its item saves."""
+    """Return the saving of each entry of `network.demand` at the best cache with its item."""
     numbered = network.demand.copy()
     numbered.data = np.arange(numbered.nnz, dtype=float)
     by_item, by_cache = numbered.tocsc(), network.saving.tocsc()
@@ -56,7 +56,7 @@ def saved(network: Network, holds: Bools) -> Floats:
 
 
 def hit_ratios(network: Network, solution: Solution) -> tuple[float, float]:
-    """The share of the requests that a cache in reach serves, and the share of their bits."""
+    """Return the hit ratio and the byte hit ratio of the placement."""
     is_hit, demand = saved(network, solution.holds) > 0, network.demand
     plain, by_size = (
         float(weight[is_hit].sum() / weight.sum())
@@ -66,7 +66,7 @@ def hit_ratios(network: Network, solution: Solution) -> tuple[float, float]:
 
 
 def hash_code_score(network: Network, holds: Bools) -> int | None:
-    """1,000 times the gain, rounded down, in whole numbers. None unless it is a Hash Code file."""
+    """Return Hash Code's score, exactly floor(1000 * gain), or None for any other network."""
     if not (total := network.hash_code_requests):
         return None
     pairs = np.round(network.demand.data * total).tolist(), saved(network, holds).tolist()

@@ -14,33 +14,56 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network(ReadOnlyArrays):
-    """Items, groups and caches, all counted from 0. `make_network` builds one from arrays.
+    """An instance of the network problem: which items should each cache hold?
 
-    All arrays are read-only. `demand` and `saving` are SciPy's sparse arrays, of which `.copy()`
-    and `.toarray()` give copies that can be changed.
+    Groups of users request items, and each group reaches some of the caches. An item is cached
+    whole, and may be in several caches. A request is served by the cache that saves most among
+    those that hold its item, or else by the origin, which saves nothing. The gain of a placement is
+    the mean saving of a request.
+
+    Build a network with `make_network`, or read one with `load_scenario`. Items, groups and caches
+    are numbered from 0. All arrays are read-only. `demand` and `saving` are SciPy sparse arrays;
+    call `.copy()` or `.toarray()` to get a copy that you can change.
+
+    Attributes:
+        name: The name of the instance in results.
+        family: The name of the family of instances that the network belongs to.
+        problem: Always "network".
+        demand: Each group's demand for each item, groups by items, as shares that add up to 1.
+        saving: What one request gains when a cache serves it in place of the origin, groups by
+            caches. It is 0 where the cache is out of the group's reach.
+        size_bits: The size of each item.
+        capacity_bits: The capacity of each cache.
+        unit: The unit of `saving` and of the gain, such as "ms".
+        item_ids: The name of each item in files, or None if items are known by their numbers.
+        group_ids: The name of each group, or None.
+        cache_ids: The name of each cache, or None.
+        group_xy: A row of x and y in metres for each group, for the report's map, or None.
+        cache_xy: A row of x and y in metres for each cache, or None.
+        hash_code_requests: The total number of requests if the network is from a Google Hash Code
+            file, and otherwise 0.
+        notes: Remarks on the input, such as what was changed when it was read.
     """
 
     name: str
     family: str
     problem: Literal["network"] = "network"
 
-    demand: "csr_array"  # groups by items: shares of all requests
-    saving: "csr_array"  # groups by caches: what a request gains there; 0 if out of reach
-    size_bits: Floats  # per item
-    capacity_bits: Floats  # per cache
-    unit: str  # of `saving`, and so of the gain
+    demand: "csr_array"
+    saving: "csr_array"
+    size_bits: Floats
+    capacity_bits: Floats
+    unit: str
 
-    # The names that files use. Where they are None, the position serves.
     item_ids: Texts | None = None
     group_ids: Texts | None = None
     cache_ids: Texts | None = None
-    # For the map: a row of x and y for each, in metres.
     group_xy: Floats | None = None
     cache_xy: Floats | None = None
 
-    hash_code_requests: int = 0  # the requests in all, if it is from a Hash Code file
-    notes: tuple[str, ...] = ()  # what was done to the input on reading
-    _hash_code_file: bytes = field(default=b"", repr=False)  # that it was read from, if any
+    hash_code_requests: int = 0
+    notes: tuple[str, ...] = ()
+    _hash_code_file: bytes = field(default=b"", repr=False)  # the source file's content, if any
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,7 +98,7 @@ def id_of(ids: Texts | None, position: int | np.integer[Any]) -> str | int:
 
 
 def entries(matrix: "csr_array") -> tuple[Ints, Ints, Floats]:
-    """The row, column and value of each entry that is stored, row by row."""
+    """Return the rows, columns and values of the matrix's stored entries, in row order."""
     rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
     return rows, matrix.indices.astype(np.int64), matrix.data
 
@@ -83,7 +106,7 @@ def entries(matrix: "csr_array") -> tuple[Ints, Ints, Floats]:
 def from_entries(
     rows: Ints, columns: Ints, values: ArrayLike, shape: tuple[int, int]
 ) -> "csr_array":
-    """Repeated entries add up, and zeros are left out."""
+    """Build a sparse matrix from its entries, adding up repeated ones and dropping zeros."""
     from scipy import sparse  # every worker imports this module, and few of them need SciPy
 
     listed: Any = np.asarray(values, dtype=float), (rows, columns)

@@ -1,4 +1,4 @@
-"""What fits in a network's caches, for the solvers."""
+"""Item sizes and cache capacities as the network solvers use them, and repair of overloads."""
 
 import math
 
@@ -10,12 +10,12 @@ from cachegap.models.network.instance import Network
 from cachegap.models.room import Capacity
 
 # Sizes that are not whole add up to slightly different loads in different orders. Solvers get this
-# share more room, so that their bounds cover all that the checker accepts.
+# share of extra capacity, so that their bounds cover every placement that the checker accepts.
 _ROUNDING = 1e-12
 
 
 def sizes_and_room(network: Network) -> tuple[Floats, Floats]:
-    """In the largest unit that divides all the sizes, if one is evident, and else in bits."""
+    """Return the item sizes and usable capacities, in a unit that divides all sizes or in bits."""
     size, caches = to_the_bit(network.size_bits), network.n_caches
     adds_up = (size == np.round(size)).all() and size.sum() < 2**53
     most = network.capacity_bits * (1 + FIT_TOLERANCE) * (1 if adds_up else 1 + _ROUNDING)
@@ -25,14 +25,14 @@ def sizes_and_room(network: Network) -> tuple[Floats, Floats]:
 
 
 def overfull(network: Network, holds: Bools) -> Bools:
-    """For each cache, with its load added up exactly."""
+    """Return whether each cache's load, added up exactly, exceeds its capacity."""
     size = to_the_bit(network.size_bits)
     load = np.array([math.fsum(size[held].tolist()) for held in holds.T])
     return load > network.capacity_bits * (1 + FIT_TOLERANCE)
 
 
 def trimmed(network: Network, holds: Bools) -> Bools:
-    """The placement without the smallest items of any cache that rounding let it overfill."""
+    """Return the placement after dropping each overfull cache's smallest items until it fits."""
     while len(over := np.flatnonzero(overfull(network, holds))):
         holds = holds.copy()
         for k in over:

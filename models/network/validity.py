@@ -1,4 +1,4 @@
-"""Checking a `Network`, wherever it comes from, before anything is solved on it."""
+"""Validation of a `Network` from any source, before it is solved."""
 
 import math
 from dataclasses import replace
@@ -20,7 +20,7 @@ MOST = {
     "pairs of group and requested item": 20_000_000,
     "links": 20_000_000,
 }
-_LEAST_NUMBER, _LARGEST_NUMBER = 1e-30, 1e30  # a signature holds them in single precision
+_LEAST_NUMBER, _LARGEST_NUMBER = 1e-30, 1e30  # an instance's signature uses single precision
 
 
 def require_within_limits(
@@ -33,7 +33,7 @@ def require_within_limits(
 
 
 def as_sparse(given: Any, where: str, columns: str) -> sparse.csr_array:
-    """A matrix with a row for each group, dense or sparse, or else an `InputError`."""
+    """Validate a dense or sparse matrix with a row for each group, and return it as CSR."""
     try:
         array: Any = given if sparse.issparse(given) else np.asarray(given)
     except (TypeError, ValueError):
@@ -56,7 +56,7 @@ def as_sparse(given: Any, where: str, columns: str) -> sparse.csr_array:
 
 
 def checked(network: Network, where: str = "") -> Network:
-    """The network with its arrays in their usual form, and its demand as shares."""
+    """Validate the network, and return it with standard array types and demand that sums to 1."""
     where = where or f"network {network.name!r}"
     for key in ("name", "family", "unit"):
         if not isinstance(text := getattr(network, key), str) or not text.strip():
@@ -89,7 +89,7 @@ def checked(network: Network, where: str = "") -> Network:
         raise InputError(f"{where}: give both group_xy and cache_xy, or neither")
     counts = np.concatenate([demand.data * network.hash_code_requests, saving.data])
     if network.hash_code_requests and not np.allclose(counts, counts.round(), rtol=1e-14, atol=0):
-        network = replace(network, hash_code_requests=0)  # it was changed, and has no such score
+        network = replace(network, hash_code_requests=0)  # changed, so it has no Hash Code score
     if all(_is_same(value, getattr(network, key)) for key, value in fields.items()):
         return network
     return replace(network, **fields)

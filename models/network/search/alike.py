@@ -1,7 +1,7 @@
-"""A network whose caches all save the same for each group is a multiple knapsack.
+"""The special case in which each group saves the same at every cache: a multiple knapsack.
 
-A second copy is then of no use, so it is an instance of the paper's fixed problem, and the searches
-for that are stronger on it.
+A second copy of an item is then useless, so the network is an instance of the paper's fixed
+problem, and the searches for that problem solve it better than the general network search.
 """
 
 from collections.abc import Callable
@@ -20,9 +20,9 @@ from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.validity import MOST_CLUSTERS
 
-# With these, a layer is worth its demand in any cluster whose rate is 1, and nothing has a cost.
+# With these economics, nothing has a cost and a layer is worth its demand in a cluster of rate 1.
 _TIER = Tier(reference_bit_s=1.0, transmit_w=0.0, amplifier=0.0, fixed_w=0.0)
-_FREE = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
+_NO_COSTS = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
 
 
 def solve_by_structure(
@@ -31,7 +31,11 @@ def solve_by_structure(
     on_layers: Callable[[Instance, Settings], Solution],
     in_general: Callable[[Settings], Solution],
 ) -> Solution:
-    """With `on_layers` if the caches that anyone reaches are alike, and else with `in_general`."""
+    """Solve the network with `in_general`, unless each group saves the same at every linked cache.
+
+    That case is a multiple knapsack. It goes to `on_layers`, a solver for the paper's fixed
+    problem, unless a quick packing is already optimal or there are too many caches.
+    """
     clock, saving = Clock(settings.time_limit), network.saving
     caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)
     if not len(caches) or (links % len(caches)).any():
@@ -81,5 +85,5 @@ def _as_instance(network: Network, caches: Ints, value: Floats) -> Instance:
         rate_bit_s=np.ones(len(caches)),
         capacity_bits=network.capacity_bits[caches],
         total_bits=float(network.capacity_bits[caches].sum()),
-        economics=_FREE,
+        economics=_NO_COSTS,
     )

@@ -1,4 +1,4 @@
-"""Simulated annealing on a core, and each cache's best reply. Both only propose placements."""
+"""Simulated annealing and best replies on a core problem. Both give placements but no bounds."""
 
 import math
 from typing import NamedTuple
@@ -11,39 +11,40 @@ from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
 class Walk(NamedTuple):
-    """A placement on a core that may overfill its caches, and what each change would gain."""
+    """The state of a local search: a placement, perhaps overfull, and each move's gain."""
 
     held: Mask  # per option
     margin: Vector  # what adding the option would gain, or what dropping it would lose
     load: Vector  # per cache
     holder: Indices  # per client: the option that serves it, or -1
-    best: Vector  # the value of that
-    second: Vector  # the value of the next best option that is held
-    entries: Groups  # by option
+    best: Vector  # per client: the value of the option that serves it
+    second: Vector  # per client: the value of the next best option that is held
+    entries: Groups  # the core's entries, grouped by option
     entry_client: Indices
 
 
 class Schedule(NamedTuple):
-    """Temperature and stiffness each go geometrically from their first value to their last."""
+    """An annealing schedule. Temperature and stiffness go geometrically from first to last."""
 
-    first_heat: float  # as a share of what the room of a usual item costs
+    first_heat: float  # temperature, as a share of the price of an average item's capacity
     last_heat: float
-    first_stiffness: float  # the share by which a price rises for one usual item too many
+    first_stiffness: float  # the share by which a price rises per average item of overload
     last_stiffness: float
     sweeps: int
     seed: int
 
 
-class Market(NamedTuple):
-    """What stands in for the capacities while annealing."""
+class Penalty(NamedTuple):
+    """The prices that replace the capacity constraints during annealing."""
 
-    price: Vector  # per cache, at a load that just fits; it follows the load
+    price: Vector  # per cache, when exactly full; rises while the cache is overfull
     usual_price: Vector  # per cache, for scale
-    usual_size: float
+    usual_size: float  # the mean size of a cached item
 
 
 @compiled
 def _flip(core: Core, walk: Walk, j: int) -> None:
+    """Add option `j` to the placement, or drop it if it is held, and update `walk`."""
     held, margin, option, value = walk.held, walk.margin, core.entry_option, core.entry_value
     held[j] = not held[j]
     walk.load[core.cache[j]] += core.size[j] if held[j] else -core.size[j]
@@ -73,6 +74,7 @@ def _flip(core: Core, walk: Walk, j: int) -> None:
 
 @compiled
 def start_walk(core: Core, held: Mask) -> Walk:
+    """Return the local search state for the placement that holds the options in `held`."""
     count, clients = len(core.size), len(core.level)
     margin, entry_client = core.own.copy(), np.empty(len(core.entry_option), np.int64)
     for c in range(clients):
@@ -92,7 +94,7 @@ def start_walk(core: Core, held: Mask) -> Walk:
 
 @compiled
 def reply(core: Core, walk: Walk) -> None:
-    """Give each cache its best reply to the others, until none gains. Then every load fits."""
+    """Repack each cache in turn, with the others fixed, until all fit and none can improve."""
     by_cache, taken = grouped(core.cache, len(core.room)), np.zeros(len(core.size), np.bool_)
     for _ in range(30):
         is_stable = True
@@ -114,15 +116,15 @@ def reply(core: Core, walk: Walk) -> None:
 
 
 @compiled
-def anneal(core: Core, walk: Walk, market: Market, schedule: Schedule, stop: Mask) -> None:
-    """Offer each option two moves: to change its state, or else to replace another copy.
+def anneal(core: Core, walk: Walk, penalty: Penalty, schedule: Schedule, stop: Mask) -> None:
+    """Run simulated annealing on `walk`, in place. Caches may be overfilled, at a rising price.
 
-    A cache may be overfilled, but its room gets dearer with its load.
+    Each sweep tries to add or drop each option, or else to let it replace another copy of its item.
     """
     np.random.seed(schedule.seed)
     held, margin, load, holder, best, second, (start, member), client = walk
     cache, room, value = core.cache, core.room, core.entry_value
-    price, usual_price, usual_size = market
+    price, usual_price, usual_size = penalty
     scale, slope = np.empty(len(held)), np.empty(len(room))
     for j in range(len(held)):
         scale[j] = usual_price[cache[j]] * math.sqrt(usual_size * core.size[j])
@@ -154,7 +156,7 @@ def anneal(core: Core, walk: Walk, market: Market, schedule: Schedule, stop: Mas
             if gain < hopeless:
                 continue
             gain -= margin[other]
-            for at in range(first, end):  # what the new copy would make up of that loss
+            for at in range(first, end):  # add back the part of the loss that the new copy covers
                 c = client[member[at]]
                 made_up = max(min(value[member[at]], best[c]) - second[c], 0.0)
                 gain += made_up * (holder[c] == other)

@@ -1,7 +1,7 @@
-"""Branch and bound on a core, with the Lagrangian bound at each node.
+"""Branch and bound on a core problem, with the Lagrangian bound at each node.
 
-The invariant: a placement that beats the best by more than `STOP_GAP` lies in an open node, whose
-bound covers it.
+Invariant: every placement that beats the incumbent by more than `STOP_GAP` lies in an open node,
+and gains no more than that node's bound.
 """
 
 import heapq
@@ -13,12 +13,12 @@ from cachegap.models.network.search.core import IN, OPEN, OUT, Core, restrict
 from cachegap.models.network.search.subgradient import STOP_GAP, Descent, descend, fix
 from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
-_MOST_STORED = 30_000_000  # numbers in open nodes; past that the search goes depth first
+_MOST_STORED = 30_000_000  # with more numbers stored in open nodes, the search goes depth first
 
 
 class Effort(NamedTuple):
-    work: int  # entries and options to read, in all
-    root_steps: int  # of the subgradient method
+    work: int  # the total number of entries and options that may be read
+    root_steps: int  # subgradient steps at the root node
     node_steps: int
     stop: Mask  # its one entry is set when time is up
 
@@ -30,8 +30,8 @@ class Outcome(NamedTuple):
 
 
 @compiled
-def _most_doubtful(core: Core, found: Descent, state: Indices, loss: Vector, gap: float) -> int:
-    """The open option to branch on: a valuable one, which the knapsacks took half of the time."""
+def _branching_option(core: Core, found: Descent, state: Indices, loss: Vector, gap: float) -> int:
+    """Return the open option to branch on: a valuable one that was packed about half the time."""
     chosen, most = -1, -1.0
     for j in range(len(state)):
         doubt = found.share[j] * (1 - found.share[j]) + 1e-3 / (1 + 1e3 * max(loss[j], 0.0) / gap)
@@ -43,7 +43,7 @@ def _most_doubtful(core: Core, found: Descent, state: Indices, loss: Vector, gap
 
 @compiled
 def branch(root: Core, gain: float, held: Mask, effort: Effort) -> Outcome:
-    """Search for a placement above `gain`, best bound first, and write any to `held`."""
+    """Run best-first branch and bound, and write any placement that beats `gain` to `held`."""
     count, width = len(root.size), len(root.size) + len(root.level)
     states, levels, nothing = [np.full(count, OPEN)], [root.level], np.full(0, OPEN)
     # For each open node: its priority, its number negated so that the latest wins, and its bound.
@@ -82,7 +82,7 @@ def branch(root: Core, gain: float, held: Mask, effort: Effort) -> Outcome:
             settled += fixed[j] != OPEN
         # A node that has just shrunk by a quarter is bounded again before it is split.
         is_split = 4 * settled < len(fixed)
-        chosen = core.origin[_most_doubtful(core, found, fixed, loss, gap)] if is_split else -1
+        chosen = core.origin[_branching_option(core, found, fixed, loss, gap)] if is_split else -1
         priority = -np.inf if len(queue) * width > _MOST_STORED else -bound
         for side in range(OUT, IN + is_split):
             heapq.heappush(queue, (priority, -len(states), bound))

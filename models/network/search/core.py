@@ -1,7 +1,8 @@
-"""A core problem: what is left of a network once most pairs are fixed in or out.
+"""The core problem: what is left of a network once most item-cache pairs are fixed in or out.
 
-Its open pairs are its options. A client is a request that two options or more could improve, and
-has an entry for each. A request that only one could improve is part of that option's own value.
+An option is a pair that is still open. A client is a request that two or more options could
+improve, and it has an entry for each of them. A request that only one option could improve is
+counted in that option's `own` value.
 """
 
 from typing import NamedTuple
@@ -17,27 +18,27 @@ MOST_ENTRIES = 6_000_000  # in a core, which keeps its memory to a few hundred M
 
 
 class Core(NamedTuple):
-    """Values are gains above `base`. An `origin` is a position in what the core was cut from."""
+    """A core problem as flat arrays. Its values are gains on top of the fixed pairs' `base`."""
 
     base: float
-    room: Vector  # per cache: what is left, which is negative if the fixed pairs overfill it
+    room: Vector  # per cache: the capacity left, negative if the fixed pairs overfill it
     cache: Indices  # per option
     size: Vector
-    own: Vector
-    origin: Indices
-    client_start: Indices  # per client
-    client_origin: Indices
+    own: Vector  # the option's gain from requests that no other option could improve
+    origin: Indices  # the option's index in the graph or core that this core was cut from
+    client_start: Indices  # per client: the index of its first entry
+    client_origin: Indices  # the client's index in that graph or core
     floor: Vector  # what fixed options give the client already
-    level: Vector  # its multiplier, above that
+    level: Vector  # the client's Lagrange multiplier, less its floor
     entry_option: Indices  # per entry
-    entry_value: Vector  # falling within a client
+    entry_value: Vector  # in descending order within each client
 
 
 @compiled
 def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -> Core:
-    """The items from `first` up to `last`, with an option for each of their pairs that is not out.
+    """Return the core of items `first` to `last - 1`, with an option for each pair not `OUT`.
 
-    Nothing is fixed in yet. That is left to `restrict`, which must follow.
+    Pairs that are `IN` are not fixed yet, so the caller must pass the result to `restrict`.
     """
     options = 0
     for p in range(graph.pair_start[first], graph.pair_start[last]):
@@ -54,7 +55,7 @@ def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -
     for is_filling in (False, True):  # the first pass only counts the entries
         j = c = e = 0
         for i in range(first, last):
-            own = j  # the options before this one are other items'
+            own = j  # the index of this item's first option
             for p in range(graph.pair_start[i], graph.pair_start[i + 1]):
                 if state[p] != OUT:
                     cache[j], origin[j], size[j] = graph.pair_cache[p], p, graph.size[i]
@@ -83,7 +84,7 @@ def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -
 
 @compiled
 def gain_on(core: Core, held: Mask) -> float:
-    """The gain of the placement that holds these options, `base` included."""
+    """Return the gain, including `core.base`, of the placement with the options in `held`."""
     gain = core.base
     for j in range(len(held)):
         gain += core.own[j] * held[j]
@@ -97,7 +98,7 @@ def gain_on(core: Core, held: Mask) -> float:
 
 @compiled
 def restrict(core: Core, state: Indices, level: Vector) -> Core:
-    """The core with its options in these states, and with these multipliers carried over."""
+    """Return the smaller core left by fixing options as in `state`, with multipliers `level`."""
     count, clients, entries = len(core.size), len(core.level), len(core.entry_option)
     base, room = core.base, core.room.copy()
     for j in range(count):
@@ -140,13 +141,13 @@ def restrict(core: Core, state: Indices, level: Vector) -> Core:
 
 
 def cut(graph: Graph, state: Ints, level: Floats) -> Core:
-    """The core of a whole graph, with its pairs in these states."""
+    """Return the core that is left of the graph once its pairs are fixed as `state` says."""
     whole = gather(graph, state, level, 0, len(graph.size))
     core = restrict(whole, state[whole.origin], whole.level)
     return core._replace(origin=whole.origin[core.origin])
 
 
 def most_entries(graph: Graph, item: Ints, cache: Ints) -> Ints:
-    """For some pairs: at most how many entries each would bring to a core."""
+    """Return an upper bound on the entries that each given item-cache pair adds to a core."""
     links = np.bincount(graph.link_cache, minlength=len(graph.room))
     return np.minimum(np.diff(graph.request_start)[item], links[cache])

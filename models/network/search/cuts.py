@@ -1,7 +1,8 @@
-"""A core whose items have one size, handed to HiGHS for its cutting planes.
+"""Solving a core problem with HiGHS, for its cutting planes, when all items have one size.
 
-Knapsacks add nothing to the LP there, and each item may leave a little of its gap, so that the
-nodes of our own search multiply. Capacity rows only count items, which no tolerance can blur.
+With one size, the knapsack bound is no better than the LP's, and each item may add a little to the
+gap, so our own branch and bound needs very many nodes. The capacity rows only count items, so
+HiGHS's tolerances cannot blur them.
 """
 
 import numpy as np
@@ -16,7 +17,8 @@ from cachegap.models.solution import Settings
 
 
 def solve_by_milp(core: Core, held: Bools, settings: Settings, clock: Clock) -> float:
-    """A bound, or infinity. `held` must fit, and is replaced by anything better that does."""
+    """Solve the core with HiGHS, and return an upper bound on the gain, or infinity on failure.
+    `held` must be a feasible placement, and is overwritten if HiGHS finds a better one."""
     gain, worth = gain_on(core, held), np.concatenate([core.own, core.entry_value])
     if not worth.any():
         return gain
@@ -28,14 +30,14 @@ def solve_by_milp(core: Core, held: Bools, settings: Settings, clock: Clock) -> 
         if fits and (better := gain_on(core, found)) > gain:
             held[:], gain = found, better
     bound = core.base + widened(answer.bound, scale * worth) / scale
-    return bound if bound >= gain * (1 - 1e-14) else np.inf  # or else HiGHS has failed
+    return bound if bound >= gain * (1 - 1e-14) else np.inf  # a lower one means that HiGHS failed
 
 
 def _program(core: Core, objective: Floats, held: Bools) -> Program:
-    """Its columns are the options and then the entries."""
+    """Return the core's MILP, with a column for each option and then one for each entry."""
     options, entries, clients = len(core.size), len(core.entry_option), len(core.level)
     entry, client = np.arange(entries), np.arange(clients).repeat(np.diff(core.client_start))
-    # An entry needs its option, a client is served once, and a cache holds so many items.
+    # An entry needs its option, a client is served once, and a cache's item count is limited.
     rows = np.concatenate([entry, entry, entries + client, entries + clients + core.cache])
     columns = np.concatenate(
         [core.entry_option, options + entry, options + entry, np.arange(options)]

@@ -1,4 +1,4 @@
-"""Packing many small items into alike caches, so that next to no room is idle."""
+"""Packing many small items into interchangeable caches, with almost no capacity left unused."""
 
 import numpy as np
 
@@ -7,17 +7,17 @@ from cachegap.models.clock import Clock
 from cachegap.models.numerics.knapsack import knapsack
 from cachegap.models.solution import empty_cache
 
-_MOST_SHUFFLED = 400_000  # items in all, for one cache, until its items fit exactly
+_MOST_SHUFFLED = 400_000  # items shuffled for one cache, over all attempts at an exact fit
 _MOST_OFFERED = 20_000  # items to choose from, for one cache
 
 
 def fit_exactly(
     value: Floats, size: Floats, room: Floats, rng: np.random.Generator, clock: Clock
 ) -> Ints:
-    """Each item's cache, or -1.
+    """Pack the items into caches of capacity `room`, and return each item's cache, or -1.
 
-    The items that would fill all the room as one knapsack are shared out, as subset sums. The
-    largest cache comes last, and takes the best of all that is left.
+    The densest items that fit the total capacity are shared out by solving subset sums
+    heuristically. The largest cache is filled last, by a knapsack over all remaining items.
     """
     cache, by_density = empty_cache(len(size)), np.argsort(-value / size, kind="stable")
     by_density = by_density[(value[by_density] > 0) & (size[by_density] <= room.max())]
@@ -47,7 +47,7 @@ def fit_exactly(
 
 
 def _fill(items: Ints, size: Floats, room: float) -> Ints:
-    """The first items that fit, after the one exchange with a later item that fills most room."""
+    """Return the leading `items` that fit, after the swap with a later one that fills most."""
     count = np.searchsorted(size[items].cumsum(), room, side="right")
     inside, outside = items[:count], items[count : count + _MOST_OFFERED]
     if not len(inside) or not len(outside):

@@ -1,9 +1,8 @@
-"""A bound from one facility location problem for each item.
+"""A Lagrangian bound that relaxes the capacities, leaving a facility location problem per item.
 
-At given prices of room, each item picks its caches on its own, and pays for each copy. The best
-such choices plus the price of all room are a bound. Unlike the LP's, it knows that an item cannot
-have half a copy in each of several caches. The prices start at the LP's, and then take subgradient
-steps.
+Given a price for each cache's capacity, each item picks its caches independently and pays for each
+copy. The items' best net gains plus the price of all capacity are an upper bound. Unlike the LP
+bound, it allows no fractional copies. The prices start at the LP's and take subgradient steps.
 """
 
 import numpy as np
@@ -14,46 +13,47 @@ from cachegap.models.network.search.core import OPEN, OUT, gather
 from cachegap.models.network.search.graph import Graph, loads_of, savings
 from cachegap.models.network.search.relaxation import Relaxation
 
-_OVERHEAD = 20_000  # of one item's search, in the units of `Effort.work`
-_LEAST_PACE = 0.01
+_OVERHEAD = 20_000  # the fixed cost of one item's search, in the units of `Effort.work`
+_LEAST_STEP_FACTOR = 0.01
 
 
 class Facilities:
-    """`choice` has the pairs that the items like best at `price`. It may overfill caches."""
+    """The Lagrangian relaxation of the capacities, with its best upper bound in `bound`. `choice`
+    marks the pairs that the items prefer at `price`, and may overfill caches."""
 
     def __init__(self, graph: Graph, lp: Relaxation, held: Bools) -> None:
         self._graph, self._lp = graph, lp
-        self._owner = np.arange(len(graph.size)).repeat(np.diff(graph.request_start))
+        self._request_item = np.arange(len(graph.size)).repeat(np.diff(graph.request_start))
         self.price, self.choice, self.bound = lp.at.price.copy(), held.copy(), np.inf
-        self._direction, self._pace = np.zeros(len(graph.room)), 0.3
+        self._direction, self._step_factor = np.zeros(len(graph.room)), 0.3
 
     def lower(self, gain: float, work: int, stop: Bools) -> None:
-        """Lower `bound` towards `gain`, until the work is done or the steps are too short."""
+        """Lower `bound` towards `gain` by subgradient steps, until `work` ends or they stall."""
         graph, scale, self._work = self._graph, self._lp.usual_price, work
-        while self._work > 0 and self._pace > _LEAST_PACE and not stop[0]:
+        while self._work > 0 and self._step_factor > _LEAST_STEP_FACTOR and not stop[0]:
             bound, is_finished = self._solve_items(stop)
             if is_finished and bound > self.bound - 0.005 * (bound - gain):
-                self._pace *= 0.7
+                self._step_factor *= 0.7
             self.bound = min(self.bound, bound)
             if not is_finished or bound <= gain:
                 return
             excess = loads_of(graph, self.choice) - graph.room
             direction = np.where(self.price > 0, excess, excess.clip(0)) + 0.3 * self._direction
             if not (norm := direction * scale @ direction):
-                self._pace = 0.0
+                self._step_factor = 0.0
                 return
-            step = self._pace * (bound - gain) / norm * direction * scale
+            step = self._step_factor * (bound - gain) / norm * direction * scale
             self.price, self._direction = np.maximum(self.price + step, 0.0), direction
 
     def _solve_items(self, stop: Bools) -> tuple[float, bool]:
-        """The bound at these prices, and whether the work sufficed to search every item."""
+        """Return the bound at the current prices, and whether every item could be searched."""
         graph, at, item, choice = self._graph, self._lp.at, self._lp.item, self.choice
         items, cost = len(graph.size), self.price[graph.pair_cache] * graph.size[item]
-        # For each item: the LP's bound on its gain less its payments, and what its choice nets.
-        most = _by_item(self._owner, graph.request_demand * at.level, items)
-        most += _by_item(item, np.maximum(at.value - cost, 0.0), items)
-        net = _by_item(self._owner, graph.request_demand * savings(graph, choice), items)
-        net -= _by_item(item[choice], cost[choice], items)
+        # For each item: `most` is the LP's bound on its net gain, and `net` its current net gain.
+        most = _sum_by_item(self._request_item, graph.request_demand * at.level, items)
+        most += _sum_by_item(item, np.maximum(at.value - cost, 0.0), items)
+        net = _sum_by_item(self._request_item, graph.request_demand * savings(graph, choice), items)
+        net -= _sum_by_item(item[choice], cost[choice], items)
         choice[net[item] < 0] = False
         gap = most - (net := np.maximum(net, 0.0))
         state = np.where(at.value - cost < -gap[item], OUT, OPEN)
@@ -76,5 +76,5 @@ class Facilities:
         return float(most.sum() + self.price @ graph.room), is_finished
 
 
-def _by_item(item: Ints, amount: Floats, items: int) -> Floats:
+def _sum_by_item(item: Ints, amount: Floats, items: int) -> Floats:
     return np.bincount(item, amount, items).astype(float)

@@ -15,13 +15,13 @@ from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
 class Graph(NamedTuple):
-    """Each `_start` says where the entries of each group or item begin in the lists after it."""
+    """A network as flat arrays. As in CSR, each `_start` array indexes the arrays after it."""
 
     size: Vector  # per item
     room: Vector  # per cache
     link_start: Indices  # per group
     link_cache: Indices
-    link_saving: Vector  # falling within a group
+    link_saving: Vector  # in descending order within each group
     request_start: Indices  # per item
     request_group: Indices
     request_demand: Vector
@@ -57,7 +57,7 @@ def pair_items(graph: Graph) -> Ints:
 
 
 def as_holds(graph: Graph, held: Bools) -> Bools:
-    """From a flag for each pair to the matrix of items by caches."""
+    """Convert a flag for each of the graph's pairs into a boolean matrix of items by caches."""
     holds, pairs = np.zeros((len(graph.size), len(graph.room)), dtype=bool), np.flatnonzero(held)
     holds[np.searchsorted(graph.pair_start, pairs, side="right") - 1, graph.pair_cache[pairs]] = 1
     return holds
@@ -65,7 +65,7 @@ def as_holds(graph: Graph, held: Bools) -> Bools:
 
 @compiled
 def add_values(graph: Graph, item: int, level: Vector, value: Vector) -> None:
-    """Add to each cache's `value` what the item would save there, above each request's `level`."""
+    """Add to each cache's `value` the item's demand-weighted savings there above `level`."""
     for r in range(graph.request_start[item], graph.request_start[item + 1]):
         g, demand = graph.request_group[r], graph.request_demand[r]
         for link in range(graph.link_start[g], graph.link_start[g + 1]):
@@ -76,6 +76,7 @@ def add_values(graph: Graph, item: int, level: Vector, value: Vector) -> None:
 
 @compiled
 def pair_values(graph: Graph, level: Vector) -> Vector:
+    """Return each item-cache pair's demand-weighted savings above the requests' `level`."""
     value, by_cache = np.empty(len(graph.pair_cache)), np.zeros(len(graph.room))
     for i in range(len(graph.size)):
         pairs = range(graph.pair_start[i], graph.pair_start[i + 1])
@@ -89,7 +90,7 @@ def pair_values(graph: Graph, level: Vector) -> Vector:
 
 @compiled
 def savings(graph: Graph, held: Mask) -> Vector:
-    """What each request saves, if the pairs that are `held` are cached."""
+    """Return each request's saving when the item-cache pairs marked in `held` are cached."""
     saved, holder = np.zeros(len(graph.request_group)), np.full(len(graph.room), -1)
     for i in range(len(graph.size)):
         copies = 0

@@ -1,4 +1,4 @@
-"""The greedy of FemtoCaching, with lazy evaluation."""
+"""FemtoCaching's greedy algorithm, with lazy evaluation."""
 
 import heapq
 
@@ -10,10 +10,10 @@ from cachegap.models.numerics.compiled import Mask, Vector, compiled
 
 @compiled
 def fill_greedily(graph: Graph, room: Vector, held: Mask, saved: Vector, stop: Mask) -> None:
-    """Add the pair that gains most per bit and fits, until none gains.
+    """Keep adding to `held` the item-cache pair that fits and gains most per bit, if any gains.
 
-    `room` is what is free, and `saved` what each request saves so far. Both are kept up to date.
-    Among equals, the first item and then the first cache wins.
+    `room` is each cache's free capacity and `saved` is each request's saving so far. Both are
+    updated in place. Ties go to the first item, and then to the first cache.
     """
     value = np.zeros(len(room))
     # An item's best gain can only fall, so it is worked out again only when it comes to the top.

@@ -6,22 +6,22 @@ import numpy as np
 
 from cachegap.models.arrays import Bools
 from cachegap.models.network.search import core as cores
-from cachegap.models.network.search.annealing import Market, Schedule, anneal, reply, start_walk
+from cachegap.models.network.search.annealing import Penalty, Schedule, anneal, reply, start_walk
 from cachegap.models.network.search.core import IN, OPEN, OUT
 from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import Graph
 from cachegap.models.network.search.neighbourhoods import Neighbourhoods
 from cachegap.models.network.search.relaxation import Relaxation
 
-_WIDTH = 0.2  # the reduced cost up to which a pair is tried, as a share of what its room costs
-_MOST_PER_COPY = 12  # pairs to try, for each that is cached
+_WIDTH = 0.2  # the largest reduced cost of a tried pair, as a share of its capacity's price
+_MOST_PER_COPY = 12  # the most pairs to try for each cached copy
 _LEAST_TRIED = 2000
-_SWEEPS = 20, 2000  # the fewest and the most, in one annealing
-_SHORT = 160
+_SWEEPS = 20, 2000  # the fewest and the most sweeps in one annealing run
+_SHORT_SWEEPS = 160
 
 
 class Improver:
-    """Its core always holds the placement that it is made with."""
+    """A local search on a core made of the placement `held` and pairs of small reduced cost."""
 
     def __init__(self, graph: Graph, lp: Relaxation, held: Bools, rng: np.random.Generator) -> None:
         self._lp, self._rng, size = lp, rng, graph.size[lp.item]
@@ -40,45 +40,48 @@ class Improver:
         self.sweep_work = len(self._core.entry_option) + 4 * len(self._core.size)
 
     def placements(
-        self, best: Bools, by_item: Facilities, work: int, stop: Bools
+        self, best: Bools, facilities: Facilities, work: int, stop: Bools
     ) -> Iterator[Bools]:
-        """From fresh annealings, and then from the neighbourhoods of the best placement so far."""
+        """Yield placements from annealing runs, then from a neighbourhood search of the best."""
         core = self._core
         if not len(core.size):
             return
         near = Neighbourhoods(core, self._lp.item[core.origin], self._cost, self._rng)
         leader, sweeps = best[core.origin], int(np.clip(work // self.sweep_work, *_SWEEPS))
-        # Starting from the items' own choices takes only a short annealing.
-        short = [(min(sweeps, _SHORT), by_item)] * (1 + sweeps // (2 * _SHORT))
+        # A run that starts from the facility location solution needs only a few sweeps.
+        short = [(min(sweeps, _SHORT_SWEEPS), facilities)] * (1 + sweeps // (2 * _SHORT_SWEEPS))
         runs = [(sweeps, None)] * min(max(1, work // (2 * sweeps * self.sweep_work)), 10_000)
-        for length, start in [*(short if by_item.bound < np.inf else []), *runs]:
+        for length, start in [*(short if facilities.bound < np.inf else []), *runs]:
             if stop[0]:
                 return
-            near.improve(held := self._annealed(length, start, stop), self._near_work(length), stop)
+            near.improve(held := self._annealed(length, start, stop), self._lns_work(length), stop)
             if cores.gain_on(core, held) > cores.gain_on(core, leader):
                 yield self._as_pairs(leader := held)
-        near.improve(leader, self._near_work(sweeps), stop)
+        near.improve(leader, self._lns_work(sweeps), stop)
         yield self._as_pairs(leader)
 
-    def _near_work(self, sweeps: int) -> int:
-        """Neighbourhoods pay where the core is small, and annealing where it is large."""
+    def _lns_work(self, sweeps: int) -> int:
+        """Return the work allowed for neighbourhood search, which pays most on small cores."""
         work = sweeps * self.sweep_work
         return min(work, 5_000_000) + work // 20
 
     def _annealed(self, sweeps: int, start: Facilities | None, stop: Bools) -> Bools:
-        """Take `start`, or cool the LP's solution under soft capacities. Then stiffen those.
+        """Return a feasible placement on the core from one annealing run with a random schedule.
 
-        No schedule suits every network, so each annealing draws its own.
+        The run takes `start`'s placement, or cools the rounded LP solution under soft capacities,
+        and then stiffens the capacities. The schedule is random because none suits every network.
         """
         core, lp, rng = self._core, self._lp, self._rng
         held = lp.at.share > 0.5 if start is None else start.choice
         walk = start_walk(core, held[core.origin])
-        market = Market((start or lp.at).price.copy(), lp.usual_price, self._usual_size)
+        penalty = Penalty((start or lp.at).price.copy(), lp.usual_price, self._usual_size)
         hot, cold, soft = (np.array([0.035, 0.005, 0.02]) * rng.lognormal(0, 0.4, 3)).tolist()
         seed = int(rng.integers(2**31 - 1))
         if start is None:
-            anneal(core, walk, market, Schedule(hot, cold, soft / 4, soft, sweeps, seed), stop)
-        anneal(core, walk, market, Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1), stop)
+            anneal(core, walk, penalty, Schedule(hot, cold, soft / 4, soft, sweeps, seed), stop)
+        anneal(
+            core, walk, penalty, Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1), stop
+        )
         reply(core, walk)
         return walk.held
 

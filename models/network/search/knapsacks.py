@@ -11,15 +11,15 @@ _MOST_NODES = 2000  # an unfinished knapsack gives its best packing, and its LP 
 
 
 class Groups(NamedTuple):
-    """The members of group n are `member[start[n] : start[n + 1]]`."""
+    """Indices grouped by label: label n has `member[start[n] : start[n + 1]]`."""
 
     start: Indices
     member: Indices
 
 
 class Packed(NamedTuple):
-    bound: float  # on the profit; it is exact unless the search ran out of nodes
-    price: float  # of room, in the LP
+    bound: float  # an upper bound on the profit, exact unless the search ran out of nodes
+    price: float  # the dual price of capacity in the knapsack's LP
 
 
 @compiled
@@ -37,7 +37,8 @@ def grouped(label: Indices, labels: int) -> Groups:
 
 @compiled
 def pack(members: Indices, profit: Vector, size: Vector, room: float, taken: Mask) -> Packed:
-    """Set `taken` for these members. It sorts them, which is quick when it is next called."""
+    """Solve the knapsack over `members`, mark the chosen ones in `taken`, and return a bound.
+    `members` is sorted in place, which speeds up the next call."""
     paying, load, total = 0, 0.0, 0.0
     for at in range(len(members)):
         j = members[at]

@@ -1,6 +1,6 @@
 """Large neighbourhood search: a few items in a few caches are placed anew by branch and bound.
 
-It mends what annealing does badly, which is to pack a few large items exactly.
+It complements annealing, which is poor at packing a few large items exactly.
 """
 
 import numpy as np
@@ -10,12 +10,13 @@ from cachegap.models.network.search.branching import Effort, branch
 from cachegap.models.network.search.core import IN, OPEN, Core, gain_on, restrict
 from cachegap.models.network.search.knapsacks import Groups, grouped
 
-_TRIES = 3  # in each set of caches
-_OVERHEAD = 30_000  # of one try, in the units of `Effort.work`
+_TRIES = 3  # subproblems solved for each set of caches
+_OVERHEAD = 30_000  # the fixed cost of one subproblem, in the units of `Effort.work`
 
 
 class Neighbourhoods:
-    """`item` and `cost` are per option. An option that costs little is likely to change."""
+    """Large neighbourhood search on a core. `item` and `cost` have a value for each option, and
+    options of low cost are the most likely to be changed."""
 
     def __init__(self, core: Core, item: Ints, cost: Floats, rng: np.random.Generator) -> None:
         self._core, self._item, self._cost, self._rng = core, item, cost + 0.03, rng
@@ -26,13 +27,13 @@ class Neighbourhoods:
         core = self._core
         while work > 0 and not stop[0]:
             part = restrict(
-                core, np.where(self._some_caches(held)[core.cache], OPEN, held), core.level
+                core, np.where(self._choose_caches(held)[core.cache], OPEN, held), core.level
             )
             work -= len(core.entry_option) + len(held)
             for _ in range(_TRIES):
                 now = held[part.origin]
                 state = now.astype(np.int64)
-                state[self._some_options(part.origin, now)] = OPEN
+                state[self._choose_options(part.origin, now)] = OPEN
                 small, gain = restrict(part, state, part.level), gain_on(part, now)
                 found = branch(small, gain, new := now[small.origin], Effort(200_000, 60, 15, stop))
                 work -= found.work + _OVERHEAD
@@ -40,8 +41,8 @@ class Neighbourhoods:
                     held[part.origin] = state == IN
                     held[part.origin[small.origin]] = new
 
-    def _some_caches(self, held: Bools) -> Bools:
-        """A few, each of which could cheaply take an item from one before it."""
+    def _choose_caches(self, held: Bools) -> Bools:
+        """Return a mask of a few random caches that could cheaply take items from one another."""
         rng, cache = self._rng, self._core.cache
         chosen, wanted = [rng.choice(cache)], rng.integers(2, 6)
         for _ in range(4 * wanted):
@@ -52,8 +53,8 @@ class Neighbourhoods:
                 chosen += [] if k in chosen else [k]
         return np.bincount(chosen, minlength=len(self._core.room)) > 0
 
-    def _some_options(self, options: Ints, held: Bools) -> Ints:
-        """Places in `options`, item by item, with three cached items to each that is not."""
+    def _choose_options(self, options: Ints, held: Bools) -> Ints:
+        """Return random indices into `options`, by item: three cached items per uncached one."""
         items, item = np.unique(self._item[options], return_inverse=True)
         key = np.full(len(items), np.inf)
         np.minimum.at(key, item, self._cost[options])

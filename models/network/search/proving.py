@@ -1,4 +1,4 @@
-"""Branch and bound on all that the LP's reduced costs leave open."""
+"""Reduced-cost fixing, followed by branch and bound on the pairs that stay open."""
 
 from collections.abc import Iterator
 
@@ -13,15 +13,15 @@ from cachegap.models.network.search.core import IN, OPEN, OUT, Core
 from cachegap.models.network.search.graph import Graph
 from cachegap.models.network.search.relaxation import Relaxation
 
-_LEAST_STEPS = 30  # that the work must pay for
-_WAYS = 8  # into which a core is cut at a time, since each cut reads all of it
+_LEAST_STEPS = 30  # a core is searched only if the work allows this many subgradient steps
+_SPLIT_WAYS = 8  # a core is split into this many parts at a time, since each cut reads all of it
 
 
 def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) -> Core | None:
-    """The core of all placements that gain at least `gain`, unless it would be too large.
+    """Return a core that contains every placement gaining at least `gain`, or None if too large.
 
-    A placement falls short of the LP's bound by at least the reduced cost of each pair that it has
-    the wrong way. So a pair whose reduced cost is more than the gap can be fixed.
+    A placement falls short of the LP bound by at least the reduced cost of each pair on which it
+    disagrees with the LP. So a pair whose reduced cost exceeds the gap can be fixed.
     """
     is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
     state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
@@ -33,7 +33,8 @@ def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) ->
 
 
 def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, stop: Bools) -> float:
-    """A bound, or infinity if the core is too large. `held` gains `gain`, and is improved."""
+    """Return an upper bound from branch and bound, or infinity if the core is too large. The
+    incumbent `held`, whose gain is `gain`, is improved in place."""
     if (core := open_core(graph, lp, gain, work / _LEAST_STEPS)) is None:
         return np.inf
     parts = sorted(_independent_parts(core), key=lambda part: len(part.size))
@@ -49,7 +50,7 @@ def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, sto
 
 
 def _independent_parts(core: Core) -> Iterator[Core]:
-    """Caches that share no client, directly or through others, can be searched apart."""
+    """Yield a core for each connected component of caches, where shared clients connect them."""
     caches, cache = len(core.room), core.cache[core.entry_option]
     first = cache[core.client_start[:-1]].repeat(np.diff(core.client_start))
     shared = sparse.coo_array((np.ones(len(cache)), (first, cache)), shape=(caches, caches))
@@ -58,6 +59,6 @@ def _independent_parts(core: Core) -> Iterator[Core]:
     if len(labels) == 1:
         yield core
         return
-    for way in range(min(len(labels), _WAYS)):
-        some = cores.restrict(core, np.where(label % _WAYS == way, OPEN, OUT), core.level)
+    for way in range(min(len(labels), _SPLIT_WAYS)):
+        some = cores.restrict(core, np.where(label % _SPLIT_WAYS == way, OPEN, OUT), core.level)
         yield from _independent_parts(some._replace(origin=core.origin[some.origin]))

@@ -1,13 +1,13 @@
-"""The LP relaxation, by the alternating direction method of multipliers (ADMM).
+"""The LP relaxation, solved by the alternating direction method of multipliers (ADMM).
 
-Its dual has a level u >= 0 for each request, which is the multiplier of "served at most once", and
-a price >= 0 for each cache's room. A pair's value is what it saves above the levels. For any levels
-and prices, this is a bound:
+The dual has a level u >= 0 for each request, which is the Lagrange multiplier of "served at most
+once", and a price >= 0 for each cache's capacity (`room`). A pair's value is what it saves above
+the levels. For any levels and prices, this is an upper bound on the gain:
 
     sum of demand * u  +  sum of price * room  +  sum over pairs of max(0, value - price * size)
 
-The method only proposes them. It keeps no variable for which cache serves which request, so its
-memory is that of the requests and the pairs.
+So the bound holds even if ADMM has not converged. No variable records which cache serves which
+request, so memory grows only with the numbers of requests and pairs.
 """
 
 from typing import NamedTuple
@@ -30,12 +30,10 @@ class Iterate(NamedTuple):
 
 @compiled
 def _move_levels(graph: Graph, at: Iterate, step: Vector, stop: Mask) -> None:
-    """Move each level by a Newton step, towards where the shares above it add up to 1.
-
-    `wanted` is what a pair's share is about to become, before it is cut to lie from 0 to 1.
-    """
+    """Update each request's multiplier by a Newton step towards being served exactly once."""
     link_start, link_cache, link_saving = graph.link_start, graph.link_cache, graph.link_saving
     pair_cache, (level, price, share, pair_value) = graph.pair_cache, at
+    # `wanted` is a pair's next share, before it is clipped to [0, 1].
     wanted, value = np.full(len(price), -1e300), np.zeros(len(price))
     for i in range(len(graph.size)):
         if stop[0]:
@@ -79,7 +77,7 @@ def _move_levels(graph: Graph, at: Iterate, step: Vector, stop: Mask) -> None:
 
 @compiled
 def _move_prices(graph: Graph, at: Iterate, step: Vector, least: float) -> None:
-    """Find by bisection the prices at which the new shares fill each cache, and take those."""
+    """Update `at` with the prices, found by bisection, at which the shares fill each cache."""
     low, high, full = at.price.copy(), at.price.copy(), np.zeros(len(at.price))
     for k in range(len(low)):
         low[k], high[k] = max(0.7 * low[k] - least, 0.0), 1.4 * high[k] + least
@@ -114,7 +112,8 @@ def _move_prices(graph: Graph, at: Iterate, step: Vector, least: float) -> None:
 
 
 class Relaxation:
-    """It starts from a placement. `bound` and `reduced` are those of the present iterate."""
+    """An ADMM solver for the LP relaxation, started from the placement `held`. `bound` and
+    `reduced` are the upper bound and the reduced costs at the current iterate."""
 
     def __init__(self, graph: Graph, held: Bools, gain: float) -> None:
         self._graph, self._least_price = graph, 1e-4 * gain / graph.room.sum()
@@ -126,7 +125,7 @@ class Relaxation:
 
     @property
     def usual_price(self) -> Floats:
-        """For each cache, a price that is never near 0, as a scale for steps and temperatures."""
+        """Each cache's price, kept away from 0, as a scale for step sizes and temperatures."""
         price, room = self.at.price, self._graph.room
         return np.asarray(price + 0.2 * max(float(price @ room / room.sum()), self._least_price))
 
@@ -137,7 +136,7 @@ class Relaxation:
             usual = self.usual_price
             _move_levels(self._graph, self.at, step := 1 / (_SOFTNESS * usual), stop)
             _move_prices(self._graph, self.at, step, 0.05 * float(usual.min()))
-        self.at.value[:] = pair_values(self._graph, self.at.level)  # without the rounding so far
+        self.at.value[:] = pair_values(self._graph, self.at.level)  # clears the rounding errors
         self._evaluate()
 
     def _evaluate(self) -> None:

@@ -27,20 +27,20 @@ from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
 
 _FIRST_WORK, _FIRST_ITERATIONS = 500_000, 5
-_SMALL_CORE = 25_000  # in the work of one sweep
-_ROUNDING = 1e-11  # by which every bound is raised, for the errors of long sums
+_SMALL_CORE = 25_000  # a core is small if one annealing sweep takes at most this much work
+_ROUNDING = 1e-11  # every bound is raised by this share, to cover rounding errors in long sums
 
 
-class Closing(NamedTuple):
-    """What `exact` adds: more branching, and another way to solve a small core."""
+class ProofPhase(NamedTuple):
+    """The settings of `exact`'s proof phase: more branching, and a solver for small cores."""
 
     first_round: int
-    most_entries: int  # of a core for `solve`
+    most_entries: int  # the size of the largest core that is given to `solve`
     solve: Callable[[Core, Bools], float]  # improves a placement on the core, and gives a bound
 
 
 class Search:
-    """`solution` is a feasible placement with a valid bound at every moment."""
+    """An anytime search whose `solution` is always a feasible placement with a valid bound."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self._network, self._record = network, settings.record
@@ -50,35 +50,35 @@ class Search:
         best_saving = network.saving.max(axis=1).toarray().ravel()
         self._bound = float(network.demand.sum(axis=1) @ best_saving)
         self._lp_change, self._branching_helps = math.inf, False
-        self._unbranched = math.inf  # the better of the LP's bound and the bound by item
+        self._root_bound = math.inf  # the better of the LP and facility location bounds
 
     @property
     def solution(self) -> Solution:
         return Solution(self._holds, gain_bound=self._bound * (1 + _ROUNDING))
 
-    def run(self, rounds: int | None, closing: Closing | None = None) -> None:
-        """Until the optimum is proven, `stop` is set, or that many rounds are done."""
+    def run(self, rounds: int | None, proof: ProofPhase | None = None) -> None:
+        """Search until the optimum is proven, `stop` is set, or `rounds` rounds are done."""
         graph = self._graph = as_graph(self._network)
         self._held = np.zeros(len(graph.pair_cache), dtype=bool)
-        self._lower(gain_of(graph, ~self._held))
+        self._offer_bound(gain_of(graph, ~self._held))
         saved, held = np.zeros(len(graph.request_group)), self._held.copy()
         fill_greedily(graph, graph.room.copy(), held, saved, self.stop)
-        self._offer(held)
+        self._offer_placement(held)
         if self._is_over or not self._gain or rounds == 0:
             return
         self._lp = Relaxation(graph, self._held, self._gain)
         for number in itertools.count() if rounds is None else range(rounds):
             self._round, self._growth = number, 2 ** min(number, 30)
-            is_closing = closing is not None and number >= closing.first_round
-            steps: list[Callable[[], None]] = [self._relax, self._improve, self._locate]
-            steps.append(partial(self._branch, is_closing))
-            for step in steps + ([partial(self._close, closing)] if closing and is_closing else []):
+            proving = proof is not None and number >= proof.first_round
+            steps: list[Callable[[], None]] = [self._lp_bound, self._improve, self._facility_bound]
+            steps.append(partial(self._branch, proving))
+            for step in steps + ([partial(self._solve_core, proof)] if proof and proving else []):
                 step()
                 if self._is_over:
                     return
 
-    def _relax(self) -> None:
-        """The LP rests while its last change is next to nothing beside the gap."""
+    def _lp_bound(self) -> None:
+        """Run more LP iterations, unless the last ones moved the bound by under 2% of the gap."""
         lp, little = self._lp, 0.02 * (self._bound - self._gain)
         if self._round > 2 and self._lp_change < little:
             return
@@ -86,52 +86,52 @@ class Search:
         for _ in range(3):  # in case time ends in between, on a very large network
             if not self.stop[0]:
                 lp.iterate(_FIRST_ITERATIONS * min(self._growth, 64), self.stop)
-                self._lower(lp.bound)
-        self._lp_change, self._unbranched = abs(before - lp.bound), min(self._unbranched, lp.bound)
-        if self._round == 0 or self._lp_change >= little:  # its prices are then the better start
-            self._by_item = Facilities(self._graph, lp, self._held)
+                self._offer_bound(lp.bound)
+        self._lp_change, self._root_bound = abs(before - lp.bound), min(self._root_bound, lp.bound)
+        if self._round == 0 or self._lp_change >= little:  # restart from the LP's better prices
+            self._facilities = Facilities(self._graph, lp, self._held)
 
     def _improve(self) -> None:
         improver = Improver(self._graph, self._lp, self._held, self._rng)
         self._work = self._growth * max(_FIRST_WORK, 20 * improver.sweep_work)
         self._is_small = improver.sweep_work <= _SMALL_CORE
-        for held in improver.placements(self._held, self._by_item, self._work, self.stop):
-            self._offer(held)
+        for held in improver.placements(self._held, self._facilities, self._work, self.stop):
+            self._offer_placement(held)
 
-    def _locate(self) -> None:
-        self._by_item.lower(self._gain, 12 * self._work, self.stop)
-        self._unbranched = min(self._unbranched, self._by_item.bound)
-        self._lower(self._by_item.bound)
+    def _facility_bound(self) -> None:
+        self._facilities.lower(self._gain, 12 * self._work, self.stop)
+        self._root_bound = min(self._root_bound, self._facilities.bound)
+        self._offer_bound(self._facilities.bound)
 
-    def _branch(self, is_closing: bool) -> None:
-        """It gets little work on a large core, unless it beats the other bounds there."""
+    def _branch(self, proving: bool) -> None:
+        """Run branch and bound, with little work on a large core unless it has helped there."""
         pays = self._is_small or self._branching_helps
-        work = self._work * (24 if is_closing else 4) if pays else self._work // 2
+        work = self._work * (24 if proving else 4) if pays else self._work // 2
         held = self._held.copy()
         bound = prove(self._graph, self._lp, held, self._gain, work, self.stop)
         if bound < math.inf:
-            self._branching_helps = bound - self._gain < 0.9 * (self._unbranched - self._gain)
-        self._offer(held)
-        self._lower(bound)
+            self._branching_helps = bound - self._gain < 0.9 * (self._root_bound - self._gain)
+        self._offer_placement(held)
+        self._offer_bound(bound)
 
-    def _close(self, closing: Closing) -> None:
-        if (core := open_core(self._graph, self._lp, self._gain, closing.most_entries)) is not None:
+    def _solve_core(self, proof: ProofPhase) -> None:
+        if (core := open_core(self._graph, self._lp, self._gain, proof.most_entries)) is not None:
             held, mine = self._held.copy(), self._held[core.origin]
-            bound = closing.solve(core, mine)
+            bound = proof.solve(core, mine)
             held[core.origin] = mine
-            self._offer(held)
-            self._lower(bound)
+            self._offer_placement(held)
+            self._offer_bound(bound)
 
     @property
     def _is_over(self) -> bool:
         return bool(self.stop[0]) or self._bound <= self._gain * (1 + 2 * STOP_GAP)
 
-    def _lower(self, bound: float) -> None:
+    def _offer_bound(self, bound: float) -> None:
         if bound < self._bound:
             self._bound = bound
             self._record(self.solution)
 
-    def _offer(self, held: Bools) -> None:
+    def _offer_placement(self, held: Bools) -> None:
         if (gain := gain_of(self._graph, held)) <= self._gain:
             return
         proposed = as_holds(self._graph, held)
@@ -146,7 +146,7 @@ class Search:
 def search_in_time(
     network: Network, settings: Settings, steer: Callable[[Search], None]
 ) -> Solution:
-    """Let `steer` run a search, and answer by the time limit even if one of its steps overruns."""
+    """Run `steer` on a new search, and return its solution in time even if a step overruns."""
     limit, clock = settings.time_limit, Clock(WORKING_SHARE * settings.time_limit)
     search = Search(network, settings)
     alarm = threading.Timer(min(clock.left, threading.TIMEOUT_MAX), search.stop.fill, [True])

@@ -1,4 +1,4 @@
-"""`exact` on a network."""
+"""The solver `exact` for the network problem."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from cachegap.models.network.instance import Network
 from cachegap.models.network.search.alike import solve_by_structure
 from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.cuts import solve_by_milp
-from cachegap.models.network.search.search import Closing, search_in_time
+from cachegap.models.network.search.search import ProofPhase, search_in_time
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
@@ -18,18 +18,19 @@ _MOST_MILP_ENTRIES = 25_000  # HiGHS would spend its time on the first LP of a l
 
 @Traits(problems=("network",), exact=True)
 def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
-    """After `rounds` rounds of `lagrangian`, proving gets most of the time."""
+    """Search for a proven optimum, spending most of the time on the proof after `rounds` rounds."""
     clock = Clock(WORKING_SHARE * settings.time_limit)
 
     def by_milp(core: Core, held: Bools) -> float:
-        """HiGHS starts anew each time, so it gets as long as all that came before."""
+        """Solve the core with HiGHS and return its bound. HiGHS starts afresh on each call, so it
+        gets as much time as the search has used so far."""
         return solve_by_milp(core, held, settings, Clock(min(clock.elapsed + 0.5, clock.left)))
 
     has_one_size = network.size_bits.min() == network.size_bits.max()
-    closing = Closing(rounds, _MOST_MILP_ENTRIES if has_one_size else -1, by_milp)
+    proof = ProofPhase(rounds, _MOST_MILP_ENTRIES if has_one_size else -1, by_milp)
 
     def in_general(rest: Settings) -> Solution:
-        return search_in_time(network, rest, lambda search: search.run(None, closing))
+        return search_in_time(network, rest, lambda search: search.run(None, proof))
 
     on_layers = partial(exact_on_layers, rounds=rounds)
     return solve_by_structure(network, settings, on_layers, in_general)

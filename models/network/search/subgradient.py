@@ -1,8 +1,8 @@
-"""The Lagrangian bound of a core, and the options that it fixes.
+"""The Lagrangian bound of a core problem, and the fixing of options by that bound.
 
-Give each client a multiplier u >= 0 for "served at most once". The core then falls into a knapsack
-for each cache, in which an option is worth what its entries have above the multipliers. Those
-knapsacks plus the sum of u are a bound. Deflected subgradient steps, of Polyak's length, lower it.
+Give each client a multiplier u >= 0 for "served at most once". The core then decomposes into a
+knapsack for each cache, in which an option is worth what its entries have above the multipliers.
+The knapsack optima plus the sum of u are an upper bound, lowered by deflected Polyak steps.
 """
 
 from typing import NamedTuple
@@ -13,31 +13,31 @@ from cachegap.models.network.search.core import IN, OPEN, OUT, Core
 from cachegap.models.network.search.knapsacks import Groups, grouped, pack
 from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
-STOP_GAP = 1e-9  # a placement is of interest only if it beats the best by this share
-_MOST_PROBED = 64  # options in a cache, for each to be tried the other way in an exact knapsack
+STOP_GAP = 1e-9  # a placement is of interest only if it beats the incumbent by this share
+_MOST_PROBED = 64  # a cache with at most this many options has each probed by an exact knapsack
 
 
-class Relaxed(NamedTuple):
-    """The knapsacks at some multipliers."""
+class Knapsacks(NamedTuple):
+    """The solutions of all the caches' knapsacks at one set of Lagrange multipliers."""
 
     by_cache: Groups
     profit: Vector  # per option
     taken: Mask
     most: Vector  # per cache: a bound on its knapsack
-    price: Vector  # of its room, in the knapsack's LP
+    price: Vector  # per cache: the dual price of capacity in the knapsack's LP
 
 
 class Descent(NamedTuple):
     bound: float
-    gain: float  # of the best placement that it met; every set of knapsacks is one
+    gain: float  # of the best placement seen; each step's knapsack solutions form a placement
     held: Mask  # that placement
-    relaxed: Relaxed  # at the multipliers of the bound
+    relaxed: Knapsacks  # the knapsacks at the multipliers that gave `bound`
     share: Vector  # per option: how often it was taken lately
     steps: int
 
 
 @compiled
-def _relax(core: Core, level: Vector, relaxed: Relaxed) -> float:
+def _pack_caches(core: Core, level: Vector, relaxed: Knapsacks) -> float:
     start, option, value = core.client_start, core.entry_option, core.entry_value
     by_cache, profit, taken, most, price = relaxed
     for j in range(len(profit)):
@@ -57,53 +57,51 @@ def _relax(core: Core, level: Vector, relaxed: Relaxed) -> float:
 
 @compiled
 def descend(core: Core, gain: float, steps: int, stop: Mask) -> Descent:
-    """Lower the bound towards `gain`, for at most `steps` steps. It updates `core.level`."""
+    """Lower the Lagrangian bound towards `gain` by subgradient steps, updating `core.level`."""
     start, option, value = core.client_start, core.entry_option, core.entry_value
     count, clients, caches = len(core.size), len(core.level), len(core.room)
     taken, held, share = np.zeros(count, np.bool_), np.zeros(count, np.bool_), np.zeros(count)
     by_cache = grouped(core.cache, caches)
-    relaxed = Relaxed(by_cache, np.zeros(count), taken, np.zeros(caches), np.zeros(caches))
+    relaxed = Knapsacks(by_cache, np.zeros(count), taken, np.zeros(caches), np.zeros(caches))
     level, direction = core.level.copy(), np.zeros(clients)
-    lowest, met, pace, stalled, step = np.inf, -np.inf, 1.0, 0, 0
+    lowest, best_gain, step_factor, stalled, step = np.inf, -np.inf, 1.0, 0, 0
     while step < steps:
         step += 1
-        bound, real, norm = _relax(core, level, relaxed), core.base, 0.0
+        bound, placed_gain, norm = _pack_caches(core, level, relaxed), core.base, 0.0
         if bound < lowest:
             lowest, stalled = bound, 0
             for c in range(clients):
                 core.level[c] = level[c]
         elif (stalled := stalled + 1) >= max(3, steps // 20):
-            pace, stalled = pace / 2, 0
+            step_factor, stalled = step_factor / 2, 0
         for j in range(count):
-            real += core.own[j] * taken[j]
+            placed_gain += core.own[j] * taken[j]
             share[j] += (taken[j] - share[j]) / min(step, 20)
         for c in range(clients):
             served, best = 0, 0.0
             for e in range(start[c], start[c + 1]):
                 served += taken[option[e]] & (value[e] > level[c])
                 best = max(best, value[e] * taken[option[e]])
-            real += best
+            placed_gain += best
             direction[c] = 0.7 * direction[c] + served - 1
             if level[c] <= 0 and direction[c] < 0:
                 direction[c] = 0.0
             norm += direction[c] * direction[c]
-        if real > met:
-            met, held = real, taken.copy()
-        target = max(gain, met)
-        if lowest <= target * (1 + STOP_GAP) or norm < 1e-9 or pace < 1e-4 or stop[0]:
+        if placed_gain > best_gain:
+            best_gain, held = placed_gain, taken.copy()
+        target = max(gain, best_gain)
+        if lowest <= target * (1 + STOP_GAP) or norm < 1e-9 or step_factor < 1e-4 or stop[0]:
             break
-        length = pace * (bound - target) / norm
+        length = step_factor * (bound - target) / norm
         for c in range(clients):
             level[c] = min(max(level[c] + length * direction[c], 0.0), value[start[c]])
-    return Descent(_relax(core, core.level, relaxed), met, held, relaxed, share, step)
+    return Descent(_pack_caches(core, core.level, relaxed), best_gain, held, relaxed, share, step)
 
 
 @compiled
-def fix(core: Core, relaxed: Relaxed, gap: float, loss: Vector) -> Indices:
-    """The state of each option in every placement that is less than `gap` under the bound.
-
-    `loss` gets what the bound loses, at least, if an option goes against its knapsack.
-    """
+def fix(core: Core, relaxed: Knapsacks, gap: float, loss: Vector) -> Indices:
+    """Return each option's state: `IN` or `OUT` if the opposite choice lowers the bound by `gap` or
+    more, and otherwise `OPEN`. `loss` receives a lower bound on that drop for each option."""
     by_cache, profit, taken, most, price = relaxed
     state, size, spare = np.full(len(profit), OPEN), core.size, np.zeros(len(profit), np.bool_)
     for k in range(len(most)):
