@@ -1,1 +1,1 @@
-"""Tables, figures and documents. Reports read results and never solve."""
+"""Tables, figures and documents for the terminal and for reports, built from stored results."""

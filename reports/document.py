@@ -1,4 +1,4 @@
-"""What a report is made of, apart from any format."""
+"""The building blocks of a report (sections, tables and charts), independent of file format."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,13 +15,13 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Table:
-    name: str  # of its LaTeX file
+    name: str  # the stem of the table's LaTeX file
     caption: str
     header: list[str]
     rows: list[list[str]]
-    text_columns: Sequence[int] = (0,)  # the rest hold figures
-    sort_keys: list[list[float | str | None]] | None = None  # makes it sortable and filterable
-    shades: list[list[int]] | None = None  # of each cell, from 0 for none to 5
+    text_columns: Sequence[int] = (0,)  # the other columns hold numbers
+    sort_keys: list[list[float | str | None]] | None = None  # enables sorting and filtering
+    shades: list[list[int]] | None = None  # each cell's shading, from 0 (none) to 5
     brief: Sequence[str] = ()  # the headings to keep in a version that fits a journal's column
 
     @property
@@ -34,6 +34,8 @@ class Table:
         )
 
     def only(self, kept: list[int]) -> "Table":
+        """Return a copy of the table with only the columns whose indices are in `kept`."""
+
         def cut(rows: list[list[Item]]) -> list[list[Item]]:
             return [[row[j] for j in kept] for row in rows]
 
@@ -50,7 +52,10 @@ class Table:
 def table_of(
     name: str, caption: str, rows: list[dict[str, str]], text: Sequence[str] = ("Solver",)
 ) -> Table:
-    """From rows that map headings to cells. `text` names the columns that hold no figures."""
+    """Build a table from rows that map headings to cells, and drop its empty columns.
+
+    `text` names the columns that hold text. The other columns hold numbers.
+    """
     header, cells = list(rows[0]), [list(row.values()) for row in rows]
     words = [j for j, heading in enumerate(header) if heading in text]
     return Table(name, caption, header, cells, words).without_empty_columns()
@@ -58,7 +63,7 @@ def table_of(
 
 @dataclass(frozen=True)
 class Chart:
-    name: str  # of its PDF, SVG and CSV files
+    name: str  # the stem of the chart's PDF, SVG and CSV files
     caption: str
     figure: "Figure"
     data: "pd.DataFrame"
@@ -82,7 +87,7 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     parts: list["Section"] = field(default_factory=list)
-    compact: bool = False  # its parts are narrow enough to stand side by side
+    compact: bool = False  # whether the subsections are narrow enough to stand side by side
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,7 @@ class FirstScreen:
     figure: Chart | None = None
     cards: list[Section] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    definition: str = ""  # of the measure that the headlines quote
+    definition: str = ""  # defines the measure that the headlines quote
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Tables of results as CSV, JSON and Parquet, and figures for a history over commits."""
+"""Export of results as CSV, JSON and Parquet, and as benchmark entries to track over commits."""
 
 import json
 from typing import IO
@@ -9,7 +9,7 @@ from cachegap.bench.measures.summary import summarise
 from cachegap.instances.files.text import guard_formula
 
 FORMAT = 1
-# What a history keeps of each solver: a column of the summary, its name, a unit, and a factor.
+# The measures tracked for each solver: (summary column, entry name, unit, scale factor).
 _TRACKED = (
     ("typical_gap", "typical gap", "%", 100),
     ("worst_low", "worst gap", "%", 100),
@@ -28,7 +28,7 @@ def to_csv(frame: pd.DataFrame, file: IO[str]) -> None:
 
 
 def to_json(frame: pd.DataFrame, file: IO[str]) -> None:
-    # Not `to_json`, which keeps at most 15 digits.
+    # Avoid `DataFrame.to_json`, which keeps at most 15 digits.
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     json.dump({"format": FORMAT, "runs": rows}, file, allow_nan=False)
     file.write("\n")
@@ -39,9 +39,10 @@ def to_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
 
 
 def benchmark_entries(frame: pd.DataFrame) -> list[dict[str, str | float]]:
-    """For github-action-benchmark's `customSmallerIsBetter`, which follows an entry by its name.
+    """Return each solver's gaps, time and failures as entries for github-action-benchmark.
 
-    Each solver is summarised alone, so that adding another changes none of its figures.
+    The format is `customSmallerIsBetter`, which tracks an entry by its name. Each solver is
+    summarised alone, so that adding another solver changes none of its values.
     """
     entries: list[dict[str, str | float]] = []
     for solver, runs in frame.groupby("solver", sort=False):

@@ -1,4 +1,4 @@
-"""The files of a report in a user's folder. Only what cachegap wrote is replaced or removed."""
+"""Writing a report into a user's folder. Only files that cachegap wrote are replaced or removed."""
 
 import hashlib
 import re
@@ -11,29 +11,36 @@ from cachegap.instances.files.text import cause_of, replace_file, replace_text
 from cachegap.models.errors import InputError
 
 FORMAT = 1
-_LIST = ".cachegap-files"  # a line for each file that the last report wrote: its name and hashes
+_MANIFEST = ".cachegap-files"  # lists the name and hashes of each file of the last report
 _MOST_NAMES = 5
 _LOCK = ".cachegap-files.lock"
-# Every file that we write says so. That identifies one whose hash is not on record.
+# Every file that cachegap writes has this marker, which identifies it if no hash is on record.
 _MARK = re.compile(rb"cachegap (report|table|figure), format \d|\A[^\n]*,cachegap_format\r?\n")
 
 
 def require_free(folder: Path, names: str) -> None:
-    """Refuse if a report could overwrite a user's file. `names` matches its tables and figures."""
+    """Raise InputError if writing a report into `folder` could overwrite a user's file.
+
+    `names` is a regular expression that matches the names of the report's tables and figures.
+    """
     ours = re.compile(
         rf"report\.(md|html)|tables/({names})\.tex|figures/({names})\.(svg|pdf|csv)", re.IGNORECASE
     )
-    with FileLock(folder / _LOCK) if (folder / _LIST).is_file() else nullcontext():
+    with FileLock(folder / _LOCK) if (folder / _MANIFEST).is_file() else nullcontext():
         found = [*folder.glob("report.*"), *folder.glob("tables/*"), *folder.glob("figures/*")]
         present = [file.relative_to(folder).as_posix() for file in found]
-        _require_ours(folder, [*filter(ours.fullmatch, present)], _read_list(folder))
+        _require_ours(folder, [*filter(ours.fullmatch, present)], _read_manifest(folder))
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Also remove what an earlier report wrote: a figure of replaced results is a wrong number."""
+    """Write a report's files into `folder`, and remove an earlier report's obsolete files.
+
+    An obsolete figure or table would show wrong numbers. Raise InputError if a file cannot be
+    updated, or if a user's file would be overwritten.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / _LOCK):
-        earlier = _read_list(folder)
+        earlier = _read_manifest(folder)
         old = _require_ours(folder, list(files), earlier)
         for file in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
             name = file.relative_to(folder).as_posix()
@@ -42,10 +49,10 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
                 old[name] = [digest]
         # Until all are written, a file may hold either its old or its new content.
         new = {name: [_hash(data)] for name, data in files.items()}
-        _write_list(folder, {n: new.get(n, []) + old.get(n, []) for n in new | old})
-        errors = {name: _update(folder / name, files.get(name)) for name in old | new}
+        _write_manifest(folder, {n: new.get(n, []) + old.get(n, []) for n in new | old})
+        errors = {name: _write_or_remove(folder / name, files.get(name)) for name in old | new}
         left = {name: error for name, error in errors.items() if error}
-        _write_list(folder, new | {name: old[name] for name in left.keys() & old.keys()})
+        _write_manifest(folder, new | {name: old[name] for name in left.keys() & old.keys()})
     if left:
         raise InputError(
             f"{next(iter(left.values()))}. The runs are stored, and the report is written but for "
@@ -54,8 +61,8 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         )
 
 
-def _update(file: Path, data: bytes | None) -> str:
-    """Write it, or with no data remove it. Returns what went wrong, so that the rest can go on."""
+def _write_or_remove(file: Path, data: bytes | None) -> str:
+    """Write the file, or delete it if `data` is None. Return an error message, or "" on success."""
     try:
         if data is None:
             file.unlink()
@@ -71,7 +78,7 @@ def _update(file: Path, data: bytes | None) -> str:
 def _require_ours(
     folder: Path, names: list[str], listed: dict[str, list[str]]
 ) -> dict[str, list[str]]:
-    """Refuse if any of these files is the user's. Returns the hashes of those that exist."""
+    """Return the hashes of the named files that exist. Raise InputError if one is a user's file."""
     for part in (folder / "tables", folder / "figures"):
         if part.exists() and not part.is_dir():
             raise InputError(f"{part}: is a file, and the report needs a folder of that name")
@@ -92,7 +99,7 @@ def _require_ours(
 
 
 def _our_hash(file: Path, hashes: list[str]) -> str | None:
-    """The file's hash, if it is as cachegap wrote it."""
+    """Return the file's hash if cachegap wrote the file and it is unchanged, or else None."""
     if not file.is_file():
         return None
     try:
@@ -106,12 +113,12 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]  # git may change line ends
 
 
-def _read_list(folder: Path) -> dict[str, list[str]]:
-    listing = folder / _LIST
+def _read_manifest(folder: Path) -> dict[str, list[str]]:
+    listing = folder / _MANIFEST
     lines = listing.read_text(errors="replace").splitlines()[1:] if listing.is_file() else []
     return {words[0]: words[1:] for words in map(str.split, lines) if words}
 
 
-def _write_list(folder: Path, hashes: dict[str, list[str]]) -> None:
+def _write_manifest(folder: Path, hashes: dict[str, list[str]]) -> None:
     lines = [" ".join([name, *hashes[name]]) for name in sorted(hashes)]
-    replace_text(folder / _LIST, "\n".join([f"format={FORMAT}", *lines, ""]))
+    replace_text(folder / _MANIFEST, "\n".join([f"format={FORMAT}", *lines, ""]))

@@ -1,4 +1,4 @@
-"""The gate's verdict, as Markdown for a pull request and as JUnit XML."""
+"""The verdict of the regression gate, as Markdown for a pull request and as JUnit XML."""
 
 from collections import defaultdict
 from xml.etree import ElementTree
@@ -42,7 +42,7 @@ def to_markdown(comparison: Comparison) -> str:
 
 
 def to_junit(comparison: Comparison) -> str:
-    """One test case for each solver and instance. One that failed before as well is skipped."""
+    """Return JUnit XML with a test per solver and instance, skipped if the baseline failed too."""
     cases: dict[tuple[str, str], list[Finding]] = defaultdict(
         list, {pair: [] for pair in comparison.compared}
     )

@@ -1,4 +1,4 @@
-"""What `cachegap.inspect` returns."""
+"""The `Inspection` that `cachegap.inspect` returns, which describes a scenario's catalogue."""
 
 from dataclasses import dataclass
 
@@ -10,18 +10,18 @@ from cachegap.reports.wording import percent, plain
 @dataclass(frozen=True)
 class Video:
     id: str | int
-    views: float | None  # as the file has them; None with no file
-    share: float  # of all demand
+    views: float | None  # the count in the catalogue file, or None if there is no file
+    share: float  # the video's share of all demand
     size_mbit: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Inspection:
-    """A scenario's catalogue as it was read. With no file, `columns` is empty."""
+    """A summary of a scenario's video catalogue. `columns` is empty if no file was read."""
 
     summary: str
     file: str | None
-    columns: dict[str, str | int]  # by role: a name, or a position from 1
+    columns: dict[str, str | int]  # maps each role to a column's name or 1-based position
     unused: list[str]
     rows: int | None
     videos: int

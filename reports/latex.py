@@ -1,8 +1,7 @@
-"""Tables as LaTeX that fits a two-column page, with booktabs, array and longtable alone.
+"""Layout of LaTeX tables for a two-column page, using only booktabs, array and longtable.
 
-A table fits one column if it can, and else the page. One that is wider still is cut into parts
-that repeat its first column, and one that is too tall breaks across pages. Widths are estimates,
-in points.
+A table takes one column if it fits, and otherwise the page's width. A wider table is cut into parts
+that repeat its first column, and a tall table breaks across pages. Widths are estimates, in points.
 """
 
 import math
@@ -13,7 +12,7 @@ from functools import cached_property
 from cachegap.reports.document import Table
 from cachegap.reports.wording import latex, shown_by_latex
 
-# In points, from LaTeX's two-column article, which is a little smaller than IEEE's page.
+# Sizes in points of LaTeX's two-column article, whose page is a little smaller than IEEE's.
 _COLUMN, _PAGE, _HEIGHT = 226.0, 466.0, 470.0
 _LINE, _GAP, _ROW_SPACE = 9.5, 6.0, 2.0
 _SHORT_TEXT = 95.0  # longer text wraps before a table is cut into parts
@@ -33,7 +32,7 @@ _WIDTHS = {
     for character in characters
 }
 _OTHER_WIDTH = 6.6
-# A line may break after each of these: a word, a part of a name, or 12 characters of a longer one.
+# A line may break after a word, after a part of a name, or after 12 characters of a long word.
 _PIECE = re.compile(r"[^\s_/,:=\[-]{1,12}[\s_/,:=-]*|\[[^\s_/,:=\[-]{0,12}[\s_/,:=-]*|.")
 
 
@@ -43,27 +42,27 @@ def _width(text: str) -> float:
 
 @dataclass(frozen=True)
 class _Column:
-    cells: list[str]  # as LaTeX shows them, the heading first
+    cells: list[str]  # the text that LaTeX will show, with the heading first
     is_text: bool
 
     @cached_property
-    def least(self) -> float:
-        """The column's width with every cell wrapped as far as it goes."""
+    def min_width(self) -> float:
+        """The column's width with every cell wrapped as much as possible."""
         return max(_width(piece) for row in range(len(self.cells)) for piece in self._pieces(row))
 
     @cached_property
     def body(self) -> float:
         """The column's width with only the heading wrapped."""
-        return max([self.least, *map(_width, self.cells[1:])])
+        return max([self.min_width, *map(_width, self.cells[1:])])
 
     @cached_property
     def tight(self) -> float:
-        """The narrowest width that still reads better than a table cut into parts."""
-        return max(self.least, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
+        """The column's narrowest width that still reads better than splitting the table."""
+        return max(self.min_width, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
 
     @cached_property
-    def enough(self) -> float:
-        return max(self.least, min(self.body, _SHORT_TEXT))
+    def preferred(self) -> float:
+        return max(self.min_width, min(self.body, _SHORT_TEXT))
 
     def _pieces(self, row: int) -> list[str]:
         text = self.cells[row]
@@ -95,54 +94,60 @@ class Layout:
 
 
 def lay_out(table: Table, *, one_column: bool = False) -> Layout:
-    """`one_column` squeezes it into a column, whatever has to wrap."""
+    """Choose the table's column widths in LaTeX, and split it into parts if wider than the page.
+
+    `one_column` forces the table into one column of the page, however much text has to wrap.
+    """
     columns = []
     for j, heading in enumerate(table.header):
         cells = map(shown_by_latex, [heading, *(row[j] for row in table.rows)])
         columns.append(_Column(list(cells), j in table.text_columns))
     short = max(column.body for column in columns) <= _MOST_IN_A_COLUMN
-    if one_column or (short and _total([column.enough for column in columns]) <= _COLUMN):
-        return Layout([_part(columns, _COLUMN)], fits_a_column=True)
+    if one_column or (short and _total([column.preferred for column in columns]) <= _COLUMN):
+        return Layout([_fit_columns(columns, _COLUMN)], fits_a_column=True)
     if _total([column.tight for column in columns]) <= _PAGE:
-        return Layout([_part(columns, _PAGE)], fits_a_column=False)
+        return Layout([_fit_columns(columns, _PAGE)], fits_a_column=False)
     keys = columns[: 1 + (table.header[0] == "Rank")]
     groups = [[*keys]]
     for column in columns[len(keys) :]:
-        if _total([c.enough for c in (*groups[-1], column)]) > _PAGE:
+        if _total([c.preferred for c in (*groups[-1], column)]) > _PAGE:
             groups.append([*keys])
         groups[-1].append(column)
-    return Layout([_part(group, _PAGE) for group in groups], fits_a_column=False)
+    return Layout([_fit_columns(group, _PAGE) for group in groups], fits_a_column=False)
 
 
 def _total(widths: list[float]) -> float:
     return sum(widths) + _GAP * (len(widths) - 1)
 
 
-def _part(columns: list[_Column], room: float) -> Part:
-    """Spare room goes first to figures, then to text, and last to headings."""
-    widths = [column.least for column in columns]
+def _fit_columns(columns: list[_Column], total_width: float) -> Part:
+    """Fit the columns into `total_width` points, and return their LaTeX specification and cells.
+
+    Spare width goes first to numbers, then to text, and last to headings.
+    """
+    widths = [column.min_width for column in columns]
     for wanted in (
         [c.tight for c in columns],
-        [c.tight if c.is_text else c.enough for c in columns],
-        [c.enough for c in columns],
+        [c.tight if c.is_text else c.preferred for c in columns],
+        [c.preferred for c in columns],
         [c.body for c in columns],
         [max(c.body, _width(c.cells[0])) for c in columns],
     ):
         lacking = [max(0.0, goal - width) for goal, width in zip(wanted, widths, strict=True)]
-        share = min(1.0, max(0.0, room - _total(widths)) / (sum(lacking) or 1.0))
+        share = min(1.0, max(0.0, total_width - _total(widths)) / (sum(lacking) or 1.0))
         widths = [width + share * more for width, more in zip(widths, lacking, strict=True)]
     sized, rows = list(zip(columns, widths, strict=True)), range(len(columns[0].cells))
     specs = [
         rf">{{\ragged{'right' if c.is_text else 'left'}\arraybackslash}}p{{{width:.1f}pt}}"
         for c, width in sized
     ]
-    lines = sum(max(_lines(c.cells[row], width) for c, width in sized) for row in rows)
+    lines = sum(max(_line_count(c.cells[row], width) for c, width in sized) for row in rows)
     header, *body = ([c.cell(row, width) for c, width in sized] for row in rows)
     return Part(
         "@{}" + "".join(specs) + "@{}", header, body, _LINE * (lines + 2) + _ROW_SPACE * len(body)
     )
 
 
-def _lines(text: str, width: float) -> int:
-    """The lines that a cell takes, allowing for wrapped lines that are not full."""
+def _line_count(text: str, width: float) -> int:
+    """Estimate how many lines `text` takes at this width, allowing for partly filled lines."""
     return 1 if _width(text) <= width else math.ceil(1.25 * _width(text) / width)

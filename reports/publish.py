@@ -27,7 +27,7 @@ def publish(document: Document, folder: Path) -> Path:
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )
-    templates.filters |= {"md": wording.markdown, "tex": wording.latex, "runs": _runs}
+    templates.filters |= {"md": wording.markdown, "tex": wording.latex, "runs": _group_by_type}
     templates.globals["version"] = FORMAT
     files: dict[str, bytes] = {}
     images = {}
@@ -36,8 +36,8 @@ def publish(document: Document, folder: Path) -> Path:
             svg, pdf = render(block.figure, f"cachegap figure, format {FORMAT}")
             images[block.name] = base64.b64encode(svg).decode()
             to_csv(block.data, text := io.StringIO())
-            made = {"svg": svg, "pdf": pdf, "csv": text.getvalue().encode(errors="replace")}
-            files |= {f"figures/{block.name}.{kind}": data for kind, data in made.items()}
+            contents = {"svg": svg, "pdf": pdf, "csv": text.getvalue().encode(errors="replace")}
+            files |= {f"figures/{block.name}.{kind}": data for kind, data in contents.items()}
         elif isinstance(block, Table):
             for name, layout in _layouts(block).items():
                 source = templates.get_template("table.tex").render(table=block, layout=layout)
@@ -56,6 +56,6 @@ def _layouts(table: Table) -> dict[str, Layout]:
     return {table.name: lay_out(brief, one_column=True), f"{table.name}-full": lay_out(table)}
 
 
-def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
-    """Consecutive blocks of one kind, so that charts can share a row."""
+def _group_by_type(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
+    """Group consecutive blocks of one type as (type name, blocks), so charts can share a row."""
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]

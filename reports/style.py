@@ -1,4 +1,4 @@
-"""How figures look. Colours are Okabe and Ito's, and markers and dashes serve in grey."""
+"""The style of figures: Okabe-Ito colours, with markers and dashes that work in greyscale."""
 
 import io
 import warnings
@@ -70,7 +70,7 @@ if "font.enable_last_resort" in mpl.rcParams:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Our settings in place of the user's, and no warnings of glyphs that the font lacks."""
+    """Temporarily apply cachegap's Matplotlib settings, and silence missing-glyph warnings."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
@@ -79,7 +79,11 @@ def house_style() -> Iterator[None]:
 
 
 def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
-    """A built-in solver has its own look, or else its first variant does. Others get spares."""
+    """Return Matplotlib's colour, marker and line style for each solver label.
+
+    A built-in solver has a fixed style. If it is absent, the first label that adds options to its
+    name takes that style. All other solvers get spare styles.
+    """
     free, found = dict(_BUILT_IN), {}
     names = sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name))
     for name in names:
@@ -94,6 +98,7 @@ def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
 
 
 def points(look: Look) -> Look:
+    """Return the plot style without its line, so that only markers are drawn."""
     return look | {"linestyle": "none"}
 
 
@@ -129,7 +134,7 @@ def add_legend(figure: Figure, looks: Mapping[str, Look], size: float = 9) -> No
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
-    """One row of the plot per name, from the top down."""
+    """Label the y axis with one row for each name, from the top down."""
     labels = [
         short(name.removesuffix(FIXED_SIZES), 28)
         + (f"\n{FIXED_SIZES}" if name.endswith(FIXED_SIZES) else "")
@@ -141,7 +146,7 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def loss_bars(axes: Axes, parts: Mapping[str, float], loss: float, colour: str) -> None:
-    """A bar for each cause of a loss, labelled with its share."""
+    """Draw a horizontal bar for each cause in `parts`, labelled with its share of `loss`."""
     shares = [percent(part / loss) if loss > 0 else "0" for part in parts.values()]
     bars = axes.barh(range(len(parts)), list(parts.values()), color=colour)
     axes.bar_label(bars, shares, padding=3)
@@ -151,7 +156,7 @@ def loss_bars(axes: Axes, parts: Mapping[str, float], loss: float, colour: str) 
 
 
 def name_axis(axes: Axes, which: str, label: str, scale: str) -> None:
-    """Label an axis, and add the words that describe its scale."""
+    """Set the label of axis `which` ("x" or "y") to `label`, followed by the text `scale`."""
     one_line = which == "x" and len(label + scale) <= 42
     getattr(axes, f"set_{which}label")(f"{label}, {scale}" if one_line else f"{label},\n{scale}")
 
@@ -161,7 +166,7 @@ def log_scale(axes: Axes, which: str, label: str) -> None:
     name_axis(axes, which, label, "log scale")
     getattr(axes, f"set_{which}scale")("log")
     low, high = axis.get_view_interval()
-    if (short := (6 * low / high) ** 0.5) > 1:  # or it would get crowded, linear ticks
+    if (short := (6 * low / high) ** 0.5) > 1:  # a narrow range would get crowded linear ticks
         getattr(axes, f"set_{which}lim")(low / short, high * short)
     axis.set_major_locator(
         ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7)
@@ -171,7 +176,7 @@ def log_scale(axes: Axes, which: str, label: str) -> None:
 
 
 def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
-    """Percentages over several decades, with room for 0."""
+    """Label axis `which`, and give it a log scale with 0, for gaps up to `most` percent."""
     name_axis(axes, which, label, "log scale above 0.01")
     top = max(1.0, most) * 1.8 if np.isfinite(most) else 1.8
     decades = range(-2, int(np.log10(top)) + 1)
@@ -183,7 +188,7 @@ def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
 
 
 def render(figure: Figure, creator: str) -> tuple[bytes, bytes]:
-    """As SVG and as PDF, with no date in them."""
+    """Return the figure as SVG and as PDF, with no date in their metadata."""
     svg, pdf = io.BytesIO(), io.BytesIO()
     with house_style():
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": creator})
@@ -195,8 +200,11 @@ def render(figure: Figure, creator: str) -> tuple[bytes, bytes]:
 
 @contextmanager
 def _without_layout_tables() -> Iterator[None]:
-    """A PDF places each glyph itself, and cutting these tables of its font down to size would take
-    a third of a report's time. Matplotlib has no option for it."""
+    """Temporarily make fontTools drop OpenType layout tables from the fonts that a PDF embeds.
+
+    A PDF positions each glyph itself, and subsetting these tables would take a third of a report's
+    time. Matplotlib has no option to drop them.
+    """
     from fontTools.subset import Options
 
     usual = getattr(Options, "_drop_tables_default", [])

@@ -7,7 +7,7 @@ from cachegap.reports.wording import plain
 
 
 def as_text(table: Table) -> str:
-    """Aligned columns that are never cut or wrapped, so that no digit is lost in a log."""
+    """Return the table as aligned text, never cut or wrapped, so that a log loses no digit."""
     rows = [[plain(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])

@@ -1,4 +1,4 @@
-"""Numbers as they are shown, and users' text made safe for each format."""
+"""Formatting of numbers, and escaping of users' text for the terminal, Markdown and LaTeX."""
 
 import math
 import re
@@ -21,7 +21,7 @@ PART_NAMES = {"sizes": "Layer sizes", "split": "Split of M", "placement": "Place
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{c: f"{{{c}}}" for c in "[]*-`'!?"},  # no optional arguments, and no ligatures
+    **{c: f"{{{c}}}" for c in "[]*-`'!?"},  # braces prevent optional arguments and ligatures
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -50,17 +50,17 @@ def percent(share: Any) -> str:
 
 def percent_range(low: Any, high: Any) -> str:
     low, high = (math.nan if is_missing(end) else 100 * end for end in (low, high))
-    return _span(low, high, 3, "%")
+    return _format_range(low, high, 3, "%")
 
 
 def number_range(low: Any, high: Any, digits: int = 3) -> str:
     if not is_missing(low) and (is_missing(high) or math.isinf(high)):
         return f"at least {number(low, digits)}"
-    return _span(low, high, digits)
+    return _format_range(low, high, digits)
 
 
-def _span(low: Any, high: Any, digits: int, unit: str = "") -> str:
-    """One figure where the ends differ by 1 at most in the last digit shown, and else both."""
+def _format_range(low: Any, high: Any, digits: int, unit: str = "") -> str:
+    """Format "low to high", or just `low` if they differ by at most 1 in the last digit shown."""
     if is_missing(low):
         return NONE
     first, last = (f"{number(end, digits)}{unit}" for end in (low, high))
@@ -74,7 +74,7 @@ def _span(low: Any, high: Any, digits: int, unit: str = "") -> str:
 
 
 def points(share: Any) -> str:
-    """A part of a percentage."""
+    """Format a fraction as percentage points, so that 0.05 becomes "5 points"."""
     return f"{number(100 * share)} points"
 
 
@@ -97,7 +97,7 @@ def solver_label(solver: Any, fixed_sizes: Any) -> str:
 
 
 def plain(text: object) -> str:
-    """Without line breaks or control characters, which terminals and XML would act on."""
+    """Replace line breaks and control characters, which terminals and XML act on, with spaces."""
     return _CONTROL.sub(" ", str(text))
 
 
@@ -113,7 +113,7 @@ def latex(text: object) -> str:
 
 
 def shown_by_latex(text: object) -> str:
-    """With the code point in place of each character at which pdfLaTeX would stop."""
+    """Return the text with "[U+XXXX]" in place of each character that pdfLaTeX cannot typeset."""
     return "".join(c if _is_typeset(c) else f"[U+{ord(c):04X}]" for c in plain(text))
 
 

@@ -1,1 +1,1 @@
-"""The report of a result folder."""
+"""The comparison report, which compares the solvers in a result folder."""

@@ -1,4 +1,4 @@
-"""What a problem may add to the comparison report. By default it adds nothing."""
+"""The hooks by which a problem adds to the comparison report. The defaults add nothing."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from cachegap.models.errors import InputError
 from cachegap.models.registry import load_part, registration
 from cachegap.reports.document import Block, Section
 
-Row = dict[Any, Any]  # of a leaderboard, with its `label` and its `cells`, as in `Scene.rows`
+Row = dict[Any, Any]  # a leaderboard row with its `label` and `cells`, as `Scene.rows` returns
 
 
 class Trait(NamedTuple):
-    """The words for something that sets instances apart."""
+    """The wording for an instance feature: a heading, and phrases for low and high values."""
 
     heading: str
     low: str
@@ -24,60 +24,60 @@ class Trait(NamedTuple):
 
 @dataclass(frozen=True)
 class Stability:
-    """One kind of stability, with a figure of its own."""
+    """One kind of solver stability, such as over seeds: how to measure it and label its figure."""
 
-    measure: Callable[[ScoredRuns, set[str]], pd.DataFrame]  # a row per problem and solver
-    flag: str  # that asks for it
+    measure: Callable[[ScoredRuns, set[str]], pd.DataFrame]  # one row per problem and solver
+    flag: str  # the command-line option that requests this measurement
     caption: str
     factor: float
-    panels: dict[str, tuple[str, str]]  # for a column: its axis, and its name in a sentence
+    panels: dict[str, tuple[str, str]]  # maps a column to its axis label and its name in a sentence
 
 
 class ProblemReport:
-    file_names = ""  # a pattern for the names of its tables and figures
-    method: Sequence[str] = ()  # paragraphs on its model
+    file_names = ""  # a regular expression for the names of the problem's tables and figures
+    method: Sequence[str] = ()  # paragraphs that describe the problem's model
     axes: Mapping[str, str] = {}  # labels for the keys that a sweep may vary
     stability: Mapping[str, Stability] = {}
     traits: Mapping[str, Trait] = {}
     trait_definitions = ""
 
     def trait_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
-        """A row for each instance, and a column for each of `traits`."""
+        """Return the instance features: a row for each instance, a column for each of `traits`."""
         return pd.DataFrame(index=instances)
 
-    def with_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:
-        """The cells, and in a column `placement` the part of each loss that placement causes."""
+    def with_loss_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:
+        """Return per-instance results `cells` plus any loss-by-cause columns, like `placement`."""
         return cells
 
-    def qualified(self, label: str, argument: str) -> str:
-        """A solver's label, as a headline gives it."""
+    def headline_label(self, label: str, argument: str) -> str:
+        """Return a solver's label for a headline. `argument` is its name with any options."""
         return label
 
-    def why(self, row: Row) -> str:
-        """A sentence to follow a solver's loss."""
+    def loss_remark(self, row: Row) -> str:
+        """Return a sentence that explains the loss in a solver's leaderboard row, if any."""
         return ""
 
     def remarks(self, rows: list[Row]) -> list[str]:
-        """For the first screen, on these solvers."""
+        """Return remarks on the solvers in these leaderboard rows, for the report's overview."""
         return []
 
     def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
-        """For the first screen, on the whole folder."""
+        """Return notes on the whole result folder, for the report's overview."""
         return []
 
     def further_measures(self, rows: list[Row]) -> tuple[list[dict[str, str]], str]:
-        """For each row, more cells by their headings; and a sentence for the caption."""
+        """Return extra table cells for each solver, by heading, and a sentence for the caption."""
         return [{} for _ in rows], ""
 
     def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         return []
 
     def explain(self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float) -> Any:
-        """What `Results.explain` returns, for an instance, a solver and a seed."""
+        """Return the explanation of the loss of `run`, which is (instance, solver, seed)."""
         raise InputError(f"{scored.folder}: the loss on {run[0]!r} cannot be explained")
 
     def worst_case(self, scored: ScoredRuns, run: tuple[str, str, int], name: str) -> list[Block]:
-        """That explanation for the report. `name` is that of its figure and table."""
+        """Return report blocks that explain the loss of `run`, with a figure and table `name`."""
         return []
 
 
@@ -90,5 +90,5 @@ def report_of(problem: str) -> ProblemReport:
 
 
 def reports_of(problems: Iterable[str]) -> list[ProblemReport]:
-    """Each once, since problems may share one."""
+    """Return the distinct `ProblemReport` objects of these problems, which may share one."""
     return list(dict.fromkeys(map(report_of, problems)))

@@ -1,4 +1,4 @@
-"""A folder in brief, for a terminal or a notebook: its leaderboards, and why runs failed."""
+"""A result folder's leaderboards and failed runs, summarised for a terminal or a notebook."""
 
 from collections.abc import Iterator
 from html import escape
@@ -21,7 +21,7 @@ def _boards(scored: ScoredRuns) -> Iterator[tuple[str, Table]]:
 
 
 def _legend(scored: ScoredRuns) -> list[str]:
-    """What the leaderboards' less familiar columns mean."""
+    """Return sentences that explain the leaderboards' less familiar columns."""
     if scored.board["typical_gap"].isna().all():
         return []
     tested = any(len(tests) for tests in scored.tests.values())
@@ -36,7 +36,7 @@ def leaderboards(scored: ScoredRuns) -> str:
 
 
 def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
-    """For each solver, the log of its first failed run that has one."""
+    """Return, for each solver, the slot and the log of its first failed run that has a log."""
     logs: dict[str, tuple[Slot, str]] = {}
     for slot, run in failed:
         if run.log.strip():
@@ -66,7 +66,7 @@ def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: 
 
 
 def earlier_trouble(scored: ScoredRuns, failed: int, contradictions: int) -> str:
-    """A sentence on the folder's failures and contradictions that come from other commands."""
+    """Return a sentence on failures and contradictions beyond this command's counts, or ""."""
     rest = {
         "failed run": len(scored.failed) - failed,
         "contradiction": len(scored.contradictions) - contradictions,

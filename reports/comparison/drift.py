@@ -1,4 +1,4 @@
-"""The section on each solver from one period of a request log to the next, beside chance."""
+"""The report section on churn and regret between periods of a request log, compared with chance."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ from cachegap.reports.wording import count, listing, number, percent
 
 FILE_NAMES = r"drift-\d+"
 _MOST_LOGS = 6
-_PANELS = {  # a column's axis, its factor, and the optimum's column
+_PANELS = {  # maps a column to its axis label, its scale factor and the optimum's column
     "kept_gain": ("Gain of the last\nplacement ({unit})", 1, "best_gain"),
     "kept_hit_ratio": ("Hit ratio of the last\nplacement (%)", 100, "best_hit_ratio"),
     "churn": ("Churn\n(% of cached bits)", 100, None),
@@ -26,8 +26,8 @@ _CHANCE: Look = {"marker": "", "linestyle": "-", "linewidth": 3, "alpha": 0.25}
 
 
 def sections(scored: ScoredRuns) -> list[Section]:
-    dealt, looks = steps(scored, CHANCE), style.looks_for(scored.frame["solver"])
-    logs = list(with_chance(steps(scored, PERIOD), dealt).groupby("base", sort=False))
+    shuffled, looks = steps(scored, CHANCE), style.looks_for(scored.frame["solver"])
+    logs = list(with_chance(steps(scored, PERIOD), shuffled).groupby("base", sort=False))
     found = []
     for n, (base, data) in enumerate(logs[:_MOST_LOGS], 1):
         best = "optimum" if data["proven"].all() else "best known"
@@ -61,7 +61,7 @@ def sections(scored: ScoredRuns) -> list[Section]:
             "solvers by it, since one that ignores demand has no regret."
         )
         chart = Chart(f"drift-{n}", caption, _draw(data, best, unit, looks), data)
-        verdict = _verdict(data, dealt[dealt["base"] == base])
+        verdict = _verdict(data, shuffled[shuffled["base"] == base])
         found.append(Section(str(base), [verdict, chart, table_of(f"drift-{n}", means, rows)]))
     if more := len(logs) - len(found):
         found.append(
@@ -73,12 +73,12 @@ def sections(scored: ScoredRuns) -> list[Section]:
     return found
 
 
-def _verdict(real: pd.DataFrame, dealt: pd.DataFrame) -> str:
+def _verdict(real: pd.DataFrame, shuffled: pd.DataFrame) -> str:
     why = (
         "Each placement is fitted to one period's sample of requests, "
         "so even unchanging demand shows churn and regret."
     )
-    if dealt.empty:
+    if shuffled.empty:
         return f"{why} Run the same command again to measure how much of that is chance."
     above = {
         measure: [
@@ -86,7 +86,7 @@ def _verdict(real: pd.DataFrame, dealt: pd.DataFrame) -> str:
             for solver, own in real.groupby("solver", sort=False)
             if is_above_chance(
                 own[measure].dropna().to_numpy(),
-                dealt.loc[dealt["solver"] == solver, measure].dropna().to_numpy(),
+                shuffled.loc[shuffled["solver"] == solver, measure].dropna().to_numpy(),
             )
         ]
         for measure in ("regret", "churn")
@@ -111,7 +111,7 @@ def _draw(data: pd.DataFrame, best: str, unit: str, looks: dict[str, Look]) -> F
             values = own.set_index("period")[column].reindex(periods)
             axes.plot(periods, factor * values, **small | looks[str(solver)])
         if f"chance_{column}" in data:
-            # A level stretch around each period, so that a single one shows too.
+            # Draw a short flat segment at each period, so that a single period is visible too.
             x = [period + side for period in periods for side in (-0.3, 0.3)]
             for solver, own in data.groupby("solver", sort=False):
                 values = own.set_index("period")[f"chance_{column}"].reindex(periods)

@@ -1,5 +1,4 @@
-"""The comparison report's figures of gap and time. Each draws one problem,
-or returns None where there is nothing to see."""
+"""Figures of gap and time for one problem. A function returns None if it has nothing to show."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from cachegap.reports.document import Chart
 
 GAP_AXIS = "Gap (% of the optimal gain)"
 _MOST_FAMILIES = 20
-_LEAST_GROWTH = 4  # from the smallest instance to the largest, for time against size to show
+_LEAST_GROWTH = 4  # plot time against size only if sizes span at least this ratio
 
 
 def gap_by_family(scene: Scene) -> Chart | None:
@@ -97,7 +96,7 @@ def gap_against_time(scene: Scene) -> Chart | None:
 
 
 def time_against_size(scene: Scene) -> Chart | None:
-    """Of every instance that a solver ran, since the largest are those that not all can."""
+    """Plot time against size on all instances a solver ran, as not all solvers run the largest."""
     layers = scene.all_cells["layers"]
     if layers.empty or layers.max() < _LEAST_GROWTH * layers.min():
         return None
@@ -135,7 +134,7 @@ def within_gap(scene: Scene) -> Chart | None:
     top, curves = 100 * float(gaps.to_numpy().max()), {}
     for solver in scene.solvers:
         curves[solver] = np.sort(100 * gaps[solver].to_numpy())
-    figure, data = _steps(scene, curves, 0.0, 0.01, 1.8 * max(top, 1.0))
+    figure, data = _ecdfs(scene, curves, 0.0, 0.01, 1.8 * max(top, 1.0))
     style.gap_scale(figure.axes[0], "x", top, GAP_AXIS)
     figure.axes[0].set_ylabel("Instances within that gap (%)")
     caption = (
@@ -147,7 +146,10 @@ def within_gap(scene: Scene) -> Chart | None:
 
 
 def time_to_proof(scene: Scene) -> Chart | None:
-    """For the exact solvers. The times of heuristics differ by milliseconds, which says little."""
+    """Plot performance profiles of the time to prove optimality, or return None if data is scarce.
+
+    This is meant for exact solvers. Heuristics' times differ by milliseconds, which says little.
+    """
     cells = scene.cells
     seconds = cells["seconds"].clip(lower=1e-6).where(cells["proofs"] == cells["runs"], np.inf)
     table = cells.assign(seconds=seconds).pivot(
@@ -159,7 +161,7 @@ def time_to_proof(scene: Scene) -> Chart | None:
     if not np.isfinite(ratios).any():
         return None
     curves = dict(zip(scene.solvers, ratios.T, strict=True))
-    figure, data = _steps(scene, curves, 1.0, 1.0, 2 * ratios[np.isfinite(ratios)].max())
+    figure, data = _ecdfs(scene, curves, 1.0, 1.0, 2 * ratios[np.isfinite(ratios)].max())
     style.log_scale(figure.axes[0], "x", "Time (multiple of the fastest proof)")
     figure.axes[0].set_ylabel("Instances proved (%)")
     caption = "Performance profiles of the time to a proof."
@@ -167,10 +169,10 @@ def time_to_proof(scene: Scene) -> Chart | None:
     return Chart(f"{scene.problem}-performance-profiles", caption, figure, data)
 
 
-def _steps(
+def _ecdfs(
     scene: Scene, curves: dict[str, Floats], start: float, first_mark: float, end: float
 ) -> tuple[Figure, pd.DataFrame]:
-    """For each solver, the share of its sorted values that are at most x."""
+    """Return a step plot of the empirical CDF of each solver's sorted values, and its data."""
     figure, frames = style.new_figure(3.3), []
     axes = figure.subplots()
     for lane, (solver, values) in enumerate(curves.items()):

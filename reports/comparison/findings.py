@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a comparison."""
+"""The alerts and caveats that a reader must see before trusting a comparison of solvers."""
 
 from collections import defaultdict
 
@@ -27,13 +27,13 @@ def alerts(scored: ScoredRuns) -> list[str]:
 
 
 def caveats(scored: ScoredRuns) -> list[str]:
-    """New records, and why a leaderboard may not compare like with like; for the terminal too."""
+    """Return sentences on new best known results, and on why a leaderboard may be misleading."""
     frame = scored.frame
     found = _first(scored.new_records, "record", "; Results.new_records has all")
     for problem in sorted(set(frame["problem"])):
-        found += mixtures(scored, problem)
+        found += mixed_settings(scored, problem)
     found += _without_reference(scored) + _doubtful_answers(scored)
-    found += _unchecked_bounds(scored) + _deaf_to_seeds(scored)
+    found += _unchecked_bounds(scored) + _ignored_seed_warnings(scored)
     if drawn := single_draws(scored):
         found.append(
             f"Only one seed was run for {_few(drawn)}, whose answers depend on random numbers. "
@@ -78,7 +78,7 @@ def _without_reference(scored: ScoredRuns) -> list[str]:
 
 
 def _doubtful_answers(scored: ScoredRuns) -> list[str]:
-    """For each solver, how many of its answer files may have been misread, and the first."""
+    """Return a warning for each solver whose answer files may have been misread."""
     doubts = defaultdict(list)
     for slot, run in scored.done:
         if found := answer_warnings(run.details):
@@ -89,21 +89,24 @@ def _doubtful_answers(scored: ScoredRuns) -> list[str]:
     ]
 
 
-def _is_users(slot: Slot) -> bool:
-    """Only a user's run has lists of files. That tells an entry point named `lru` from ours."""
+def _is_user_solver(slot: Slot) -> bool:
+    """Return whether the slot holds a run of a user's solver, and not of a built-in one.
+
+    Only a user's run has file lists in its key, which tells a user's `lru` from the built-in one.
+    """
     if slot.solver == LIBRARY and slot.setup.reference:
         return False
     return slot.setup.argument.partition("[")[0] not in BUILT_IN or any(lists_in(slot.key))
 
 
-def on_users_word(scored: ScoredRuns) -> list[str]:
-    """The instances whose best bound comes from users' solvers alone."""
+def user_bounded(scored: ScoredRuns) -> list[str]:
+    """Return the instances whose best bound is claimed only by users' solvers."""
     bounds = {info.name: scored.bounded_by[info.name] for info in scored.bases}
-    return [name for name, slots in bounds.items() if slots and all(map(_is_users, slots))]
+    return [name for name, slots in bounds.items() if slots and all(map(_is_user_solver, slots))]
 
 
 def _unchecked_bounds(scored: ScoredRuns) -> list[str]:
-    found, names = [], on_users_word(scored)
+    found, names = [], user_bounded(scored)
     for proven, what in ((True, "proof of the optimum"), (False, "best bound")):
         if own := [name for name in names if scored.optima[name].proven == proven]:
             solvers = [slot.solver for name in own for slot in scored.bounded_by[name]]
@@ -115,8 +118,8 @@ def _unchecked_bounds(scored: ScoredRuns) -> list[str]:
     return found
 
 
-def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
-    """Name the solvers that use random numbers, and whose answers still ignore the seed."""
+def _ignored_seed_warnings(scored: ScoredRuns) -> list[str]:
+    """Return a warning that names randomised solvers whose answer is the same for every seed."""
     seeded = dict.fromkeys(
         slot.solver for slot, run in scored.done if slot.seed and run.provenance.get("random")
     )
@@ -129,13 +132,13 @@ def _deaf_to_seeds(scored: ScoredRuns) -> list[str]:
 
 
 def single_draws(scored: ScoredRuns) -> list[str]:
-    """The solvers that use random numbers, and have no second seed on any instance."""
+    """Return the solvers that use random numbers but were run with only one seed."""
     repeated = {slot.solver for slot, _ in scored.done if slot.seed}
     drawn = (
         slot.solver
         for slot, run in scored.done
         if run.provenance.get("random")
-        or (slot.setup.argument.partition("[")[0] in RANDOM and not _is_users(slot))
+        or (slot.setup.argument.partition("[")[0] in RANDOM and not _is_user_solver(slot))
     )
     return [solver for solver in dict.fromkeys(drawn) if solver not in repeated]
 
@@ -149,7 +152,8 @@ def from_library(scored: ScoredRuns) -> list[str]:
     ]
 
 
-def mixtures(scored: ScoredRuns, problem: str) -> list[str]:
+def mixed_settings(scored: ScoredRuns, problem: str) -> list[str]:
+    """Return a warning if the problem's runs mix time limits, thread counts, CPUs or versions."""
     frame = scored.frame
     runs = frame[
         (frame["problem"] == problem) & (frame["variant"] == "") & frame["time_limit"].notna()
@@ -166,7 +170,7 @@ def mixtures(scored: ScoredRuns, problem: str) -> list[str]:
 
 
 def _first(lines: list[str], noun: str, hint: str = "") -> list[str]:
-    """A few lines as sentences, and one that counts the rest."""
+    """Return the first few lines as sentences, followed by a sentence that counts the rest."""
     found = [f"{line}." for line in lines[:_MOST_ALERTS]]
     if (more := len(lines) - _MOST_ALERTS) > 0:
         found.append(f"And {count(more, f'more {noun}')}{hint}.")

@@ -8,7 +8,7 @@ import pandas as pd
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.records import FAILED
-from cachegap.reports.comparison.scene import Cast
+from cachegap.reports.comparison.scene import SolverRoles
 from cachegap.reports.document import Table
 from cachegap.reports.wording import NONE, is_missing, number, number_range, percent_range
 
@@ -21,14 +21,16 @@ class _Cell(NamedTuple):
     shade: int = 0
 
 
-def instances(scored: ScoredRuns, cells: pd.DataFrame, cast: Cast) -> Table:
+def instances(scored: ScoredRuns, cells: pd.DataFrame, roles: SolverRoles) -> Table:
     frame = scored.counted[scored.counted["variant"] == ""]
     losses = cells.groupby(["problem", "solver"])["loss_low"].mean().reset_index()
     order = list(
         losses.sort_values(["problem", "loss_low"], ascending=[True, False])["solver"].unique()
     )
-    heuristics = sorted((s for s in order if s in cast.heuristics), key=lambda s: s not in cast.own)
-    exact = [s for s in cast.exact if s in order]
+    heuristics = sorted(
+        (s for s in order if s in roles.heuristics), key=lambda s: s not in roles.own
+    )
+    exact = [s for s in roles.exact if s in order]
     gaps = {(row["instance"], row["solver"]): row for row in cells.to_dict("records")}
     trouble = (
         frame[frame["gain"].isna()].groupby(["instance", "solver"])["status"].first().to_dict()

@@ -1,4 +1,4 @@
-"""For each heuristic, the traits of an instance that go with a large gap."""
+"""The report section on which instance features correlate with each heuristic's gap."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,12 +14,15 @@ from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Bullet, table_of
 from cachegap.reports.wording import NONE, count, is_missing, listing, percent
 
-FEWEST_INSTANCES = 6  # with five, no order is unlikely enough to stand out among four tests
+FEWEST_INSTANCES = 6  # with five, no rank correlation can be significant among four tests
 _SMALL = 1e-3
 
 
 def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
-    """Failed runs are left out, since what they are charged is no measurement."""
+    """Return report blocks on which instance features correlate with each solver's gap.
+
+    Failed runs are left out, since their score is a penalty and not a measurement.
+    """
     cells = scene.all_cells[scene.all_cells["failures"] == 0].dropna(subset="gap_best")
     if cells.empty or not (words := scene.report.traits):
         return []
@@ -96,8 +99,11 @@ def _sentence(subject: str, found: pd.DataFrame, instances: int, words: Mapping[
 
 
 def associations(gaps: "pd.Series[float]", traits: pd.DataFrame) -> pd.DataFrame:
-    """A row per trait: its rank correlation with the gaps, that one's Holm-adjusted p, and the
-    median gaps below and above `cut`, which parts the instances as evenly as the trait allows."""
+    """Return each instance feature's rank correlation `rho` with the gaps, and Holm-adjusted `p`.
+
+    `cut` is the feature value that splits the instances most evenly, and `below` and `above` are
+    the median gaps on its two sides.
+    """
     rows, y = [], np.asarray(gaps.round(9), dtype=float)
     for trait in traits:
         x = traits[trait][gaps.index].to_numpy()

@@ -1,4 +1,4 @@
-"""What the explanation of a loss says, whatever the problem."""
+"""The wording and JSON fields that the explanations of a loss share across all problems."""
 
 import math
 from typing import Any
@@ -15,7 +15,7 @@ UNBOUNDED = "Nothing in the folder bounds the optimum, so the true loss may be f
 
 
 def headline(run: Run, optimum: Optimum, loss: float, unit: str) -> str:
-    """The rest of a sentence that starts with the names of the solver and the instance."""
+    """Return a phrase that states the run's gap and loss, to follow "<solver> on <instance>:"."""
     if run.gain is None:
         scored = "" if math.isnan(loss) else " It counts here as an empty cache."
         return f"no placement ({run.status}: {run.message}).{scored}"

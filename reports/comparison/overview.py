@@ -1,4 +1,4 @@
-"""The first screen: how far the reader's solvers, or else the heuristics, are from the optimum."""
+"""The report's overview: how far the user's solvers, or else the heuristics, are from optimal."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ from cachegap.bench.measures.statistics import typical_gap
 from cachegap.reports import style
 from cachegap.reports.comparison.additions import Row, reports_of
 from cachegap.reports.comparison.figures import GAP_AXIS
-from cachegap.reports.comparison.findings import on_users_word, single_draws
-from cachegap.reports.comparison.scene import Cast, Scene, placement_share
+from cachegap.reports.comparison.findings import single_draws, user_bounded
+from cachegap.reports.comparison.scene import Scene, SolverRoles, placement_share
 from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
 from cachegap.reports.style import Look
 from cachegap.reports.wording import (
@@ -30,38 +30,38 @@ _TYPICAL: Look = {"color": "#000000", "marker": "|", "markersize": 15, "markered
 _PLACEMENT: Look = {"color": "#000000", "marker": "D", "markerfacecolor": "white"}
 
 
-def first_screen(scored: ScoredRuns, scenes: list[Scene], cast: Cast) -> FirstScreen:
+def first_screen(scored: ScoredRuns, scenes: list[Scene], roles: SolverRoles) -> FirstScreen:
     headlines, cards, drawn = [], [], []
     for scene in scenes:
-        own, heuristics, exact = map(scene.only, (cast.own, cast.heuristics, cast.exact))
+        own, heuristics, exact = map(scene.only, (roles.own, roles.heuristics, roles.exact))
         subjects = next(part for part in (own, heuristics, exact) if part.solvers)
-        headlines.append(_headline(subjects, cast))
+        headlines.append(_headline(subjects, roles))
         blocks: list[Block] = (
             [_table(subjects, single_draws(scored))] if subjects.board["runs"].any() else []
         )
         if len(subjects.solvers) > 1:
-            blocks += [_about(row, scene) for row in subjects.rows if not row["runs"]]
+            blocks += [_solver_summary(row, scene) for row in subjects.rows if not row["runs"]]
         blocks += scene.report.remarks(subjects.rows)
-        if own.ranked.solvers and (peers := _answered(heuristics.ranked.only(cast.built_in))):
-            peer = min(peers, key=_distance)
+        if own.ranked.solvers and (peers := _answered(heuristics.ranked.only(roles.built_in))):
+            peer = min(peers, key=_gap_or_loss)
             blocks.append(
                 f"The nearest built-in heuristic, {peer['solver']}, loses {_loss(peer, scene)}, "
-                f"in {duration(peer['seconds'])}.{scene.report.why(peer)}"
+                f"in {duration(peer['seconds'])}.{scene.report.loss_remark(peer)}"
             )
-        blocks.append(_optimum(scored, scene, [] if subjects is exact else exact.solvers))
+        blocks.append(_optimum_note(scored, scene, [] if subjects is exact else exact.solvers))
         cards.append(Section(scene.title, blocks))
         drawn.append(exact if subjects is exact else heuristics)
     notes, cells = [_definitions(scenes)], pd.concat(scene.all_cells for scene in scenes)
     for report in reports_of(scene.problem for scene in scenes):
         notes += report.notes(scored, cells)
-    figure, with_gaps = _gaps(drawn, cast.own), scored.board["typical_gap"].notna().any()
+    figure, with_gaps = _gaps_chart(drawn, roles.own), scored.board["typical_gap"].notna().any()
     definition = (
         f"What a solver loses is given as its typical gap. {TYPICAL_GAP}" if with_gaps else ""
     )
     return FirstScreen(headlines, figure, cards, [*filter(None, notes)], definition)
 
 
-def _distance(row: Row) -> float:
+def _gap_or_loss(row: Row) -> float:
     return float(row["loss_low" if is_missing(row["typical_gap"]) else "typical_gap"])
 
 
@@ -75,23 +75,23 @@ def _loss(row: Row, scene: Scene) -> str:
     return percent_range(row["typical_low"], row["typical_high"])
 
 
-def _headline(scene: Scene, cast: Cast) -> str:
+def _headline(scene: Scene, roles: SolverRoles) -> str:
     if not np.isfinite(scene.all_cells["most_gain"]).any() and _answered(scene):
         return f"No gap is known on the {scene.problem} problem, since it has no reference."
     rows = _answered(scene.ranked)
     if len(rows) < 2:
-        return " ".join(_about(row, scene) for row in rows or scene.rows[:2])
-    nearest, *_, furthest = sorted(rows, key=_distance)
+        return " ".join(_solver_summary(row, scene) for row in rows or scene.rows[:2])
+    nearest, *_, furthest = sorted(rows, key=_gap_or_loss)
     least, most = _loss(nearest, scene), _loss(furthest, scene)
     ground = f"On {count(nearest['instances'], f'{scene.problem} instance')},"
     if least == most:
         solvers = listing([row["solver"] for row in rows])
         return f"{ground} {solvers} each lose {least}{_of_the_gain(nearest)}."
-    among = " of your solvers" if nearest["solver"] in cast.own else ""
-    last = scene.report.qualified(furthest["solver"], cast.arguments[furthest["solver"]])
+    among = " of your solvers" if nearest["solver"] in roles.own else ""
+    last = scene.report.headline_label(furthest["solver"], roles.arguments[furthest["solver"]])
     return (
         f"{ground} {last} loses most{among}: {most}{_of_the_gain(furthest)}."
-        f"{scene.report.why(furthest)} {nearest['solver']} loses least: {least}."
+        f"{scene.report.loss_remark(furthest)} {nearest['solver']} loses least: {least}."
     )
 
 
@@ -99,7 +99,7 @@ def _of_the_gain(row: Row) -> str:
     return " on average" if is_missing(row["typical_gap"]) else " of the attainable gain"
 
 
-def _about(row: Row, scene: Scene) -> str:
+def _solver_summary(row: Row, scene: Scene) -> str:
     problem = scene.problem
     if not row["runs"]:
         return f"{row['solver']} supports none of the {problem} instances."
@@ -118,11 +118,11 @@ def _about(row: Row, scene: Scene) -> str:
         text += f", and failed {count(row['failures'], 'run')}"
     name, gap = _worst(row["cells"])
     worst = f" It is worst on {name}, at {gap}." if name != NONE and row["instances"] > 1 else ""
-    return f"{text}.{worst}{scene.report.why(row)}"
+    return f"{text}.{worst}{scene.report.loss_remark(row)}"
 
 
 def _worst(cells: pd.DataFrame) -> tuple[str, str]:
-    """The instance with the largest gap, and that gap."""
+    """Return the name of the instance with the largest gap, and that gap as text."""
     if cells["gap_high"].isna().all():
         return NONE, NONE
     cell = cells.sort_values(["gap_best", "gap_high"], ascending=False, kind="stable").iloc[0]
@@ -153,13 +153,11 @@ def _table(scene: Scene, drawn: list[str]) -> Table:
     return table_of(f"{scene.problem}-overview", "", rows, ("Solver", "Worst on"))
 
 
-def _optimum(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
+def _optimum_note(scored: ScoredRuns, scene: Scene, exact: list[str]) -> str:
     optima = [scored.optima[info.name] for info in scored.bases if info.problem == scene.problem]
     proven, idle = sum(o.proven for o in optima), sum(o.best <= o.tolerance for o in optima)
     text = f"The optimum is proven on {proven:,} of {count(len(optima), 'instance')}"
-    claimed = [
-        name for name in on_users_word(scored) if scored.infos[name].problem == scene.problem
-    ]
+    claimed = [name for name in user_bounded(scored) if scored.infos[name].problem == scene.problem]
     if unchecked := sum(scored.optima[name].proven for name in claimed):
         text += f", on {unchecked:,} of them only by a bound that your own solver claims"
     text += f". Solvers that only supply it come further down: {listing(exact)}." if exact else "."
@@ -184,7 +182,7 @@ def _definitions(scenes: list[Scene]) -> str:
     )
 
 
-def _gaps(scenes: list[Scene], own: list[str]) -> Chart | None:
+def _gaps_chart(scenes: list[Scene], own: list[str]) -> Chart | None:
     scenes = [s.only(set(s.cells.dropna(subset="gap_best")["solver"])) for s in scenes]
     scenes = [scene for scene in scenes if scene.solvers]
     dots = [gap for scene in scenes for gap in scene.cells["gap_best"].dropna()]

@@ -1,4 +1,4 @@
-"""The comparison report."""
+"""Assembly of the comparison report from its sections, and writing it to the result folder."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -24,13 +24,13 @@ from cachegap.reports.comparison import (
 from cachegap.reports.comparison.additions import reports_of
 from cachegap.reports.comparison.instance_table import instances
 from cachegap.reports.comparison.overview import first_screen
-from cachegap.reports.comparison.scene import Scene, cast_of, scenes_of
+from cachegap.reports.comparison.scene import Scene, scenes_of, solver_roles
 from cachegap.reports.comparison.worst_cases import worst_cases
 from cachegap.reports.document import Block, Chart, Command, Document, FirstScreen, Section, Table
 from cachegap.reports.publish import publish
 from cachegap.reports.wording import TYPICAL_GAP
 
-_OF_EACH_PROBLEM = (
+_PER_PROBLEM_NAMES = (
     "overview|leaderboard(-full)?|within-gap|further-measures|significance|traits|proofs|"
     r"gap-by-family|gap-against-time|time-against-size|performance-profiles|convergence|"
     "stability-(moves|seeds|permutations|noise)"
@@ -58,9 +58,9 @@ _METHOD: list[Block] = [
 
 
 def file_names() -> str:
-    """A pattern for every table and figure that the report can have."""
+    """Return a regular expression that matches the name of any table or figure of the report."""
     names = [r"gaps|instances|unanswered|late|provenance|worst-\d+"]
-    names += [f"({'|'.join(PROBLEMS)})-({_OF_EACH_PROBLEM})", sweeps.FILE_NAMES, drift.FILE_NAMES]
+    names += [f"({'|'.join(PROBLEMS)})-({_PER_PROBLEM_NAMES})", sweeps.FILE_NAMES, drift.FILE_NAMES]
     return "|".join(filter(None, names + [report.file_names for report in reports_of(PROBLEMS)]))
 
 
@@ -87,7 +87,7 @@ def build_report(scored: ScoredRuns) -> Document:
     if scored.board.empty:
         first = FirstScreen(["No run has finished in this folder."])
         return Document(title, findings.alerts(scored), first, [Section("Method", _METHOD)])
-    cast, scenes = cast_of(scored), scenes_of(scored)
+    roles, scenes = solver_roles(scored), scenes_of(scored)
     additions = reports_of(scene.problem for scene in scenes)
     method = [paragraph for report in additions for paragraph in report.method] + _METHOD
 
@@ -103,44 +103,44 @@ def build_report(scored: ScoredRuns) -> Document:
         ]
 
     def gap_and_time(scene: Scene) -> list[Block]:
-        heuristics = scene.ranked.only(cast.heuristics)
+        heuristics = scene.ranked.only(roles.heuristics)
         drawn = [figures.gap_by_family(heuristics), figures.within_gap(heuristics)]
         if (timed := scene.ranked.timed).solvers:
             drawn += [
                 figures.gap_against_time(timed),
                 figures.time_against_size(scene.timed),
-                figures.time_to_proof(timed.only(cast.exact)),
+                figures.time_to_proof(timed.only(roles.exact)),
                 figures.convergence(timed, scored),
             ]
         return [*filter(None, drawn)]
 
     def proofs(scene: Scene) -> list[Block]:
-        return [tables.proofs(exact)] if (exact := scene.ranked.only(cast.exact)).solvers else []
+        return [tables.proofs(exact)] if (exact := scene.ranked.only(roles.exact)).solvers else []
 
-    traits = each(lambda scene: large_gaps.section(scored, scene.only(cast.heuristics)))
+    traits = each(lambda scene: large_gaps.section(scored, scene.only(roles.heuristics)))
     tested = any(isinstance(block, Table) for part in traits for block in part.blocks)
     definitions = [report.trait_definitions for report in additions if report.traits]
     notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
-    swept = sweeps.sections(scored, cast)
+    swept = sweeps.sections(scored, roles)
     sections = [
         Section("Leaderboard", parts=each(leaderboard)),
         Section("From period to period", parts=drift.sections(scored)),
         *(section for scene in scenes for section in scene.report.sections(scored, scene.rows)),
         Section("Where gaps are large", [*definitions] if tested else [], traits),
-        Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), cast)]),
+        Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), roles)]),
         Section("Failures", _failures(scored)),
         Section("Late runs", [late] if (late := tables.late_runs(frame)) else []),
         Section("Gap and time", parts=each(gap_and_time)),
         Section("Exact solvers", parts=each(proofs), compact=True),
         Section("Stability", parts=each(lambda scene: stability.section(scored, scene.ranked))),
-        Section("Worst cases", parts=worst_cases(scored, scenes, cast.heuristics), compact=True),
+        Section("Worst cases", parts=worst_cases(scored, scenes, roles.heuristics), compact=True),
         Section("Notes on the input", [*list(notes)[:50]]),
         Section("Method", [*method, *findings.from_library(scored), tables.provenance(frame)]),
     ]
-    # A few sweeps are what the reader came for. Many would bury the leaderboard.
+    # Up to three sweeps come first, as the main result. More would bury the leaderboard.
     place = 0 if len(swept) <= 3 else [section.title for section in sections].index("Failures")
     sections.insert(place, Section("Sweeps", [sweeps.INTRODUCTION] if swept else [], swept))
-    first = first_screen(scored, scenes, cast)
+    first = first_screen(scored, scenes, roles)
     return Document(
         title, findings.alerts(scored), first, [s for s in sections if s.blocks or s.parts]
     )

@@ -1,4 +1,4 @@
-"""Who is in a comparison, and what its tables and figures are drawn from."""
+"""The solvers of a comparison, and the per-problem data behind its tables and figures."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -17,23 +17,23 @@ from cachegap.reports.wording import solver_label
 
 
 @dataclass(frozen=True)
-class Cast:
-    """A folder's solvers in groups, by the part that they play in the report."""
+class SolverRoles:
+    """The labels of a result folder's solvers, grouped by their role in the report."""
 
     built_in: list[str]
-    arguments: dict[str, str]  # by label
+    arguments: dict[str, str]  # maps each label to the solver's name with its options
     own: list[str]
-    exact: list[str]  # built in, and there to supply the optimum
-    heuristics: list[str]  # the reader's own, and then the other built-in ones
+    exact: list[str]  # the built-in solvers that supply the optimum
+    heuristics: list[str]  # the user's solvers, and then the built-in solvers that are not exact
 
 
-def cast_of(scored: ScoredRuns) -> Cast:
+def solver_roles(scored: ScoredRuns) -> SolverRoles:
     arguments = {slot.solver: slot.setup.argument for slot, _ in scored.done}
     names = {label: argument.partition("[")[0] for label, argument in arguments.items()}
     built_in = [label for label, name in names.items() if name in BUILT_IN]
     own = [label for label in names if label not in built_in]
     exact = [label for label in built_in if traits(names[label]).exact]
-    return Cast(
+    return SolverRoles(
         built_in=built_in,
         arguments=arguments,
         own=own,
@@ -44,14 +44,14 @@ def cast_of(scored: ScoredRuns) -> Cast:
 
 @dataclass(frozen=True)
 class Scene:
-    """One problem's solvers, in the leaderboard's order."""
+    """One problem's leaderboard, per-instance results and plot styles, from which reports draw."""
 
     problem: str
-    board: pd.DataFrame  # as from `summarise`
-    cells: pd.DataFrame  # those of `per_instance` that `board` is made of, with the parts of a loss
-    all_cells: pd.DataFrame  # also on the instances that not every ranked solver ran
+    board: pd.DataFrame  # the leaderboard from `summarise`, in rank order
+    cells: pd.DataFrame  # the rows of `per_instance` behind `board`, with each loss split by cause
+    all_cells: pd.DataFrame  # `cells` plus the instances that not every ranked solver ran
     looks: dict[str, Look]
-    unit: str  # of gains
+    unit: str  # the unit of gains and losses
 
     @property
     def report(self) -> ProblemReport:
@@ -71,7 +71,7 @@ class Scene:
 
     @property
     def rows(self) -> list[Row]:
-        """Those of `board`, each with its `label` and its `cells`."""
+        """The leaderboard's rows, each with the solver's `label` and per-instance `cells`."""
         return [
             row | {"label": label, "cells": self.cells[self.cells["solver"] == row["solver"]]}
             for row, label in zip(self.board.to_dict("records"), self.labels, strict=True)
@@ -79,12 +79,12 @@ class Scene:
 
     @property
     def ranked(self) -> "Scene":
-        """The solvers that have their instances in common."""
+        """The scene restricted to solvers that ran enough common instances to be compared."""
         return self.only(list(self.board.loc[~self.board["apart"], "solver"]))
 
     @property
     def timed(self) -> "Scene":
-        """The scene without imported answers, which have no time."""
+        """The scene restricted to solvers that have run times, which imported answers lack."""
         return self.only(set(self.board.dropna(subset="seconds")["solver"]))
 
     def only(self, solvers: Collection[str]) -> "Scene":
@@ -100,7 +100,7 @@ class Scene:
 
 
 def placement_share(cells: pd.DataFrame) -> float | None:
-    """The part of one solver's pooled gap that placement causes, if it is known everywhere."""
+    """Return the part of a solver's pooled gap due to placement, or None if not fully known."""
     if cells["gap_best"].isna().all() or cells["placement"].isna().any():
         return None
     return float(cells["placement"].sum() / cells["best_gain"].sum())
@@ -109,7 +109,7 @@ def placement_share(cells: pd.DataFrame) -> float | None:
 def scenes_of(scored: ScoredRuns) -> list[Scene]:
     cells = per_instance(scored.counted)
     for report in reports_of(scored.board["problem"]):
-        cells = report.with_parts(scored, cells)
+        cells = report.with_loss_parts(scored, cells)
     if "placement" not in cells:
         cells = cells.assign(placement=float("nan"))
     shared = cells.index.isin(common_ground(cells).index)

@@ -1,4 +1,4 @@
-"""The section on stability: a figure for each kind that was measured and shows something."""
+"""The report section on solver stability, with a figure for each kind that has nonzero results."""
 
 import numpy as np
 import pandas as pd
@@ -83,7 +83,7 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
 
 
 def _draw(scene: Scene, key: str, kind: Stability, data: pd.DataFrame, columns: list[str]) -> Chart:
-    """A row per solver, and a panel per column."""
+    """Plot the stability measures in `columns`, with one panel for each and a row per solver."""
     values = data.set_index("solver").reindex(scene.solvers)
     figure = style.new_figure(0.9 + 0.32 * len(scene.solvers))
     panels = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]

@@ -1,4 +1,4 @@
-"""Sweeps: the objective, hit ratio and gap against each varied key, with the optimum."""
+"""The report sections that plot objective, hit ratio and gap against each swept setting."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
 from cachegap.bench.problems.registry import problem_named
 from cachegap.reports import style
 from cachegap.reports.comparison.additions import report_of
-from cachegap.reports.comparison.scene import Cast
+from cachegap.reports.comparison.scene import SolverRoles
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.style import Look
 from cachegap.reports.wording import count, listing, number, solver_label
@@ -25,10 +25,10 @@ INTRODUCTION = (
 _COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
 
 
-def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
+def sections(scored: ScoredRuns, roles: SolverRoles) -> list[Section]:
     sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), []
     looks = style.looks_for(scored.frame["solver"])
-    spare = _MOST_SWEEPS - len({sweep.key for sweep in sweeps})  # each key has its first
+    spare = _MOST_SWEEPS - len({sweep.key for sweep in sweeps})  # every key's first sweep is drawn
     for sweep in sweeps:
         if sweep.key in seen and (spare := spare - 1) < 0:
             continue
@@ -36,9 +36,9 @@ def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
         name = re.sub(r"[^\w.]", "-", sweep.key) + (
             f"-{seen[sweep.key]}" if seen[sweep.key] > 1 else ""
         )
-        held = [f"{key} = {_shown(value)}" for key, value in sweep.held.items()]
+        held = [f"{key} = {_format_value(value)}" for key, value in sweep.held.items()]
         title = f"{sweep.source}, against {sweep.key}" + (f", at {listing(held)}" if held else "")
-        found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", cast, looks)))
+        found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", roles, looks)))
     if more := len(sweeps) - len(found):
         text = (
             f"That leaves {count(more, 'sweep')} undrawn. "
@@ -48,27 +48,27 @@ def sections(scored: ScoredRuns, cast: Cast) -> list[Section]:
     return found
 
 
-def _shown(value: object) -> str:
+def _format_value(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _blocks(
-    scored: ScoredRuns, sweep: Sweep, name: str, cast: Cast, looks: dict[str, Look]
+    scored: ScoredRuns, sweep: Sweep, name: str, roles: SolverRoles, looks: dict[str, Look]
 ) -> list[Block]:
     if len({scored.infos[instance].hash for instance in sweep.values}) == 1:
         return [f"{sweep.key} has no effect here: every value gives the same instance."]
     runs = scored.frame[scored.frame["instance"].isin(sweep.values)]
-    runs = runs[runs["solver"].isin(cast.heuristics)]
+    runs = runs[runs["solver"].isin(roles.heuristics)]
     fixed = runs.groupby("solver")["fixed_sizes"].any()
     proven = all(scored.optima[instance].proven for instance in sweep.values)
     best = "optimum" if proven else "best known"
     problem = problem_named(scored.infos[next(iter(sweep.values))].problem)
-    if best in fixed:  # a solver has that label
+    if best in fixed:  # avoid a clash with a solver that has the same label
         best += f" {problem.objective}"
     data = curves(sweep, pd.concat([_best_rows(scored, sweep).assign(solver=best), runs]))
     lines = {best: (best, style.OPTIMUM)} | {
         solver: (solver_label(solver, fixed[solver]), looks[solver])
-        for solver in cast.heuristics
+        for solver in roles.heuristics
         if solver in set(data["solver"])
     }
     notes = ""
@@ -78,7 +78,7 @@ def _blocks(
     if len(data) < (1 + supported) * len(set(sweep.values.values())):
         notes += " A solver has no point where it lacks an answer."
     objective = problem.objective[0].upper() + problem.objective[1:]
-    measures = {  # a column's name in the caption, and its axis
+    measures = {  # maps a column to its name in the caption and its axis label
         "ece": (objective, f"{objective} ({scored.unit(problem.name)})"),
         "hit_ratio": ("Hit ratio", "Hit ratio (%)"),
         "gap": ("Typical gap", "Gap (% of the optimal gain)"),
@@ -98,7 +98,7 @@ def _blocks(
 
 
 def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
-    """The best known placements, perhaps empty caches, as rows of a result frame."""
+    """Return a result row for the best known placement (perhaps empty) of each swept instance."""
     rows = []
     for name in sweep.values:
         optimum = scored.optima[name]

@@ -1,4 +1,4 @@
-"""The comparison's tables."""
+"""The tables of the comparison report, such as the leaderboard and the significance tests."""
 
 from collections import Counter
 from dataclasses import replace
@@ -69,7 +69,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
             loss: number_range(row["loss_low"], row["loss_high"]) if with_loss else NONE,
         }
         unwanted = {name for name, column in _COUNTS.items() if not board[column].any()}
-        if brief:  # a log is searched for these two, so they are always there
+        if brief:  # always show Proofs and Failed, since logs are searched for these columns
             unwanted = unwanted - {"Proofs", "Failed"} | {"Rank", "95% CI", "Unproven"}
         rows.append({name: text for name, text in cells.items() if name not in unwanted})
     caption = (
@@ -90,13 +90,13 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
         caption += " Gaps are ranges where an optimum is unproven."
     if board["proofs"].any():
         caption += " Proofs counts the runs that proved their own answer."
-    caption = " ".join([*findings.mixtures(scored, problem), caption])
+    caption = " ".join([*findings.mixed_settings(scored, problem), caption])
     table = table_of(f"{problem}-leaderboard", caption, rows, ("Rank", "Solver", "Ahead of next"))
     return replace(table, brief=[*_IN_ONE_COLUMN, loss])
 
 
 def _ahead_of_next(tests: pd.DataFrame | None, board: pd.DataFrame) -> dict[str, str]:
-    """A solver's first test is that against the next in rank."""
+    """Return each solver's verdict, such as "yes" or "unclear", on whether it beats the next."""
     failures, found = dict(zip(board["solver"], board["failures"], strict=True)), {}
     for test in [] if tests is None else tests.drop_duplicates("first").to_dict("records"):
         if failures[test["first"]] < failures[test["second"]]:
@@ -131,7 +131,7 @@ def secondary_measures(scene: "Scene") -> Table:
 
 
 def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
-    """Of all pairs that were tested, those next to each other in the leaderboard."""
+    """Return a table of paired tests of leaderboard neighbours, or a note if data is too scarce."""
     if tests is None or tests.empty:
         return []
     instances = int(tests.iloc[0][["wins", "ties", "losses"]].sum())
@@ -171,7 +171,7 @@ def _significant(test: dict[Any, Any]) -> str:
 
 
 def proofs(scene: "Scene") -> Table:
-    """The exact solvers, compared on their proofs and their time."""
+    """Return a table that compares exact solvers by proofs of optimality, time and worst gap."""
     proved = scene.cells.assign(proved=scene.cells["proofs"] == scene.cells["runs"])
     by_all = proved[proved.groupby("instance")["proved"].transform("all")]
     apart = not proved["proved"].all() and not by_all.empty and len(scene.solvers) > 1
@@ -210,7 +210,7 @@ def unanswered(frame: pd.DataFrame) -> Table | None:
     header = ["Solver", "Instance", "Seed", "Status", "Reason"]
     return Table(
         "unanswered",
-        f"Runs without an answer.{_cut_short(runs)}",
+        f"Runs without an answer.{_truncation_note(runs)}",
         header,
         rows.to_numpy().tolist(),
         range(5),
@@ -233,11 +233,11 @@ def late_runs(frame: pd.DataFrame) -> Table | None:
         for row in runs.head(_MOST_FAILURES).to_dict("records")
     ]
     header = ["Solver", "Instance", "Seed", "Status", "Limit", "Ended after"]
-    caption = f"Runs that had not returned at their time limit.{_cut_short(runs)}"
+    caption = f"Runs that had not returned at their time limit.{_truncation_note(runs)}"
     return Table("late", caption, header, rows, range(4))
 
 
-def _cut_short(runs: pd.DataFrame) -> str:
+def _truncation_note(runs: pd.DataFrame) -> str:
     return (
         f" The first {_MOST_FAILURES} of {len(runs):,}; export lists all."
         if len(runs) > _MOST_FAILURES

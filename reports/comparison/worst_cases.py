@@ -1,4 +1,4 @@
-"""Each heuristic's worst instance: why it loses there, and how to run it again."""
+"""The report sections on each heuristic's worst run: why it loses, and how to repeat it."""
 
 import shlex
 from typing import Any
@@ -32,11 +32,11 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str) -> Section:
     blocks = blocks or [f"On {slot.instance}, seed {slot.seed}: a gap of {gap}."]
     label = solver_label(row["solver"], row["fixed_sizes"])
     if slot.setup != IMPORTED:
-        blocks.append(Command(_to_repeat(scored, slot)))
+        blocks.append(Command(_repeat_command(scored, slot)))
     return Section(f"{label}, {row['problem']} problem", blocks)
 
 
-def _to_repeat(scored: ScoredRuns, slot: Slot) -> str:
+def _repeat_command(scored: ScoredRuns, slot: Slot) -> str:
     if not slot.setup.argument:
         instance = f"cachegap.Results({str(scored.folder)!r}).instance({slot.instance!r})"
         return f"cachegap.solve({instance}, your_function, seed={slot.seed})"

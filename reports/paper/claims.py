@@ -1,6 +1,6 @@
-"""The paper's claims, each with its section and a test on one study under one reading.
+"""The paper's claims, each with its section number and a function that tests it on a `Study`.
 
-Comparisons between methods use the sweep over the SIR threshold, on which the paper makes them.
+Comparisons between methods use the sweep over the SIR threshold, as the paper does.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from cachegap.reports.paper.study import Study, share, share_of_ece
 from cachegap.reports.wording import count, duration, number, number_range, percent, percent_range
 
 NEAR = 0.05  # our threshold for the paper's "near-optimal"
-VANISHED = 0.01  # of the optimal gain, or of a rate: "negligible"
+VANISHED = 0.01  # our threshold for "negligible", as a share of the optimal gain or a rate
 _NAMES = {"greedy": "Algorithm 1", "alternating": "Algorithm 2"}
 
 
@@ -30,7 +30,7 @@ class Verdict(StrEnum):
 class Finding:
     verdict: Verdict
     figures: str
-    caveat: str = ""  # how a claim that holds is not to be misread
+    caveat: str = ""  # a qualification that is shown only if the claim holds
 
     def __str__(self) -> str:
         caveat = self.caveat if self.verdict == Verdict.HOLDS else ""
@@ -43,7 +43,7 @@ class Claim:
     section: str
     rule: str
     test: Callable[[Study], Finding]
-    argued: bool = False  # no experiment decides it, so it is not counted over the draws
+    argued: bool = False  # decided by argument, so it is not tallied over the parameter draws
 
 
 _NO_GAIN = Finding(Verdict.NOT_APPLICABLE, "caching does not pay")
@@ -53,7 +53,7 @@ def _found(holds: bool | np.bool_, figures: str, caveat: str = "") -> Finding:
     return Finding(Verdict.HOLDS if holds else Verdict.FAILS, figures, caveat)
 
 
-def _span(values: "pd.Series[float]", show: Callable[[float], str] = number) -> str:
+def _ends(values: "pd.Series[float]", show: Callable[[float], str] = number) -> str:
     first, last = show(values.iloc[0]), show(values.iloc[-1])
     return f"{first} at both ends" if first == last else f"from {first} to {last}"
 
@@ -63,15 +63,15 @@ def _simulation_agrees(study: Study) -> Finding:
     return _found(worst <= VANISHED, f"largest difference {number(worst, 2)}")
 
 
-def _with_threshold(column: str, sign: int, study: Study) -> Finding:
+def _threshold_trend(column: str, sign: int, study: Study) -> Finding:
     steps = sign * study.links.groupby(["kind", "value"])[column].diff().dropna() > 0
     return _found(steps.all(), f"at {steps.sum()} of {len(steps)} steps", "by definition")
 
 
-def _with_parameter(kind: str, column: str, study: Study) -> Finding:
+def _rises_with(kind: str, column: str, study: Study) -> Finding:
     links = study.links[study.links["kind"] == kind]
     rises = links.groupby("min_sir_db")[column].diff().dropna() > 0
-    ends = _span(links[links["min_sir_db"] == 10][column])
+    ends = _ends(links[links["min_sir_db"] == 10][column])
     return _found(rises.all(), f"at {rises.sum()} of {len(rises)} steps; {ends} at 10 dB")
 
 
@@ -83,7 +83,10 @@ def _theorem_matches(kind: str, study: Study) -> Finding:
 
 
 def _trend(name: str, sign: int, study: Study) -> Finding:
-    """A step counts if caching pays at either end. The paper speaks only of caches in use."""
+    """Test that both algorithms' ECE rises (`sign` 1) or falls (-1) at each step of sweep `name`.
+
+    A step counts only if caching pays at either end, since the paper speaks only of caches in use.
+    """
     points, steps = study.sweep(name), []
     for method, problem in (("greedy", "fixed"), ("alternating", "joint")):
         pays = points[f"gain_{problem}"].notna().to_numpy()
@@ -91,22 +94,27 @@ def _trend(name: str, sign: int, study: Study) -> Finding:
         steps += rises[pays[:-1] | pays[1:]].tolist()
     if not steps:
         return _NO_GAIN
-    ends = ", ".join(f"{label} {_span(points[method])}" for method, label in _NAMES.items())
+    ends = ", ".join(f"{label} {_ends(points[method])}" for method, label in _NAMES.items())
     return _found(all(steps), f"at {sum(steps)} of {len(steps)} steps; {ends} CNY/s")
 
 
 def _rises_with_layers(study: Study) -> Finding:
-    """The paper puts the rise down to better use of the caches, which would show in the gain."""
+    """Test that ECE rises with the number of layers, with a caveat if the gain does not rise.
+
+    The paper attributes the rise to better use of the caches, which would show in the gain.
+    """
     trend, points = _trend("layers", 1, study), study.sweep("layers")
     first = points["greedy"] - points["empty_fixed"]
     second = points["alternating"] - points["empty_joint"]
     figures = (
-        f"{trend.figures}. An empty cache's ECE goes {_span(points['empty_fixed'])}, and their "
-        f"gains over an empty cache {_span(first)} and {_span(second)}"
+        f"{trend.figures}. An empty cache's ECE goes {_ends(points['empty_fixed'])}, and their "
+        f"gains over an empty cache {_ends(first)} and {_ends(second)}"
     )
-    hollow = all(gain.iloc[-1] <= gain.iloc[0] for gain in (first, second))
+    gain_stalls = all(gain.iloc[-1] <= gain.iloc[0] for gain in (first, second))
     return replace(
-        trend, figures=figures, caveat="only through the empty cache's constant" if hollow else ""
+        trend,
+        figures=figures,
+        caveat="only through the empty cache's constant" if gain_stalls else "",
     )
 
 
@@ -124,12 +132,15 @@ def _closes_with_layers(study: Study) -> Finding:
 
 
 def _shrinks(distance: "pd.Series[float]", shares: "pd.Series[float]") -> Finding:
-    """The paper measures a distance in CNY/s, and so does the test."""
-    figures, caveat = f"{_span(distance)} CNY/s", ""
+    """Test that `distance`, in CNY/s as in the paper, is smaller at a sweep's end than its start.
+
+    `shares` is the same distance as a share of the gain. If it grows, the finding has a caveat.
+    """
+    figures, caveat = f"{_ends(distance)} CNY/s", ""
     if len(shares := shares.dropna()) > 1:
-        figures += f", and {_span(shares, percent)} of the gain"
+        figures += f", and {_ends(shares, percent)} of the gain"
         if shares.iloc[-1] > shares.iloc[0]:
-            caveat = f"in CNY/s, while the share of the gain goes {_span(shares, percent)}"
+            caveat = f"in CNY/s, while the share of the gain goes {_ends(shares, percent)}"
     return _found(distance.iloc[-1] < distance.iloc[0], figures, caveat)
 
 
@@ -149,12 +160,12 @@ def _beats(winner: str, loser: str, study: Study) -> Finding:
 
 
 def split_lead(points: pd.DataFrame, over: str = "greedy") -> tuple[float, float]:
-    """Algorithm 2's mean lead: from shrinking the other method's layers, and from all the rest."""
+    """Split Algorithm 2's mean ECE lead over method `over` into (smaller layers, all the rest)."""
     smaller = points[f"{over}_at_floors"] - points[over]
     return smaller.mean(), (points["alternating"] - points[f"{over}_at_floors"]).mean()
 
 
-def _second_beats(loser: str, study: Study) -> Finding:
+def _algorithm_2_beats(loser: str, study: Study) -> Finding:
     found, (smaller, placed) = _beats("alternating", loser, study), split_lead(study.sweep(), loser)
     figures = (
         f"{found.figures}; on average {number(smaller)} from smaller "
@@ -204,10 +215,10 @@ def _vanishes(name: str, high: str, low: str, study: Study) -> Finding:
     apart = share(study.sweep(name), high, low).abs()
     if np.isnan(apart.iloc[-1]):
         return _NO_GAIN
-    return _found(apart.iloc[-1] <= VANISHED, f"{_span(apart.dropna(), percent)} of the gain")
+    return _found(apart.iloc[-1] <= VANISHED, f"{_ends(apart.dropna(), percent)} of the gain")
 
 
-def _bounds(study: Study) -> Finding:
+def _is_upper_bound(study: Study) -> Finding:
     points = study.points
     below, local = (
         points[relaxed] - points[other] < -points["tolerance"]
@@ -275,24 +286,24 @@ CLAIMS = [
     Claim("Theorem 2 matches simulation", "VI", f"STP within {VANISHED:g} on every curve.",
           _simulation_agrees),
     Claim("STP falls as the SIR threshold rises", "VI", _STEPS,
-          partial(_with_threshold, "stp", -1)),
+          partial(_threshold_trend, "stp", -1)),
     Claim("STP rises with the cells in a cluster", "VI", _STEPS,
-          partial(_with_parameter, "cells", "stp")),
+          partial(_rises_with, "cells", "stp")),
     Claim("Lower path loss does not improve macro STP", "VI", _STEPS,
-          partial(_with_parameter, "macro", "stp")),
-    Claim("ESR rises with the SIR threshold", "VI", _STEPS, partial(_with_threshold, "rate", 1)),
+          partial(_rises_with, "macro", "stp")),
+    Claim("ESR rises with the SIR threshold", "VI", _STEPS, partial(_threshold_trend, "rate", 1)),
     Claim("ESR rises with the cells in a cluster", "VI", _STEPS,
-          partial(_with_parameter, "cells", "rate")),
+          partial(_rises_with, "cells", "rate")),
     Claim("ECE rises with the SIR threshold", "VI", _BOTH, partial(_trend, "min_sir_db", 1)),
     Claim("The relaxed optimum is an upper bound on Algorithm 1", "VI",
-          "At every point, with (33) solved globally.", _bounds),
+          "At every point, with (33) solved globally.", _is_upper_bound),
     Claim("Algorithm 1 is near the relaxed bound, in gain", "VI", _CLOSE,
           partial(_near, share, "relaxed_global")),
     Claim("Algorithm 1 is near the relaxed bound, in ECE", "VI", _CLOSE_ECE,
           partial(_near, share_of_ece, "relaxed_global")),
-    Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, partial(_second_beats, "greedy")),
+    Claim("Algorithm 2 beats Algorithm 1", "VI", _ALL, partial(_algorithm_2_beats, "greedy")),
     Claim("Algorithm 1 beats MPLP", "VI", _ALL, partial(_beats, "greedy", "mplp")),
-    Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_second_beats, "mplp")),
+    Claim("Algorithm 2 beats MPLP", "VI", _ALL, partial(_algorithm_2_beats, "mplp")),
     Claim("Skew narrows the distance from Algorithm 1 to MPLP", "VI", _SMALLER,
           partial(_lead_shrinks, "greedy")),
     Claim("Skew narrows the distance from Algorithm 2 to MPLP", "VI", _SMALLER,

@@ -1,4 +1,4 @@
-"""The paper's experiments, at our default setting and at seeded draws of what the paper omits."""
+"""The paper's experiments, at our default setting and at random draws of the omitted parameters."""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ SWEEPS: dict[str, list[float]] = {
     "small_cells.min_sir_db": THRESHOLDS_DB,
     "catalogue.zipf": [0.5, 1.0, 1.5, 2.0, 3.0, 10.0],
     "cache.total_mbit": [500.0, 1000.0, 1500.0, 2000.0, 2500.0],
-    "cache.backhaul_w_per_bit": [0.5, 1.0, 1.5, 2.0, 2.5],  # times the setting's own
+    "cache.backhaul_w_per_bit": [0.5, 1.0, 1.5, 2.0, 2.5],  # multiples of the setting's own value
     "catalogue.layers": [2, 3, 5, 8, 10],
     "catalogue.videos": [25, 100, 400, 1600],  # with the cache growing in step
 }
@@ -53,7 +53,7 @@ SAMPLED = {
     "Backhaul coefficient": "1e-4 to 2e-3 W/bit, log-uniform",
     "Layer floors": "40% to 95% of an equal layer, uniform",
 }
-SWITCHES = {"rates": "definition", "misses": "once", "demand": "decodable"}  # all of `[model]`
+SWITCHES = {"rates": "definition", "misses": "once", "demand": "decodable"}  # keys of `[model]`
 _GREEDY: dict[Reading, str] = {"printed": "greedy", "support": "greedy[reading=support]"}
 _ALTERNATING: dict[tuple[Reading, Slack], str] = {
     ("printed", "equal"): "alternating",
@@ -65,7 +65,7 @@ _MOST_SAMPLES = 1000
 
 
 class IncompleteError(RuntimeError):
-    """A run failed or left an optimum unproven, so no verdict would be sound."""
+    """Raised if a run failed, a bound was contradicted or an optimum is unproven in a study."""
 
 
 class _Point(NamedTuple):
@@ -73,18 +73,22 @@ class _Point(NamedTuple):
     sweep: str
     x: float
     scenario: Scenario
-    base: bool  # at Table I's values, which every sweep passes through
-    joint: bool  # Algorithm 2 is run on it
+    base: bool  # whether the point has Table I's values, which every sweep passes through
+    joint: bool  # whether Algorithm 2 is run at this point
 
 
 def run_experiments(
     folder: Path, samples: int, seed: int, jobs: int, progress: Progress
 ) -> list[Study]:
-    """The first study is at the default setting. The draws follow, and then the switches."""
+    """Run the paper's experiments in `folder`, and return one `Study` for each setting.
+
+    The default setting comes first, then `samples` random draws, then one setting for each of
+    `SWITCHES`.
+    """
     if not 0 <= samples <= _MOST_SAMPLES or seed < 0:
         raise InputError(f"samples must be from 0 to {_MOST_SAMPLES}, and the seed 0 or more")
     rng = np.random.default_rng(seed)
-    settings = [_scenario({}), *(_draw(rng) for _ in range(samples))]
+    settings = [_scenario({}), *(_draw_setting(rng) for _ in range(samples))]
     sweeps = [list(_points(f"setting{n}", setting, not n)) for n, setting in enumerate(settings)]
     switches = [""] * len(settings)
     for key, value in SWITCHES.items():
@@ -112,21 +116,21 @@ def run_experiments(
         batch("joint", [p for p in points if p.joint and not p.base], plain),
         batch("joint", [p for p in points if p.base], list(_ALTERNATING.values()), in_parts=True),
     ]
-    simulator = ThreadPoolExecutor(1)  # it fills the moments that the runs leave idle
+    simulator = ThreadPoolExecutor(1)  # simulates the links while the runs leave the CPU idle
     links = [simulator.submit(_links, setting) for setting in settings]
     try:
         run_batches(batches, folder, Execution(jobs=jobs, retry_failed=True), progress)
-        scored = _complete(folder)
+        scored = _load_complete(folder)
         parts = loss_parts(scored).set_index(["instance", "solver"])
         return [
-            Study(_measure(scored, sweep), link.result(), _parts(scored, parts, sweep), switch)
+            Study(_measure(scored, sweep), link.result(), _gap_parts(scored, parts, sweep), switch)
             for sweep, link, switch in zip(sweeps, links, switches, strict=True)
         ]
     finally:
         simulator.shutdown(cancel_futures=True)
 
 
-def _complete(folder: Path) -> ScoredRuns:
+def _load_complete(folder: Path) -> ScoredRuns:
     scored = ScoredRuns(folder)
     unproven = [
         f"{name} has no proven optimum"
@@ -143,7 +147,7 @@ def _scenario(keys: dict[str, Any], base: Scenario | None = None) -> Scenario:
     return validate(Scenario, with_keys(data, keys), "the paper's experiments")
 
 
-def _draw(rng: np.random.Generator) -> Scenario:
+def _draw_setting(rng: np.random.Generator) -> Scenario:
     def log_uniform(low: float, high: float) -> float:
         return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
 
@@ -171,13 +175,13 @@ def _points(stem: str, setting: Scenario, is_default: bool) -> Iterator[_Point]:
                 yield _Point(f"{stem}-base", sweep, x, setting, True, True)
                 continue
             keys = {key: x}
-            if sweep == "layers":  # floors keep their share of a layer, or ten would not fit
+            if sweep == "layers":  # scale the minimum layer size, or ten layers would not fit
                 keys["catalogue.min_layer_mbit"] = (
                     catalogue.min_layer_mbit[0] * catalogue.layers / x
                 )
             if sweep == "videos":
                 keys["cache.total_mbit"] = cache.total_mbit * x / catalogue.videos
-            joint = sweep != "videos" or is_default  # only a figure needs those, and they are slow
+            joint = sweep != "videos" or is_default  # these slow runs serve only a figure
             name = f"{stem}-{sweep}{value:g}"
             yield _Point(name, sweep, x, _scenario(keys, setting), False, joint)
     if is_default:
@@ -190,8 +194,8 @@ def _measure(scored: ScoredRuns, points: list[_Point]) -> pd.DataFrame:
     rows: dict[str, dict[str, Any]] = {}
     for point in points:
         if point.name not in rows:
-            rows[point.name] = _fixed(scored, point) | (
-                _joint(scored, point) if point.joint else {}
+            rows[point.name] = _measure_fixed(scored, point) | (
+                _measure_joint(scored, point) if point.joint else {}
             )
     return pd.DataFrame({"sweep": p.sweep, "x": p.x, "base": p.base} | rows[p.name] for p in points)
 
@@ -205,13 +209,13 @@ def _optimum(scored: ScoredRuns, point: _Point, problem: ProblemName) -> dict[st
     }
 
 
-def _twins(reading: Reading, row: dict[str, Any]) -> dict[str, Any]:
+def _keyed_by_reading(reading: Reading, row: dict[str, Any]) -> dict[str, Any]:
     return {
         key if reading == "printed" else f"{key}_{reading}": value for key, value in row.items()
     }
 
 
-def _fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
+def _measure_fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
     name = f"{point.name}-fixed"
     instance, optimum = scored.instance(name), scored.optima[name]
     best = theory.relaxed_optimum(instance)
@@ -232,8 +236,8 @@ def _fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
         row["cached"] = int((optimal >= 0).sum())
         row["base_layers"] = int((optimal[instance.layer == 1] >= 0).sum())
     if point.sweep == "min_sir_db":
-        row["mplp_at_floors"] = _at_floors(scored, point, "mplp")
-    # Two tests need placements, and are made over the SIR threshold alone.
+        row["mplp_at_floors"] = _ece_at_floors(scored, point, "mplp")
+    # Two claims are tested on the placements themselves, and only in the SIR threshold sweep.
     x = relax(instance, Clock(math.inf)).x if point.sweep == "min_sir_db" else None
     for reading, solver in _GREEDY.items():
         run = scored.record(name, solver)
@@ -242,8 +246,8 @@ def _fixed(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
             own["blocking_by_z"], own["could_block"] = theory.blocking_by_z(
                 instance, x, _placement(scored, point, solver), reading
             )
-            own["greedy_at_floors"] = _at_floors(scored, point, solver)
-        row |= _twins(reading, own)
+            own["greedy_at_floors"] = _ece_at_floors(scored, point, solver)
+        row |= _keyed_by_reading(reading, own)
     return row
 
 
@@ -253,25 +257,25 @@ def _placement(scored: ScoredRuns, point: _Point, solver: str) -> Ints:
     return solution.cluster
 
 
-def _at_floors(scored: ScoredRuns, point: _Point, solver: str) -> float:
-    """The ECE of its placement on the fixed problem, with every layer shrunk to its floor."""
+def _ece_at_floors(scored: ScoredRuns, point: _Point, solver: str) -> float:
+    """Return the ECE of the solver's fixed-problem placement with all layers at minimum size."""
     instance: Instance = scored.instance(f"{point.name}-joint")
     return check(instance, _placement(scored, point, solver)).ece
 
 
-def _joint(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
+def _measure_joint(scored: ScoredRuns, point: _Point) -> dict[str, Any]:
     row: dict[str, Any] = _optimum(scored, point, "joint")
     for reading in _GREEDY:
         run = scored.record(f"{point.name}-joint", _ALTERNATING[reading, "equal"])
         iterations = len(run.details["ece_by_iteration"]) - 1
-        row |= _twins(
+        row |= _keyed_by_reading(
             reading,
             {"alternating": run.ece, "outcome": run.details["outcome"], "iterations": iterations},
         )
     return row
 
 
-def _parts(scored: ScoredRuns, parts: pd.DataFrame, points: list[_Point]) -> pd.DataFrame:
+def _gap_parts(scored: ScoredRuns, parts: pd.DataFrame, points: list[_Point]) -> pd.DataFrame:
     name = next(f"{point.name}-joint" for point in points if point.base)
     optimum = scored.optima[name]
     losses = parts.reindex([(name, solver) for solver in _ALTERNATING.values()])[PARTS]
@@ -280,7 +284,11 @@ def _parts(scored: ScoredRuns, parts: pd.DataFrame, points: list[_Point]) -> pd.
 
 
 def _links(setting: Scenario) -> pd.DataFrame:
-    """Each cluster as it is, the nearest with other numbers of cells, and the macro cell."""
+    """Return analytic and simulated STP and rate against the SIR threshold, for each radio link.
+
+    The links are each cluster, the nearest cluster with 1 to 3 cells, and the macro cell with path
+    loss exponents 3 to 5.
+    """
     *clusters, macro = channels(setting)
     small = setting.small_cells.bandwidth_mhz
     assert clusters[0].ring is not None

@@ -31,7 +31,7 @@ _LINK_LOOKS = [("#332288", "o"), ("#999933", "s"), ("#44AA99", "^")]
 
 
 def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
-    """`measure` is "stp" or "rate"."""
+    """Plot analytic and simulated `measure` ("stp" or "rate") against the SIR threshold."""
     data, (subject, label) = links[links["kind"] == kind], _CURVES[kind]
     figure, legend = style.new_figure(3.2), {}
     axes = figure.subplots()

@@ -19,7 +19,7 @@ from cachegap.reports.paper.study import DEARER, DEARER_BY, READINGS, Study, gap
 from cachegap.reports.publish import publish
 from cachegap.reports.wording import CITATION, PART_NAMES, count, number, percent, points
 
-FILE_NAMES = (  # of every table and figure that the report has
+FILE_NAMES = (  # a regular expression for the names of all the report's tables and figures
     "distance|claims|claim-tests|algorithm-2|choices|(stp|esr)-(cells|cluster|macro)|"
     "ece-(min-sir-db|zipf|total-mbit|backhaul-w-per-bit|layers|videos)"
 )
@@ -77,13 +77,13 @@ def _gap(study: Study, method: str, problem: str = "fixed") -> float:
 def _gaps(
     sample: list[Study], reading: str, method: str, problem: str = "fixed"
 ) -> "pd.Series[float]":
-    """In the draws where caching pays at Table I's values."""
+    """Return the method's gap at Table I's values, for each parameter draw where caching pays."""
     return pd.Series(
         [_gap(s.under(reading), method, problem) for s in sample], dtype=float
     ).dropna()
 
 
-def _of_ece(study: Study) -> float:
+def _ece_shortfall(study: Study) -> float:
     return float(share_of_ece(study.base, "optimum_fixed", "greedy").iloc[0])
 
 
@@ -97,7 +97,7 @@ def _headlines(default: Study, sample: list[Study]) -> list[str]:
     )
     drawn, lead = [_gaps(sample, reading, "greedy") for reading in READINGS], []
     if len(drawn[0]):
-        of_ece = pd.Series(map(_of_ece, sample)).median()
+        of_ece = pd.Series(map(_ece_shortfall, sample)).median()
         lead.append(
             f"In the median of {count(len(drawn[0]), 'draw')} of the omitted parameters in which "
             f"caching pays, Algorithm 1 as printed loses {percent(drawn[0].median())} of the "
@@ -126,9 +126,9 @@ def _distance(default: Study, sample: list[Study]) -> Table:
             found[f"{name}, our default"] = _gap(own, *method)
         found["Algorithm 1, at 8,000 layers"] = gap(own.sweep("videos"), "greedy").iloc[-1]
         if sample:
-            drawn = pd.Series([_of_ece(study.under(reading)) for study in sample]).dropna()
+            drawn = pd.Series([_ece_shortfall(study.under(reading)) for study in sample]).dropna()
             found["Algorithm 1 in ECE, median draw"] = drawn.median()
-        return found | {"Algorithm 1 in ECE, our default": _of_ece(own)}
+        return found | {"Algorithm 1 in ECE, our default": _ece_shortfall(own)}
 
     columns = {heading: gaps(reading) for reading, heading in READINGS.items()}
     rows = [

@@ -1,4 +1,4 @@
-"""What the experiments at one setting of the paper's omitted parameters measured."""
+"""The measurements of the paper's experiments at one setting of the parameters that it omits."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,11 @@ DEARER_BY = 0.1
 
 @dataclass(frozen=True)
 class Study:
-    """A column of `points` that depends on the reading has a twin that ends in `_support`."""
+    """The results of the paper's experiments at one setting of the parameters that it omits.
+
+    A column of `points` that depends on the reading of Algorithm 1 holds the printed reading's
+    values. The same name with the suffix `_support` holds the support reading's.
+    """
 
     points: pd.DataFrame  # one row per sweep and value; ECE in CNY/s
     links: pd.DataFrame  # one row per link and threshold; rates in Mbit/s
@@ -19,7 +23,7 @@ class Study:
     switch: str = ""  # the key of `[model]` that is not at its default, with its value
 
     def under(self, reading: str) -> "Study":
-        """With that reading's columns under the plain names."""
+        """Return a copy whose unsuffixed columns hold the given reading of Algorithm 1."""
         twins = {
             str(name): column
             for name, column in self.points.items()
@@ -33,24 +37,24 @@ class Study:
 
     @property
     def base(self) -> pd.DataFrame:
-        """The point at Table I's values."""
+        """The row of `points` that has the parameter values of the paper's Table I."""
         return self.points[self.points["base"]].head(1)
 
 
 def gap(points: pd.DataFrame, method: str, problem: str = "fixed") -> "pd.Series[float]":
-    """A method's gap to the optimum of a problem; NaN where caching does not pay."""
+    """Return the method's gap to the optimum at each point, or NaN where caching does not pay."""
     return share(points, f"optimum_{problem}", method, problem)
 
 
 def share_of_ece(points: pd.DataFrame, high: str, low: str) -> "pd.Series[float]":
-    """A difference in ECE over the higher one's magnitude; NaN where caching does not pay.
+    """Return (high - low) / abs(high) for two ECE columns, or NaN where caching does not pay.
 
-    This is the paper's own measure. ECE holds a large constant, so it is the smaller figure.
+    This is the paper's own measure. ECE includes a large constant, so this is smaller than the gap.
     """
     whole = points[high].abs().where(points["gain_fixed"].notna())
     return ((points[high] - points[low]) / whole).round(7) + 0.0
 
 
 def share(points: pd.DataFrame, high: str, low: str, problem: str = "fixed") -> "pd.Series[float]":
-    """A difference in ECE as a share of the optimal gain."""
+    """Return the ECE in column `high` minus that in `low`, as a share of the optimal gain."""
     return ((points[high] - points[low]) / points[f"gain_{problem}"]).round(7) + 0.0

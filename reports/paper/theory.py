@@ -1,4 +1,4 @@
-"""What the paper's theorems are about: the global optimum of (33), and stability under z."""
+"""Computations that test the paper's theorems: the optimum of (33), and blocking pairs."""
 
 from itertools import combinations, product
 from typing import Any
@@ -16,17 +16,17 @@ from cachegap.models.size_limits import has_equal_sizes
 
 
 def relaxed_optimum(instance: Instance) -> Floats:
-    """The x that is best in (33), to within the effect of tau, for a few clusters.
+    """Return the globally optimal x of the relaxed problem (33), to within the effect of tau.
 
-    A cluster that serves anything pays all but a sliver of its charge, so each set of clusters is
-    an LP. They are solved side by side, as one.
+    A cluster that serves anything pays almost its whole charge, so each subset of clusters gives an
+    LP. All subsets are solved together as one LP, which is practical only for a few clusters.
     """
     value, size = layer_values(instance), instance.size_bits
-    room = instance.capacity_bits * (1 + FIT_TOLERANCE)
+    capacity = instance.capacity_bits * (1 + FIT_TOLERANCE)
     layers, clusters = value.shape
-    if has_equal_sizes(instance):  # then the most requested come first, and only so many fit
-        value[np.argsort(-instance.demand, kind="stable")[int(room.sum() / size[0]) + 1 :]] = 0
-    sets = np.array(list(product([False, True], repeat=clusters)))  # the empty one first
+    if has_equal_sizes(instance):  # only the most requested layers that fit can be in the optimum
+        value[np.argsort(-instance.demand, kind="stable")[int(capacity.sum() / size[0]) + 1 :]] = 0
+    sets = np.array(list(product([False, True], repeat=clusters)))  # the empty set is first
     chosen, layer, cluster = np.nonzero((value > 0) & sets[:, None, :])
     x = np.zeros(value.shape)
     if len(layer) == 0:
@@ -40,7 +40,7 @@ def relaxed_optimum(instance: Instance) -> Floats:
     found = optimize.linprog(
         -worth * OBJECTIVE_SCALE / worth.max(),
         rows,
-        np.concatenate([np.ones(once.max() + 1), np.tile(room / unit, len(sets))]),
+        np.concatenate([np.ones(once.max() + 1), np.tile(capacity / unit, len(sets))]),
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     if not found.success or found.x is None:
@@ -52,7 +52,7 @@ def relaxed_optimum(instance: Instance) -> Floats:
 
 
 def relaxed_gain(instance: Instance, x: Floats) -> float:
-    """The objective of (33), above that of an empty cache."""
+    """Return the objective of the relaxed problem (33) at `x`, minus that of an empty cache."""
     served = instance.demand @ x
     charges = cluster_charges(instance) @ (served / (served + TAU))
     return float((layer_values(instance) * x).sum() - charges)
@@ -61,10 +61,11 @@ def relaxed_gain(instance: Instance, x: Floats) -> float:
 def blocking_by_z(
     instance: Instance, x: Floats, cluster: Ints, reading: Reading
 ) -> tuple[int, bool]:
-    """Definition 2's pairs in a placement, and whether any placement at all could have one.
+    """Return a placement's number of blocking pairs, and whether any placement could have one.
 
-    As in Appendix B, a layer prefers the cluster with the larger z at the relaxed `x`, among those
-    that the algorithm tries for it. A layer that nobody requests prefers nothing.
+    Pairs are those of the paper's Definition 2. As in Appendix B, a layer prefers the cluster with
+    the larger marginal ECE z at the relaxed `x`, among the clusters that Algorithm 1 tries for it.
+    A layer that nobody requests has no preference.
     """
     z, tried = marginal_ece(instance, x), candidates(x, reading) & (instance.demand > 0)[:, None]
     pairs, possible = 0, False

@@ -1,4 +1,4 @@
-"""Each claim's verdict under both readings, over the draws, at our default and its switches."""
+"""Each claim's verdicts at the default setting, in random draws and under each model switch."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from cachegap.reports.wording import NONE, count
 
 
 @dataclass(frozen=True)
-class Judged:
+class JudgedClaim:
     claim: Claim
-    default: dict[str, Finding]  # by reading
-    votes: dict[str, list[bool]]  # by reading: whether it holds, in each draw that tests it
+    default: dict[str, Finding]  # the finding at the default setting, by reading of Algorithm 1
+    votes: dict[str, list[bool]]  # by reading: whether the claim holds in each draw that tests it
     switched: dict[str, dict[str, Finding]]  # by switch of `[model]`, and then by reading
 
     def tally(self, reading: str) -> str:
@@ -21,7 +21,7 @@ class Judged:
         return f"{sum(votes)} of {len(votes)}" if votes else NONE
 
     def depends_on(self, *, figures: bool = False) -> list[str]:
-        """A phrase for each switch that changes the verdict at the default setting."""
+        """Return a phrase for each `[model]` switch that changes the claim's default verdict."""
         phrases = []
         for switch, findings in self.switched.items():
             readings = defaultdict(list)
@@ -35,12 +35,12 @@ class Judged:
         return phrases
 
     def is_overturned(self, reading: str) -> bool:
-        """Most draws say otherwise than the default setting."""
+        """Return whether most parameter draws contradict the verdict at the default setting."""
         votes, holds = self.votes[reading], self.default[reading].verdict == Verdict.HOLDS
         return 2 * votes.count(not holds) > len(votes)
 
 
-def judge(studies: list[Study]) -> list[Judged]:
+def judge(studies: list[Study]) -> list[JudgedClaim]:
     views = {reading: [study.under(reading) for study in studies] for reading in READINGS}
     judged = []
     for claim in CLAIMS:
@@ -56,11 +56,11 @@ def judge(studies: list[Study]) -> list[Judged]:
         }
         by_study = [{r: found[r][n] for r in READINGS} for n in range(len(studies))]
         switched = {study.switch: by_study[n] for n, study in enumerate(studies) if study.switch}
-        judged.append(Judged(claim, by_study[0], votes, switched))
+        judged.append(JudgedClaim(claim, by_study[0], votes, switched))
     return judged
 
 
-def tables(judged: list[Judged], draws: int, seed: int) -> list[Block]:
+def tables(judged: list[JudgedClaim], draws: int, seed: int) -> list[Block]:
     verdicts = [
         {"Claim": j.claim.text, "Section": j.claim.section}
         | {f"Draws in which it holds, {reading}": j.tally(reading) for reading in READINGS}
@@ -95,8 +95,8 @@ def tables(judged: list[Judged], draws: int, seed: int) -> list[Block]:
     ]
 
 
-def exceptions(judged: list[Judged]) -> list[Block]:
-    """Every claim but those that plainly hold."""
+def exceptions(judged: list[JudgedClaim]) -> list[Block]:
+    """Return a bullet with the verdicts of each claim that does not hold without qualification."""
     bullets: list[Block] = []
     for j in judged:
         printed, support = (_in_brief(j, reading) for reading in READINGS)
@@ -109,8 +109,8 @@ def exceptions(judged: list[Judged]) -> list[Block]:
     return bullets
 
 
-def _in_brief(judged: Judged, reading: str) -> str:
-    """The verdict at the default, after the draws where those would change the picture."""
+def _in_brief(judged: JudgedClaim, reading: str) -> str:
+    """Return the claim's default verdict as text, preceded by the draws' tally if most disagree."""
     found = judged.default[reading]
     explained = found.verdict in (Verdict.FAILS, Verdict.NOT_APPLICABLE)
     text = f"{found} ({found.figures})" if explained else str(found)

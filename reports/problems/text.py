@@ -15,15 +15,15 @@ class ProblemText:
         return [f"{key}: {value}"[:300] for key, value in run.details.items()]
 
     def score_text(self, instance: Any, solution: Solution, terms: Any, gain: float) -> str:
-        """Describe a checked placement. `terms` are those of its objective, if that has any."""
+        """Describe a checked placement as text. `terms` itemises its objective, if any."""
         return f"Gain: {gain:.10g}"
 
     def score_json(self, instance: Any, solution: Solution) -> dict[str, Any]:
-        """Return what `--json` prints of a checked placement besides its gain and its terms."""
+        """Return the fields that `--json` prints for a placement, besides its gain and terms."""
         return {}
 
     def placement_json(self, instance: Any, solution: Solution) -> dict[str, Any]:
-        """Return the keys of an answer file that hold the placement."""
+        """Return the placement as the JSON fields of an answer file."""
         return {"placement": solution.cluster.tolist()}
 
     def inspect(self, case: Any, top: int) -> Inspection:

@@ -1,4 +1,4 @@
-"""What `Results.explain` returns for a network."""
+"""The explanation of a run's loss that `Results.explain` returns for the network problem."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -27,7 +27,7 @@ _MOST_ROWS = 6
 
 
 class NetworkExplanation:
-    """Why one run loses what it loses, in the unit of the network's savings."""
+    """A breakdown of one run's loss by cause, cache and item, in the network's unit of saving."""
 
     def __init__(self, scored: ScoredRuns, name: str, solver: str, seed: int) -> None:
         self._slot, self._run = scored.slot(name, solver, seed), scored.run(name, solver, seed)
@@ -59,12 +59,12 @@ class NetworkExplanation:
 
     @property
     def parts(self) -> dict[str, float]:
-        """Each cause's part of the loss. They add up, and depend on their order."""
+        """The loss by cause. The parts sum to the loss, and depend on the order of the causes."""
         return dict(self._parts)
 
     @property
     def caches(self) -> pd.DataFrame:
-        """Each cache's items and idle room, beside those of the best known placement."""
+        """Each cache's item count and unused capacity, in this run and the best known placement."""
         network = self._network
         columns: dict[str, Any] = {
             "cache": [id_of(network.cache_ids, k) for k in range(network.n_caches)]
@@ -76,7 +76,7 @@ class NetworkExplanation:
 
     @property
     def items(self) -> pd.DataFrame:
-        """The items that gain more in the best known placement, the greatest difference first."""
+        """The items that gain more in the best known placement, largest difference first."""
         network = self._network
         lost = np.bincount(network.demand.indices, self._lost(), network.n_items)
         item = np.argsort(-lost, kind="stable")[: (lost > 0).sum() if self.loss > 0 else 0]
@@ -91,23 +91,23 @@ class NetworkExplanation:
         )
 
     def figure(self) -> "Figure":
-        """The causes and the copies, with a map if there are positions, drawn anew to restyle."""
+        """Draw a new figure of the loss by cause, each item's copies, and a map if possible."""
         from cachegap.reports.style import house_style
 
         with house_style():
             return self._draw()[0]
 
     def _lost(self) -> Floats:
-        """For each entry of the demand."""
+        """Return the gain lost against the best known placement, per stored entry of `demand`."""
         own, best = (checker.saved(self._network, holds) for holds in (self._own, self._best))
         return self._network.demand.data * (best - own)
 
     def _draw(self) -> "tuple[Figure, pd.DataFrame]":
         from cachegap.reports.problems.network.figures import draw_loss
 
-        network, peer = self._network, "optimum" if self._optimum.proven else "best known"
+        network, best_label = self._network, "optimum" if self._optimum.proven else "best known"
         lost = np.bincount(entries(network.demand)[0], self._lost(), network.n_groups)
-        placements = [(self._slot.solver, self._own), (peer, self._best)]
+        placements = [(self._slot.solver, self._own), (best_label, self._best)]
         return draw_loss(network, self._parts, placements, lost.astype(float))
 
     def _headline(self) -> str:
@@ -123,7 +123,7 @@ class NetworkExplanation:
         return Table(name, f"The loss by cause. {losses.ORDER}", header, rows, (0, 3))
 
     def _blocks(self, name: str) -> list[Block]:
-        """For the report. `name` is that of the figure and the table."""
+        """Return the explanation as report blocks: a paragraph, and a chart and table `name`."""
         opening = f"On {self._slot.instance}, seed {self._slot.seed}: {self._headline()}"
         caption = (
             "The causes of the loss, and each item's copies beside the best known placement's."

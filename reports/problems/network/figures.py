@@ -1,4 +1,4 @@
-"""The map of a network, and the figure of an explanation."""
+"""The map of a network, and the figure that explains a run's loss on a network."""
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,22 @@ from cachegap.reports import style
 from cachegap.reports.wording import number, plain
 
 _OWN, _BEST = "#D55E00", "#333333"
-MOST_DRAWN = 3000  # links, or groups as vectors
+MOST_DRAWN = 3000  # with more links none is drawn, and more groups are rasterised
 _MOST_STEPS = 100
 
 
 def draw_map(network: Network, holds: Bools) -> tuple[Figure, pd.DataFrame]:
-    """Each group in the colour of what it saves under this placement."""
+    """Return a map that colours each user group by its mean saving under `holds`, and its data."""
     gain = np.bincount(
         entries(network.demand)[0],
         network.demand.data * checker.saved(network, holds),
         network.n_groups,
     )
     figure = style.new_figure(4.4)
-    return figure, _map(figure.subplots(), network, gain.astype(float), "Saving per request")
+    return figure, _plot_map(figure.subplots(), network, gain.astype(float), "Saving per request")
 
 
-def _map(
+def _plot_map(
     axes: Axes, network: Network, by_group: Floats, what: str, *, signed: bool = False
 ) -> pd.DataFrame:
     groups, caches, asked = network.group_xy, network.cache_xy, network.demand.sum(axis=1)
@@ -71,7 +71,11 @@ def _map(
 def draw_loss(
     network: Network, parts: dict[str, float], placements: list[tuple[str, Bools]], lost: Floats
 ) -> tuple[Figure, pd.DataFrame]:
-    """`placements` are the run's and the best, with their labels. `lost` is by group."""
+    """Return a figure of a run's loss by cause, each item's copies and any map, and its data.
+
+    `placements` holds the run's placement and the best known one, each with its label. `lost` is
+    the loss of each user group.
+    """
     heights = [1.5, 2.0] + ([] if network.group_xy is None else [3.6])
     figure = style.new_figure(sum(heights))
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
@@ -82,18 +86,18 @@ def draw_loss(
     data = [
         pd.DataFrame({"panel": "loss by cause", "item": list(parts), "value": list(parts.values())})
     ]
-    data += _copies(copies, network, placements)
-    data += [_map(axes, network, lost, "Loss per request", signed=True) for axes in maps]
+    data += _plot_copies(copies, network, placements)
+    data += [_plot_map(axes, network, lost, "Loss per request", signed=True) for axes in maps]
     titles = title, "Copies of each item", "Where the loss falls"
     for axes, text in zip([causes, copies, *maps], titles, strict=False):
         axes.set_title(text, loc="left", fontweight="bold", fontsize=9)
     return figure, pd.concat([frame for frame in data if len(frame)], ignore_index=True)
 
 
-def _copies(
+def _plot_copies(
     axes: Axes, network: Network, placements: list[tuple[str, Bools]]
 ) -> list[pd.DataFrame]:
-    """Items are ranked by demand, and further down the ranks each step is the mean of several."""
+    """Plot each placement's mean copies per item by binned demand rank, and return the data."""
     order = np.argsort(-network.demand.sum(axis=0), kind="stable")
     edges = np.unique(np.geomspace(1, len(order) + 1, _MOST_STEPS).round().astype(int))
     frames = []

@@ -87,7 +87,10 @@ class NetworkReport(ProblemReport):
     def explain(
         self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float
     ) -> "NetworkExplanation":
-        """It needs no search, and so no time limit. It imports Numba, which is slow."""
+        """Return the explanation of the loss of `run` (instance, solver, seed).
+
+        No search is needed, so `seconds` is ignored. The import is deferred because Numba is slow.
+        """
         from cachegap.reports.problems.network.explanation import NetworkExplanation
 
         return NetworkExplanation(scored, *run)

@@ -1,4 +1,4 @@
-"""What `solve`, `verify` and `inspect` print of a network."""
+"""The text that `solve`, `verify` and `inspect` print for the network problem."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from cachegap.reports.problems.text import ProblemText
 from cachegap.reports.terminal import as_text
 from cachegap.reports.wording import count
 
-_MOST_CACHES = 30  # to list
+_MOST_CACHES = 30  # the most caches to list
 
 
 class NetworkText(ProblemText):
@@ -30,12 +30,12 @@ class NetworkText(ProblemText):
         ]
         if (score := checker.hash_code_score(network, holds)) is not None:
             figures.insert(1, ["Hash Code score", str(score)])
-        load, room = checker.loads(network, holds) / MBIT, network.capacity_bits / MBIT
+        load, capacity = checker.loads(network, holds) / MBIT, network.capacity_bits / MBIT
         rows = [
             [
                 str(id_of(network.cache_ids, k)),
                 f"{holds[:, k].sum():,}",
-                f"{load[k]:,.2f} of {room[k]:,.2f}",
+                f"{load[k]:,.2f} of {capacity[k]:,.2f}",
             ]
             for k in range(min(network.n_caches, _MOST_CACHES))
         ]

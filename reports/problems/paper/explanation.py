@@ -1,4 +1,4 @@
-"""What `Results.explain` returns."""
+"""The explanation of a run's loss that `Results.explain` returns for the paper's problems."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,57 +15,57 @@ if TYPE_CHECKING:
 
 
 class Explanation:
-    """Why one run loses what it loses. Clusters count from 1 here, with 0 for none."""
+    """A breakdown of one run's loss. Clusters are numbered from 1, and 0 means not cached."""
 
     def __init__(self, found: Diagnosis) -> None:
-        self._found = found
+        self._diagnosis = found
 
     @property
     def loss(self) -> float:
-        """Against the best known placement, in CNY/s. NaN if the solver declined the instance."""
-        return self._found.loss
+        """The loss against the best known placement in CNY/s, or NaN if the solver declined."""
+        return self._diagnosis.loss
 
     @property
     def parts(self) -> dict[str, float]:
-        """Each cause's part of the loss, in CNY/s. They add up, and depend on their order."""
-        return dict(self._found.division.parts)
+        """The loss by cause, in CNY/s. The parts sum to the loss, and depend on their order."""
+        return dict(self._diagnosis.division.parts)
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """Each cluster's layers, load and idle room, beside those of the best known placement."""
-        return facts.clusters_frame(self._found)
+        """Each cluster's layers, load and unused capacity, for the run and the best placement."""
+        return facts.clusters_frame(self._diagnosis)
 
     @property
     def layers(self) -> pd.DataFrame:
-        """The layers that the best known placement has elsewhere, the greatest loss first."""
-        return facts.layers_frame(self._found)
+        """The layers placed differently from the best known placement, largest loss first."""
+        return facts.layers_frame(self._diagnosis)
 
     @property
     def changes(self) -> pd.DataFrame:
-        """The single moves and swaps that gain most."""
-        return facts.changes_frame(self._found)
+        """The single moves and swaps of layers that would improve the run's placement most."""
+        return facts.changes_frame(self._diagnosis)
 
     def figure(self) -> "Figure":
-        """All of that in one figure, drawn anew to restyle and save."""
+        """Draw a new figure of the loss by cause, loads, misplaced layers and best moves."""
         from cachegap.reports.problems.paper.explanation_figure import draw
         from cachegap.reports.style import house_style
 
         with house_style():
-            return draw(self._found)[0]
+            return draw(self._diagnosis)[0]
 
     def __repr__(self) -> str:
-        found, slot = self._found, self._found.slot
+        found, slot = self._diagnosis, self._diagnosis.slot
         lines = [f"{slot.solver} on {slot.instance}, seed {slot.seed}: {facts.headline(found)}"]
         blocks = ["\n".join(map(plain, [*lines, *facts.caveats(found)]))]
         if found.loss > 0 and found.run.solution is not None:
             blocks.append(f"{terminal.as_text(facts.parts_table(found))}\n{losses.ORDER}")
         blocks += [f"{t.caption}\n{terminal.as_text(t)}" for t in facts.detail_tables(found)]
         if found.loss > 0 and found.run.solution is not None:
-            blocks.append(facts.no_changes(found))
+            blocks.append(facts.missing_changes_note(found))
         return "\n\n".join(filter(None, blocks))
 
     def _as_json(self) -> dict[str, Any]:
-        found = self._found
+        found = self._diagnosis
         known = losses.as_json(found.slot, found.run, found.optimum, found.loss)
         known |= {"parts": self.parts, "notes": facts.caveats(found)}
         tables = "clusters", "layers", "changes"

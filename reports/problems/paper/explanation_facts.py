@@ -1,4 +1,4 @@
-"""The sentences and tables of an explanation."""
+"""The sentences and tables that explain a run's loss on the fixed or the joint problem."""
 
 import math
 from typing import Any
@@ -69,7 +69,7 @@ def clusters_frame(found: Diagnosis) -> pd.DataFrame:
 
 
 def layers_frame(found: Diagnosis) -> pd.DataFrame:
-    """Every layer that is elsewhere than in the best placement, the greatest loss first."""
+    """Return the layers that the run places differently from the best known, largest loss first."""
     instance, lost = found.instance, found.value_lost
     layers = np.flatnonzero((found.own.cluster != found.best) & (found.loss > 0))
     layers = layers[np.argsort(-lost[layers], kind="stable")]
@@ -90,8 +90,8 @@ def layers_frame(found: Diagnosis) -> pd.DataFrame:
     )
 
 
-def telling_layers(found: Diagnosis) -> tuple[pd.DataFrame, str]:
-    """Those whose value differs most, in either direction, and a heading for them."""
+def top_misplaced_layers(found: Diagnosis) -> tuple[pd.DataFrame, str]:
+    """Return the few misplaced layers with the largest loss or gain, and a heading for them."""
     frame = layers_frame(found)
     most = frame.loc[frame["loss"].abs().nlargest(MOST_LAYERS).index].sort_index()
     return most, f"The layers that matter most, of {len(frame):,} that differ"
@@ -106,8 +106,8 @@ def changes_frame(found: Diagnosis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "change", "gain"])
 
 
-def no_changes(found: Diagnosis) -> str:
-    """What the list of moves and swaps lacks, if anything."""
+def missing_changes_note(found: Diagnosis) -> str:
+    """Return a note if no move or swap gains or there were too many to try, or else ""."""
     if found.moves is None:
         return "There are too many moves and swaps to try."
     if found.swaps is None:
@@ -122,7 +122,7 @@ def layer_name(instance: Instance, i: int) -> str:
 
 
 def place(cluster: int) -> str:
-    """`cluster` counts from 1, with 0 for none."""
+    """Return "cluster N" for a cluster numbered from 1, or "not cached" for 0."""
     return f"cluster {cluster}" if cluster else "not cached"
 
 
@@ -137,7 +137,7 @@ def describe(instance: Instance, change: Change) -> str:
 
 
 def detail_tables(found: Diagnosis) -> list[Table]:
-    """The clusters, the layers and the changes, as far as there are any."""
+    """Return the tables of cluster loads, misplaced layers and best moves, omitting empty ones."""
     best = peer(found).capitalize()
     header = ["Cluster", "Cells", "Layers", "Used", "Idle", f"{best}: layers", "Used", "Idle"]
     rows = [
@@ -149,7 +149,7 @@ def detail_tables(found: Diagnosis) -> list[Table]:
         shared if found.instance.problem == "joint" else ""
     )
     tables = [Table("", caption, header, rows)]
-    layers, heading = telling_layers(found)
+    layers, heading = top_misplaced_layers(found)
     rows = [
         [
             layer_name(found.instance, row["index"]),

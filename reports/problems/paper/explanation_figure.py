@@ -1,4 +1,4 @@
-"""The figure of an explanation: causes, loads, the whole placement, layers, and changes."""
+"""The figure that explains a run's loss on the fixed or the joint problem."""
 
 from collections.abc import Sequence
 
@@ -19,9 +19,9 @@ _ROW_INCHES, _PANEL_INCHES = 0.2, 0.62
 
 
 def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
-    """The figure, and the numbers behind it."""
+    """Return the figure that explains a run's loss, and the data that it plots."""
     (layers, heading), changes = (
-        facts.telling_layers(found),
+        facts.top_misplaced_layers(found),
         facts.changes_frame(found),
     )
     clusters = found.instance.n_clusters
@@ -31,11 +31,11 @@ def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     causes, (load, ranks) = panels[0].subplots(), panels[1].subplots(1, 2, sharey=True)
     data = [
-        _causes(causes, found),
-        _loads(load, found),
-        _ranks(ranks, found),
-        _layers(panels[2].subplots(), found, layers, heading),
-        _changes(panels[3].subplots(), found, changes),
+        _plot_causes(causes, found),
+        _plot_loads(load, found),
+        _plot_ranks(ranks, found),
+        _plot_layers(panels[2].subplots(), found, layers, heading),
+        _plot_changes(panels[3].subplots(), found, changes),
     ]
     colours = {
         style.short(found.slot.solver, 28): _OWN,
@@ -61,14 +61,14 @@ def _title(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="left", fontweight="bold", fontsize=9)
 
 
-def _causes(axes: Axes, found: Diagnosis) -> pd.DataFrame:
+def _plot_causes(axes: Axes, found: Diagnosis) -> pd.DataFrame:
     parts = found.division.parts
     style.loss_bars(axes, parts, found.loss, _OWN)
     _title(axes, f"The loss of {number(found.loss)} CNY/s, by cause")
     return _frame("loss by cause, CNY/s", list(parts), list(parts.values()))
 
 
-def _loads(axes: Axes, found: Diagnosis) -> pd.DataFrame:
+def _plot_loads(axes: Axes, found: Diagnosis) -> pd.DataFrame:
     frame = facts.clusters_frame(found)
     rows = np.arange(len(frame))
     for prefix, offset, colour in (("", -0.2, _OWN), ("best_", 0.2, _BEST)):
@@ -85,8 +85,12 @@ def _loads(axes: Axes, found: Diagnosis) -> pd.DataFrame:
     return _frame("load", items, list(long["value"]))
 
 
-def _ranks(axes: Axes, found: Diagnosis) -> pd.DataFrame:
-    """Where many layers share a bar, its height is the share of them that the cluster holds."""
+def _plot_ranks(axes: Axes, found: Diagnosis) -> pd.DataFrame:
+    """Plot which layers, ranked by demand, each cluster caches, and return the plotted data.
+
+    Both the run and the best known placement are drawn. If several layers share a bar, its height
+    is the fraction of them that the cluster holds.
+    """
     order = np.argsort(-found.instance.demand, kind="stable")
     placements = {"run": found.own.cluster[order], "best": found.best[order]}
     last = max(int(np.flatnonzero(c >= 0).max(initial=0)) for c in placements.values())
@@ -110,7 +114,7 @@ def _ranks(axes: Axes, found: Diagnosis) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1])
 
 
-def _layers(axes: Axes, found: Diagnosis, layers: pd.DataFrame, heading: str) -> pd.DataFrame:
+def _plot_layers(axes: Axes, found: Diagnosis, layers: pd.DataFrame, heading: str) -> pd.DataFrame:
     labels = [
         f"{style.short(facts.layer_name(found.instance, row['index']), 36)}: "
         f"{facts.place(row['cluster'])} ({facts.peer(found)}: {facts.place(row['best_cluster'])})"
@@ -123,10 +127,10 @@ def _layers(axes: Axes, found: Diagnosis, layers: pd.DataFrame, heading: str) ->
     return _frame("loss of a layer, CNY/s", labels, list(layers["loss"]))
 
 
-def _changes(axes: Axes, found: Diagnosis, changes: pd.DataFrame) -> pd.DataFrame:
+def _plot_changes(axes: Axes, found: Diagnosis, changes: pd.DataFrame) -> pd.DataFrame:
     labels, gains = [style.short(text, 84) for text in changes["change"]], list(changes["gain"])
     _named_bars(axes, labels, gains, [f"gains {number(g)}" for g in gains], [_GAIN] * len(gains))
-    lacking = facts.no_changes(found).rstrip(".")
+    lacking = facts.missing_changes_note(found).rstrip(".")
     _title(axes, "The best single moves and swaps, CNY/s" if labels else lacking)
     return _frame("gain of a change, CNY/s", list(changes["change"]), gains)
 
@@ -134,7 +138,7 @@ def _changes(axes: Axes, found: Diagnosis, changes: pd.DataFrame) -> pd.DataFram
 def _named_bars(
     axes: Axes, labels: list[str], lengths: list[float], texts: list[str], colours: list[str]
 ) -> None:
-    """Each label stands above its bar, since it is too long for an axis."""
+    """Draw horizontal bars, with their long `labels` above them and `texts` beside them."""
     axes.set_axis_off()
     if not labels:
         return

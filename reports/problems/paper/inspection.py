@@ -1,4 +1,4 @@
-"""What was read from a scenario's file, for `cachegap inspect`."""
+"""The summary of a scenario's catalogue that `cachegap inspect` shows for the paper's problems."""
 
 import numpy as np
 

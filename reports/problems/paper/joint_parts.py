@@ -1,4 +1,4 @@
-"""A loss on the joint problem as its parts, so that large layers do not read as a bad placement."""
+"""The joint problem's gap split by cause, so large layers are not mistaken for bad placement."""
 
 import pandas as pd
 
@@ -13,14 +13,17 @@ _COLOURS = {"sizes": "#bbbbbb", "split": "#56B4E9", "placement": "#882255"}
 
 
 def shares(cells: pd.DataFrame) -> dict[str, float] | None:
-    """The parts of one solver's pooled gap, if they are known on all of these instances."""
+    """Split one solver's pooled gap into sizes, split and placement, or return None if unknown."""
     if cells["gap_best"].isna().all() or cells["placement"].isna().any():
         return None
     return {part: float(cells[part].sum() / cells["best_gain"].sum()) for part in PARTS}
 
 
-def undivided(rows: list[Row]) -> list[str]:
-    """What is known without reference runs: the cost of larger layers under the same placement."""
+def size_loss_remarks(rows: list[Row]) -> list[str]:
+    """Return a sentence on the cost of oversized layers for each solver whose gap is not split.
+
+    This cost is measured under the solver's own placement, so it needs no reference runs.
+    """
     found = []
     for row in rows:
         cells = row["cells"]
@@ -37,7 +40,7 @@ def undivided(rows: list[Row]) -> list[str]:
 def section(rows: list[Row]) -> list[Block]:
     known = [(row, parts) for row in rows if (parts := shares(row["cells"])) is not None]
     if not known:
-        return [*undivided(rows)]
+        return [*size_loss_remarks(rows)]
     caption = (
         "The pooled gap in parts, at seed 0. Each is a share of the optimal gain, so they add up "
         "to the gap. Placement is the loss against the best placement for the solver's own sizes "
@@ -49,7 +52,7 @@ def section(rows: list[Row]) -> list[Block]:
         | {PART_NAMES[part]: percent(share) for part, share in parts.items()}
         for row, parts in known
     ]
-    blocks: list[Block] = [table_of("joint-loss-parts", caption, lines), *undivided(rows)]
+    blocks: list[Block] = [table_of("joint-loss-parts", caption, lines), *size_loss_remarks(rows)]
     data = pd.DataFrame([{"solver": row["solver"], **parts} for row, parts in known])
     if data[PARTS].to_numpy().any():
         blocks.append(_draw(data, [row["label"] for row, _ in known]))

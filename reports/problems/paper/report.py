@@ -19,7 +19,11 @@ _ALGORITHMS = "greedy", "alternating"  # the paper's Algorithms 1 and 2
 
 
 def _local_stability(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-    """Per problem and solver: the mean counts that each run recorded, and the share with none."""
+    """Return how close each solver's placements are to a local optimum, for each problem.
+
+    The columns are the mean numbers of blocking pairs, improving moves and improving swaps, and the
+    share of runs with no improving move or swap.
+    """
     frame = scored.counted[scored.counted["base"].isin(instances)]
     counts = list(COUNTS)
     runs = (
@@ -87,19 +91,19 @@ class PaperReport(ProblemReport):
     )
 
     trait_values = staticmethod(instance_traits)
-    remarks = staticmethod(joint_parts.undivided)
+    remarks = staticmethod(joint_parts.size_loss_remarks)
 
-    def with_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:
+    def with_loss_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:
         cells = cells.merge(loss_parts(scored), "left", ["instance", "solver"])
         cells.loc[cells["failures"] > 0, PARTS] = float("nan")
         return cells
 
-    def qualified(self, label: str, argument: str) -> str:
+    def headline_label(self, label: str, argument: str) -> str:
         is_printed = argument.partition("[")[0] in _ALGORITHMS and "support" not in argument
         return f"{label} as printed" if is_printed else label
 
-    def why(self, row: Row) -> str:
-        """A loss that comes from sizes must not read as a bad placement."""
+    def loss_remark(self, row: Row) -> str:
+        """Return a sentence on how far the solver's loss comes from sizes, not placement."""
         if (parts := joint_parts.shares(row["cells"])) is not None:
             return (
                 f" Of its pooled gap of {percent(sum(parts.values()))}, placement accounts for "
@@ -108,7 +112,7 @@ class PaperReport(ProblemReport):
         return " It cannot choose sizes, and that counts against it." if row["fixed_sizes"] else ""
 
     def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
-        """What a reader needs to be fair to the paper's authors."""
+        """Return the caveats that a reader needs to judge the paper's two algorithms fairly."""
         names = {slot.solver: slot.setup.argument.partition("[")[0] for slot, _ in scored.done}
         if not (theirs := [label for label, name in names.items() if name in _ALGORITHMS]):
             return []

@@ -1,4 +1,4 @@
-"""What `solve`, `verify` and `links` print."""
+"""The text that `solve`, `verify` and `links` print for the fixed and the joint problem."""
 
 from dataclasses import asdict
 from typing import Any
@@ -36,7 +36,7 @@ class PaperText(ProblemText):
         ]
         money += [["ECE", f"{terms.ece:.8f}"], ["gain over an empty cache", f"{gain:.8f}"]]
         size = layer_sizes(instance, solution)
-        room = (
+        capacity = (
             instance.capacity_bits
             if solution.cluster_bits is None
             else solution.cluster_bits / instance.cells
@@ -44,7 +44,7 @@ class PaperText(ProblemText):
         rows = []
         for k in range(instance.n_clusters):
             here = solution.cluster == k
-            load = f"{size[here].sum() / MBIT:,.2f} of {room[k] / MBIT:,.2f}"
+            load = f"{size[here].sum() / MBIT:,.2f} of {capacity[k] / MBIT:,.2f}"
             rows.append(
                 [
                     str(k + 1),
