@@ -1,1 +1,1 @@
-"""Answer files: placements that were made outside this process."""
+"""Readers of answer files, which hold placements made by other programs."""

@@ -1,4 +1,4 @@
-"""An answer as arrays of numbers: a cluster for each layer, or the matrix x."""
+"""Reading an answer given as arrays: a cluster number for each layer, or the 0/1 matrix x."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,8 @@ _SIZES = ("size_bits", "cluster_bits")
 
 
 def from_variables(instance: Instance, variables: Mapping[str, Any], path: Path) -> Solution:
-    """The placement is `cluster`, `x`, or the only variable. A joint answer may add its sizes."""
+    """Return the solution that an answer file's variables describe. The placement is `cluster`,
+    `x`, or the only variable. A joint answer may add its sizes."""
     others = [name for name in variables if name not in _SIZES]
     name = next(
         (name for name in _NAMES if name in variables), others[0] if len(others) == 1 else None
@@ -28,7 +29,7 @@ def from_variables(instance: Instance, variables: Mapping[str, Any], path: Path)
         found = ", ".join(variables) or "none"
         raise InputError(f"{path}: has no variable named cluster or x, only {found:.300}")
     arrays = {
-        key: _loaded(instance, variables[key], key, path)
+        key: _load_if_variable(instance, variables[key], key, path)
         for key in (name, *_SIZES)
         if key == name or variables.get(key) is not None
     }
@@ -36,12 +37,15 @@ def from_variables(instance: Instance, variables: Mapping[str, Any], path: Path)
         as_numbers(arrays[key], key).ravel() if key in arrays else None for key in _SIZES
     )
     return Solution(
-        _placement(instance, arrays[name]), size_bits=size_bits, cluster_bits=cluster_bits
+        _zero_based_placement(instance, arrays[name]),
+        size_bits=size_bits,
+        cluster_bits=cluster_bits,
     )
 
 
-def _loaded(instance: Instance, value: Any, name: str, path: Path) -> Any:
-    """The shape is checked first, since a tiny file can hold a huge sparse matrix."""
+def _load_if_variable(instance: Instance, value: Any, name: str, path: Path) -> Any:
+    """Load a MATLAB variable, or return any other value unchanged. The shape is checked first,
+    since a tiny file can hold a huge sparse matrix."""
     if not isinstance(value, Variable):
         return value
     if value.load is None:
@@ -59,7 +63,7 @@ def wrong_shape(instance: Instance, shape: tuple[int, ...], what: str = "the ans
     )
 
 
-def _placement(instance: Instance, given: Any) -> Floats:
+def _zero_based_placement(instance: Instance, given: Any) -> Floats:
     array = as_numbers(given, "the placement")
     layers, clusters = instance.n_layers, instance.n_clusters
     if array.shape == (layers, clusters) and clusters > 1:

@@ -1,4 +1,4 @@
-"""From an answer file of any form to a solution, with whatever is doubtful about it."""
+"""Reading an answer file of any format into a solution, with warnings about doubtful input."""
 
 import math
 import warnings
@@ -25,13 +25,14 @@ from cachegap.models.solution import NOT_CACHED, Solution
 
 @dataclass(frozen=True)
 class Answer:
-    solution: Solution  # unchecked
+    solution: Solution  # not yet checked for feasibility
     claimed_ece: Any
-    doubts: list[str]  # each goes on from the file's name
+    doubts: list[str]  # warnings, each worded to follow the file's name
 
 
 def read_answer(instance: Instance, path: Path) -> Answer:
-    """A file of the wrong form is bad input. A layer that the instance lacks is `Rejected`."""
+    """Read an answer file, without checking that its placement is feasible. Raise `InputError` for
+    a malformed file, and `Rejected` for a layer that the instance lacks."""
     doubts: list[str] = []
     with text.within_memory(path):
         shape, claim, is_listed = (instance.n_layers, instance.n_clusters), None, False
@@ -42,13 +43,13 @@ def read_answer(instance: Instance, path: Path) -> Answer:
             claim = variables.get("ece")
             is_listed = "placement" in variables or not variables.keys() & {"cluster", "x"}
         solution = (from_list if is_listed else from_variables)(instance, variables, path)
-    if doubt := _counted_from_zero(instance, solution, is_listed=is_listed):
+    if doubt := _zero_based_warning(instance, solution, is_listed=is_listed):
         doubts.append(doubt)
     return Answer(solution, claim, doubts)
 
 
 def check_answer(instance: Instance, path: Path) -> Score:
-    """Score an answer file, with a warning for each doubt, and if it claims another ECE."""
+    """Score an answer file, and warn if its content is doubtful or it claims a wrong ECE."""
     answer = read_answer(instance, path)
     for doubt in answer.doubts:
         warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
@@ -63,9 +64,9 @@ def check_answer(instance: Instance, path: Path) -> Score:
 def read_variables(
     shape: Shape, path: Path, from_text: Callable[[str], dict[str, Any]]
 ) -> dict[str, Any]:
-    """What a MAT, Octave or JSON file holds, by name. Any other text goes to `from_text`.
+    """Return the variables of a MAT, Octave or JSON file. Parse other text with `from_text`.
 
-    A MAT file may hold a whole workspace, since only the variables that we need are unpacked.
+    A MAT file may hold a whole workspace, since its variables are only unpacked on demand.
     """
     text.require_file(path, limits.MOST_TABLE_BYTES)
     with path.open("rb") as file:
@@ -87,21 +88,24 @@ def _json_variables(data: Any) -> dict[str, Any]:
 
 
 def _as_list(value: Any) -> Any:
-    """pandas writes a column as an object whose keys count the rows."""
+    """Convert a column in pandas' JSON form, {"0": a, ...}, to a list. Keep other values."""
     if not isinstance(value, dict) or list(value) != [str(n) for n in range(len(value))]:
         return value
     return list(value.values()) if value and all(map(np.isscalar, value.values())) else value
 
 
-def _counted_from_zero(instance: Instance, solution: Solution, *, is_listed: bool) -> str | None:
-    """Files count clusters from 1, and Python from 0. An answer in Python's way gives itself away
-    with a -1, but only if it leaves some layer out."""
+def _zero_based_warning(instance: Instance, solution: Solution, *, is_listed: bool) -> str | None:
+    """Return a warning if the answer seems to number clusters from 0 instead of 1, else None.
+
+    Such an answer contains a telltale -1 only if it leaves a layer uncached, so this function tests
+    whether adding 1 to each cluster number would increase the gain.
+    """
     cluster = np.asarray(solution.cluster)
     if cluster.ndim > 1 or cluster.max() == instance.n_clusters - 1:
         return None
     shifted = np.where(is_listed & (cluster == NOT_CACHED), NOT_CACHED, cluster + 1)
-    as_read = _gain(instance, solution)
-    from_zero = _gain(instance, replace(solution, cluster=shifted))
+    as_read = _gain_or_minus_inf(instance, solution)
+    from_zero = _gain_or_minus_inf(instance, replace(solution, cluster=shifted))
     if from_zero == -math.inf or from_zero - as_read <= tolerance(
         from_zero, empty_breakdown(instance)
     ):
@@ -113,7 +117,7 @@ def _counted_from_zero(instance: Instance, solution: Solution, *, is_listed: boo
     )
 
 
-def _gain(instance: Instance, solution: Solution) -> float:
+def _gain_or_minus_inf(instance: Instance, solution: Solution) -> float:
     try:
         return check(instance, solution).gain
     except Rejected:

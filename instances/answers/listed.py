@@ -1,4 +1,4 @@
-"""An answer as a JSON list of layers with their clusters: what `solve --json` prints."""
+"""Answers as a JSON list of layers with their clusters, the format that `solve --json` prints."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,8 +14,8 @@ from cachegap.models.solution import ANSWER_FORMAT, NOT_CACHED, Solution, empty_
 
 
 def describe(instance: Instance, solution: Solution) -> dict[str, Any]:
-    """A checked solution's keys in an answer file."""
-    ids, order = _ids(instance), _by_video(instance)
+    """Return the JSON fields that represent a checked solution in an answer file."""
+    ids, order = _ids(instance), _order_by_video(instance)
     cached = order[solution.cluster[order] >= 0]
     columns = instance.video[cached], instance.layer[cached], solution.cluster[cached] + 1
     rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -42,7 +42,7 @@ def from_list(instance: Instance, data: Any, path: Path) -> Solution:
     if data.get("layer_mbit") is not None:
         size_bits = _sizes(instance, data, position, path)
     if data.get("cluster_mbit") is not None:
-        cluster_bits = _bits(data["cluster_mbit"], f"{path}: cluster_mbit")
+        cluster_bits = _mbit_to_bits(data["cluster_mbit"], f"{path}: cluster_mbit")
     return Solution(cluster, size_bits=size_bits, cluster_bits=cluster_bits)
 
 
@@ -51,7 +51,7 @@ def _ids(instance: Instance) -> Sequence[str | int]:
     return list(ranks) if instance.video_ids is None else list(instance.video_ids.tolist())
 
 
-def _by_video(instance: Instance) -> Ints:
+def _order_by_video(instance: Instance) -> Ints:
     return np.lexsort((instance.layer, instance.video))
 
 
@@ -87,7 +87,7 @@ def _clusters(instance: Instance, entries: list[Any], position: dict[str, int], 
     return cluster
 
 
-def _bits(values: object, where: str) -> Floats:
+def _mbit_to_bits(values: object, where: str) -> Floats:
     if not isinstance(values, list) or not all(map(is_number, values)):
         raise InputError(f"{where}: must be a list of numbers")
     with np.errstate(over="ignore"):
@@ -97,11 +97,12 @@ def _bits(values: object, where: str) -> Floats:
 def _sizes(
     instance: Instance, data: dict[str, Any], position: dict[str, int], path: Path
 ) -> Floats:
-    """Rows run in the order of `videos` if the file has that key, and else by popularity."""
+    """Return each layer's size in bits, read from the answer's `layer_mbit` rows. The rows follow
+    the order of `videos` if the file has that key, and otherwise of popularity."""
     rows, names = data["layer_mbit"], data.get("videos", list(position))
     if not isinstance(rows, list) or not isinstance(names, list):
         raise InputError(f"{path}: layer_mbit and videos must be lists")
-    sizes = [_bits(row, f"{path}: layer_mbit[{n}]") for n, row in enumerate(rows, 1)]
+    sizes = [_mbit_to_bits(row, f"{path}: layer_mbit[{n}]") for n, row in enumerate(rows, 1)]
     if len(rows) != len(position) or sorted(map(str, names)) != sorted(position):
         raise Rejected(f"layer_mbit must have one row for each of the {len(position)} videos")
     sizes = [sizes[n] for n in np.argsort([position[str(name)] for name in names])]
@@ -109,5 +110,5 @@ def _sizes(
         if len(row) != count:
             raise Rejected(f"layer_mbit gives video {name} {len(row)} layers, not {count}")
     size_bits = np.empty(instance.n_layers)
-    size_bits[_by_video(instance)] = np.concatenate(sizes)
+    size_bits[_order_by_video(instance)] = np.concatenate(sizes)
     return size_bits

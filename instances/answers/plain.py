@@ -1,4 +1,4 @@
-"""An answer as rows of numbers in a text file, with what pandas or R may write around them."""
+"""Reading an answer given as rows of numbers, with any header or index that pandas or R adds."""
 
 import re
 from array import array
@@ -19,9 +19,9 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 def read_rows(
     shape: Shape, text: str, path: Path, doubts: list[str], names: Sequence[str] = ()
 ) -> Any:
-    """The numbers without a header or an index. Anything guessed is added to `doubts`.
+    """Parse text into a 2-D array, dropping any header and index. Add each guess to `doubts`.
 
-    Columns whose header has these `names` are put in their order.
+    If the header consists of `names`, the columns are reordered to match `names`.
     """
     most = 4 * (shape[0] + 1) * (shape[1] + 1) + 10_000
     numbers, width, header, truths = array("d"), 0, None, 0
@@ -29,7 +29,7 @@ def read_rows(
         if not any(cells := _cells(line[1], most)) or line[1].startswith("sep="):
             continue
         if header is not None:
-            cells = _without_remarks(cells, header)
+            cells = _without_extra_columns(cells, header)
         if len(numbers) + len(cells) > most:
             raise Rejected(f"the answer has over {most:,} numbers for {shape[0]} layers")
         try:
@@ -44,7 +44,7 @@ def read_rows(
                 continue
             truths += 1
         if header is None and len(numbers) == width == len(row) - 1 > 0 and _counts_up(numbers, 0):
-            header, numbers = [""], array("d")  # with spaces or tabs, its empty first name is lost
+            header, numbers = [""], array("d")  # a header whose empty first name was lost
         if numbers and len(row) != width:
             raise _error(path, line, f"has {len(row)} numbers, and the first row {width}")
         numbers.extend(row)
@@ -69,9 +69,12 @@ def _cells(line: str, most: int) -> list[str]:
     return [cell.strip(' \t"\u00a0') for cell in line.split(separator, most)]
 
 
-def _without_remarks(cells: list[str], header: list[str]) -> list[str]:
-    """Beside a column named cluster only an index counts, unless the rows say which layer they are:
-    then they may be in any order, and that column alone would mislead."""
+def _without_extra_columns(cells: list[str], header: list[str]) -> list[str]:
+    """Return only a row's index and `cluster` cells, if the header has a `cluster` column.
+
+    Return all cells if another column identifies the layer: the rows may then be in any order, so
+    the `cluster` column alone would mislead.
+    """
     names = [name.lower() for name in header]
     if "cluster" not in names or not names.index("cluster") < len(cells) <= len(names):
         return cells
@@ -94,16 +97,20 @@ def _counts_up(numbers: Any, first: int) -> bool:
     return np.array_equal(numbers, np.arange(first, first + len(numbers)))
 
 
-def _fits(shape: Shape, rows: int, columns: int) -> bool:
+def _is_answer_shape(shape: Shape, rows: int, columns: int) -> bool:
     layers = shape[0]
     return (rows, columns) in ((layers, shape[1]), (layers, 1), (1, layers))
 
 
 def _without_numeric_header(shape: Shape, table: Floats, doubts: list[str]) -> Floats:
-    """pandas names columns 0, 1, 2 and so on. Only a row that is one too many is taken for that."""
+    """Drop a first row such as 0, 1, 2 (pandas' column names) if there is one row too many."""
     rows, columns = table.shape
     is_header = _counts_up(table[0], 0) or (columns > 1 and _counts_up(table[0], 1))
-    if not is_header or _fits(shape, rows, columns) or not _fits(shape, rows - 1, columns):
+    if (
+        not is_header
+        or _is_answer_shape(shape, rows, columns)
+        or not _is_answer_shape(shape, rows - 1, columns)
+    ):
         return table
     if columns == 1:
         doubts.append(
@@ -114,12 +121,17 @@ def _without_numeric_header(shape: Shape, table: Floats, doubts: list[str]) -> F
 
 
 def _without_index(shape: Shape, table: Floats, *, is_marked: bool) -> Floats:
-    """pandas numbers rows from 0, and R from 1. Both mark that column with an empty name."""
+    """Drop the first column if it numbers the rows, from 0 as in pandas or from 1 as in R.
+    `is_marked` means that the column has an empty name, which is how both mark an index."""
     rows, columns = table.shape
-    if not _fits(shape, rows, columns - 1):
+    if not _is_answer_shape(shape, rows, columns - 1):
         return table
-    if _fits(shape, rows, columns) and not is_marked and np.isin(table[:, 0], (0, 1)).all():
-        return table  # the matrix x of two clusters
+    if (
+        _is_answer_shape(shape, rows, columns)
+        and not is_marked
+        and np.isin(table[:, 0], (0, 1)).all()
+    ):
+        return table  # this is the 0/1 matrix x for two clusters, and has no index
     if _counts_up(table[:, 0], 0) or _counts_up(table[:, 0], 1):
         return table[:, 1:]
     if is_marked:

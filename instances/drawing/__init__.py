@@ -1,1 +1,1 @@
-"""Instances and copies that are drawn from a seed."""
+"""Random instances, and random variants of instances, generated from a seed."""

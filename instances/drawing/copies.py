@@ -1,4 +1,4 @@
-"""Variants of an instance, on which stability is measured."""
+"""Shuffled, perturbed and per-period variants of an instance, used to measure stability."""
 
 import math
 import zlib
@@ -13,11 +13,11 @@ from cachegap.instances.suites.origins import PERIODS
 from cachegap.models.instance import Instance
 from cachegap.models.protocols import AnyInstance
 
-_LEAST_CHANCE_STEPS = 6  # from one period to the next, to tell how much chance varies
+_LEAST_CHANCE_STEPS = 6  # period-to-period steps needed to estimate the random variation
 
 
 def shuffled(instance: Instance, number: int) -> Instance:
-    """The same problem, with its layers and its videos listed in another order."""
+    """Return the same problem with its layers and videos in a random order, seeded by `number`."""
     rows, videos = stream_for(instance, number).permutations(
         instance.n_layers, len(instance.video_bits)
     )
@@ -35,7 +35,8 @@ def shuffled(instance: Instance, number: int) -> Instance:
 
 
 def perturbed(instance: Instance, number: int, noise: float) -> Instance:
-    """Each video's demand times a log-normal factor of spread `noise`, with the total kept."""
+    """Return a variant with each video's demand multiplied by a random log-normal factor. The
+    factor's logarithm has standard deviation `noise`. The total demand is unchanged."""
     factor = stream_for(instance, number).lognormal(0, noise, len(instance.video_bits))
     demand = instance.demand * factor[instance.video]
     demand *= instance.demand.sum() / demand.sum()
@@ -43,26 +44,28 @@ def perturbed(instance: Instance, number: int, noise: float) -> Instance:
 
 
 def periods(instance: Instance) -> Iterator[Instance]:
-    """Each period of a request log that has requests, over the whole log's catalogue.
+    """Yield an instance for each non-empty period of the request log behind `instance`, if any.
 
-    A video keeps its split of demand over its layers, so that only the log makes anything drift.
+    Each has the whole log's catalogue. A video keeps its split of demand over its layers, so that
+    all drift comes from the log.
     """
     if instance in PERIODS:
-        yield from _cut(instance, PERIODS[instance], "period")
+        yield from _period_instances(instance, PERIODS[instance], "period")
 
 
 def chance_periods(instance: Instance) -> Iterator[Instance]:
-    """The same with the requests dealt at random: once, or more often if the periods are few."""
+    """Yield an instance for each period of the log after shuffling requests among the periods. This
+    removes all drift. If there are few periods, the shuffle is repeated."""
     if instance not in PERIODS:
         return
     steps = np.count_nonzero((real := PERIODS[instance]).requests.any(axis=1)) - 1
     deals = math.ceil(_LEAST_CHANCE_STEPS / steps) if steps > 0 else 0
     for deal in range(1, deals + 1):
-        # Seeded by the deal alone, so that the instance's name changes no figure.
-        yield from _cut(instance, real.dealt(Stream(deal)), f"chance{deal}-period")
+        # The seed is only the shuffle's number, so that renaming an instance changes no result.
+        yield from _period_instances(instance, real.dealt(Stream(deal)), f"chance{deal}-period")
 
 
-def _cut(instance: Instance, cut: Periods, kind: str) -> Iterator[Instance]:
+def _period_instances(instance: Instance, cut: Periods, kind: str) -> Iterator[Instance]:
     for number, factors in enumerate(cut.factors(), 1):
         if factors.any():
             demand = instance.demand * factors[instance.video]

@@ -1,4 +1,4 @@
-"""Seeded generators, in families that differ in kind."""
+"""The families of generated instances for the fixed and the joint problem."""
 
 import zlib
 from collections.abc import Callable, Mapping
@@ -24,15 +24,15 @@ Draw = Callable[[Catalogue, Stream], Table]
 
 
 class Shape(Section):
-    """Keys that a suite may set besides a scenario's own."""
+    """The keys that a suite may set for a family, in addition to the scenario keys."""
 
     clusters: Annotated[int, Field(ge=1, le=MOST_CLUSTERS)] | None = None  # rings 10 m apart
-    cache_share: Annotated[float, Field(ge=0, le=1000)] | None = None  # M over the catalogue's size
+    cache_share: Annotated[float, Field(ge=0, le=1000)] | None = None  # capacity / catalogue size
 
 
 @dataclass(frozen=True)
 class Family:
-    draw: Draw | None  # None: the paper's catalogue, which no seed changes
+    draw: Draw | None  # None means the paper's catalogue, which does not depend on a seed
     keys: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -40,12 +40,13 @@ def _ids(count: int) -> list[str]:
     return [f"v{rank:0{len(str(count))}}" for rank in range(1, count + 1)]
 
 
-def _mbit(sizes: Floats) -> Floats:
+def _rounded_mbit(sizes: Floats) -> Floats:
     return np.maximum(np.round(sizes, 3), 1000 * SMALLEST_MBIT).ravel()
 
 
 def _unequal(settings: Catalogue, rng: Stream) -> Table:
-    """Log-normal sizes, alike within a video, and demand that falls with the layer."""
+    """Draw a layer table with log-normal sizes, correlated within each video. Demand tends to fall
+    from a video's first layer to its last."""
     shape = videos, layers = settings.videos, settings.layers
     demand = np.outer(zipf(videos, settings.zipf), np.linspace(1, 0.4, layers))
     demand *= rng.uniform(0.7, 1.3, shape) * 1e9 / demand.max()
@@ -55,29 +56,29 @@ def _unequal(settings: Catalogue, rng: Stream) -> Table:
         video=np.arange(videos).repeat(layers),
         demand=np.round(demand, 2).ravel(),
         layer=np.tile(np.arange(1, layers + 1), videos),
-        size_mbit=_mbit(size * settings.video_mbit / layers),
+        size_mbit=_rounded_mbit(size * settings.video_mbit / layers),
     )
 
 
 def _correlated(settings: Catalogue, rng: Stream) -> Table:
-    """The more requested a layer, the larger: there is no cheap, popular layer to take first."""
+    """Draw a layer table in which size grows with demand, so no layer is small and popular."""
     table = _unequal(settings, rng)
     size = (table.demand + 1) ** 0.3 * rng.uniform(0.95, 1.05, len(table.demand))
     return replace(
-        table, size_mbit=_mbit(size / size.mean() * settings.video_mbit / settings.layers)
+        table, size_mbit=_rounded_mbit(size / size.mean() * settings.video_mbit / settings.layers)
     )
 
 
-def _own_floors(settings: Catalogue, rng: Stream) -> Table:
+def _unequal_with_min_sizes(settings: Catalogue, rng: Stream) -> Table:
     table = _unequal(settings, rng)
     assert table.size_mbit is not None
     return replace(
-        table, min_mbit=_mbit(table.size_mbit * rng.uniform(0.6, 0.95, len(table.demand)))
+        table, min_mbit=_rounded_mbit(table.size_mbit * rng.uniform(0.6, 0.95, len(table.demand)))
     )
 
 
 def _clips(settings: Catalogue, rng: Stream) -> Table:
-    """Videos of about two minutes, for a ladder to cut into layers."""
+    """Draw a table of videos about two minutes long, which a ladder later splits into layers."""
     count = settings.videos
     views = np.round(1e9 * zipf(count, settings.zipf) * rng.uniform(0.8, 1.2, count))
     length_s = np.ceil(rng.lognormal(np.log(120), 0.7, count))
@@ -96,13 +97,14 @@ FAMILIES = {
     "rings": Family(_unequal, {"cache_share": 0.4, "clusters": 6}),
     "joint": Family(None, {"problem": "joint"}),
     "joint-unequal": Family(
-        _own_floors, {"problem": "joint", "cache_share": 0.2, "small_cells.per_cluster": [4, 2, 1]}
+        _unequal_with_min_sizes,
+        {"problem": "joint", "cache_share": 0.2, "small_cells.per_cluster": [4, 2, 1]},
     ),
 }
 
 
 def family_scenario(family: str, changes: Mapping[str, Any], where: str) -> tuple[Scenario, Shape]:
-    """Validate a family's keys with a suite's changes, without drawing anything."""
+    """Return a family's validated settings with `changes` applied, without drawing a catalogue."""
     keys = {"family": family, **FAMILIES[family].keys, **changes}
     if (
         changes.keys() & {"cache.total_mbit", "cache.per_cell_mbit"}

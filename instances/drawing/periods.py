@@ -1,4 +1,4 @@
-"""The periods of a request log, as they were and as chance would have made them."""
+"""Request counts for each period of a log, either as observed or randomly shuffled."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,22 +8,22 @@ import numpy as np
 from cachegap.instances.drawing.random_numbers import Stream
 from cachegap.models.arrays import Floats
 
-_MOST_AT_ONCE = 4_000_000  # requests
+_MOST_AT_ONCE = 4_000_000  # requests shuffled in one chunk
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    requests: Floats  # periods by videos
+    requests: Floats  # counts, with a row for each period and a column for each video
     popularity: Floats  # each video's share of the whole log
 
     def factors(self) -> Iterator[Floats]:
-        """For each period, a video's share of its requests, over its share of the whole log's."""
+        """Yield for each period every video's share of requests, divided by its overall share."""
         return (row / max(row.sum(), 1) / self.popularity for row in self.requests)
 
     def dealt(self, stream: Stream) -> "Periods":
-        """The same requests, shuffled among periods of the same sizes, which removes all drift.
+        """Return the requests shuffled among periods of the same sizes, which removes drift.
 
-        A long log is shuffled piece by piece, and each piece is divided in those proportions.
+        A long log is shuffled in chunks, and each chunk is split in proportion to the period sizes.
         """
         ends, sizes = self.requests.sum(axis=0).cumsum(), self.requests.sum(axis=1)
         dealt, total = np.zeros(self.requests.shape), int(ends[-1])

@@ -1,7 +1,7 @@
-"""Random numbers that no release of NumPy can change, so that a seed always means one instance.
+"""Random numbers that do not depend on the NumPy version, so a seed always gives one instance.
 
-NumPy promises the bits of PCG64, but not what its distributions make of them. These methods give
-what those of NumPy 2.2 to 2.4 give, to the last bit.
+NumPy guarantees the raw bits of PCG64, but not the output of its distributions. These methods
+reproduce the output of NumPy 2.2 to 2.4 bit for bit.
 """
 
 import math
@@ -17,7 +17,8 @@ Shape = int | tuple[int, ...]
 
 @cache
 def _strips() -> tuple[Floats, Floats]:
-    """Each strip's width, and how far out it lies wholly under the curve. Strip 0 has the tail."""
+    """Return each ziggurat strip's full width, and the width that lies wholly under the curve.
+    Strip 0 includes the tail of the normal distribution."""
     width = np.loadtxt(Path(__file__).with_name("ziggurat.txt")).ravel()
     return width, np.concatenate([width[-1:], [0.0], width[1:-1]])
 
@@ -35,7 +36,8 @@ class Stream:
         return np.fromiter(map(math.exp, logs.tolist()), float, len(logs)).reshape(shape)
 
     def permutations(self, *lengths: int) -> list[Ints]:
-        """Fisher-Yates shuffles, on 32 bits at a time. It must be the stream's last draw."""
+        """Return a random permutation of each length. This must be the stream's last draw. It uses
+        Fisher-Yates shuffles, which consume 32 bits at a time."""
         blocks = (self._bits.random_raw(1024).astype("<u8").view("<u4") for _ in iter(int, 1))
         words, orders = (word for block in blocks for word in block.tolist()), []
         for length in lengths:
@@ -49,7 +51,7 @@ class Stream:
         return orders
 
     def _normal(self, count: int) -> Floats:
-        """The ziggurat method of Marsaglia and Tsang. Nearly every draw is taken as it comes."""
+        """Draw standard normal numbers by the ziggurat method of Marsaglia and Tsang."""
         width, inner = _strips()
         numbers, done = np.empty(count), 0
         while done < count:

@@ -1,1 +1,1 @@
-"""What all readers and writers of files share."""
+"""Code shared by the readers and writers of files."""

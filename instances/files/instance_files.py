@@ -1,4 +1,4 @@
-"""An instance as a file for a program in another language."""
+"""Writing an instance to a file that a program in another language can read."""
 
 import json
 import re
@@ -15,11 +15,11 @@ from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, layer_values
 
 FORMAT = 1
-_MARK = "cachegap instance"  # at the start of each file, so that only our own are overwritten
+_MARK = "cachegap instance"  # starts each MAT or JSON file; only such files are overwritten
 
 
 def write_instance(instance: Instance, path: Path) -> None:
-    """As MATLAB, JSON or plain numbers, by the suffix."""
+    """Write the instance as a MAT file (.mat), plain numbers (.txt) or JSON (other suffixes)."""
     if path.suffix == ".in":
         raise Unsupported("only a network can be written as a Hash Code file")
     fields = {"name": instance.name, "problem": instance.problem, "total_bits": instance.total_bits}
@@ -42,7 +42,7 @@ def write_fields(fields: dict[str, Any], path: Path) -> None:
 
 
 def _is_ours(path: Path) -> bool:
-    """Whether cachegap wrote it. A .txt file has no mark, so its counts must match its lines."""
+    """Return whether cachegap wrote the file, judged by its marker or a .txt file's line count."""
     with path.open("rb") as file:
         if path.suffix != ".txt":
             return _MARK.encode() in file.read(116)
@@ -51,7 +51,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _as_text(fields: dict[str, Any]) -> bytes:
-    """A line of counts, and then one for each cluster, each layer and each video."""
+    """Return an instance as text: a line of counts, then a line per cluster, layer and video."""
     counts = [len(fields[name]) for name in ("demand", "cells", "video_bits")]
     lines = [[*counts, int(fields["problem"] == "joint"), float(fields["total_bits"]), FORMAT]]
     parts = (

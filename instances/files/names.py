@@ -1,15 +1,15 @@
-"""Names of files for instances, which may be called anything."""
+"""Safe file names for instances, whose own names may contain any character."""
 
 import re
 
 
 def file_stem(name: str) -> str:
-    """A name cut down to what every file system takes."""
+    """Return `name` shortened and reduced to characters that every file system accepts."""
     return re.sub(r"[^A-Za-z0-9._-]+", "_", name).strip("._-")[:150] or "instance"
 
 
 class FileStems:
-    """Hands out stems that differ, even where a file system ignores case."""
+    """A source of file name stems that are unique, even on a file system that ignores case."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()

@@ -1,4 +1,4 @@
-"""Values as they are typed in a solver's options and after --vary."""
+"""Parsing the values that users type in a solver's options and after --vary."""
 
 import ast
 import re
@@ -9,14 +9,14 @@ from typing import Any
 # A quote counts only where a value starts, so that an apostrophe in a path is just a character.
 _TOKEN = re.compile(r"""(?:^|(?<=[=,\[]))\s*(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
-# What Python writes otherwise than TOML: three words, numbers such as .5, tuples and dictionaries.
+# Python literals that TOML lacks: None, True, False, numbers such as .5, tuples and dictionaries.
 _PYTHON_VALUE = re.compile(
     r"None|True|False|[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?|\((.*,.*)?\)|\{(.*:.*)?\}"
 )
 
 
 def split(text: str) -> list[str]:
-    """Split at the commas that stand outside quotes, lists, tuples and dictionaries."""
+    """Split `text` at the commas that are outside quotes, lists, tuples and dictionaries."""
     items, closers = [""], list[str]()
     for token in _TOKEN.findall(text):
         # Within a word, such as a file's name, a parenthesis or a brace is just a character.
@@ -33,7 +33,7 @@ def split(text: str) -> list[str]:
 
 
 def parse(text: str) -> Any:
-    """Read a value as TOML or Python writes it, or a list of values. Anything else is text."""
+    """Parse a TOML or Python literal, or a list of values. Return any other text unchanged."""
     if text.startswith("[") and text.endswith("]"):
         return [parse(item) for item in split(text[1:-1])]
     with suppress(tomllib.TOMLDecodeError):
@@ -45,13 +45,13 @@ def parse(text: str) -> Any:
 
 
 def options(brackets: str) -> dict[str, Any]:
-    """[key=value,...] as a mapping. An item without = has an empty key."""
+    """Parse "[key=value,...]" into a dictionary. An item without "=" gets the empty key."""
     items = (item.partition("=") for item in split(brackets[1:-1]))
     return {key.strip() if equals else "": parse(value.strip()) for key, equals, value in items}
 
 
 def without_options(text: str) -> tuple[str, str]:
-    """NAME[...] as NAME and the brackets that end it, if any do."""
+    """Split "NAME[...]" into "NAME" and "[...]". The second part is empty if there is none."""
     depth, start, at = 0, len(text), 0
     for token in _TOKEN.findall(text):
         start = at if token == "[" and depth == 0 else start

@@ -1,4 +1,4 @@
-"""TOML files validated by pydantic, with one-line errors that name the key."""
+"""Reading TOML files and validating them with pydantic, with one-line errors that name the key."""
 
 import tomllib
 import warnings
@@ -49,7 +49,7 @@ def validate(
     try:
         return kind.model_validate(plain(data))
     except ValidationError as errors:
-        # A misspelt key often causes the other errors, so it goes first.
+        # A misspelt key often causes the other errors, so it is reported first.
         error = min(errors.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])[1:]
     if error["type"] == "extra_forbidden":
@@ -69,7 +69,7 @@ def validate(
 
 
 def plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, tuples, ranges and paths as what TOML would give."""
+    """Convert NumPy values, tuples, ranges and paths, recursively, to the types that TOML has."""
     if isinstance(value, Mapping):
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple | range):
@@ -80,7 +80,7 @@ def plain(value: Any) -> Any:
 
 
 def with_keys(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of nested tables, with dotted keys such as `cache.total_mbit` set."""
+    """Return a copy of nested dictionaries, with dotted keys such as `cache.total_mbit` set."""
     result = dict(data)
     for key, value in changes.items():
         head, _, rest = key.partition(".")
@@ -92,7 +92,7 @@ def with_keys(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 
 def dotted(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested tables as dotted keys."""
+    """Flatten nested dictionaries into one with dotted keys, such as `cache.total_mbit`."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
         flat |= (

@@ -1,4 +1,4 @@
-"""Reading a text file in whichever encoding it was saved, and writing text safely."""
+"""Reading text files in any encoding, and writing files safely."""
 
 import codecs
 import json
@@ -12,7 +12,7 @@ from typing import Any
 from cachegap.models.errors import InputError
 
 NAME_THE_ENCODING = 'name it in catalogue.encoding, such as "gbk", "shift_jis" or "cp1251"'
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -44,22 +44,25 @@ def within_memory(path: Path) -> Iterator[None]:
 
 
 def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page had to be guessed."""
+    """Return a file's text with normalised line ends, and whether its encoding was guessed."""
     require_file(path, most_bytes)
     return decode(path.read_bytes(), path, encoding)
 
 
 def declared_encoding(data: bytes, named: str | None, path: Path) -> str | None:
-    """By a byte-order mark, by name, or by the look of UTF-16 without its mark.
+    """Return the encoding of `data`, or None if unknown. Raise `InputError` for binary data.
 
-    A file that is no text in that encoding is refused.
+    A byte-order mark takes precedence over `named`. With neither, many NUL bytes imply UTF-16.
     """
-    known, head = next((name for mark, name in _MARKS if data.startswith(mark)), named), data[:4096]
+    known, head = (
+        next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), named),
+        data[:4096],
+    )
     is_guess = known is None and head.count(0) > len(head) / 4
     if is_guess:
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     start = ""
-    with suppress(UnicodeError):  # the decoding proper says what is wrong
+    with suppress(UnicodeError):  # the full decoding reports the error later
         start = head.decode(known or "latin-1", errors="replace").rstrip("\0")
     if len(_CONTROL.findall(start)) > max(1, len(start) / 50) or (is_guess and "\0" in start):
         raise InputError(
@@ -77,7 +80,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, bool]:
         if known is not None:
             raise InputError(f"{path}: not valid {known} text: {error}") from None
     refuse_mixed(path, data)
-    # The five bytes that Windows-1252 leaves out stay distinct, so no two ids fall together.
+    # Escape the five bytes that Windows-1252 does not define, so that distinct ids stay distinct.
     return tidy(data.decode("cp1252", errors="backslashreplace"), path), True
 
 
@@ -89,9 +92,10 @@ def tidy(text: str, path: Path) -> str:
 
 
 def refuse_mixed(path: Path, data: bytes, above: int = 0, *, mostly: bool = False) -> None:
-    """Read in a code page, UTF-8 with a stray byte would garble every other name.
+    """Raise `InputError` if `data`, which is invalid UTF-8, seems to be UTF-8 with stray bytes.
 
-    `data` may follow `above` lines, which were `mostly` UTF-8.
+    Decoding such data with a code page would garble its valid non-ASCII names. `above` is the
+    number of lines before `data`, and `mostly` says that they contained non-ASCII UTF-8.
     """
     text = data.decode(errors="replace")
     strays = text.count("\ufffd")
@@ -119,7 +123,7 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """Write a file whole or not at all, so that a full disk or a kill loses no earlier version."""
+    """Write a file atomically, so that a full disk or a killed process keeps the old version."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -142,14 +146,15 @@ def not_ours(path: Path) -> InputError:
 
 
 def cause_of(error: OSError) -> str:
-    """Windows reports a file that is open in another program as a matter of permission."""
+    """Return an OS error's message. For a permission error, suggest closing other programs, since
+    that is how Windows reports a file in use."""
     if isinstance(error, PermissionError):
         return f"{error.strerror}; if it is open in another program, close it"
     return str(error.strerror)
 
 
 def guard_formula(text: str) -> str:
-    """Keep a spreadsheet from running a cell as a formula."""
+    """Prefix `text` with an apostrophe if a spreadsheet would otherwise run it as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

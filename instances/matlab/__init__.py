@@ -1,1 +1,1 @@
-"""The files of MATLAB and Octave."""
+"""Reading and writing MATLAB and Octave files."""

@@ -30,7 +30,8 @@ def is_mat(head: bytes) -> bool:
 
 
 def _is_version_4(head: bytes) -> bool:
-    """Version 4 has no signature. It starts with a type, two sizes, a flag, a length and a name."""
+    """Return whether `head` is the start of a version 4 MAT file. That version has no signature. It
+    starts with a type, two sizes, a flag, a length and a name."""
     name = re.match(rb"[A-Za-z_]\w*\0", head[20:100])
     for order in "<>" if name else "":
         kind, _, _, is_complex, length = struct.unpack(f"{order}5I", head[:20])
@@ -43,7 +44,7 @@ def read_mat(data: bytes, path: Path) -> dict[str, Variable]:
     for mark, cause in _UNSUPPORTED.items():
         if re.match(mark, data):
             raise InputError(f"{path}: {cause}; save it with -v7")
-    with _reading(path):
+    with _translating_errors(path):
         listed = list(_list_variables(data))
     if not listed:
         raise InputError(f"{path}: holds no variables")
@@ -77,7 +78,7 @@ def _list_variables(data: bytes) -> Iterator[tuple[str, tuple[int, ...], str]]:
 
 
 def _start_of_variable(body: bytes) -> bytes:
-    """Return the first bytes of a variable, which describe it, unpacked if need be."""
+    """Return the first bytes of a variable, which describe it, decompressed if necessary."""
     return zlib.decompressobj().decompress(body[8:], 256) if body[0] == _COMPRESSED else body[:256]
 
 
@@ -86,7 +87,7 @@ def _as_file(data: bytes) -> Any:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _translating_errors(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -101,7 +102,7 @@ def _reading(path: Path) -> Iterator[None]:
 def _load(data: bytes, name: str, path: Path) -> Any:
     from scipy.io import loadmat, matlab
 
-    with _reading(path):
+    with _translating_errors(path):
         if not _is_version_4(data):
             alone = dict(matlab.varmats_from_mat(_as_file(data)))[name]
             data = _with_sparse_class(alone.getvalue())
@@ -114,10 +115,10 @@ def _load(data: bytes, name: str, path: Path) -> Any:
 
 
 def _with_sparse_class(data: bytes) -> bytes:
-    """Octave marks a sparse logical matrix as a dense one, so SciPy would take its row numbers
-    for its values. `data` is a file of one variable, and comes back with the right mark."""
+    """Return a one-variable MAT file, with a sparse logical matrix correctly marked as sparse.
+    Octave marks such a matrix as dense, so SciPy would read its row numbers as its values."""
     header, body = data[:_HEADER_BYTES], data[_HEADER_BYTES:]
-    if not header.endswith(b"IM"):  # big-endian, which Octave no longer writes
+    if not header.endswith(b"IM"):  # big-endian, which current Octave does not write
         return data
     is_packed, start = body[0] == _COMPRESSED, _start_of_variable(body)
     # The tag is followed by the flags, two sizes, the name, and then the first list of numbers.

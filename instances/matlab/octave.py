@@ -1,4 +1,4 @@
-"""Octave's text format, which `save` writes by default. Each type has a layout of its own."""
+"""Reading Octave's text format, the default of `save`, in which each type has its own layout."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _PERMUTATION = re.compile(r"permutation matrix")
 
 @dataclass(frozen=True)
 class _Block:
-    """What stands between one `# name:` line and the next."""
+    """The text of one variable or member, from its `# name:` line to the next such line."""
 
     name: str
     kind: str
@@ -41,13 +41,13 @@ class _Block:
 
 
 def is_octave_text(text: str) -> bool:
-    """It has a name and a type, with nothing but comments above them."""
+    """Return whether `text` starts with Octave's name and type lines, after any comments."""
     start = _START.search(text[:4096])
     return start is not None and not _COMMENT.sub("", text[: start.start()]).strip()
 
 
 def read_octave_text(text: str, path: Path) -> dict[str, Variable]:
-    """The fields of a struct count as variables if it is alone in the file."""
+    """Return the variables in an Octave text file, or the fields of its only scalar struct."""
     blocks, found = _blocks(text, path), []
     for block in blocks:
         found.append((block, _members(block, blocks)))
@@ -71,7 +71,7 @@ def _blocks(text: str, path: Path) -> Iterator[_Block]:
 
 
 def _members(block: _Block, blocks: Iterator[_Block]) -> list[_Block]:
-    """Take the blocks that belong to a cell array, a struct or the like out of `blocks`."""
+    """Consume all blocks nested in a container, such as a struct, and return its direct members."""
     members, waiting = [], [_member_count(block)]
     while any(waiting) and (member := next(blocks, None)):
         while not waiting[-1]:
@@ -84,7 +84,7 @@ def _members(block: _Block, blocks: Iterator[_Block]) -> list[_Block]:
 
 
 def _member_count(block: _Block) -> int:
-    if block.kind == "lazy_index":  # what `find` returns
+    if block.kind == "lazy_index":  # the type that Octave's `find` returns
         return 1
     if block.kind == "cell":
         return math.prod(_shape(block))
@@ -104,7 +104,7 @@ def _shape(block: _Block) -> tuple[int, ...]:
     try:
         if _RANGE.fullmatch(block.kind):
             first, last, step = map(float, block.numbers(3)[:3])
-            # With a step of 0, Octave writes the number of entries in place of the last.
+            # With a step of 0, Octave writes the number of entries in place of the last value.
             count = math.floor((last - first) / step + 1e-9) + 1 if step else int(last)
             return 1, max(count, 0)
         if dimensions := block.key("ndims"):

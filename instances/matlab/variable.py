@@ -1,4 +1,4 @@
-"""A variable in a file, whose shape is known before any memory is spent on its numbers."""
+"""A variable in a MATLAB or Octave file, whose shape is known before its numbers are loaded."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,6 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Variable:
-    kind: str  # as the file names it, for messages
+    kind: str  # the file's name for the type, used in messages
     shape: tuple[int, ...] = ()
-    load: Callable[[], Any] | None = None  # gives a dense array; None unless it holds real numbers
+    load: Callable[[], Any] | None = None  # returns a dense array; None for unsupported types

@@ -15,7 +15,8 @@ _CELL_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 1, 4, 6
 
 
 def as_mat(variables: Mapping[str, Any], comment: str) -> bytes:
-    """Numbers are doubles, since MATLAB rounds whatever meets an integer. Lists are columns."""
+    """Return the bytes of a MAT file that holds `variables`, with lists stored as columns. All
+    numbers are stored as doubles, since MATLAB rounds any arithmetic that involves an integer."""
     header = f"MATLAB 5.0 MAT-file, {comment}".encode().ljust(116) + bytes(8) + b"\0\1IM"
     return b"".join([header, *(_variable(name, value) for name, value in variables.items())])
 

@@ -1,1 +1,1 @@
-"""From the keys of a scenario to an instance."""
+"""Building an instance from the settings of a scenario."""

@@ -1,4 +1,4 @@
-"""The line on standard error that says how a scenario's file was read."""
+"""Printing to standard error how a scenario's data files were read."""
 
 from typing import Protocol, TypeVar
 
@@ -14,7 +14,7 @@ Case = TypeVar("Case", bound=_Read)
 
 
 def announced(case: Case, said: set[str] | None = None) -> Case:
-    """Say how each of its files was read, unless that line is among those `said`."""
+    """Print how each of the case's files was read, skipping lines in `said`. Return the case."""
     said = set() if said is None else said
     for line in case.summaries:
         if line not in said:

@@ -1,4 +1,4 @@
-"""A scenario with its table: built into an instance, read from files, or written to them."""
+"""Cases (a scenario with its catalogue table): reading, writing, and building their instances."""
 
 import math
 import tomllib
@@ -51,17 +51,17 @@ class Case:
     scenario: Scenario
     table: Table | None
     where: str  # for messages
-    warn: bool = False  # a user's own file, whose notes are shown
+    warn: bool = False  # whether to show notes as warnings, as for a user's own file
     origin: Origin | None = None
 
     @property
     def files(self) -> list[Path]:
-        """The files that it was read from, other than its scenario."""
+        """The data files that the case was read from, not including the scenario file."""
         return [self.table.source.file] if self.table and self.table.source else []
 
     @property
     def summaries(self) -> list[str]:
-        """A line on how each file was read."""
+        """A line for each data file that says how it was read."""
         return [self.table.summary()] if self.table and self.table.source else []
 
     def build(self) -> Instance:
@@ -72,7 +72,7 @@ class Case:
 
 
 def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
-    """`data` is what the scenario file holds, with the `changes` made."""
+    """Validate a scenario's keys and read its table. `data` already includes the `changes`."""
     scenario = validate(Scenario, data, path)
     table = None
     if (name := scenario.catalogue.file) is not None:
@@ -86,12 +86,12 @@ def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -
                 raise InputError(f"{path}: catalogue.file: {error}") from None
             raise
     origin = origin_of(scenario, path.stem, changes)
-    is_built_in = path.is_relative_to(Path(__file__).parents[1])  # so its user can mend nothing
+    is_built_in = path.is_relative_to(Path(__file__).parents[1])  # users cannot edit such a file
     return Case(scenario, table, str(path), warn=not is_built_in, origin=origin)
 
 
 def write_case(case: Case, folder: Path, stem: str) -> Path:
-    """Write a scenario file, and its table beside it, that build the very same instance."""
+    """Write a scenario file and table that rebuild the same instance. Return the file's path."""
     data = {"format": FORMAT} | case.scenario.model_dump(exclude_unset=True, exclude_none=True)
     path, table = folder / f"{stem}.toml", folder / f"{stem}.csv"
     require_ours(path, {} if case.table is None else {"catalogue.file": table})
@@ -112,9 +112,9 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
 
 
 def require_ours(scenario: Path, files: Mapping[str, Path]) -> None:
-    """Refuse to overwrite a scenario that we did not write, or a file that it does not name.
+    """Raise `InputError` if writing these files would overwrite one that cachegap did not write.
 
-    `files` are by their keys in the scenario.
+    `files` maps scenario keys to data files. A data file is ours if the existing scenario names it.
     """
     if (earlier := _written_by_us(scenario)) is None and scenario.exists():
         raise not_ours(scenario)
@@ -124,7 +124,7 @@ def require_ours(scenario: Path, files: Mapping[str, Path]) -> None:
 
 
 def _written_by_us(path: Path) -> dict[str, Any] | None:
-    """What a scenario file holds, if it is laid out to the letter as `write_case` does it."""
+    """Return a scenario file's keys if it is formatted exactly as by `write_case`, else None."""
     with suppress(OSError, ValueError):
         data = tomllib.loads(text := path.read_text(encoding="utf-8"))
         if {"format", "name"} <= data.keys() and tomli_w.dumps(data) == text:
@@ -135,7 +135,7 @@ def _written_by_us(path: Path) -> dict[str, Any] | None:
 def build(case: Case) -> Instance:
     scenario, cache = case.scenario, case.scenario.cache
     layers = make_layers(scenario, case.table, case.where)
-    size_mbit = _floors(case, layers) if scenario.problem == "joint" else layers.size_mbit
+    size_mbit = _min_layer_sizes(case, layers) if scenario.problem == "joint" else layers.size_mbit
     cells = np.array(scenario.small_cells.per_cluster)
     rates = np.array(rates_mbit_s(scenario)) * MBIT
     per_cell_mbit = cache.per_cell_mbit or [cache.total_mbit / cells.sum()] * len(cells)
@@ -165,7 +165,11 @@ def build(case: Case) -> Instance:
         ),
     )
     if case.warn:
-        notes = (*(case.table.notes if case.table else ()), *layers.notes, *_cannot_pay(instance))
+        notes = (
+            *(case.table.notes if case.table else ()),
+            *layers.notes,
+            *_notes_if_caching_cannot_pay(instance),
+        )
         _warn(case, notes)
         instance = replace(instance, notes=notes)
     if layers.periods is not None:
@@ -189,7 +193,7 @@ def _tier(cell: SmallCells | MacroCell) -> Tier:
     )
 
 
-def _floors(case: Case, layers: Layers) -> Floats:
+def _min_layer_sizes(case: Case, layers: Layers) -> Floats:
     given, key = np.array(case.scenario.catalogue.min_layer_mbit), "catalogue.min_layer_mbit"
     floors = (
         np.full(len(layers.layer), np.nan) if layers.min_mbit is None else layers.min_mbit.copy()
@@ -216,7 +220,7 @@ def _floors(case: Case, layers: Layers) -> Floats:
     return floors
 
 
-def _cannot_pay(instance: Instance) -> tuple[str, ...]:
+def _notes_if_caching_cannot_pay(instance: Instance) -> tuple[str, ...]:
     if (found := break_even(instance)) is None:
         return ()
     low, high = found

@@ -1,4 +1,4 @@
-"""The layers of a scenario: generated, read from a layer table, or cut from a video table."""
+"""A scenario's layers: generated, read from a layer table, or derived from a video table."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from cachegap.models.errors import InputError
 
 @dataclass(frozen=True)
 class Layers:
-    """Videos in falling order of demand, and within each its layers in order."""
+    """A catalogue's layers, sorted by decreasing demand of the video and then by layer number."""
 
     video: Ints
     layer: Ints
@@ -80,7 +80,8 @@ def ladder_for(settings: Catalogue, table: Table | None, notes: list[str]) -> li
 
 
 def video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) -> Floats:
-    """A video's own size, else its length at the top of the ladder, else the scenario's."""
+    """Return each video's size in Mbit, as the table gives it. A missing size is the length times
+    the ladder's top bit rate, or else `settings.video_mbit`."""
     size = np.full(len(table.ids), settings.video_mbit)
     if table.length_s is not None and ladder:
         size = table.length_s * ladder[-1] / 1000
@@ -97,9 +98,9 @@ def _from_layer_table(scenario: Scenario, table: Table) -> Layers:
     by_demand = np.argsort(-np.bincount(table.video, table.demand), kind="stable")
     video = np.argsort(by_demand)[table.video]
     order = np.argsort(video * (table.layer.max() + 1) + table.layer, kind="stable")
-    moot = ["model.demand"] if scenario.model.demand != "paper" else []
+    ignored_keys = ["model.demand"] if scenario.model.demand != "paper" else []
     if scenario.catalogue.ladder is not None:
-        moot += ["catalogue.ladder"]
+        ignored_keys += ["catalogue.ladder"]
     return Layers(
         video=video[order],
         layer=table.layer[order],
@@ -108,5 +109,5 @@ def _from_layer_table(scenario: Scenario, table: Table) -> Layers:
         video_mbit=np.bincount(video[order], table.size_mbit[order]).astype(float),
         video_ids=np.asarray(table.ids, dtype=TEXT)[by_demand],
         min_mbit=None if table.min_mbit is None else table.min_mbit[order],
-        notes=tuple(f"{key} has no effect on a layer table" for key in moot),
+        notes=tuple(f"{key} has no effect on a layer table" for key in ignored_keys),
     )

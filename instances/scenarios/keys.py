@@ -1,4 +1,4 @@
-"""The keys of a scenario file. Defaults are the paper's Table I, or else our choice."""
+"""The keys of a scenario file. Defaults come from the paper's Table I where it gives them."""
 
 import codecs
 from itertools import pairwise
@@ -53,7 +53,7 @@ Encoding = Annotated[str | None, AfterValidator(_known_encoding)]
 
 
 class Columns(Section):
-    """The table's own names for columns that are not recognised, or their positions."""
+    """The name or position of each column of a user's table, overriding automatic detection."""
 
     video: Column = None
     layer: Column = None
@@ -67,7 +67,7 @@ class Columns(Section):
 
 
 class Catalogue(Section):
-    # By role, the patterns for a column's name that add to the usual ones, or replace them.
+    # Column name patterns by role. They add roles to `tables.names.NAMES`, or replace its patterns.
     own_names: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     videos: Count = 100

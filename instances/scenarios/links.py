@@ -14,7 +14,7 @@ _MOST_TRIALS = 10_000_000
 
 
 def channels(scenario: Scenario) -> list[radio.Channel]:
-    """The link from each cluster, then the one from the macro cell."""
+    """Return the radio channel of each cluster, followed by that of the macro cell."""
     small, macro = scenario.small_cells, scenario.macro_cell
     rings = zip(small.per_cluster, [0.0, *small.radius_m], small.radius_m, strict=False)
     return [
@@ -26,7 +26,7 @@ def channels(scenario: Scenario) -> list[radio.Channel]:
 
 
 def rates_mbit_s(scenario: Scenario) -> list[float]:
-    """The rates in force, in the order of `channels`: measured ones, or else the model's."""
+    """Return each cluster's rate, then the macro cell's: as configured, or else from the model."""
     small = scenario.small_cells
     given: list[float | None] = [*(small.rate_mbit_s or ())] or [None for _ in small.per_cluster]
     given.append(scenario.macro_cell.rate_mbit_s)
@@ -66,4 +66,4 @@ def _analysed(scenario: Scenario, channel: radio.Channel) -> dict[str, float]:
     }
     return {
         key: float(f"{value:.8g}") for key, value in figures.items()
-    }  # the same on every machine
+    }  # rounded, so that every machine gets the same values

@@ -32,7 +32,7 @@ SCENARIOS = PaperScenarios()
 
 
 def read_scenario(path: Path) -> Scenario:
-    """Return the keys of a fixed or a joint scenario, and refuse one of any other problem."""
+    """Return the validated keys of a fixed or joint scenario file, and refuse any other problem."""
     if reader_of(data := scenario_data(path), path) is not SCENARIOS:
         raise InputError(
             f"{path}: is a {data['problem']} scenario, and this needs a fixed or a joint one"

@@ -1,1 +1,1 @@
-"""Suites, the library, and their files."""
+"""Suites of instances, and the library of instances with best known results."""

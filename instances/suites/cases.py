@@ -1,4 +1,4 @@
-"""Scenario files and families of any problem, read as cases from which instances are built."""
+"""Reading scenario files and generating families, for any problem. Both give buildable cases."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -12,7 +12,7 @@ from cachegap.models.registry import DEFAULT_PROBLEM, PROBLEMS, load_part, regis
 
 
 class AnyCase(Protocol):
-    """A scenario whose files have been read. It is a frozen dataclass."""
+    """A scenario whose data files have been read. Implementations are frozen dataclasses."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
@@ -39,12 +39,12 @@ class AnyCase(Protocol):
 
 
 class Scenarios(ABC):
-    """How one problem's scenario files are read, and how its families are drawn.
+    """The interface for reading one problem's scenario files and generating its families.
 
     The modules of all problems are imported together, so they must import nothing slow.
     """
 
-    section = ""  # a table of a scenario file that belongs to this problem alone
+    section = ""  # the name of a TOML table that only this problem's scenarios may have
     families: Mapping[str, bool] = {}  # for each family, whether its instances depend on a seed
 
     @abstractmethod
@@ -53,18 +53,18 @@ class Scenarios(ABC):
 
     @abstractmethod
     def read(self, data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> AnyCase:
-        """Read the scenario's files. `data` holds its keys, with the `changes` already made."""
+        """Read a scenario's data files and return its case. `data` already includes `changes`."""
 
     def implied_keys(self, path: Path) -> dict[str, Any] | None:
-        """Return the keys of a data file that can be given in place of a scenario file."""
+        """Return the scenario keys implied by a data file given as a scenario, or else None."""
         return None
 
     def family_scenario(self, family: str, changes: Mapping[str, Any], where: str) -> Any:
-        """Return a family's validated keys with a suite's changes, without drawing anything."""
+        """Return a family's validated keys with `changes` applied, without generating data."""
         raise NotImplementedError
 
     def generate(self, family: str, seed: int, changes: Mapping[str, Any], where: str) -> AnyCase:
-        """Draw the case of a family that has this seed."""
+        """Generate the family's case for this seed, with `changes` applied to its keys."""
         raise NotImplementedError
 
 
@@ -73,12 +73,12 @@ def _by_problem() -> dict[str, Scenarios]:
 
 
 def families() -> dict[str, Scenarios]:
-    """Return the name of every family, with the object that draws it."""
+    """Return a map from each family's name to the `Scenarios` object that generates it."""
     return {family: each for each in _by_problem().values() for family in each.families}
 
 
 def implied_keys(path: Path) -> dict[str, Any] | None:
-    """Return a scenario's keys if this is a data file that some problem accepts as a scenario."""
+    """Return the scenario keys implied by a data file, or None if no problem accepts the file."""
     return next(filter(None, (each.implied_keys(path) for each in _by_problem().values())), None)
 
 
@@ -91,7 +91,7 @@ def scenario_data(path: Path, changes: Mapping[str, Any] | None = None) -> dict[
 
 
 def reader_of(data: Mapping[str, Any], path: Path) -> Scenarios:
-    """Return the reader of the problem that a scenario's keys name."""
+    """Return the scenario reader for the problem that the keys in `data` name."""
     problem, readers = data.get("problem", DEFAULT_PROBLEM), _by_problem()
     try:
         if not registration(problem).scenarios:
@@ -118,9 +118,9 @@ def scenario_name(path: Path, changes: Mapping[str, Any]) -> str:
 def origin_of(
     scenario: Section, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
 ) -> Origin:
-    """Record the settings behind an instance. `derived` lists keys that follow from other keys."""
+    """Return the `Origin` that records a scenario's settings. `derived` lists computed keys."""
     changes = {key: value for key, value in plain(changes).items() if key != "name"}
-    # Use the validated values, so that 500 equals 500.0. A ladder is given by its name.
+    # Use the validated values, so that 500 equals 500.0. Strings, such as a ladder's name, stay.
     words = {key: value for key, value in changes.items() if isinstance(value, str)}
     settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
     given = {key: value for key, value in settings.items() if key not in derived}

@@ -12,12 +12,12 @@ from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
 
 FOLDER = Path(__file__).parent / "library"
-MARKS = "." + "".join(map(chr, range(48, 123))).replace("\\", "")  # none, and then each cluster
+MARKS = "." + "".join(map(chr, range(48, 123))).replace("\\", "")  # "." is uncached, then clusters
 
 
 @dataclass(frozen=True)
 class Record(Figures):
-    """Its `placement` has a character for each layer."""
+    """A library instance's best known result. `placement` has one character for each layer."""
 
     @property
     def cluster(self) -> Ints:
@@ -30,5 +30,5 @@ class Record(Figures):
 
 @cache
 def records() -> dict[str, Record]:
-    """By signature."""
+    """Return the library's records, keyed by instance signature."""
     return read_records(FOLDER, Record)

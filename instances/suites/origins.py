@@ -1,4 +1,4 @@
-"""What is known of an instance beside its numbers. A changed copy has none of it."""
+"""The origin and log periods of instances, kept in side tables that copies do not inherit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +22,7 @@ def renamed_copy(instance: AnyInstance, name: str) -> AnyInstance:
 
 
 def point_name(stem: str, point: Mapping[str, object]) -> str:
-    """Such as tiny-total_mbit500."""
+    """Return the instance name for one point of a sweep, such as tiny-total_mbit500."""
     return "-".join([stem, *(_label(key, value) for key, value in point.items())])
 
 

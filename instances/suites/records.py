@@ -10,13 +10,13 @@ from typing import TypeVar
 
 @dataclass(frozen=True)
 class Figures:
-    """What a record holds, for any problem. Gains and bounds are above an empty cache."""
+    """The fields of a library record, for any problem. Gains are relative to an empty cache."""
 
     name: str
     signature: str
     gain: float
-    tolerance: float  # within which two gains count as equal
-    bounds: Mapping[str, float]  # by the solver that gave it
+    tolerance: float  # two gains that differ by at most this count as equal
+    bounds: Mapping[str, float]  # upper bounds on the gain, keyed by solver
     placement: str
 
     @property

@@ -35,8 +35,8 @@ Extras = Annotated[int, Field(ge=0, le=MOST_RUNS)]
 
 
 class RunOptions(Section):
-    """How a suite is run. An argument of `run` wins over the suite's key of the same name,
-    except that both lists of `watch` count."""
+    """The options for running a suite. An argument of `run` overrides the option of the same name,
+    except that the two `watch` lists are combined."""
 
     solvers: Annotated[list[str], Field(min_length=1)] | None = None
     seeds: Repeats = 1
@@ -54,7 +54,7 @@ class Group(Section):
     family: str | None = None
     scenario: Annotated[str, Field(pattern=r"^[^\x00]*$")] | None = None
     name: str | None = None
-    instances: Repeats = 1  # per point of the grid, from seeds `first_seed` on
+    instances: Repeats = 1  # for each grid point, with seeds counting up from `first_seed`
     first_seed: Annotated[int, Field(ge=0)] = 1
     set: dict[str, Any] = {}
     grid: dict[str, Any] = {}
@@ -88,8 +88,8 @@ class _SuiteFile(RunOptions):
 
 @dataclass(frozen=True)
 class Suite:
-    """A suite, or one scenario as a suite of one. Each of `sweeps` is a key with its values, and
-    is run on its own, over every group."""
+    """A suite of instances, or a single scenario treated as a suite. `sweeps` maps keys to lists of
+    values. Each key is varied separately, over every group."""
 
     path: Path
     options: RunOptions
@@ -107,16 +107,16 @@ class Suite:
         return [self.path.parent / name.replace("\\", "/") for name in names]
 
     def cases(self) -> Iterator[AnyCase]:
-        """Each case in turn. All settings are checked before the first table is drawn or read."""
+        """Iterate over the suite's cases, validating all settings before any table is loaded."""
         alone = not self.groups and not self.sweeps
-        makers = [partial(read_case, self.path)] if alone else list(self._makers())
+        makers = [partial(read_case, self.path)] if alone else list(self._case_factories())
         if self.path.parent == BUILT_IN:
             return (make() for make in makers)
         said: set[str] = set()  # a sweep reads its file once for each point
         return (announced(make(), said) for make in makers)
 
     def _grids(self) -> Iterator[tuple[str, Group, dict[str, Any], str]]:
-        """For each grid: where it is from, its group, its keys, and a suffix for its names."""
+        """Yield each parameter grid as (location for messages, group, grid, name suffix)."""
         endings = Counter(key.rpartition(".")[2] for key in self.sweeps)
         for number, group in enumerate(self.groups or [Group(scenario=self.path.name)], 1):
             where = f"{self.path}: group[{number}]" if self.groups else "vary"
@@ -125,7 +125,7 @@ class Suite:
                 section, _, ending = key.rpartition(".")
                 yield where, group, grid, (f"-{section}" if endings[ending] > 1 else "")
 
-    def _makers(self) -> Iterator[Callable[[], AnyCase]]:
+    def _case_factories(self) -> Iterator[Callable[[], AnyCase]]:
         names: set[str] = set()
         for where, group, grid, suffix in self._grids():
             file = self.path.parent / (group.scenario or "").replace("\\", "/")
@@ -151,7 +151,7 @@ class Suite:
                         if group.family
                         else partial(read_case, file, keys)
                     )
-                    yield partial(_on_grid, make, stem, list(grid))
+                    yield partial(_make_with_grid_origin, make, stem, list(grid))
 
     @staticmethod
     def _scenario_name(file: Path, changes: dict[str, Any], where: str) -> str:
@@ -162,7 +162,7 @@ class Suite:
 
 
 def open_suite(source: str | Path) -> Suite:
-    """A built-in suite by name, a suite file, or a scenario file."""
+    """Load a suite from the name of a built-in suite, a suite file or a scenario file."""
     built_in, path = sorted(file.stem for file in BUILT_IN.glob("*.toml")), Path(source)
     if source in built_in:
         path = BUILT_IN / f"{source}.toml"
@@ -194,7 +194,8 @@ def with_sweeps(suite: Suite, vary: Mapping[str, Any]) -> Suite:
 def write_suite(
     suite: Suite, folder: Path, kind: str, write_instance: Callable[[Any, Path], None]
 ) -> list[Path]:
-    """Write each instance as a scenario file with its table, or as a `cmd:` solver gets it."""
+    """Write each instance in format `kind`, and return the paths. "toml" gives a scenario file with
+    its table. The others give the input file of a `cmd:` solver."""
     if kind not in ("toml", "mat", "json", "txt"):
         raise InputError(f"format: must be toml, mat, json or txt, not {kind!r}")
     each, paths, stems = suite.cases(), [], FileStems()
@@ -214,7 +215,7 @@ def write_suite(
     return paths
 
 
-def _on_grid(make: Callable[[], AnyCase], source: str, keys: list[str]) -> AnyCase:
+def _make_with_grid_origin(make: Callable[[], AnyCase], source: str, keys: list[str]) -> AnyCase:
     case = make()
     assert case.origin is not None
     varied = [key for key in keys if key in case.origin.given]

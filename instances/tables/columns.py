@@ -1,4 +1,4 @@
-"""Which column of a table holds what."""
+"""Finding a table's header, and the role of each column (video id, demand, size and so on)."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _NO_HEADER_ADVICE = (
     "set catalogue.header = false, and give columns by position, "
     "as in columns = { video = 1, views = 2 }"
 )
-_FIGURES = ("demand", "size", "length")
+_NUMERIC_ROLES = ("demand", "size", "length")
 
 
 def widest_position(settings: Catalogue) -> int:
@@ -38,21 +38,21 @@ def is_header(row: Row, settings: Catalogue) -> bool:
     return (
         any(map(fold, row))
         and len(row) >= widest_position(settings)
-        and all(_best(role, row, settings) for role in needed)
+        and all(_best_columns(role, row, settings) for role in needed)
     )
 
 
 def is_header_without_ids(row: Row, settings: Catalogue) -> bool:
-    """Whether this is the header of a table with no column that could hold ids."""
+    """Return whether `row` is the header of a table that has demand but no column of video ids."""
     given = mapping(settings).get("video")
-    if given or settings.rows == "requests" or not _best("demand", row, settings):
+    if given or settings.rows == "requests" or not _best_columns("demand", row, settings):
         return False
-    figures = {j for role in _FIGURES for j in _best(role, row, settings)}
+    figures = {j for role in _NUMERIC_ROLES for j in _best_columns(role, row, settings)}
     return given == "" or all(j in figures for j, cell in enumerate(row) if fold(cell))
 
 
 def explain_no_header(rows: Sequence[Row], settings: Catalogue) -> str:
-    """Why no header was found, told of the row that is most like one."""
+    """Return an error message on why no header was found, based on the most header-like row."""
 
     def merit(row: Row) -> tuple[bool, int]:
         named = any(is_known(role, cell) for cell in row for role in ("video", "demand"))
@@ -60,7 +60,7 @@ def explain_no_header(rows: Sequence[Row], settings: Catalogue) -> str:
 
     row, is_table = max(rows, key=merit, default=()), settings.rows != "requests"
     lone = is_table and len(row) == 1
-    role = "demand" if lone or _best("video", row, settings) else "video"
+    role = "demand" if lone or _best_columns("video", row, settings) else "video"
     if len(row) < (widest := widest_position(settings)):
         return f"catalogue.columns: no column {widest}; found {listed(row)}"
     if wanted := mapping(settings).get(role):
@@ -83,7 +83,7 @@ def explain_no_header(rows: Sequence[Row], settings: Catalogue) -> str:
 
 
 def listed(row: Row) -> str:
-    """All of a row's cells for a message, since the user may need any of them."""
+    """Return all non-empty cells of a row, quoted and separated by commas, for a message."""
     return ", ".join(f"{str(cell).strip()!r:.80}" for cell in row if cell)
 
 
@@ -94,7 +94,7 @@ def _no_column(role: str, wanted: str | int, row: Row) -> str:
 
 
 def assign_roles(row: Row, settings: Catalogue, where: str, notes: list[str]) -> dict[str, int]:
-    """The position of each column that is used. `label` is a second name of the video."""
+    """Return the column index for each role. The role `label` is a second name for the video."""
     is_log = settings.rows == "requests"
     unwanted = ["demand", "format"] if is_log else []
     unwanted += [] if settings.periods else ["time", "date"]
@@ -124,8 +124,9 @@ def assign_roles(row: Row, settings: Catalogue, where: str, notes: list[str]) ->
 
 
 def _choose(role: str, row: Row, settings: Catalogue, where: str, notes: list[str]) -> int | None:
-    """Two columns with an equal claim are refused, and a lesser claim is noted."""
-    found, wanted = _best(role, row, settings), mapping(settings).get(role)
+    """Return the index of the best column for `role`, or None if there is none. Raise `InputError`
+    if several match equally well. Mention weaker matches in `notes`."""
+    found, wanted = _best_columns(role, row, settings), mapping(settings).get(role)
     if not found:
         if wanted:
             raise InputError(f"{where}: {_no_column(role, wanted, row)}")
@@ -139,7 +140,7 @@ def _choose(role: str, row: Row, settings: Catalogue, where: str, notes: list[st
             f"{where}: {both} could each be the {role}; "
             f"rename one, or choose with catalogue.columns.{role}"
         )
-    if others and role not in ("video", "time", "date"):  # for those, the cells tell more
+    if others and role not in ("video", "time", "date"):  # their cells are checked later
         notes.append(
             f"took {str(row[found[0]]).strip()!r} for the {role}, "
             f"and not {listed([row[j] for j in others])}; catalogue.columns.{role} chooses"
@@ -148,14 +149,14 @@ def _choose(role: str, row: Row, settings: Catalogue, where: str, notes: list[st
 
 
 def other_names_of_videos(row: Row, settings: Catalogue) -> list[int]:
-    """The columns that would have been taken for the video, had the chosen one been missing."""
+    """Return the indices of the columns, besides the chosen one, that could identify the video."""
     if settings.header is False:
         return []
     return [j for tier in _tiers("video", row, settings) for j in tier][1:]
 
 
 def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
-    """Warn of an unused column of counts, since a daily table is easily mistaken for a log."""
+    """Return a warning if a log has an unused column of counts, as a daily table would have."""
     counts = [row[j] for j in unused if may_be_count(row[j])]
     times = {fold(cell) for cell in row if is_known("time", cell)}
     if not counts and times and times <= {"date", "day"} and not any(map(is_personal, row)):
@@ -171,7 +172,7 @@ def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
 def _require_a_header(
     row: Row, roles: dict[str, int], settings: Catalogue, where: str, notes: list[str]
 ) -> None:
-    """Refuse a header with numbers: it is probably a row of data. Years only get a note."""
+    """Raise `InputError` if numbers suggest that the header is data. Years only add a note."""
     numbers = [str(row[j]).strip() for j in roles.values() if is_number(row[j])]
     if settings.rows == "requests" and not is_known("video", row[roles["video"]]):
         numbers = [str(cell).strip() for cell in row if is_number(cell)]
@@ -185,19 +186,19 @@ def _require_a_header(
 
 
 def mapping(settings: Catalogue) -> dict[str, str | int]:
-    """The names and positions that the scenario gives, by role."""
+    """Return the column name or position that the scenario gives for each role."""
     given: dict[str, str | int] = settings.columns.model_dump(exclude_none=True)
     if "views" in given:
         given.setdefault("demand", given.pop("views"))
     return given
 
 
-def _best(role: str, row: Row, settings: Catalogue) -> list[int]:
+def _best_columns(role: str, row: Row, settings: Catalogue) -> list[int]:
     return next(iter(_tiers(role, row, settings)), [])
 
 
 def _tiers(role: str, row: Row, settings: Catalogue) -> list[list[int]]:
-    """The columns that could fill a role, best first. Those in one list have an equal claim."""
+    """Return the indices of the columns that could fill `role`, in tiers from best to worst."""
     names, given = [fold(cell) for cell in row], mapping(settings)
 
     def chosen(wanted: str | int) -> list[int]:
@@ -215,13 +216,13 @@ def _tiers(role: str, row: Row, settings: Catalogue) -> list[list[int]]:
         if pattern == "content":
             found = [j for j in found if _is_youtube_id(names, j)]
         taken |= set(found)
-        # Several of these often say the same, as IMDb's and TMDB's ids do. `rivals` checks that.
+        # Such columns are often equivalent, as IMDb and TMDB ids are. `rivals.py` checks that.
         tiers += [[j] for j in found] if pattern in (OTHER_IDS, OTHER_TITLES) else [found]
     return [tier for tier in tiers if tier]
 
 
 def _is_youtube_id(names: list[str], position: int) -> bool:
-    """YouTube Studio calls its ids Content. Elsewhere such a column may hold anything."""
+    """Return whether a column named Content holds video ids, as in a YouTube Studio export."""
     return "videotitle" in names or set(names[:position]) <= {"", "date"}
 
 

@@ -1,4 +1,4 @@
-"""Text with a separator. PyArrow parses what is regular, and Python's `csv` what is not."""
+"""Reading delimited text such as CSV, with PyArrow if it is regular and otherwise with `csv`."""
 
 import csv
 import io
@@ -29,29 +29,29 @@ _DELIMITERS = (",", ";", "\t", "|"), ("::", " ")
 _RAREST_FIRST = "::", "\t", ";", "|", ",", " "
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "text with tabs", " ": "text with spaces"}
 _KINDS |= {mark: f"text with {mark}" for mark in ("|", "::")}
-# A comment mark before a header is no column. With tabs, a lone # is a column's name.
+# A comment mark before a header is not a column, but with tabs a lone # is a column's name.
 _HEADER_MARK = re.compile(r"^#fields:?\s+|^(?:#+|%|//) +", re.IGNORECASE)
-_STAND_IN = "\x1f"  # for "::", since parsers take one character
+_STAND_IN = "\x1f"  # replaces "::", since the parsers need a one-character delimiter
 
 
 def read_delimited(path: Path, parts: Iterator[bytes], settings: Catalogue) -> Reading:
-    """`parts` are the file in UTF-8, each of whole rows."""
+    """Return the sheet and batches of delimited text, given as UTF-8 `parts` of whole rows."""
     if not (data := next(parts, b"")).strip():
         raise InputError(f"{path}: the file is empty")
     top, headed = data[:1_000_000].split(b"\n")[:HEADER_ROWS], settings.header is not False
     lines = [line.decode(errors="ignore") for line in top]
-    above, delimiter, first = (_header if headed else _first_row)(path, lines, settings)
+    above, delimiter, first = (_find_header if headed else _first_row)(path, lines, settings)
     sheet = start(path, first, settings, kind=_KINDS[delimiter], unit="line")
     sheet.delimiter = delimiter
     if delimiter == " " and headed:
         _require_full_rows(sheet, len(first), lines, above)
     body = data[sum(len(line) + 1 for line in top[: above + headed]) :]
-    return sheet, _Body(sheet, len(first), above + headed, headed=headed).batches(
+    return sheet, _RowParser(sheet, len(first), above + headed, headed=headed).batches(
         chain([body], parts)
     )
 
 
-def _one_character(data: bytes, delimiter: str) -> tuple[bytes, str]:
+def _with_one_character_delimiter(data: bytes, delimiter: str) -> tuple[bytes, str]:
     if delimiter == "::":
         return data.replace(b"::", _STAND_IN.encode()), _STAND_IN
     return data.replace(b"\t", b" ") if delimiter == " " else data, delimiter
@@ -60,12 +60,12 @@ def _one_character(data: bytes, delimiter: str) -> tuple[bytes, str]:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " " or line[:7].lower() == "#fields":
         line = _HEADER_MARK.sub("", line.strip())
-    data, mark = _one_character(line[:100_000].encode(), delimiter)
+    data, mark = _with_one_character_delimiter(line[:100_000].encode(), delimiter)
     line = data.decode()
     return next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
 
 
-def _header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, list[str]]:
+def _find_header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, list[str]]:
     tried = []
     for group in _DELIMITERS:
         for n, line in enumerate(top):
@@ -86,7 +86,8 @@ def _header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, 
 
 
 def _require_full_rows(sheet: Sheet, width: int, top: list[str], above: int) -> None:
-    """With spaces between cells, a name such as Video title would shift all the names after it."""
+    """Raise `InputError` if a space-separated header has more names than any row has cells. An
+    unquoted name such as Video title would shift all the names after it."""
     widths = [len(_split(line, " ")) for line in top[above + 1 :] if line.strip()]
     if widths and max(widths) < width:
         raise InputError(
@@ -96,7 +97,8 @@ def _require_full_rows(sheet: Sheet, width: int, top: list[str], above: int) -> 
 
 
 def _first_row(path: Path, top: list[str], settings: Catalogue) -> tuple[int, str, list[str]]:
-    """The separator is one that gives most lines the columns that are asked for."""
+    """Return the index, delimiter and cells of the first data row in a file with no header. The
+    delimiter is the first candidate that splits most lines into enough columns."""
     lines = [(n, line) for n, line in enumerate(top) if line.strip()]
     while lines and lines[0][1].startswith("# "):
         lines.pop(0)
@@ -109,7 +111,7 @@ def _first_row(path: Path, top: list[str], settings: Catalogue) -> tuple[int, st
     return lines[0][0], "\t", [lines[0][1]]
 
 
-def _lines(data: bytes) -> int:
+def _line_count(data: bytes) -> int:
     return data.count(b"\n") + (not data.endswith(b"\n"))
 
 
@@ -118,7 +120,7 @@ def _has_blank(cells: Any) -> bool:
     return empty or bool(compute.any(compute.ascii_is_space(cells)).as_py())
 
 
-class _Body:
+class _RowParser:
     def __init__(self, sheet: Sheet, width: int, above: int, *, headed: bool) -> None:
         self._sheet, self._width, self._above, self._headed = sheet, width, above, headed
         self._spanning, self._first_spanning, self._first_uneven = 0, 0, 0
@@ -126,10 +128,10 @@ class _Body:
     def batches(self, parts: Iterator[bytes]) -> Iterator[Batch]:
         sheet = self._sheet
         for part in filter(None, parts):
-            data, mark = _one_character(part, str(sheet.delimiter))
+            data, mark = _with_one_character_delimiter(part, str(sheet.delimiter))
             regular = self._regular(data, mark)
             yield from self._irregular(data, mark) if regular is None else [regular]
-            self._above += _lines(data) if regular is None else len(regular)
+            self._above += _line_count(data) if regular is None else len(regular)
         if self._spanning:
             sheet.notes.append(
                 f"{self._spanning:,} quoted cells run over several lines, the first from line "
@@ -142,7 +144,8 @@ class _Body:
             )
 
     def _regular(self, data: bytes, mark: str) -> Batch | None:
-        """The quick way. None unless each line is one full row with an id and plain quotes."""
+        """Parse `data` quickly with PyArrow, or return None if it needs the slower parser. Each
+        line must be one full row, with an id and with simple quoting."""
         positions = self._sheet.positions
         if (quoted := b'"' in data) and (mark == " " or data.count(b'"') % 2 or b' "' in data):
             return None
@@ -166,9 +169,9 @@ class _Body:
             raise
         except pa.ArrowException:
             return None
-        # With spaces between cells, an empty one would be two spaces that count as one.
+        # In space-separated text, an empty cell is really two spaces that form one delimiter.
         full = table.columns if mark == " " else [table[str(next(iter(positions.values())))]]
-        if (quoted and len(table) != _lines(data)) or any(map(_has_blank, full)):
+        if (quoted and len(table) != _line_count(data)) or any(map(_has_blank, full)):
             return None
         cells = {role: table[str(j)] for role, j in positions.items()}
         return pa.table(cells | {"line": np.arange(self._above + 1, self._above + 1 + len(table))})
@@ -182,7 +185,7 @@ class _Body:
             return list(batches_of(self._sheet, self._rows(data, mark, strict=False)))
 
     def _rows(self, data: bytes, mark: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-        # From bytes, since StringIO would hold four for each character.
+        # Wrap the bytes, since StringIO would use four bytes for each character.
         stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
         reader = csv.reader(stream, delimiter=mark, skipinitialspace=True, strict=strict)
         sheet, done = self._sheet, 0

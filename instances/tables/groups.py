@@ -20,7 +20,7 @@ from cachegap.models.errors import InputError
 
 
 def is_grouped(sheet: Sheet, settings: Catalogue) -> bool:
-    """Whether groups are wanted. A file that then has none is refused."""
+    """Return whether the table has a column of user groups. Raise if a required one is missing."""
     if "group" in settings.own_names and "group" not in sheet.headers:
         found = f" among {listed(sheet.unused)}" if sheet.unused else ""
         raise InputError(
@@ -31,7 +31,7 @@ def is_grouped(sheet: Sheet, settings: Catalogue) -> bool:
 
 
 def _groups(cells: Any) -> tuple[Any, Ints, Bools]:
-    """The distinct names, each row's position among them, and whether it names no group."""
+    """Return the distinct group names, each row's index into them, and a mask of unnamed rows."""
     ids, group = numbered(compute.utf8_trim(cells.fill_null(""), BLANK))
     return ids, group, lost_ids(ids, np.zeros(len(ids), dtype=bool))[group]
 
@@ -39,7 +39,8 @@ def _groups(cells: Any) -> tuple[Any, Ints, Bools]:
 def of_table(
     sheet: Sheet, cells: Any, rows: Ints, asked: tuple[Any, Ints, Floats], settings: Catalogue
 ) -> GroupDemand:
-    """`asked` has the videos' ids, and for each of the usable `rows` its video and its demand."""
+    """Return the demand for each pair of user group and video in a table. `cells` is the group
+    column. `asked` holds the video ids, and the video and demand of each of the usable `rows`."""
     (ids, video, demand), (names, group, lost) = asked, _groups(cells.take(rows))
     if lost.any():
         raise sheet.error(int(rows[lost.argmax()]), "group", "names no group")
@@ -66,7 +67,7 @@ def of_table(
 
 
 def of_log(sheet: Sheet, batches: Iterable[Batch], ids: Any) -> GroupDemand:
-    """The requests for these videos, counted by group as they are read."""
+    """Count a log's requests for each pair of user group and video, for the videos in `ids`."""
     counted: list[Batch] = []
     for batch in batches:
         video = compute.index_in(batch["video"], ids)

@@ -1,4 +1,4 @@
-"""From a user's file to a clean table. Whatever is dropped, split or merged leaves a note."""
+"""Importing a user's file as a clean table, with a note on all that is dropped, split or merged."""
 
 from pathlib import Path
 from typing import Any
@@ -45,9 +45,9 @@ def _import(path: Path, settings: Catalogue) -> Table:
         if sheet.cells.pop(role, None) is not None:
             sheet.unused.append(name := sheet.headers.pop(role))
             sheet.notes.append(f"column {name!r} does not apply to this kind of table")
-    numbers = _figures(sheet, settings) | ({"demand": log.requests} if log else {})
+    numbers = _numeric_columns(sheet, settings) | ({"demand": log.requests} if log else {})
     if log and not layered and "size" in numbers and np.isnan(numbers["size"]).all():
-        del numbers["size"], sheet.units["size"]  # as where a server logs a dash for each
+        del numbers["size"], sheet.units["size"]  # as when a server logs every size as a dash
         sheet.unused.append(sheet.headers.pop("size"))
     names = _names(sheet, numbers["demand"])
     if ours := "format" in numbers:
@@ -60,8 +60,8 @@ def _import(path: Path, settings: Catalogue) -> Table:
     sheet.cells.clear()
     ids, video = numbered(names)
     if log or is_grouped:
-        wanted = _with_ids(sheet, ids, video, numbers["demand"])
-    rows = np.flatnonzero(_complete(sheet, wanted, video, numbers, settings))
+        wanted = _rows_with_ids(sheet, ids, video, numbers["demand"])
+    rows = np.flatnonzero(_complete_rows(sheet, wanted, video, numbers, settings))
     if len(rows) < len(names):
         used = np.bincount(video[rows], minlength=len(ids)) > 0
         ids, video = ids.filter(used), (used.cumsum() - 1)[video[rows]]
@@ -85,7 +85,7 @@ def _import(path: Path, settings: Catalogue) -> Table:
     elif not log:
         ids, video = separate(sheet, rows, ids, video, numbers, settings)
     video, numbers = combine(sheet, rows, ids, video, numbers, settings)
-    if layered and (gaps := ~_from_the_first(video, numbers["layer"])).any():
+    if layered and (gaps := ~_has_lower_layers(video, numbers["layer"])).any():
         sheet.notes.append(
             f"{len(set(video[gaps])):,} of the videos lack a layer below one that they have, "
             f"such as {ids[video[gaps][0]].as_py()!r}"
@@ -119,7 +119,7 @@ def _import(path: Path, settings: Catalogue) -> Table:
 
 
 def _as_numpy(texts: Any, *, without: str) -> Texts:
-    """Convert ids and drop their prefix, piece by piece, since Python's strings are far larger."""
+    """Convert Arrow strings to NumPy, dropping the prefix `without`, in chunks to save memory."""
     if without:
         texts = compute.utf8_slice_codeunits(texts, len(without))
     array, step = np.empty(len(texts), dtype=TEXT), 100_000
@@ -145,7 +145,7 @@ def _source(sheet: Sheet, *, is_log: bool) -> Source:
 
 
 def _names(sheet: Sheet, demand: Floats) -> Any:
-    """Each row's id, or its number from 1 if there is no column of ids."""
+    """Return each row's video id, or its row number from 1 if there is no column of ids."""
     if "video" in sheet.cells:
         return compute.utf8_trim(sheet.cells["video"], BLANK)
     if (np.diff(demand) > 0).any():
@@ -181,8 +181,8 @@ def read_sheet(path: Path, settings: Catalogue) -> Sheet:
     return sheet
 
 
-def _figures(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
-    """The numeric columns, in Mbit and seconds, each within its range."""
+def _numeric_columns(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
+    """Return the numeric columns by role, range-checked and converted to Mbit and seconds."""
     numbers = read_numbers(sheet, settings)
     for role, column in numbers.items():
         _refuse(sheet, role, column < 0, "is negative")
@@ -215,8 +215,8 @@ def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
         raise sheet.error(row, role, f"{str(sheet.cells[role][row].as_py())!r:.60} {cause}")
 
 
-def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
-    """The rows of a log that say which video was asked for."""
+def _rows_with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
+    """Return a mask of the rows that have a real video id, and note the requests skipped."""
     if (lost := lost_ids(ids, np.ones(len(ids), dtype=bool))[video]).any():
         first = int(lost.argmax())
         sheet.notes.append(
@@ -226,12 +226,12 @@ def _with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
     return ~lost
 
 
-def _complete(
+def _complete_rows(
     sheet: Sheet, wanted: Bools, video: Ints, numbers: dict[str, Floats], settings: Catalogue
 ) -> Bools:
-    """Which of the wanted rows have all their figures."""
+    """Return a mask of the `wanted` rows that have all required numbers. Report the others."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
-    if sheet.repeats_videos(settings):  # a size is the video's, so one row's serves for all
+    if sheet.repeats_videos(settings):  # one row's size applies to all rows of that video
         same = np.unique(
             video * (limits.MOST_LAYERS + 1) + np.nan_to_num(numbers.get("layer", 0)),
             return_inverse=True,
@@ -258,7 +258,7 @@ def _complete(
     usable &= wanted
     if rows and "layer" in known:  # a layer is of no use without those below it
         hit = np.flatnonzero(usable & np.isin(video, video[rows]))
-        if above := hit[~_from_the_first(video[hit], numbers["layer"][hit])].tolist():
+        if above := hit[~_has_lower_layers(video[hit], numbers["layer"][hit])].tolist():
             usable[above] = False
             sheet.notes.append(
                 f"skipped {some_rows(len(above))} more, "
@@ -267,8 +267,8 @@ def _complete(
     return usable
 
 
-def _from_the_first(video: Ints, layer: Floats) -> Bools:
-    """Whether each row's video has all the layers below it."""
+def _has_lower_layers(video: Ints, layer: Floats) -> Bools:
+    """Return for each row whether all lower layers of its video are present."""
     keys, same = np.unique(
         video * (limits.MOST_LAYERS + 1) + layer.astype(np.int64), return_inverse=True
     )
@@ -277,7 +277,7 @@ def _from_the_first(video: Ints, layer: Floats) -> Bools:
 
 
 def _require_ids(sheet: Sheet, rows: Ints, ids: Any, video: Ints, layer: Floats) -> None:
-    """Refuse rows with no id. N/A may be a video's name, unless it has two first layers."""
+    """Raise if a layer has no video id. N/A counts as an id unless it has two first layers."""
     if len(lost := np.flatnonzero(lost_ids(ids, np.bincount(video, layer == 1) > 1))):
         cause = f"{ids[lost[0]].as_py()!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines, in each of the shapes that APIs and pandas give a table."""
+"""Reading tables from JSON and JSON Lines, in the layouts that web APIs and pandas produce."""
 
 import json
 from collections import Counter
@@ -26,17 +26,18 @@ from cachegap.instances.tables.vectors import DEMAND
 from cachegap.models.errors import InputError
 
 Record = dict[str, Any]
-Field = tuple[str, ...]  # a name, or an outer and an inner one
+Field = tuple[str, ...]  # (name,), or (outer name, inner name) for a nested field
 
-_KEY = "key"  # the column that the keys of an object of records make
+_KEY = "key"  # the name of the column made from the keys of an object of records
 _MOST_FIELDS = 100_000
 
 
 def read_json_table(path: Path, texts: Callable[[], Iterator[str]], settings: Catalogue) -> Reading:
-    """Any record may bring a new field, so the file is read twice: `texts` starts it anew."""
+    """Return the sheet and batches of a JSON or JSON Lines table. Each call of `texts` restarts the
+    file. JSON Lines is read twice, as any record may add a field."""
     parts = texts()
     top = list(islice(parts, 2))
-    if _has_lines("".join(top)):
+    if _is_json_lines("".join(top)):
         kind, fields = "JSON Lines", _fields(path, _lines(path, chain(top, parts)))
         records: Iterable[tuple[int, Any]] = _lines(path, texts())
     else:
@@ -46,8 +47,8 @@ def read_json_table(path: Path, texts: Callable[[], Iterator[str]], settings: Ca
     return sheet, batches_of(sheet, _rows(sheet, fields, records))
 
 
-def _has_lines(top: str) -> bool:
-    """Whether the first line is a whole object, and more follows."""
+def _is_json_lines(top: str) -> bool:
+    """Return whether the text starts like JSON Lines: a whole object on one line, then more."""
     first, _, rest = top.lstrip().partition("\n")
     with suppress(ValueError, RecursionError):
         return bool(rest.strip()) and isinstance(json.loads(first), dict)
@@ -65,19 +66,19 @@ def _lines(path: Path, texts: Iterator[str]) -> Iterator[tuple[int, Any]]:
 
 
 def _document(path: Path, texts: Iterator[str]) -> Any:
-    held, size = [], 0
+    chunks, size = [], 0
     for text in texts:
-        held.append(text)
+        chunks.append(text)
         if (size := size + len(text)) > limits.MOST_WHOLE_BYTES:
             raise too_large.whole(path)
-    whole = "".join(held)
+    whole = "".join(chunks)
     if whole.count("{") + whole.count("[") > 2 * limits.MOST_LAYERS:
         raise too_large.rows(path)
     return parse_json(whole, path)
 
 
 def _table(path: Path, document: Any, settings: Catalogue) -> list[Any]:
-    """The records of a whole document."""
+    """Return a parsed JSON document as a list of records, one for each row of its table."""
     if isinstance(document, list):
         is_vector = document and all(type(value) in (int, float) for value in document)
         if is_vector and len(document) > limits.MOST_LAYERS:
@@ -116,7 +117,8 @@ def _holds_only_objects(value: Any) -> bool:
 
 
 def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogue) -> list[Record]:
-    """An object of objects has a row or a column in each. The names that we need tell which."""
+    """Return the records of an object of objects, or [] if it does not look like a table. The inner
+    objects may be rows or columns. Recognised column names decide which."""
     inner = list(dict.fromkeys(chain(*document.values())))
     repeats = len(inner) < sum(map(len, document.values())) or len(document) == 1
     nested = [
@@ -146,7 +148,7 @@ def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogu
 
 
 def _keyed(keys: Iterable[Any], rows: list[Record], settings: Catalogue) -> list[Record]:
-    """The records with their keys as one more column, unless the keys only number the rows."""
+    """Return the records with `keys` added as a column, unless the keys are not video ids."""
     keys, names = list(map(str, keys)), set(chain(*rows))
     has_ids = settings.columns.video or any(is_known("video", name) for name in names)
     are_no_ids = settings.rows == "requests" or (has_ids and "".join(keys).isdigit())
@@ -177,7 +179,7 @@ def _fields(path: Path, records: Iterable[tuple[int, Any]]) -> list[Field]:
 
 
 def _names(fields: list[Field]) -> list[str]:
-    """An inner field goes by outer.inner if it is an id or shares its name, else by its own."""
+    """Return each field's column name: outer.inner for a nested id or duplicate, else its own."""
     count = Counter(field[-1] for field in fields)
     return [
         ".".join(field) if count[field[-1]] > 1 or field[-1].lower() == "id" else field[-1]
@@ -191,7 +193,7 @@ def _rows(
     used = [(j, fields[j], is_text(key)) for key, j in sheet.positions.items()]
     width = max(sheet.positions.values()) + 1
     for number, record in records:
-        # Empty rows are skipped in silence. A record that only lacks our fields must be reported
+        # Empty rows are skipped silently. A record that only lacks our fields must be reported
         # instead, so it gets an extra cell.
         row = [""] * width + ["." if record else ""]
         for j, field, is_id in used:

@@ -1,4 +1,4 @@
-"""A request log, counted as it is read, so that memory grows with the videos and not the rows."""
+"""Counting a request log while reading it, so that memory grows with videos and not with rows."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,12 +23,12 @@ from cachegap.models.errors import InputError
 
 
 class Log:
-    """Its `sheet` has a row for each video, or more where a video's figures differ."""
+    """A request log counted by video. `sheet` has a row per video, or more if its numbers vary."""
 
     def __init__(self, path: Path, settings: Catalogue) -> None:
         self._settings = settings
         self.sheet, batches = read_batches(path, settings)
-        if settings.periods and (problem := _without_periods(self.sheet)):
+        if settings.periods and (problem := _why_periods_are_impossible(self.sheet)):
             raise InputError(f"{path}: catalogue.periods: {problem}")
         self._times = Times(self.sheet, settings)
         tally = Tally(path)
@@ -50,7 +50,7 @@ class Log:
             self.sheet.fill(table.drop_columns("demand"))
 
     def _requests(self, batch: Batch) -> Batch:
-        """With trimmed ids, and without the header where files were joined end to end."""
+        """Return the batch with ids trimmed, and without header rows repeated by joining files."""
         ids, sheet = compute.utf8_trim(batch["video"], BLANK), self.sheet
         batch = batch.set_column(batch.column_names.index("video"), "video", ids)
         if not sheet.has_header_row:
@@ -68,12 +68,12 @@ class Log:
         return batch.filter(compute.not_equal(ids, name))
 
     def again(self, ids: Any) -> Iterator[Batch]:
-        """The requests from a second reading of the file, in which to look up these ids."""
+        """Read the log again, in batches that are large enough to look up `ids` efficiently."""
         batches = read_batches(self.sheet.path, self._settings)[1]
-        return map(self._requests, _at_least(len(ids), batches))
+        return map(self._requests, _joined_batches(len(ids), batches))
 
     def by_period(self, ids: Any) -> Floats | None:
-        """Requests, periods by videos."""
+        """Return request counts as a periods-by-videos array, or None if no periods are set."""
         if (periods := self._settings.periods) is None:
             return None
         if periods * len(ids) > limits.MOST_PERIOD_COUNTS:
@@ -101,18 +101,21 @@ class Log:
         return counts
 
 
-def _at_least(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Join small batches, since each look-up of ids starts by hashing all the known ones."""
-    held: list[Batch] = []
+def _joined_batches(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Yield batches joined to about twice `rows` rows, since each look-up rehashes all ids."""
+    pending: list[Batch] = []
     for batch in batches:
-        held.append(batch)
-        if sum(map(len, held)) >= 2 * rows or sum(b.nbytes for b in held) > limits.MOST_ID_BYTES:
-            yield pa.concat_tables(held)
-            held = []
-    yield from held
+        pending.append(batch)
+        if (
+            sum(map(len, pending)) >= 2 * rows
+            or sum(b.nbytes for b in pending) > limits.MOST_ID_BYTES
+        ):
+            yield pa.concat_tables(pending)
+            pending = []
+    yield from pending
 
 
-def _without_periods(sheet: Sheet) -> str:
+def _why_periods_are_impossible(sheet: Sheet) -> str:
     if "layer" in sheet.headers:
         return 'needs a log of videos; set catalogue.columns.layer = "" to count whole videos'
     if "time" in sheet.headers:

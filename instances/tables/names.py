@@ -1,4 +1,4 @@
-"""What a column's name says about what it holds."""
+"""Recognising what a column holds from its name."""
 
 import re
 import unicodedata
@@ -19,7 +19,7 @@ _WORKS = "film|movie|show|series|season|episode|program(me)?|clip|track|song|con
 OTHER_IDS = f"({_THINGS}|[it]mdb)id"
 OTHER_TITLES = f"({_WORKS})(title|name)"
 
-# For each role, patterns for a folded name. An earlier pattern wins over a later one.
+# For each role, patterns for a name normalised by `fold`. Earlier patterns take precedence.
 NAMES = {
     "video": (
         "videoid",
@@ -56,7 +56,7 @@ _WORD_FOR_A_COUNT = re.compile(
 
 
 def fold(name: object) -> str:
-    """A header without case, spaces or punctuation."""
+    """Return a column name in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name or "")).casefold())
 
 
@@ -65,7 +65,7 @@ def is_known(role: str, name: object) -> bool:
 
 
 def is_id(name: object) -> bool:
-    """Whether a column of this name holds ids. Unlike a title, an id is never shared."""
+    """Return whether a column of this name holds unique video ids, as opposed to titles."""
     return (
         re.fullmatch(f"video|content|(video|content|movie|item|{_THINGS})?id", fold(name))
         is not None
@@ -73,12 +73,12 @@ def is_id(name: object) -> bool:
 
 
 def is_count(name: object) -> bool:
-    """Whether a column of this name holds whole numbers of requests."""
+    """Return whether a column of this name holds whole numbers of requests."""
     return re.fullmatch(f"{_COUNTS}|{_SOME_COUNTS}|{_SHORT_COUNTS}", fold(name)) is not None
 
 
 def is_plain_count(name: object) -> bool:
-    """True of views or plays, but not of weekly_views, which may be a part of them."""
+    """Return whether the name is an unqualified count, such as views but not weekly_views."""
     return re.fullmatch(_COUNTS, fold(name)) is not None
 
 
@@ -87,7 +87,7 @@ def may_be_count(name: object) -> bool:
 
 
 def is_personal(name: object) -> bool:
-    """Whether a column of this name is about one user or rating, as those of a log are."""
+    """Return whether a column of this name describes one user or rating, as in a request log."""
     starts = "user|client|viewer|session|rating|stars"
     return re.match(starts, fold(name)) is not None and not may_be_count(name)
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, lengths such as 4:12."""
+"""Parsing numbers as people write them: decimal commas, thousands separators, lengths like 4:12."""
 
 import re
 import unicodedata
@@ -25,11 +25,11 @@ _ISO = re.compile(
     re.IGNORECASE,
 )
 _WITH_DAYS = re.compile(r"(\d{1,6}) days?,? (\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?)")  # by pandas
-_POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # of ten, after a count such as 1.2M
+_POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # the power of ten for each suffix, as in 1.2M
 
 
 def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
-    """Every numeric column, with NaN where a cell holds no figure, and lengths in seconds."""
+    """Return each numeric column by role, with NaN for missing values and lengths in seconds."""
     numbers, texts = {}, {}
     for role in (role for role in sheet.cells if not is_text(role)):
         if is_typed(sheet.cells[role]):
@@ -38,15 +38,17 @@ def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
             texts[role] = sheet.cells[role] = _trimmed(sheet.cells[role])
     clocks = np.full(len(sheet.lines), np.nan)
     if "length" in texts:
-        clocks = _on_clocks(sheet, texts["length"], settings)
+        clocks = _clock_lengths(sheet, texts["length"], settings)
         texts["length"] = compute.if_else(np.isnan(clocks), texts["length"], "0")
     if "demand" in texts:
-        texts["demand"] = _written_out(sheet, texts["demand"], settings)
+        texts["demand"] = _expand_count_suffixes(sheet, texts["demand"], settings)
     shown = {role: _decimal_shown(cells) for role, cells in texts.items()}
     marks = {mark for mark in shown.values() if mark}
     elsewhere = marks.pop() if len(marks) == 1 else None
     for role, cells in texts.items():
-        decimal = settings.decimal or shown[role] or _infer(sheet, role, cells, elsewhere)
+        decimal = (
+            settings.decimal or shown[role] or _infer_decimal_mark(sheet, role, cells, elsewhere)
+        )
         numbers[role] = _parse(sheet, role, cells, decimal)
     if "length" in numbers:
         name, is_plain = sheet.headers["length"], np.isnan(clocks)
@@ -59,8 +61,8 @@ def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
     return numbers
 
 
-def _written_out(sheet: Sheet, cells: Any, settings: Catalogue) -> Any:
-    """Counts such as 1.2M as 1.2e6."""
+def _expand_count_suffixes(sheet: Sheet, cells: Any, settings: Catalogue) -> Any:
+    """Return the cells with counts such as 1.2M rewritten as 1.2e6."""
     ending = f"[{_SPACES}]?(?:{'|'.join(_POWERS)})$"
     if (row := first_match(cells, rf"(?i)\d{ending}")) is None:
         return cells
@@ -82,21 +84,24 @@ def _written_out(sheet: Sheet, cells: Any, settings: Catalogue) -> Any:
     return cells
 
 
-def _on_clocks(sheet: Sheet, cells: Any, settings: Catalogue) -> Floats:
-    """The seconds of each length that is written like 4:12, and NaN for the others."""
+def _clock_lengths(sheet: Sheet, cells: Any, settings: Catalogue) -> Floats:
+    """Return the seconds of each length that is written like 4:12, and NaN for other cells."""
     distinct = cells.unique()
     timed = set(distinct.filter(matches(distinct, "[:Pp]")).to_pylist())
     if fold(sheet.headers["length"]).endswith("hmm"):  # as in "Runtime (h:mm)"
         seconds = {cell: _clock(f"{cell}:00" if cell.count(":") == 1 else cell) for cell in timed}
     else:
-        seconds = _clocks(sheet, timed, as_written=settings.length_unit is not None)
+        seconds = _seconds_by_cell(sheet, timed, as_written=settings.length_unit is not None)
     at = compute.index_in(cells, pa.array(seconds.keys(), cells.type)).fill_null(-1)
     return np.asarray(np.array([*seconds.values(), None], dtype=float)[at.to_numpy()])
 
 
-def _clocks(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, float | None]:
-    """Excel takes a typed 23:30 for hours and minutes, but shows it so. A typed 25:30 it shows,
-    and saves, as 25:30:00. So in a column where no m:ss reaches 24, those are minutes too."""
+def _seconds_by_cell(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, float | None]:
+    """Map each cell to its length in seconds, or to None if it is not written like a time.
+
+    Excel reads a typed 25:30 as hours and saves it as 25:30:00, but leaves 23:30 as typed. So if no
+    m:ss cell reaches 24 minutes, 25:30:00 is read as minutes and seconds, unless `as_written`.
+    """
     seconds = {cell: _clock(cell) for cell in cells}
     timed = {cell: length for cell, length in seconds.items() if length is not None and ":" in cell}
     typed = sorted(
@@ -115,7 +120,7 @@ def _clocks(sheet: Sheet, cells: set[str], *, as_written: bool) -> dict[str, flo
 
 
 def _clock(cell: str) -> float | None:
-    """Seconds from m:ss, h:mm:ss, ISO 8601's PT4M12S or 0 days 00:04:12."""
+    """Return the seconds in m:ss, h:mm:ss, PT4M12S (ISO 8601) or 0 days 00:04:12, else None."""
     forms = (form.fullmatch(cell.strip()) for form in (_CLOCK, _ISO, _WITH_DAYS))
     if not (match := next(filter(None, forms), None)):
         return None
@@ -126,7 +131,7 @@ def _clock(cell: str) -> float | None:
 
 
 def _trimmed(cells: Any) -> Any:
-    """With plain minus signs, and ASCII for the digits of other scripts."""
+    """Return the cells trimmed, with Unicode minus signs and digits converted to ASCII."""
     cells = compute.utf8_trim_whitespace(cells)
     if not compute.all(compute.string_is_ascii(cells)).as_py():
         odd = cells.filter(matches(cells, f"[^\\x00-\\x7f{_SPACES}]")).unique().to_pylist()
@@ -136,13 +141,13 @@ def _trimmed(cells: Any) -> Any:
     return cells
 
 
-def _holding(cells: Any, mark: str) -> Any:
+def _cells_containing(cells: Any, mark: str) -> Any:
     return cells.filter(compute.match_substring(cells, mark))
 
 
 def _decimal_shown(cells: Any) -> str | None:
-    """The decimal mark, if some cell can be read in only one way."""
-    marked = {mark: _holding(cells, mark) for mark in ".,"}
+    """Return the decimal mark if some cell shows it unambiguously, and otherwise None."""
+    marked = {mark: _cells_containing(cells, mark) for mark in ".,"}
     for mark, some in marked.items():
         by_tail = rf"[{mark}](\d{{0,2}}|\d{{4,}}|\d+[eE][-+]?\d+)$"
         by_head = rf"(\d{{4}}|^[-+]?0?|[{_SPACES}{_OTHER[mark]}]\d{{3}})[{mark}]\d"
@@ -153,13 +158,14 @@ def _decimal_shown(cells: Any) -> str | None:
     )
 
 
-def _infer(sheet: Sheet, role: str, cells: Any, elsewhere: str | None) -> str:
-    """The decimal mark of a column whose only marks stand as in 1,234 or 1.234."""
+def _infer_decimal_mark(sheet: Sheet, role: str, cells: Any, elsewhere: str | None) -> str:
+    """Infer the decimal mark of a column with only ambiguous cells such as 1,234, or raise.
+    `elsewhere` is the decimal mark that the table's other columns use, if known."""
     if (row := first_match(cells, r"^[-+]?\d+[.,]\d{3}$")) is None:
         return elsewhere or "."
     text: str = cells[row].as_py()
     mark, some_bare = text[-4], compute.any(compute.ascii_is_decimal(cells)).as_py()
-    mixed = len(_holding(cells, _OTHER[mark])) > 0
+    mixed = len(_cells_containing(cells, _OTHER[mark])) > 0
     usual = {",": ".", ";": ","}.get(sheet.delimiter or "")
     if not mixed:
         if (
@@ -167,7 +173,7 @@ def _infer(sheet: Sheet, role: str, cells: Any, elsewhere: str | None) -> str:
             and mark != (elsewhere or usual)
             and (elsewhere or usual or some_bare)
         ):
-            return _OTHER[mark]  # views are whole
+            return _OTHER[mark]  # counts are whole numbers, so the mark separates thousands
         if elsewhere and not (is_count(sheet.headers[role]) and some_bare and mark == elsewhere):
             return elsewhere
         if not some_bare and mark == (usual or "."):
@@ -182,7 +188,7 @@ def _infer(sheet: Sheet, role: str, cells: Any, elsewhere: str | None) -> str:
 
 def _parse(sheet: Sheet, role: str, cells: Any, decimal: str) -> Floats:
     if decimal == "." and not matches(cells, r"[^0-9.eE+\-]").any():
-        with suppress(pa.ArrowInvalid):  # an empty or malformed cell: the careful way finds it
+        with suppress(pa.ArrowInvalid):  # an empty or malformed cell: the code below finds it
             return np.array(cells.cast(pa.float64()))
     group, point = f"[{_SPACES}{_OTHER[decimal]}]", f"[{decimal}]"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"

@@ -1,4 +1,4 @@
-"""A file's bytes, whether it is plain, gzip, bzip2, xz or a zip of one file."""
+"""Reading a file's bytes, whether it is plain, gzip, bzip2, xz or a zip of one file."""
 
 import bz2
 import gzip
@@ -22,7 +22,7 @@ _OPENERS: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_DAMAGE = (
+_UNPACKING_ERRORS = (
     OSError,
     EOFError,
     ValueError,
@@ -34,7 +34,7 @@ _DAMAGE = (
 
 
 def blocks(path: Path, most_bytes: int, block_bytes: int | None = None) -> Iterator[bytes]:
-    """A file's bytes, unpacked and within the limit. A workbook stays zipped."""
+    """Yield a file's decompressed bytes, raising past `most_bytes`. An xlsx file stays zipped."""
     require_file(path, most_bytes)
     try:
         with ExitStack() as stack:
@@ -45,7 +45,7 @@ def blocks(path: Path, most_bytes: int, block_bytes: int | None = None) -> Itera
                 yield block
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _UNPACKING_ERRORS as error:
         raise InputError(f"{path}: cannot be unpacked: {error}") from None
 
 

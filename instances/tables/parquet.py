@@ -1,4 +1,4 @@
-"""A Parquet file, whose columns keep their types."""
+"""Reading a table from a Parquet file, whose columns keep their types."""
 
 import uuid
 from collections.abc import Iterator
@@ -28,16 +28,16 @@ _BATCH_ROWS, _CAUTIOUS_BATCH_ROWS = 1 << 18, 1 << 10
 
 
 def read_parquet(path: Path, data: bytes | None, settings: Catalogue) -> Reading:
-    """`data` is the file, if it had to be unpacked."""
+    """Return a Parquet file's sheet and batches. `data` is its content if it had to be unpacked."""
     from pyarrow import parquet
 
     source = path if data is None else pa.py_buffer(data)
-    with _reading(path):
+    with _translating_errors(path):
         file = parquet.ParquetFile(source)
         names, schema = file.schema_arrow.names, file.schema_arrow
         sheet = start_with_names(path, names, settings, "Parquet")
         wanted = list({names[j] for j in sheet.positions.values()})
-        coded, rows = _survey(path, file.metadata, wanted, settings)
+        coded, rows = _plan_reading(path, file.metadata, wanted, settings)
         file = parquet.ParquetFile(
             source, read_dictionary=coded, buffer_size=1 << 20, pre_buffer=False
         )
@@ -48,7 +48,7 @@ def read_parquet(path: Path, data: bytes | None, settings: Catalogue) -> Reading
 
     def batches() -> Iterator[Batch]:
         done = total = 0
-        with _reading(path):
+        with _translating_errors(path):
             for part in file.iter_batches(rows, columns=wanted, use_threads=False):
                 size = sum(map(_decoded_bytes, part.columns))
                 if (total := total + size) > too_large.most_bytes(settings):
@@ -66,7 +66,7 @@ def read_parquet(path: Path, data: bytes | None, settings: Catalogue) -> Reading
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _translating_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError):
@@ -75,12 +75,11 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: not a readable Parquet file: {error}") from None
 
 
-def _survey(
+def _plan_reading(
     path: Path, metadata: Any, wanted: list[str], settings: Catalogue
 ) -> tuple[list[str], int]:
-    """Hold the file's own figures to our limits. Returns the columns of text to be read as codes,
-    and the rows in a batch: a file may store a long text once for a million rows, and its size
-    must be known before that is written out."""
+    """Check the size limits, and return the columns to read as dictionaries and the batch size. A
+    file may store a long text once for a million rows, so its size is needed before decoding."""
     if settings.rows != "requests" and metadata.num_rows > limits.MOST_LAYERS:
         raise too_large.rows(path)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
@@ -119,14 +118,14 @@ def _cells(sheet: Sheet, key: str, column: Any) -> Any:
         return _texts(column)
     if types.is_duration(kind):
         return compute.divide(_floats(column.cast(pa.int64())), TICKS_PER_SECOND[kind.unit])
-    if key in ("time", "date"):  # a number may be a date such as 20310401, which its digits show
+    if key in ("time", "date"):  # read numbers as text, since 20310401 may be a date
         return column if types.is_timestamp(kind) or types.is_date(kind) else _texts(column)
     is_number = types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)
     return _floats(column) if is_number else _texts(column)
 
 
 def _floats(column: Any) -> Any:
-    """With NaN for null. A decimal or float32 stands for its digits: 0.1, not 0.1000000015."""
+    """Convert a column to float64, with NaN for null. A float32 0.1 gives 0.1, not 0.1000000015."""
     if not pa.types.is_integer(column.type) and column.type != pa.float64():
         column = column.cast(pa.string())
     return column.cast(pa.float64(), safe=False).fill_null(np.nan)
@@ -144,7 +143,7 @@ def _texts(column: Any) -> Any:
 
 
 def _name(value: bytes) -> str:
-    """Bytes as the text that they spell, or else as a UUID or in hexadecimal."""
+    """Return the bytes as text if they are printable UTF-8, or else as a UUID or in hexadecimal."""
     with suppress(UnicodeError):
         if (text := value.decode()).isprintable():
             return text

@@ -1,4 +1,4 @@
-"""From a file of any kind that we know to its batches of cells. Its content tells the kind."""
+"""Detecting a table file's format from its content, and reading it as batches of cells."""
 
 import re
 from collections.abc import Iterator
@@ -25,10 +25,10 @@ _HEAD_BYTES = 1 << 16
 
 
 def settled(path: Path, settings: Catalogue) -> Catalogue:
-    """A web server's log has a request in each row, whether or not the scenario says so."""
+    """Return the settings, with `rows` set to "requests" if the file is a web server's log."""
     if settings.rows != "requests":
         head = next(packed.blocks(path, limits.MOST_LOG_BYTES, _HEAD_BYTES), b"")
-        with suppress(InputError, UnicodeError):  # no text
+        with suppress(InputError, UnicodeError):  # the file is not text
             encoding = text.declared_encoding(head, settings.encoding, path) or "utf-8"
             if is_web_log(re.sub(r"\r\n?", "\n", head.decode(encoding, "replace")).encode()):
                 return settings.model_copy(update={"rows": "requests"})
@@ -52,9 +52,9 @@ def read_batches(path: Path, settings: Catalogue) -> Reading:
     if is_octave_text(head.decode("utf-8-sig", "replace")):
         content = text.decode(_content(path, limits.MOST_WHOLE_BYTES), path, None)[0]
         return vectors.read_variables(path, read_octave_text(content, path), settings)
-    text.declared_encoding(head, settings.encoding, path)  # refuses what is binary
+    text.declared_encoding(head, settings.encoding, path)  # raises for a binary file
     if settings.rows != "requests":
-        _count_lines(path)
+        _check_line_count(path)
     return _read_text(path, settings)
 
 
@@ -62,8 +62,8 @@ def _content(path: Path, most_bytes: int) -> bytes:
     return b"".join(packed.blocks(path, most_bytes))
 
 
-def _count_lines(path: Path) -> None:
-    """A table is held in memory, so one that is too large is refused before it is parsed."""
+def _check_line_count(path: Path) -> None:
+    """Raise `InputError` if the file has too many lines, before it is parsed into memory."""
     feeds = returns = 0
     for block in packed.blocks(path, limits.MOST_TABLE_BYTES):
         feeds += block.count(b"\n")

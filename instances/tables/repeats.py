@@ -1,4 +1,4 @@
-"""Rows that share an id: kept apart, added up, or taken as running totals."""
+"""Handling rows that share an id: keeping them apart, adding them up, or taking the largest."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ _PLACEHOLDER = rf"(?i)^({MISSING}|\\N|<NA>|\(?(null|none|not set|unknown|undefin
 
 
 def numbered(names: Any) -> tuple[Any, Ints]:
-    """Sorted distinct ids, so that the order of rows never matters, and each row's position."""
+    """Return the distinct ids, sorted so that row order never matters, and each row's index."""
     coded = names.dictionary_encode()
     order = compute.sort_indices(coded.dictionary).to_numpy().astype(np.int64)
     position = np.empty(len(order), dtype=np.int64)
@@ -30,7 +30,7 @@ def numbered(names: Any) -> tuple[Any, Ints]:
 
 
 def lost_ids(ids: Any, doubtful: Bools) -> Bools:
-    """Those that name no video. N/A and its like count only where they are `doubtful`."""
+    """Return a mask of the ids that are empty, spreadsheet errors, or `doubtful` and like N/A."""
     return matches(ids, _LOST) | (doubtful & matches(ids, _PLACEHOLDER))
 
 
@@ -46,7 +46,8 @@ def separate(
     numbers: dict[str, Floats],
     settings: Catalogue,
 ) -> tuple[Any, Ints]:
-    """Give each row its own id where its id is lost, or repeated and to be kept apart."""
+    """Give a unique id to each row whose id is missing, or is repeated and set to "separate".
+    Return the new distinct ids, and each row's index into them."""
     again = np.bincount(video) > 1
     lost = lost_ids(ids, again)[video]
     repeated = again[video] & ~lost & (settings.repeated_ids == "separate")
@@ -82,7 +83,7 @@ def combine(
     numbers: dict[str, Floats],
     settings: Catalogue,
 ) -> tuple[Ints, dict[str, Floats]]:
-    """Sort the rows by id and layer, and make one of those that share both."""
+    """Sort rows by id and layer and merge duplicates. Return each row's video and numbers."""
     layer = numbers.get("layer", np.zeros(len(video))).astype(np.int64)
     key = video * (layer.max() + 1) + layer
     order = np.argsort(key, kind="stable")
@@ -100,11 +101,11 @@ def combine(
             f"{some_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; "
             f"{name} is on {twins})"
         )
-        _tell(
+        _report_repeats(
             sheet,
             what,
             how,
-            _are_running(numbers["demand"], order, first),
+            _are_running_totals(numbers["demand"], order, first),
             layered=bool(layer.any()),
         )
     merged = {role: np.fmax.reduceat(column[order], starts) for role, column in numbers.items()}
@@ -116,21 +117,21 @@ def combine(
                 f"such as {ids[video[order[smaller][0]]].as_py()!r}; took the largest"
             )
     if how == "merge":
-        rising = np.lexsort((numbers["demand"][order], group))  # sums that no row order can move
+        rising = np.lexsort((numbers["demand"][order], group))  # so row order cannot change sums
         merged["demand"] = np.bincount(group, numbers["demand"][order][rising]).astype(float)
     return video[order[first]], merged
 
 
-def _are_running(demand: Floats, order: Ints, first: Bools) -> bool:
-    """Whether the counts are running totals: each id's moves one way in an unsorted file."""
+def _are_running_totals(demand: Floats, order: Ints, first: Bools) -> bool:
+    """Return whether repeated ids seem to hold running totals, which change in one direction."""
     steps, whole = np.diff(demand[order])[~first[1:]], np.diff(demand)
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     is_sorted = (whole >= 0).all() or (whole <= 0).all()
     return not is_sorted and max(up, down) >= max(3, 9 * min(up, down))
 
 
-def _tell(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) -> None:
-    """Refuse with the advice that fits this file, or note what is done and any doubt about it."""
+def _report_repeats(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) -> None:
+    """Note how repeated ids are merged, or raise with advice if `how` does not allow merging."""
     name = sheet.headers["demand"]
     rated = re.search("rating|stars|score|user|time(stamp)?$", fold(name)) is not None
     largest = 'catalogue.repeated_ids = "largest"'

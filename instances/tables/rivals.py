@@ -1,7 +1,7 @@
-"""A second column that could name the video, held against the one that was chosen.
+"""Comparing the chosen video id column with its rivals, the other columns that could be the id.
 
-Names alone cannot tell whether `id` is the video or the row, but the cells can: two columns that
-divide the rows in the same way give the same demand, and it does not matter which is taken.
+Names alone cannot tell whether `id` identifies the video or the row, but the cells can. Two columns
+that group the rows in the same way give the same demand, so either may be used.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _CHOOSE = "choose with catalogue.columns.video"
 
 @dataclass(frozen=True)
 class _Distinct:
-    """How many values each column has, among the rows where both have one."""
+    """Counts of distinct values in two columns and of their pairs, over rows that have both."""
 
     rows: int
     chosen: int
@@ -31,7 +31,7 @@ class _Distinct:
 
 
 def without_rivals(sheet: Sheet, batch: Batch, settings: Catalogue) -> Batch:
-    """Refuses, or leaves a note, where a rival disagrees."""
+    """Drop the batch's alternative id columns. Raise or note if one groups rows differently."""
     for key, rival in sheet.rivals.items():
         found = _distinct(batch["video"], batch[key])
         if found.chosen == found.rival == found.pairs:
@@ -55,9 +55,11 @@ def _is_as_likely(name: str, rival: str, found: _Distinct, settings: Catalogue) 
 
 
 def _is_possible(name: str, rival: str, found: _Distinct, ids: Any) -> bool:
-    """Whether the rival column may be the true id. Titles may repeat, so theirs is no claim. But it
-    may be if it holds ids too, if one chosen id has several of its values, or if the chosen ids
-    only number the rows."""
+    """Return whether the rival column could be the true video id instead of the chosen id column.
+
+    It could if it is also named like an id, if one chosen id has several rival values, or if the
+    chosen ids only number the rows. Repeated titles alone are no evidence.
+    """
     return is_id(name) and (is_id(rival) or found.pairs > found.chosen or _numbers_rows(ids))
 
 

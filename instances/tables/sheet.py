@@ -1,4 +1,4 @@
-"""What every kind of file is read into: the cells of the columns that we use."""
+"""The common form into which every table format is read: the cells of the columns in use."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -22,34 +22,34 @@ from cachegap.instances.tables.names import fold, is_id
 from cachegap.models.arrays import Bools, Ints
 from cachegap.models.errors import InputError
 
-HEADER_ROWS = 100  # how far down the header may stand
+HEADER_ROWS = 100  # the header must be within this many rows of the top
 BATCH_BYTES = 1 << 25
 _BATCH_ROWS = 200_000
-_FIGURES = ("layer", "demand", "size", "length", "min_mbit", "time", "date", "format")
+_NON_TEXT_ROLES = ("layer", "demand", "size", "length", "min_mbit", "time", "date", "format")
 
-# An Arrow table, with a column for each key of `Sheet.positions` and the whole number `line`.
-# A column is text, unless the file gives it a type: then figures are floats, and times timestamps.
+# An Arrow table, with a column for each key of `Sheet.positions` and an integer column `line`.
+# Columns are text unless the file has types, in which case they may be floats or timestamps.
 Batch = Any
 
 
 @dataclass(kw_only=True)
 class Sheet:
-    """A table as it is read. A reader sets the first fields, and its cells fill the rest."""
+    """A table being read: its format and column roles and, after `fill`, its cells."""
 
     path: Path
-    kind: str  # of file, in words
-    unit: str  # what messages call a place in the file
+    kind: str  # the file format, such as "CSV"
+    unit: str  # the word for a position in the file, such as "line" or "record"
     has_header_row: bool = False
-    has_names: bool = False  # or else `headers` holds positions
+    has_names: bool = False  # if False, `headers` holds column numbers
     delimiter: str | None = None  # None unless it is delimited text
-    headers: dict[str, str]  # by role
+    headers: dict[str, str]  # the column name for each role
     rivals: dict[str, str] = field(default_factory=dict)  # other columns that could name the video
-    positions: dict[str, int]  # by the keys of those two
+    positions: dict[str, int]  # the column index for each key of `headers` and `rivals`
     unused: list[str] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)  # by role, where the file itself says
+    units: dict[str, str] = field(default_factory=dict)  # by role, if the file states them
     notes: list[str] = field(default_factory=list)
     rows: int = 0  # read so far, whether used or not
-    id_prefix: str = ""  # that every id was given and none needs, such as a log's only site
+    id_prefix: str = ""  # a prefix to remove from every id, such as a log's only site
 
     cells: dict[str, Any] = field(default_factory=dict)  # by role: an Arrow array
     lines: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
@@ -63,11 +63,11 @@ class Sheet:
         }
 
     def repeats_videos(self, settings: Catalogue) -> bool:
-        """Whether a video is meant to have many rows: one for each request, or for each group."""
+        """Return whether a video is expected to have many rows: one per request or user group."""
         return settings.rows == "requests" or "group" in self.headers
 
     def place(self, rows: Iterable[int]) -> str:
-        """Where some rows stand in the file, for a message."""
+        """Return the rows' positions in the file for a message, such as "lines 3, 7"."""
         lines = np.sort(self.lines[list(rows)]).tolist()
         more = f" and {len(lines) - 8:,} more" if len(lines) > 8 else ""
         return f"{self.unit}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:8]))}{more}"
@@ -85,7 +85,7 @@ Reading = tuple[Sheet, Iterator[Batch]]
 
 
 def start(path: Path, header: Sequence[Any], settings: Catalogue, *, kind: str, unit: str) -> Sheet:
-    """With `header = false`, `header` is the first row."""
+    """Return an empty `Sheet` with roles assigned from `header`, or from the first data row."""
     notes: list[str] = []
     roles = assign_roles(header, settings, str(path), notes)
     names = [str(cell or "").strip() for cell in header]
@@ -109,19 +109,19 @@ def start(path: Path, header: Sequence[Any], settings: Catalogue, *, kind: str, 
 
 
 def _is_rival(other: str, chosen: str) -> bool:
-    """Whether `other` could name the videos instead. A bare `id` yields to `video_id`."""
+    """Return whether column `other` could identify the videos instead of column `chosen`."""
     if fold(chosen) == "id" or not is_id(chosen):
         return True
     return is_id(other) and fold(other) not in ("id", "video")
 
 
 def is_text(key: str) -> bool:
-    """Whether the column with this key holds names, and not figures or times."""
-    return key not in _FIGURES
+    """Return whether the column with this role holds names, rather than numbers or times."""
+    return key not in _NON_TEXT_ROLES
 
 
 def text_bytes(cells: Any) -> int:
-    """The size of these cells' text, without the four bytes that Arrow adds to each."""
+    """Return the bytes of text in an Arrow string array, without its 4-byte offsets."""
     return int(cells.nbytes) - 4 * len(cells)
 
 
@@ -134,18 +134,18 @@ def is_typed(cells: Any) -> bool:
 
 
 def batches_of(sheet: Sheet, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Batch]:
-    """From numbered rows. A short one is filled up, and an empty one left out."""
+    """Yield Arrow batches from numbered rows, padding short rows and skipping empty ones."""
     width, size = max(sheet.positions.values()) + 1, 0
-    held: list[tuple[int, list[str]]] = []
+    pending: list[tuple[int, list[str]]] = []
     for line, row in rows:
         if length := len("".join(row).strip()):
-            held.append((line, row + [""] * (width - len(row))))
+            pending.append((line, row + [""] * (width - len(row))))
             size += length + 8 * len(row)
-        if len(held) == _BATCH_ROWS or size > BATCH_BYTES:
-            yield _batch(sheet, held)
-            held, size = [], 0
-    if held:
-        yield _batch(sheet, held)
+        if len(pending) == _BATCH_ROWS or size > BATCH_BYTES:
+            yield _batch(sheet, pending)
+            pending, size = [], 0
+    if pending:
+        yield _batch(sheet, pending)
 
 
 def _batch(sheet: Sheet, rows: list[tuple[int, list[str]]]) -> Batch:
@@ -166,7 +166,7 @@ def first_match(cells: Any, pattern: str) -> int | None:
 
 
 def as_text(value: Any, *, is_id: bool) -> str:
-    """A cell of JSON or a workbook, where one column may mix numbers and text.
+    """Return a JSON or workbook cell as text, since one column may mix numbers and text.
 
     A number keeps every digit, and gets no decimal mark that could be misread.
     """
@@ -179,12 +179,12 @@ def as_text(value: Any, *, is_id: bool) -> str:
 
 
 def exact_texts(numbers: Any) -> Any:
-    """Numbers as cells in which no decimal mark could be misread."""
+    """Convert numbers to text, writing 1.234 as 1.234e0 so that it cannot be read as 1234."""
     return compute.replace_substring_regex(numbers.cast(pa.string()), r"^(-?\d+\.\d{3})$", r"\1e0")
 
 
 def start_with_names(path: Path, names: list[str], settings: Catalogue, kind: str) -> Sheet:
-    """For a file whose fields have names of their own, so that it needs no header."""
+    """Return an empty `Sheet` for a format with named fields and no header row, such as JSON."""
     settings = settings.model_copy(update={"header": True})
     if not (is_header(names, settings) or is_header_without_ids(names, settings)):
         raise InputError(f"{path}: {explain_no_header([names], settings)}")

@@ -1,4 +1,4 @@
-"""Catalogue tables once they are clean, and writing them out."""
+"""Cleaned catalogue tables, and writing them as CSV."""
 
 import csv
 from dataclasses import dataclass
@@ -10,24 +10,24 @@ from cachegap.instances.files.text import guard_formula
 from cachegap.models.arrays import Floats, Ints, Texts
 
 TABLE_FORMAT = 1
-_MOST_SHOWN = 8  # of the columns that are not used
+_MOST_SHOWN = 8  # the most unused columns that a summary lists
 
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """How a user's file was read."""
+    """A description of how a user's file was read: its format, columns, units and row count."""
 
     file: Path
     kind: str  # in words, such as "CSV"
     columns: dict[str, str | int]  # by role: the name, or the position where there is no header
     units: dict[str, str]  # by role
     unused: list[str]
-    rows: int  # whether they were used or not
+    rows: int  # the number of rows read, including skipped ones
 
 
 @dataclass(frozen=True)
 class GroupDemand:
-    """The demand of a table by groups of users. Its arrays run over pairs of group and video."""
+    """A table's demand by user group. The arrays have one entry per pair of group and video."""
 
     group_ids: list[str]
     group: Ints
@@ -37,7 +37,7 @@ class GroupDemand:
 
 @dataclass(frozen=True)
 class Table:
-    """A layer table if it has `layer`, and otherwise a video table. Arrays run over its rows."""
+    """A cleaned catalogue, with one row per layer if `layer` is set and otherwise one per video."""
 
     ids: list[str] | Texts  # distinct and sorted
     video: Ints  # a position in `ids`
@@ -46,13 +46,13 @@ class Table:
     size_mbit: Floats | None = None  # in a video table, NaN where only the length is known
     length_s: Floats | None = None
     min_mbit: Floats | None = None
-    periods: Floats | None = None  # of a log: its requests, periods by rows
+    periods: Floats | None = None  # a log's request counts, as a periods-by-rows array
     by_group: GroupDemand | None = None
     notes: tuple[str, ...] = ()
     source: Source | None = None  # None unless it was read from a file
 
     def summary(self) -> str:
-        """One line on which columns were taken for what, and on how much was found."""
+        """Return one line that gives the role of each column read, and the table's totals."""
         source = self.source
         assert source is not None
         roles = [] if "video" in source.columns else ["video = row number"]
@@ -79,7 +79,7 @@ def _count(number: float, noun: str) -> str:
 
 
 def write_table(table: Table, path: Path) -> None:
-    """Write a CSV file that reads back to the same numbers, bit for bit."""
+    """Write the table as a CSV file that reads back to the same numbers, bit for bit."""
     ids = [guard_formula(name) for name in table.ids]
     numbers = {
         "layer": table.layer,

@@ -1,4 +1,4 @@
-"""Counting the rows of a log that are alike, in memory that does not grow with the rows."""
+"""Counting a log's requests by video and layer, in memory that does not grow with the rows."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -32,12 +32,15 @@ _OPERATIONS: dict[str | None, tuple[np.ufunc, float]] = {
 
 
 class Tally:
-    """Of a figure that is plainly a number only the least and the most are kept, since a log may
-    give each request a size of its own. Any other is kept as text, in a row for each wording."""
+    """Running counts of a log's requests by video and layer.
+
+    A log may give each request its own size, so only the minimum and maximum of a numeric column
+    are kept. Values that are not plain numbers stay text, with a row for each distinct text.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._dense, self._typed = _Dense(), set[str]()
+        self._dense, self._typed = _DenseCounts(), set[str]()
         self._tables: dict[Any, list[Batch]] = defaultdict(list)  # by their columns' types
 
     def add(self, batch: Batch) -> None:
@@ -46,7 +49,7 @@ class Tally:
         columns |= {"video": _whole_ids(batch["video"]), "line": batch["line"]}
         columns["demand"] = np.ones(len(batch), dtype=np.int64)
         for role in (role for role in _FIGURES if role in batch.column_names):
-            # Older releases of Arrow give infinity as the least of nothing but NaN.
+            # Older releases of Arrow give infinity as the minimum of an all-NaN column.
             plain = (nan_as_null if role in self._typed else _plain_numbers)(batch[role])
             columns |= (
                 {role: batch[role]}
@@ -54,14 +57,14 @@ class Tally:
                 else {f"{role} min": plain, f"{role} max": plain}
             )
         if not self._dense.add(columns):
-            self._hold(_grouped(pa.table(columns)))
+            self._add_partial_counts(_grouped(pa.table(columns)))
 
-    def _hold(self, table: Batch) -> None:
-        held = self._tables[table.schema]
-        held.append(table)
-        many = sum(map(len, held)) > min(3 * len(held[0]), limits.MOST_LAYERS) + 500_000
-        if many or sum(part.nbytes for part in held[1:]) > limits.MOST_ID_BYTES:
-            held[:] = [self._merged(held)]
+    def _add_partial_counts(self, table: Batch) -> None:
+        partials = self._tables[table.schema]
+        partials.append(table)
+        many = sum(map(len, partials)) > min(3 * len(partials[0]), limits.MOST_LAYERS) + 500_000
+        if many or sum(part.nbytes for part in partials[1:]) > limits.MOST_ID_BYTES:
+            partials[:] = [self._merged(partials)]
 
     def _merged(self, tables: list[Batch]) -> Batch:
         table = _grouped(pa.concat_tables(tables))
@@ -74,7 +77,8 @@ class Tally:
         return table
 
     def as_cells(self) -> Batch | None:
-        """The tally as rows. Where a video's figures differ, the least gets a row of its own."""
+        """Return the counts as a table, or None if no batch was added. A video's row holds its
+        maximum values. A differing minimum gets an extra row with no demand."""
         parts = []
         hashed = [self._merged(self._tables.pop(schema)) for schema in list(self._tables)]
         for table in (*hashed, *self._dense.tables()):
@@ -86,7 +90,8 @@ class Tally:
         return pa.concat_tables(parts) if parts else None
 
     def _cells(self, table: Batch, end: str) -> Batch:
-        """Figures that came as text go back as text, since other rows may hold words."""
+        """Return the rows with their "min" or "max" values, as `end` says. Min rows get no demand.
+        Numbers that were read as text become text again, since other rows may hold words."""
         columns = {}
         for role in (*_KEYS, *_FIGURES):
             if (
@@ -102,20 +107,20 @@ class Tally:
         return pa.table(columns | {"demand": demand, "line": table["line"]})
 
 
-class _Dense:
-    """Where ids are small whole numbers, they are positions in arrays, and need no hashing."""
+class _DenseCounts:
+    """Request counts in arrays indexed by video id, which avoids hashing small integer ids."""
 
     def __init__(self) -> None:
         self._arrays: dict[str, Floats] = {}
 
     def add(self, columns: dict[str, Any]) -> bool:
-        """Returns whether these rows are of that kind."""
+        """Count the rows and return True, or return False if they cannot be indexed by id."""
         if columns.keys() & {"layer", *_FIGURES} or not pa.types.is_integer(columns["video"].type):
             return False
         if (top := (ids := columns["video"].to_numpy()).max(initial=0)) >= _MOST_DENSE:
             return False
         for name in columns.keys() - {"video"}:
-            operation, start = _OPERATIONS[_how(name)]
+            operation, start = _OPERATIONS[_aggregation(name)]
             if len(array := self._arrays.get(name, np.zeros(0))) <= top:
                 array = self._arrays[name] = np.pad(
                     array, (0, top + 1 - len(array)), constant_values=start
@@ -137,13 +142,13 @@ class _Dense:
         ]
 
 
-def _how(name: str) -> str | None:
-    """How a column is gathered; None for one by which rows are told apart."""
+def _aggregation(name: str) -> str | None:
+    """Return a column's aggregation ("sum", "min" or "max"), or None for a grouping key."""
     return {"demand": "sum", "line": "min"}.get(name, name.partition(" ")[2] or None)
 
 
 def _grouped(table: Batch) -> Batch:
-    how = {name: way for name in table.column_names if (way := _how(name))}
+    how = {name: way for name in table.column_names if (way := _aggregation(name))}
     keys = [name for name in table.column_names if name not in how]
     found = table.group_by(keys, use_threads=False).aggregate(list(how.items()))
     return pa.table(
@@ -152,7 +157,7 @@ def _grouped(table: Batch) -> Batch:
 
 
 def _whole_ids(cells: Any) -> Any:
-    """The ids as numbers, which are quicker to count, unless that changes one, as it would 007."""
+    """Return the ids as integers, which count faster, unless that would change an id like 007."""
     with suppress(pa.ArrowInvalid):
         if compute.all(compute.ascii_is_decimal(cells)).as_py():
             zeros = cells.filter(compute.starts_with(cells, "0"))

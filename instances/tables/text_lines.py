@@ -1,4 +1,4 @@
-"""From a file's bytes to parts in UTF-8, each of whole lines."""
+"""Decoding a file's bytes into UTF-8 chunks of whole lines."""
 
 import codecs
 import re
@@ -26,7 +26,7 @@ def top_lines(data: bytes) -> list[str]:
 
 
 def lines_of(parts: Iterator[bytes]) -> Iterator[tuple[Any, Ints]]:
-    """For each part, its lines that are not blank, and their numbers in the file."""
+    """Yield for each chunk its non-blank lines and their line numbers in the file."""
     above = 0
     for part in filter(None, parts):
         lines = compute.split_pattern(
@@ -40,10 +40,10 @@ def lines_of(parts: Iterator[bytes]) -> Iterator[tuple[Any, Ints]]:
 def parts_of(
     path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
 ) -> Iterator[bytes]:
-    """The file as UTF-8, in parts that each end with a line, if possible outside quotes."""
+    """Yield the file as UTF-8 chunks that end at a line break, outside quotes if possible."""
     pending, most = b"", limits.MOST_WHOLE_BYTES
     for piece in filter(None, _as_utf8(path, blocks, encoding, notes)):
-        held = b"\r" if pending.endswith(b"\r") else b""  # its line feed may be yet to come
+        held = b"\r" if pending.endswith(b"\r") else b""  # a line feed may follow
         pending = _tidy(pending.removesuffix(held), path)
         if cut := _end_of_rows(pending):
             yield pending[:cut]
@@ -59,7 +59,7 @@ def _tidy(data: bytes, path: Path) -> bytes:
 
 
 def _end_of_rows(data: bytes) -> int:
-    """The end of the last line that no quoted cell runs on from. A stray quote counts for none."""
+    """Return the offset after the last line break outside quotes, ignoring a stray quote."""
     end = cut = data.rfind(b"\n") + 1
     odd = b'"' in data and data.count(b'"', 0, end) % 2 == 1
     while odd and cut and end - cut < _LONGEST_QUOTED:
@@ -71,7 +71,8 @@ def _end_of_rows(data: bytes) -> int:
 def _as_utf8(
     path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
 ) -> Iterator[bytes]:
-    """As `text.decode` does it. A code page is guessed only while all so far has been ASCII."""
+    """Yield the blocks converted to UTF-8, detecting the encoding as `text.decode` does.
+    Windows-1252 is guessed only if all earlier blocks were ASCII."""
     known = text.declared_encoding(head := next(blocks, b""), encoding, path)
     decoder, is_ascii = codecs.getincrementaldecoder(known or "utf-8")(), True
     for done, block in enumerate(chain([head], blocks, [b""])):

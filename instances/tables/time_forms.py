@@ -1,4 +1,4 @@
-"""The forms in which logs write times: Unix times in any unit, and ordinary dates."""
+"""Parsing the time formats of logs: Unix times in any unit, and ordinary dates."""
 
 import re
 import warnings
@@ -22,7 +22,7 @@ TIME_OF_DAY = re.compile(
 
 
 def since_midnight(text: str) -> float | None:
-    """Seconds, in UTC."""
+    """Return a time of day as seconds since midnight UTC, or None if `text` is not one."""
     if not (found := TIME_OF_DAY.fullmatch(text)):
         return None
     hour, minute, second, half, sign, zone_hours, zone_minutes = found.groups("0")
@@ -50,7 +50,7 @@ def forms_of(example: str) -> list[str]:
 def _guess(example: str) -> str | None:
     from pandas.tseries.api import guess_datetime_format
 
-    # pandas guesses no form from 12 AM or from a PM time, so the example is changed to 1 AM.
+    # pandas guesses no format from 12 AM or a PM time, so the example is changed to 1 AM.
     example = re.sub(r"\b\d\d?((?::\d\d)+ ?)[AP]M\b", r"01\1AM", example, flags=re.IGNORECASE)
     with warnings.catch_warnings(action="ignore"), suppress(ValueError, ArithmeticError):
         return guess_datetime_format(example)
@@ -58,7 +58,8 @@ def _guess(example: str) -> str | None:
 
 
 def seconds_of(cells: Any, form: str) -> Floats:
-    """NaN for a cell that is not of this form. Times with no zone count as UTC."""
+    """Return times as Unix seconds, with NaN for cells not in format `form`. UTC is the default.
+    With the format `NUMBER`, the numbers are returned unscaled."""
     if form == TYPED:
         stamps = cells if pa.types.is_timestamp(cells.type) else cells.cast(pa.timestamp("ms"))
         ticks = stamps.cast(pa.int64()).cast(pa.float64(), safe=False)
@@ -87,6 +88,6 @@ def seconds_of(cells: Any, form: str) -> Floats:
             seconds = ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)).to_numpy(
                 dtype=float
             )
-        except (ValueError, OverflowError, re.error):  # the form itself is wrong
+        except (ValueError, OverflowError, re.error):  # the format itself is invalid
             seconds = np.full(len(distinct), np.nan)
     return np.asarray(np.append(seconds, np.nan)[coded.indices.fill_null(-1).to_numpy()])

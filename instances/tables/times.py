@@ -23,19 +23,19 @@ from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
 
 _DAY = 86400.0  # seconds
-_OF_ONE_DAY = "a time of day"  # a form
+_OF_ONE_DAY = "a time of day"  # the format of times that have no date
 _NO_SPAN = np.inf, -np.inf
 _LEAST_UNIX_TIME = 1e8
 
 
 class Times:
-    """Reads each batch once, to find the date format that fits all, and the first and last time."""
+    """A parser of a log's times, which finds their format and range and then assigns periods."""
 
     def __init__(self, sheet: Sheet, settings: Catalogue) -> None:
         self._sheet, self._settings = sheet, settings
-        self._spans: dict[str, tuple[float, float]] = {}  # by each form that has fitted so far
+        self._spans: dict[str, tuple[float, float]] = {}  # the range under each viable format
         self._example = ""
-        self._role = "time"  # of the column with those forms; "date" if "time" is the time of day
+        self._role = "time"  # the column with those formats; "date" if "time" is the time of day
 
     def survey(self, batch: Batch) -> None:
         if not self._spans and not self._begin(batch):
@@ -65,7 +65,7 @@ class Times:
         }
 
     def _begin(self, batch: Batch) -> bool:
-        """Settle the columns and the possible forms by the first time, if this batch has one."""
+        """Choose the date column and candidate formats. Return False if the batch has no time."""
         if not len(times := _cells(batch, "time").drop_null()):
             return False
         self._role, form = self._column_with_dates(times), self._settings.time_format
@@ -77,7 +77,7 @@ class Times:
         elif not form and TIME_OF_DAY.fullmatch(self._example):
             form = _OF_ONE_DAY
         elif form and self._role == "date" and ":" not in self._example:
-            form = re.sub(r"[ T]?%[HI].*", "", form)  # it may name the time of day too
+            form = re.sub(r"[ T]?%[HI].*", "", form)  # drop the format's time of day
         self._spans = dict.fromkeys([form] if form else forms_of(self._example), _NO_SPAN)
         return True
 
@@ -123,19 +123,19 @@ class Times:
         return np.asarray(np.array([*seconds, np.nan], dtype=float)[at])
 
     def periods(self, batch: Batch, count: int) -> Floats:
-        """Each row's period, from 0, or NaN with no time. The last moment is in the last."""
-        form, (low, high) = self._settled()
+        """Return each row's period, from 0 to `count` - 1, or NaN for a row with no time."""
+        form, (low, high) = self._format_and_span()
         periods = np.floor(count * (self._seconds(batch, form) - low) / (high - low))
         return np.minimum(periods, count - 1)
 
     def describe(self) -> str:
-        form, span = self._settled()
+        form, span = self._format_and_span()
         if form == NUMBER and self._role == "time":
             return "from {:.15g} to {:.15g}".format(*span)
         ends = [str(np.datetime64(round(end), "s")) for end in span]
         return "from {} to {}".format(*(end[-8:] if form == _OF_ONE_DAY else end for end in ends))
 
-    def _settled(self) -> tuple[str, tuple[float, float]]:
+    def _format_and_span(self) -> tuple[str, tuple[float, float]]:
         where = f"{self._sheet.path}: column {self._sheet.headers[self._role]!r}"
         # "May" matches both a month's full name and its short one. Those count as one form.
         dates = [form for form in self._spans if form != NUMBER]
@@ -154,7 +154,7 @@ class Times:
 
 
 def _cells(batch: Batch, role: str) -> Any:
-    """With nulls where no time is given."""
+    """Return the batch's time or date column, with null for each missing value."""
     if is_typed(cells := batch[role].combine_chunks()):
         return nan_as_null(cells) if pa.types.is_floating(cells.type) else cells
     cells = compute.utf8_trim(cells, " \t\u00a0[]")

@@ -1,4 +1,4 @@
-"""Telling an export's total row from a video, which may itself be called Total."""
+"""Distinguishing an export's total row from a video, which may itself be called Total."""
 
 import re
 from typing import Any
@@ -24,8 +24,11 @@ def is_word_for_total(name: str) -> bool:
 def total_row(
     sheet: Sheet, names: Any, numbers: dict[str, Floats], settings: Catalogue
 ) -> int | None:
-    """A real total seldom equals the sum of the rows, and lies far above it in an export of the
-    top videos. So the row's name, its place and what else it holds have to tell."""
+    """Return the index of the row that holds the table's total, or None if there is none.
+
+    A real total seldom equals the sum of the rows, and far exceeds it in an export of top videos.
+    So the row's name, position and other values are used as evidence too.
+    """
     demand = np.nan_to_num(numbers["demand"])
     if settings.total_row == "keep" or len(demand) < 2:
         return None
@@ -57,10 +60,10 @@ def _is_total(
     demand = np.nan_to_num(numbers["demand"])
     ratio = demand[row] / ((demand.sum() - demand[row]) or 1.0)
     if name and label and not is_word_for_total(label):
-        return False  # it has both an id and a title
+        return False  # a row with both an id and a title is a video
     if is_sum or (label is not None and ratio > 0.5) or (len(demand) > 3 and abs(ratio - 1) < 0.02):
         return True
     for role in numbers.keys() & {"size", "length"}:
         if not np.isnan(own := numbers[role][row]) and own < 0.9 * (np.nansum(numbers[role]) - own):
-            return False  # it is as long as a video, and not as all of them
+            return False  # the size or length is that of one video, not a sum
     return row in (0, len(demand) - 1) and len(demand) > 2 and ratio >= 0.9

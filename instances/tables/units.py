@@ -1,4 +1,4 @@
-"""The unit of a column of sizes or lengths, as its name gives it."""
+"""Reading the unit of a size or length column from the column's name."""
 
 import re
 import unicodedata
@@ -31,13 +31,14 @@ _FACTOR = re.compile(
 
 
 def words(name: str) -> list[str]:
-    """In lower case. Both file_size and fileSize are two."""
+    """Split a name into lower-case words. Both file_size and fileSize give two words."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def size_unit(name: str) -> str | None:
-    """It goes by whole words, since stream_bytes ends in "mbytes" and is not in megabytes."""
+    """Return the size unit that a column's name states, such as "MB", or None if it is unclear.
+    Only whole words count, since stream_bytes ends in "mbytes" but is not in megabytes."""
     parts = ["", "", *words(name)]
     if any(map(_FACTOR.fullmatch, parts)):
         return None

@@ -1,4 +1,4 @@
-"""Popularities with no ids: a bare column or row of numbers, or a vector in a MATLAB file."""
+"""Reading popularities with no ids: a bare column or row of numbers, or a MATLAB vector."""
 
 import math
 import re
@@ -20,7 +20,7 @@ from cachegap.instances.tables.sheet import Batch, Reading, Sheet, is_text, star
 from cachegap.instances.tables.text_lines import lines_of, top_lines
 from cachegap.models.errors import InputError
 
-DEMAND = "popularity"  # the name that a column without one is given
+DEMAND = "popularity"  # the name given to an unnamed column of numbers
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SEPARATOR = r"[ \t]*[,;][ \t]*|[ \t]+"
@@ -28,7 +28,7 @@ _AROUND = ' \t";\u00a0'
 
 
 def are_numbers(cells: Iterable[object], settings: Catalogue) -> bool:
-    """Whether the cells at the top of a column are popularities, though nothing says so."""
+    """Return whether a column's first cells can be read as popularities with no header."""
     if settings.rows == "requests" or settings.header or mapping(settings):
         return False
     texts = [str(cell).strip(_AROUND) for cell in cells]
@@ -39,7 +39,7 @@ def are_numbers(cells: Iterable[object], settings: Catalogue) -> bool:
 
 
 def is_vector(first: bytes, settings: Catalogue) -> bool:
-    """Whether a text with this first part is nothing but a column of numbers, or a row."""
+    """Return whether a file that starts with `first` is just one column or row of numbers."""
     lines = _lines(first)
     if len(lines) != 1 or are_numbers(lines, settings):
         return are_numbers(lines, settings)
@@ -84,7 +84,8 @@ def _column(parts: Iterator[bytes]) -> Iterator[Batch]:
 
 
 def read_variables(path: Path, variables: dict[str, Variable], settings: Catalogue) -> Reading:
-    """Each vector is a column. One that is alone holds the demand, or in a log the ids."""
+    """Return a sheet and batches with a column for each vector among MATLAB variables. A single
+    vector is read as the demand, or as the video ids if the file is a request log."""
     vectors = {
         name: variable
         for name, variable in variables.items()

@@ -1,4 +1,4 @@
-"""The logs of web servers: Apache's and nginx's Common and Combined forms, and the W3C form."""
+"""Reading web server logs in the Common and Combined formats (Apache, nginx) and the W3C format."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from cachegap.instances.tables.text_lines import lines_of, top_lines
 from cachegap.models.arrays import Ints
 from cachegap.models.errors import InputError
 
-Fields = dict[str, Any]  # by name: an Arrow array, with null for a line of another form
+Fields = dict[str, Any]  # an Arrow array for each field name, with null for a malformed line
 
 _INSIDE_QUOTES = r'(?:[^"\\]|\\.)*'
 _AFTER_USER = (
@@ -55,7 +55,7 @@ def _w3c_names(top: list[str]) -> list[str] | None:
 
 
 def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Catalogue) -> Reading:
-    """`parts` are the whole file, and `first` is the first of them."""
+    """Return a web log's sheet and batches. `parts` is the whole file, starting with `first`."""
     w3c, given = _w3c_names(top_lines(first)), mapping(settings)
     if counts := given.get("demand"):
         raise InputError(f"{path}: is a web server's log, and has no column {counts!r} of views")
@@ -87,7 +87,7 @@ def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Cat
             "are not used"
         )
     found = _common_fields(parts) if w3c is None else _w3c_fields(parts, w3c)
-    return sheet, _Requests(sheet).batches(found)
+    return sheet, _RequestFilter(sheet).batches(found)
 
 
 def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
@@ -114,7 +114,7 @@ def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
 
 
 def _site_names(cells: Any) -> Any:
-    """Return the sites in lower case, without the ports of HTTP and HTTPS, which serve alike."""
+    """Return the site names in lower case, without the default HTTP and HTTPS ports."""
     return compute.replace_substring_regex(
         compute.utf8_lower(cells.fill_null("")), ":(80|443)$", ""
     )
@@ -125,7 +125,8 @@ def _joined(sites: Any, targets: Any) -> Any:
 
 
 def _w3c_fields(parts: Iterator[bytes], names: list[str]) -> Iterator[tuple[Fields, Ints]]:
-    """A server writes its fields anew when it restarts, and they may then be others."""
+    """Yield the fields and line numbers of a W3C log's requests, in batches. A server writes a new
+    #Fields line when it restarts, so `names` may change within the file."""
     for lines, numbers in lines_of(parts):
         starts = np.flatnonzero(np.asarray(compute.starts_with(lines, _FIELDS)))
         is_request = ~np.asarray(compute.starts_with(lines, "#"))
@@ -137,7 +138,7 @@ def _w3c_fields(parts: Iterator[bytes], names: list[str]) -> Iterator[tuple[Fiel
 
 
 def _w3c_split(lines: Any, names: list[str]) -> Fields:
-    """Tabs or spaces divide the fields. With spaces, a field that holds one is in quotes."""
+    """Split W3C log lines into named fields, at tabs or at spaces outside quotes."""
     lines = compute.utf8_rtrim(lines, " ")
     mark = "\t" if 2 * matches(lines, "\t").sum() > len(lines) else " "
     if mark == " " and matches(lines, '(^| )"|  ').any():
@@ -169,8 +170,8 @@ def _extracted(lines: Any, pattern: str) -> Fields:
     return {field.name: column for field, column in zip(found.type, found.flatten(), strict=True)}
 
 
-class _Requests:
-    """Keeps the GET requests that were served, and counts what else there was."""
+class _RequestFilter:
+    """A filter that keeps a log's successful GET requests, and counts the other lines."""
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._first_broken, self._lacking = sheet, 0, set[str]()
@@ -202,7 +203,7 @@ class _Requests:
             kept = kept & matches(fields["method"].fill_null(""), "^GET$")
         status = fields.get("status", pa.nulls(len(numbers), pa.string())).fill_null("200")
         kept = kept & matches(status, r"^(2\d\d|304)$")
-        if sheet.units.get("size"):  # only a response with a body tells a size
+        if sheet.units.get("size"):  # only a response with a body gives a size
             sent = matches(cells["size"].fill_null(""), r"^\d+$") & matches(status, "^20[036]$")
             cells["size"] = compute.if_else(sent, cells["size"], "nan").cast(pa.float64())
         if not whole.all():

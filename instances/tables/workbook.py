@@ -1,4 +1,4 @@
-"""An xlsx workbook."""
+"""Reading a table from an xlsx workbook."""
 
 import datetime
 import io
@@ -41,7 +41,7 @@ _LITERAL = re.compile(r'\[(?![hms]+\])[^\]]*\]|"[^"]*"|[\\_*].|;.*', re.IGNORECA
 def read_workbook(path: Path, data: bytes, settings: Catalogue) -> Reading:
     import openpyxl
 
-    with _reading(path):
+    with _translating_errors(path):
         with zipfile.ZipFile(file := io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > limits.MOST_WORKBOOK_BYTES:
@@ -51,7 +51,7 @@ def read_workbook(path: Path, data: bytes, settings: Catalogue) -> Reading:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _translating_errors(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -81,7 +81,7 @@ def _read_worksheet(path: Path, book: Any, settings: Catalogue) -> Reading:
 
 
 def _tables(tops: dict[Any, list[Any]], settings: Catalogue) -> tuple[dict[Any, int], Catalogue]:
-    """Each page that holds a table, with its first row; and the settings by which to read it."""
+    """Return the first row's index for each worksheet with a table, and the settings to read it."""
     tests = [_is_filled] if settings.header is False else [is_header, is_header_without_ids]
     for test in tests:
         rows = {page: [test(row, settings) for row in top] for page, top in tops.items()}
@@ -115,7 +115,7 @@ def _batches(sheet: Sheet, page: Any, above: int) -> Iterator[Batch]:
     )
     batches = batches_of(sheet, rows)
     while True:
-        with _reading(sheet.path):
+        with _translating_errors(sheet.path):
             batch = next(batches, None)
         if batch is None:
             return
