@@ -1,1 +1,1 @@
-"""`exact`: a dynamic programme for equal sizes, and the packing search for the rest."""
+"""The `exact` solver: a dynamic programme for equal layer sizes, else branch and bound."""

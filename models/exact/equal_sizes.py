@@ -1,7 +1,7 @@
 """The fixed problem with layers of one size, solved exactly in O(n log n + nK).
 
 Here v_ik = p_i g_k - h_k, so some optimum hands consecutive runs of the demand-sorted layers to
-the clusters in falling order of g_k (docs/solvers.md has the proof).
+the clusters in falling order of g_k (docs/exact-search.md has the proof).
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ def solve(instance: Instance) -> Solution:
     ranked = ranked[: np.count_nonzero(ranked)]
     served = np.concatenate([[0.0], ranked.cumsum()])
 
-    # best[j]: the highest gain with exactly the top j layers in the clusters seen so far.
+    # best[j] is the highest gain with exactly the top j layers in the clusters seen so far.
     best, stages = np.zeros(1), []
     for k in order:
         count = min(len(best) + slots[k], len(served))
@@ -41,14 +41,16 @@ def solve(instance: Instance) -> Solution:
     cluster, end = empty_cache(instance.n_layers), int(best.argmax())
     for k, start, used in reversed(stages):
         if used[end] and end > 0:
-            cluster[_top(instance.demand, ranked, end)] = k  # earlier clusters overwrite their part
+            cluster[_top_layers(instance.demand, ranked, end)] = (
+                k  # earlier clusters overwrite some
+            )
             first = max(0, end - slots[k])
             end = first + int(start[first : end + 1].argmax())
     return Solution(cluster, gain_bound=float(best.max()))
 
 
-def _top(demand: Floats, ranked: Floats, count: int) -> Ints:
-    """The `count` most requested layers, ties to the earlier one. Cheaper than an argsort."""
+def _top_layers(demand: Floats, ranked: Floats, count: int) -> Ints:
+    """Return the `count` most requested layers, preferring earlier ones, without an argsort."""
     above = np.flatnonzero(demand > ranked[count - 1])
     tied = np.flatnonzero(demand == ranked[count - 1])
     return np.concatenate([above, tied[: count - len(above)]])

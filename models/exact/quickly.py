@@ -1,4 +1,4 @@
-"""`exact` for a caller that wants an answer now, in its own process."""
+"""A way to run the `exact` solver briefly in the caller's own process."""
 
 from contextlib import suppress
 
@@ -8,11 +8,11 @@ from cachegap.models.instance import Instance
 from cachegap.models.size_limits import has_equal_sizes
 from cachegap.models.solution import Settings, Solution, empty_cache
 
-_MOST_PAIRS_PER_SECOND = 1_000_000  # of layer and cluster; more would not even be set up in time
+_MOST_PAIRS_PER_SECOND = 1_000_000  # layer-cluster pairs; more could not be set up in time
 
 
 def solve_quickly(instance: Instance, seconds: float) -> Solution:
-    """An empty cache with no bound, if the instance is too large for the time."""
+    """Run `exact` for `seconds`, or return empty caches and no bound if the instance is too big."""
     if has_equal_sizes(instance):
         return equal_sizes.solve(instance)
     if instance.n_layers * instance.n_clusters <= _MOST_PAIRS_PER_SECOND * seconds:

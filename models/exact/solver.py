@@ -1,4 +1,4 @@
-"""`exact`: the optimum by the problem's own structure."""
+"""The `exact` solver, which uses the problem's structure to find and prove the optimum."""
 
 from cachegap.models.clock import Clock
 from cachegap.models.exact import equal_sizes
@@ -13,16 +13,17 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), exact=True)
 @SizeLimit(200_000_000, any_equal_sizes=True)
 def exact(instance: Instance, settings: Settings, *, rounds: int = 2) -> Solution:
-    """`rounds` of the beam search come before the proof, and take half the time at most."""
+    """Return the best placement found within the time limit, with a bound on the optimal gain.
+
+    `rounds` rounds of beam search, limited to half the time, run before the proof methods.
+    """
     if has_equal_sizes(instance):
         return equal_sizes.solve(instance)
 
     def steer(search: Search, clock: Clock) -> None:
         search.run(0, clock)
         search.run(rounds, Clock(clock.left / 2))
-        if (
-            not search.packing.one_capacity
-        ):  # on a single capacity, the beam search is the quickest proof
+        if not search.packing.one_capacity:  # with one capacity, beam search is the quickest proof
             search.reach_leaves(clock)
             prove(search, settings, clock)
         search.run(None, clock)

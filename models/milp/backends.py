@@ -1,4 +1,4 @@
-"""The MILP solvers behind `backend=`: how each is reached, and how far its word is taken."""
+"""The MILP solvers that `backend=` selects: how each is run, and how far its bound is trusted."""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,17 +15,17 @@ _PYOMO = "cachegap.models.milp.pyomo_solvers"
 @dataclass(frozen=True)
 class Backend:
     name: str
-    # If it has a Python package, our module of the same name calls that and records incumbents.
-    # Otherwise Pyomo runs it, which records none and can overrun the time limit.
+    # With a Python package, our module named after the back end calls it and records incumbents.
+    # Otherwise Pyomo runs the back end, records no incumbents, and can overrun the time limit.
     package: str | None = None
-    # What its bound is widened by: see `program.widened`. With no gap, it proves nothing.
+    # The tolerances for `program.widened`. If `gap` is None, the back end's bound is ignored.
     gap: float | None = RELATIVE_GAP
     least: float = TOLERANCE
-    whole_seconds: bool = False  # it takes no other time limit, so it may round up into the slack
+    whole_seconds: bool = False  # its time limit is in whole seconds, and may be rounded up
 
     @property
     def driver(self) -> str:
-        """The module that runs it."""
+        """The name of the module that runs this back end."""
         return _PYOMO if self.package is None else f"cachegap.models.milp.{self.name}"
 
 
@@ -35,27 +35,27 @@ _TESTED = [
     Backend("gurobi", "gurobipy"),
     Backend("cplex", "cplex"),
     Backend("cbc"),
-    # It prunes at 1e-7, and no option changes that.
+    # GLPK prunes at 1e-7, and no option changes that.
     Backend("glpk", gap=1e-6, least=1e-6, whole_seconds=True),
 ]
 
 
 def backend_named(name: str) -> Backend:
-    """Pyomo's several names for one solver, such as `cplex_persistent`, all mean that solver."""
+    """Return the back end with this name. Pyomo's aliases, such as `cplex_persistent`, count."""
     plain = re.sub(r"^appsi_|_(direct|persistent)(_v2)?$", "", name)
     return next((known for known in _TESTED if known.name == plain), Backend(name, gap=None))
 
 
 @cache
 def find_backend(name: str) -> Backend:
-    """The back end as it is installed here, or an `InputError`."""
+    """Return the named back end as it is installed, or raise `InputError` if it is missing."""
     backend = backend_named(name)
     if backend.name == "scip":
         require_extra("scip", "pyscipopt")
     if backend.package is not None:
         if find_spec(backend.package) is not None:
             return backend
-        backend = replace(backend, package=None, gap=None)  # its program may be there
+        backend = replace(backend, package=None, gap=None)  # its executable may be installed
     if import_module(_PYOMO).find(backend.name) is None:
         raise InputError(f"backend: Pyomo finds no solver {name!r} on this machine")
     return backend
@@ -63,7 +63,7 @@ def find_backend(name: str) -> Backend:
 
 @cache
 def installed_version(name: str) -> dict[str, str]:
-    """The package or program that a back end's name leads to here, with its version."""
+    """Return {name: version} for the installed package or executable that runs this back end."""
     backend = find_backend(name)
     if backend.package is not None:
         return {backend.package: metadata.version(backend.package)}

@@ -1,4 +1,4 @@
-"""CPLEX on a model given as arrays."""
+"""The CPLEX back end, which solves a MILP given in matrix form."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from cachegap.models.errors import Unsupported
 from cachegap.models.milp.program import RELATIVE_GAP, TOLERANCE, Answer, Program, Report
 from cachegap.models.solution import Settings
 
-_FEASIBILITY = 1e-7  # at 1e-9 its presolve cuts off loads that fit exactly
+_FEASIBILITY = 1e-7  # at 1e-9, CPLEX's presolve cuts off loads that fit exactly
 _SIZE_LIMITED = 1016  # CPXERR_RESTRICTED_VERSION
 _Event = cplex.callbacks.Context.id
 
@@ -50,7 +50,7 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
         options.mip.tolerances.integrality.set(_FEASIBILITY)
         options.simplex.tolerances.feasibility.set(_FEASIBILITY)
         options.simplex.tolerances.optimality.set(TOLERANCE)
-        if program.has_carries:  # its presolve then cuts off loads that fit, at any tolerance
+        if program.has_carries:  # presolve would cut off loads that fit, at any tolerance
             options.preprocessing.presolve.set(0)
         model.set_callback(_Incumbents(report), _Event.global_progress)
         options.timelimit.set(min(clock.left, 1e75))

@@ -24,10 +24,10 @@ from cachegap.models.room import capacity_of
 class Formulation:
     model: Any  # with the lists `carry` and `capacity`, and the objective `loss`
     x: list[Any]
-    layer: Ints  # of each x; in a network, its item
-    cluster: Ints  # of each x; in a network, its cache
+    layer: Ints  # per x variable: its layer, or in a network its item
+    cluster: Ints  # per x variable: its cluster, or in a network its cache
     scale: float  # objective = -scale * gain
-    in_digits: bool  # capacity rows are in small whole numbers, as a search needs them
+    in_digits: bool  # capacity rows use small whole numbers, which branch and bound needs
     build_seconds: float = 0.0
 
 
@@ -39,7 +39,7 @@ def formulate(instance: Instance, name: str, *, in_digits: bool = True) -> Formu
 
 
 def to_program(form: Formulation) -> tuple[Program, Ints]:
-    """The matrix form, which reaches a solver much sooner than row by row, and each x's column."""
+    """Return the model in matrix form, which solvers load fastest, and each x's column (or -1)."""
     standard = LinearStandardFormCompiler().write(form.model)
     columns = list(standard.columns)
     bounds = np.array([column.bounds for column in columns], dtype=float).reshape(-1, 2)
@@ -57,16 +57,18 @@ def to_program(form: Formulation) -> tuple[Program, Ints]:
 
 
 def _tight(instance: Instance, in_digits: bool) -> Formulation:
-    """Only the pairs that pay and fit, with y_k in the capacity row.
+    """Build the tight MILP: only profitable layer-cluster pairs that fit, and y_k in capacity rows.
 
-    The joint problem needs no size variables: ECE never rises with a size, so layers sit at their
-    floors, and the caches pool into one row.
+    The joint problem needs no size variables. ECE never rises with a size, so layers take their
+    minimum sizes, and the caches share one capacity row.
     """
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity = capacity_of(instance)
     layer, cluster = np.nonzero((value > 0) & capacity.fits(instance.size_bits))
     value = value[layer, cluster]
-    form = _start(instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits)
+    form = _base_model(
+        instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits
+    )
     model, x = form.model, np.array(form.x, dtype=object)
     size, capacity = capacity.in_units(instance.size_bits[layer])
     alone = capacity.largest
@@ -75,7 +77,7 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     if instance.problem == "joint":
         pool = capacity.room_for(np.ones(instance.n_clusters, dtype=bool))[0]
         add_capacity(form, size * capacity.copies[cluster], x, pool)
-    # A layer that fills a mere sliver of the room would pass, within tolerances, with y_k = 0.
+    # Without x <= y, a tiny layer could be cached with y_k = 0 within the solver's tolerances.
     for j in np.flatnonzero(size < 2e-5 * np.minimum(alone[cluster], size.sum())):
         model.link.add(dot([1, -1], [x[j], model.y[cluster[j] + 1]]) <= 0)
     set_objective(form, [*value, *-charge], [*x, *model.y.values()])
@@ -83,14 +85,14 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
 
 
 def _textbook(instance: Instance, in_digits: bool) -> Formulation:
-    """The paper's problem as printed, with x_ik <= y_k for the l0 norm, and nothing left out."""
+    """Build the paper's MILP as printed, with x_ik <= y_k for the l0 norm and no preprocessing."""
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity = capacity_of(instance)
     layer, cluster = (index.ravel() for index in np.indices(value.shape))
-    form = _start(instance, layer, cluster, max(value.max(), charge.max()), in_digits)
+    form = _base_model(instance, layer, cluster, max(value.max(), charge.max()), in_digits)
     model, x = form.model, np.array(form.x, dtype=object).reshape(value.shape)
     y = list(model.y.values())
-    for i in np.flatnonzero(instance.demand > 0):  # a layer that nobody asks for wakes no cluster
+    for i in np.flatnonzero(instance.demand > 0):  # an unrequested layer turns no cluster on
         for k in range(instance.n_clusters):
             model.link.add(dot([1, -1], [x[i, k], y[k]]) <= 0)
     size = instance.size_bits
@@ -112,7 +114,7 @@ _FORMULATIONS = {"milp": _tight, "milp-textbook": _textbook}
 
 
 def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = None) -> None:
-    """size @ x <= room, or <= room * y."""
+    """Add the constraint size @ x <= room to the model, or size @ x <= room * y if `y` is given."""
 
     def add(weights: Floats | Ints, variables: list[Any], limit: float) -> None:
         scale = row_scale(weights)
@@ -134,16 +136,16 @@ def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = 
 
 
 def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, list[Any]]:
-    """Sizes as variables: C_i = floor_i + spare_i extra_i, and held_ik = extra_i x_ik by McCormick.
+    """Add variable layer sizes to the model. Return the new gain coefficients and their variables.
 
-    `spare` is what the floors leave of a video. So both variables are shares, whatever the sizes.
-    Returns them with what each adds to the gain.
+    C_i = floor_i + spare_i extra_i, and held_ik = extra_i x_ik by McCormick's inequalities. `spare`
+    is a video's size less its layers' minimum sizes, so both variables lie between 0 and 1.
     """
     model, terms, floor = form.model, coefficients(instance), instance.size_bits
     spare = np.maximum(instance.video_bits - np.bincount(instance.video, floor), 0.0)[
         instance.video
     ]
-    # The row on the floors decides what fits. This total is slightly loose, so that it never does.
+    # The row on minimum sizes decides what fits. This total is slightly loose, so it never does.
     unit = float(np.median(floor))
     total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.in_digits)
     model.extra = pyo.Var(range(1, instance.n_layers + 1), bounds=(0, 1))
@@ -170,10 +172,10 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     return np.concatenate(worth), [*held.ravel(), *extra]
 
 
-def _start(
+def _base_model(
     instance: Instance, layer: Ints, cluster: Ints, largest: float, in_digits: bool
 ) -> Formulation:
-    """x[layer, cluster] and y[cluster], from 1, and the rule that a layer lies in one cluster."""
+    """Return a model with 1-based binaries x and y, and at most one cluster for each layer."""
     model = pyo.ConcreteModel(name="cachegap")
     pairs = list(zip((layer + 1).tolist(), (cluster + 1).tolist(), strict=True))
     model.x = pyo.Var(pyo.Set(initialize=pairs, dimen=2), domain=pyo.Binary)
@@ -198,7 +200,7 @@ def groups_of(label: Ints) -> list[Ints]:
 
 
 def dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
-    """Built directly, since Pyomo's operators are several times slower."""
+    """Return the weighted sum as a Pyomo expression, without Pyomo's much slower operators."""
     pairs = zip(weights, variables, strict=True)
     return LinearExpression([MonomialTermExpression((float(w), v)) for w, v in pairs])
 

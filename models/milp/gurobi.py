@@ -1,4 +1,4 @@
-"""Gurobi on a model given as arrays."""
+"""The Gurobi back end, which solves a MILP given in matrix form."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""HiGHS on a model given as arrays."""
+"""The HiGHS back end, which solves a MILP given in matrix form."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _Status = highspy.HighsModelStatus
 
 
 def reset_threads() -> None:
-    """HiGHS fixes its thread count at first use, and fails a later solve that asks for another."""
+    """Reset HiGHS's thread pool, since a solve fails if it asks for a different thread count."""
     highspy.Highs.resetGlobalScheduler(True)
 
 
@@ -56,7 +56,7 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
 
 
 def lp_bound(program: Program) -> float:
-    """By weak duality from the LP's prices, so that it holds whatever HiGHS's tolerances hide."""
+    """Return the LP relaxation's bound, computed from the duals so that no tolerance affects it."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)

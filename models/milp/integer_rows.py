@@ -1,11 +1,11 @@
-"""A capacity row in small whole numbers.
+"""Rewriting a capacity constraint as rows with small whole coefficients.
 
 A MILP solver cannot tell 50,000,008 from 50,000,016. It takes a load that is a few bits too large
 as feasible in one step and as infeasible in the next, drops the branch, and proves a false
 optimum. In small whole numbers a load either fits or misses by far more than any tolerance.
 
 So a row is written as in long addition: one row for each digit, with whole-number carries between
-them. Where the sizes are all near multiples of one common part, that part is the first digit.
+them. Where the sizes are all near multiples of one common unit, that unit is the first digit.
 """
 
 import math
@@ -17,14 +17,14 @@ import numpy as np
 from cachegap.models.arrays import Floats, Ints
 
 DIGIT_BITS = 17
-_GRID_BITS = 34  # sizes that are not whole are rounded down to this many bits of the room
-_MOST_PARTS = 1000  # in the smallest size
-_NEAR = 1e-4  # how far from a multiple of the common part a size may be, as a share of that part
+_GRID_BITS = 34  # fractional sizes are rounded down to this many bits of the capacity
+_MOST_PARTS = 1000  # the most common units that the smallest size may contain
+_NEAR = 1e-4  # how far from a multiple of the common unit a size may be, as a share of that unit
 
 
 @dataclass(frozen=True)
 class Digit:
-    """weight @ x + carry <= limit + base * (the carry of the digit before)."""
+    """One digit of a capacity constraint: weight @ x + carry <= limit + base * previous carry."""
 
     weight: Ints
     limit: int
@@ -33,9 +33,9 @@ class Digit:
 
 
 def digits(size: Floats, room: float) -> list[Digit]:
-    """Rows that a 0/1 vector x can meet if and only if size @ x <= room.
+    """Return rows with small whole coefficients that a 0/1 x can meet iff size @ x <= room.
 
-    Sizes that are not whole are rounded down first, which lets more through and never less.
+    Fractional sizes are rounded down first, which can only relax the constraint.
     """
     room = min(room, float(size.sum()) * (1 + 1e-12))
     size = np.minimum(size, 2 * room + 1)
@@ -46,19 +46,19 @@ def digits(size: Floats, room: float) -> list[Digit]:
     common = max(1, int(np.gcd.reduce(weight)))
     weight, limit = weight // common, limit // common
 
-    found, base, count = [], 0, _how_many(weight, limit)
-    if weight.max() > 2**DIGIT_BITS and (part := _common_part(weight)):
+    found, base, count = [], 0, _most_that_fit(weight, limit)
+    if weight.max() > 2**DIGIT_BITS and (part := _common_unit(weight)):
         parts, whole = weight // part, limit // part
-        excess = _most(weight % part, _how_many(parts, whole)) - limit % part
+        excess = _sum_of_largest(weight % part, _most_that_fit(parts, whole)) - limit % part
         if excess <= 0:
             return [Digit(parts, whole, 0, 0)]
-        if excess <= part:  # with one part to spare, anything fits
+        if excess <= part:  # with one unit to spare, anything fits
             found.append(Digit(parts, whole, 0, 1))
             weight, limit = weight % part, limit % part
             base = 1 << (max(excess, int(weight.max())) - 1).bit_length()
     while (bits := (max(base, int(weight.max()), 1) - 1).bit_length()) > DIGIT_BITS:
         step = 1 << (bits - DIGIT_BITS)
-        carry = max(0, -((limit % step - _most(weight % step, count)) // step))
+        carry = max(0, -((limit % step - _sum_of_largest(weight % step, count)) // step))
         found.append(Digit(weight // step, limit // step, base // step, carry))
         weight, limit, base = weight % step, limit % step, step if carry else 0
     return [*found, Digit(weight, limit, base, 0)]
@@ -66,7 +66,7 @@ def digits(size: Floats, room: float) -> list[Digit]:
 
 @dataclass(frozen=True)
 class Row:
-    """weight @ (x, carries)[column] <= limit."""
+    """A constraint weight @ v[column] <= limit, where v is x followed by the carry variables."""
 
     column: Ints
     weight: Ints
@@ -74,7 +74,7 @@ class Row:
 
 
 def digit_rows(size: Floats, room: float) -> tuple[list[Row], list[int]]:
-    """The digits as rows over x and then the carries, and the most that each carry may be."""
+    """Return size @ x <= room as small-integer rows over x and carries, and the carries' limits."""
     rows: list[Row] = []
     carries: list[int] = []
     for digit in digits(size, room):
@@ -89,22 +89,22 @@ def digit_rows(size: Floats, room: float) -> tuple[list[Row], list[int]]:
 
 
 def row_scale(weight: Floats | Ints) -> float:
-    """The power of two that brings a row's usual coefficient near 1, and rounds nothing."""
+    """Return the power of two (an exact factor) that brings a row's median coefficient near 1."""
     used = np.abs(weight[weight != 0])
     return 2.0 ** -round(math.log2(np.median(used))) if len(used) else 1.0
 
 
-def _how_many(weight: Ints, limit: int) -> int:
-    """No more than this many fit together."""
+def _most_that_fit(weight: Ints, limit: int) -> int:
+    """Return the largest number of the weights that fit within `limit` together."""
     return int(np.searchsorted(np.sort(weight).cumsum(dtype=float), limit, side="right"))
 
 
-def _most(weight: Ints, count: int) -> int:
+def _sum_of_largest(weight: Ints, count: int) -> int:
     return sum(np.sort(weight)[::-1][:count].tolist())
 
 
-def _common_part(weight: Ints) -> int:
-    """A size that goes into each of these a few times, with almost nothing left; or 0."""
+def _common_unit(weight: Ints) -> int:
+    """Return a unit of which every weight is nearly a small multiple, or 0 if none is found."""
     sizes, parts = np.unique(weight[weight > 0]).astype(float), 1
     while parts <= _MOST_PARTS and (times := sizes * parts / sizes[0])[-1] <= 2**DIGIT_BITS:
         if (off := np.abs(times - times.round())).max() <= _NEAR:

@@ -1,7 +1,7 @@
-"""`milp` on a network, in Pyomo: the usual model of facility location, with a knapsack per cache.
+"""The `milp` solver for networks: a facility location model with a knapsack per cache, in Pyomo.
 
-x[i, k] says that cache k holds item i. serve[g, i, k] <= x[i, k] says that it serves group g's
-requests for it, which happens once at most. A request with one cache in reach needs no `serve`.
+x[i, k] says that cache k holds item i. serve[g, i, k] <= x[i, k] says that k serves group g's
+requests for i, which at most one cache does. A request with one cache in reach needs no `serve`.
 """
 
 import time
@@ -29,7 +29,7 @@ from cachegap.models.network.room import overfull, sizes_and_room
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
-_MOST_WAYS = 1_500_000  # Pyomo takes about two kilobytes for each
+_MOST_WAYS = 1_500_000  # request-cache pairs; Pyomo takes about two kilobytes for each
 
 
 @Traits(problems=("network",), exact=True, backend="highs")
@@ -38,7 +38,7 @@ def milp(network: Network, settings: Settings, *, backend: str = "highs") -> Sol
 
 
 def _ways_to_serve(network: Network) -> tuple[Ints, Ints, Ints, Floats]:
-    """For each request with each cache in reach that its item fits: request, item, cache, gain."""
+    """Return request, item, cache and gain arrays for all ways that a cache can serve a request."""
     (group, item, demand), saving = entries(network.demand), network.saving
     links = np.diff(saving.indptr)[group].astype(np.int64)
     if (ways := int(links.sum())) > _MOST_WAYS:
@@ -98,7 +98,7 @@ class _Solve(Solve):
         self._rounding = 1e-14 * float(self._worth.sum())
 
     def _gains(self, holds: Bools) -> Floats:
-        """For each request."""
+        """Return each request's gain under the items-by-caches placement `holds`."""
         (request, item, cache, worth), gains = self._ways, np.zeros(self._network.demand.nnz)
         np.maximum.at(gains, request, worth * holds[item, cache])
         return gains

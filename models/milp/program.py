@@ -1,4 +1,4 @@
-"""A MILP as arrays, and what a back end says of it."""
+"""A MILP in matrix form, and the answer that a back end gives for it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,14 +11,14 @@ from cachegap.models.arrays import Bools, Floats
 if TYPE_CHECKING:
     from scipy import sparse
 
-RELATIVE_GAP = 1e-9  # solvers would stop at 1e-4
+RELATIVE_GAP = 1e-9  # solvers stop at 1e-4 by default
 TOLERANCE = 1e-9  # on feasibility, integrality and reduced costs
 OBJECTIVE_SCALE = 1e4  # the largest coefficient; values in CNY/s lie under solvers' tolerances
 
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise objective @ x subject to matrix @ x <= limit and lower <= x <= upper."""
+    """A MILP: maximise objective @ x subject to matrix @ x <= limit and lower <= x <= upper."""
 
     objective: Floats
     matrix: "sparse.csc_array"
@@ -26,11 +26,11 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Bools
-    has_carries: bool = False  # some capacity row is written in several digits
-    start: Floats | None = None  # the first columns of a good point, for HiGHS to complete
+    has_carries: bool = False  # some capacity constraint is split by `integer_rows.py`
+    start: Floats | None = None  # a warm start for the first columns, which HiGHS completes
 
     def rows(self) -> Iterator[tuple[list[int], list[float]]]:
-        """Each row's columns and their coefficients."""
+        """Yield the column indices and the coefficients of each constraint."""
         rows = self.matrix.tocsr()
         for start, end in pairwise(rows.indptr):
             yield rows.indices[start:end].tolist(), rows.data[start:end].tolist()
@@ -38,8 +38,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Answer:
-    point: Floats | None = None  # the best found
-    bound: float = math.inf  # on the objective, as the back end says
+    point: Floats | None = None  # the best solution found
+    bound: float = math.inf  # the back end's claimed upper bound on the objective
 
 
 Report = Callable[[Answer], None]  # called as the search starts, then with each incumbent or bound
@@ -48,10 +48,10 @@ Report = Callable[[Answer], None]  # called as the search starts, then with each
 def widened(
     bound: float, worth: Floats, gap: float = RELATIVE_GAP, least: float = TOLERANCE
 ) -> float:
-    """A back end's bound, plus what its tolerances could hide.
+    """Return a back end's upper bound, increased by what its tolerances could hide.
 
-    It drops a branch that is within the share `gap` of its incumbent, or within `least` of it. And
-    it may overlook every layer whose `worth`, at best, is not well above `least`.
+    A back end prunes a branch within the relative `gap` or the absolute `least` of its incumbent.
+    It may also overlook every layer whose highest value, `worth`, is not well above `least`.
     """
     unseen = float(worth[(worth > 0) & (worth < 1000 * least)].sum())
     return bound + gap * abs(bound) + least + unseen if abs(bound) < 1e19 else math.inf

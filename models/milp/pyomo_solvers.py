@@ -1,4 +1,4 @@
-"""Back ends that Pyomo drives: the programs of CBC and GLPK, and any other that it knows."""
+"""Back ends that run through Pyomo: the CBC and GLPK executables, and any other Pyomo solver."""
 
 import logging
 import math
@@ -18,13 +18,13 @@ from cachegap.models.solution import Settings
 
 
 def find(name: str) -> Any | None:
-    logging.getLogger("pyomo").setLevel(logging.ERROR)  # it logs a traceback for a bad name
+    logging.getLogger("pyomo").setLevel(logging.ERROR)  # Pyomo logs a bad name's traceback
     solver = pyo.SolverFactory(name)
     return solver if solver.available(exception_flag=False) else None
 
 
 def run(form: Formulation, backend: Backend, settings: Settings, clock: Clock) -> Answer:
-    """The point is over `form.x`. There is a bound only where the solver finished."""
+    """Solve through Pyomo, and return the values of `form.x`, with a bound only if optimal."""
     solver = pyo.SolverFactory(name := backend.name)
     seconds = max(clock.left - 2 * form.build_seconds, 0.01)  # Pyomo has files to write and read
     if backend.whole_seconds:
@@ -46,12 +46,12 @@ def run(form: Formulation, backend: Backend, settings: Settings, clock: Clock) -
 
 
 def _options(name: str, settings: Settings) -> dict[str, float]:
-    """Pyomo's interfaces have no common names for these."""
+    """Return the named solver's options for threads, seed and gap, which Pyomo does not unify."""
     threads, seed = settings.threads, settings.seed % 2_000_000_000
     known: dict[str, dict[str, float]] = {
         "cbc": {
-            "threads": threads if threads > 1 else 0,  # 1 would be one beside the main thread
-            "randomCbcSeed": seed + 1,  # 0 would be the time of day
+            "threads": threads if threads > 1 else 0,  # 1 would add a thread to the main one
+            "randomCbcSeed": seed + 1,  # 0 would seed from the time of day
             "randomSeed": seed + 1,
             "ratio": 0,
             "allowableGap": 0,

@@ -1,4 +1,4 @@
-"""SCIP on a model given as arrays."""
+"""The SCIP back end, which solves a MILP given in matrix form."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from cachegap.models.solution import Settings
 
 
 def run(program: Program, settings: Settings, clock: Clock, report: Report) -> Answer:
-    """Always on one thread, since SCIP's search has no more."""
+    """Solve the MILP with SCIP, whose search uses one thread, and `report` each incumbent."""
     model = pyscipopt.Model()
     model.hideOutput()
     columns = zip(program.objective, program.lower, program.upper, program.integer, strict=True)
@@ -41,7 +41,7 @@ def run(program: Program, settings: Settings, clock: Clock, report: Report) -> A
     model.setParam("limits/gap", RELATIVE_GAP)
     model.setParam("numerics/feastol", TOLERANCE)
     model.setParam("numerics/dualfeastol", TOLERANCE)
-    # With cuts, it drops placements that are up to 2e-8 better than the incumbent.
+    # With cuts, this propagator drops placements up to 2e-8 better than the incumbent.
     model.setParam("propagating/pseudoobj/freq", -1)
     model.setParam("randomization/randomseedshift", settings.seed)
     model.setParam("misc/catchctrlc", False)

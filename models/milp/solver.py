@@ -1,4 +1,4 @@
-"""`milp` and `milp-textbook`."""
+"""The solvers `milp` and `milp-textbook`, for the fixed and joint problems."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from cachegap.models.size_limits import SizeLimit
 from cachegap.models.solution import Settings, Solution, empty_cache
 from cachegap.models.traits import Traits
 
-# Pyomo takes about a kilobyte for each pair.
+# Pyomo takes about a kilobyte for each pair of a layer and a cluster.
 _LIMITS = {"milp": SizeLimit(2_000_000), "milp-textbook": SizeLimit(1_000_000, joint_pairs=500_000)}
 
 
@@ -39,7 +39,8 @@ def milp_textbook(instance: Instance, settings: Settings, *, backend: str = "hig
 
 
 class _Solve(Solve):
-    """Sizes are left at their floors, which is never worse than what the textbook model chose."""
+    """A MILP solve of the fixed or joint problem. The result keeps layers at their minimum sizes,
+    which is never worse than the sizes that the textbook model chose."""
 
     def __init__(self, instance: Instance, settings: Settings, name: str, backend: Backend) -> None:
         super().__init__(settings, backend)

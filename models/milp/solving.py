@@ -1,4 +1,4 @@
-"""Solving a formulation on any back end, within a time limit, and weighing what it claims."""
+"""Solving a formulation on any back end within a time limit, and checking the back end's answer."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,26 +18,27 @@ from cachegap.models.solution import Settings, Solution
 
 
 class Solve(ABC):
-    """Holds a feasible placement and a valid bound from the start, to answer with at any time."""
+    """One MILP solve, which holds a feasible placement and a valid bound at every moment."""
 
     # A subclass sets these.
-    _best: NDArray[Any]  # the placement with empty caches, at first
+    _best: NDArray[Any]  # the incumbent, which starts with empty caches
     _worth: Floats  # the most that each layer, or each request, could gain
-    _least_charge = 0.0  # that any gain comes with
-    _rounding = 0.0  # of a gain
+    _least_charge = 0.0  # the least cluster charge that any placement with a gain pays
+    _rounding = 0.0  # the rounding error of a gain
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self._clock = Clock(WORKING_SHARE * settings.time_limit)
         self._settings, self._backend, self._gain = settings, backend, 0.0
-        self._claim, self._scale = math.inf, 1.0  # the back end's latest bound, and its unit
-        self._built: float | None = None
+        self._claim, self._scale = math.inf, 1.0  # the back end's latest bound; objective scale
+        self._build_seconds: float | None = None
 
     @abstractmethod
     def _formulate(self) -> Formulation: ...
 
     @abstractmethod
     def _offer(self, form: Formulation, chosen: Bools) -> Bools | None:
-        """Pass a placement to `_keep`. If it does not fit, return the x of an overfull row."""
+        """Pass the placement with the `chosen` x variables to `_keep` and return None if it fits.
+        Otherwise return a mask of the chosen variables in one overfull capacity row."""
 
     def _keep(self, placement: NDArray[Any], gain: float) -> None:
         if gain > self._gain:
@@ -50,7 +51,7 @@ class Solve(ABC):
             seconds += 0.85 * slack_seconds(seconds)
         bound = max(0.0, float(self._worth.sum()) - self._least_charge)
         if bound > 0:
-            self._settings.record(Solution(self._best, gain_bound=bound))  # in case we are late
+            self._settings.record(Solution(self._best, gain_bound=bound))  # in case of an overrun
             run_for(seconds - self._clock.elapsed, self._search)
         if backend.gap is not None:
             claim = widened(self._claim, self._worth * self._scale, backend.gap, backend.least)
@@ -58,27 +59,27 @@ class Solve(ABC):
             if (claim := claim / self._scale) >= self._gain - self._rounding:
                 bound = min(bound, claim)
         return Solution(
-            self._best, gain_bound=bound, build_seconds=self._built or self._clock.elapsed
+            self._best, gain_bound=bound, build_seconds=self._build_seconds or self._clock.elapsed
         )
 
     def _search(self) -> None:
         form = self._formulate()
         self._scale, settled = form.scale, math.inf
         while self._clock.left:
-            answer = self._ask(form, settled)
+            answer = self._run_backend(form, settled)
             self._claim = settled = min(settled, answer.bound)
             if answer.point is None or (cover := self._offer(form, answer.point > 0.5)) is None:
                 return
-            # Rounding let these overfill a cache. No feasible placement has them all.
+            # Rounding let these variables overfill a cache, so add a cover cut that forbids them.
             form.model.capacity.add(
                 sum(form.x[j] for j in np.flatnonzero(cover)) <= cover.sum() - 1
             )
 
-    def _ask(self, form: Formulation, settled: float) -> Answer:
-        """One solve, with its point over `form.x`."""
+    def _run_backend(self, form: Formulation, settled: float) -> Answer:
+        """Run the back end once, and return its answer with one value per variable in `form.x`."""
         driver = import_module(self._backend.driver)
         if self._backend.package is None:
-            self._built = self._built or self._clock.elapsed
+            self._build_seconds = self._build_seconds or self._clock.elapsed
             whole: Answer = driver.run(form, self._backend, self._settings, self._clock)
             return whole
         program, at = to_program(form)
@@ -87,7 +88,7 @@ class Solve(ABC):
             return np.append(point, 0.0)[at]  # an x that is in no row has no column
 
         def report(answer: Answer) -> None:
-            self._built = self._built or self._clock.elapsed
+            self._build_seconds = self._build_seconds or self._clock.elapsed
             if answer.point is None:
                 self._claim = min(settled, answer.bound)
             else:

@@ -29,14 +29,14 @@ _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, type(No
 
 
 def compiled(function: Function) -> Function:
-    """Compile on import, so off any solver's clock, and cache the result on disk.
+    """Compile `function` with Numba at import, outside any solver's time, and cache it on disk.
 
-    An argument may be a number, one of the arrays above, or a named tuple of those. Numba renews
-    a cache only when the function's own file changes. So the cache is named for the other files
-    whose compiled functions it calls, and the function must be edited when a constant that it
-    imports is.
+    An argument may be a number, one of this module's array types, or a named tuple of those. Numba
+    renews a cache only when the function's own file changes. So the cache's name includes a hash of
+    the other files whose compiled functions it calls. If a constant that the function imports
+    changes, edit the function's file too.
     """
-    function.__qualname__ += _mark_of_callees(function)
+    function.__qualname__ += _callee_hash_suffix(function)
     *arguments, result = map(_numba_type, get_type_hints(function, include_extras=True).values())
     signature = result(*arguments)
 
@@ -48,11 +48,11 @@ def compiled(function: Function) -> Function:
         return dispatcher
 
     for cache in _read_only_caches(function):
-        with suppress(Exception):  # it lacks the function, or is damaged
+        with suppress(Exception):  # the cache lacks the function, or is damaged
             return cast(Function, _loaded_from(cache, function, signature))
     with suppress(Exception):  # whatever unpickling a damaged cache file raises
         return cast(Function, cached())
-    with suppress(Exception):  # the same again, or there is nowhere to write a cache
+    with suppress(Exception):  # the cache is still damaged, or there is nowhere to write one
         numba.njit(cache=True)(function).recompile()  # empties the cache's index
         return cast(Function, cached())
     notices.on_compiling(Compiling.STARTED)
@@ -62,7 +62,7 @@ def compiled(function: Function) -> Function:
 
 
 class _Announcer(event.Listener):
-    """Numba calls it when it compiles a function, and not when it finds one in its cache."""
+    """A Numba listener that announces when compilation starts. A cache hit does not trigger it."""
 
     has_compiled = False
 
@@ -75,8 +75,8 @@ class _Announcer(event.Listener):
 
 
 def _read_only_caches(function: Any) -> Iterator[Any]:
-    """Yield the caches that Numba passes over since it cannot write to them, such as the one that
-    was filled when a container image was built. Numba has no public way to read those."""
+    """Yield the function's caches that Numba skips because they are read-only, such as one that was
+    filled when a container image was built. Numba has no public way to read them."""
     file, usual = inspect.getfile(function), caching.CompileResultCacheImpl
     for locator in getattr(usual, "_locator_classes", []):
         with suppress(Exception):  # this kind of place does not apply to our files
@@ -95,7 +95,7 @@ def _loaded_from(cache: Any, function: Any, signature: Any) -> Any:
     return dispatcher
 
 
-def _mark_of_callees(function: Any) -> str:
+def _callee_hash_suffix(function: Any) -> str:
     used = (function.__globals__.get(name) for name in function.__code__.co_names)
     callees = [found.py_func for found in used if is_jitted(found)]
     sources = (

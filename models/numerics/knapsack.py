@@ -9,9 +9,10 @@ from cachegap.models.numerics.compiled import Indices, Vector, compiled
 def knapsack(
     profit: Vector, size: Vector, room: float, limit: int, taken: Indices
 ) -> tuple[float, float]:
-    """Expanding-core branch and bound, out from the break item. Items come by falling density.
+    """Solve a 0-1 knapsack, with items sorted by falling density, by expanding-core search.
 
-    Sets `taken`, and returns a bound, which is exact within `limit` nodes, and the LP price.
+    Fill `taken`, and return an upper bound on the profit and the LP's price of capacity. The bound
+    is the optimum if the branch and bound ends within `limit` nodes.
     """
     count, split, value = len(size), 0, 0.0
     while split < count and size[split] <= room:

@@ -1,1 +1,1 @@
-"""The search for unequal sizes. docs/exact-search.md shows how its steps fit together."""
+"""Branch and bound for layers of unequal size. docs/exact-search.md explains its steps."""

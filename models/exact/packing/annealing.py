@@ -1,9 +1,9 @@
-"""Simulated annealing that shares out the items of two clusters anew at each step.
+"""Simulated annealing that redistributes the items of two clusters at each step.
 
-A step takes a few items from each of the two, lists every way to divide them, and picks one of
-those that the temperature allows. A cluster may be overfull, at a penalty for each unit of excess.
-Its items' shares of that penalty grow while it stays so, and go with them to any other cluster. So
-items that are hard to place come to be placed first, and clusters can be filled to the last unit.
+A step takes a few items from each cluster, lists every way to divide them, and picks one that the
+temperature allows. A cluster may be overfull, at a penalty per unit of excess. Each item carries a
+share of that penalty, which grows while its cluster is overfull and moves with the item. So items
+that are hard to place get priority, and clusters can be filled to the last unit.
 """
 
 import math
@@ -16,20 +16,20 @@ from cachegap.models.arrays import Ints
 from cachegap.models.clock import Clock
 from cachegap.models.numerics.compiled import Indices, Matrix, Slice, Vector, compiled
 
-_TAKEN = 4  # items from each side of a step
-_OUT_SHARE = 0.15  # of the steps, which are between a cluster and the items that are not cached
-_STEPS_AT_ONCE = 20_000  # between two looks at the clock
+_ITEMS_PER_SIDE = 4  # items from each side of a step
+_OUT_SHARE = 0.15  # the share of steps that pair a cluster with the uncached items
+_STEPS_AT_ONCE = 20_000  # between two checks of the clock
 _PERIOD = 256  # steps, after which the penalties rise or fall
 
 
 class Bins(NamedTuple):
-    """A placement costs its items' losses, plus the price of the room that it leaves idle."""
+    """A packing problem: minimise the items' reduced costs plus the price of unused capacity."""
 
-    loss: Matrix  # items by clusters in order of rate, and then "out"; inf where ruled out
+    loss: Matrix  # items by clusters in order of rate, then "not cached"; inf where ruled out
     size: Vector
     room: Vector
     price: Vector
-    most_idle: float = math.inf  # in any one cluster; more is penalised like an excess
+    most_idle: float = math.inf  # unused capacity per cluster; more is penalised like an excess
 
     def cost(self, place: Ints) -> float:
         idle = self.room - np.bincount(place, self.size, len(self.room) + 1)[:-1]
@@ -38,21 +38,21 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    hot: float  # the first temperature and the last, as costs
+    hot: float  # the first temperature (`cold` is the last), in units of cost
     cold: float
-    penalty: float  # the least for a unit of excess load
-    rise: float  # in each period of excess, as a share of that
-    fall: float  # the share of what it has risen that each period takes back
+    penalty: float  # the minimum penalty per unit of excess load
+    rise: float  # the penalty's growth in each period of excess, as a share of the minimum
+    fall: float  # the share of the accumulated growth that decays in each period
     steps: int
 
 
 class _State(NamedTuple):
     place: Indices
     shares: Vector  # each item's share of a penalty
-    best: Indices  # the cheapest placement that has fitted
+    best: Indices  # the cheapest feasible placement so far
 
 
-class _Rules(NamedTuple):
+class _WalkSettings(NamedTuple):
     temperature: float
     penalty: float
     rise: float
@@ -68,10 +68,10 @@ def _swap(members: Indices, position: Indices, one: int, other: int) -> None:
 
 
 @compiled
-def _take(members: Indices, position: Indices, loss_there: Slice, taken: Indices) -> int:
-    """Fill `taken` with random members that may go to the other side. Returns how many."""
+def _draw_items(members: Indices, position: Indices, loss_there: Slice, taken: Indices) -> int:
+    """Fill `taken` with random `members` whose `loss_there` is finite, and return how many."""
     count = 0
-    for at in range(min(len(members), 4 * _TAKEN)):
+    for at in range(min(len(members), 4 * _ITEMS_PER_SIDE)):
         if count == len(taken):
             break
         if len(members) > len(taken):
@@ -83,8 +83,8 @@ def _take(members: Indices, position: Indices, loss_there: Slice, taken: Indices
 
 
 @compiled
-def _sides(idle: Vector, any_out: bool) -> tuple[int, int]:
-    """A cluster, mostly one that is not exactly full, and another place."""
+def _draw_pair(idle: Vector, any_out: bool) -> tuple[int, int]:
+    """Draw a cluster, preferably not exactly full, and a partner: a cluster or "not cached"."""
     out = len(idle) - 1
     one = np.random.randint(out)
     for _ in range(10):
@@ -100,16 +100,14 @@ def _sides(idle: Vector, any_out: bool) -> tuple[int, int]:
 
 
 @compiled
-def _waste(idle: float, price: float, penalty: float, most_idle: float) -> float:
+def _fit_cost(idle: float, price: float, penalty: float, most_idle: float) -> float:
     return max(price * idle, penalty * max(-idle, idle - most_idle))
 
 
 @compiled
-def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) -> float:
-    """Changes `state`, and returns the least cost so far, or the budget if that is less.
-
-    Here the room and the prices end in a zero for "out".
-    """
+def _walk(bins: Bins, state: _State, rules: _WalkSettings, budget: float, seed: int) -> float:
+    """Anneal `state` in place at one temperature, and return the least of `budget` and the feasible
+    costs seen. The capacities and prices in `bins` end in a zero for "not cached"."""
     np.random.seed(seed)
     (loss, size, room, price, most_idle), (place, shares, best) = bins, state
     temperature, least_penalty, rise, fall, goal, steps = rules
@@ -122,11 +120,11 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
         idle[k] -= size[i]
         cost += loss[i, k]
     cost += (price * idle).sum()
-    taken = np.empty(2 * _TAKEN, dtype=np.int64)
+    taken = np.empty(2 * _ITEMS_PER_SIDE, dtype=np.int64)
     # For each subset of the taken items that could change sides: the load and the penalty that
     # cluster `a` gains, and the value that the items lose.
-    gained, carried, lost = np.zeros((3, 1 << 2 * _TAKEN))
-    allowed, penalty = np.empty(1 << 2 * _TAKEN, dtype=np.bool_), np.zeros(out + 1)
+    gained, carried, lost = np.zeros((3, 1 << 2 * _ITEMS_PER_SIDE))
+    allowed, penalty = np.empty(1 << 2 * _ITEMS_PER_SIDE, dtype=np.bool_), np.zeros(out + 1)
     for step in range(steps):
         if step % _PERIOD == 0:
             for k in range(out):
@@ -135,12 +133,12 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
                 for i in members[k, : count[k]]:
                     shares[i] += growth * size[i] - fall * shares[i]
                     penalty[k] += shares[i]
-        a, b = _sides(idle, count[out] > 0)
+        a, b = _draw_pair(idle, count[out] > 0)
         if a == b:
             continue
-        number = _take(members[a, : count[a]], position, loss[:, b], taken[:_TAKEN])
-        more = taken[number : min(number + _TAKEN + 1, len(taken))]
-        number += _take(members[b, : count[b]], position, loss[:, a], more)
+        number = _draw_items(members[a, : count[a]], position, loss[:, b], taken[:_ITEMS_PER_SIDE])
+        more = taken[number : min(number + _ITEMS_PER_SIDE + 1, len(taken))]
+        number += _draw_items(members[b, : count[b]], position, loss[:, a], more)
         for bit, i in enumerate(taken[:number]):
             sign = 1.0 if place[i] == b else -1.0
             load, extra, half = sign * size[i], sign * (loss[i, a] - loss[i, b]), 1 << bit
@@ -151,15 +149,15 @@ def _walk(bins: Bins, state: _State, rules: _Rules, budget: float, seed: int) ->
         idle_a, price_a, penalty_a = idle[a], price[a], penalty[a]
         idle_b, price_b = idle[b], price[b]
         penalty_b, is_cluster = (penalty[b], 1.0) if b < out else (0.0, 0.0)
-        most = _waste(idle_a, price_a, penalty_a, most_idle) + _waste(
+        most = _fit_cost(idle_a, price_a, penalty_a, most_idle) + _fit_cost(
             idle_b, price_b, penalty_b, most_idle
         )
         most -= temperature * math.log1p(-np.random.random())
         choices = 0
         for subset in range(1, 1 << number):
             load, share = gained[subset], carried[subset]
-            after = lost[subset] + _waste(idle_a - load, price_a, penalty_a + share, most_idle)
-            after += _waste(idle_b + load, price_b, penalty_b - is_cluster * share, most_idle)
+            after = lost[subset] + _fit_cost(idle_a - load, price_a, penalty_a + share, most_idle)
+            after += _fit_cost(idle_b + load, price_b, penalty_b - is_cluster * share, most_idle)
             allowed[subset] = after <= most
             choices += allowed[subset]
         if choices == 0:
@@ -195,8 +193,8 @@ def anneal(
     rng: np.random.Generator,
     clock: Clock,
 ) -> Ints | None:
-    """The cheapest placement found. `wanted` is a cost that ends the search, and the most that
-    is of interest."""
+    """Return the cheapest feasible placement that annealing finds under the budget, or None.
+    `wanted` is (goal, budget), and a cost below the goal ends the search early."""
     (goal, budget), best = wanted, np.full(len(start), -1)
     room, price = np.append(bins.room, 0.0), np.append(bins.price, 0.0)
     bins = bins._replace(room=room, price=price, most_idle=float(bins.most_idle))
@@ -206,6 +204,6 @@ def anneal(
     for temperature in np.geomspace(schedule.hot, schedule.cold, stages):
         if budget < goal or not clock.left:
             break
-        rules = _Rules(float(temperature), *steady, schedule.steps // stages)
+        rules = _WalkSettings(float(temperature), *steady, schedule.steps // stages)
         budget = _walk(bins, state, rules, budget, int(rng.integers(2**31)))
     return best if (best >= 0).any() else None

@@ -1,6 +1,6 @@
 """Beam search: a dynamic programme over the items of a core, kept to the most promising states.
 
-A state is the room left in each row. Its bound adds to its value what `tables` allows each row.
+A state is the capacity left in each row. Its bound is its value plus each row's completion bound.
 When no state had to be dropped for lack of width, the answer is the core's optimum.
 """
 
@@ -14,12 +14,12 @@ from cachegap.models.exact.packing.tables import Tables
 from cachegap.models.numerics.compiled import IndexMatrix, Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
-# A state is one line of floats: its value, the room left in each row, and each row's completion
+# A state is stored as floats: its value, the capacity left in each row, and each row's completion
 # bound, which is the most that the later items could add there.
 
 
 @compiled
-def _completion(steps: Matrix, start: int, end: int, room: float) -> float:
+def _completion_bound(steps: Matrix, start: int, end: int, room: float) -> float:
     if start == end or steps[start, 0] > room:
         return -np.inf
     count = end - start
@@ -42,14 +42,19 @@ def _branch(
     found: Matrix,
     moves: IndexMatrix,
 ) -> int:
-    """List the children whose bound passes `need`: (bound, completion) and (parent, cluster)."""
+    """List the child states whose bound exceeds `need`, and return their number.
+
+    `found` receives each child's (bound, completion bound), and `moves` its (parent, cluster).
+    """
     rows, count = len(span), 0
     for s in range(len(states)):
         last = -1
         for k in range(len(row)):
             if value[k] > -np.inf and row[k] != last:
                 last = row[k]
-                completion = _completion(steps, span[last, 0], span[last, 1], states[s, 1 + last])
+                completion = _completion_bound(
+                    steps, span[last, 0], span[last, 1], states[s, 1 + last]
+                )
                 states[s, 1 + rows + last] = completion
         for k in range(NOT_CACHED, len(row)):
             bound, taken, completion = states[s, 0], -1, 0.0
@@ -58,7 +63,7 @@ def _branch(
                     continue
                 taken = row[k]
                 room = states[s, 1 + taken] - weight[k]
-                completion = _completion(steps, span[taken, 0], span[taken, 1], room)
+                completion = _completion_bound(steps, span[taken, 0], span[taken, 1], room)
                 bound += value[k] + completion
             for r in range(rows):
                 if r != taken:
@@ -81,7 +86,8 @@ def _advance(
     moves: IndexMatrix,
     children: Matrix,
 ) -> int:
-    """Make the listed children. Of those with the same room in the `live` rows, keep the best."""
+    """Write the states that `moves` lead to into `children`, and return their number. Of states
+    with equal capacity left in the `live` rows, only the most valuable is kept."""
     rows, count, slots = states.shape[1] // 2, 0, 4
     bits = children.view(np.int64)
     while slots < 2 * len(moves):
@@ -98,7 +104,7 @@ def _advance(
         code = 0
         for r in live:
             code = (code + bits[count, 1 + r]) * 6364136223846793005
-            code ^= code >> 32  # a whole number's bits are all at the top
+            code ^= code >> 32  # a float that holds a whole number varies only in its high bits
         slot, twin = (code * 6364136223846793005 >> 32) & (slots - 1), -1
         while table[slot] > 0 and twin < 0:
             twin = table[slot] - 1
@@ -119,15 +125,16 @@ def _advance(
 def beam_search(
     core: Core, multipliers: Multipliers, tables: Tables, cutoff: float, width: int, clock: Clock
 ) -> tuple[Ints | None, float]:
-    """A choice for the core's items that beats `cutoff`, if any is found, and a bound."""
+    """Return the core items' clusters in a solution above `cutoff` (or None), and a bound."""
     rows, weight = len(core.room), np.outer(core.size, core.copies)
     completion = [
-        _completion(tables.steps, a, b, core.room[r]) for r, (a, b) in enumerate(tables.span[0])
+        _completion_bound(tables.steps, a, b, core.room[r])
+        for r, (a, b) in enumerate(tables.span[0])
     ]
     states = np.array([[0.0, *core.room, *completion]])
-    # A state's bound also holds the later items' multipliers, so they come off what it needs.
+    # A state's bound also includes the later items' multipliers, so subtract them from the cutoff.
     need = cutoff - (multipliers.item.sum() - multipliers.item.cumsum())
-    last_user = np.full(rows, -1)  # after that item, the room left in a row no longer matters
+    last_user = np.full(rows, -1)  # per row: the last item for which its capacity matters
     for item, k in zip(*np.nonzero(core.value > -np.inf), strict=True):
         last_user[core.row[k]] = item
     most = width * (1 + int((core.value > -np.inf).sum(axis=1).max()))

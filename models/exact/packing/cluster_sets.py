@@ -1,9 +1,9 @@
 """A bound on the joint problem that pays each cluster's whole charge.
 
-At a price on room, what is left is to choose a set of clusters, in which each item takes its best.
-Taken in order of rate, a cluster adds at most what it gives the items beyond the cluster before it.
-So a longest path through the clusters is a bound. It is exact where an item's profit rises and
-then falls along the path, as it does when faster clusters have more cells.
+Once capacity has a price, it remains to choose a set of clusters, of which each item takes its
+best. In order of rate, a cluster adds at most the items' extra profit over the previous cluster, so
+a longest path through the clusters is a bound. It is exact where an item's profit rises and then
+falls along the path, as it does when faster clusters have more cells.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 
 @compiled
-def _steps(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix:
-    """[k, j]: what place k of the path adds after place j. Place 0 is the empty start."""
+def _arc_profits(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix:
+    """Return the profit [k, j] that the kth cluster in `order` adds after the jth (0 is none)."""
     places = len(order) + 1
     added, profit = np.zeros((places, places)), np.zeros(places)
     for i in range(len(size)):
@@ -28,15 +28,15 @@ def _steps(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix
 
 
 class ClusterSets:
-    """The bound at one price of room. Any price that is not negative will do."""
+    """A longest-path bound on the joint problem's gain, valid at any capacity price >= 0."""
 
     def __init__(self, packing: Packing, allowed: Bools, price: float) -> None:
         self._order = packing.by_rate[allowed[packing.by_rate]][::-1].copy()
-        self._added = _steps(packing.value, packing.size, price * packing.copies, self._order)
-        self._charge, self._rent = packing.charge, price * float(packing.room[0])
+        self._added = _arc_profits(packing.value, packing.size, price * packing.copies, self._order)
+        self._charge, self._capacity_price = packing.charge, price * float(packing.room[0])
 
     def best(self, on: Bools, allowed: Bools) -> tuple[float, Bools]:
-        """The bound over the sets that hold all of `on` and only of `allowed`, and its set."""
+        """Return the highest bound of any cluster set between `on` and `allowed`, and that set."""
         longest = np.full(len(self._added), -np.inf)
         before = np.zeros(len(self._added), dtype=np.int64)
         longest[0] = 0.0
@@ -45,8 +45,8 @@ class ClusterSets:
                 before[place] = (through := longest + self._added[place]).argmax()
                 longest[place] = through[before[place]] - self._charge[k]
             if on[k]:
-                longest[:place] = -np.inf  # no path may pass it by
+                longest[:place] = -np.inf  # no path may skip a cluster that is on
         chosen, place = np.zeros(len(on), dtype=bool), int(longest.argmax())
         while place:
             chosen[self._order[place - 1]], place = True, int(before[place])
-        return float(longest.max()) + self._rent, chosen
+        return float(longest.max()) + self._capacity_price, chosen

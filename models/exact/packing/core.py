@@ -1,8 +1,8 @@
 """Reduced-cost fixing, which leaves a core problem: the few items whose place is still open.
 
-A placement falls short of the Lagrangian bound by its items' losses, against their best options
-at the prices, plus the price of the room it leaves idle. No term is negative, so an option that
-alone loses more than the incumbent does cannot be part of anything better.
+A placement falls short of the Lagrangian bound by its items' reduced costs ("losses") plus the
+price of its unused capacity. No term is negative, so an option whose loss exceeds the incumbent's
+shortfall cannot be part of a better placement. `home` is each item's current cluster.
 """
 
 from dataclasses import dataclass
@@ -20,26 +20,24 @@ _MOST_ITEMS = 30_000
 
 @dataclass(frozen=True)
 class Options:
-    """The items that might leave their best option, and what each option loses."""
+    """The items that reduced-cost fixing leaves open, and the reduced cost of each option."""
 
     items: Ints
     loss: Floats  # items by clusters, then a column for NOT_CACHED
-    least_left_out: (
-        float  # an item that was left out for lack of space loses at least this by a move
-    )
+    least_left_out: float  # the least loss from moving an item that `_MOST_ITEMS` excluded
 
 
 @dataclass(frozen=True)
 class Core:
-    """A small problem: some items with some of their options, while the rest stay put."""
+    """A subproblem in which a few items choose among some clusters, and all others are fixed."""
 
     items: Ints
     value: Floats  # items by clusters, -inf where the option is ruled out
     size: Floats
     row: Ints
     copies: Floats
-    room: Floats  # what the other items leave
-    rest: Ints  # the choice of every item, with none for those of the core
+    room: Floats  # per row: the capacity that the fixed items leave
+    rest: Ints  # every item's cluster, with NOT_CACHED for the core's items
     rest_value: float
 
     def choice(self, inner: Ints) -> Ints:
@@ -49,7 +47,8 @@ class Core:
 
 
 def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Options:
-    """The options that lose less than `gap`, and all items that `home` keeps from their best."""
+    """Return the reduced costs of the items that have a second option costing less than `gap`, or
+    whose cluster in `home` is not their best option."""
     best, profit, lead = best_response(packing.value, packing.size, prices.cluster)
     lead[best != home] = 0.0
     items, least_left_out = np.flatnonzero(lead < gap), np.inf
@@ -64,17 +63,16 @@ def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Op
     loss[:, :-1] = size[:, None] * prices.cluster - packing.value[items]
     loss = np.maximum(loss + profit[items, None], 0.0)
     if len(items) > 32 and len(np.unique(size)) < len(items) / 2:
-        loss += _queue_losses(loss, size, best[items], lead[items], gap)
+        loss += _dominance_losses(loss, size, best[items], lead[items], gap)
     return Options(items, loss, least_left_out)
 
 
-def _queue_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
-    """What the items ahead of each option, in its queue, must lose before it is taken.
+def _dominance_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
+    """Return the extra loss that a dominance rule adds to each option's reduced cost.
 
-    This is a dominance rule. Take two items of one size and one best option. If the one that loses
-    more by a move makes it while the other stays, they can trade places. So an item need only move
-    once all those that lose less by that move have left too. With few distinct sizes this leaves
-    very few options.
+    Take two items with the same size and best option. If the one that loses more by a move makes it
+    while the other stays, they can swap. So an item need only move once all items that lose less by
+    that move have left too, and their losses count. With few distinct sizes, few options remain.
     """
     queued = np.zeros(loss.shape)
     for option in range(NOT_CACHED, loss.shape[1] - 1):
@@ -96,10 +94,10 @@ def all_moves(options: Options, home: Ints, gap: float) -> Bools:
 def sample_moves(
     options: Options, home: Ints, moves: Bools, count: int, rng: np.random.Generator
 ) -> Bools:
-    """A random neighbourhood of cheap moves.
+    """Return a mask of up to `count` of the `moves`, drawn at random in favour of cheap ones.
 
-    Moves between near-twin clusters cost almost nothing and would crowd out the rest, so a move
-    counts as more costly the more of its own kind, from one place to another, come before it.
+    Moves between nearly identical clusters cost almost nothing and would crowd out the rest. So a
+    move is penalised by its rank among the moves with the same source and destination.
     """
     at, to = np.nonzero(moves)
     origin = home[options.items[at]]
@@ -118,7 +116,7 @@ def make_core(packing: Packing, options: Options, home: Ints, moves: Bools, room
     free = moves.any(axis=1)
     items, allowed = options.items[free], moves[free]
     allowed[np.arange(len(items)), home[items]] = True
-    # Cluster by cluster, so that rows are finished early, and large items before small ones.
+    # Order items by cluster, so that capacity rows are finished early, and then by falling size.
     order = np.lexsort((-packing.size[items], allowed.argmax(axis=1) * (not packing.one_capacity)))
     items, rest = items[order], home.copy()
     rest[items] = NOT_CACHED

@@ -41,10 +41,10 @@ _NEIGHBOURHOODS = (Effort(60, 15, 1000, 100), Effort(100, 20, 3000, 600))
 
 
 class Leaf:
-    """Keeps its own best placement, to search around, and a bound that only falls.
+    """A branch with every cluster decided as on or off, with its own incumbent and upper bound.
 
-    The bound speaks of placements that beat the cutoff handed to `deepen`, so the bound on the
-    whole problem is the highest of the cutoff and the leaves' bounds.
+    The bound only falls. It covers the placements that beat the cutoff passed to `deepen`, so the
+    bound on the whole problem is the highest of the cutoff and the leaves' bounds.
     """
 
     def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
@@ -52,16 +52,16 @@ class Leaf:
         self._room: Floats = packing.capacity.room_for(on)
         self.charge = float(packing.charge[on].sum())
         self.bound = self.relaxed = prices.bound - self.charge
-        self._tolerance = 1e-12 * prices.bound  # more than rounding can move a gain
+        self._tolerance = 1e-12 * prices.bound  # exceeds the rounding error of a gain
         self._offering = threading.Lock()
         self.choice, self.gain = start, packing.value_of(start) - self.charge
 
     def deepen(self, level: int, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
-        """Try neighbourhoods, then a proof, with twice the work at each level."""
+        """Search neighbourhoods, then the whole core if small. Each `level` doubles the work."""
         proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
         options = self._options(cutoff)
         for step in range(1 << level if level < 2 else 3 << level):
-            if not self._try_nearby(options, cutoff, level, step, rng, clock):
+            if not self._search_neighbourhood(options, cutoff, level, step, rng, clock):
                 break
         moves = all_moves(options, self.choice, self._gap(cutoff))
         if moves.sum() <= proof.moves * (8 if self.packing.one_capacity else 1) and clock.left:
@@ -71,12 +71,12 @@ class Leaf:
             )
 
     def improve(self, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
-        """Try one neighbourhood of each kind."""
+        """Try to improve the leaf's incumbent by searching one neighbourhood of each kind."""
         options = self._options(cutoff)
         for step in range(4):
-            self._try_nearby(options, cutoff, 2, step, rng, clock)
+            self._search_neighbourhood(options, cutoff, 2, step, rng, clock)
 
-    def _try_nearby(
+    def _search_neighbourhood(
         self,
         options: Options,
         cutoff: float,
@@ -85,7 +85,7 @@ class Leaf:
         rng: np.random.Generator,
         clock: Clock,
     ) -> bool:
-        """Returns whether the core is large enough to have neighbourhoods."""
+        """Search one random neighbourhood. Return False if too few moves or no time is left."""
         home = self.choice  # another thread may change it
         moves = all_moves(options, home, self._gap(cutoff))
         effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
@@ -98,8 +98,9 @@ class Leaf:
         self._search(core, self.gain + self._tolerance, effort, clock)
         return True
 
-    def beyond(self, gain: float) -> float:
-        """Where gains come in whole units, a cutoff just under the next one above `gain`."""
+    def cutoff_above(self, gain: float) -> float:
+        """Return a cutoff just under the next attainable gain above `gain`, or `gain` itself if
+        values have no common unit."""
         unit, error = self.packing.value_unit
         if not unit:
             return gain
@@ -107,14 +108,14 @@ class Leaf:
         return max(gain, (steps - 0.01) * unit - self.charge)
 
     def lower(self, bound: float) -> None:
-        """Take a bound, and round it down to a gain that can occur."""
+        """Lower the leaf's upper bound to `bound`, rounded down to an attainable gain."""
         unit, error = self.packing.value_unit
         if unit and math.isfinite(bound):
             bound = min(bound, (bound + self.charge + error) // unit * unit + error - self.charge)
         self.bound = min(self.bound, bound)
 
     def tighten(self, options: Options, core_bound: float) -> None:
-        """Take a bound on the gain within the core of all open options.
+        """Lower the leaf's upper bound, given a bound on the core formed by all open `options`.
 
         A placement outside that core moves an item that was left out, and so loses at least
         `least_left_out`.
@@ -139,7 +140,7 @@ class Leaf:
     def _among_few_clusters(
         self, options: Options, moves: Bools, rng: np.random.Generator
     ) -> Bools:
-        """Keep to four clusters of similar price, among which a narrow beam misses little."""
+        """Restrict `moves` to four clusters of similar price, where a narrow beam misses little."""
         clusters = np.flatnonzero(self.on)
         clusters = clusters[np.argsort(self.prices.cluster[clusters], kind="stable")]
         first = int(np.clip(rng.integers(-4, len(clusters)) + 2, 0, max(0, len(clusters) - 4)))
@@ -148,7 +149,7 @@ class Leaf:
         return moves & active & active[self.choice[options.items]][:, None]
 
     def _search(self, core: Core, cutoff: float, effort: Effort, clock: Clock) -> float:
-        """Look in the core for a gain above `cutoff`, and return a bound on the core's gain."""
+        """Search the core for a gain above `cutoff`, keep any improvement, and return a bound."""
         offset = core.rest_value - self.charge
         if len(core.items) == 0:
             return offset

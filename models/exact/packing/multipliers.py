@@ -1,8 +1,8 @@
-"""Lagrangian relaxation of the assignment constraints, which lets every cluster pack alone.
+"""Lagrangian relaxation of the assignment constraints, which leaves one knapsack per cluster.
 
 For any multipliers u >= 0 on the items, sum u plus each cluster's best knapsack at profits v - u is
-a bound on the core. Unlike the LP it knows that items do not split. Deflected subgradient steps,
-of Polyak's length, look for multipliers that make it low.
+a bound on the core. Unlike the LP bound, it keeps items whole. Deflected subgradient steps with
+Polyak's step size look for multipliers that make the bound low.
 """
 
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ from cachegap.models.exact.packing.core import Core
 from cachegap.models.numerics.compiled import IndexMatrix, Matrix, Vector, compiled
 from cachegap.models.numerics.knapsack import knapsack
 
-_NODES_PER_STEP = 100  # a longer descent affords each knapsack more
+_NODES_PER_STEP = 100  # each knapsack's node limit is this times the number of subgradient steps
 
 
 @dataclass(frozen=True)
 class Multipliers:
     item: Floats  # per item
-    price: Floats  # per row: the LP price of its room under these multipliers
+    price: Floats  # per row: the LP price of its capacity under these multipliers
     most: Floats  # per row: a bound on its knapsack
 
     @property
@@ -30,7 +30,7 @@ class Multipliers:
 
 
 @compiled
-def _pack_alone(
+def _solve_knapsacks(
     value: Matrix,
     size: Vector,
     room: Vector,
@@ -41,7 +41,8 @@ def _pack_alone(
     price: Vector,
     most: Vector,
 ) -> float:
-    """Solve each cluster's knapsack. `order` lists its items, and stays nearly sorted."""
+    """Solve each cluster's knapsack, fill `takers`, `price` and `most`, and return the Lagrangian
+    bound. `order` lists each cluster's items by density, and stays nearly sorted between calls."""
     count, clusters = value.shape
     profit, weight, density = np.empty(count), np.empty(count), np.empty(count)
     taken = np.empty(count, dtype=np.int64)
@@ -74,10 +75,10 @@ def _pack_alone(
 def find_multipliers(
     core: Core, row_price: Floats, cutoff: float, steps: int, clock: Clock
 ) -> Multipliers:
-    """Lower the bound for at most `steps` steps, or until it meets `cutoff`."""
+    """Return the best multipliers found in `steps` subgradient steps. Stop at bound `cutoff`."""
     count, rows = len(core.size), len(core.room)
     profit = core.value - np.outer(core.size, row_price[core.row] * core.copies)
-    if rows == 1:  # nothing to separate
+    if rows == 1:  # a single capacity leaves nothing to decompose
         relaxed = profit.max(axis=1, initial=0.0).sum() + row_price @ core.room
         return Multipliers(np.zeros(count), row_price, np.array([relaxed]))
     multiplier = np.maximum(np.sort(profit, axis=1)[:, -2:].mean(axis=1), 0.0)
@@ -89,7 +90,7 @@ def find_multipliers(
     nodes = _NODES_PER_STEP * steps
     best, lowest, pace, stalled = None, np.inf, 0.5, 0
     for _ in range(steps + 1):
-        found = _pack_alone(
+        found = _solve_knapsacks(
             core.value, core.size, core.room, multiplier, nodes, order, takers, price, most
         )
         if best is None or found < lowest:

@@ -1,7 +1,8 @@
-"""Both problems as one: a multiple knapsack with a fixed charge per cluster.
+"""The fixed and joint problems as a multiple knapsack with a fixed charge per cluster.
 
-The fixed problem has a capacity row per cluster. The joint problem has its layers at their floors
-and one shared row, in which a layer counts once for each cell that stores it.
+The fixed problem has one capacity constraint ("row") per cluster. The joint problem has layers of
+minimum size and one shared row, in which a layer counts once for each cell that stores it. An
+"item" is a layer worth caching, and a "choice" gives each item's cluster or NOT_CACHED.
 """
 
 from dataclasses import dataclass, replace
@@ -20,24 +21,24 @@ from cachegap.models.linear import (
 from cachegap.models.room import Capacity, capacity_of
 from cachegap.models.solution import empty_cache
 
-# Sizes that are not whole add up to slightly different loads in different orders. The search gets
-# this share more room, so that it passes over nothing which fits in the checker's order.
+# Fractional sizes add up to slightly different loads in different orders. The search gets this
+# fraction of extra capacity, so that it misses nothing that fits in the checker's order.
 _ROUNDING = 2e-15
 
 
 @dataclass(frozen=True)
 class Packing:
-    layers: Ints  # the instance's layers that pay somewhere; "items" are positions in this list
+    layers: Ints  # per item: its layer, which has positive value in some cluster where it fits
     n_layers: int
-    value: Floats  # items by clusters: v_ik, or -inf where it does not pay or does not fit
+    value: Floats  # items by clusters: v_ik, or -inf where it is not positive or does not fit
     size: Floats  # per item
-    heat: Floats  # per item: its demand over its size
+    demand_density: Floats  # per item: its demand divided by its size
     charge: Floats  # per cluster: a_k
     capacity: Capacity  # in the unit of `size`
-    checked_room: Floats  # per row: the room without the allowance for rounding
+    checked_room: Floats  # per row: the capacity without the allowance for rounding
     beats: Bools  # [j, k]: whatever cluster k holds would do at least as well in cluster j
-    by_rate: Ints  # the clusters, from the fastest
-    rate_class: Ints  # per cluster: the first of its rate
+    by_rate: Ints  # the clusters, fastest first
+    rate_class: Ints  # per cluster: the first cluster with the same rate
 
     @property
     def row(self) -> Ints:
@@ -57,8 +58,8 @@ class Packing:
 
     @cached_property
     def value_unit(self) -> tuple[float, float]:
-        """A unit of which every placement's value is a multiple, and to within what; or zeros."""
-        for some in (self.value[:50], self.value):  # the first few mostly show that there is none
+        """A unit that divides every placement's value, and its error; (0, 0) if there is none."""
+        for some in (self.value[:50], self.value):  # a few items usually show that there is none
             least, parts = float((values := np.unique(some[some > 0]))[0]), 1
             while True:
                 times = values * (parts / least)
@@ -91,7 +92,7 @@ class Packing:
         return cluster
 
     def loose_bound(self) -> float:
-        """A bound that needs no search: every item in its best cluster, free of charge."""
+        """Return an upper bound on the gain that ignores capacities and cluster charges."""
         return float(self.value.max(axis=1).sum())
 
 
@@ -110,11 +111,11 @@ def as_packing(instance: Instance) -> Packing:
         n_layers=instance.n_layers,
         value=value if len(layers) == instance.n_layers else value[layers],
         size=size,
-        heat=instance.demand[layers] / size,
+        demand_density=instance.demand[layers] / size,
         charge=cluster_charges(instance),
         capacity=replace(in_units, room=in_units.room * (1 if in_units.unit else 1 + _ROUNDING)),
         checked_room=in_units.room,
-        beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of two twins, the first wins
+        beats=no_worse & (~no_worse.T | np.triu(no_worse, 1)),  # of equal clusters, the first wins
         by_rate=np.lexsort((-capacity.largest, -revenue)),
         rate_class=(revenue[:, None] == revenue).argmax(axis=1),
     )

@@ -32,13 +32,14 @@ def _fill(
 
 
 def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
-    """The best of the LP's roundings. Among clusters of one rate, a greedy start can be better."""
+    """Return the best placement that greedy repair makes from the LP's rounded solutions. With
+    several capacities it also starts from empty caches, which can win if rates are equal."""
     starts = prices.choices + ([] if packing.one_capacity else [empty_cache(len(packing.size))])
     return max((fill(packing, start, prices.held > 0, room) for start in starts), key=packing.gain)
 
 
 def fill(packing: Packing, start: Ints, in_use: Bools, room: Floats) -> Ints:
-    """Evict the least dense items from overfull rows, then fill up the clusters that are in use."""
+    """Return `start` repaired: evict by lowest value per size, then fill the clusters `in_use`."""
     choice, size = start.copy(), packing.size
     for row in np.flatnonzero((excess := packing.load(choice) - room) > 0):
         items = np.flatnonzero((choice >= 0) & (packing.row[choice] == row))
@@ -53,7 +54,8 @@ def fill(packing: Packing, start: Ints, in_use: Bools, room: Floats) -> Ints:
     value[:, ~in_use] = -np.inf
     rank = -value.max(axis=1) / size[items]
     order = np.arange(len(items))
-    most = _CANDIDATES + int(min(len(items), spare.sum() / size.min()))  # what could fit, and more
+    # Keep as many candidates as could fit, plus a margin.
+    most = _CANDIDATES + int(min(len(items), spare.sum() / size.min()))
     if len(items) > most:
         order = np.argpartition(rank, most)[:most]
     order = order[np.argsort(rank[order], kind="stable")]

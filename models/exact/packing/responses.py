@@ -1,4 +1,4 @@
-"""What each item does at given prices of room."""
+"""Each item's best option at given prices (Lagrange multipliers) of capacity."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from cachegap.models.solution import NOT_CACHED
 
 
 @compiled
-def _rank(
+def _find_best_two(
     value: Matrix, size: Vector, price: Vector, choice: Indices, best: Vector, second: Vector
 ) -> None:
     for i in range(len(size)):
@@ -22,12 +22,13 @@ def _rank(
 
 
 def best_response(value: Floats, size: Floats, price: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each item's best option at these prices, its profit there, and its lead over the next."""
+    """Return each item's best cluster (or NOT_CACHED) when a unit of size costs `price`, its profit
+    there, and its margin over the second-best option."""
     choice = np.empty(len(size), dtype=np.int64)
     best, second = np.empty(len(size)), np.empty(len(size))
-    _rank(value, size, price, choice, best, second)
+    _find_best_two(value, size, price, choice, best, second)
     return choice, best, best - second
 
 
-def held_by(choice: Ints, size: Floats, clusters: int) -> Floats:
+def cluster_loads(choice: Ints, size: Floats, clusters: int) -> Floats:
     return np.bincount(choice + 1, size, clusters + 1)[1:].astype(float)

@@ -22,8 +22,8 @@ from cachegap.models.instance import Instance
 from cachegap.models.solution import Settings, Solution, empty_cache
 
 STOP_GAP = 1e-9  # a branch is closed when it cannot beat the incumbent by this share
-_LP_SHARE = 0.2  # of the time left, after which close prices have to do
-_FEW_CLUSTERS = 4  # branching alone soon decides this many
+_LP_SHARE = 0.2  # of the time left; after that, the LP settles for approximate prices
+_FEW_CLUSTERS = 4  # up to this many, branching is quick without the `ClusterSets` bound
 _MOST_SET_PRICES = 6
 
 
@@ -50,44 +50,42 @@ class Search:
         self._record, self._rng = settings.record, np.random.default_rng(settings.seed)
         self._choice, self._gain = empty_cache(len(packing.size)), 0.0
         self._open: list[_Branch] = []
-        self._in_hand = 0.0  # the bound of the branch that is being worked on
+        self._active_bound = 0.0  # the bound of the branch that is being processed
         self._age = itertools.count()
         allowed = np.asarray((packing.value > -np.inf).any(axis=0))
-        if packing.one_capacity:  # a cluster that another beats has nothing to add, not even room
+        if packing.one_capacity:  # with a shared capacity, a dominated cluster adds nothing
             allowed &= ~packing.beats.any(axis=0)
-        self._sets: list[ClusterSets] = []  # each bounds every branch
+        self._sets: list[ClusterSets] = []  # each gives a valid bound for every branch
         if allowed.any():
             self._push(0, packing.loose_bound(), allowed & (packing.charge == 0), allowed)
         self._record(self.solution())
-        if (
-            allowed.any() and not packing.one_capacity
-        ):  # in case the time ends before the first LP does
+        if allowed.any() and not packing.one_capacity:  # in case time runs out during the first LP
             self.offer(fill(packing, self._choice, allowed, packing.room))
 
     @property
     def cutoff(self) -> float:
-        """What a placement must beat to be of interest."""
+        """The gain that a placement must exceed to count as better than the incumbent."""
         return self._gain * (1 + STOP_GAP)
 
     def run(self, rounds: int | None, clock: Clock) -> None:
-        """Search until the optimum is proven, time is up, or every leaf has had its `rounds`."""
+        """Search until the optimum is proven, time is up, or each leaf has had `rounds` rounds."""
         while self._open and clock.left:
             if self._open[0].leaf and rounds is not None and self._open[0].priority[0] >= rounds:
                 return
-            self._in_hand = self._open[0].best_bound
+            self._active_bound = self._open[0].best_bound
             branch = heapq.heappop(self._open)
             if branch.best_bound > self.cutoff:
                 (self._expand if branch.leaf is None else self._deepen)(branch, clock)
-            self._in_hand = 0.0
+            self._active_bound = 0.0
 
     def reach_leaves(self, clock: Clock) -> None:
-        """Expand every branch that is not yet a leaf."""
+        """Branch until every open branch has all clusters decided as on or off, or time is up."""
         while (inner := [branch for branch in self._open if branch.leaf is None]) and clock.left:
-            self._in_hand = (branch := min(inner)).bound
+            self._active_bound = (branch := min(inner)).bound
             self._open = sorted(other for other in self._open if other is not branch)
             if branch.bound > self.cutoff:
                 self._expand(branch, clock)
-            self._in_hand = 0.0
+            self._active_bound = 0.0
 
     def open_leaves(self) -> list[Leaf]:
         leaves = [branch.leaf for branch in self._open if branch.leaf is not None]
@@ -100,8 +98,11 @@ class Search:
             self._record(self.solution())
 
     def solution(self) -> Solution:
-        in_hand, *branches = self._in_hand, *self._open  # at once: the search may still be running
-        bound = max(in_hand, *(branch.best_bound for branch in branches), self.cutoff)
+        active, *branches = (
+            self._active_bound,
+            *self._open,
+        )  # one read, as the search may be running
+        bound = max(active, *(branch.best_bound for branch in branches), self.cutoff)
         return Solution(self.packing.placement(self._choice), gain_bound=bound)
 
     def _push(
@@ -122,7 +123,7 @@ class Search:
     def _expand(self, branch: _Branch, clock: Clock) -> None:
         packing, on, allowed = self.packing, branch.on, branch.allowed
         room = packing.capacity.room_for(allowed)
-        # An undecided cluster pays its charge in proportion to the room that it fills.
+        # An undecided cluster pays its charge in proportion to the capacity that it fills.
         capacity = np.where(allowed, room[packing.row], np.inf)
         surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)
         prices = find_prices(packing, room, surcharge, Clock(_LP_SHARE * clock.left))
@@ -135,28 +136,31 @@ class Search:
             self._push(0, bound, on, allowed, Leaf(packing, on, prices, start))
             return
         if packing.one_capacity and len(undecided) > _FEW_CLUSTERS and not self._sets:
-            self._bound_sets(on, allowed, float(prices.row[0]), clock)
+            self._add_set_bounds(on, allowed, float(prices.row[0]), clock)
         filled = prices.held * packing.copies / capacity
         unpaid = (packing.charge * np.where(filled > 0, 1 - filled, 0.0))[undecided]
         full = undecided[filled[undecided] > 0]
-        # Branch on the cluster that the LP undercharges most, or else on all full ones in a row.
+        # Branch on the cluster that the LP undercharges most, or else on each full one in turn.
         chosen = (
             full if len(full) and unpaid.max() <= 1e-9 * bound else undecided[[unpaid.argmax()]]
         )
         for k in chosen:
-            # Some optimum uses a cluster only along with all those that beat it.
+            # Some optimum uses a cluster only together with all clusters that dominate it.
             without = allowed & ~packing.beats[k]
             without[k] = False
             if without.any() and (without | ~on).all():
-                # At the same prices, the bound without k lacks at least the price of k's room.
+                # At the same prices, removing k lowers the bound by at least its capacity's price.
                 lost = 0.0 if packing.one_capacity else prices.row[k] * room[k]
                 self._push(0, min(bound, relaxed - lost), on, without)
             on = on | (packing.beats[:, k] & allowed)
             on[k] = True
         self._push(0, bound, on, allowed)
 
-    def _bound_sets(self, on: Bools, allowed: Bools, price: float, clock: Clock) -> None:
-        """At the root: find the best set of clusters at a price, then its price, and so on."""
+    def _add_set_bounds(self, on: Bools, allowed: Bools, price: float, clock: Clock) -> None:
+        """Add `ClusterSets` bounds at the root, and offer a placement for each best set.
+
+        Each step finds the best set of clusters at a capacity price, and then that set's LP price.
+        """
         packing, tried = self.packing, set[float]()
         while len(tried) < _MOST_SET_PRICES and price not in tried and clock.left:
             tried.add(price)
@@ -171,7 +175,7 @@ class Search:
 def search_in_time(
     instance: Instance, settings: Settings, steer: Callable[[Search, Clock], None]
 ) -> Solution:
-    """Let `steer` run a search, and answer by the time limit even if one of its steps overruns."""
+    """Run `steer` on a new search, and return its solution on time even if a step overruns."""
     limit = settings.time_limit
     clock = Clock(WORKING_SHARE * limit)
     search = Search(instance, settings)

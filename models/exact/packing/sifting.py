@@ -7,12 +7,12 @@ import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
-from cachegap.models.exact.packing.responses import best_response, held_by
+from cachegap.models.exact.packing.responses import best_response, cluster_loads
 from cachegap.models.exact.packing.transport import transport
 from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 from cachegap.models.solution import NOT_CACHED
 
-_DIRECT_ITEMS = 4000  # more than this are first priced on a sample
+_DIRECT_ITEMS = 4000  # with more items, prices are first estimated from a sample
 _DIRECT_CELLS = 100_000_000  # the most heap entries that `transport` may reserve; it uses few
 _MANY_RATES = 8  # with more, few items are far from a tie, and sifting seldom pays
 _STRIDE = 7  # prime, so that a sample does not keep hitting one layer of each video
@@ -23,15 +23,19 @@ _TIE = 1e-12  # of an item's value; options whose profits are this close are equ
 class Relaxation:
     value: Floats  # items by clusters
     size: Floats
-    heat: Floats  # per item: demand over size. The hotter an item, the more a fast cluster adds.
+    demand_density: Floats  # per item: demand / size; the higher, the more a fast cluster adds
     room: Floats
     surcharge: Floats
     by_rate: Ints
-    rate_class: Ints  # per cluster: the first of its rate
+    rate_class: Ints  # per cluster: the first cluster with the same rate
 
     def part(self, items: Ints, room: Floats) -> "Relaxation":
         return replace(
-            self, value=self.value[items], size=self.size[items], heat=self.heat[items], room=room
+            self,
+            value=self.value[items],
+            size=self.size[items],
+            demand_density=self.demand_density[items],
+            room=room,
         )
 
     def bound(self, price: Floats) -> float:
@@ -42,33 +46,34 @@ class Relaxation:
 @dataclass(frozen=True)
 class Flow:
     price: Floats  # per cluster
-    choice: Ints  # per item: its cluster, or none where the LP splits the item
-    held: Floats  # per cluster
+    choice: Ints  # per item: its cluster, or NOT_CACHED if it is uncached or the LP splits it
+    held: Floats  # per cluster: its load
 
 
 def sift(lp: Relaxation, clock: Clock) -> Flow:
-    """If the LP is too large or time runs out, the prices are only close. The choice still fits."""
+    """Solve the LP by sifting, and return its capacity prices, assignment and cluster loads. If the
+    LP is too large or time runs out, the prices are approximate but the assignment fits."""
     count, clusters = lp.value.shape
     affordable = count * clusters * (clusters + 1) <= _DIRECT_CELLS
     if count <= _DIRECT_ITEMS or (affordable and len(np.unique(lp.rate_class)) > _MANY_RATES):
         return _solve_directly(lp)
     sample = sift(lp.part(np.arange(0, count, _STRIDE), lp.room / _STRIDE), clock)
-    guess = pour(lp, sample.price, np.minimum(sample.held * _STRIDE, lp.room))
-    doubt, share = _leads(lp, guess) / lp.size, 1 / _STRIDE
+    guess = fill_by_rate(lp, sample.price, np.minimum(sample.held * _STRIDE, lp.room))
+    margin, share = _margins(lp, guess) / lp.size, 1 / _STRIDE
     while share < 0.6 and clock.left:
-        free, choice = _nearest_ties(doubt, guess.choice, share), guess.choice.copy()
+        free, choice = _nearest_ties(margin, guess.choice, share), guess.choice.copy()
         choice[free] = NOT_CACHED
-        fixed = held_by(choice, lp.size, clusters)
+        fixed = cluster_loads(choice, lp.size, clusters)
         rest = sift(lp.part(free, np.maximum(lp.room - fixed, 0.0)), clock)
         choice[free] = rest.choice
         flow = Flow(rest.price, choice, rest.held + fixed)
-        settled = _leads(lp, flow, among_twins=True) >= -_TIE * np.abs(lp.value.max(axis=1))
+        settled = _margins(lp, flow, include_same_rate=True) >= -_TIE * np.abs(lp.value.max(axis=1))
         settled[free] = True
         if settled.all():
             return flow
         if lp.bound(flow.price) < lp.bound(guess.price):
-            guess = pour(lp, flow.price, flow.held)
-            doubt = _leads(lp, guess) / lp.size
+            guess = fill_by_rate(lp, flow.price, flow.held)
+            margin = _margins(lp, guess) / lp.size
         share *= 2
     if clock.left and affordable:
         return _solve_directly(lp)
@@ -87,15 +92,15 @@ def _first_fit(
                 break
 
 
-def pour(lp: Relaxation, price: Floats, held: Floats) -> Flow:
-    """The items that pay at these prices, from the hottest on, into the clusters from the fastest
-    on, each filled to `held`. An optimum of the LP has this form.
+def fill_by_rate(lp: Relaxation, price: Floats, held: Floats) -> Flow:
+    """Assign the items that are profitable at `price` by first fit, up to the loads `held`.
 
-    Letting each item take its best option would not do: clusters of one rate tie for every item,
-    and prices that are slightly off overfill some clusters and starve their neighbours.
+    Items go by falling demand per size, and clusters by falling rate, as in an optimum of the LP.
+    Giving each item its best option would fail: clusters of one rate tie for every item, and
+    slightly wrong prices overfill some clusters and starve their neighbours.
     """
     items = np.flatnonzero(best_response(lp.value, lp.size, price + lp.surcharge)[0] >= 0)
-    items = items[np.argsort(-lp.heat[items])]
+    items = items[np.argsort(-lp.demand_density[items])]
     choice = np.full(len(lp.size), NOT_CACHED)
     _first_fit(lp.value, lp.size, items, lp.by_rate, held.copy(), choice)
     return Flow(price, choice, held)
@@ -117,20 +122,21 @@ def _lead_over_others(
         lead[i] = own - rival
 
 
-def _leads(lp: Relaxation, flow: Flow, *, among_twins: bool = False) -> Floats:
-    """Each item's lead over the best option of another rate or, `among_twins`, over any other."""
-    group = np.arange(len(lp.room)) if among_twins else lp.rate_class
+def _margins(lp: Relaxation, flow: Flow, *, include_same_rate: bool = False) -> Floats:
+    """Return the profit margin of each item's choice over its best option of another rate, or over
+    its best other option of any rate if `include_same_rate` is set."""
+    group = np.arange(len(lp.room)) if include_same_rate else lp.rate_class
     lead = np.empty(len(lp.size))
     _lead_over_others(lp.value, lp.size, flow.price + lp.surcharge, group, flow.choice, lead)
     return lead
 
 
-def _nearest_ties(doubt: Floats, choice: Ints, share: float) -> Ints:
-    """The items most likely to change their choice: that share of those which chose each option."""
+def _nearest_ties(margin: Floats, choice: Ints, share: float) -> Ints:
+    """Return, for each option in `choice`, the `share` of its items with the smallest `margin`."""
     groups = [np.flatnonzero(choice == k) for k in range(NOT_CACHED, choice.max() + 1)]
     return np.concatenate(
         [
-            group[np.argpartition(doubt[group], keep := int(share * len(group)))[: keep + 1]]
+            group[np.argpartition(margin[group], keep := int(share * len(group)))[: keep + 1]]
             for group in groups
             if len(group)
         ]

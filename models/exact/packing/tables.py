@@ -1,7 +1,7 @@
-"""Completion bounds, by the Nemhauser-Ullmann dynamic programme over Pareto lists.
+"""Completion bounds for beam search, by the Nemhauser-Ullmann dynamic programme.
 
-For each row and each stage of a core: the most that the remaining items earn in a given room, at
-their values less their multipliers.
+For each capacity row and each stage of a core, a Pareto list gives the most that the remaining
+items can earn in a given capacity. An item earns its value less its Lagrange multiplier.
 """
 
 from dataclasses import dataclass
@@ -17,16 +17,16 @@ from cachegap.models.numerics.compiled import Matrix, compiled
 
 @dataclass(frozen=True)
 class Tables:
-    """Staircases of (room, profit), both rising. They may overstate a profit, and leave out only
-    steps that cannot be part of a placement above the cutoff."""
+    """Pareto lists of (load, profit) that bound what the remaining items can earn. They may
+    overstate a profit, and omit only points that are in no placement above the cutoff."""
 
-    steps: Floats  # all staircases, end to end
-    span: Ints  # [stage, row]: where that staircase starts and ends
+    steps: Floats  # all Pareto lists, end to end
+    span: Ints  # [stage, row]: where that list starts and ends in `steps`
 
 
 @compiled
 def _merge(kept: Matrix, base: Matrix, size: float, profit: float, room: float) -> Matrix:
-    """The upper staircase of `kept`, and of `base` with one more item."""
+    """Return the Pareto list of the points in `kept` and those in `base` with one item added."""
     merged = np.empty((len(kept) + len(base), 2))
     a, b, count, top = 0, 0, 0, -np.inf
     while a < len(kept) or b < len(base):
@@ -50,7 +50,7 @@ def _merge(kept: Matrix, base: Matrix, size: float, profit: float, room: float) 
 def _trim(
     steps: Matrix, room: float, fillable: float, price: float, need: float, most: int
 ) -> Matrix:
-    """Drop the steps that cannot reach `need`, then round the rest up to about `most` steps."""
+    """Drop Pareto points that cannot reach profit `need`; thin to about `most` by rounding up."""
     count = 0
     for at in range(len(steps)):
         if steps[at, 1] + price * min(room - steps[at, 0], fillable) >= need:
@@ -71,17 +71,17 @@ def _trim(
 def build_tables(
     core: Core, multipliers: Multipliers, cutoff: float, most: int, clock: Clock
 ) -> Tables | None:
-    """The tables, with about `most` steps in a staircase, or None if time runs out."""
+    """Return the core's completion bounds, with about `most` points per list; None on timeout."""
     count, length = len(core.size), 0
     span = np.empty((count + 1, len(core.room), 2), dtype=np.int64)
     profit, weight = core.value - multipliers.item[:, None], np.outer(core.size, core.copies)
-    # Room for every staircase at its longest. Only the part that is written takes memory.
+    # Allocate for every list at its longest. Only the part that is written takes memory.
     joined = np.empty((int((profit > 0).sum()) * (most + 1) + len(core.room), 2))
     for row, (room, price) in enumerate(
         zip(core.room.tolist(), multipliers.price.tolist(), strict=True)
     ):
         useful = (profit > 0) & (core.row == row)
-        # Earlier items add at most their surplus over the price, plus the price of what they fill.
+        # Earlier items add at most their surplus over the capacity price, plus their load's price.
         surplus = np.where(useful, profit - price * weight, 0.0).max(axis=1, initial=0.0)
         need = cutoff - (multipliers.bound - multipliers.most[row]) - (surplus.cumsum() - surplus)
         heaviest = np.where(useful, weight, 0.0).max(axis=1)

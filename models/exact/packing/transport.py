@@ -2,7 +2,7 @@
 
 Successive shortest paths: items enter one at a time along a shortest path over the clusters, by
 Dijkstra's method on reduced costs, which keeps the flow optimal.
-Sink K stands for "not cached". Prices only rise, so what has left the caches never returns.
+Sink K stands for "not cached". Dual prices only rise, so flow that reaches it never leaves.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 
 @compiled
-def _push(keys: Vector, items: Indices, length: int, key: float, item: int) -> None:
+def _heap_push(keys: Vector, items: Indices, length: int, key: float, item: int) -> None:
     at = length
     while at > 0 and keys[(at - 1) // 2] > key:
         keys[at], items[at] = keys[(at - 1) // 2], items[(at - 1) // 2]
@@ -20,7 +20,7 @@ def _push(keys: Vector, items: Indices, length: int, key: float, item: int) -> N
 
 
 @compiled
-def _pop(keys: Vector, items: Indices, length: int) -> None:
+def _heap_pop(keys: Vector, items: Indices, length: int) -> None:
     last, at = length - 1, 0
     while 2 * at + 1 < last:
         child = 2 * at + 1
@@ -35,10 +35,13 @@ def _pop(keys: Vector, items: Indices, length: int) -> None:
 
 @compiled
 def transport(density: Matrix, size: Vector, spare: Vector, price: Vector, flow: Matrix) -> None:
-    """Fill `flow` and `price`, and use up `spare`. All but `size` have K + 1 columns."""
+    """Solve the transportation LP in place: fill `flow` and the duals `price`, and reduce `spare`.
+
+    `density` is the value per unit of size. All arrays but `size` have a column for each sink.
+    """
     count, sinks = density.shape
     out = sinks - 1
-    # Heap (k, to) holds the items of cluster k, by what a unit loses on moving to `to`.
+    # Heap (k, to) holds cluster k's items, keyed by the value lost per unit moved to sink `to`.
     keys = np.empty((out, sinks, count))
     items = np.empty((out, sinks, count), dtype=np.int64)
     length = np.zeros((out, sinks), dtype=np.int64)
@@ -64,7 +67,7 @@ def transport(density: Matrix, size: Vector, spare: Vector, price: Vector, flow:
                         continue
                     while length[k, to] > 0 and flow[items[k, to, 0], k] <= 0:
                         listed[items[k, to, 0], k, to] = 0
-                        _pop(keys[k, to], items[k, to], length[k, to])
+                        _heap_pop(keys[k, to], items[k, to], length[k, to])
                         length[k, to] -= 1
                     if length[k, to] > 0:
                         through = distance[k] + keys[k, to, 0] + price[to] - price[k]
@@ -88,7 +91,7 @@ def transport(density: Matrix, size: Vector, spare: Vector, price: Vector, flow:
                 for to in range(sinks if k < out else 0):
                     if to != k and not listed[item, k, to] and density[item, to] > -np.inf:
                         key = density[item, k] - density[item, to]
-                        _push(keys[k, to], items[k, to], length[k, to], key, item)
+                        _heap_push(keys[k, to], items[k, to], length[k, to], key, item)
                         listed[item, k, to] = 1
                         length[k, to] += 1
                 k = source[k]

@@ -1,1 +1,1 @@
-"""Proving the optimum of a leaf that the beam search leaves open."""
+"""Methods that prove the optimum of a branch-and-bound leaf that beam search leaves open."""

@@ -1,4 +1,4 @@
-"""For clusters of few items: branch and price, first on which items are cached at all.
+"""A proof method for clusters of few items: branch and price, first on which items are cached.
 
 Once few patterns are within the budget of a node's bound, all are listed, and the nodes below it
 only filter that list.
@@ -11,7 +11,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 from cachegap.models.exact.proof.counts import MOST_COUNTS, split_count
 from cachegap.models.exact.proof.lists import Lists
-from cachegap.models.exact.proof.master import Master, Start, first_start
+from cachegap.models.exact.proof.master import Master, WarmStart, slack_start
 from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.reduced import Node, Outcome, Reduced
 from cachegap.models.exact.proof.splitting import split
@@ -23,17 +23,17 @@ _SURROGATE_LAG = 4
 
 @dataclass(frozen=True)
 class _State:
-    start: Start
+    start: WarmStart
     is_root: bool = False
-    idle: float | None = None  # the most idle room, once the surrogate relaxation is dropped
-    splits: int = 1  # tries of the heuristic
+    idle: float | None = None  # the most unused capacity; set once the surrogate is dropped
+    splits: int = 1  # how often to try the heuristic of `splitting.py`
 
 
 class BranchAndPrice:
     def __init__(self, problem: Reduced) -> None:
         self._problem, self._rng = problem, np.random.default_rng(0)
         most = np.searchsorted(problem.size[::-1].cumsum(), problem.room.max(), side="right")
-        self._root = first_start(len(problem.size), len(problem.room), int(most))
+        self._root = slack_start(len(problem.size), len(problem.room), int(most))
 
     def expand(self, node: Node, budget: float, lists: Lists) -> Outcome:
         problem = self._problem
@@ -76,7 +76,7 @@ class BranchAndPrice:
         ):
             starts = [replace(start, counts=(*start.counts, half)) for half in halves]
             return [replace(node, state=replace(node.state, start=each)) for each in starts]
-        # An item's options are cut in two: after the clusters, or between two of them.
+        # Split an item's options in two: cached against uncached, or between two clusters.
         before, size = share.cumsum(axis=1)[:, :out], problem.size[:, None] + 1
         fractional = np.minimum(before, 1 - before)
         cuts = allowed.cumsum(axis=1)[:, :out]
@@ -91,7 +91,7 @@ class BranchAndPrice:
             if k < out:
                 alike = (allowed[:, k] == allowed[:, :out].T).all(axis=1)
                 twins = alike & (problem.twin == problem.twin[k])
-                if twins.sum() > 1:  # if any twin could take the item, this one could
+                if twins.sum() > 1:  # identical clusters can swap, so k takes the item or none does
                     children = node.split(item, np.arange(out + 1) == k)
                     children[1].loss[item, :out][twins] = np.inf
                     return children

@@ -1,9 +1,9 @@
-"""For clusters of many items: a state-space relaxation along the chain of clusters.
+"""A proof method for clusters of many items: state-space relaxation along the chain of clusters.
 
-In order of rate, an item reaches another cluster by crossing borders one at a time. Let each
-crossing, and the move in or out, be an item of its own. Clusters then touch only through the net
-load that crosses each border, and a dynamic programme with that one number as its state solves
-the relaxation exactly. Its lists bound a depth-first search that keeps each item in one place.
+With the clusters in order of rate, an item reaches another cluster by crossing the borders between
+neighbours. The relaxation treats each crossing, and each move into or out of the caches, as a
+separate item. Clusters then interact only through the net load across each border, and a dynamic
+programme over that load solves the relaxation. Its lists bound the search in `descent.py`.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats, Ints
-from cachegap.models.exact.proof.descent import CROSSING, OWN, Stages, border, descend, moves
+from cachegap.models.exact.proof.descent import (
+    CROSSING,
+    IN_OR_OUT,
+    Stages,
+    border_stage,
+    descend,
+    move_stages,
+)
 from cachegap.models.exact.proof.lists import COST, LOAD, ORIGIN, Lists, Moves
 from cachegap.models.exact.proof.reduced import Node, Outcome, Reduced
 from cachegap.models.exact.proof.surrogate import Surrogate, narrow, solve_surrogate
@@ -19,9 +26,9 @@ from cachegap.models.exact.proof.surrogate import Surrogate, narrow, solve_surro
 _DIRECT_SHARE = 0.01  # of the budget; an item that costs more to cache needs no crossings
 
 
-def _crossings(loss: Floats, best_cluster: Ints) -> Floats:
-    """Items by borders. The crossings from an item's best cluster to another cost no more than
-    its loss there."""
+def _crossing_costs(loss: Floats, best_cluster: Ints) -> Floats:
+    """Return each item's cost of crossing each border between neighbouring clusters. The costs from
+    an item's best cluster to another cluster add up to at most its loss there."""
     leftward = np.minimum.accumulate(loss[:, :-1], axis=1)
     rightward = np.minimum.accumulate(loss[:, -2::-1], axis=1)[:, ::-1]
     is_left = np.arange(loss.shape[1] - 2) < best_cluster[:, None]
@@ -56,15 +63,16 @@ class Chain:
     def _stages(
         self, loss: Floats, surrogate: Surrogate, budget: float
     ) -> tuple[list[Stages], float] | None:
-        """The stages, from the last cluster back to the first, and the relaxation's least cost."""
+        """Return the search's stages, last cluster first, and the relaxation's least cost. Return
+        None if nothing costs less than `budget`."""
         size, price, spare = self.problem.size, self.problem.price, surrogate.spare
-        crossings, stages = _crossings(loss, surrogate.best_cluster), list[Stages]()
+        crossings, stages = _crossing_costs(loss, surrogate.best_cluster), list[Stages]()
         lists, (left, total) = surrogate.lists, surrogate.ends()
         idle = left[total < budget].max(initial=0.0)
         first = np.searchsorted(surrogate.cluster, np.arange(len(spare) + 1))
         exits, tails = ORIGIN, ORIGIN
         for k in reversed(range(len(spare))):
-            stages.append(border(k, lists.put(exits)))
+            stages.append(border_stage(k, lists.put(exits)))
             lists.put(tails)
             room = spare[: k + 1].sum()
             own, least = surrogate.backward(
@@ -74,7 +82,9 @@ class Chain:
                 return None
             at = np.arange(first[k], first[k + 1])[::-1]
             stages.append(
-                moves(OWN, k, own, surrogate.items[at], surrogate.weight[at], surrogate.cost[at])
+                move_stages(
+                    IN_OR_OUT, k, own, surrogate.items[at], surrogate.weight[at], surrogate.cost[at]
+                )
             )
             if k == 0:
                 break
@@ -85,7 +95,7 @@ class Chain:
             cost, low, high = crossings[items, k - 1], steps[0, LOAD], steps[-1, LOAD] + idle
             crossing = Moves(weight, cost, float(budget - least[-1].min()))
             flows = lists.exact_loads(crossing, low - spare[k], high - spare[k])
-            stages.append(moves(CROSSING, k - 1, flows, items, weight, cost))
+            stages.append(move_stages(CROSSING, k - 1, flows, items, weight, cost))
             load, paid = lists[flows[-1]].T
             step = np.searchsorted(steps[:, LOAD], spare[k] + load, side="right") - 1
             tail = steps[step, COST] + price[k] * (spare[k] + load - steps[step, LOAD])

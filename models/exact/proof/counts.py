@@ -12,12 +12,12 @@ import numpy as np
 from cachegap.models.arrays import Floats
 
 MOST_COUNTS = 6  # the master LP has a row for each
-_GAP = 0.2  # between the sizes that a count divides, as a share of the larger
+_LEAST_SIZE_GAP = 0.2  # the least relative gap between the sizes of counted and uncounted items
 
 
 @dataclass(frozen=True)
 class Count:
-    """Of the `largest` items, at least `limit` are cached, or at most."""
+    """A cardinality constraint: at most (or at least) `limit` of the largest items are cached."""
 
     largest: int = 0
     limit: int = 0
@@ -25,11 +25,12 @@ class Count:
 
 
 def split_count(size: Floats, cached: Floats) -> list[Count]:
-    """Two limits that the LP's shares both break, the nearer first; or none that is promising."""
+    """Return two cardinality constraints to branch on, the nearer first, or [] if none is
+    promising. Both cut off the LP solution, which caches the fraction `cached` of each item."""
     split = np.flatnonzero((cached > 0.01) & (cached < 0.99))
     total, above = cached.cumsum()[split], size[split]
     gap = above - np.append(above[1:], 0.0)
-    fractional = np.abs(total - total.round()) * (gap >= _GAP * above)
+    fractional = np.abs(total - total.round()) * (gap >= _LEAST_SIZE_GAP * above)
     if not (fractional > 0.02).any():
         return []
     at = int(np.where(fractional > 0.02, fractional * (gap + 1), 0).argmax())

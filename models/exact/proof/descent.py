@@ -16,12 +16,13 @@ from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 # What a stage decides: whether an item moves into or out of the caches, the net load that crosses
 # the border to the next cluster, or whether one item crosses that border.
-OWN, BORDER, CROSSING = range(3)
+IN_OR_OUT, BORDER, CROSSING = range(3)
 _STEPS = 2_000_000  # after which the search stops, and the node is split
 
 
 class Stages(NamedTuple):
-    """An entry for each stage. The list from `start` to `end` bounds all that follows it."""
+    """The decisions of the depth-first search, with one entry per stage in each array. The list of
+    points from `start` to `end` bounds the cost of all later stages."""
 
     kind: Indices
     cluster: Indices
@@ -32,29 +33,29 @@ class Stages(NamedTuple):
     cost: Vector
 
 
-def moves(
+def move_stages(
     kind: int, cluster: int, spans: Ints, items: Ints, weight: Floats, cost: Floats
 ) -> Stages:
     kinds, clusters = np.full(len(items), kind), np.full(len(items), cluster)
     return Stages(kinds, clusters, items, spans[:-1, START], spans[:-1, END], weight, cost)
 
 
-def border(cluster: int, span: tuple[int, int]) -> Stages:
-    """Its list has each net load with all that it costs. A second list follows directly, with
-    what each load costs beyond the border."""
-    return moves(BORDER, cluster, np.array([span, span]), np.zeros(1, int), *np.zeros((2, 1)))
+def border_stage(cluster: int, span: tuple[int, int]) -> Stages:
+    """Return the stage that chooses the net load across the border after `cluster`. The list at
+    `span` has each load's total cost, and the next list has its cost beyond the border."""
+    return move_stages(BORDER, cluster, np.array([span, span]), np.zeros(1, int), *np.zeros((2, 1)))
 
 
-class _Start(NamedTuple):
-    """Before any move."""
+class _InitialState(NamedTuple):
+    """The state of the depth-first search before any item has moved."""
 
     home: Indices  # per item: where its move takes it, or where it is
-    option: Indices  # per item: its best one
+    option: Indices  # per item: its best option
     spare: Vector  # per cluster
     cost: float
 
 
-class _Goal(NamedTuple):
+class _Limits(NamedTuple):
     budget: float
     tolerance: float
     most_steps: int
@@ -62,7 +63,7 @@ class _Goal(NamedTuple):
 
 @compiled
 def _last_within(points: Matrix, start: int, end: int, load: float) -> int:
-    """The last point of a list with at most this load, or -1."""
+    """Return the index of the last point in `start:end` with at most this load, or -1."""
     if start == end or points[start, LOAD] > load:
         return -1
     count = end - start
@@ -75,17 +76,18 @@ def _last_within(points: Matrix, start: int, end: int, load: float) -> int:
 
 @compiled
 def _descend(
-    points: Matrix, stages: Stages, costs: Costs, first: _Start, goal: _Goal
+    points: Matrix, stages: Stages, costs: Costs, first: _InitialState, goal: _Limits
 ) -> tuple[bool, Indices, Indices]:
-    """Whether it finished, the best placement found or all -1, and each stage's conflicts."""
+    """Search the stages depth first. Return whether the search finished, the best placement found
+    (all -1 if none), and the number of conflicts at each stage."""
     # Numba is quicker with arrays that are taken out of their tuples before the loop.
     (loss, size, rooms, price, _), (budget, tolerance, steps) = costs, goal
     kinds, clusters, items, starts, ends, weights, move_costs = stages
     home, best_option, spare, paid = first
     count, out = len(kinds), len(spare)
     best, conflicts = np.full(len(size), -1), np.zeros(count, dtype=np.int64)
-    # At each depth: the cost so far, the cluster's room, the load that has yet to cross its
-    # border, and the cost beyond that border.
+    # At each depth: the cost so far, the cluster's free capacity, the load that has yet to cross
+    # its border, and the cost beyond that border.
     cost_at, room_at, load_at, tail_at = np.zeros((4, count + 1))
     cost_at[0], room_at[0] = paid, spare[0]
     # How often a stage has been visited, and the point or the place that it then started from.
@@ -133,9 +135,9 @@ def _descend(
             taken = tried[depth] == 2
             weight = weights[depth] if taken else 0.0
             cost += move_costs[depth] if taken else 0.0
-            if cost + (0.0 if kind == OWN else tail) >= budget:
+            if cost + (0.0 if kind == IN_OR_OUT else tail) >= budget:
                 continue
-            if kind == OWN:
+            if kind == IN_OR_OUT:
                 room -= weight
                 at = _last_within(points, start, end, room)
                 if (
@@ -171,9 +173,9 @@ def _descend(
 def descend(
     problem: Reduced, loss: Floats, surrogate: Surrogate, backwards: list[Stages], budget: float
 ) -> tuple[Ints | None, tuple[int, int] | None]:
-    """The best placement found and, if the steps ran out, the item and border with most conflicts.
+    """Search depth first for a placement under `budget`, given the stages in reverse order.
 
-    `backwards` are the stages from the last to the first.
+    Return the best one or None, and the (item, border) with most conflicts or None if it finished.
     """
     stages = Stages(*(np.concatenate(field)[::-1].copy() for field in zip(*backwards, strict=True)))
     is_move = stages.kind != BORDER
@@ -183,8 +185,8 @@ def descend(
         surrogate.lists.points,
         stages,
         problem.costs(loss),
-        _Start(cluster, surrogate.best_option, surrogate.spare, surrogate.paid),
-        _Goal(float(budget), float(problem.tolerance), steps),
+        _InitialState(cluster, surrogate.best_option, surrogate.spare, surrogate.paid),
+        _Limits(float(budget), float(problem.tolerance), steps),
     )
     found, worst = None if (best < 0).any() else best, np.where(is_move, conflicts, -1).argmax()
     return found, None if finished else (int(stages.item[worst]), int(stages.cluster[worst]))

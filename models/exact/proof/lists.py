@@ -11,19 +11,19 @@ import numpy as np
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.numerics.compiled import IndexMatrix, Matrix, Vector, compiled
 
-_MOST_POINTS = 20_000_000  # of 16 bytes; memory is taken only as far as they are used
+_MOST_POINTS = 20_000_000  # of 16 bytes each; only the points in use take memory
 LOAD, COST = 0, 1  # the columns of a point
 START, END = 0, 1  # the columns of a span
-WITHOUT, WITH = 0, 1  # a move
+WITHOUT, WITH = 0, 1  # whether a move is made
 ORIGIN = np.zeros((1, 2))
 
 
 class TooLarge(Exception):
-    """A node needs more points than there is room for."""
+    """A node's dynamic programme needs more points than `Lists` allows."""
 
 
 class Moves(NamedTuple):
-    """Each adds its weight to a point's load, and its cost to the point's."""
+    """The optional steps of a dynamic programme. Each adds its weight and cost to a point."""
 
     weight: Vector
     cost: Vector
@@ -31,27 +31,28 @@ class Moves(NamedTuple):
 
 
 class Complements(NamedTuple):
-    """For each stage, a Pareto list of all the moves that are not in it. No spans for none."""
+    """For each stage, the Pareto list of the remaining moves. An empty `span` means no lists."""
 
     span: IndexMatrix
-    room: float  # that the two lists share
-    price: float  # of the room that they leave
+    room: float  # the capacity that a stage's list and its complement share
+    price: float  # per unit of capacity that they leave unused
 
 
 class _Window(NamedTuple):
-    """The loads that must be reached in the end."""
+    """The range in which the final load must lie, and the least costs of moving towards it."""
 
     low: float
     high: float
     up: Vector  # per stage: the least that the later moves cost for a unit of more load
-    down: Vector  # and for a unit less
+    down: Vector  # per stage: the same for a unit of less load
 
 
 @compiled
 def _pareto_lists(
     points: Matrix, first: tuple[int, int], moves: Moves, price: float, others: Complements
 ) -> tuple[int, IndexMatrix, Matrix]:
-    """Each list merges the last one, as it is, with a copy that has made the move."""
+    """Append a Pareto list for each move to `points`. Return the end of the last list (-1 on
+    overflow), the lists' spans, and the least total cost without and with each move."""
     (start, end), (weight, cost, budget), (other, room, other_price) = first, moves, others
     span, least = np.empty((len(cost), 2), dtype=np.int64), np.full((len(cost), 2), np.inf)
     for stage in range(len(weight)):
@@ -119,7 +120,8 @@ def _exact_loads(
 
 
 class Lists:
-    """A run of moves gives a span for the first list, and one for the list after each move."""
+    """A reusable buffer for the lists of (load, cost) points that dynamic programmes build. A
+    sequence of moves gives a (start, end) span for the first list, and one after each move."""
 
     def __init__(self) -> None:
         self.points = self._all = np.empty((_MOST_POINTS, 2))
@@ -145,10 +147,11 @@ class Lists:
     def pareto_lists(
         self, first: Floats, moves: Moves, price: float, others: Complements | None = None
     ) -> tuple[Ints, Floats]:
-        """A point is dropped if one with less load costs no more, with idle room at `price`, or
-        if nothing in `others` completes it under the budget.
+        """Build the Pareto lists that `moves` make from the points `first`. Return their spans, and
+        for each list the least total cost without and with its move.
 
-        Also returns, for each list, the least total cost without its move and with it.
+        A point is dropped if one with less load costs no more, with unused capacity at `price`, or
+        if nothing in `others` completes it under the budget.
         """
         # A first move that is never made drops the useless points of `first`.
         moves = Moves(
@@ -160,7 +163,8 @@ class Lists:
         return span, least
 
     def exact_loads(self, moves: Moves, low: float, high: float) -> Ints:
-        """The least cost of each load that the later moves could bring between `low` and `high`."""
+        """Build a list after each move with the least cost of each load, and return the spans. A
+        load is dropped if later moves cannot bring it between `low` and `high` within budget."""
         each = np.where(moves.cost < moves.budget, moves.cost / (np.abs(moves.weight) + 1), 1e100)
         up, down = (
             np.minimum.accumulate(np.append(np.where(way, each, 1e100), 1e100)[::-1])[-2::-1].copy()

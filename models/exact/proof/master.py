@@ -1,9 +1,9 @@
 """Column generation at one node of branch and price.
 
-The master LP gives each cluster one pattern, and each item one pattern or "out". Its duals on the
-items are multipliers u. For any u, sum u plus each cluster's cheapest pattern at the losses less u
-is a bound: the Lagrangian relaxation of the assignment constraints. Patterns are priced between
-the LP's duals and the best so far, which is Wentges's smoothing.
+The master LP gives each cluster one pattern (a set of items), and puts each item in one pattern or
+leaves it uncached. For any item duals u, sum u plus each cluster's cheapest pattern at the losses
+less u is a bound: the Lagrangian relaxation of the assignment constraints. Pricing uses a mix of
+the LP's duals and the best duals so far, which is Wentges's smoothing.
 """
 
 import math
@@ -17,15 +17,15 @@ from cachegap.models.exact.proof.patterns import Patterns
 from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns, Simplex
 from cachegap.models.numerics.compiled import Matrix, Vector, compiled
 
-_PENALTY = 100  # times the budget, on a column that the node rules out
+_PENALTY = 100  # a column that the node rules out costs this many times the budget
 _ROUNDS = 25  # of pricing, before other work gets a turn
 _MOST_LISTED = 50_000
 _SMOOTHING = 0.7
 
 
 @dataclass(frozen=True)
-class Start:
-    """What a node takes over from its parent."""
+class WarmStart:
+    """The warm start of column generation, which a node inherits from its parent."""
 
     columns: Columns  # each row's slack, each count's surplus, and then patterns
     basis: Ints
@@ -34,17 +34,19 @@ class Start:
     listed: bool = False  # the columns hold every pattern that can matter
 
 
-def first_start(items: int, clusters: int, most_items: int) -> Start:
+def slack_start(items: int, clusters: int, most_items: int) -> WarmStart:
     rows = items + clusters + MOST_COUNTS
     columns = np.zeros((rows + MOST_COUNTS, ITEMS + most_items), dtype=np.int16)
     columns[:, ROW] = np.append(np.arange(rows), np.arange(rows - MOST_COUNTS, rows))
     columns[rows:, LENGTH] = -1
-    return Start(columns, np.arange(rows), np.zeros(rows))
+    return WarmStart(columns, np.arange(rows), np.zeros(rows))
 
 
 @compiled
-def _priced(columns: Columns, cost: Vector, dual: Vector, inside: Vector, least: Vector) -> Vector:
-    """Costs less multipliers. Lowers each row's `least` to that of the columns that start in it."""
+def _price_columns(
+    columns: Columns, cost: Vector, dual: Vector, inside: Vector, least: Vector
+) -> Vector:
+    """Return each column's cost less its items' duals, and lower `least` to each row's minimum."""
     priced = cost.copy()
     for at in range(len(columns)):
         row = columns[at, ROW]
@@ -57,8 +59,8 @@ def _priced(columns: Columns, cost: Vector, dual: Vector, inside: Vector, least:
 
 
 @compiled
-def _spread(columns: Columns, weight: Vector, share: Matrix) -> None:
-    """Add each column's weight to the options that it takes."""
+def _add_shares(columns: Columns, weight: Vector, share: Matrix) -> None:
+    """Add each column's weight to `share[item, option]` for every assignment in the column."""
     for at in range(len(columns)):
         k = columns[at, ROW] - len(share)
         if k < 0:
@@ -68,7 +70,7 @@ def _spread(columns: Columns, weight: Vector, share: Matrix) -> None:
 
 
 class Master:
-    def __init__(self, start: Start, patterns: Patterns, budget: float) -> None:
+    def __init__(self, start: WarmStart, patterns: Patterns, budget: float) -> None:
         self.start, self._patterns, self._budget = start, patterns, budget
         self._items, self._rows = len(patterns.costs.size), len(start.centre)
         counts = [*start.counts, *[Count()] * (MOST_COUNTS - len(start.counts))]
@@ -81,10 +83,10 @@ class Master:
         self._cost[self._rows - MOST_COUNTS : self._rows + MOST_COUNTS][ruled_out] = np.inf
         self._keep(self._cost < budget)
         self.bound, self._least = -math.inf, np.zeros(0)
-        self.share = np.zeros(patterns.costs.loss.shape)  # of each item in each option
+        self.share = np.zeros(patterns.costs.loss.shape)  # items by options: the LP's solution
 
     def solve(self) -> bool:
-        """Returns whether more pricing would be in vain."""
+        """Run column generation to raise `self.bound`. Return True if more pricing is useless."""
         start, items, budget = self.start, self._items, self._budget
         columns, cost, centre = start.columns, self._cost, start.centre
         simplex = Simplex(columns, start.basis, self._largest, self._limit)
@@ -96,7 +98,7 @@ class Master:
             trial[-MOST_COUNTS:] = np.maximum(trial[-MOST_COUNTS:] * self._sign, 0) * self._sign
             least, new = np.zeros(self._rows - MOST_COUNTS), columns[:0]
             least[items:] = np.inf
-            _priced(columns, cost, trial, inside := self._inside(trial), least)
+            _price_columns(columns, cost, trial, inside := self._item_duals(trial), least)
             if not start.listed:
                 new, least[items:] = self._patterns.best(
                     inside, least[items:], 1e-7 * budget, steps
@@ -117,37 +119,38 @@ class Master:
             columns = np.concatenate([columns, new])
             cost = np.append(cost, self._patterns.cost_of(new))
         basis, weight = simplex.solution()
-        _spread(columns[basis], weight * (cost[basis] < np.inf), self.share)
+        _add_shares(columns[basis], weight * (cost[basis] < np.inf), self.share)
         self.start, self._cost = replace(start, columns=columns, basis=basis, centre=centre), cost
         return settled
 
     def fix(self) -> Floats:
-        """The losses, without the options that reduced costs rule out. Lists patterns if it can."""
+        """Return the loss matrix with inf for each option that reduced-cost fixing rules out. Also
+        enumerate all patterns that can still matter, if they are few enough."""
         start, items, loss = self.start, self._items, self._patterns.costs.loss.copy()
-        below, inside = self._least + (self._budget - self.bound), self._inside(start.centre)
+        below, inside = self._least + (self._budget - self.bound), self._item_duals(start.centre)
         if not start.listed:
             listed = self._patterns.all(inside, below[items:], _MOST_LISTED)
             if listed is not None:
-                self._cost[self._rows + MOST_COUNTS :] = np.inf  # they are in the list again
+                self._cost[self._rows + MOST_COUNTS :] = np.inf  # `listed` repeats these patterns
                 self._cost = np.append(self._cost, self._patterns.cost_of(listed))
                 start = self.start = replace(
                     start, columns=np.concatenate([start.columns, listed]), listed=True
                 )
-        priced = _priced(start.columns, self._cost, start.centre, inside, self._least.copy())
+        priced = _price_columns(start.columns, self._cost, start.centre, inside, self._least.copy())
         live = priced < np.append(below, np.zeros(MOST_COUNTS))[start.columns[:, ROW]]
         loss[~live[:items], -1] = np.inf
         if start.listed:
-            _spread(start.columns, live.astype(float), used := np.zeros(loss.shape))
+            _add_shares(start.columns, live.astype(float), used := np.zeros(loss.shape))
             loss[used == 0] = np.inf
             self._keep(live)
         return loss
 
-    def _inside(self, dual: Floats) -> Floats:
-        """What each item earns in a pattern: its own dual, and those of its counts."""
+    def _item_duals(self, dual: Floats) -> Floats:
+        """Return each item's dual plus the duals of the cardinality constraints that count it."""
         return np.asarray(dual[: self._items] + (self._counted * dual[-MOST_COUNTS:]).sum(axis=1))
 
     def _keep(self, wanted: Bools) -> None:
-        """Only those columns, the slacks and the basis."""
+        """Drop all columns except the `wanted` ones, the slacks and surpluses, and the basis."""
         wanted[: self._rows + MOST_COUNTS] = wanted[self.start.basis] = True
         basis = wanted.cumsum()[self.start.basis] - 1
         self.start = replace(

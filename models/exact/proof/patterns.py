@@ -1,8 +1,8 @@
-"""Pricing: the patterns, or sets of items that one cluster could hold, that cost least.
+"""The pricing problem: find the cheapest patterns, or sets of items that fit into one cluster.
 
-Each cluster's knapsack is cut down by its own LP bound, and searched depth first. The search is
-bounded by a dynamic programme over a grid of room. Where the grid is coarse, a size may round
-either way.
+Each cluster's knapsack is reduced by its own LP bound, and searched depth first. A dynamic
+programme over a grid of capacities bounds the search. On a coarse grid, a size may round either
+way.
 """
 
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from cachegap.models.exact.proof.simplex import ITEMS, LENGTH, ROW, Columns
 from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 _CELLS, _EXACT_CELLS = 2048, 6000  # the most cells of a coarse grid, and of one without rounding
-_KEPT = 4  # of a cluster's ever better patterns, the last few
+_PATTERNS_KEPT = 4  # pricing returns at most this many of each cluster's last improving patterns
 
 
 class _Knapsack(NamedTuple):
-    """One cluster's, without the items that its LP bound fixes."""
+    """One cluster's pricing knapsack, without the items that its LP bound fixes."""
 
     items: Indices
-    surplus: Vector  # of each item's profit over the price of the room that it takes
+    surplus: Vector  # each item's profit less the price of the capacity that it takes
     price: float
     room: float
 
@@ -31,12 +31,12 @@ class _Knapsack(NamedTuple):
 class _Effort(NamedTuple):
     tolerance: float  # by which a pattern must beat the last
     most_steps: int
-    every: bool  # list all patterns under the limit, and not only ever better ones
+    every: bool  # list all patterns under the limit, and not only improving ones
 
 
 @compiled
 def _critical_price(profit: Vector, size: Vector, room: float, items: Indices) -> float:
-    """About the least price of room at which the items that pay it fit."""
+    """Return about the lowest capacity price at which the profitable items fit in `room`."""
     low, high = 0.0, 0.0
     for i in items:
         high = max(high, profit[i] / (size[i] + 1e-9))
@@ -57,7 +57,8 @@ def _add_item(row: Vector, low: Vector, high: Vector, profit: float) -> None:
 
 @compiled
 def _tabulate(knapsack: _Knapsack, size: Vector, cell: float, idle: float) -> Matrix:
-    """[t, 1 + c]: the most surplus, less the price of idle room, from item t on in cell c."""
+    """Return the knapsack's dynamic programming table. Entry [t, 1 + c] bounds the surplus of items
+    t onwards, less the price of unused capacity, with c grid cells of capacity left."""
     items, surplus, price, room = knapsack
     cells = int(room // cell) + 1
     table = np.empty((len(items) + 1, cells + 1))
@@ -75,9 +76,9 @@ def _tabulate(knapsack: _Knapsack, size: Vector, cell: float, idle: float) -> Ma
 
 @compiled
 def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: Columns) -> int:
-    """Write patterns that cost less than their cluster's `below` into `found`, and count them.
+    """Write patterns cheaper than their cluster's `below` into `found`, and return their number.
 
-    Returns -1 if `every` one was asked for and they are too many. Otherwise lowers `below` to a
+    With `effort.every`, return -1 if they are too many to list. Without it, lower `below` to a
     bound on each cluster's cheapest pattern. A cluster whose `below` is -inf is skipped.
     """
     (loss, size, rooms, prices, idle), (tolerance, most_steps, every) = costs, effort
@@ -99,7 +100,7 @@ def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: C
                 held[fixed], fixed, room, cost = i, fixed + 1, room - size[i], cost - profit[i]
             elif loss[i, k] < np.inf:
                 items[open_], open_ = i, open_ + 1
-        # From here on, an item's profit is its surplus over the price of the room that it takes.
+        # From here on, an item's profit is net of the price of the capacity that it takes.
         price = _critical_price(profit, size, room, items[:open_])
         cost -= price * room
         slack, free = below[k] - cost, 0
@@ -127,7 +128,7 @@ def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: C
                 steps += 1
                 worth = earned[depth] - price * left[depth]
                 if is_new and left[depth] <= idle and worth > need:
-                    line = written + (own if every else own % _KEPT)
+                    line = written + (own if every else own % _PATTERNS_KEPT)
                     if line == len(found):
                         return -1
                     found[line, ROW], found[line, LENGTH], own = count + k, fixed + depth, own + 1
@@ -151,7 +152,7 @@ def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: C
                 return -1
         if not every:
             below[k] = min(below[k], cost - most)
-        written += own if every else min(own, _KEPT)
+        written += own if every else min(own, _PATTERNS_KEPT)
     return written
 
 
@@ -159,7 +160,7 @@ def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: C
 def _column_costs(columns: Columns, costs: Costs) -> Vector:
     loss, size, room, price, idle = costs
     count, cost = len(size), np.zeros(len(columns))
-    # An item with only one option is bound to it. `only` is -2 for an item with several.
+    # `only` is an item's single allowed option, which it must take, or -2 if it has several.
     only, bound_to = np.full(count, -1), np.zeros(len(room) + 1, dtype=np.int64)
     for i in range(count):
         for k in range(len(room) + 1):
@@ -181,25 +182,28 @@ def _column_costs(columns: Columns, costs: Costs) -> Vector:
 
 @dataclass(frozen=True)
 class Patterns:
-    """Those of one node."""
+    """The pricing problem of one branch-and-price node: finding sets of items for each cluster."""
 
     costs: Costs
-    width: int  # of a column
+    width: int  # the length of the array that stores one column
 
     def cost_of(self, columns: Columns) -> Floats:
-        """Infinite for a column that the node rules out."""
+        """Return the cost of each column, or inf for a column that the node rules out."""
         return _column_costs(columns, self.costs)
 
     def best(
         self, dual: Floats, known: Floats, tolerance: float, steps: int
     ) -> tuple[Columns, Floats]:
-        """Some that cost less than `known` at these multipliers, and a bound for each cluster."""
-        found, least = np.empty((_KEPT * len(known), self.width), dtype=np.int16), known.copy()
+        """Return some patterns cheaper than `known` at these duals, and each cluster's bound."""
+        found, least = (
+            np.empty((_PATTERNS_KEPT * len(known), self.width), dtype=np.int16),
+            known.copy(),
+        )
         count = _search(self.costs, dual, least, _Effort(float(tolerance), steps, False), found)
         return found[:count], least
 
     def all(self, dual: Floats, below: Floats, most: int) -> Columns | None:
-        """Every one that costs less than `below`, or None if they are too many."""
+        """Return all patterns cheaper than `below` at these duals, or None if too many to list."""
         found = np.empty((most, self.width), dtype=np.int16)
         count = _search(self.costs, dual, below, _Effort(0.0, 10 * most, True), found)
         return None if count < 0 else found[:count]

@@ -1,8 +1,8 @@
-"""The part of a leaf that is still open, in terms of what each choice loses against the LP bound.
+"""The part of a leaf that is still open, stated in reduced costs against the LP bound.
 
-An item is a layer. Its options are the clusters and, last, "out". A placement gains `lp_bound` less
-its cost. The cost is the sum of its items' losses, which are their reduced costs, plus the price of
-the room that it leaves idle. No term of it is negative.
+An item is a layer. Its options are the clusters and, last, "out" (not cached). A placement gains
+`lp_bound` less its cost. The cost is the sum of its items' losses, which are their reduced costs,
+plus the price of its unused ("idle") capacity. No term of the cost is negative.
 """
 
 import math
@@ -23,30 +23,33 @@ _MOST_ITEMS = 2000
 
 
 class Costs(NamedTuple):
-    """What the cost of a placement depends on, for the compiled loops."""
+    """The data that determine a placement's cost, as a tuple that compiled functions accept."""
 
     loss: Matrix
     size: Vector
     room: Vector
     price: Vector
-    most_idle: float  # that a cluster may leave
+    most_idle: float  # the most capacity that a cluster may leave unused
 
 
 @dataclass(frozen=True)
 class Reduced:
-    """Items come by falling size. Clusters come by rising rate, and the last column is "out"."""
+    """The subproblem of a leaf that remains after reduced-cost fixing.
+
+    Items are sorted by falling size. Options are the clusters by rising rate, then "not cached".
+    """
 
     loss: Floats  # items by options; inf where an option is ruled out
-    size: Floats  # in whole numbers, as is the room, so that loads add up exactly
+    size: Floats  # in whole numbers, as are the capacities, so that loads add up exactly
     room: Floats
     price: Floats
-    twin: Ints  # per cluster: the first with the same room and the same values
+    twin: Ints  # per cluster: the first cluster with the same capacity and values
     lp_bound: float
-    horizon: float  # a placement that costs more may move an item that is not here
+    horizon: float  # a placement that costs more than this may move an item outside `items`
     tolerance: float  # a placement counts as better when it costs this much less
     items: Ints
     clusters: Ints
-    rest: Ints  # the choice of all the other items
+    rest: Ints  # the clusters of all the fixed items
 
     def costs(self, loss: Floats, most_idle: float = math.inf) -> Costs:
         return Costs(loss, self.size, self.room, self.price, float(most_idle))
@@ -57,7 +60,7 @@ class Reduced:
         return choice
 
     def cost(self, options: Ints) -> float:
-        """Infinite if they do not fit."""
+        """Return how far the placement `options` falls below the LP bound; inf if it overfills."""
         idle = self.room - np.bincount(options, self.size, len(self.room) + 1)[:-1]
         lost = self.loss[np.arange(len(options)), options].sum() + self.price @ idle
         return float(lost) if (idle >= 0).all() else math.inf
@@ -65,14 +68,14 @@ class Reduced:
 
 @dataclass(frozen=True)
 class Node:
-    """The placements that keep to the options of finite `loss`."""
+    """A search node: the placements that use only options of finite `loss`."""
 
     loss: Floats
-    bound: float = 0.0  # none of them costs less, unless it is over the budget
-    state: Any = None  # what a method keeps from the node above
+    bound: float = 0.0  # a lower bound on the cost of its placements that are within the budget
+    state: Any = None  # what a method inherits from the parent node
 
     def split(self, item: int, first: Bools) -> list["Node"]:
-        """One node with the item's `first` options, and one with its others."""
+        """Return two children: one limits `item` to the options in `first`, one to the others."""
         losses = self.loss.copy(), self.loss.copy()
         losses[0][item, ~first] = losses[1][item, first] = np.inf
         return [replace(self, loss=loss) for loss in losses]
@@ -80,7 +83,8 @@ class Node:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Whatever costs less than the budget is in `children`, or no better than `found`."""
+    """The result of expanding a node. Each of the node's placements under the budget is in one of
+    `children`, or is no better than the placement `found`."""
 
     children: list[Node]
     found: Ints | None = None
@@ -104,7 +108,7 @@ def reduced_problem(leaf: Leaf, cutoff: float) -> Reduced:
     best_option[items] = NOT_CACHED
     size, room = packing.size[items], (packing.room - packing.load(best_option))[clusters]
     room, price = np.minimum(room, size.sum() * (1 + 1e-12)), prices.cluster[clusters]
-    if size.sum() >= 2**50 or (size != np.floor(size)).any():  # this lets more fit, never less
+    if size.sum() >= 2**50 or (size != np.floor(size)).any():  # rounding down only relaxes
         grid = 2.0 ** (math.frexp(size.sum())[1] - 50)
         size, room, price = np.floor(size / grid), room / grid, price * grid
     room = np.floor(room)

@@ -24,30 +24,31 @@ _SURROGATE_POINTS = 8_000_000
 
 
 class Repacker:
-    """Its runs get longer, so that an easy leaf costs little."""
+    """A source of annealing runs on one leaf. The runs get longer, so an easy leaf costs little."""
 
     def __init__(self, leaf: Leaf, problem: Reduced) -> None:
         self.leaf, self._problem, self._runs = leaf, problem, itertools.count()
         self._clusters = problem.clusters
         classes = np.unique(leaf.packing.rate_class[problem.clusters])
         # With clusters of one rate the surrogate bound is nearly exact, and only packing is hard.
-        self.alike = len(classes) == 1
+        self.has_one_rate = len(classes) == 1
 
     def run(
         self, cutoff: float, rng: np.random.Generator, lists: Lists, clock: Clock
     ) -> Ints | None:
-        """A choice for every item, which may be better than the leaf's, and may not fit."""
+        """Anneal once and return each item's cluster, or None. It may be infeasible or worse."""
         number = next(self._runs)
         steps = len(self._clusters) * int(min(_MOST_STEPS, _FIRST_STEPS * 1.5 ** min(number, 50)))
-        if self.alike and number % 4 != 2 and self._problem.horizon == np.inf:
+        if self.has_one_rate and number % 4 != 2 and self._problem.horizon == np.inf:
             with suppress(TooLarge):
-                return self._at_the_bound(cutoff, steps, rng, lists, clock)
-        return self._around_the_best(steps, rng, clock)
+                return self._pack_surrogate_items(cutoff, steps, rng, lists, clock)
+        return self._anneal_incumbent(steps, rng, clock)
 
     def _schedule(
         self, hot: float, price: Floats, steps: int, rng: np.random.Generator
     ) -> Schedule:
-        """With whole sizes, no temperature is of use far below the price of one unit of room."""
+        """Return a randomised annealing schedule that starts at temperature `hot` or above. With
+        whole sizes, it never cools far below the price of a unit of capacity, which is useless."""
         packing = self.leaf.packing
         penalty = float(price.mean()) or self.leaf.relaxed / float(packing.size.sum())
         unit = penalty if packing.capacity.unit else 0.0
@@ -57,7 +58,7 @@ class Repacker:
             return Schedule(hot, cold, 3 * penalty, 1.0, 0.03, steps)
         return Schedule(hot, cold, penalty, float(rng.choice([0.03, 0.1, 0.3])), 0.003, steps)
 
-    def _around_the_best(self, steps: int, rng: np.random.Generator, clock: Clock) -> Ints | None:
+    def _anneal_incumbent(self, steps: int, rng: np.random.Generator, clock: Clock) -> Ints | None:
         leaf, clusters, choice = self.leaf, self._clusters, self.leaf.choice
         packing, price, out = leaf.packing, leaf.prices.cluster[clusters], len(clusters)
         gap = leaf.relaxed - leaf.gain
@@ -85,22 +86,22 @@ class Repacker:
         rest[items] = np.append(clusters, NOT_CACHED)[found]
         return rest
 
-    def _at_the_bound(
+    def _pack_surrogate_items(
         self, cutoff: float, steps: int, rng: np.random.Generator, lists: Lists, clock: Clock
     ) -> Ints | None:
         leaf, problem, out = self.leaf, self._problem, len(self._clusters)
-        least, most = problem.lp_bound - leaf.bound, problem.lp_bound - leaf.beyond(cutoff)
+        least, most = problem.lp_bound - leaf.bound, problem.lp_bound - leaf.cutoff_above(cutoff)
         unit = leaf.packing.value_unit[0]
-        # Mostly only what meets the bound is let in. Sometimes it may fall short by `slack`.
+        # Most runs allow only options that meet the bound. The others allow a shortfall of `slack`.
         slack = 0.0 if rng.random() < 0.6 else (most - least) * rng.random() ** 2
         goal = least + (unit / 2 if unit else max(0.0, 1e-3 * (most - least)))
         lists.allow(_SURROGATE_POINTS)
         if (narrowed := narrow(problem, problem.loss, min(most, goal + slack), lists)) is None:
             return None
         loss, cached = narrowed.loss, narrowed.surrogate.cached()
-        if slack == 0 and rng.random() < 0.7:  # only these very items
+        if slack == 0 and rng.random() < 0.7:  # cache exactly the items that the surrogate chose
             loss[cached, out] = loss[~cached, :out] = np.inf
-        # Each starts in its place in the best placement, or else in any that is open to it.
+        # Each item starts at its place in the incumbent, or else at any allowed option.
         preference = rng.random(loss.shape)
         preference[np.arange(len(loss)), self._places(leaf.choice[problem.items])] += 1
         preference[:, out] = np.where(cached, -1, 3)
@@ -114,7 +115,7 @@ class Repacker:
         return None if found is None else problem.choice(found)
 
     def _places(self, choice: Ints) -> Ints:
-        """Clusters by their place in order of rate, with "out" last."""
+        """Convert cluster numbers to positions in order of rate, with "not cached" last."""
         place = np.full(len(self.leaf.on) + 1, len(self._clusters))
         place[self._clusters] = np.arange(len(self._clusters))
         return place[choice]

@@ -19,24 +19,25 @@ from cachegap.models.exact.proof.lists import Lists
 from cachegap.models.exact.proof.repacking import Repacker
 from cachegap.models.solution import Settings
 
-_IMPROVING = 0.08  # the share for neighbourhoods. Where annealing runs too, each gets half.
-_REPACKING = 1.0  # the share for annealing, where a proof is unlikely without it
+_IMPROVING_SHARE = 0.08  # neighbourhood seconds per proof second; halved if annealing runs too
+_REPACKING_SHARE = 1.0  # annealing seconds per proof second, where a proof is unlikely without it
 _LEAST_CLUSTERS = 4  # with fewer, the neighbourhoods miss little, and there is no annealing
-_PATIENCE = 12  # runs of annealing that bring nothing, after which a leaf with no proof is left
+_PATIENCE = 12  # fruitless annealing runs, after which a leaf that has no proof is abandoned
 
 
 class _Scheduler:
-    """The compiled loops release Python's lock, so threads run side by side."""
+    """The state that threads share to choose among proof nodes, neighbourhoods and annealing. The
+    compiled loops release the GIL, so the threads run in parallel."""
 
     def __init__(self, search: Search, clock: Clock) -> None:
         self._search, self._clock = search, clock
         self._proofs: dict[Leaf, Proof] = {}
         self._lock = threading.Lock()
         self._busy = 0  # nodes that threads are working on
-        self._owed = -0.002  # the account of the neighbourhoods, in seconds
+        self._owed_improving = -0.002  # seconds owed to neighbourhood search
         self._repackers: dict[Leaf, Repacker] = {}
-        self._owed_repacking = -0.002  # that of annealing
-        self._fruitless = 0  # its runs since the last that helped
+        self._owed_repacking = -0.002  # seconds owed to annealing
+        self._fruitless = 0  # annealing runs since the last one that helped
 
     def work(self, rng: np.random.Generator) -> None:
         lists = Lists()
@@ -47,8 +48,8 @@ class _Scheduler:
                 promising = max(leaves, key=lambda leaf: leaf.gain + leaf.bound)
                 repacker = self._repacker(promising, lists)
                 is_due = repacker is not None and self._owed_repacking > 0
-                taken = None if is_due or self._owed > 0 else self._take(leaves, lists)
-                if taken is None and not (is_due or self._owed > 0 or self._busy):
+                taken = None if is_due or self._owed_improving > 0 else self._take(leaves, lists)
+                if taken is None and not (is_due or self._owed_improving > 0 or self._busy):
                     if repacker is None or self._fruitless >= _PATIENCE:
                         return
                     is_due = True
@@ -81,7 +82,9 @@ class _Scheduler:
         leaf.improve(cutoff, rng, self._clock)
         with self._lock:
             self._search.offer(leaf.choice)
-            self._owed -= (time.perf_counter() - start) / (4 if self._search.cutoff > cutoff else 1)
+            self._owed_improving -= (time.perf_counter() - start) / (
+                4 if self._search.cutoff > cutoff else 1
+            )
 
     def _repack(self, repacker: Repacker, rng: np.random.Generator, lists: Lists) -> None:
         start, search, leaf = time.perf_counter(), self._search, repacker.leaf
@@ -105,25 +108,25 @@ class _Scheduler:
         finally:  # after an error too, or the other threads would wait for this one
             with self._lock:
                 self._busy -= 1
-                self._earn(proof, seconds := time.perf_counter() - start)
+                self._credit_accounts(proof, seconds := time.perf_counter() - start)
                 found = None if outcome is None else outcome.found
                 if found is not None:
                     proof.leaf.offer(choice := proof.problem.choice(found))
                     search.offer(choice)
                 proof.settle(job, outcome, seconds, search.cutoff)
 
-    def _earn(self, proof: Proof, seconds: float) -> None:
+    def _credit_accounts(self, proof: Proof, seconds: float) -> None:
         repacker = self._repackers.get(proof.leaf)
-        share = _IMPROVING if repacker is None else _IMPROVING / 2
-        self._owed += share * seconds
+        share = _IMPROVING_SHARE if repacker is None else _IMPROVING_SHARE / 2
+        self._owed_improving += share * seconds
         if repacker is not None:
             beyond_horizon = proof.problem.lp_bound - self._search.cutoff > proof.problem.horizon
-            is_best_hope = repacker.alike or beyond_horizon
-            self._owed_repacking += (_REPACKING if is_best_hope else share) * seconds
+            is_best_hope = repacker.has_one_rate or beyond_horizon
+            self._owed_repacking += (_REPACKING_SHARE if is_best_hope else share) * seconds
 
 
 def prove(search: Search, settings: Settings, clock: Clock) -> None:
-    """Until every leaf is closed or is too large for both methods, or time is up."""
+    """Work on the search's open leaves until each is closed or too large, or time is up."""
     scheduler, count = _Scheduler(search, clock), min(settings.threads, os.cpu_count() or 1)
     with ThreadPoolExecutor(count) as threads:
         list(threads.map(scheduler.work, np.random.default_rng(settings.seed).spawn(count)))

@@ -1,7 +1,7 @@
 """The master LP of branch and price, by the revised simplex method with a dense inverse.
 
-It is small and is solved very often, so a general solver would spend most of its time setting up.
-It only proposes multipliers, and no bound depends on its accuracy.
+The LP is small and is solved very often, so a general solver would spend most of its time on setup.
+The simplex method only proposes multipliers, and no bound's validity depends on its accuracy.
 
 The rows are the items and the clusters, which each sum to 1, and then the counts of `counts.py`.
 Column r is row r's slack. The counts' surpluses come next, and then the patterns.
@@ -21,22 +21,22 @@ Columns = Annotated[NDArray[np.int16], types.int16[:, ::1]]
 # A column holds its first row, its number of items or -1 for a surplus, and then those items.
 ROW, LENGTH, ITEMS = 0, 1, 2
 
-_SCANNED = 300  # columns, before the best among them enters
+_SCANNED = 300  # partial pricing scans at least this many columns before the best one enters
 
 
 class _Basis(NamedTuple):
-    """Only the rows that some pattern uses are in it."""
+    """A simplex basis and its inverse, restricted to the rows that some column uses."""
 
-    position: Indices  # per row: its place here, or -1
-    row: Indices  # per place
-    column: Indices  # per place: the basic one
+    position: Indices  # per LP row: its position in the basis, or -1
+    row: Indices  # per position: the LP row
+    column: Indices  # per position: the basic column
     inverse: Matrix  # transposed, with the basic solution as one more line
-    largest: Indices  # per count: how many of the largest items it adds up
+    largest: Indices  # per cardinality constraint: how many of the largest items it covers
 
 
 @compiled
 def _add_rows(columns: Columns, position: Indices, rows: Indices, count: int) -> int:
-    """Number the rows that these columns are the first to use."""
+    """Give a basis position to each new row that `columns` use, and return the new row count."""
     for at in range(len(columns)):
         for j in range(-1, max(0, columns[at, LENGTH])):
             row = columns[at, ITEMS + j if j >= 0 else ROW]
@@ -48,7 +48,7 @@ def _add_rows(columns: Columns, position: Indices, rows: Indices, count: int) ->
 
 @compiled
 def _direction(current: _Basis, column: Column, direction: Vector) -> None:
-    """Set `direction` to the column in terms of the basis."""
+    """Set `direction` to the basis inverse times `column`."""
     inverse, position, largest = current.inverse, current.position, current.largest
     for r in range(len(direction)):
         direction[r] = inverse[position[column[ROW]], r] * (-1 if column[LENGTH] < 0 else 1)
@@ -76,7 +76,7 @@ def _pivot(inverse: Matrix, direction: Vector, leaving: int) -> None:
 
 @compiled
 def _invert(current: _Basis, columns: Columns, wanted: Indices) -> None:
-    """From the slacks' basis to the wanted one, with a surplus where a slack is negative."""
+    """Pivot the `wanted` columns into a slack basis, and swap negative slacks for surpluses."""
     position, _, basis, inverse, largest = current
     direction, taken = np.empty(len(basis)), np.zeros(len(basis), dtype=np.int64)
     for column in wanted:
@@ -103,7 +103,7 @@ def _invert(current: _Basis, columns: Columns, wanted: Indices) -> None:
 def _optimise(
     current: _Basis, columns: Columns, cost: Vector, dual: Vector, tolerance: float
 ) -> None:
-    """Pivot until no column pays, by partial pricing. Sets `dual`."""
+    """Pivot until no column has a negative reduced cost, by partial pricing, and fill `dual`."""
     _, rows, basis, inverse, largest = current
     count, at, direction, inside = len(basis), 0, np.empty(len(basis)), np.empty(len(dual))
     for r in range(count):
@@ -145,7 +145,8 @@ def _optimise(
 
 
 class Simplex:
-    """Branching only changes costs or adds a count, so the parent's basis is a feasible start."""
+    """A revised simplex solver for the master LP, warm-started from the basis `wanted`. Branching
+    only changes costs or adds a cardinality constraint, so a parent's basis is a feasible start."""
 
     def __init__(self, columns: Columns, wanted: Ints, largest: Ints, limit: Floats) -> None:
         rows, self._largest, self._seen = len(wanted), largest, len(columns)
@@ -172,12 +173,12 @@ class Simplex:
             self._basis, self._inverse = np.append(self._basis, new), inverse
 
     def solution(self) -> tuple[Ints, Floats]:
-        """The basic columns, and their weights."""
+        """Return the indices of the basic columns, and their values."""
         unused = np.flatnonzero(self._position < 0)
         return np.append(self._basis, unused), np.append(self._inverse[-1], self._sums[unused])
 
     def solve(self, columns: Columns, cost: Floats, tolerance: float) -> Floats:
-        """Returns the rows' duals. Columns may have been added since the last time."""
+        """Solve the LP and return its row duals. `columns` may have grown since the last call."""
         self._add_rows(columns[self._seen :])
         dual, self._seen = cost[: len(self._position)].copy(), len(columns)
         _optimise(self._current, columns, cost, dual, tolerance)

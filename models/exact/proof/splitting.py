@@ -1,4 +1,4 @@
-"""MULKNAP's heuristic: share out what the surrogate relaxation chose, cluster by cluster."""
+"""MULKNAP's heuristic: distribute the surrogate relaxation's items among the clusters."""
 
 from dataclasses import replace
 
@@ -12,7 +12,8 @@ from cachegap.models.exact.proof.simplex import ITEMS, LENGTH
 def split(
     patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator
 ) -> Ints | None:
-    """Small clusters are filled first, and with large items, since small ones fit anywhere."""
+    """Try to pack the `cached` items into the clusters, and return each item's option or None.
+    Small clusters are filled first, and with large items, since small items fit anywhere."""
     size, room, loss = patterns.costs.size, patterns.costs.room, patterns.costs.loss.copy()
     out = len(room)
     loss[cached, out] = loss[~cached, :out] = np.inf

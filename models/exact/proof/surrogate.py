@@ -1,7 +1,7 @@
 """The surrogate relaxation: all clusters as one knapsack, which only decides what is cached.
 
-It is solved over Pareto lists of (load, cost). One pass forward over the moves and one backward
-give the least cost with each item in and with it out, and so fix most items.
+It is solved over Pareto lists of (load, cost). A forward and a backward pass over the moves give
+the least cost with each item cached and with it uncached, which fixes most items.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from cachegap.models.numerics.compiled import IndexMatrix, Mask, Matrix, Vector,
 
 @compiled
 def _retrace(points: Matrix, span: IndexMatrix, weight: Vector, load: float, cost: float) -> Mask:
-    """Which moves led to this point of the last list."""
+    """Return a mask of the moves that lead to the point (`load`, `cost`) of the last list."""
     moved = np.zeros(len(weight), dtype=np.bool_)
     for stage in range(len(weight) - 1, -1, -1):
         for _ in range(2):
@@ -42,29 +42,30 @@ def _retrace(points: Matrix, span: IndexMatrix, weight: Vector, load: float, cos
 
 @dataclass(frozen=True)
 class Surrogate:
-    """Each item starts at its best option. A move takes it in, to its best cluster, or out."""
+    """The solved surrogate relaxation, which merges all clusters into one knapsack. Each item
+    starts at its best option, and a move either caches or evicts it."""
 
-    best_cluster: Ints  # per item: its best cluster
-    best_option: Ints  # per item: its best option
-    spare: Floats  # per cluster: the room that is left, or lacking, before any move
-    paid: float  # the losses before any move
+    best_cluster: Ints
+    best_option: Ints  # per item: its best cluster, or "out" if that is cheaper
+    spare: Floats  # per cluster: the capacity left before any move, negative if overfull
+    paid: float  # the total loss before any move
     direct: Bools  # per item: it has a move into each of its clusters, and not only its best
     items: Ints  # per move, cluster by cluster
     cluster: Ints
     weight: Floats
     cost: Floats
-    price: float  # the least that idle room costs
+    price: float  # the lowest price of a unit of unused capacity
     lists: Lists
-    forward: Ints  # the Pareto lists of the moves in their order
+    forward: Ints  # the spans of the forward pass's Pareto lists
 
     def ends(self) -> tuple[Floats, Floats]:
-        """For each point of the last list: the room that it leaves, and all that it costs."""
+        """Return the unused capacity and the total cost of each point of the last Pareto list."""
         load, cost = self.lists[self.forward[-1]].T
         idle = self.spare.sum() - load
         return idle, np.where(idle >= 0, cost + self.price * idle, np.inf)
 
     def cached(self) -> Bools:
-        """The items that its optimum holds."""
+        """Return a mask of the items that the relaxation's optimum caches."""
         point = self.ends()[1].argmin()
         cached = self.best_option < len(self.spare)
         (load, cost) = self.lists[self.forward[-1]][point]
@@ -75,7 +76,7 @@ class Surrogate:
     def backward(
         self, first: Floats, some: slice, price: float, room: float, budget: float
     ) -> tuple[Ints, Floats]:
-        """`Lists.pareto_lists` over some moves, last first. The earlier moves complete them."""
+        """Return `Lists.pareto_lists` of the moves `some` in reverse, pruned by forward lists."""
         earlier = self.forward[some.start : some.stop + 1][::-1].copy()
         moves = Moves(self.weight[some][::-1], self.cost[some][::-1], budget)
         others = Complements(earlier, float(room), self.price)
@@ -85,7 +86,8 @@ class Surrogate:
 def solve_surrogate(
     problem: Reduced, loss: Floats, budget: float, lists: Lists, direct_cost: float = np.inf
 ) -> Surrogate:
-    """Starts `lists` anew. An item is direct if taking it in costs more than `direct_cost`."""
+    """Clear `lists`, build the surrogate relaxation's Pareto lists in it, and return the result. An
+    item that costs over `direct_cost` to cache gets a move to each cluster, not just its best."""
     lists.used = 0
     clusters = len(problem.room)
     best_cluster = loss[:, :-1].argmin(axis=1)
@@ -119,14 +121,15 @@ def solve_surrogate(
 
 @dataclass(frozen=True)
 class Narrowed:
-    loss: Floats  # without the options that are in nothing under the budget
+    loss: Floats  # inf for the options that no placement under the budget uses
     bound: float
-    idle: float  # the most room that anything under the budget leaves idle
+    idle: float  # the most capacity that a placement under the budget leaves unused
     surrogate: Surrogate
 
 
 def narrow(problem: Reduced, loss: Floats, budget: float, lists: Lists) -> Narrowed | None:
-    """None if even the one knapsack has nothing under the budget."""
+    """Rule out options and bound the cost by the surrogate relaxation. Return None if that shows
+    that no placement costs less than `budget`."""
     if ((loss := np.where(loss < budget, loss, np.inf)).min(axis=1) == np.inf).any():
         return None
     surrogate = solve_surrogate(problem, loss, budget, lists)
