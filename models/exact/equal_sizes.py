@@ -41,9 +41,8 @@ def solve(instance: Instance) -> Solution:
     cluster, end = empty_cache(instance.n_layers), int(best.argmax())
     for k, start, used in reversed(stages):
         if used[end] and end > 0:
-            cluster[_top_layers(instance.demand, ranked, end)] = (
-                k  # earlier clusters overwrite some
-            )
+            # Earlier clusters overwrite their own part of these layers.
+            cluster[_top_layers(instance.demand, ranked, end)] = k
             first = max(0, end - slots[k])
             end = first + int(start[first : end + 1].argmax())
     return Solution(cluster, gain_bound=float(best.max()))

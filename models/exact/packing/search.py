@@ -98,10 +98,8 @@ class Search:
             self._record(self.solution())
 
     def solution(self) -> Solution:
-        active, *branches = (
-            self._active_bound,
-            *self._open,
-        )  # one read, as the search may be running
+        # Read both at once, since the search may still be running.
+        active, *branches = self._active_bound, *self._open
         bound = max(active, *(branch.best_bound for branch in branches), self.cutoff)
         return Solution(self.packing.placement(self._choice), gain_bound=bound)
 
