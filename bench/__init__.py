@@ -1,1 +1,1 @@
-"""The harness: from a plan, through workers and the checker, to stored and measured runs."""
+"""The benchmark harness, which plans runs, executes them, and scores and stores the results."""

@@ -1,4 +1,4 @@
-"""Inside a run: note each of the user's files that the solver opens."""
+"""The journal in which a run records each of the user's files that the solver opens."""
 
 import json
 import os
@@ -15,30 +15,31 @@ from cachegap.bench.dependencies.stamps import Status, is_users, status_of
 class Entry(NamedTuple):
     use: taps.Use
     path: str
-    relative: bool  # it was named from the folder in which the run started
+    relative: bool  # the solver gave the path relative to the run's initial working folder
     status: Status | None
 
 
 class Journal:
     def __init__(self, keep: Callable[[Entry], object], ignored: str) -> None:
-        """`ignored` is a folder of ours that the solver's libraries use."""
+        """Pass each new entry to `keep`, except for files under the folder `ignored`."""
         self._keep, self._start = keep, os.getcwd()
         self._seen: set[tuple[taps.Use, str]] = set()
         self._ignored = ignored
 
     def note_libraries(self) -> None:
-        """Compiled code loads libraries without telling Python, but Linux knows them."""
+        """Record the loaded shared libraries (Linux only), which C code can load unobserved."""
         with suppress(OSError):
             lines = os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines()
             for line in lines:
                 if " r-xp " in line and "/" in line:
                     self._note("named", line[line.index("/") :])
 
-    def hear(self, use: taps.Use, path: str) -> None:
+    def note_use(self, use: taps.Use, path: str) -> None:
+        """Record a use of a file. Raise `FileNotFoundError` on the import of a user's .pyc file."""
         if (source := _source_of(path)) is None:
             self._note("read" if use == "imported" else use, path)
         elif use == "imported" and is_users(source):
-            # A .pyc file can miss an edit made within a second. Python now reads the source.
+            # A .pyc file can miss an edit made within a second, so make Python read the source.
             raise FileNotFoundError(path)
 
     def _note(self, use: taps.Use, name: str) -> None:
@@ -52,14 +53,14 @@ class Journal:
 
 
 def _source_of(path: str) -> str | None:
-    """The source file, if this path is the .pyc file of one."""
+    """Return the source file of a .pyc file, or None for any other path."""
     with suppress(ValueError):
         return os.path.abspath(source_from_cache(path)) if path.endswith(".pyc") else None
     return None
 
 
 def writing_to(path: Path) -> Callable[[Entry], object]:
-    """Return a function that writes each entry at once, so that a killed run loses none."""
+    """Return a function that appends an entry to `path` unbuffered, so that a kill loses none."""
     file = os.open(path, os.O_WRONLY | os.O_APPEND)
     return lambda entry: os.write(file, json.dumps(entry).encode() + b"\n")
 

@@ -1,6 +1,6 @@
-"""The files beside a solver, any of which it may read in a way that we cannot see.
+"""Tracking the files in a solver's folders, which the solver may read without being observed.
 
-The environment variables that its source names count as such files, with a $ before the name.
+Environment variables that its source names are tracked like files, under the name `$VARIABLE`.
 """
 
 import os
@@ -19,7 +19,8 @@ _VARIABLE = re.compile(rb"""(?:environ(?:\.get)?|getenv)\s*[\[(]\s*["'](\w+)""")
 _MOST_SOURCE_BYTES = 1_000_000
 
 
-def look(watched: Watched, is_wanted: Callable[[str], bool] = bool) -> FileList:
+def snapshot(watched: Watched, is_wanted: Callable[[str], bool] = bool) -> FileList:
+    """Return stamps of the files in a solver's folders and the environment variables it names."""
     place, texts = watched.place, list(watched.sources.values())
     for name in watched.inputs:
         with suppress(OSError), Path(place.path(name)).open("rb") as file:
@@ -40,8 +41,8 @@ def _stamp(name: str, place: Place) -> str:
     return ABSENT if value is None else hash_bytes(os.fsencode(value))
 
 
-def differences(then: FileList, now: FileList, place: Place) -> set[str]:
-    """The files that changed. If the old list was cut short, new files cannot be told."""
-    stamps = stamps_of(then.files.keys() - now.files.keys(), place) | now.files
-    names = stamps if len(then.files) < MOST_FILES else then.files
-    return {name for name in names if then.files.get(name, ABSENT) != stamps[name]}
+def differences(before: FileList, now: FileList, place: Place) -> set[str]:
+    """Return the names of changed files, omitting new files if the earlier list was truncated."""
+    stamps = stamps_of(before.files.keys() - now.files.keys(), place) | now.files
+    names = stamps if len(before.files) < MOST_FILES else before.files
+    return {name for name in names if before.files.get(name, ABSENT) != stamps[name]}

@@ -1,4 +1,4 @@
-"""The code behind a program: its language's files beside it, and the code that those name."""
+"""Finding the scripts, binaries and libraries that an external program may run."""
 
 import os
 import re
@@ -10,14 +10,17 @@ from pathlib import Path
 from cachegap.bench.dependencies.stamps import MOST_FILES, Status, files_under, is_users, status_of
 from cachegap.bench.solvers.command import LANGUAGES, LIBRARY, is_code
 
-_MOST_BYTES = 50_000_000  # that are searched for names
-# MATLAB and Octave look into these folders without being told.
+_MOST_BYTES = 50_000_000  # how much of a file is searched for file names
+# MATLAB and Octave search these folders automatically.
 _IMPLICIT_FOLDER = re.compile(r"private|[+@].*")
 
 
-def code_behind(programs: Iterable[str], cwd: str) -> set[str]:
-    """These files, and all code that they may run. A script's `./build/ga` is found, and so is a
-    binary's `libga.so`. Another program in the same folder is not, unless one of them names it."""
+def reachable_code(programs: Iterable[str], cwd: str) -> set[str]:
+    """Return the paths of the programs and of all code that they may run, directly or indirectly.
+
+    This covers nearby files in the same language, and code that a file names, such as a script's
+    `./build/ga` or a binary's `libga.so`. Other programs in the same folder are left out.
+    """
     found: set[str] = set()
     pending = list(programs)
     trees: dict[str, list[str]] = {}
@@ -29,11 +32,11 @@ def code_behind(programs: Iterable[str], cwd: str) -> set[str]:
             folder = os.path.dirname(path)
             if folder not in trees:
                 trees[folder] = list(islice(files_under([folder]), MOST_FILES))
-            pending += filter(is_users, _reached(path, status, trees[folder], cwd))
+            pending += filter(is_users, _referenced_code(path, status, trees[folder], cwd))
     return found
 
 
-def _reached(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[str]:
+def _referenced_code(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[str]:
     folder, (words, is_text) = os.path.dirname(path), _words(path, status)
     names = {name for word in words for name in word.split("/")}
     suffix = os.path.splitext(path)[1].lower()
@@ -46,7 +49,7 @@ def _reached(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[s
         elif (library := LIBRARY.fullmatch(name)) and (name in names or library[1] in names):
             yield other
     for word in words if is_text else []:
-        # A path may follow a variable, as in $HERE/../bin/ga, so each of its tails is tried.
+        # A path may follow a variable, as in $HERE/../bin/ga, so try each suffix of the path.
         parts = word.split("/")
         for end in ("/".join(parts[n:]) for n in range(len(parts))):
             for start in {folder, cwd}:
@@ -57,7 +60,7 @@ def _reached(path: str, status: Status, tree: list[str], cwd: str) -> Iterator[s
 
 @lru_cache(maxsize=500)
 def _words(path: str, status: Status) -> tuple[frozenset[str], bool]:
-    """The words in a file that could be file names, and whether the file is text."""
+    """Return the words in a file that could be file names, and whether the file is text."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(_MOST_BYTES)

@@ -1,11 +1,11 @@
-"""Around one run: which files its answer depends on, and what they held."""
+"""Recording which files a run's answer depends on, with a hash of each file's content."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cachegap.bench.dependencies.journal import Entry
-from cachegap.bench.dependencies.programs import code_behind
+from cachegap.bench.dependencies.programs import reachable_code
 from cachegap.bench.dependencies.stamps import Status, stamp, status_of
 from cachegap.bench.dependencies.watched import Watched
 from cachegap.bench.solvers.command import is_code
@@ -14,13 +14,13 @@ from cachegap.bench.store.records import ABSENT, OUTPUT, UNKNOWN
 
 @dataclass(frozen=True)
 class Used:
-    stamps: dict[str, str] = field(default_factory=dict)  # by stored name
+    stamps: dict[str, str] = field(default_factory=dict)  # content hashes, by `Place.name`
     written: frozenset[str] = frozenset()  # the paths that the run is known to have written
-    statuses: dict[str, Status | None] = field(default_factory=dict)  # of its input, by path
+    statuses: dict[str, Status | None] = field(default_factory=dict)  # of the input files, by path
 
 
 class Recording:
-    """The files that one run uses. They are hashed afterwards, off the run's clock."""
+    """A record of the files that one run uses. They are hashed after the timed part of the run."""
 
     def __init__(self, watched: Watched) -> None:
         self._watched, place = watched, watched.place
@@ -31,18 +31,18 @@ class Recording:
         }
 
     def finish(self, journal: Iterable[Entry], start_ns: int) -> Used:
-        """`start_ns` is when the run began, by the clock that gives files their times."""
+        """Return the files that the run used. `start_ns` is its start in file system time."""
         place, entries = self._watched.place, list(journal)
         written = frozenset(_written(entries, start_ns))
         programs = {e.path for e in entries if e.use == "run" and is_code(e.path)}
         entries += [
             Entry("named", path, False, status_of(path))
-            for path in code_behind(programs, os.getcwd()) - programs
+            for path in reachable_code(programs, os.getcwd()) - programs
         ]
         others = written | set(map(place.path, self._watched.sources))
         found = dict(self._before)
         for entry in sorted(entries, key=lambda entry: entry.use != "read"):
-            made_by_run = entry.status is not None and entry.status.is_since(start_ns)
+            made_by_run = entry.status is not None and entry.status.changed_since(start_ns)
             if (
                 not made_by_run
                 and entry.path not in others
@@ -57,8 +57,8 @@ class Recording:
 
 
 def _written(entries: list[Entry], start_ns: int) -> set[str]:
-    """Return the run's output files. A file that the run read and left as it was is input, even
-    if the run tried to write it, as `open(path, "x")` does to create a missing default."""
+    """Return the paths of the run's output files. A file that the run read and left unchanged is
+    input, even if the run tried to write it, as `open(path, "x")` does for a missing default."""
     paths = {entry.path for entry in entries if entry.use == "written"}
     return paths - {
         entry.path
@@ -69,7 +69,7 @@ def _written(entries: list[Entry], start_ns: int) -> set[str]:
 
 def _is_untouched(entry: Entry, start_ns: int) -> bool:
     now = status_of(entry.path)
-    return now is not None and now == entry.status and not now.is_since(start_ns)
+    return now is not None and now == entry.status and not now.changed_since(start_ns)
 
 
 def _stamp(entry: Entry, written: frozenset[str]) -> str:

@@ -1,4 +1,4 @@
-"""Telling whether a file has changed, and listing the files of a user's folder."""
+"""Detecting whether a file has changed, and listing the files in a user's folder."""
 
 import os
 import re
@@ -18,9 +18,9 @@ from cachegap.bench.solvers.sources import is_installed
 from cachegap.bench.store.folder import FILE
 from cachegap.bench.store.records import ABSENT
 
-MOST_FILES = 2000  # that are looked at beside a solver
+MOST_FILES = 2000  # the most files that are examined in a solver's folders
 _MOST_QUICK_BYTES = 256_000
-_SETTLED_NS = 2 * 10**9  # some disks keep a file's time no finer than this
+_SETTLED_NS = 2 * 10**9  # some file systems store timestamps no more precisely than this
 _SYSTEM = ["/bin", "/dev/fd", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/System"]
 _SYSTEM += ["/usr/bin", "/usr/lib", "/usr/lib64", "/usr/libexec", "/usr/sbin", "/usr/share"]
 _NEVER_INPUT = re.compile(r"\..*|.*(~|\.log|\.ipynb|\.egg-info)|(nohup|slurm-.*)\.out|__pycache__")
@@ -28,19 +28,19 @@ _IN_RESULT_FOLDER = re.compile(r"results\.(sqlite.*|lock)|report\.(html|md)|figu
 
 
 class Status(NamedTuple):
-    """What the system says of a file. Any write changes it."""
+    """A file's size, inode and timestamps. Any write to the file changes its status."""
 
     size: int
     inode: int
     modified_ns: int
     changed_ns: int
 
-    def is_since(self, start_ns: int) -> bool:
+    def changed_since(self, start_ns: int) -> bool:
         return any(start_ns <= at <= time.time_ns() for at in (self.modified_ns, self.changed_ns))
 
 
 def status_of(path: str) -> Status | None:
-    """None unless it is an ordinary file."""
+    """Return the status of a regular file, or None if the path is not a regular file."""
     try:
         found = os.stat(path)
     except (OSError, ValueError):
@@ -50,11 +50,11 @@ def status_of(path: str) -> Status | None:
 
 
 def stamp(path: str, hasher: Callable[[Path], str] = hash_file) -> str:
-    """A hash of a file's content."""
+    """Return a hash of a file's content, or `ABSENT` if the file cannot be read."""
     if (status := status_of(path)) is None:
         return ABSENT
     # A file that has just been written can change again with no change in its status.
-    settled = not status.is_since(time.time_ns() - _SETTLED_NS)
+    settled = not status.changed_since(time.time_ns() - _SETTLED_NS)
     try:
         return _remembered_hash(path, status, hasher) if settled else hasher(Path(path))
     except OSError:
@@ -67,12 +67,12 @@ def _remembered_hash(path: str, status: Status, hasher: Callable[[Path], str]) -
 
 
 def lf_stamp(path: str) -> str:
-    """Like `stamp`, but the line ends of a text file make no difference."""
+    """Return a hash of a file's content that treats CRLF as LF, or `ABSENT` if unreadable."""
     return stamp(path, lf_hash)
 
 
 def quick_stamp(path: str) -> str:
-    """Like `stamp`, but a large file is known by its size and time, and is not read."""
+    """Return a small file's content hash, or a large file's size and modification time."""
     if (status := status_of(path)) is not None and status.size > _MOST_QUICK_BYTES:
         return f"{status.size}@{status.modified_ns}"
     return stamp(path)
@@ -80,7 +80,7 @@ def quick_stamp(path: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def is_users(path: str) -> bool:
-    """False for a file of the system, of Python, of an installed library or of cachegap."""
+    """Return whether a file is the user's: not part of the OS, Python, a library or cachegap."""
     file = Path(path)
     return not (is_installed(file) or is_ours(file) or path.startswith(_system_folders()))
 
@@ -97,7 +97,8 @@ def _system_folders() -> tuple[str, ...]:
 
 
 def files_under(folders: Iterable[str]) -> Iterator[str]:
-    """The nearest first. Hidden files, logs, notebooks, environments and results are left out."""
+    """Yield the paths of the files under the folders, breadth first. Hidden files, logs, notebooks,
+    virtual environments and cachegap's results are skipped."""
     roots = list(folders)
     pending, seen = deque(roots), set()
     while pending:

@@ -1,7 +1,7 @@
-"""While a solver runs: hear of each file that Python opens, loads or starts.
+"""Reporting each file that Python opens, loads or executes while a solver runs.
 
-The few functions that do so are replaced by ones that report first. An audit hook would tell the
-same, but it is also called by `id`, and so makes `copy.deepcopy` three times slower.
+The functions that do so are replaced by wrappers, called taps. An audit hook would report the same,
+but `id` also triggers audit hooks, which makes `copy.deepcopy` three times slower.
 """
 
 import _ctypes
@@ -31,14 +31,15 @@ listeners: list[Callable[[Use, str], None]] = []
 
 def _report(uses: Callable[..., Uses], arguments: Any, options: Any) -> None:
     for listener in listeners[:]:
-        with suppress(TypeError, ValueError):  # the function itself says what is wrong with a call
+        with suppress(TypeError, ValueError):  # the wrapped function reports invalid arguments
             for use, name in uses(*arguments, **options):
                 if isinstance(name, str | bytes | os.PathLike):
                     listener(use, os.fsdecode(name))
 
 
 class _Tap:
-    """Wraps a function. It is an object, since a function would become a method inside a class."""
+    """A wrapper that reports the files in a call's arguments, and then calls the function. It is an
+    object because a plain function would become a method when stored in a class."""
 
     def __init__(self, function: Callable[..., Any], uses: Callable[..., Uses]) -> None:
         self._function, self._uses = function, uses
@@ -54,12 +55,12 @@ class _Tap:
     def __hash__(self) -> int:
         return hash(self._function)
 
-    def __eq__(self, other: object) -> bool:  # as for `os.open in os.supports_dir_fd`
+    def __eq__(self, other: object) -> bool:  # keeps `os.open in os.supports_dir_fd` true
         return other is self or other is self._function
 
 
 class _AnyFileIO(ABCMeta):
-    """Makes `isinstance` and `issubclass` treat our FileIO as the real one."""
+    """A metaclass that makes `isinstance` and `issubclass` treat `_FileIO` as `io.FileIO`."""
 
     def __instancecheck__(cls, thing: object) -> bool:
         return issubclass(type(thing), cls)
@@ -75,9 +76,9 @@ class _FileIO(io.FileIO, metaclass=_AnyFileIO):
 
 
 class Taps:
-    """The places in this process that refer to a function which opens files.
+    """All references in this process to functions that open files, and wrappers to replace them.
 
-    Each is replaced, since libraries keep references of their own to these functions.
+    Every reference must be replaced, since libraries keep their own references to these functions.
     """
 
     def __init__(self) -> None:
@@ -100,12 +101,14 @@ class Taps:
         for holder, key, original, tap in self._places:
             if holder.get(key) is original:
                 holder[key] = tap
-        start = _Tap(subprocess.Popen.__init__, lambda _, *given, **rest: _start(*given, **rest))
+        start = _Tap(
+            subprocess.Popen.__init__, lambda _, *given, **rest: _start_process(*given, **rest)
+        )
         subprocess.Popen.__init__ = lambda *given, **rest: start(*given, **rest)  # type: ignore[method-assign]
 
     @contextmanager
     def reporting_to(self, listener: Callable[[Use, str], None]) -> Iterator[None]:
-        """Install the taps for a while only, as is right in a user's own process."""
+        """Report each use of a file to `listener` within the block, then restore the originals."""
         start, is_outermost = subprocess.Popen.__init__, not listeners
         if is_outermost:
             self.install()
@@ -122,7 +125,7 @@ class Taps:
 
 @cache
 def _replacements() -> list[tuple[Any, Any]]:
-    """Return each function with its replacement."""
+    """Return each function that opens or changes files, paired with a wrapper that reports it."""
     expand = os.path.expanduser
     uses: list[tuple[Any, Any]] = [
         (open, _open),
@@ -138,7 +141,7 @@ def _replacements() -> list[tuple[Any, Any]]:
             vars(_ctypes)["LoadLibrary" if os.name == "nt" else "dlopen"],
             lambda name, *_: [("run", name)],
         ),
-        (os.system, _start),
+        (os.system, _start_process),
     ]
     return [(io.FileIO, _FileIO), *((function, _Tap(function, use)) for function, use in uses)]
 
@@ -149,22 +152,22 @@ def _open(file: object, mode: str = "r", *_: object, **__: object) -> Uses:
 
 def _open_descriptor(path: Any, flags: int, *_: object, dir_fd: Any = None, **__: object) -> Uses:
     if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
-        yield "written", _within(dir_fd, path)
+        yield "written", _resolve_at(dir_fd, path)
     else:
-        yield "named" if flags & os.O_RDWR else "read", _within(dir_fd, path)
+        yield "named" if flags & os.O_RDWR else "read", _resolve_at(dir_fd, path)
 
 
 def _remove(path: Any, *, dir_fd: Any = None) -> Uses:
-    yield "written", _within(dir_fd, path)
+    yield "written", _resolve_at(dir_fd, path)
 
 
 def _rename(src: Any, dst: Any, *, src_dir_fd: Any = None, dst_dir_fd: Any = None) -> Uses:
-    yield "written", _within(src_dir_fd, src)
-    yield "written", _within(dst_dir_fd, dst)
+    yield "written", _resolve_at(src_dir_fd, src)
+    yield "written", _resolve_at(dst_dir_fd, dst)
 
 
-def _within(dir_fd: int | None, path: Any) -> Any:
-    """Return a path that was given relative to an open folder. Only Linux can tell that folder."""
+def _resolve_at(dir_fd: int | None, path: Any) -> Any:
+    """Resolve `path` against the open folder `dir_fd`. Return None if that fails, as off Linux."""
     if dir_fd is None or os.path.isabs(path):
         return path
     with suppress(OSError):
@@ -181,7 +184,7 @@ def _connect(database: Any, *_: object, **__: object) -> Uses:
     yield "named", f"{name}-wal"  # holds the latest changes while a writer keeps the database open
 
 
-def _start(args: Any, *_: object, cwd: Any = None, **__: object) -> Uses:
+def _start_process(args: Any, *_: object, cwd: Any = None, **__: object) -> Uses:
     words = list(map(os.fsdecode, args if isinstance(args, list | tuple) else [args]))
     folder = os.fsdecode(cwd or "")
     if words and os.sep not in words[0]:

@@ -1,4 +1,4 @@
-"""What is known of a solver's files before it runs, and the names under which they are stored."""
+"""The files that a solver is known to depend on before it runs, and their names in the store."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
-from cachegap.bench.dependencies.programs import code_behind
+from cachegap.bench.dependencies.programs import reachable_code
 from cachegap.bench.dependencies.stamps import files_under, is_users
 from cachegap.bench.solvers.command import Command, is_code
 from cachegap.bench.solvers.spec import SolverSpec
@@ -19,11 +19,13 @@ _FROM_CWD = "./"
 
 @dataclass(frozen=True)
 class Place:
-    """Files are named from the solver's folder, so that a project can move. One that the solver
-    itself names from the working folder starts with ./ and is found from there."""
+    """A converter between file paths and the relative names that are stored, so a project can move.
+
+    Names are relative to `home`, the solver's folder, or to `cwd` if they start with `./`.
+    """
 
     home: str
-    cwd: str = ""  # empty for that of whichever process does the run
+    cwd: str = ""  # empty for the working folder of the process that executes the run
 
     def name(self, path: str, *, from_cwd: bool = False) -> str:
         try:
@@ -40,15 +42,15 @@ class Place:
 @dataclass(frozen=True)
 class Watched:
     place: Place
-    folders: tuple[str, ...]  # whose other files count as beside the solver
+    folders: tuple[str, ...]  # the solver's folders, whose other files it might read
     inputs: frozenset[str] = frozenset()  # a program's code, and the files given to --watch
-    named: frozenset[str] = frozenset()  # by an option or a command; input unless the run writes it
-    in_folders: frozenset[str] = frozenset()  # given to --watch; likewise
-    sources: Mapping[str, bytes] = field(default_factory=dict)  # which the fingerprint covers
+    named: frozenset[str] = frozenset()  # named by an option or command; input unless written
+    in_folders: frozenset[str] = frozenset()  # in folders given to --watch; input unless written
+    sources: Mapping[str, bytes] = field(default_factory=dict)  # covered by the fingerprint
 
 
 def watched_files(spec: SolverSpec, watch: Iterable[Path] = ()) -> Watched | None:
-    """None for a built-in solver, which depends on no file of the user's."""
+    """Return the files that a solver is known to depend on, or None for a built-in solver."""
     if spec.built_in:
         return None
     if (command := spec.command) is not None:
@@ -56,15 +58,15 @@ def watched_files(spec: SolverSpec, watch: Iterable[Path] = ()) -> Watched | Non
         place = Place(folders[0], str(command.folder))
         code = [str(command.folder / name) for name in list(command.code)[1:]]
         program = [] if command.is_interpreted else [str(command.program)]
-        inputs = code_behind(map(os.path.abspath, program + code), place.cwd)
+        inputs = reachable_code(map(os.path.abspath, program + code), place.cwd)
         named = list(command.data)
     else:
-        # A function of a notebook has no file, and a solver of a package may be installed.
+        # A function defined in a notebook has no file, and an installed solver's is not the user's.
         own = [spec.identity[1], *(source.path for source in spec.sources.values())]
         file = next((path for path in own if path and is_users(path)), None)
         place = Place(os.path.dirname(file) if file else os.getcwd())
-        folders, inputs = [place.home], set(_built_here(spec))
-        named = list(_texts(json.loads(spec.options_json).values()))
+        folders, inputs = [place.home], set(_local_build_records(spec))
+        named = list(_strings_in(json.loads(spec.options_json).values()))
         named += [os.path.join(place.home, text) for text in named]
         named = [text for text in named if os.path.isfile(text)]
     in_folders: set[str] = set()
@@ -93,7 +95,8 @@ def require_watchable(paths: Iterable[Path], where: object) -> None:
 
 
 def _folders_of(command: Command) -> list[str]:
-    """The folder of the program or script, and the working folder if its path is relative."""
+    """Return the folder of a command's program or script, and the working folder too if the command
+    names that file by a relative path. If the user owns no such file, return only the latter."""
     paths = {name: str(command.folder / name) for name in command.code}
     paths[command.words[0]] = "" if command.is_interpreted else str(command.program)
     for name, path in paths.items():
@@ -103,17 +106,17 @@ def _folders_of(command: Command) -> list[str]:
     return [str(command.folder)]
 
 
-def _texts(values: Iterable[object]) -> Iterator[str]:
+def _strings_in(values: Iterable[object]) -> Iterator[str]:
     for value in values:
         if isinstance(value, str):
             yield value
         elif isinstance(value, list | dict):
-            yield from _texts(value.values() if isinstance(value, dict) else value)
+            yield from _strings_in(value.values() if isinstance(value, dict) else value)
 
 
-def _built_here(spec: SolverSpec) -> Iterator[str]:
-    """A library that pip installed from a folder or a repository is rebuilt under one version
-    number. Its RECORD file has a hash of each of its files."""
+def _local_build_records(spec: SolverSpec) -> Iterator[str]:
+    """Yield the RECORD file of each of the solver's libraries that was installed from a folder or
+    repository. Such a library can change under one version number, and RECORD hashes its files."""
     for name in [*spec.libraries(), spec.distribution]:
         with suppress(metadata.PackageNotFoundError, ValueError):
             library = metadata.distribution(name)

@@ -1,1 +1,1 @@
-"""Scoring a solver in this process, quickly enough for a search over its options."""
+"""Scoring a solver in the calling process, quickly enough for tuning its options."""

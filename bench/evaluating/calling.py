@@ -1,4 +1,4 @@
-"""Loading a solver into this process, and calling it as a worker would."""
+"""Loading a solver into the current process, and calling it as a worker would."""
 
 import os
 import threading
@@ -26,19 +26,19 @@ from cachegap.instances.files import option_values
 from cachegap.models.errors import InputError, Unsupported
 from cachegap.models.solution import Settings, Solver
 
-# All threads share the global generators and `sys.modules`, so they call solvers in turn.
-TURN = threading.RLock()
+# Threads share the global random generators and `sys.modules`, so only one calls a solver at once.
+SOLVER_LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=TURN._at_fork_reinit)  # type: ignore[attr-defined]
+    os.register_at_fork(after_in_child=SOLVER_LOCK._at_fork_reinit)  # type: ignore[attr-defined]
 
 _FILES: dict[tuple[str, Path], SolverFile] = {}  # by the solver's name and the working folder
-_SPECS: dict[tuple[str, Path], SolverSpec] = {}  # of the other solvers that are given by name
-_FUNCTIONS: dict[str, Any] = {}  # of those other solvers, by target
+_SPECS: dict[tuple[str, Path], SolverSpec] = {}  # named solvers that are not files or commands
+_FUNCTIONS: dict[str, Any] = {}  # the functions of the solvers in `_SPECS`, by target
 
 
 @dataclass(frozen=True)
 class Callee:
-    """A solver with its options: a function, a solver file, an installed solver or a command."""
+    """A solver and its options, ready to call: a function, file, installed solver or command."""
 
     spec: SolverSpec
     function: Solver | None = None
@@ -49,7 +49,13 @@ class Callee:
             return make_attempt(task)[0]
         assert task.instance is not None
         recorded = Attempt()
-        job = Job(None, _own_copy(task.instance), problem_of(task.instance), task.limits, task.seed)
+        job = Job(
+            None,
+            _with_copied_arrays(task.instance),
+            problem_of(task.instance),
+            task.limits,
+            task.seed,
+        )
         with self._ready(task) as solve:
             found = attempt_run(solve, job, recorded.add, self.spec, in_worker=False)
         found.incumbents, found.recorded_bound = recorded.incumbents, recorded.recorded_bound
@@ -66,35 +72,39 @@ class Callee:
 
     @contextmanager
     def _ready(self, task: Task) -> Iterator[loading.Loaded]:
-        """Yield the solver with the global generators seeded, and put those back afterwards."""
-        with TURN:
+        """Yield the task's solver with the global random generators seeded, then restore them."""
+        with SOLVER_LOCK:
             callers_states = global_states()
             try:
                 if self.file is not None:
                     with self.file.ready(task.seed) as function:
-                        yield _bound(function, task.spec)
+                        yield _bind_options(function, task.spec)
                 else:
-                    function = _installed(task.spec) if self.function is None else self.function
+                    function = (
+                        _installed_function(task.spec) if self.function is None else self.function
+                    )
                     seed_globals(task.seed)
-                    yield _bound(function, task.spec)
+                    yield _bind_options(function, task.spec)
             finally:
                 restore_globals(callers_states)
 
 
 class Timed:
-    """The solver's calls on some tasks, with no scoring, for a benchmark to time."""
+    """A callable that runs a solver on some tasks without scoring, for a benchmark to time."""
 
     def __init__(self, tasks: list[Task], solvers: list[loading.Loaded | None]) -> None:
         self._tasks, self._solvers = tasks, solvers  # None for a command
         self._settings = [Settings(time_limit=t.limits.time_limit, seed=t.seed) for t in tasks]
-        self.error: Exception | None = None  # the last that a call raised
+        self.error: Exception | None = None  # the last exception that the solver raised
         self.renew_instances()
 
     def renew_instances(self) -> None:
-        self._instances = [with_writable_matrices(_own_copy(t.instance)) for t in self._tasks]
+        self._instances = [
+            with_writable_matrices(_with_copied_arrays(t.instance)) for t in self._tasks
+        ]
 
     def changes_instances(self) -> bool:
-        """Call the solver once, and return whether it changed its copies of the instances."""
+        """Run the solver once on each task, and return whether it modified any instance."""
         self()
         with suppress(Exception):  # the solver may have left anything in its copy
             pairs = zip(self._tasks, self._instances, strict=True)
@@ -115,8 +125,8 @@ class Timed:
                     self.error = error
 
 
-def _own_copy(instance: Any) -> Any:
-    """Copy an instance's arrays, since a solver could make them writable and change them."""
+def _with_copied_arrays(instance: Any) -> Any:
+    """Return the instance with copies of its arrays, which a solver could unlock and modify."""
     arrays = {key: array.copy() for key, array in vars(instance).items() if hasattr(array, "flags")}
     return replace(instance, **arrays)
 
@@ -127,7 +137,7 @@ def loaded(solver: str | Solver) -> Callee:
         return Callee(SolverSpec(label_of(solver), "", "", keywords=keywords), solver)
     text = solver.strip()
     name, suffix = (text, "") if PREFIX in text else option_values.without_options(text)
-    with TURN:
+    with SOLVER_LOCK:
         spec, file = _find(name)
     if suffix:
         label = spec.label if spec.labelled else spec.label + suffix
@@ -137,7 +147,7 @@ def loaded(solver: str | Solver) -> Callee:
 
 
 def _find(name: str) -> tuple[SolverSpec, SolverFile | None]:
-    """Look up a solver without its options, which are all that a search varies."""
+    """Return the cached spec for a solver name without options, and its `SolverFile` if any."""
     if (file := _FILES.get(key := (name, Path.cwd()))) is not None:
         if file.is_current():
             return file.spec, file
@@ -150,8 +160,8 @@ def _find(name: str) -> tuple[SolverSpec, SolverFile | None]:
     return spec, None
 
 
-def _installed(spec: SolverSpec) -> Any:
-    """Return the function of a built-in solver or of an entry point."""
+def _installed_function(spec: SolverSpec) -> Any:
+    """Return the function of a built-in solver or of an entry point, importing it on first use."""
     if spec.target not in _FUNCTIONS:
         function = import_solver(spec)
         if spec.built_in:
@@ -160,7 +170,7 @@ def _installed(spec: SolverSpec) -> Any:
     return _FUNCTIONS[spec.target]
 
 
-def _bound(function: Any, spec: SolverSpec) -> loading.Loaded:
+def _bind_options(function: Any, spec: SolverSpec) -> loading.Loaded:
     try:
         # The solver may change a list among its options, and the next run needs the original.
         return loading.bind(function, replace(spec, options=deepcopy(spec.options)))

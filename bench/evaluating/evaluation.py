@@ -1,4 +1,4 @@
-"""One solver on some instances, scored as `run` would score it."""
+"""Evaluating one solver on some instances in this process, with the same scoring as `run`."""
 
 import math
 import warnings
@@ -18,7 +18,7 @@ from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS, summarise
 from cachegap.bench.measures.sweeps import counted_as, with_key_columns
-from cachegap.bench.planning.sweep_points import Source, told_apart
+from cachegap.bench.planning.sweep_points import Source, with_distinct_names
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loaded
 from cachegap.bench.solvers import provenance
@@ -36,13 +36,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Trial:
-    """The runs on one instance, one for each seed."""
+    """One solver's runs on one instance, one run for each seed."""
 
     info: InstanceInfo
     origin: Origin | None
     tasks: list[Task]
     attempts: list[Attempt]
-    runs: list[Run]  # without what only the frame needs
+    runs: list[Run]  # without the trace, stability and provenance, which only `frame` needs
     reference: keeping.Reference
 
     @cached_property
@@ -56,7 +56,7 @@ class Trial:
 
     @property
     def gap(self) -> float:
-        """As `summary.per_instance` has it, which is too slow for a search."""
+        """The mean gap over the seeds, equal to that of `summary.per_instance` but faster."""
         optimum, runs = self.optimum, [run for run in self.runs if run.status != "unsupported"]
         if not runs or not optimum.defines_gaps:
             return math.nan
@@ -66,7 +66,7 @@ class Trial:
 
     @property
     def why_no_gap(self) -> str:
-        """The reason why `gap` is NaN, or an empty string."""
+        """The reason why `gap` is NaN, or an empty string if there is a gap."""
         if all(run.status == "unsupported" for run in self.runs):
             return f"the solver declined ({self.runs[0].message})"
         if not self.optimum.is_bounded:
@@ -101,7 +101,7 @@ class Trial:
 
 
 class Evaluation:
-    """What `cachegap.evaluate` returns. Gaps are shares of the best known gain."""
+    """The result of `cachegap.evaluate`. Gaps are fractions of the best known gain."""
 
     def __init__(self, trials: list[Trial]) -> None:
         self._trials = trials
@@ -110,7 +110,7 @@ class Evaluation:
 
     @property
     def typical_gap(self) -> float:
-        """Over the instances that have a gap, of all problems. NaN if none has."""
+        """The typical gap over all instances that have a gap, of any problem. NaN if none has."""
         gaps = np.array(
             [t.gap for t in self._trials if self._counted_as[t.info.name] == t.info.name]
         )
@@ -118,7 +118,7 @@ class Evaluation:
 
     @property
     def gap(self) -> float:
-        """On the only instance, as a mean over the seeds. A failed run counts as 1 or more."""
+        """The only instance's mean gap over the seeds. A failed run counts as 1 or more."""
         if len(self._trials) != 1:
             raise InputError(
                 f"gap: is that of one instance, and these are {len(self._trials):,}; "
@@ -128,7 +128,7 @@ class Evaluation:
 
     @property
     def proven(self) -> bool:
-        """Whether every optimum is known. If not, the true gaps may be larger."""
+        """Whether every instance's optimum is proven. If not, the true gaps may be larger."""
         return all(trial.optimum.proven for trial in self._trials)
 
     @property
@@ -139,13 +139,13 @@ class Evaluation:
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
-        """One row per run, with the columns of `Results.frame`."""
+        """A table with one row per run, and the same columns as `Results.frame`."""
         commit = provenance.commit()
         frame = make_frame(facts for trial in self._trials for facts in trial.facts(commit))
         return with_key_columns(frame, self._origins)
 
     def summary(self) -> "pd.DataFrame":
-        """One row per problem, with the columns of `Results.summary`."""
+        """Return a table with one row per problem, and the same columns as `Results.summary`."""
         frame = self.frame
         once = frame["instance"].map(self._counted_as) == frame["instance"]
         return summarise(frame[once], intervals=True)[SUMMARY_COLUMNS]
@@ -171,7 +171,7 @@ class Evaluation:
 
 
 def evaluated(trials: list[Trial]) -> Evaluation:
-    """Return the evaluation of these trials, and warn with the reason if it has no gap."""
+    """Return an `Evaluation` of the trials, and warn with the reason if no trial has a gap."""
     if all(reasons := [trial.why_no_gap for trial in trials]):
         where = trials[0].info.name if len(trials) == 1 else f"any of {len(trials):,} instances"
         why = "; ".join(list(dict.fromkeys(reasons))[:3])
@@ -183,10 +183,11 @@ def evaluated(trials: list[Trial]) -> Evaluation:
 def try_out(
     callee: Callee, sources: Sequence[Source], seeds: int, time_limit: float | None
 ) -> list[Trial]:
+    """Run and score the solver on every instance of the sources, and return a trial for each."""
     given = {"seeds": seeds} | ({} if time_limit is None else {"time_limit": time_limit})
     asked = validate(RunOptions, given, "argument")
     trials: dict[str, Trial] = {}
-    for source in [keeping.opened(source) for source in told_apart(sources or ["quick"])]:
+    for source in [keeping.opened(source) for source in with_distinct_names(sources or ["quick"])]:
         limits = limits_of(source.options)
         limits = limits if time_limit is None else replace(limits, time_limit=asked.time_limit)
         for instance, info in source.instances:

@@ -1,10 +1,10 @@
-"""What one evaluation leaves for the next: the instances of its files, and their optima."""
+"""Caches of instances and their optima, which are reused from one evaluation to the next."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cachegap.bench.evaluating.calling import TURN, loaded
+from cachegap.bench.evaluating.calling import SOLVER_LOCK, loaded
 from cachegap.bench.planning.plan import describe_instance
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_of, validated
@@ -15,59 +15,60 @@ from cachegap.models.errors import InputError
 from cachegap.models.protocols import AnyInstance
 
 _LEAST_REFERENCE_SECONDS = 10.0
-_MOST_COMPARED_BYTES = 100_000  # a larger file is told by its size and time
+_MOST_COMPARED_BYTES = 100_000  # larger files are compared by size and timestamps
 _MOST_KEPT_LAYERS = 20_000_000
 
 
 @dataclass(frozen=True)
-class Opened:
-    """A suite, a scenario or an instance."""
+class LoadedSource:
+    """The instances and run options that were loaded from a suite, a scenario or an instance."""
 
     instances: list[tuple[AnyInstance, InstanceInfo]]
     options: RunOptions
-    stamps: dict[Path, object]  # of the files that it was read from
+    stamps: dict[Path, object]  # used to detect changes in the files that were read
 
 
 @dataclass(frozen=True)
 class Reference:
     solver: str
     run: Run
-    seconds: float  # that it was given
+    seconds: float  # the time limit of the run
 
 
-_OPENED: dict[tuple[str | Path, Path], Opened] = {}
+_OPENED: dict[tuple[str | Path, Path], LoadedSource] = {}
 _REFERENCES: dict[str, Reference] = {}  # by the hash of an instance's content
 _DEFAULTS = RunOptions()
 
 
-def opened(source: AnyInstance | str | Path) -> Opened:
+def opened(source: AnyInstance | str | Path) -> LoadedSource:
+    """Return a source's instances and options, from the cache unless its files have changed."""
     if isinstance(source, AnyInstance):
-        return Opened([_described(validated(source))], _DEFAULTS, {})
+        return LoadedSource([_described(validated(source))], _DEFAULTS, {})
     if not isinstance(source, str | Path):
         wanted = "suites, scenario files and instances, one by one"
         raise InputError(f"evaluate: takes {wanted}, and not {source!r:.60}")
-    with TURN:
+    with SOLVER_LOCK:
         found = _OPENED.pop(key := (source, Path.cwd()), None)
         if found is None or any(_stamp(path) != stamp for path, stamp in found.stamps.items()):
             found = _read(source)
             while _OPENED and sum(map(_layers, _OPENED.values())) > _MOST_KEPT_LAYERS:
-                del _OPENED[next(iter(_OPENED))]  # the one that was used least lately
+                del _OPENED[next(iter(_OPENED))]  # the least recently used
         _OPENED[key] = found
     return found
 
 
-def _layers(source: Opened) -> int:
+def _layers(source: LoadedSource) -> int:
     return sum(info.layers for _, info in source.instances)
 
 
-def _read(source: str | Path) -> Opened:
+def _read(source: str | Path) -> LoadedSource:
     suite = open_suite(source)
     files = {suite.path, *suite.scenario_files}
     stamps, instances = {path: _stamp(path) for path in files}, []
     for case in suite.cases():
         instances.append(_described(case.build()))
         stamps |= {file: _stamp(file) for file in case.files}
-    return Opened(instances, suite.options, {} if suite.path.parent == BUILT_IN else stamps)
+    return LoadedSource(instances, suite.options, {} if suite.path.parent == BUILT_IN else stamps)
 
 
 def _described(instance: AnyInstance) -> tuple[AnyInstance, InstanceInfo]:
@@ -84,10 +85,11 @@ def _stamp(path: Path) -> object:
 
 
 def reference(instance: AnyInstance, info: InstanceInfo, time_limit: float) -> Reference:
-    """The library's record, or a run of `exact`. That is repeated only if it found no proof,
-    and now has more time."""
+    """Return the run that supplies an instance's optimum: the library's record or a run of `exact`.
+    The result is cached, and `exact` runs again only if it found no proof and is given more
+    time."""
     problem = problem_of(instance)
-    with TURN:
+    with SOLVER_LOCK:
         seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
         if found is None and (run := on_record(instance, problem.record(info.signature))):
             found = Reference(LIBRARY, run, float("inf"))

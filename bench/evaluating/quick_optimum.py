@@ -1,4 +1,4 @@
-"""The optimum for `cachegap solve`, as far as it is known or quickly found."""
+"""The optimum that `cachegap solve` reports, as far as it is known or can be found quickly."""
 
 from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.problems.registry import problem_of
@@ -12,9 +12,9 @@ _REFERENCE_SECONDS = 2.0
 
 
 def optimum_for(instance: AnyInstance, run: Run, solver: str, stored: Optimum | None) -> Optimum:
-    """What is known of the optimum: from a folder, the library, the run itself or a short search.
+    """Return the best known gain and bound, from `stored`, the library, `run` or a short search.
 
-    The bound of a user's solver is not used, since nothing checks it.
+    A bound claimed by a user's solver is ignored, since nothing checks it.
     """
     problem = problem_of(instance)
     traits, empty = resolve(solver).for_problem(problem).traits, problem.empty(instance)

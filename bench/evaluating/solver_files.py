@@ -1,4 +1,4 @@
-"""A solver file in this process, which stays imported for as long as its inputs are unchanged."""
+"""Importing a solver file into this process, and reusing it until one of its inputs changes."""
 
 import os
 import pickle
@@ -29,7 +29,7 @@ from cachegap.models.errors import InputError
 
 
 def import_solver(spec: SolverSpec) -> Any:
-    """Return the solver's function. Whatever goes wrong on import is raised as bad input."""
+    """Import and return the solver's function. Raise `InputError` if the import fails."""
     try:
         return loading.import_target(spec.target)
     except (Exception, SystemExit) as error:
@@ -41,30 +41,30 @@ def import_solver(spec: SolverSpec) -> Any:
 class _Import:
     function: Any = None
     modules: dict[str, ModuleType] = field(default_factory=dict)  # the file and its helpers
-    generators: list[Any] | None = None  # their states after the import, if it changed them
+    generators: list[Any] | None = None  # random generator states, if the import changed them
 
 
 class SolverFile:
-    """Imports a solver file as a worker would, and notes the files that it reads."""
+    """A solver file, imported as a worker would import it, with a record of the files it reads."""
 
     def __init__(self, spec: SolverSpec) -> None:
         watched = watched_files(spec)
         assert watched is not None
         self.spec, self._watched, self._taps = spec, watched, taps.Taps()
-        self._imports: dict[int | None, _Import] = {}  # by seed; under None if that is immaterial
-        self._stamps: dict[str, str] = {}  # of the files that the solver has read, by name
-        self._other_modules: set[str] = set()  # that it was the first to import
+        self._imports: dict[int | None, _Import] = {}  # by seed, or None if valid for any seed
+        self._stamps: dict[str, str] = {}  # hashes of the files that the solver read, by name
+        self._other_modules: set[str] = set()  # modules first imported by the solver
         self._numba_cache = SHARED.numba_caches.new_folder()
         text = b"\n".join(watched.sources.values())
         self._quoted = set(map(os.fsdecode, re.findall(rb"""(\.?[\w-]+)/?["']""", text)))
         self._outputs: set[str] = set()
-        self._beside = neighbours.look(watched, self._may_read).files
+        self._neighbour_stamps = neighbours.snapshot(watched, self._may_read).files
 
     def _may_read(self, path: str) -> bool:
-        """Return whether the source quotes a file's type, its name or its folder's name.
+        """Return whether a string in the solver's source ends in the file's suffix, name or folder.
 
-        A solver can depend on such a file unseen: compiled code may read it, or it may be a new
-        checkpoint that a `glob` would now find.
+        The solver can depend on such a file unobserved: compiled code may read it, or it may be a
+        new checkpoint that a `glob` would find.
         """
         *_, folder, name = path.removesuffix("-wal").split(os.sep)
         words = os.path.splitext(name)[1] or name, folder
@@ -76,14 +76,15 @@ class SolverFile:
         with suppress(OSError):
             return (
                 all(Path(source.path).read_bytes() == source.text for source in sources)
-                and all(stamp(place.path(name)) == held for name, held in self._stamps.items())
-                and neighbours.look(self._watched, self._may_read).files == self._beside
+                and all(stamp(place.path(name)) == digest for name, digest in self._stamps.items())
+                and neighbours.snapshot(self._watched, self._may_read).files
+                == self._neighbour_stamps
             )
         return False
 
     def forget(self) -> None:
-        """Drop what would outlive a new import: joblib's idle processes, which hold the old
-        modules, and the user's modules that the solver found by a computed name or path."""
+        """Discard state that would survive a reimport: joblib's idle processes, which hold the old
+        modules, and the user's modules that the solver imported by a computed name or path."""
         loky = sys.modules.get("joblib.externals.loky.reusable_executor")
         if (executor := getattr(loky, "_executor", None)) is not None:
             executor.shutdown()
@@ -94,9 +95,9 @@ class SolverFile:
 
     @contextmanager
     def ready(self, seed: int) -> Iterator[Any]:
-        """Yield the solver's function, with the global generators as a worker would have them.
+        """Yield the solver's function, with the global random generators set as in a worker.
 
-        A worker seeds them before the import. So a file that seeds them or draws from them on
+        A worker seeds the generators before the import, so a file that seeds or draws from them on
         import is imported once for each seed.
         """
         found = self._imports.get(None) or self._imports.get(seed) or _Import()
@@ -119,21 +120,21 @@ class SolverFile:
         recording, start_ns = Recording(self._watched), time.time_ns()
         journal = Journal(entries.append, ignored=self._numba_cache)
         try:
-            with self._taps.reporting_to(journal.hear):
+            with self._taps.reporting_to(journal.note_use):
                 yield
         finally:
             used, place = recording.finish(entries, start_ns), self._watched.place
-            inputs = {name: held for name, held in used.stamps.items() if held != OUTPUT}
+            inputs = {name: digest for name, digest in used.stamps.items() if digest != OUTPUT}
             self._stamps = inputs | self._stamps
             self._outputs |= used.written
             for name in map(place.name, used.written):
-                self._beside.pop(name, None)
+                self._neighbour_stamps.pop(name, None)
 
     @contextmanager
     def _own_modules(self, found: _Import) -> Iterator[None]:
-        """Keep the solver's modules in `sys.modules` only while it runs.
+        """Put the solver's modules into `sys.modules` for the duration of the block only.
 
-        Two solvers can then each have a helper module of the same name.
+        This lets two solvers each have a helper module of the same name.
         """
         names, paths = self.spec.sources, self.spec.paths
         others = {name: sys.modules.pop(name) for name in names if name in sys.modules}

@@ -1,1 +1,1 @@
-"""Which runs a command asks for, and under which names."""
+"""Planning which runs a command asks for, and naming their solvers and instances."""

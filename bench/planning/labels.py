@@ -1,4 +1,4 @@
-"""Keeping different solvers in different rows of a folder, from one command to the next."""
+"""Assigning labels, so that different solvers stay distinct in a result folder across commands."""
 
 import json
 import os
@@ -26,7 +26,7 @@ def identity_in(folder: Path, name: str, file: str) -> Identity:
 
 
 def stored_argument(database: Database, label: str) -> str | None:
-    """What to give `--solver` for the solver that has this label, from any working folder."""
+    """Return the `--solver` argument for a stored label, valid from any working folder, or None."""
     setups = [s.setup for s in database.slots() if s.solver == label and not s.setup.reference]
     if not setups:
         return None
@@ -50,7 +50,7 @@ def first_free(name: str, taken: Iterable[str]) -> str:
 
 
 class Labels:
-    """Gives each solver a label in a folder. An edit, or other options, keeps the label."""
+    """A result folder's solver labels. A solver keeps its label if its code or options change."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._stored = database, database.identities()
@@ -65,11 +65,15 @@ class Labels:
         folder = self._database.folder
         return {label: identity_in(folder, *spec.identity) for label, spec in self._planned.items()}
 
-    def settle(self, spec: SolverSpec) -> SolverSpec:
-        """The solver with the label that it has in this folder, or else with an unused one."""
+    def assign(self, spec: SolverSpec) -> SolverSpec:
+        """Return the spec with the solver's label in this folder, or else with an unused label."""
         if spec.labelled:
             label = spec.label
-            if label in self._setups and label not in self._planned and not self._is(spec, label):
+            if (
+                label in self._setups
+                and label not in self._planned
+                and not self._owns_label(spec, label)
+            ):
                 self._displace(label, spec)
         else:
             label = self._default_label(spec)
@@ -80,21 +84,22 @@ class Labels:
             )
         return spec if label == spec.label else replace(spec, label=label)
 
-    def part_from_other_options(self, planned: Collection[Slot]) -> None:
-        """Rows with other options are never averaged with the planned ones. On the planned
-        instances they give way, and on any other they stay under a label of their own."""
+    def separate_other_options(self, planned: Collection[Slot]) -> None:
+        """Separate stored rows with other options from the planned rows, so they are never
+        averaged. Such rows are withdrawn on the planned instances, and get a label of their own
+        elsewhere."""
         database, asked = self._database, {(slot.instance, slot.solver) for slot in planned}
         bases = {name: info.base for name, info in database.instances().items()}
         by_key = {s.key: self._planned[s.solver] for s in planned if s.solver in self._planned}
         aside: dict[tuple[str, str], list[Slot]] = defaultdict(list)
         for slot in database.slots():
             spec = self._planned.get(slot.solver)
-            if spec is None:  # it may have been put aside earlier, and now be asked for again
+            if spec is None:  # the row may have been relabelled earlier, and be requested again
                 again = by_key.get(slot.key.partition("+")[0])
                 if (
                     again
                     and slot.solver.startswith(f"{again.label} (")
-                    and self._is(again, slot.solver)
+                    and self._owns_label(again, slot.solver)
                 ):
                     database.withdraw([slot])
             elif (slot.instance, slot.solver) not in asked and (
@@ -106,7 +111,7 @@ class Labels:
         for (label, options), slots in aside.items():
             spec = self._planned[label]
             new = first_free(
-                f"{label} ({options})", (s for s in self._setups if not self._is(spec, s))
+                f"{label} ({options})", (s for s in self._setups if not self._owns_label(spec, s))
             )
             database.keep_slots([replace(slot, solver=new) for slot in slots])
             database.describe([], {new: identity_in(database.folder, *spec.identity)})
@@ -115,7 +120,7 @@ class Labels:
             )
 
     def _other_options(self, slot: Slot, spec: SolverSpec) -> str:
-        """A stored row's options in words, if they are known to differ from the solver's."""
+        """Return a stored row's options as text if known to differ from `spec`'s, or else ""."""
         if slot.setup.reference or slot.setup.fingerprint == spec.fingerprint:
             return ""
         if spec.command is not None:
@@ -131,7 +136,9 @@ class Labels:
         longer = [spec.argument] if spec.argument.endswith(short) else []
         longer.append(f"{short} ({file or 'other'})")
         for label in dict.fromkeys([*self._planned, *self._setups]):
-            if (label.endswith(f"/{short}") or label in (short, *longer)) and self._is(spec, label):
+            if (label.endswith(f"/{short}") or label in (short, *longer)) and self._owns_label(
+                spec, label
+            ):
                 return label
         taken = self._planned.keys() | self._setups.keys()
         label = next(
@@ -141,17 +148,17 @@ class Labels:
             self._warn(f"{short!r} is another solver there, so this one is listed as {label!r}")
         return label
 
-    def _is(self, spec: SolverSpec, label: str) -> bool:
+    def _owns_label(self, spec: SolverSpec, label: str) -> bool:
         if label in self._planned:
             return self._planned[label].identity == spec.identity
         mine = identity_in(self._database.folder, *spec.identity)
         unchanged = any(setup.fingerprint == spec.fingerprint for setup in self._setups[label])
         if (known := self._stored.get(label)) is None:
-            return unchanged or any(_was_called(spec, s.argument) for s in self._setups[label])
-        # A function is pickled whole, so it is the same solver in any script.
+            return unchanged or any(_could_name(spec, s.argument) for s in self._setups[label])
+        # A function is pickled by value, so it is the same solver in any script.
         moved = unchanged and (bool(spec.pickled) or not os.path.exists(known.file))
         if spec.command and any(s.argument == spec.argument for s in self._setups[label]):
-            # A command is known by the first file that it names. That may now be its own log.
+            # A command is identified by the first file it names, which may be its own new log.
             named = [spec.command.program, *(spec.command.folder / n for n in spec.command.files)]
             moved |= known.file in map(os.path.realpath, named)
         return moved or (
@@ -159,13 +166,15 @@ class Labels:
         )
 
     def _displace(self, label: str, spec: SolverSpec) -> None:
-        """Give the label to `spec`, as the user asks. Its earlier rows get another label."""
+        """Free `label` for `spec` by relabelling the rows of the solver that had the label."""
         known, argument = self._stored.get(label), min(s.argument for s in self._setups[label])
         aside = first_free(
             f"{label} ({argument or (known.name if known else 'earlier')})", self._setups
         )
         earlier = [
-            old for old in self._setups if old.startswith(f"{label} (") and self._is(spec, old)
+            old
+            for old in self._setups
+            if old.startswith(f"{label} (") and self._owns_label(spec, old)
         ]
         for old, new in [(label, aside), *((old, label) for old in earlier[:1])]:
             self._database.rename_solver(old, new)
@@ -177,8 +186,8 @@ class Labels:
         warnings.warn(f"{self._database.folder}: {text}", InputWarning, stacklevel=2)
 
 
-def _was_called(spec: SolverSpec, argument: str) -> bool:
-    """For rows from before identities were stored: could this have named that solver?"""
+def _could_name(spec: SolverSpec, argument: str) -> bool:
+    """Return whether `argument`, from a row stored without an identity, could have named `spec`."""
     old = without_options(argument)[0]
     file, _, function = old.rpartition(":")
     if argument == IMPORTED.argument or not file.endswith(".py"):

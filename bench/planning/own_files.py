@@ -1,7 +1,7 @@
-"""Keeping the rows of programs true to the user's own input file.
+"""Keeping the results of external programs consistent with the user's original instance file.
 
-Two files can describe one instance with their lines in another order. A program that reads the file
-itself may answer them differently, and any other solver cannot.
+Two files can describe the same instance with their lines in a different order. Only a program that
+reads the file itself can answer them differently.
 """
 
 import warnings
@@ -17,10 +17,10 @@ from cachegap.models.errors import InputWarning
 def store_own_file(
     database: Database, info: InstanceInfo, data: bytes, planned: Collection[str]
 ) -> str:
-    """Store an instance's file, and return its hash, or an empty string if it has no file.
+    """Store an instance's original file and return its hash, or "" if the instance has no file.
 
-    The runs that read another version leave the results. A warning names their solvers, except for
-    the `planned` ones, which are about to run again.
+    Runs that read another version of the file are withdrawn from the results. A warning names their
+    solvers, except for the `planned` ones, which are about to run again.
     """
     if data != database.own_file(info.name):
         known = database.instances()

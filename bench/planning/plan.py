@@ -1,4 +1,4 @@
-"""Which runs a command asks for."""
+"""Building the plan: the list of runs that a command asks for."""
 
 import hashlib
 import json
@@ -13,10 +13,10 @@ from typing import Any
 from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
 from cachegap.bench.planning.labels import Labels
 from cachegap.bench.planning.own_files import store_own_file
-from cachegap.bench.planning.sweep_points import EarlierPoints, Source, told_apart
+from cachegap.bench.planning.sweep_points import EarlierPoints, Source, with_distinct_names
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
-from cachegap.bench.scoring.execute import limits_of, on_record, with_state
+from cachegap.bench.scoring.execute import limits_of, on_record, with_module_state
 from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all, version_for
 from cachegap.bench.solvers.spec import SolverSpec
@@ -30,22 +30,22 @@ from cachegap.instances.suites.suite import RunOptions, Suite, open_suite, with_
 from cachegap.models.errors import InputError
 from cachegap.models.protocols import AnyInstance
 
-_MOST_STEP_SECONDS = 5.0  # the parts of a loss need three digits, and no proof
+_MOST_STEP_SECONDS = 5.0  # splitting a loss into parts needs three digits, and no proof
 
 
 @dataclass(frozen=True)
 class Batch:
-    """The instances of one source, and how they are to be run."""
+    """The instances of one suite, scenario or instance argument, with their solvers and options."""
 
     instances: Iterable[AnyInstance]
     options: RunOptions
     solvers: list[SolverSpec]
-    asked_for: bool  # then a solver that does not apply says so, in place of being left out
-    from_python: bool = False  # an `Instance`, which no file stands behind
-    in_parts: bool = True  # joint losses are to be divided into parts
+    asked_for: bool  # the caller named the solvers, so inapplicable ones are reported, not skipped
+    from_python: bool = False  # the source is an instance object rather than a file
+    in_parts: bool = True  # split the losses on joint instances into parts
     watch: Sequence[Path] = ()
     file: Path | None = None  # the suite or scenario
-    by_default: bool = False  # nobody named its solvers
+    by_default: bool = False  # neither the caller nor the suite named any solvers
 
 
 @dataclass
@@ -53,12 +53,12 @@ class Plan:
     infos: dict[str, InstanceInfo] = field(default_factory=dict)
     slots: dict[tuple[str, str, int], Slot] = field(default_factory=dict)
     specs: dict[tuple[str, str], SolverSpec] = field(default_factory=dict)  # by `Slot.version`
-    watched: dict[tuple[str, str], Watched] = field(default_factory=dict)  # likewise, if a user's
+    watched: dict[tuple[str, str], Watched] = field(default_factory=dict)  # by `Slot.version`
     load_limits: dict[str, float] = field(default_factory=dict)  # by label
     labels: dict[str, str] = field(default_factory=dict)  # from each name of a solver to its label
     in_parts: list[Slot] = field(default_factory=list)  # the runs whose loss is to be divided
-    records: dict[str, Slot] = field(default_factory=dict)  # the library's, by instance
-    own_files: dict[str, str] = field(default_factory=dict)  # their hashes, by instance
+    records: dict[str, Slot] = field(default_factory=dict)  # library records, by instance
+    own_files: dict[str, str] = field(default_factory=dict)  # original files' hashes, by instance
 
 
 def make_batches(
@@ -67,12 +67,12 @@ def make_batches(
     changes: Mapping[str, Any],
     vary: Mapping[str, Any] | None = None,
 ) -> list[Batch]:
-    """Check all that can be checked before an instance is built."""
+    """Return a batch for each source, validating all that can be before instances are built."""
     chosen = None if solvers is None else resolve_all(solvers)
     if chosen == []:
         raise InputError("solvers: the list is empty")
     changes = {key: value for key, value in changes.items() if value is not None}
-    opened = [_open(source, vary or {}) for source in told_apart(sources)]
+    opened = [_open(source, vary or {}) for source in with_distinct_names(sources)]
     batches: list[Batch] = []
     runs = 0
     for source in opened:
@@ -85,7 +85,7 @@ def make_batches(
             watch += [folder / path.replace("\\", "/") for path in source.options.watch]
             require_watchable(watch, source.path)
         if chosen is not None and not batches:
-            chosen = [with_state(spec, limits_of(options)) for spec in chosen]
+            chosen = [with_module_state(spec, limits_of(options)) for spec in chosen]
         specs = chosen or resolve_all(options.solvers or DEFAULT, folder)
         each = options.seeds + options.permutations + options.perturbations
         runs += (1 if isinstance(source, AnyInstance) else source.size) * len(specs) * each
@@ -131,7 +131,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     labels, points, origins = Labels(database), EarlierPoints(database), []
 
     def enlisted(batch: Batch, given: SolverSpec) -> SolverSpec:
-        spec = labels.settle(given)
+        spec = labels.assign(given)
         plan.labels = {given.label: spec.label, spec.argument: spec.label} | plan.labels
         plan.labels[spec.label] = spec.label
         watch[spec.label] += batch.watch
@@ -155,7 +155,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                 if plan.infos.setdefault(info.name, info).hash != info.hash:
                     raise _name_clash(info)
                 if not variant:
-                    points.make_room(
+                    points.free_name(
                         info, origin := ORIGINS.get(base), from_python=batch.from_python
                     )
                     origins += [(info, origin)] if origin else []
@@ -165,7 +165,7 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                         raise _name_clash(info)
                 database.add_content(info.hash, instance)
                 for spec in specs:
-                    _add(plan, info, spec, batch.options, reference=False)
+                    _add_runs(plan, info, spec, batch.options, reference=False)
                     if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
                 _add_record(plan, info, instance, database)
@@ -173,8 +173,8 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
     for version, spec in plan.specs.items():
         if (watched := watched_files(spec, watch[spec.label])) is not None:
             plan.watched[version] = watched
-    labels.part_from_other_options(plan.slots.values())
-    # A log that is now cut otherwise must not keep periods of the old cut.
+    labels.separate_other_options(plan.slots.values())
+    # If a request log is split into different periods, withdraw the periods of the old split.
     old_cut = [
         i
         for i in database.instances().values()
@@ -217,16 +217,16 @@ def _add_references(
             and slot.setup.fingerprint
             != reference_for(plan.infos[slot.instance].problem).fingerprint
         ):
-            # This reference will not be run again, and a proof by another version may be wrong.
+            # This reference run will not be repeated, and another version's proof may be wrong.
             database.withdraw([slot])
     for info, options in wanted:
         if (info.name, REFERENCE, 0) in plan.slots:
             continue
         exact = reference_for(info.problem)
         if info.name in listed and stored[info.name].hash == info.hash:
-            _renew(plan, info, exact, listed[info.name])
+            _replan_outdated_exact(plan, info, exact, listed[info.name])
         elif info.variant != "shuffle" and info.name not in plan.records:
-            _add(plan, info, exact, options, reference=True)
+            _add_runs(plan, info, exact, options, reference=True)
 
 
 def reference_solver(name: str) -> SolverSpec:
@@ -235,7 +235,7 @@ def reference_solver(name: str) -> SolverSpec:
 
 
 def plan_parts(first: Plan, database: Database) -> Plan:
-    """The reference runs that divide a finished plan's losses into parts."""
+    """Return a plan of the reference runs that split the losses of a finished plan into parts."""
     plan, reference_for = Plan(), cache(reference_solver)
     for name, slots in groupby(first.in_parts, lambda slot: slot.instance):
         base = database.instance(first.infos[name])
@@ -254,7 +254,7 @@ def plan_parts(first: Plan, database: Database) -> Plan:
                 )
                 plan.infos[step.name] = info = describe_instance(step, SIZED, name)
                 database.add_content(info.hash, step)
-                _place(plan, info, exact, setup, 0)
+                _add_slot(plan, info, exact, setup, 0)
     return plan
 
 
@@ -289,23 +289,27 @@ def describe_instance(instance: AnyInstance, variant: str, base: str) -> Instanc
     )
 
 
-def _add(
+def _add_runs(
     plan: Plan, info: InstanceInfo, spec: SolverSpec, options: RunOptions, *, reference: bool
 ) -> None:
     limits = options.time_limit, options.memory_mb, options.threads
     setup = Setup(spec.argument, spec.fingerprint, *limits, reference)
     for seed in range(1 if reference or info.variant else options.seeds):
-        _place(plan, info, spec, setup, seed)
+        _add_slot(plan, info, spec, setup, seed)
 
 
-def _renew(plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]) -> None:
-    """Rows of `exact` also serve as the reference, so plan again those of another version."""
+def _replan_outdated_exact(
+    plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]
+) -> None:
+    """Plan again the rows that another version of `exact` made, since they supply the optimum."""
     for slot in slots:
         if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
-            _place(plan, info, exact, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed)
+            _add_slot(
+                plan, info, exact, replace(slot.setup, fingerprint=exact.fingerprint), slot.seed
+            )
 
 
-def _place(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
+def _add_slot(plan: Plan, info: InstanceInfo, spec: SolverSpec, setup: Setup, seed: int) -> None:
     plan.specs[(label := spec.label), setup.fingerprint] = spec
     key = _key(plan, info, spec, setup, seed)
     plan.slots[info.name, label, seed] = Slot(info.name, label, seed, key, setup)

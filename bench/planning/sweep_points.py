@@ -1,4 +1,4 @@
-"""Keeping each point of a loop over `load_scenario(file, changes)`, though all have one name."""
+"""Naming the instances of a loop over `load_scenario(file, changes)`, which share one name."""
 
 import warnings
 from collections import defaultdict
@@ -15,8 +15,8 @@ from cachegap.models.protocols import AnyInstance
 Source = str | Path | AnyInstance
 
 
-def told_apart(sources: Sequence[Source]) -> list[Source]:
-    """Instances of one name in one command are named for their changes."""
+def with_distinct_names(sources: Sequence[Source]) -> list[Source]:
+    """Return the sources, renaming instances that share a name after their changed settings."""
     points = defaultdict(set)
     for source in sources:
         if isinstance(source, AnyInstance) and source in ORIGINS:
@@ -35,14 +35,14 @@ def told_apart(sources: Sequence[Source]) -> list[Source]:
 
 
 class EarlierPoints:
-    """The latest point keeps the plain name, by which a script asks for it. Earlier ones are
-    named for their changes."""
+    """A renamer of stored sweep points whose name a new point takes. The latest point keeps the
+    plain name, which scripts use to look it up. Earlier ones are named after their settings."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._known, self._origins = database.instances(), database.origins()
 
-    def make_room(self, info: InstanceInfo, origin: Origin | None, *, from_python: bool) -> None:
+    def free_name(self, info: InstanceInfo, origin: Origin | None, *, from_python: bool) -> None:
         if (known := self._known.get(name := info.name)) is None or known.hash == info.hash:
             return
         before = self._origins.get(name)
@@ -55,8 +55,8 @@ class EarlierPoints:
                     stacklevel=2,
                 )
             return
-        aside, returning = (_aside(name, which) for which in (before, origin))
-        if aside == returning:  # keys with one ending, such as two path losses
+        aside, returning = (_distinct_name(name, which) for which in (before, origin))
+        if aside == returning:  # keys with the same last part, such as two path losses
             aside += "-" + "-".join(key.partition(".")[0] for key in before.varied)
         self._database.rename_instance(name, aside)
         if returning in self._known:
@@ -64,5 +64,5 @@ class EarlierPoints:
         self._known, self._origins = self._database.instances(), self._database.origins()
 
 
-def _aside(name: str, origin: Origin) -> str:
+def _distinct_name(name: str, origin: Origin) -> str:
     return point_name(name, origin.point) if origin.varied else f"{name}-unchanged"

@@ -1,1 +1,1 @@
-"""Which stored runs still hold, after a change to a solver or to cachegap."""
+"""Deciding which stored runs are still valid after a change to a solver or to cachegap."""

@@ -22,7 +22,7 @@ from cachegap.models.errors import InputWarning
 from cachegap.models.notices import tell
 
 _MOST_NAMES = 10
-_DOCUMENTS = ".md", ".pdf", ".png", ".svg", ".tex", ".html"  # these are named last
+_DOCUMENTS = ".md", ".pdf", ".png", ".svg", ".tex", ".html"  # listed last in messages
 
 _WHILE_RUNNING = (
     "{files} changed while {solvers} ran, and is taken for output. If it is input, add {redo}"
@@ -35,7 +35,7 @@ _BESIDE = (
     "{files} changed since the runs of {solvers}, which are kept. If that is input, name it with "
     "--watch, or add {redo}"
 )
-# How the files that `baseline`, `export` and `compare` write begin.
+# Matches the start of a file written by `baseline`, `export` or `compare`.
 _OUR_FILE = re.compile(
     rb'\{"format": \d+,\s+"(instances|runs)": \[|instance,solver,seed,status,|<!-- cachegap gate'
     rb'|<\?xml.*\s+<testsuites name="cachegap"|\[\s+\{\s+"name": ".*, \w+ problem: '
@@ -44,15 +44,15 @@ _PARQUET_FOOTER_BYTES = 200_000
 _SOURCES = tuple(suffix for language in LANGUAGES for suffix in language)
 
 
-def name_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
-    """Say for each of the user's solvers which files were checked before its runs were kept."""
+def report_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
+    """Tell the user how many runs of each solver are reused, and which files were checked."""
     kept = [s for s in set(plan.slots.values()) - set(missing) if s.version in plan.watched]
     lists, runs = database.file_lists() if kept else {}, Counter(s.version for s in kept)
     for version in filter(runs.__contains__, plan.watched):
         watched, label = plan.watched[version], version[0]
         names = {*watched.sources, *watched.inputs}
         for used in {lists_in(slot.key)[0] for slot in kept if slot.version == version}:
-            names |= {name for name, held in lists[used].inputs.items() if held != ABSENT}
+            names |= {name for name, digest in lists[used].inputs.items() if digest != ABSENT}
         paths = set(filter(is_users, map(watched.place.path, names)))
         checked = " and ".join(
             filter(None, ["its code" if plan.specs[version].pickled else "", listed(paths)])
@@ -65,15 +65,15 @@ def name_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> None:
 
 
 def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[str, set[str]]:
-    """What changed beside a solver during this command is most likely its output, and is not held
-    against any run. Returns, by label, those files for which that is a guess."""
+    """Treat files that changed in a solver's folders during this command as output, so that no run
+    is invalidated. Return, by label, the paths that no run is known to have written."""
     guesses, lists = {}, database.file_lists()
     besides = (
         {lists_in(key)[1] for key in database.run_keys()} & lists.keys() if plan.watched else ()
     )
     for version, watched in plan.watched.items():
         place, before = watched.place, freshness.beside[version]
-        now = freshness.beside[version] = neighbours.look(watched)
+        now = freshness.beside[version] = neighbours.snapshot(watched)
         moved = neighbours.differences(before, now, place)
         after, in_use = neighbours.stamps_of(moved, place), freshness.in_use(version)
         for name in besides if moved else ():
@@ -91,14 +91,17 @@ def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[
     return guesses
 
 
-def name_changes(
+def warn_of_changes(
     plan: Plan,
     freshness: Freshness,
     guesses: dict[str, set[str]],
     given: Iterable[Path],
     database: Database,
 ) -> None:
-    """`given` are the command's own suites and scenarios, which are no solver's input."""
+    """Warn about files that changed during or since the stored runs of the user's solvers.
+
+    `given` holds the command's suite and scenario files, which are not solver input.
+    """
     if not (lists := database.file_lists()):
         return
     identities = database.identities()
@@ -112,19 +115,19 @@ def name_changes(
         identity = identities.get(label)
         place = watched.place if watched else _place_now(used, identity, database.folder)
         sources = {} if watched else used.sources
-        # A missing file is no change: it may be on the machine where a merged folder was made.
+        # A missing file is not a change: it may be on the machine that a merged folder came from.
         stale[label] |= {
             path
-            for name, held in (used.contents | sources).items()
-            if stamp(path := place.path(name)) not in (held, ABSENT) and lf_stamp(path) != held
+            for name, digest in (used.contents | sources).items()
+            if stamp(path := place.path(name)) not in (digest, ABSENT) and lf_stamp(path) != digest
         }
         if watched is not None:
             then = lists[beside_name]
-            unsure = {place.path(name) for name, held in then.files.items() if held == UNKNOWN}
+            unsure = {place.path(name) for name, digest in then.files.items() if digest == UNKNOWN}
             covered = set(map(place.path, used.inputs)) - unsure
             covered |= {*map(place.path, watched.sources), plan.specs[version].identity[1]}
             for name in neighbours.differences(then, freshness.beside[version], place):
-                # The source of another solver, written since, is no input of this one.
+                # A source file added since the run is taken to belong to another solver.
                 is_new_source = name not in then.files and name.lower().endswith(_SOURCES)
                 if place.path(name) not in covered and not is_new_source:
                     beside[label].add(name if name.startswith("$") else place.path(name))
@@ -140,7 +143,7 @@ def name_changes(
 
 
 def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place:
-    """Where a solver is that this command does not run. It may have moved with the folder."""
+    """Return the current location of a stored solver, which may have moved with `folder`."""
     if identity is not None and identity.file:
         file = os.path.abspath(folder.resolve() / identity.relative)
         if os.path.exists(file):
@@ -176,7 +179,7 @@ def _redo(labels: list[str]) -> str:
 
 
 def listed(paths: Collection[str]) -> str:
-    """A few of these paths for a message, relative to the working folder."""
+    """Return the first few paths as text for a message, relative to the working folder."""
     names = sorted(
         (path.removeprefix(os.path.join(os.getcwd(), "")) for path in paths),
         key=lambda name: (name.endswith(_DOCUMENTS), name),

@@ -1,7 +1,8 @@
-"""Keeping the rows of users' solvers true to their files.
+"""Keeping the stored results of users' solvers consistent with the files that they read.
 
-A run is stored with a hash of each file that it used, and counts only while they all match. So an
-edit redoes it, and undoing the edit brings it back. Other changes beside a solver are only named.
+A run is stored with a hash of each file that it used, and is valid only while all hashes match. An
+edit causes a rerun, and undoing the edit restores the old run. Changes to other files in the
+solver's folders only cause a warning.
 """
 
 import os
@@ -33,7 +34,7 @@ from cachegap.bench.store.records import (
 
 
 class Freshness:
-    """Decides which stored runs still hold for the runs that one command plans."""
+    """The check of which stored runs are still valid for a plan, given the solvers' files."""
 
     def __init__(self, plan: Plan, database: Database) -> None:
         self._plan, self._database = plan, database
@@ -41,12 +42,12 @@ class Freshness:
         self._changed = cache(self._changed_files)
         self.redone_for: dict[tuple[str, str], set[str]] = defaultdict(set)  # the changed files
         self.written: set[str] = set()  # the paths that this command's runs are known to write
-        # The files beside each solver: before the runs, and after them once `changes` has looked.
-        self.beside = {v: neighbours.look(watched) for v, watched in plan.watched.items()}
+        # Each solver's neighbouring files. `absorb_output` updates these after the runs.
+        self.beside = {v: neighbours.snapshot(watched) for v, watched in plan.watched.items()}
         self._beside_names = {version: uuid.uuid4().hex[:12] for version in plan.watched}
 
     def find_runs(self) -> None:
-        """Point each slot of a user's solver at its stored run, if one holds for today's files."""
+        """Point each planned slot of a user's solver at a stored run whose files are unchanged."""
         plan, database = self._plan, self._database
         slots = [slot for slot in plan.slots.values() if slot.version in plan.watched]
         if not slots:
@@ -56,7 +57,7 @@ class Freshness:
         for key in database.run_keys():
             if "+" in key:
                 stored[key.partition("+")[0]].append(key)
-        adopted = self._adopt([slot for slot in slots if slot.key not in stored])
+        adopted = self._adopt_old_runs([slot for slot in slots if slot.key not in stored])
         held = {(s.instance, s.solver, s.seed): s for s in database.slots()}
         for slot in slots:
             before = held.pop(at := (slot.instance, slot.solver, slot.seed), None)
@@ -64,12 +65,12 @@ class Freshness:
             keys = [key for key in keys if lists_in(key)[0] in self._lists]
             keys.sort(key=lambda key: before is None or key != before.key)
             fresh = (key for key in keys if not self._changed(slot.version, *lists_in(key)))
-            # No run is stored under a key that ends in +, so that slot is still to do.
+            # No run is stored under a key that ends in +, so such a slot will be run.
             key = adopted.get(slot.key) or next(fresh, f"{slot.key}+")
             if keys and key.endswith("+"):
                 self.redone_for[slot.version] |= self._changed(slot.version, *lists_in(keys[0]))
             plan.slots[at] = replace(slot, key=key)
-        # Seeds that this command does not ask for are set aside, as after an edit of the source.
+        # Withdraw outdated runs with seeds that are not planned, as after an edit of the source.
         planned = {(slot.instance, slot.version) for slot in slots}
         database.withdraw(
             slot
@@ -79,7 +80,7 @@ class Freshness:
         )
 
     def _changed_files(self, version: tuple[str, str], used: str, beside: str) -> set[str]:
-        if used not in self._lists:  # a run of an earlier release
+        if used not in self._lists:  # the run was stored by a release without file lists
             return set()
         watched, then = self._plan.watched[version], self._lists[used]
         changed = {
@@ -89,11 +90,11 @@ class Freshness:
         }
         for name in (watched.inputs | watched.in_folders) - then.files.keys():
             if Place(then.home).name(path := watched.place.path(name)) in then.files:
-                continue  # it has stayed where it was, and the project has moved
-            # The file was not watched at that run. The run still holds if the file is unchanged.
+                continue  # the project has moved, but this file has not
+            # The file was not watched in that run, which stays valid if the file is unchanged.
             if self._lists[beside].files.get(name) != quick_stamp(path):
                 changed.add(name)
-        # A watched file that the runs also wrote counts once somebody else has edited it.
+        # A watched file that the runs also wrote counts as changed once something else edits it.
         for name in watched.inputs & (then.files.keys() - then.inputs.keys()):
             held = self._lists[beside].files.get(name)
             if held not in (None, quick_stamp(watched.place.path(name))):
@@ -101,26 +102,26 @@ class Freshness:
         return changed
 
     def in_use(self, version: tuple[str, str]) -> set[str]:
-        """The names of the lists of files beside this solver that its planned runs have."""
+        """Return the names of the lists of neighbouring files that a solver's planned runs use."""
         return {lists_in(s.key)[1] for s in self._plan.slots.values() if s.version == version}
 
     def with_files(self, slot: Slot, run: Run, used: Used) -> Slot:
-        """The slot with the key to store this run under."""
+        """Store the lists of a run's files, and return the slot with a key that names the lists."""
         if (watched := self._plan.watched.get(slot.version)) is None:
             return slot
         self.written |= used.written
         stamps = used.stamps
-        if run.status in FAILED:  # a file that it lacked is a case for --retry-failed
+        if run.status in FAILED:  # a failure over a missing file is left to --retry-failed
             stamps = {name: held for name, held in stamps.items() if held != ABSENT}
         beside = self._beside_names[slot.version]
         if beside not in self._lists:
-            self._keep(beside, self.beside[slot.version])
+            self._store_list(beside, self.beside[slot.version])
         key = f"{slot.key.partition('+')[0]}+{self._keep_used(watched, stamps)}+{beside}"
         slot = self._plan.slots[slot.instance, slot.solver, slot.seed] = replace(slot, key=key)
         return slot
 
     def _keep_used(self, watched: Watched, stamps: dict[str, str]) -> str:
-        """Store a run's list of files. Those that it did not hash, as on Dask, are hashed now."""
+        """Store a run's file list and return its name. Hash watched files not in `stamps`."""
         place = watched.place
         rest = (watched.inputs | watched.in_folders) - stamps.keys()
         stamps = stamps | {name: stamp(place.path(name)) for name in rest}
@@ -135,16 +136,17 @@ class Freshness:
         used = FileList(place.home, place.cwd or os.getcwd(), files, sources, other_ends)
         name = hash_bytes(used.as_json().encode())[:12]
         if name not in self._lists:
-            self._keep(name, used)
+            self._store_list(name, used)
         return name
 
-    def _keep(self, name: str, files: FileList) -> None:
+    def _store_list(self, name: str, files: FileList) -> None:
         self._lists[name] = files
         self._database.keep_file_list(name, files)
 
-    def _adopt(self, slots: list[Slot]) -> dict[str, str]:
-        """Runs that an earlier release stored have no lists of files. They are taken to have used
-        the files as they are now, and any file that is newer than they are will be named."""
+    def _adopt_old_runs(self, slots: list[Slot]) -> dict[str, str]:
+        """Copy the runs that earlier releases stored without file lists, and map slot keys to the
+        new keys. The runs are assumed to have used the current files; newer files cause a
+        warning."""
         earlier = upgrades.earlier_runs(self._database, self._plan, slots)
         adopted: dict[str, str] = {}
         by_version = defaultdict(list)
@@ -157,7 +159,7 @@ class Freshness:
             names = beside.files.keys() | watched.inputs | watched.named
             newer = _written_since(datetime.fromisoformat(first), watched.place, names)
             files = beside.files | dict.fromkeys(newer, UNKNOWN)
-            self._keep(name := uuid.uuid4().hex[:12], replace(beside, files=files))
+            self._store_list(name := uuid.uuid4().hex[:12], replace(beside, files=files))
             used = self._keep_used(
                 watched, {n: stamp(watched.place.path(n)) for n in watched.named}
             )
@@ -167,7 +169,8 @@ class Freshness:
 
 
 def _stamps_now(name: str, place: Place, then: FileList) -> set[str]:
-    """After a project has moved, a file outside it may have moved along, or have stayed."""
+    """Return a file's current hashes. If the file is outside a project that has moved, both its old
+    and its new location are hashed."""
     paths = {place.path(name)}
     if name.startswith("../"):
         paths.add(Place(then.home).path(name))

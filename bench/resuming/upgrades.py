@@ -1,4 +1,4 @@
-"""Keeping stored runs through a change in cachegap, in place of doing them again."""
+"""Reusing stored runs after cachegap is upgraded, instead of running them again."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -14,21 +14,22 @@ from cachegap.models.errors import Rejected
 from cachegap.models.protocols import AnyInstance, tolerance
 
 # Three releases were numbered 0.1.0. The first put the hash of all its source, and the version of
-# every library, into each solver's fingerprint. These are that hash, and its `helpers_hash`.
+# every library, into each fingerprint. These are that release's source hash and `helpers_hash`.
 _FIRST_SOURCE, _FIRST_HELPERS = "d1561de8362cabcb", "6e7ea6ab07d39a39"
 
 
 def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str, str]:
-    """For these slots of users' solvers, the keys under which earlier releases stored their runs.
+    """Return a map from each slot's key to the key under which an earlier release stored its run.
 
-    The first release's late and failed runs are left out, since it did not keep to the limits as
-    we do.
+    The first release's late and failed runs are left out, since it enforced the limits differently.
     """
     specs = {slot.version: plan.specs[slot.version] for slot in slots}
     stored = database.versions_made_with(_FIRST_SOURCE) if specs else []
     second = {version: _second_fingerprint(spec) for version, spec in specs.items()}
     first = {
-        version: [_first_fingerprint(spec, then) for then in stored if _agree(spec, then)]
+        version: [
+            _first_fingerprint(spec, then) for then in stored if _same_library_versions(spec, then)
+        ]
         for version, spec in specs.items()
         if not (spec.command or spec.our_code or spec.changed)
         and spec.helpers in ("", _FIRST_HELPERS)
@@ -47,7 +48,7 @@ def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str,
 
 
 def keep_crlf_runs(database: Database, plan: Plan, slots: list[Slot]) -> None:
-    """Copy to today's keys what the third release stored for solvers with CRLF line ends."""
+    """Copy the third release's runs of solvers with CRLF line ends to their current keys."""
     third = {v: _third_fingerprint(plan.specs[v]) for v in {slot.version for slot in slots}}
     moves = {}
     for slot in slots:
@@ -65,20 +66,20 @@ def keep_crlf_runs(database: Database, plan: Plan, slots: list[Slot]) -> None:
 
 
 def _third_fingerprint(spec: SolverSpec) -> str:
-    """Every release before 0.2.0 hashed files with their own line ends."""
+    """Return the solver's fingerprint in the third release, which did not normalise line ends."""
     if spec.command is None:
         return spec.digest(spec.surroundings)
     return spec.digest([spec.command.words, spec.command.code, helpers_hash()])
 
 
 def _second_fingerprint(spec: SolverSpec) -> str:
-    """The second release counted the data files that a command names as well."""
+    """Return a solver's fingerprint in the second release, which also hashed named data files."""
     if spec.command is None:
         return _third_fingerprint(spec)
     return spec.digest([spec.command.words, spec.command.files, helpers_hash()])
 
 
-def _agree(spec: SolverSpec, then: dict[str, str]) -> bool:
+def _same_library_versions(spec: SolverSpec, then: dict[str, str]) -> bool:
     then = then | {"python": then["python"].rpartition(".")[0]}
     return all(then.get(name, version) == version for name, version in spec.libraries().items())
 
@@ -91,7 +92,7 @@ def _first_fingerprint(spec: SolverSpec, versions: dict[str, str]) -> str:
 
 
 def rescore(database: Database) -> int:
-    """Score the placements of the current runs that another checker scored. Returns how many."""
+    """Rescore the current runs that another version of the checker scored, and return how many."""
     stale, by_instance = database.scored_otherwise(checker_hash()), defaultdict(list)
     for slot in database.slots() if stale else []:
         if slot.key in stale:
@@ -110,7 +111,7 @@ def _rescored(instance: AnyInstance, run: Run) -> Run:
     run = replace(run, provenance={**run.provenance, "checker": checker_hash()})
     try:
         new = scored(run, instance, answer)
-    except Rejected as error:  # the placement stays, for a checker that accepts it again
+    except Rejected as error:  # keep the placement, in case a later checker accepts it
         run = replace(run, ece=None, gain=None, bound=None, breakdown=None, size_loss=None)
         run = replace(run, hit_ratio=None, byte_hit_ratio=None)
         return replace(run, status="invalid", message=str(error), trace=[], stability={})
@@ -118,7 +119,7 @@ def _rescored(instance: AnyInstance, run: Run) -> Run:
     noise = tolerance(new.gain, problem_of(instance).empty(instance))
     if run.gain is not None and abs(new.gain - run.gain) <= noise:
         return new
-    # Earlier incumbents were not stored, so their gains cannot be put right.
+    # Earlier incumbents were not stored, so their gains cannot be corrected.
     return replace(
         new,
         message="" if run.gain is None else run.message,

@@ -1,1 +1,1 @@
-"""Doing the planned runs, here or on Dask."""
+"""Executing the planned runs, on this machine or on a Dask cluster."""

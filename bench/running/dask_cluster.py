@@ -1,4 +1,4 @@
-"""Runs on a Dask cluster. Each carries its instance and its solver, so no disk is shared."""
+"""Executing runs on Dask. Each task carries its instance and solver, so no disk need be shared."""
 
 import os
 import warnings
@@ -21,8 +21,8 @@ from cachegap.bench.workers.messages import Attempt
 from cachegap.bench.workers.pool import SHARED
 from cachegap.models.errors import InputError, InputWarning
 
-_MOST_TASKS = 2000  # handed over at once
-_MOST_LAYERS = 20_000_000  # in those tasks
+_MOST_TASKS = 2000  # the most tasks that are submitted at a time
+_MOST_LAYERS = 20_000_000  # the most layers in all submitted tasks together
 _OTHER_CACHEGAP = "scheduler: a worker has another cachegap than this machine; install the same"
 
 
@@ -33,19 +33,21 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {address}: {error}") from None
         self._address = address
-        self._unwatched: set[str] = set()  # the solvers that have been warned of
+        self._unwatched: set[str] = set()  # labels already warned about for unwatchable files
         if not self._client.nthreads():
             on_wait(f"no worker has joined {address} yet")
 
     def load(self, task: Task) -> Attempt:
-        """Try to load the solver on a Dask worker, which has the libraries that it needs."""
-        with suppress(distributed.KilledWorker):  # its runs will tell
+        """Try to load the solver on a Dask worker, which has its libraries."""
+        with suppress(distributed.KilledWorker):  # the solver's runs will report the failure
             attempt: Attempt
             attempt, used = self._result(self._submit(task, 0))
             if task.watched is not None:  # only a run shows whether a named file is input
                 unsure = task.watched.named | task.watched.in_folders
-                stamps = {name: held for name, held in used.stamps.items() if name not in unsure}
-                self._as_here(task, Used(stamps), failed=attempt.failure is not None)
+                stamps = {
+                    name: digest for name, digest in used.stamps.items() if name not in unsure
+                }
+                self._match_local_files(task, Used(stamps), failed=attempt.failure is not None)
             return attempt
         return Attempt()
 
@@ -59,7 +61,7 @@ class Cluster:
             while (
                 len(running) < _MOST_TASKS and layers < _MOST_LAYERS and (pair := next(tasks, None))
             ):
-                order += 1  # earlier first, which keeps a Dask worker on one solver
+                order += 1  # earlier tasks get priority, which keeps a Dask worker on one solver
                 future = self._submit(pair[1], -order)
                 running[future] = pair
                 layers += _layers(pair[1])
@@ -73,18 +75,21 @@ class Cluster:
             except distributed.KilledWorker:
                 run = judge(task, Attempt("error", "every Dask worker that took this run died"))
                 used = Used()
-            yield slot, run, self._as_here(task, used, failed=run.status in FAILED)
-        with suppress(Exception):  # only tidying up, and a worker may be leaving just now
-            self._client.run(_rest)
+            yield slot, run, self._match_local_files(task, used, failed=run.status in FAILED)
+        with suppress(Exception):  # this is only cleanup, and a worker may be shutting down
+            self._client.run(_close_idle_workers)
 
     def close(self) -> None:
         self._client.close()
 
     def _submit(self, task: Task, priority: int) -> Any:
-        return self._client.submit(_do, _Job(task), source_hash(), pure=False, priority=priority)
+        return self._client.submit(
+            _execute_on_worker, _Job(task), source_hash(), pure=False, priority=priority
+        )
 
-    def _as_here(self, task: Task, used: Used, *, failed: bool) -> Used:
-        """Refuse a run whose files differ from this machine's, which the next command will hash."""
+    def _match_local_files(self, task: Task, used: Used, *, failed: bool) -> Used:
+        """Return `used` with only the files that match this machine's, which later commands hash.
+        Raise `InputError` if a local input differs, and warn if only the workers have a file."""
         if task.watched is None:
             return used
         stamps, label = {}, task.spec.label
@@ -92,7 +97,7 @@ class Cluster:
             path = task.watched.place.path(name)
             if there == OUTPUT or there == (here := stamp(path)):
                 stamps[name] = there
-            elif (failed and there == ABSENT) or _is_a_librarys_own(name):
+            elif (failed and there == ABSENT) or _is_library_cache(name):
                 continue
             elif here != ABSENT:
                 raise InputError(
@@ -111,7 +116,7 @@ class Cluster:
     def _result(self, future: Any) -> Any:
         try:
             return future.result()
-        except ImportError:  # it could not even read the job
+        except ImportError:  # the worker could not unpickle the job
             raise InputError(_OTHER_CACHEGAP) from None
         except (CancelledError, OSError) as error:
             raise InputError(
@@ -124,20 +129,21 @@ def _layers(task: Task) -> int:
     return problem_of(task.instance).size(task.instance)[0] if task.instance else 0
 
 
-def _is_a_librarys_own(name: str) -> bool:
-    """Whether it is a library's cache, such as Matplotlib's fonts, which differs by machine."""
+def _is_library_cache(name: str) -> bool:
+    """Return whether a file is a library's per-machine cache, such as Matplotlib's font list."""
     return name.startswith("../") and not {".cache", ".config"}.isdisjoint(Path(name).parts)
 
 
 class _Job:
-    """Not a dataclass, since Dask would take that apart in search of futures."""
+    """A task and the client's library versions. Dask would search a dataclass for futures."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.versions = task, task.spec.libraries()
 
 
-def _do(job: _Job, source: str) -> object:
-    """On a Dask worker. It must have the client's versions, since the run is stored under those."""
+def _execute_on_worker(job: _Job, source: str) -> object:
+    """Execute a job on a Dask worker. Raise `InputError` unless the worker has the client's
+    versions of cachegap and the libraries, since the run is stored under those versions."""
     if source != source_hash():
         raise InputError(_OTHER_CACHEGAP)
     for name, version in job.task.spec.libraries().items():
@@ -153,5 +159,5 @@ def _do(job: _Job, source: str) -> object:
     return execute(job.task) if job.task.instance else make_attempt(job.task)
 
 
-def _rest() -> None:
+def _close_idle_workers() -> None:
     SHARED.rest()

@@ -1,4 +1,4 @@
-"""Doing the runs that a folder lacks."""
+"""Executing the planned runs that a result folder does not yet hold."""
 
 import queue
 import warnings
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Execution:
-    """Where and how to run. None of it changes what a run computes."""
+    """Options for where and how runs are executed. None of them changes what a run computes."""
 
     jobs: int = 1
     scheduler: str | None = None
@@ -42,25 +42,25 @@ class Execution:
 
 
 class Progress:
-    """Is told what happens, and shows nothing. Subclasses show it."""
+    """A listener for progress events that ignores them all. Subclasses display the events."""
 
     def waiting(self, reason: str) -> None: ...
 
     def rescored(self, runs: int) -> None: ...
 
     def outdated(self, label: str, files: str) -> None:
-        """Stored runs of this solver are to be done again, since these files have changed."""
+        """Report that a solver's stored runs will be repeated because `files` have changed."""
 
     def planned(self, missing: int, total: int) -> None: ...
 
     def dividing(self, missing: int, total: int) -> None:
-        """The planned runs are done, and those that divide joint losses into parts come next."""
+        """Report the start of the extra runs that split losses on joint instances into parts."""
 
     def finished(self, slot: Slot, run: Run) -> None: ...
 
 
 def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Progress) -> set[str]:
-    """Returns the keys of the runs that were asked for."""
+    """Execute and store the runs that `folder` lacks, and return the keys of all planned runs."""
     if not 1 <= how.jobs <= 1024:
         raise InputError(f"jobs: must be from 1 to 1024, not {how.jobs}")
     if how.scheduler is not None:
@@ -71,12 +71,12 @@ def run_batches(batches: list[Batch], folder: Path, how: Execution, progress: Pr
         plan = make_plan(batches, database, reference=how.reference)
         (freshness := Freshness(plan, database)).find_runs()
         database.set_aside(_to_redo(plan, how.redo, database))
-        guesses = _carry_out(plan, freshness, database, how, progress, progress.planned)
+        guesses = _execute_plan(plan, freshness, database, how, progress, progress.planned)
         given = [batch.file for batch in batches if batch.file]
-        changed_files.name_changes(plan, freshness, guesses, given, database)
+        changed_files.warn_of_changes(plan, freshness, guesses, given, database)
         if plan.in_parts:
             parts = plan_parts(plan, database)
-            _carry_out(
+            _execute_plan(
                 parts, Freshness(parts, database), database, how, progress, progress.dividing
             )
     return {slot.key for slot in plan.slots.values()}
@@ -109,7 +109,7 @@ def _to_redo(plan: Plan, names: Collection[str], database: Database) -> set[str]
     return {slot.key for slot in plan.slots.values() if slot.solver in wanted}
 
 
-def _carry_out(
+def _execute_plan(
     plan: Plan,
     freshness: Freshness,
     database: Database,
@@ -117,15 +117,15 @@ def _carry_out(
     progress: Progress,
     announce: Callable[[int, int], None],
 ) -> dict[str, set[str]]:
-    """Returns what `changed_files.absorb_output` does."""
+    """Execute and store a plan's missing runs. Return, by label, the files assumed to be output."""
     missing = _missing(plan, database, retry_failed=how.retry_failed)
-    with closing(_site(how, progress) if missing else _ThisMachine(1)) as site:
+    with closing(_executor(how, progress) if missing else _ThisMachine(1)) as site:
         unloaded = {}
         for version, slot in reversed({s.version: s for s in missing}.items()):
             spec = plan.specs[version]
             if spec.options or not spec.built_in or how.scheduler:
                 require_loaded(spec, attempt := site.load(_task(slot, plan)))
-                if attempt.load_limit is not None:  # each of its runs would wait as long in vain
+                if attempt.load_limit is not None:  # every run would time out while loading too
                     unloaded[version] = attempt
         database.set_plan(list(plan.infos.values()), [*plan.slots.values(), *plan.records.values()])
         if rescored := upgrades.rescore(database):
@@ -134,7 +134,7 @@ def _carry_out(
             paths = [plan.watched[version].place.path(name) for name in names]
             progress.outdated(version[0], changed_files.listed(paths))
         announce(len(missing), len(plan.slots))
-        changed_files.name_kept_runs(plan, missing, database)
+        changed_files.report_kept_runs(plan, missing, database)
         lost = _tasks([s for s in missing if s.version in unloaded], plan, database)
         failures = ((slot, judge(task, unloaded[slot.version]), Used()) for slot, task in lost)
         tasks = _tasks([s for s in missing if s.version not in unloaded], plan, database)
@@ -154,7 +154,7 @@ def _carry_out(
 
 
 def _missing(plan: Plan, database: Database, *, retry_failed: bool) -> list[Slot]:
-    """The runs still to do, solver by solver, so that a worker keeps the one that it has loaded."""
+    """Return the slots still to run, grouped by solver so that workers can stay loaded."""
     done = database.finished(checker_hash(), count_failures=not retry_failed)
     passed, slots = database.load_limits(), plan.slots.values()
     turn = {label: n for n, label in enumerate(dict.fromkeys(slot.solver for slot in slots))}
@@ -167,7 +167,7 @@ def _missing(plan: Plan, database: Database, *, retry_failed: bool) -> list[Slot
     return sorted(missing, key=lambda slot: turn[slot.solver])
 
 
-def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
+def _executor(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
     if how.scheduler is None:
         return _ThisMachine(how.jobs)
     from cachegap.bench.running.dask_cluster import Cluster
@@ -176,7 +176,7 @@ def _site(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
 
 
 def _load_limit(slot: Slot, plan: Plan) -> float:
-    """The reference solver has no limit of its own, and gets the longest of the others."""
+    """Return the seconds that a slot's solver may take to load. The reference gets the longest."""
     return plan.load_limits.get(slot.solver) or max([LOAD_SECONDS, *plan.load_limits.values()])
 
 
@@ -187,7 +187,7 @@ def _task(slot: Slot, plan: Plan) -> Task:
 
 
 def _tasks(slots: list[Slot], plan: Plan, database: Database) -> Iterator[tuple[Slot, Task]]:
-    """One at a time, so that only the instances in progress are in memory."""
+    """Yield each slot with its task, loading instances lazily so that few are in memory at once."""
     commit = provenance.commit() if slots else ""
     load = lru_cache(maxsize=1)(lambda name: database.instance(plan.infos[name]))
     for slot in slots:

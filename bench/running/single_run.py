@@ -1,4 +1,4 @@
-"""One solver on one instance, under the same limits and checks as in a benchmark."""
+"""Running one solver on one instance, under the same limits and checks as in a benchmark."""
 
 import warnings
 from dataclasses import replace
@@ -12,7 +12,7 @@ from cachegap.bench.scoring.execute import (
     limits_of,
     make_attempt,
     require_loaded,
-    with_state,
+    with_module_state,
 )
 from cachegap.bench.solvers import provenance
 from cachegap.bench.solvers.registry import resolve, version_for
@@ -30,7 +30,7 @@ def solve_one(
     options = validate(RunOptions, {k: v for k, v in limits.items() if v is not None}, "argument")
     if not isinstance(seed := plain(seed), int) or not 0 <= seed < 2**31:
         raise InputError(f"argument: seed: must be from 0 to {2**31 - 1}, not {seed!r}")
-    spec = with_state(
+    spec = with_module_state(
         version_for(resolve(solver), problem_of(instance)), held_to := limits_of(options)
     )
     task = Task(spec, instance, held_to, seed, provenance.commit(), watched_files(spec))

@@ -1,1 +1,1 @@
-"""From a solver's answer to a scored run."""
+"""Turning a solver's answer into a scored run."""

@@ -1,4 +1,4 @@
-"""One run: a solver proposes in a worker process, and the checker scores out here."""
+"""Executing one run: the solver answers in a worker process, and this process scores the answer."""
 
 import math
 from contextlib import suppress
@@ -27,7 +27,7 @@ from cachegap.models.solution import Solution
 @dataclass(frozen=True)
 class Task:
     spec: SolverSpec
-    instance: AnyInstance | None  # None to load the solver and no more
+    instance: AnyInstance | None  # None to only load the solver
     limits: Limits
     seed: int = 0
     commit: str = ""
@@ -54,13 +54,13 @@ def execute(task: Task, pool: Pool = SHARED) -> tuple[Run, Used]:
 
 
 def require_loaded(spec: SolverSpec, found: Attempt) -> None:
-    """A wrong function name, option or import is bad input, and no failed run."""
+    """Raise `InputError` if the solver did not load, as with a wrong name, option or import."""
     if found.bad_input:
         raise InputError(f"solver {spec.argument or spec.label}: {found.message}")
 
 
-def with_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
-    """A callable with all that has been changed in its modules since they were imported."""
+def with_module_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
+    """Return a callable's spec with the values that changed in its modules since their import."""
     if spec.pickled is None or not spec.pickled.modules:
         return spec
     found, _ = make_attempt(Task(spec, None, limits, watched=watched_files(spec)))
@@ -74,7 +74,8 @@ def with_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
 
 
 def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
-    """Unless `in_full`, the run has no trace, stability or provenance, which are slow to make."""
+    """Check and score an attempt, and return it as a run. Unless `in_full` is set, skip the trace,
+    stability and provenance, which are slow to compute."""
     assert task.instance is not None
     instance, spec, late = task.instance, task.spec, attempt.seconds > task.limits.deadline
     problem = problem_of(instance)
@@ -112,12 +113,12 @@ def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
 
 def _provenance(task: Task, attempt: Attempt) -> dict[str, Any]:
     spec = task.spec
-    facts = made_now(spec.libraries(), task.commit)
+    facts = current_provenance(spec.libraries(), task.commit)
     facts |= {"options": spec.options_json, "random": spec.is_random}
     return facts if attempt.load_limit is None else facts | {"load_limit": attempt.load_limit}
 
 
-def made_now(libraries: dict[str, str], commit: str) -> dict[str, Any]:
+def current_provenance(libraries: dict[str, str], commit: str) -> dict[str, Any]:
     return {
         **provenance.machine(),
         "checker": checker_hash(),
@@ -128,7 +129,7 @@ def made_now(libraries: dict[str, str], commit: str) -> dict[str, Any]:
 
 
 def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool = True) -> Run:
-    """The run with all that the checker says of this answer. Raises `Rejected`."""
+    """Return the run with the checker's scores of `solution`. Raise `Rejected` if invalid."""
     score = (problem := problem_of(instance)).check(instance, solution)
     claim = None if solution.gain_bound == math.inf else solution.gain_bound
     if claim is not None and not math.isfinite(claim):
@@ -151,7 +152,7 @@ def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool
 
 
 def _at_the_limit(attempt: Attempt, best: Solution | None, limits: Limits) -> Attempt:
-    """The attempt as it stood when time was up: its best incumbent, or else a timeout."""
+    """Return the attempt as of its time limit: with the incumbent `best`, or else as a timeout."""
     crash = "" if attempt.failure in (None, "timeout") else f"after its limit: {attempt.message}"
     if best is not None:
         answer = replace(best, gain_bound=attempt.recorded_bound)
@@ -163,13 +164,13 @@ def _at_the_limit(attempt: Attempt, best: Solution | None, limits: Limits) -> At
 
 
 def without_running(commit: str) -> Run:
-    """The start of a run whose answer was made elsewhere, and so has no time and no machine."""
-    made = made_now({}, commit) | {"cpu": "", "platform": ""}
+    """Return an unscored run, with no time or machine, for an answer that was found elsewhere."""
+    made = current_provenance({}, commit) | {"cpu": "", "platform": ""}
     return Run(status="invalid", late=False, traced=False, seconds=math.nan, provenance=made)
 
 
 def on_record(instance: AnyInstance, record: Record | None) -> Run | None:
-    """A library's record as a run, if it holds for this very instance."""
+    """Return a library record as a scored run, or None if it is not valid for this instance."""
     if record is None or (answer := record.answer(instance)) is None:
         return None
     run = scored(without_running(provenance.commit()), instance, answer)

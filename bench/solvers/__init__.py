@@ -1,1 +1,1 @@
-"""From a solver's name to something that a worker can load."""
+"""Resolving a solver's name to a description that a worker can load."""

@@ -15,9 +15,9 @@ BUILT_IN = {
     "marginal": "cachegap.heuristics.marginal:marginal",
 }
 
-RANDOM = ("random", "lru")  # whose answers depend on the seed
+RANDOM = ("random", "lru")  # the solvers whose answers depend on the seed
 
-# What a run holds unless it names its solvers. The paper's algorithms come under both readings.
+# The solvers that run when none are named. The paper's algorithms run under both readings.
 DEFAULT = [
     *("exact", "milp", "milp-textbook", "lagrangian", "rounding", "greedy", "alternating", "mplp"),
     *("greedy[reading=support]", "alternating[reading=support]"),

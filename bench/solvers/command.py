@@ -22,7 +22,7 @@ PLACEHOLDER = re.compile(r"\{((?:instance|answer)(?:\.\w+)?|seed|time[_-]?limit)
 _REDIRECTION = re.compile(r"<\{(instance\.\w+)\}|>\{(answer\.\w+)\}")
 _SHELL_OPERATOR = re.compile(r"\d?[<>]+(\{\w+\.\w+\})?|\||&&|2>&1")
 
-# For each language, the endings of the files that a program in it can run without building them.
+# For each language, the suffixes of the files that its programs can run without a build step.
 LANGUAGES = [
     (".m", ".p", ".oct", ".mex", ".mexa64", ".mexmaci64", ".mexmaca64", ".mexw64"),
     (".js", ".mjs", ".cjs", ".ts"),
@@ -43,22 +43,22 @@ _INTERPRETER = re.compile(
 @dataclass(frozen=True)
 class Command:
     words: tuple[str, ...]
-    folder: Path  # where it runs
+    folder: Path  # the working folder
     program: Path
-    files: dict[str, str]  # a hash of each file that it names, by that name; the program first
-    data: frozenset[str]  # the names of those that are no code
-    lf_hashes: dict[str, str]  # of the same files, whatever their line ends
+    files: dict[str, str]  # the hash of each file that the command names, the program first
+    data: frozenset[str]  # the names in `files` that are not code
+    lf_hashes: dict[str, str]  # hashes of the same files that ignore line ends
 
     @property
     def home(self) -> Path:
-        """The file that says which solver this is: a program of the user's, or else its script."""
+        """The file that identifies this solver: the user's program, or else its script."""
         local = os.path.dirname(self.words[0]) and not Path(self.words[0]).is_absolute()
         names = list(self.files)
         return self.program if local or len(names) == 1 else self.folder / names[1]
 
     @property
     def code(self) -> dict[str, str]:
-        """The `files` that are code. Any other may be a log, so the fingerprint leaves it out."""
+        """The entries of `files` that are code. The fingerprint omits others, which may be logs."""
         return {name: digest for name, digest in self.files.items() if name not in self.data}
 
     @property
@@ -66,7 +66,8 @@ class Command:
         return bool(_INTERPRETER.fullmatch(self.program.name))
 
     def require_on_worker(self) -> None:
-        """Refuse if a Dask worker lacks these files or has other code, interpreters aside."""
+        """Raise `InputError` if this Dask worker lacks the command's files or has different code.
+        Interpreters may differ."""
         if not self.folder.is_dir():
             raise InputError(
                 f"{self.folder}: the command runs in this folder, and a worker lacks it"
@@ -111,7 +112,7 @@ def parse_command(text: str, folder: Path) -> Command:
 
 
 def without_redirections(words: Iterable[str]) -> tuple[list[str], dict[str, str]]:
-    """Return the program with its arguments, and the placeholder that follows any < and any >."""
+    """Return the words without redirections, and a map from `<` and `>` to their placeholders."""
     arguments: list[str] = []
     streams: dict[str, str] = {}
     for word in words:
@@ -155,7 +156,7 @@ def _locate(words: tuple[str, ...], folder: Path, where: str) -> Command:
 
 def named_files(words: Iterable[str], folder: Path) -> Iterator[str]:
     for word in words:
-        # Also a file within a word, as in --weights=w.csv, and the function in --eval "ga(...)".
+        # Also find a file inside a word, as in --weights=w.csv, or a function, as in --eval "ga()".
         parts = [word, word.partition("=")[2], *re.split(r"[\s=,;()'\"]+", word)]
         for name in dict.fromkeys([*parts, *(f"{part}.m" for part in parts)]):
             if os.path.isfile(folder / name):
@@ -163,7 +164,8 @@ def named_files(words: Iterable[str], folder: Path) -> Iterator[str]:
 
 
 def is_code(file: str | Path) -> bool:
-    """A source file, a library, a binary or a script. Some disks call every file executable."""
+    """Return whether a file is source code, a shared library, a binary or a script. The executable
+    bit counts only for names without a suffix, since some file systems set it on every file."""
     if not os.path.isfile(file):
         return False
     name = os.path.basename(file)

@@ -1,4 +1,4 @@
-"""Hashes of a user's files: of their very bytes, or whatever their line ends."""
+"""Hashing a user's files, either byte for byte or ignoring line ends."""
 
 import hashlib
 from pathlib import Path
@@ -20,7 +20,7 @@ def with_lf(text: bytes) -> bytes:
 
 
 def lf_hash(file: Path) -> str:
-    """Of a text file as it would be with LF line ends. A file with a NUL byte is no text."""
+    """Return a file's hash with CRLF read as LF. A file with a NUL byte is hashed unchanged."""
     digest = hashlib.sha256()
     with file.open("rb") as stream:
         while block := stream.read(_BLOCK_BYTES):

@@ -35,22 +35,22 @@ def preload(spec: SolverSpec) -> None:
     """Import the libraries that a solver's runs share, but none of the user's own code."""
     sys.path[:0] = spec.paths
     for statement in spec.preloaded:
-        with suppress(Exception):  # the solver meets that itself
+        with suppress(Exception):  # the solver's own import will report the error
             exec(statement, {})
 
 
 def load(spec: SolverSpec, scratch: Path) -> Loaded:
-    """`scratch` is a folder that lasts as long as this process."""
+    """Return the solver as a callable. The folder `scratch` must last as long as this process."""
     if spec.command is not None:
         return Program(spec.command, scratch)
-    solve = bind(function := _find(spec, scratch), spec)
+    solve = bind(function := _load_function(spec, scratch), spec)
     if not spec.built_in:
         _import_ahead(function)
     return solve
 
 
 def bind(function: Any, spec: SolverSpec) -> Loaded:
-    """The solver with its options, which are checked against its signature."""
+    """Return `function` as `solve(instance, settings)`, with its options checked and bound."""
     signature = inspect.signature(function)
     named = list(signature.parameters.values())
     takes_settings = len(named) > 1 and (
@@ -77,9 +77,9 @@ def bind(function: Any, spec: SolverSpec) -> Loaded:
     return bound if takes_settings else lambda instance, _: bound(instance)
 
 
-def _find(spec: SolverSpec, scratch: Path) -> Any:
-    """A solver file is imported under its own name where it can be, since the processes that it
-    spawns import it again by name."""
+def _load_function(spec: SolverSpec, scratch: Path) -> Any:
+    """Import or unpickle the solver's function, and return it. A solver file is imported under its
+    own name where possible, since processes that it spawns import it again by name."""
     sources, (formal, _, attribute) = dict(spec.sources), spec.target.partition(":")
     name = formal
     if formal.startswith(FILE_MODULE):
@@ -94,7 +94,7 @@ def _find(spec: SolverSpec, scratch: Path) -> Any:
     if spec.pickled is None:
         return import_target(f"{name}:{attribute}")
     function, names = _unpickle(data := spec.pickled.data + spec.pickled.main)
-    if names:  # a pool looks up a script's functions by name, here and in its own processes
+    if names:  # process pools look up a script's functions by name, in parent and children
         vars(main).update(names, __file__=str(script := scratch / "main.py"))
         script.write_text(_MAIN_SCRIPT)
         script.with_suffix(".pickle").write_bytes(data)
@@ -140,9 +140,9 @@ def _require_type(key: str, value: object, wanted: Any) -> None:
 
 
 def _import_ahead(function: Any) -> None:
-    """Import the libraries that a solver imports as it runs, or every run would be timed on them.
+    """Import the libraries that a solver would import while running, so that runs do not time them.
 
-    This follows the functions and classes that it names, and leaves its own modules for it to run.
+    The search follows the functions and classes that the solver names, and imports no user module.
     """
     pending, seen = [function], set()
     codes: list[CodeType] = []
@@ -165,18 +165,19 @@ def _import_ahead(function: Any) -> None:
         elif thing is function:
             pending.append(type(thing))
     if any("environ" in code.co_names for code in codes):
-        return  # it may set a variable that a library reads on import
+        return  # the solver may set an environment variable that a library reads on import
     for code in codes:
         for module in imported_by(code):
-            with suppress(Exception):  # the solver meets that itself, if it ever gets there
+            with suppress(Exception):  # the solver will hit the error if it reaches the import
                 found = importlib.util.find_spec(module.partition(".")[0])
                 if found and is_installed(Path(found.origin or "")):
                     __import__(module, fromlist=code.co_names)
 
 
 def warm_up(spec: SolverSpec, built_in: Loaded | None) -> None:
-    """Spare a run the cost of coming first: the imports that Pyomo and CVXPY put off, and the page
-    faults of a new process. A user's solver is not called, since that could change its state."""
+    """Solve small instances, so that no timed run pays for Pyomo's and CVXPY's lazy imports or for
+    a new process's page faults. A user's solver is not called, since that could change its
+    state."""
     for problem in map(problem_named, spec.traits.problems if spec.traits else [DEFAULT_PROBLEM]):
         for instance in problem.small_instances():
             problem.empty(instance)

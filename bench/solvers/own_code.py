@@ -1,4 +1,4 @@
-"""Our own source, read without importing it: what a module imports, and a solver's traits."""
+"""Reading cachegap's own source without importing it, to find imports, hashes and solver traits."""
 
 import ast
 from collections.abc import Iterable
@@ -17,8 +17,8 @@ _FOLDERS = {
     package.__name__: Path(str(package.__file__)).parent
     for package in (models, heuristics, instances, bench)
 }
-# A change in the checker rescores runs, and one in the wording of errors changes no answer.
-_NO_PART_OF_A_SOLVER = {"cachegap.models.checker", "cachegap.models.errors"}
+# A checker change only rescores runs, and rewording an error changes no answer.
+_NOT_FINGERPRINTED = {"cachegap.models.checker", "cachegap.models.errors"}
 
 
 def is_ours(file: Path) -> bool:
@@ -27,7 +27,7 @@ def is_ours(file: Path) -> bool:
 
 @cache
 def _text(module: str) -> bytes | None:
-    """A module's source. None for a package or for a name that is no module of ours."""
+    """Return the source of a cachegap module, or None for a package or any other name."""
     parts = module.split(".")
     if (folder := _FOLDERS.get(".".join(parts[:2]))) is None or len(parts) < 3:
         return None
@@ -41,24 +41,24 @@ def _imports(module: str) -> frozenset[str]:
 
 
 def with_imports(names: Iterable[str]) -> set[str]:
-    """These names, and all that our modules among them import, directly or not."""
+    """Return the names plus all that the cachegap modules among them import, directly or not."""
     found, pending = set(), list(names)
     while pending:
-        if (name := pending.pop()) not in found and name not in _NO_PART_OF_A_SOLVER:
+        if (name := pending.pop()) not in found and name not in _NOT_FINGERPRINTED:
             found.add(name)
             pending += _imports(name)
     return found
 
 
 def digest(names: Iterable[str]) -> str:
-    """A hash of the source of our modules among these names; empty if there are none."""
+    """Return a hash of the source of the cachegap modules in `names`, or "" if there are none."""
     texts = [text for name in sorted(names) if (text := _text(name)) is not None]
     return hash_bytes(b"\0".join(texts)) if texts else ""
 
 
 @cache
 def source_hash() -> str:
-    """A hash of all of our source that a worker could run."""
+    """Return a hash of all cachegap source code that a worker could run."""
     return digest(
         ".".join([package, *file.relative_to(folder).with_suffix("").parts])
         for package, folder in _FOLDERS.items()
@@ -68,14 +68,14 @@ def source_hash() -> str:
 
 @cache
 def checker_hash() -> str:
-    """A hash of the source that turns a placement into its scores."""
+    """Return a hash of the source code that scores a placement."""
     modules = {module for problem in all_problems() for module in problem.scoring_modules}
     return digest(modules | with_imports(name for module in modules for name in _imports(module)))
 
 
 @cache
 def traits(name: str) -> Traits:
-    """Of a built-in solver, by its name or as module:function."""
+    """Return the `Traits` of a built-in solver, given its name or `module:function`."""
     module, _, function = (target := BUILT_IN.get(name, name)).partition(":")
     for node in ast.parse(_text(module) or "").body:
         if isinstance(node, ast.FunctionDef) and node.name == function:

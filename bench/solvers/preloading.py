@@ -1,8 +1,8 @@
-"""The libraries that a worker imports once, ahead of the runs that are forked from it.
+"""Choosing the libraries that a worker imports once, before it forks a process for each run.
 
-This only saves time, and must change no answer. So it is limited to libraries that draw no random
-numbers and start no threads on import, and to imports that come before any other statement, which
-could set an environment variable for them.
+Preloading only saves time, and must change no answer. It is therefore limited to libraries that
+draw no random numbers and start no threads on import, and to imports that precede all other
+statements, since those could set an environment variable that the library reads.
 """
 
 import ast
@@ -19,15 +19,18 @@ _SAFE |= {"scipy", "sklearn"}
 def statements(
     sources: Mapping[str, Source], target: str, pickled: Pickled | None
 ) -> tuple[str, ...]:
-    """Import statements. A callable's libraries are imported already where it comes from, and the
-    worker inherits the environment variables from there."""
+    """Return the import statements that a worker can safely execute before it loads the solver.
+
+    A callable's libraries qualify if the caller has imported them, since the worker inherits the
+    caller's environment variables.
+    """
     safe = _SAFE - sources.keys()
     allowed = safe | (sys.stdlib_module_names - sources.keys())
     homes = pickled.modules if pickled else [target.partition(":")[0]]
     found = [
         ast.unparse(node)
         for home in homes
-        if home in sources and (pickled or "." not in home)  # its package would run before it
+        if home in sources and (pickled or "." not in home)  # its package's code would run first
         for node, tops in _leading_imports(sources[home], allowed)
         if tops & safe
     ]
@@ -36,7 +39,7 @@ def statements(
 
 
 def _leading_imports(source: Source, allowed: set[str]) -> Iterator[tuple[ast.stmt, set[str]]]:
-    """The imports at the top of a file, each with the top-level packages that it names."""
+    """Yield a file's leading imports of `allowed` packages, each with its top-level packages."""
     module = ast.parse(source.text)
     for node in module.body[ast.get_docstring(module) is not None :]:
         tops = {name.partition(".")[0] for name in imports(node, "relative")}

@@ -1,4 +1,4 @@
-"""Inside a worker: run a `cmd:` solver's program, and read its answer."""
+"""Running the program of a `cmd:` solver inside a worker, and reading its answer."""
 
 import subprocess
 import threading
@@ -29,7 +29,7 @@ class ProgramFailed(Exception):
 
 
 class Program:
-    """A command in a worker. Only the call is on the clock: not `prepare`, and not `collect`."""
+    """A `cmd:` solver in a worker. Only the call is timed, and not `prepare` or `collect`."""
 
     def __init__(self, command: Command, scratch: Path) -> None:
         self._command, self._files = command, scratch
@@ -47,7 +47,7 @@ class Program:
         arguments, redirections = without_redirections(self._command.words[1:])
         words = [PLACEHOLDER.sub(lambda found: values[found[1]], word) for word in arguments]
         ended = threading.Event()
-        threading.Thread(target=self._follow, args=[instance, settings, ended]).start()
+        threading.Thread(target=self._poll_answer, args=[instance, settings, ended]).start()
         with ExitStack() as stack:
             stack.callback(ended.set)
             files = {
@@ -68,12 +68,15 @@ class Program:
             )
             raise ProgramFailed(f"{self._command.words[0]} {how}")
 
-    def _follow(self, instance: AnyInstance, settings: Settings, ended: threading.Event) -> None:
-        """Should the program overrun, its score is the last whole answer that it wrote in time.
-        At the limit it may be rewriting its file, so the file is read all along."""
+    def _poll_answer(
+        self, instance: AnyInstance, settings: Settings, ended: threading.Event
+    ) -> None:
+        """Poll the answer file, and record the last valid answer in case the program overruns. One
+        read at the time limit would not do, since the program may be rewriting the file just
+        then."""
         file, copy = self._files / self._answer, self._files / f"seen-{self._answer}"
         limit = time.perf_counter() + settings.time_limit
-        latest = limit + slack_seconds(settings.time_limit) / 2  # at which a reading may end
+        latest = limit + slack_seconds(settings.time_limit) / 2  # a read must end by this time
         seen, last, pause, longest = b"", None, _POLL_SECONDS, 0.0
         while not ended.wait(pause):
             if (start := time.perf_counter()) + longest < latest or last is None:

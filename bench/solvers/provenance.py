@@ -1,4 +1,4 @@
-"""What a run was made with: code, libraries and machine."""
+"""The provenance of a run: the code, library versions and machine that produced it."""
 
 import platform
 import re
@@ -21,20 +21,20 @@ def versions() -> dict[str, str]:
 
 @cache
 def _distributions(packages: frozenset[str]) -> list[str]:
-    """The distributions that hold these packages, and the numerical ones that they require."""
+    """Return the distributions that provide the packages, and the numerical ones they require."""
     others = metadata.packages_distributions() if packages - set(_LIBRARIES) else {}
     found = {name for package in packages for name in others.get(package, [package])}
     for name in found - {"numpy"}:
         with suppress(metadata.PackageNotFoundError):
             needs = [line for line in metadata.requires(name) or [] if "extra ==" not in line]
             found |= {re.split(r"[^\w-]", line)[0].lower() for line in needs} & set(_LIBRARIES)
-    if found & {"pyomo", "cvxpy"}:  # they can call it without requiring it
+    if found & {"pyomo", "cvxpy"}:  # both can call HiGHS without declaring it as a requirement
         found.add("highspy")
     return sorted({name.lower() for name in found} - {"cachegap"})
 
 
 def library_versions(packages: frozenset[str]) -> dict[str, str]:
-    """The versions of the installed libraries behind these top-level packages."""
+    """Return the version of each installed library that these top-level packages rely on."""
     found = {name: versions().get(name) or _version(name) for name in _distributions(packages)}
     return {name: version for name, version in found.items() if version}
 
@@ -57,7 +57,7 @@ def machine() -> dict[str, str]:
 
 
 def commit() -> str:
-    """The git commit of the working directory, or nothing outside a repository."""
+    """Return the git commit of the working directory, or "" outside a repository."""
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
         return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip()

@@ -1,4 +1,4 @@
-"""From what a user calls a solver to a description that a worker can load. Nothing is imported."""
+"""Resolving a solver's name or function to a `SolverSpec`, without importing the solver."""
 
 import inspect
 import os
@@ -58,8 +58,9 @@ def _labelled(spec: SolverSpec, label: str) -> SolverSpec:
 
 
 def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
-    """A function; or text, after any LABEL=: a command, or else a built-in name, an entry point or
-    FILE.py:FUNCTION, with any [key=value]."""
+    """Return the spec for a function or a string. After an optional `LABEL=`, the string is a
+    `cmd:` command, or a built-in name, entry point or `FILE.py:FUNCTION` with optional
+    `[key=value]`."""
     if not isinstance(solver, str):
         return _from_callable(solver)
     if (solver := solver.strip()).startswith(PREFIX):
@@ -124,7 +125,7 @@ def options_in(brackets: str, solver: str) -> dict[str, Any]:
 
 
 def _package_sources(module: str) -> dict[str, Source]:
-    """The source behind an importable module, found without running any of it."""
+    """Return the sources of an importable module and its local imports, without running them."""
     top, *rest = module.split(".")
     for finder in sys.meta_path:
         if (spec := finder.find_spec(top, None)) is not None and spec.origin:
@@ -151,9 +152,9 @@ def _from_callable(solver: Solver) -> SolverSpec:
     home = inspect.getmodule(inner)
     try:
         pickled = pickle_solver(solver, home.__name__ if home else "")
-    except Exception as error:  # whatever the objects that it refers to raise
+    except Exception as error:  # pickling the objects that it refers to can raise anything
         raise InputError(f"solver {label}: cannot be sent to a worker: {error}") from None
-    # A function of a script or notebook travels whole. What it takes from modules is hashed here.
+    # A script's or notebook's function is pickled by value. Gather the modules it uses for hashing.
     modules = [home]
     if home is None or home.__name__ == "__main__":
         modules = [inspect.getmodule(used) for used in getattr(inner, "__globals__", {}).values()]

@@ -1,4 +1,4 @@
-"""A user's solver as source text: hashed for resuming, and shipped to wherever it runs."""
+"""The source text of a user's solver, which is hashed for resuming and sent to the workers."""
 
 import ast
 import importlib.abc
@@ -13,7 +13,7 @@ from types import CodeType, ModuleType
 
 from cachegap.models.errors import InputError
 
-# Prefixed to a file's stem, this names its module in fingerprints, or where the stem is unusable.
+# This prefix and a file's stem name its module in fingerprints, and when the stem is unusable.
 FILE_MODULE = "cachegap_solver_"
 _INSTALLED = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
 
@@ -24,7 +24,7 @@ class Source:
     text: bytes
 
     def package(self, module: str) -> str:
-        """Where its relative imports start."""
+        """Return the package that the module's relative imports are resolved against."""
         return module if Path(self.path).name == "__init__.py" else module.rpartition(".")[0]
 
 
@@ -33,9 +33,9 @@ def is_installed(path: Path) -> bool:
 
 
 def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
-    """A module, and every module under `root` that it imports, directly or not.
+    """Return the sources of a module and of all modules under `root` that it imports, recursively.
 
-    Among installed packages only the module's own is followed.
+    For an installed module, only imports from its own package are followed.
     """
     own = module.partition(".")[0] if is_installed(file) else None
     found: dict[str, Source] = {}
@@ -57,7 +57,7 @@ def gather(module: str, file: Path, root: Path) -> dict[str, Source]:
 
 
 def gather_imported(module: str) -> dict[str, Source]:
-    """The same for a module that this process has imported."""
+    """Return the sources of an already imported module and of its local imports, recursively."""
     path = Path(str(sys.modules[module].__file__)).absolute()
     depth = min(module.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
     return gather(module, path, path.parents[depth])
@@ -89,7 +89,7 @@ def _locate(names: Iterable[str], root: Path) -> Iterator[tuple[str, Path]]:
 
 
 class _ShippedLoader(SourceFileLoader):
-    """Takes a module's code from its shipped text, and its package data from the disk."""
+    """A loader that takes a module's code from a `Source`, and its package data from the disk."""
 
     def __init__(self, name: str, source: Source) -> None:
         super().__init__(name, source.path)
@@ -100,7 +100,7 @@ class _ShippedLoader(SourceFileLoader):
 
 
 class ShippedModules(importlib.abc.MetaPathFinder):
-    """Imports the text that was hashed, whatever has since happened to the files or their .pyc."""
+    """An import hook that serves the hashed source text, even if the files or .pyc files change."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
         self._sources = sources
@@ -117,7 +117,7 @@ class ShippedModules(importlib.abc.MetaPathFinder):
             )
         if not any(other.startswith(f"{name}.") for other in self._sources):
             return None
-        # It is a folder with no __init__.py. A Dask worker may not have that folder.
+        # The name is a namespace package, whose folder a Dask worker may not have.
         if (spec := PathFinder.find_spec(name, path)) is None or spec.origin is not None:
             below = [s for other, s in self._sources.items() if other.rpartition(".")[0] == name]
             spec = ModuleSpec(name, None, is_package=True)

@@ -1,4 +1,4 @@
-"""A solver as a worker can load it, and what its answers depend on.
+"""`SolverSpec`: the description from which a worker loads a solver, and the solver's fingerprint.
 
 A solver's fingerprint covers its own source and options, the libraries that it imports, and only
 those parts of cachegap that it uses. `bench/dependencies/` finds the other files that a run reads.
@@ -30,7 +30,12 @@ from cachegap.models.milp.backends import find_backend, installed_version
 from cachegap.models.solution import Solution
 from cachegap.models.traits import Traits
 
-_SOLVING = {"cachegap.solve", "cachegap.run", "cachegap.lp_bound", "cachegap.functions"}
+_NAMES_THAT_RUN_SOLVERS = {
+    "cachegap.solve",
+    "cachegap.run",
+    "cachegap.lp_bound",
+    "cachegap.functions",
+}
 _MOST_OPTION_CHARACTERS = 2000
 
 
@@ -42,16 +47,16 @@ class SolverSpec:
     built_in: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
-    pickled: Pickled | None = None  # a callable
-    keywords: str = ""  # of a callable that is a `functools.partial`, as JSON
-    changed: Mapping[state.Key, str] = field(default_factory=dict)  # as `state.changes` gives
+    pickled: Pickled | None = None  # set only for a callable
+    keywords: str = ""  # the keyword arguments of a `functools.partial`, as JSON
+    changed: Mapping[state.Key, str] = field(default_factory=dict)  # see `state.changes`
     changed_values: bytes = b""
-    distribution: str = ""  # that holds it
-    version: str = ""  # of that
+    distribution: str = ""  # the installed distribution that provides the entry point
+    version: str = ""  # the version of `distribution`
     paths: tuple[str, ...] = ()  # for the worker's sys.path
     command: Command | None = None
     labelled: bool = False  # the user chose the label
-    # Which solver it is, whatever its version and options: a name, and the file that it is in.
+    # The name and file that identify the solver, regardless of its version and options.
     identity: tuple[str, str] = ("", "")
 
     @property
@@ -59,7 +64,7 @@ class SolverSpec:
         return own_code.traits(self.target) if self.built_in else None
 
     def for_problem(self, problem: Problem[Any]) -> "SolverSpec":
-        """A built-in name may stand for other code on each problem."""
+        """Return this solver's spec for a problem, which may have its own version of a built-in."""
         target = problem.solvers.get(self.built_in)
         return (
             self
@@ -69,7 +74,7 @@ class SolverSpec:
 
     @cached_property
     def _versions(self) -> dict[str, "SolverSpec"]:
-        """By target. They are kept, so that each works out its fingerprint once."""
+        """The specs from `for_problem` by target, cached so that each is fingerprinted once."""
         return {}
 
     @property
@@ -80,12 +85,13 @@ class SolverSpec:
 
     @property
     def reads_own_file(self) -> bool:
-        """Whether it is a program that is given the very file from which an instance was read."""
+        """Whether the solver is a program that is given the instance's original file."""
         return self.command is not None and bool(self.command.placeholders((OWN_FILE,)))
 
     @cached_property
     def is_random(self) -> bool:
-        """As far as its code tells. For a built-in solver, see `built_in.RANDOM`."""
+        """Whether the solver's code seems to use random numbers. For built-in solvers, see
+        `built_in.RANDOM` instead."""
         if self.command is not None:
             return any("{seed}" in word for word in self.command.words)
         names = self.pickled.modules if self.pickled else self.sources
@@ -100,7 +106,7 @@ class SolverSpec:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that its answers depend on. Line ends make no difference."""
+        """A hash of everything that the solver's answers depend on, ignoring line ends."""
         if self.command is not None:
             code = {name: self.command.lf_hashes[name] for name in self.command.code}
             return self.digest([self.command.words, code, helpers_hash()])
@@ -120,14 +126,14 @@ class SolverSpec:
 
     @property
     def process(self) -> tuple[object, ...]:
-        """Solvers share a worker if this is equal. A worker holds none of the user's code, but it
-        has the working folder and the environment that it started with."""
+        """A key that is equal for solvers that can share a worker process. A worker holds none of
+        the user's code, but keeps the working folder and the environment that it started with."""
         if self.built_in:
             return (self.fingerprint,)
         return self.preloaded, self.paths, os.getcwd(), frozenset(os.environ.items())
 
     def digest(self, surroundings: list[object]) -> str:
-        """A hash of the solver itself, and of these facts."""
+        """Return a hash of the solver's code and options, together with `surroundings`."""
         options = repr(self.options) if _loses_types_in_json(self.options) else self.options
         facts = [self.target, options, self.version, *surroundings]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
@@ -137,21 +143,21 @@ class SolverSpec:
         return digest.hexdigest()[:16]
 
     def libraries(self) -> dict[str, str]:
-        """The versions that it would run with on this machine."""
+        """Return the versions of Python and of the solver's libraries on this machine."""
         if self.command is not None:
             return {}
         backend = {} if self._backend is None else installed_version(self._backend)
         python = "{}.{}".format(*sys.version_info)
-        return {"python": python, **backend, **provenance.library_versions(self._outside)}
+        return {"python": python, **backend, **provenance.library_versions(self._third_party)}
 
     @property
     def our_code(self) -> str:
-        """A hash of the part of cachegap's source that it runs; empty for most users' solvers."""
+        """A hash of the cachegap source that the solver runs; empty for most users' solvers."""
         return own_code.digest(self._imported)
 
     @property
     def helpers(self) -> str:
-        """A hash of what `layer_values` and `cluster_charges` give, if it uses either."""
+        """A hash of what helpers like `layer_values` return; empty if the solver uses none."""
         return helpers_hash() if self._uses & _helpers() else ""
 
     @property
@@ -169,7 +175,7 @@ class SolverSpec:
     def _imported(self) -> set[str]:
         """Every name that the solver imports, directly or through cachegap's modules."""
         targets = [self.target]
-        if self._uses & _SOLVING:
+        if self._uses & _NAMES_THAT_RUN_SOLVERS:
             targets = [*BUILT_IN.values(), *(t for p in all_problems() for t in p.solvers.values())]
         names = {target.partition(":")[0] for target in targets} | self._uses
         if self._backend is not None:
@@ -179,8 +185,8 @@ class SolverSpec:
         return own_code.with_imports(names - types - _helpers())
 
     @cached_property
-    def _outside(self) -> frozenset[str]:
-        """The top-level packages that it imports. Every solver is handed NumPy's arrays."""
+    def _third_party(self) -> frozenset[str]:
+        """The third-party packages that the solver imports, and NumPy, which every solver uses."""
         tops = {name.partition(".")[0] for name in self._imported} | {"numpy"}
         own = {name.partition(".")[0] for name in self.sources} | {"cachegap", ""}
         return frozenset(tops - own - sys.stdlib_module_names)
@@ -196,7 +202,7 @@ def _loses_types_in_json(value: object) -> bool:
 
 
 def as_json(options: Mapping[str, Any]) -> str:
-    """A value that JSON cannot hold, or a long one, is given by its type and a hash."""
+    """Return options as JSON, replacing a long or unserialisable value by its type and a hash."""
 
     def plain(value: Any) -> Any:
         with suppress(TypeError, ValueError):
@@ -220,6 +226,7 @@ def _helpers() -> set[str]:
 
 @cache
 def helpers_hash() -> str:
-    """A hash of the helpers' results. Hashing their source would redo runs after any tidying."""
+    """Return a hash of what the public helpers, such as `layer_values`, return on fixed input.
+    Hashing their source instead would invalidate stored runs after any refactoring."""
     numbers = [number for problem in all_problems() for number in problem.helper_numbers()]
     return hash_bytes(" ".join(f"{x:.10g}" for x in numbers).encode())

@@ -1,7 +1,7 @@
-"""The state of a function's modules, as after `mine.STEPS = 3000`, on its way to a worker.
+"""Sending changed module state, as after `mine.STEPS = 3000`, to a worker along with a function.
 
-A worker imports the modules anew. It is first asked which of their values then differ from the
-caller's. Those are sent along with each run, and count in the solver's fingerprint.
+A worker imports the modules afresh, and first reports hashes of their values. The caller's values
+that differ are sent along with each run, and count in the solver's fingerprint.
 """
 
 import ctypes
@@ -46,16 +46,17 @@ _UNSENDABLE = "cannot be sent"
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Treats random generators apart, since a copy would give every run the same numbers."""
+    """A pickler that does not copy global or unseeded random generators, since a copy would give
+    every run the same numbers."""
 
     def reducer_override(self, thing: Any) -> Any:
-        if thing is vars(random)["_inst"]:  # as behind `from random import shuffle`
+        if thing is vars(random)["_inst"]:  # the generator behind `from random import shuffle`
             return getattr, (random, "_inst")
         if thing is vars(np.random.mtrand)["_rand"]:
             return getattr, (np.random.mtrand, "_rand")
         if isinstance(thing, np.random.Generator):
             entropy = getattr(thing.bit_generator.seed_seq, "entropy", None)
-            if isinstance(entropy, int) and entropy >= 2**96:  # without a seed it takes 128 bits
+            if isinstance(entropy, int) and entropy >= 2**96:  # an unseeded one has 128 bits
                 return _new_generator, (type(thing.bit_generator),)
         return super().reducer_override(thing)
 
@@ -64,8 +65,8 @@ def _new_generator(kind: type[np.random.PCG64]) -> np.random.Generator:
     return np.random.Generator(kind())
 
 
-class _Comparable(Pickler):
-    """Gives equal values equal bytes in any process. They are not for unpickling."""
+class _CanonicalPickler(Pickler):
+    """A pickler for hashing only, which gives equal values the same bytes in any process."""
 
     def persistent_id(self, thing: Any) -> Any:
         kind = type(thing)
@@ -82,21 +83,21 @@ class _Comparable(Pickler):
         if issubclass(kind, _RESOURCES):
             file = thing._name if kind is ctypes.CDLL else kind in _FILES and thing.name
             return [kind.__name__, Path(file).name if isinstance(file, str) else ""]
-        if kind is not FunctionType and callable(thing) and (inner := _function(thing)):
-            return [kind.__name__, inner.__module__, inner.__qualname__]  # as Numba's are
+        if kind is not FunctionType and callable(thing) and (inner := _unwrap(thing)):
+            return [kind.__name__, inner.__module__, inner.__qualname__]  # e.g. a Numba function
         return None
 
 
 def digest(value: object) -> str:
     try:
-        _Comparable(file := io.BytesIO()).dump(value)
+        _CanonicalPickler(file := io.BytesIO()).dump(value)
     except Exception:  # whatever the value's own methods raise
         return _UNSENDABLE
     return hashlib.sha256(file.getbuffer()).hexdigest()[:16]
 
 
-def _function(thing: Any) -> FunctionType | None:
-    """The plain function that this is, or that it wraps."""
+def _unwrap(thing: Any) -> FunctionType | None:
+    """Return the plain function that `thing` is or wraps, or None if there is none."""
     for kind, attribute in _DESCRIPTORS.items():
         thing = getattr(thing, attribute) if isinstance(thing, kind) else thing
     while inspect.getattr_static(thing, "__wrapped__", None) and not isinstance(thing, type):
@@ -104,17 +105,17 @@ def _function(thing: Any) -> FunctionType | None:
     return thing if isinstance(thing, FunctionType) else None
 
 
-def _holders(key: Key, holder: Any) -> Iterator[tuple[Key, Any, Any]]:
-    """Each value in a module, and in the classes and functions that it defines, with its holder."""
+def _walk_values(key: Key, holder: Any) -> Iterator[tuple[Key, Any, Any]]:
+    """Yield (key, owner, value) for each value in a module and in its classes and functions."""
     for name, value in list(vars(holder).items()):
-        inner, defined = (*key, name), _function(value) or value
+        inner, defined = (*key, name), _unwrap(value) or value
         is_submodule = isinstance(value, ModuleType) and value.__name__ == ".".join(inner)
         here = (key[0], ".".join(inner[1:]))
         if isinstance(defined, type | FunctionType) and here == (
             defined.__module__,
             defined.__qualname__,
         ):
-            yield from _holders(inner, value if isinstance(value, FunctionType) else defined)
+            yield from _walk_values(inner, value if isinstance(value, FunctionType) else defined)
             for part in ("__code__", "__defaults__", "__kwdefaults__"):
                 if isinstance(defined, FunctionType):
                     yield (*inner, part), defined, getattr(defined, part)
@@ -123,18 +124,20 @@ def _holders(key: Key, holder: Any) -> Iterator[tuple[Key, Any, Any]]:
 
 
 def _values(modules: Iterable[str]) -> dict[Key, tuple[Any, Any]]:
-    found = (entry for name in modules for entry in _holders((name,), import_module(name)))
+    found = (entry for name in modules for entry in _walk_values((name,), import_module(name)))
     return {key: (holder, value) for key, holder, value in found}
 
 
-def _steps(code: CodeType) -> list[object]:
-    """A function's bytecode, names and constants, without its line numbers."""
-    constants = [_steps(c) if isinstance(c, CodeType) else digest(c) for c in code.co_consts]
+def _code_without_lines(code: CodeType) -> list[object]:
+    """Return a function's bytecode, names and constants, without its line numbers."""
+    constants = [
+        _code_without_lines(c) if isinstance(c, CodeType) else digest(c) for c in code.co_consts
+    ]
     return [code.co_code, code.co_names, constants]
 
 
 def own_modules(names: Iterable[str], home: str) -> list[str]:
-    """The user's modules among these, and those that they lead to, as far as they are imported."""
+    """Return the user's imported modules among `names`, and those they depend on, recursively."""
     found, pending = set(), list(names)
     while pending:
         file = getattr(module := sys.modules.get(name := pending.pop()), "__file__", None) or ""
@@ -146,14 +149,14 @@ def own_modules(names: Iterable[str], home: str) -> list[str]:
             pending += gather_imported(name)
             for value in vars(module).values():
                 owner = value if isinstance(value, type | FunctionType) else type(value)
-                if "<" not in owner.__qualname__:  # a lambda, say, is sent whole
+                if "<" not in owner.__qualname__:  # a lambda or local class is pickled by value
                     pending.append(value.__name__ if owner is ModuleType else str(owner.__module__))
     return sorted(found)
 
 
 def digests(modules: Iterable[str]) -> dict[Key, str]:
     return {
-        key: digest(_steps(value) if key[-1] == "__code__" else value)
+        key: digest(_code_without_lines(value) if key[-1] == "__code__" else value)
         for key, (_, value) in _values(modules).items()
     }
 
@@ -161,10 +164,10 @@ def digests(modules: Iterable[str]) -> dict[Key, str]:
 def changes(
     modules: Collection[str], words: Collection[str], fresh: Mapping[Key, str]
 ) -> tuple[dict[Key, str], bytes]:
-    """The digests of the values that differ from those of a fresh import, and their pickle.
+    """Return the hashes and a pickle of the module values that differ from a fresh import's.
 
-    A value that cannot be sent is refused, unless no code names it. `words` are the names in the
-    code that travels whole.
+    Raise `InputError` if a module was edited after import, or a value that may be needed cannot be
+    pickled. `words` are the names in the code that is pickled by value.
     """
     values, changed, named = _values(modules), {}, set(words)
     for name in modules:
@@ -199,7 +202,7 @@ def codes_within(code: CodeType) -> Iterator[CodeType]:
 
 
 def restore(state: bytes) -> None:
-    """Inside a worker: set the values that `changes` found."""
+    """Set the module values that `changes` pickled. This runs inside a worker."""
     values = cloudpickle.loads(state)
     holders = _values({key[0] for key in values})
     for key, value in values.items():

@@ -1,4 +1,4 @@
-"""Which modules a user's solver uses, and which of cachegap's names, as dotted names."""
+"""Finding which modules and which cachegap names a user's solver uses, as dotted names."""
 
 import ast
 import dis
@@ -15,25 +15,26 @@ from cachegap.bench.solvers.sources import Source, imports
 
 @dataclass(frozen=True)
 class Pickled:
-    """A callable on its way to a worker. It is never stored."""
+    """A callable solver, pickled for sending to a worker. It is never stored."""
 
     data: bytes
-    main: bytes  # a sequel to `data`: the functions and classes in it that a script defines
+    main: bytes  # continues the pickle in `data` with the functions and classes from `__main__`
     uses: frozenset[str]
-    words: frozenset[str]  # the names in its code
-    modules: list[str]  # the user's, which the worker imports
-    # By a function's name and first line: its file and its lines. A pickle has neither, and only a
-    # notebook's own process can look up its cells.
+    words: frozenset[str]  # the global and attribute names in the pickled code
+    modules: list[str]  # the user's modules, which the worker imports
+    # Each function's file and source lines, by its name and first line. A pickle holds no source,
+    # and only a notebook's own process can look up its cells.
     listings: dict[tuple[str, int], tuple[str, dict[int, str]]]
 
 
 def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
-    """A script's own `main`, which may well run cachegap and plot, is no part of its solver."""
+    """Return the dotted names that a solver's sources import or take from `cachegap`. A script's
+    main block and functions that the solver cannot call, which may plot results, are ignored."""
     home, _, function = target.partition(":")
     names = set()
     for module, source in sources.items():
         body = [node for node in ast.parse(source.text).body if not _is_main_guard(node)]
-        tree = ast.Module(_reached(body, function) if module == home else body, [])
+        tree = ast.Module(_reachable_statements(body, function) if module == home else body, [])
         names |= set(imports(tree, source.package(module)))
         nodes = list(ast.walk(tree))
         ours = {
@@ -48,7 +49,7 @@ def used_by_sources(sources: Mapping[str, Source], target: str) -> set[str]:
 
 
 def names_in(sources: Iterable[Source]) -> set[str]:
-    """The name of every variable, attribute and import in these sources."""
+    """Return the name of every variable, attribute and import in the sources."""
     nodes = (node for source in sources for node in ast.walk(ast.parse(source.text)))
     keys = "id", "attr", "name", "module"
     return {
@@ -61,8 +62,8 @@ def _is_main_guard(node: ast.stmt) -> bool:
     return guard == "__name__ == '__main__'"
 
 
-def _reached(body: list[ast.stmt], function: str) -> list[ast.stmt]:
-    """The module's statements, without the functions that the solver can never call."""
+def _reachable_statements(body: list[ast.stmt], function: str) -> list[ast.stmt]:
+    """Return a module's statements, without the functions that `function` can never call."""
     named, rest = {function.partition(".")[0]}, body
     kept: list[ast.stmt] = []
     while True:
@@ -80,7 +81,7 @@ def _reached(body: list[ast.stmt], function: str) -> list[ast.stmt]:
 
 
 def pickle_solver(solver: object, home: str) -> Pickled:
-    """`home` is the name of its module."""
+    """Pickle a callable, and record the modules and names it uses. `home` is its module's name."""
     listings, in_main = {}, {}
     modules: set[str] = set()
     imported: set[str] = set()

@@ -1,4 +1,4 @@
-"""Splitting a command into words, so that a path written on Windows survives."""
+"""Splitting a command into words while preserving the backslashes in Windows paths."""
 
 import os
 import re
@@ -7,22 +7,25 @@ import sys
 from pathlib import Path
 
 _SYSTEM: str = sys.platform
-_KEPT = "\ue000"  # stands in for a backslash while the text is split
+_BACKSLASH_MARK = "\ue000"  # stands in for a backslash while the text is split
 # On Windows a backslash escapes only a double quote. Elsewhere it is an escape as in a shell,
-# except before what needs none and begins a name in a path.
+# except before a character that needs no escape and can start a name in a path.
 _LITERAL_ON_WINDOWS = re.compile(r'(?P<literal>\\)(?!")')
 _LITERAL_ELSEWHERE = re.compile(r"\\\\|(?P<literal>\\)(?=\w|\.\.|\.\w+\\)")
 
 
 def split_words(text: str, folder: Path) -> tuple[str, ...]:
-    """Quotes group words on every system. Raises `ValueError` for one that is not closed."""
+    """Split a command into words, honouring quotes. Raise `ValueError` for an unclosed quote."""
     pattern = _LITERAL_ON_WINDOWS if _SYSTEM == "win32" else _LITERAL_ELSEWHERE
-    hidden = pattern.sub(lambda found: _KEPT if found["literal"] else found[0], text)
-    return tuple(_native(word.replace(_KEPT, "\\"), folder) for word in shlex.split(hidden))
+    hidden = pattern.sub(lambda found: _BACKSLASH_MARK if found["literal"] else found[0], text)
+    return tuple(
+        _with_native_path(word.replace(_BACKSLASH_MARK, "\\"), folder)
+        for word in shlex.split(hidden)
+    )
 
 
-def _native(word: str, folder: Path) -> str:
-    """A suite from Windows may run elsewhere. Its paths then get slashes, if they lead anywhere."""
+def _with_native_path(word: str, folder: Path) -> str:
+    """Return the word with its Windows path converted to slashes, if only that form exists here."""
     if "\\" not in word:
         return word
     for path in (word, word.partition("=")[2]):

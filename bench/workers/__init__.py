@@ -1,1 +1,1 @@
-"""The processes that run solvers, and the limits on them."""
+"""The worker processes that run solvers, and the enforcement of their limits."""

@@ -1,4 +1,4 @@
-"""Time one call of a solver, and pass on its incumbents as they come."""
+"""Timing one call of a solver, and forwarding its incumbents as they are recorded."""
 
 import copy
 import math
@@ -21,7 +21,7 @@ from cachegap.models.solution import Settings, plain_copy
 
 
 class _Recorder:
-    """`settings.record`. Each incumbent leaves the process at once, so that a kill loses none."""
+    """The `settings.record` callback. It sends each incumbent at once, so a kill loses none."""
 
     def __init__(self, job: Job, send: Callable[[Incumbent], None]) -> None:
         assert job.problem is not None
@@ -32,7 +32,7 @@ class _Recorder:
         self.start = time.perf_counter()
 
     def __call__(self, incumbent: Any) -> None:
-        if os.getpid() != self._pid:  # a process that the solver forked must keep off the pipe
+        if os.getpid() != self._pid:  # a process forked by the solver must not write to the pipe
             return
         with self._lock, suppress(Rejected):
             if (seconds := time.perf_counter() - self.start) > self._until:
@@ -55,7 +55,7 @@ class _Recorder:
 
 
 def with_writable_matrices(instance: Any) -> Any:
-    """Return the instance with sparse matrices of its own, which a user's solver may change."""
+    """Return the instance with copies of its sparse matrices, which a user's solver may modify."""
     matrices = {k: matrix.copy() for k, matrix in vars(instance).items() if hasattr(matrix, "nnz")}
     if matrices:
         vars(instance := copy.copy(instance)).update(matrices)
@@ -70,7 +70,8 @@ def attempt_run(
     *,
     in_worker: bool = True,
 ) -> Attempt:
-    """Outside a worker the memory is not the run's alone, and Ctrl-C is meant for the caller."""
+    """Call and time the solver, and return its unchecked answer or its failure. Unless `in_worker`
+    is set, memory is not measured, since the caller shares it, and Ctrl-C reaches the caller."""
     instance, limits = job.instance, job.limits
     assert instance is not None
     if not spec.built_in:
@@ -88,7 +89,7 @@ def attempt_run(
         finally:
             attempt.seconds = time.perf_counter() - record.start
             attempt.cpu_seconds = _cpu_seconds() - cpu
-            if os.getpid() != pid:  # the solver forked, and this is the copy
+            if os.getpid() != pid:  # the solver forked, and this is the forked process
                 os._exit(0)
             record.close()
     except Unsupported as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 
 def calibrate() -> float:
-    """Seconds for a mix of interpreter and NumPy work: the median of five short passes.
+    """Return the seconds that a fixed mix of Python and NumPy work takes, as a median of five.
 
     Stored timings are relative to this workload, so changing it changes the baseline format.
     """

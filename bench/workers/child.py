@@ -1,7 +1,7 @@
-"""The worker process: imports what runs can share, and hands each run a copy of itself.
+"""The worker process, which imports what runs can share and then forks to execute them.
 
-That is a built-in solver, or else only libraries. A user's solver is imported by the copy, so each
-of its runs is a first call. A copy is made by forking. Where that is not safe, the process does the
+The worker loads a built-in solver, or else only libraries. A user's solver is imported in the
+forked process, so each of its runs starts fresh. Where forking is unsafe, the worker executes the
 run itself, and is then replaced.
 """
 
@@ -38,14 +38,14 @@ from cachegap.models import notices
 from cachegap.models.errors import InputError, Unsupported
 
 _CALIBRATION_AGE = 0.5  # seconds
-_MOST_GROWTH_MB = 8.0  # that a built-in solver may leave behind for its next run
-_FORK_SAFE_THREADS = {"jemalloc_bg_thd"}  # PyArrow's, which pandas imports
+_MOST_GROWTH_MB = 8.0  # the memory that a built-in solver may retain between runs
+_FORK_SAFE_THREADS = {"jemalloc_bg_thd"}  # started by PyArrow, which pandas imports
 _BUFFERED = io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom
 
 
 class _Child:
     def __init__(self) -> None:
-        # The pipes move aside, so that nothing a solver prints or reads, even from C, touches them.
+        # Move the pipes off stdin and stdout, so that no solver, even in C, can disturb them.
         self._inbox, self._outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
@@ -68,14 +68,14 @@ class _Child:
         except BaseException as error:
             self._send(_not_loaded(error))
             return
-        gc.freeze()  # or a solver would be timed scanning the objects of its imports
+        gc.freeze()  # otherwise a run's time would include garbage collection over the imports
         gc.set_threshold(*usual)
         forking = _can_fork()
         self._send(READY)
         if not forking:
             self._serve(replaceable=False)
             return
-        done = mmap.mmap(-1, 1)  # set by a copy that ends as it should
+        done = mmap.mmap(-1, 1)  # the forked process sets this byte when it ends normally
         while True:
             select.select([self._inbox], [], [])
             self._calibrate()
@@ -94,43 +94,46 @@ class _Child:
                 return
 
     def _serve(self, *, replaceable: bool) -> bool:
-        """Do one run, or for a built-in solver, which keeps no state, as many as leave no trace.
+        """Execute one run, or for a built-in solver, runs until one leaves threads or memory
+        behind.
 
-        Returns whether there may be more.
+        Return whether the worker can accept more runs.
         """
         self._pid = os.getpid()
-        threads, most = threading.active_count(), memory.left_behind_mb() + _MOST_GROWTH_MB
+        threads, most = threading.active_count(), memory.retained_mb() + _MOST_GROWTH_MB
         while True:
             try:
                 job: Job = pickle.load(self._inbox)
             except EOFError:
                 return False
             self._calibrate()
-            # Seed before the user's imports, so that a seed which they set wins, as it should.
+            # Seed before importing the user's code, so that a seed set on import takes precedence.
             seed_globals(job.seed)
             if job.spec is None:
                 assert self._built_in is not None
                 attempt = self._attempt(self._built_in, self._spec, job)
             else:
-                attempt = self._first_call(job.spec, job)
+                attempt = self._load_and_attempt(job.spec, job)
             attempt.calibration_seconds = self._calibration
             del job
             if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
                 gc.collect()
-                clean = memory.left_behind_mb() <= most
-            attempt.spent = _has_children() or not (clean or replaceable)
+                clean = memory.retained_mb() <= most
+            attempt.worker_unusable = _has_children() or not (clean or replaceable)
             self._send(attempt)
-            if attempt.spent:  # stay, so that the supervisor can still find our children
+            if (
+                attempt.worker_unusable
+            ):  # stay alive, so that the supervisor can still find our children
                 self._inbox.read()
-            if attempt.spent or not clean:
-                return not attempt.spent
+            if attempt.worker_unusable or not clean:
+                return not attempt.worker_unusable
 
-    def _first_call(self, spec: SolverSpec, job: Job) -> Attempt:
+    def _load_and_attempt(self, spec: SolverSpec, job: Job) -> Attempt:
         numba_caches.switch_to(job.numba_cache)
         folder, pid = self._scratch / "run", os.getpid()
         journal = None if spec.command else Journal(writing_to(folder / "journal"), job.numba_cache)
         if journal is not None:
-            taps.listeners.append(journal.hear)
+            taps.listeners.append(journal.note_use)
         try:
             solve = load(spec, folder)
             if job.instance is None and spec.pickled:
@@ -138,12 +141,12 @@ class _Child:
         except BaseException as error:
             return _not_loaded(error)
         finally:
-            if os.getpid() != pid:  # the import forked, and this is the copy
+            if os.getpid() != pid:  # the import forked, and this is the forked process
                 os._exit(0)
         files = [thing for thing in gc.get_objects() if type(thing) in _BUFFERED]
         gc.freeze()
         attempt = self._attempt(solve, spec, job)
-        for file in files:  # as Python would on exit, for a log that was opened on import
+        for file in files:  # flush logs that were opened on import, as Python would on exit
             with suppress(OSError, ValueError):
                 file.flush()
         if journal is not None:
@@ -166,7 +169,7 @@ class _Child:
             self._calibration, self._calibrated = calibrate(), time.monotonic()
 
     def _send(self, message: object) -> None:
-        if os.getpid() == self._pid:  # a process that the solver forked must keep off the pipe
+        if os.getpid() == self._pid:  # a process forked by the solver must not write to the pipe
             with self._sending:
                 pickle.dump(message, self._outbox, protocol=5)
                 self._outbox.flush()
@@ -178,10 +181,10 @@ def _not_loaded(error: BaseException) -> Attempt:
 
 
 def _can_fork() -> bool:
-    """A fork has none of this process's threads or children, so there must be none."""
+    """Return whether forking is safe: on Linux, with no child process and no unsafe thread."""
     if sys.platform != "linux" or threading.active_count() > 1 or _has_children():
         return False
-    if (pid := _fork()) == 0:  # OpenBLAS ends its threads for a fork, and starts them again
+    if (pid := _fork()) == 0:  # a trial fork makes OpenBLAS stop its threads until next needed
         os._exit(0)
     os.waitpid(pid, 0)
     for _ in range(10):  # a thread that has just ended lingers a little
@@ -194,7 +197,7 @@ def _can_fork() -> bool:
 
 
 def _fork() -> int:
-    """Python 3.12 and later warn of any other thread, also of one that `_can_fork` allows."""
+    """Fork, suppressing Python 3.12's warning about threads that `_can_fork` has found safe."""
     if sys.platform == "win32":
         raise NotImplementedError
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

@@ -1,4 +1,4 @@
-"""An exception in a solver, told by the lines of the user's own code that it passed through."""
+"""Describing a solver's exception by the lines of the user's code that it passed through."""
 
 import linecache
 import traceback
@@ -20,7 +20,7 @@ class _Frame(NamedTuple):
 
 
 def _frames(error: BaseException, spec: SolverSpec | None) -> list[_Frame]:
-    """The traceback's frames in the user's code, or else its innermost frame."""
+    """Return the traceback's frames in the user's code, or else its innermost frame."""
     shipped = {source.path for source in spec.sources.values()} if spec else set()
     listings = spec.pickled.listings if spec and spec.pickled else {}
     frames = []
@@ -39,13 +39,13 @@ def _is_users(file: str) -> bool:
 
 
 def describe(error: BaseException, spec: SolverSpec | None) -> str:
-    """An error on one line, with the innermost place in the user's code."""
+    """Return an error's type and message, with the innermost file and line in the user's code."""
     place = "".join(f" ({Path(f.file).name}, line {f.line})" for f in _frames(error, spec)[-1:])
     return f"{type(error).__name__}: {str(error)[:1000]}{place}"
 
 
 def calls(error: BaseException, spec: SolverSpec) -> str:
-    """The traceback of an error, after those of its causes."""
+    """Return the traceback of an error as text, preceded by the tracebacks of its causes."""
     links = [error]
     while len(links) < _MOST_CAUSES and (
         cause := links[0].__cause__

@@ -1,4 +1,4 @@
-"""The global random generators of Python, NumPy and Numba, which a solver may use unasked."""
+"""Seeding, saving and restoring the global random generators of Python, NumPy and Numba."""
 
 import random
 import sys

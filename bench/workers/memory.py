@@ -1,4 +1,4 @@
-"""The memory that a run uses, in MB."""
+"""Measuring the memory that a run uses, in MB."""
 
 import ctypes
 import sys
@@ -13,10 +13,10 @@ _PROC = Path("/proc/self")
 
 
 class Peak:
-    """The most that this process holds from now on, however briefly.
+    """The peak memory of this process from the creation of this object on.
 
-    The system keeps that figure, and only Linux can reset it. Elsewhere it is a peak of this run
-    only if it has risen since.
+    Only Linux can reset the operating system's peak counter. Elsewhere the counter is used only if
+    it has risen since, and the current memory is reported otherwise.
     """
 
     def __init__(self) -> None:
@@ -35,7 +35,7 @@ class Peak:
 
 def _lifetime_peak_mb() -> float:
     if _SYSTEM == "win32":
-        return _resident_mb(psutil.Process(), at_most=True)
+        return _resident_mb(psutil.Process(), peak=True)
     if _SYSTEM != "linux":
         return _usage_peak_mb("RUSAGE_SELF")
     with suppress(OSError, IndexError):
@@ -44,7 +44,7 @@ def _lifetime_peak_mb() -> float:
 
 
 def children_peak_mb() -> float:
-    """The peak of the largest child that has ended, which sampling may have missed."""
+    """Return the peak memory of the largest finished child process, which sampling can miss."""
     return _usage_peak_mb("RUSAGE_CHILDREN")
 
 
@@ -57,10 +57,10 @@ def _usage_peak_mb(who: str) -> float:
     return 1e-6 * unit_bytes * resource.getrusage(getattr(resource, who)).ru_maxrss
 
 
-def left_behind_mb() -> float:
-    """What would count against, or hide, the peak of this process's next run.
+def retained_mb() -> float:
+    """Return the memory that would inflate or mask the peak of this process's next run.
 
-    On Linux that is its heap, after handing back what has been freed. Elsewhere it is its peak.
+    On Linux this is the heap, after releasing freed memory. Elsewhere it is the lifetime peak.
     """
     if _SYSTEM != "linux":
         return _lifetime_peak_mb()
@@ -71,34 +71,34 @@ def left_behind_mb() -> float:
 
 
 class Meter:
-    """The peak of a process tree, seen from outside. A page that several share counts once, unless
-    the system refuses to say which those are."""
+    """A sampler of the peak memory of a process tree. A shared page counts once, unless the
+    operating system refuses to say which pages are shared."""
 
     def __init__(self) -> None:
         self.peak_mb, self._due = 0.0, 0.0
         self.may_count_twice = False
 
     def sample(self, main: psutil.Process, tree: list[psutil.Process], *, alone: bool) -> None:
-        """`alone` says that the tree holds only `main` and the process that it forked from."""
+        """Update the peak from one sample. `alone` means the tree is just `main` and its parent."""
         self.peak_mb = max(self.peak_mb, _resident_mb(main))
         if alone:
             return
-        if _SYSTEM == "win32":  # it keeps no peak of a child that has ended
+        if _SYSTEM == "win32":  # Windows keeps no peak for a child that has ended
             children = [process for process in tree[1:] if process != main]
-            self.peak_mb = max([self.peak_mb, *(_resident_mb(p, at_most=True) for p in children)])
+            self.peak_mb = max([self.peak_mb, *(_resident_mb(p, peak=True) for p in children)])
         if (start := time.perf_counter()) < self._due:
             return
         if (
             sum(map(_resident_mb, tree)) > self.peak_mb
-            and (mb := self._shared_mb(tree)) > self.peak_mb
+            and (mb := self._proportional_mb(tree)) > self.peak_mb
         ):
             # A fork or an exit between two readings counts pages twice, so a peak is read again.
-            self.peak_mb = max(self.peak_mb, min(mb, self._shared_mb(tree)))
-        self._due = start + 3 * (time.perf_counter() - start)  # reading shares slows the solver
+            self.peak_mb = max(self.peak_mb, min(mb, self._proportional_mb(tree)))
+        self._due = start + 3 * (time.perf_counter() - start)  # measuring slows the solver
 
-    def _shared_mb(self, tree: list[psutil.Process]) -> float:
-        """Each process's share of its pages. Windows gives only those that it has alone, and macOS
-        gives an ordinary user only all of them."""
+    def _proportional_mb(self, tree: list[psutil.Process]) -> float:
+        """Return the processes' total memory, dividing shared pages among their users. Windows
+        reports only private pages, and macOS gives an ordinary user only the resident size."""
         total = 0.0
         for process in tree:
             try:
@@ -112,10 +112,10 @@ class Meter:
         return total
 
 
-def _resident_mb(process: psutil.Process, *, at_most: bool = False) -> float:
-    """`at_most` asks for the most that it has ever held, which psutil gives only on Windows."""
+def _resident_mb(process: psutil.Process, *, peak: bool = False) -> float:
+    """Return a process's resident memory, or with `peak` its lifetime peak (on Windows only)."""
     try:
         info = process.memory_info()
     except psutil.Error:
         return 0.0
-    return float(getattr(info, "peak_wset", info.rss) if at_most else info.rss) / 1e6
+    return float(getattr(info, "peak_wset", info.rss) if peak else info.rss) / 1e6

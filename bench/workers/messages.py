@@ -1,4 +1,4 @@
-"""What a worker process and its supervisor say to each other."""
+"""The messages that a worker process and its supervisor exchange."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,8 +14,8 @@ from cachegap.models.protocols import AnyInstance
 from cachegap.models.solution import Solution
 
 READY = "ready"
-LOAD_SECONDS = 120.0  # by default, for a solver's imports
-MOST_INCUMBENTS = 32  # kept as they come; as many again are kept of the improvements after those
+LOAD_SECONDS = 120.0  # the default time limit for a solver's imports
+MOST_INCUMBENTS = 32  # the first 32 are all kept, and then at most 32 later improvements
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class Limits:
 
     @property
     def grace(self) -> float:
-        """How long past its limit a solver may take to answer, before it is killed."""
+        """The seconds that a solver may run past its time limit before it is killed."""
         return max(2.0, 0.1 * self.time_limit)
 
 
 @dataclass(frozen=True)
 class Job:
     spec: SolverSpec | None  # None for the built-in solver that the worker has loaded
-    instance: AnyInstance | None  # None to load the solver and no more
+    instance: AnyInstance | None  # None to only load the solver
     problem: Problem[Any] | None
     limits: Limits
     seed: int
@@ -53,7 +53,7 @@ class Started:
 
 @dataclass(frozen=True)
 class Died:
-    code: int | None  # its exit status, or a signal negated
+    code: int | None  # the process's exit status, or the negated signal number
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Incumbent:
 
 @dataclass
 class Attempt:
-    """A solver's unchecked answer, or why there is none, with what it cost."""
+    """A solver's unchecked answer or its failure, with the time and memory that it used."""
 
     failure: Status | None = None
     message: str = ""
@@ -80,19 +80,19 @@ class Attempt:
     peak_mb: float | None = None
     calibration_seconds: float | None = None
     log: str = ""
-    calls: str = ""  # that led to an exception
+    calls: str = ""  # the traceback, if the solver raised an exception
     suspended: bool = False  # the run was paused, so its time and its answer mean nothing
-    spent: bool = False  # the process is no longer clean, and must not be used again
-    load_limit: float | None = None  # that the solver did not load within
-    fresh: dict[Key, str] = field(default_factory=dict)  # a callable's modules, just imported
-    journal: bytes = b""  # of the files that it opened
-    start_ns: int = 0  # when that was begun
+    worker_unusable: bool = False  # the worker is not clean, and must not be reused
+    load_limit: float | None = None  # the limit that was exceeded, if loading timed out
+    fresh: dict[Key, str] = field(default_factory=dict)  # hashes of freshly imported module values
+    journal: bytes = b""  # the record of the files that the solver opened
+    start_ns: int = 0  # when the journal was started, on the file system's clock
 
     def add(self, incumbent: Incumbent) -> None:
         if incumbent.solution is None:
             self.recorded_bound = incumbent.gain_bound
             return
         self.incumbents.append((incumbent.seconds, incumbent.solution))
-        if len(self.incumbents) > 2 * MOST_INCUMBENTS:  # drop the improvement that lasted least
+        if len(self.incumbents) > 2 * MOST_INCUMBENTS:  # drop the shortest-lived improvement
             times = [seconds for seconds, _ in self.incumbents[MOST_INCUMBENTS:]]
             del self.incumbents[MOST_INCUMBENTS + int(np.diff(times).argmin())]

@@ -1,7 +1,7 @@
-"""Where the `cache=True` functions of users' solvers keep their machine code.
+"""The folders in which Numba caches the `cache=True` functions of users' solvers.
 
-Numba builds global values into that code, but renews it only when the function's own file changes.
-So each version of a solver gets an empty cache, and another when a file that it read has changed.
+Numba compiles global values into the code, but recompiles only when the function's file changes. So
+each version of a solver gets an empty cache, and a new one when a file that it read changes.
 """
 
 import os
@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from cachegap.bench.dependencies.stamps import Status, status_of
 from cachegap.bench.solvers.spec import SolverSpec
 
-# Holds what NUMBA_CACHE_DIR was, for the built-in solvers that a user's solver calls.
+# This variable keeps the original NUMBA_CACHE_DIR, for built-in solvers that a user's solver calls.
 USUAL_NUMBA_CACHE = "CACHEGAP_USUAL_NUMBA_CACHE"
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
 
@@ -30,7 +30,7 @@ class NumbaCaches:
         self._lock = threading.Lock()
 
     def folder(self, spec: SolverSpec) -> str:
-        """Numba's cache folder for this solver: a new one whenever its inputs change."""
+        """Return the solver's Numba cache folder, which is a new one whenever its inputs change."""
         with self._lock:
             inputs = self._inputs[key := _version(spec)]
             if key not in self._folders or any(status_of(p) != then for p, then in inputs.items()):
@@ -42,7 +42,7 @@ class NumbaCaches:
         return os.path.join(self._root, uuid.uuid4().hex[:12])
 
     def note(self, spec: SolverSpec, inputs: Mapping[str, Status | None]) -> None:
-        """Remember the files that a run has read."""
+        """Remember the status of the files that a run read, so that `folder` can detect changes."""
         with self._lock:
             key = _version(spec)
             self._inputs[key] = {**inputs, **self._inputs[key]}
@@ -52,7 +52,7 @@ class NumbaCaches:
 
 
 def switch_to(folder: str) -> None:
-    """Make Numba keep the functions that are defined from now on in this folder."""
+    """Make Numba use this cache folder for all functions that are defined after this call."""
     usual = os.environ.get(USUAL_NUMBA_CACHE, os.environ.get(_NUMBA_CACHE, ""))
     _set_variables({USUAL_NUMBA_CACHE: usual, _NUMBA_CACHE: folder})
 

@@ -1,4 +1,4 @@
-"""Keeping workers warm between runs."""
+"""A pool that keeps worker processes alive between runs."""
 
 import atexit
 import threading
@@ -17,7 +17,7 @@ _MOST_TRIES = 5
 
 
 class Pool:
-    """Warm workers, never more than the number of runs that were in progress at once."""
+    """A pool of reusable workers, never larger than the peak number of concurrent runs."""
 
     def __init__(self) -> None:
         self._idle: list[Worker] = []
@@ -29,9 +29,10 @@ class Pool:
     def attempt(
         self, spec: SolverSpec, instance: AnyInstance | None, limits: Limits, seed: int
     ) -> Attempt:
-        """Run a solver on an instance or, without one, only load it. A suspended run is redone.
+        """Run a solver on an instance in a worker, or only load the solver if `instance` is None.
 
-        So is one whose worker had to compile cachegap's own code, which spoils its time and memory.
+        The run is repeated if it was suspended, or if compiling cachegap distorted its
+        measurements.
         """
         for earlier in range(_MOST_TRIES):
             attempt = self._attempt(spec, instance, limits, seed, is_first=not earlier)
@@ -75,7 +76,7 @@ class Pool:
                     self._idle.append(worker)
 
     def rest(self) -> None:
-        """End the idle workers."""
+        """Shut down the idle workers."""
         with self._lock:
             while self._idle:
                 self._idle.pop().close()
@@ -83,7 +84,7 @@ class Pool:
                 self.numba_caches.clear()
 
     def stop(self) -> None:
-        """End every worker, for good."""
+        """Shut down every worker, and refuse further runs."""
         with self._lock:
             self._stopped = True
             for worker in self._busy:

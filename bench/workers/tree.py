@@ -1,6 +1,6 @@
-"""A process with all its descendants.
+"""Tracking and killing a process together with all its descendants.
 
-Run as a program, this guards a worker on Windows, where no signal ends a group of processes.
+Run as a program, this module guards a worker on Windows, where no signal kills a process group.
 """
 
 import shutil
@@ -13,11 +13,11 @@ from contextlib import suppress
 import psutil
 
 _GUARD_SECONDS = 0.5  # between two listings of the processes
-_TIDYING_SECONDS = 2.0  # that a resource tracker is given
+_TIDYING_SECONDS = 2.0  # the time that a resource tracker gets to clean up
 
 
 class Tree:
-    """A process and its descendants, among them those that have since lost their parent."""
+    """A process and its descendants, including those whose parent has since died."""
 
     def __init__(self, pid: int) -> None:
         self.root = psutil.Process(pid)
@@ -33,8 +33,8 @@ class Tree:
         self.processes = [self.root, *(known | found)]
 
     def kill(self) -> None:
-        """Kill every process. The resource trackers of joblib and `multiprocessing` come last,
-        since they free the shared memory and semaphores of the others once those have died."""
+        """Kill every process in the tree. The resource trackers of joblib and `multiprocessing` go
+        last, since they free the other processes' shared memory and semaphores once those die."""
         trackers = list(filter(_is_resource_tracker, self.processes))
         _kill(process for process in self.processes if process not in trackers)
         deadline = time.monotonic() + _TIDYING_SECONDS
@@ -44,7 +44,7 @@ class Tree:
 
 
 def _is_resource_tracker(process: psutil.Process) -> bool:
-    """A process that has ended has no command line, and so is no tracker any more."""
+    """Return whether a process is a running resource tracker of joblib or `multiprocessing`."""
     with suppress(psutil.Error):
         return any(".resource_tracker import main" in word for word in process.cmdline())
     return False
@@ -57,7 +57,7 @@ def _kill(processes: Iterable[psutil.Process]) -> None:
 
 
 def guard(pid: int, scratch: str) -> None:
-    """Wait until standard input ends, as it does when the command is killed, and then tidy up."""
+    """Kill `pid`'s process tree and delete `scratch` once stdin closes, as when cachegap dies."""
     reader = threading.Thread(target=sys.stdin.buffer.read)
     reader.start()
     with suppress(psutil.NoSuchProcess):

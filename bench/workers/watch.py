@@ -1,4 +1,4 @@
-"""Watching a worker's processes from outside: their time, their memory, and any suspension."""
+"""Monitoring a worker's processes from outside for time, memory and suspension."""
 
 import time
 from contextlib import suppress
@@ -11,8 +11,8 @@ from cachegap.bench.workers.tree import Tree
 from cachegap.models.notices import Compiling
 
 _REFRESH_SECONDS = 0.2  # finding children means listing every process
-_PAUSE_SECONDS = 1.0  # this long between two ticks, and we were not running ourselves
-_MOST_STOPPED_SECONDS = 10.0  # that we wait for a stopped worker to go on
+_PAUSE_SECONDS = 1.0  # a longer gap between two ticks means that this process was paused
+_MOST_STOPPED_SECONDS = 10.0  # how long to wait for a stopped worker to resume
 
 
 def suspension() -> Attempt:
@@ -20,26 +20,26 @@ def suspension() -> Attempt:
 
 
 class Watch:
-    """Watches the time and memory of one run, or of the loading of a solver."""
+    """A monitor of the time and memory of one run, or of the loading of a solver."""
 
     def __init__(self, tree: Tree, memory_mb: float) -> None:
         self._tree, self._memory_mb, self._meter = tree, memory_mb, Meter()
         self._main, self._timed, self.suspended = tree.root, False, False
         self._stopped_at: float | None = None
-        self._resumed_at = 0.0  # after the last pause, by the wall clock
+        self._resumed_at = 0.0  # the wall-clock time at which the last pause ended
         self._ticked = _clocks()
         self._compiling = self._has_compiled = False
         self.restart()
 
     def note_compiling(self, stage: Compiling) -> None:
-        """Compiling cachegap's own code counts against neither the time nor the memory limit."""
+        """Note that compiling cachegap's code began or ended, and exempt it from the limits."""
         self._compiling, self._has_compiled = stage is Compiling.STARTED, True
         self.restart()
 
     def begin(self, started: Started) -> None:
-        """That process is now on the clock. What was used before it does not count."""
+        """Start monitoring the run in the process `started.pid`, ignoring earlier memory use."""
         self._timed, self._meter, self._has_compiled = True, Meter(), False
-        self.suspended = self._resumed_at > started.at  # we were paused before we heard of it
+        self.suspended = self._resumed_at > started.at  # paused before the message arrived
         with suppress(psutil.Error):
             self._main = psutil.Process(started.pid)
 
@@ -55,17 +55,17 @@ class Watch:
         return self._meter.peak_mb if self._timed else 0.0
 
     @property
-    def too_much(self) -> str:
+    def memory_message(self) -> str:
         text = f"over the memory limit of {self._memory_mb:g} MB"
         if self._meter.may_count_twice:
             text += "; on this system, a page that its processes share counts once for each"
         return text
 
     def tick(self) -> None:
-        """Notice pauses. Sleep moves only the wall clock, and a stop signal moves both."""
+        """Detect pauses. Sleep advances only the wall clock; a stop signal advances both."""
         before, self._ticked = self._ticked, _clocks()
         steady, wall, busy = (now - then for now, then in zip(self._ticked, before, strict=True))
-        if max(steady, wall) - busy > _PAUSE_SECONDS:  # if busy, another of our threads held us up
+        if max(steady, wall) - busy > _PAUSE_SECONDS:  # CPU time of our other threads is no pause
             self._pause()
 
     def look(self) -> None:
@@ -82,7 +82,7 @@ class Watch:
             self._stopped_at = None
 
     def verdict(self, seconds: float) -> Attempt | None:
-        """Why the worker must be ended now, if it must."""
+        """Return a failed attempt if the worker must be killed, or None. `seconds` is its limit."""
         if self._stopped_at is not None:
             lost = time.perf_counter() - self._stopped_at > _MOST_STOPPED_SECONDS
             return suspension() if lost else None
@@ -91,7 +91,7 @@ class Watch:
         if self._compiling:
             return None
         if self._meter.peak_mb > self._memory_mb and not self._has_compiled:
-            return Attempt("memory", self.too_much)
+            return Attempt("memory", self.memory_message)
         if self.elapsed > seconds:
             return Attempt("timeout", f"no answer after {seconds:g} s")
         return None
@@ -99,7 +99,7 @@ class Watch:
     def _pause(self) -> None:
         if self._timed:
             self.suspended = True
-        else:  # nothing is spoilt, but the wait starts anew
+        else:  # no run has started, so only restart the wait
             self._start, self._resumed_at = time.perf_counter(), time.time()
 
 

@@ -1,4 +1,4 @@
-"""Supervising a worker process: start it, and hold it to its limits."""
+"""Supervising a worker process: starting it, and enforcing its limits."""
 
 import math
 import os
@@ -40,27 +40,27 @@ _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYO
 _POLL_SECONDS = 0.05
 _CHILD = "-m", "cachegap.bench.workers.child"
 _LOG_BYTES = 2000
-# A guard blocks until our end of its pipe closes, which even kill -9 does, then ends the worker.
-# Resource trackers ignore its first signal, and have a second to free shared memory.
+# A guard process waits until our end of its pipe closes, even by kill -9, then kills the worker.
+# Resource trackers ignore the guard's first signal, and have a second to free shared memory.
 _WINDOWS_GUARD = sys.executable, "-P", "-m", "cachegap.bench.workers.tree"
 _GUARD: tuple[str, ...]
-_APART: dict[str, Any]  # keeps Ctrl-C from a worker, where it would pass for the solver's error
+_DETACHED: dict[str, Any]  # keeps Ctrl-C from workers, where it would look like an error
 if sys.platform == "win32":
-    _GUARD, _APART = _WINDOWS_GUARD, {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    _GUARD, _DETACHED = _WINDOWS_GUARD, {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
     _GUARD = "/bin/sh", "-c", 'read line; kill "-$0"; sleep 1; kill -9 "-$0"; rm -rf "$1"'
-    _APART = {"start_new_session": True}
+    _DETACHED = {"start_new_session": True}
 _NOTHING = object()
 
 
 class Worker:
-    """A process that holds one built-in solver, or the libraries that users' solvers share."""
+    """A process that has loaded one built-in solver, or the libraries for users' solvers."""
 
     def __init__(self, spec: SolverSpec, threads: int) -> None:
         self.key = spec.process, threads
         self.alive, self._loaded, self._log = True, False, b""
         self._recorded = Attempt()
-        self.compiled: Compiling | None = None  # the last news of compiling cachegap's own code
+        self.compiled: Compiling | None = None  # the latest stage of compiling cachegap's code
         environment = os.environ | {
             f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES
         }
@@ -68,8 +68,8 @@ class Worker:
         if USUAL_NUMBA_CACHE in environment:
             environment["NUMBA_CACHE_DIR"] = environment.pop(USUAL_NUMBA_CACHE)
         self._scratch = tempfile.mkdtemp(prefix="cachegap-")
-        self._journal, self._opened = Path(self._scratch, "run", "journal"), b""
-        if "backend" in spec.options and spec.built_in:  # one that is killed cannot tidy up
+        self._journal, self._journal_bytes = Path(self._scratch, "run", "journal"), b""
+        if "backend" in spec.options and spec.built_in:  # a killed back end leaves its files
             environment["TMPDIR"] = self._scratch
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
@@ -78,14 +78,14 @@ class Worker:
             stdout=pipe,
             stderr=pipe,
             env=environment,
-            **_APART,
+            **_DETACHED,
         )
         self._guard = subprocess.Popen(
             [*_GUARD, str(self._child.pid), self._scratch],
             stdin=pipe,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            **_APART,
+            **_DETACHED,
         )
         self._tree = Tree(self._child.pid)
         self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
@@ -102,7 +102,7 @@ class Worker:
         return self.alive and self._child.poll() is None
 
     def load(self, limits: Limits) -> Attempt | None:
-        """Wait until the process is ready. Returns the failure, if that fails."""
+        """Wait for the process to load. Return None, or a failed attempt if loading fails."""
         if not self._loaded:
             # The memory limit is for runs. Our own imports may need more than a run's peak shows.
             reply = self._wait_for_load(
@@ -118,20 +118,20 @@ class Worker:
         self._log, self._recorded, limits = b"", Attempt(), job.limits
         if job.spec is None:
             self._send(job)
-            return self._follow(limits, _own_load_limit(limits))
+            return self._await_attempt(limits, _own_load_limit(limits))
         self._journal.parent.mkdir(exist_ok=True)
         self._journal.write_bytes(b"")
         start_ns = self._journal.stat().st_mtime_ns
         self._send(job)
-        attempt = self._follow(
+        attempt = self._await_attempt(
             limits, _own_load_limit(limits) if job.spec.command else limits.load_limit
         )
         self._end_journal()
-        return replace(attempt, journal=self._opened, start_ns=start_ns)
+        return replace(attempt, journal=self._journal_bytes, start_ns=start_ns)
 
     def _end_journal(self) -> None:
         with suppress(OSError):
-            self._opened = self._journal.read_bytes()
+            self._journal_bytes = self._journal.read_bytes()
         shutil.rmtree(self._journal.parent, ignore_errors=True)
 
     def _wait_for_load(self, limits: Limits, seconds: float) -> object:
@@ -148,7 +148,7 @@ class Worker:
             return replace(reply, message=message, seconds=0.0, load_limit=seconds)
         return replace(reply, message=f"while loading: {reply.message}", seconds=0.0)
 
-    def _follow(self, limits: Limits, load_limit: float) -> Attempt:
+    def _await_attempt(self, limits: Limits, load_limit: float) -> Attempt:
         reply = self._wait_for_load(limits, load_limit)
         if isinstance(reply, Started):
             self._watch.begin(reply)
@@ -158,11 +158,11 @@ class Worker:
         reply.recorded_bound = self._recorded.recorded_bound
         reply.peak_mb = max(reply.peak_mb or 0.0, self._watch.peak_mb) or None
         if (reply.peak_mb or 0.0) > limits.memory_mb:
-            reply.failure, reply.message = "memory", self._watch.too_much
-        if reply.spent:
+            reply.failure, reply.message = "memory", self._watch.memory_message
+        if reply.worker_unusable:
             self.close()
         elif reply.failure not in (None, "unsupported"):
-            time.sleep(_POLL_SECONDS)  # its last words come by another pipe
+            time.sleep(_POLL_SECONDS)  # the worker's last output arrives through another pipe
         reply.log = self._log.decode(errors="replace")
         return reply
 
@@ -188,7 +188,8 @@ class Worker:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _wait(self, seconds: float) -> object:
-        """The next message but for incumbents, or an Attempt that says why there will be none."""
+        """Return the worker's next message other than an incumbent or a compilation notice. If the
+        worker dies, is suspended or exceeds a limit, kill it and return a failed `Attempt`."""
         watch, polled = self._watch, time.perf_counter()
         watch.restart()
         while True:
@@ -219,7 +220,7 @@ class Worker:
                 if (verdict := watch.verdict(seconds)) is not None:
                     return self._stop(verdict)
                 if self._child.poll() is not None and message is _NOTHING:
-                    self._inbox.put(None)  # it has died, and its own children hold the pipe open
+                    self._inbox.put(None)  # the worker died, but its children hold the pipe open
 
     def _stop(self, attempt: Attempt) -> Attempt:
         attempt.seconds = self._watch.elapsed
@@ -229,7 +230,7 @@ class Worker:
 
     def _send(self, message: object) -> None:
         assert self._child.stdin is not None
-        with suppress(OSError, ValueError):  # it has died, which `_wait` will report
+        with suppress(OSError, ValueError):  # the worker has died, which `_wait` will report
             pickle.dump(message, self._child.stdin, protocol=5)
             self._child.stdin.flush()
 
@@ -249,7 +250,7 @@ class Worker:
 
 
 def _own_load_limit(limits: Limits) -> float:
-    """The time for our own imports. A short limit is meant only for a user's imports."""
+    """Return the time limit for cachegap's own imports, which a short user limit cannot lower."""
     return max(limits.load_limit, LOAD_SECONDS)
 
 
