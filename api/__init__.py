@@ -69,8 +69,8 @@ __all__ = [
     "write_model",
 ]
 
-# Each name is imported on first use, so that `cachegap --help` loads not even NumPy.
-_HOMES = {
+# Each name is imported on first use, so that `cachegap --help` does not even load NumPy.
+_NAMES_BY_MODULE = {
     "bench.store.records": ("Run",),
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
@@ -89,7 +89,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("cachegap")
     if name not in __all__:
         raise AttributeError(f"module 'cachegap' has no attribute {name!r}")
-    home = next((home for home, names in _HOMES.items() if name in names), "functions")
+    home = next((home for home, names in _NAMES_BY_MODULE.items() if name in names), "functions")
     return getattr(import_module(f"cachegap.{home}"), name)
 
 

@@ -22,10 +22,11 @@ def check(instance: "Network", solution: Solution | ArrayLike) -> PlainScore: ..
 @overload
 def check(instance: AnyInstance, solution: Solution | ArrayLike) -> AnyScore: ...
 def check(instance: AnyInstance, solution: Solution | ArrayLike) -> AnyScore:
-    """Score a placement with the independent checker, and raise `Rejected` if it is infeasible.
+    """Return a placement's score from the independent checker, or raise `Rejected` if infeasible.
 
-    The score has `gain`, `ece` and `solution`. For an `Instance` it also has `breakdown`, the terms
-    of ECE.
+    The score has `ece` (the objective), `gain` (the objective minus its value with empty caches)
+    and `solution` (the checked placement). For an `Instance` it also has `breakdown`, the terms of
+    ECE in CNY/s: `revenue`, and the costs `transmit`, `fixed`, `caching` and `backhaul`.
 
     Args:
         instance: An `Instance` or a `Network`.

@@ -1,4 +1,4 @@
-"""The public functions on result folders that exist. Each imports what it needs when called."""
+"""The public functions on existing result folders. Each imports what it needs when called."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 
 
 def updated(folder: Path, change: Callable[[], set[str] | None], *, report: bool) -> "Results":
-    """Change a folder, and then its report. `change` returns the keys of any runs it asks for."""
+    """Call `change` to modify a folder, rewrite its report if `report`, and return its results.
+
+    `change` returns the keys of the runs that the command asked for, or None.
+    """
     from cachegap.results import Results, scored_runs
 
     if report:
@@ -27,7 +30,7 @@ def updated(folder: Path, change: Callable[[], set[str] | None], *, report: bool
 
 
 def report(folder: str | Path) -> Path:
-    """Rebuild the report of the result folder `folder`, and return the path of its HTML."""
+    """Rebuild the report of the result folder `folder`, and return the HTML file's path."""
     from cachegap.bench.measures.scored_runs import ScoredRuns
     from cachegap.reports.comparison.report import write_report
 
@@ -41,12 +44,15 @@ def remove(
     instance: str | Sequence[str] = (),
     report: bool = True,
 ) -> "Results":
-    """Take rows out of a folder's current results. Their runs stay stored, for `run` to find again.
+    """Remove solvers or instances from a folder's current results, and return the new `Results`.
+
+    The removed runs stay stored, so a later `run` restores them without solving.
 
     Args:
         folder: The result folder.
-        solver: A label, or several.
-        instance: A name, or several. With `solver` too, only that solver's rows on them go.
+        solver: The labels of one or more solvers to remove.
+        instance: The names of one or more instances to remove. If you give `solver` too, only the
+            runs of those solvers on these instances are removed.
         report: Whether to write the report again.
     """
     from cachegap.bench.folders import removing
@@ -60,13 +66,13 @@ def remove(
 
 
 def merge(*folders: str | Path, out: str | Path, report: bool = True) -> "Results":
-    """Make one result folder from several, with nothing solved again.
+    """Combine several result folders into one without solving, and return its `Results`.
 
     Args:
-        folders: The folders to read. Where two have the same run, that of the first stands. A
-            different solver or instance under a name that is taken becomes NAME@FOLDER.
+        folders: The folders to read. If two hold the same run, the first folder's is kept. If a
+            different solver or instance has a name that is taken, it is renamed NAME@FOLDER.
         out: The folder to write. It may hold results already, and may be one of `folders`.
-        report: Whether to write its report.
+        report: Whether to write the report of `out`.
     """
     from cachegap.bench.folders import merging
 
@@ -78,12 +84,12 @@ def merge(*folders: str | Path, out: str | Path, report: bool = True) -> "Result
 def import_answers(
     folder: str | Path, answers: str | Path, solver: str, *, report: bool = True
 ) -> "Results":
-    """Check answers that were made elsewhere, and add them to a folder as runs with no time.
+    """Check answer files, add them to a result folder as untimed runs, and return its `Results`.
 
     Args:
         folder: The result folder, which has the instances and their optima.
         answers: A folder of answer files, each named after an instance.
-        solver: The label for them.
+        solver: The solver label under which the answers are listed.
         report: Whether to write the report again.
     """
     from cachegap.bench.folders import importing
@@ -103,15 +109,18 @@ def compare(
     time_thresholds: Mapping[str, float] | None = None,
     over_seeds: bool = False,
 ) -> "Comparison":
-    """The regression gate. The answer has `passed`, `regressions`, `notes` and `failing`, and is
-    false if the gate fails.
+    """Compare results with a baseline, and return a comparison that is false if any regressed.
+
+    The comparison has `passed` and three lists of findings: `regressions`, `notes` (improvements
+    and other remarks), and `failing` (every current run that failed, whether or not it did before).
 
     Args:
-        baseline: A baseline file or a result folder.
-        current: Likewise.
+        baseline: The earlier results, as a baseline file or a result folder.
+        current: The new results, as a baseline file or a result folder.
         gap_tolerance: The rise in gap that is allowed, as a share of the optimal gain.
-        time_thresholds: Gates time too. It maps solvers, or "*" for all, to the slow-down allowed.
-        over_seeds: Judges each solver by its typical gap over all seeds, and not run by run.
+        time_thresholds: The slow-down factor allowed for each solver label, or for all under "*".
+            By default, a slower run is not a regression.
+        over_seeds: Whether to judge each solver by its typical gap over all seeds, not run by run.
     """
     from cachegap.bench.gate.baseline import load_baseline
     from cachegap.bench.gate.comparison import compare_baselines
@@ -121,7 +130,7 @@ def compare(
 
 
 def save_baseline(folder: str | Path, path: str | Path) -> None:
-    """Write the baseline file `path` from the result folder `folder`. Failing runs warn."""
+    """Save the results in `folder` as the baseline file `path`, and warn if any run failed."""
     from cachegap.bench.gate import baseline
 
     baseline.save_baseline(Path(folder), Path(path))

@@ -1,4 +1,4 @@
-"""The public functions. Each imports what it needs when called: Pyomo alone takes a second."""
+"""The public functions that read and solve. They import lazily, as Pyomo alone takes a second."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -25,23 +25,24 @@ Scenario = Instance | Network | str | Path
 
 
 def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance | Network:
-    """Read a scenario file as an `Instance` or, if its problem is "network", as a `Network`.
+    """Read a scenario file, and return an `Instance`, or a `Network` if its problem is "network".
 
-    A line on standard error says how any table or log was read.
+    If the scenario names a table or a request log, a line on standard error says how that was read.
 
     Args:
-        path: The file.
-        changes: Keys to set, as in {"cache.total_mbit": 500}. In a result folder, instances that
-            differ in these are kept side by side, as the points of a sweep.
+        path: The scenario file.
+        changes: Scenario keys to override, as in {"cache.total_mbit": 500}. A result folder keeps
+            instances that differ in these keys side by side, as the points of a sweep.
     """
     instance: Instance | Network = announced(read_case(Path(path), changes)).build()
     return instance
 
 
 def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
-    """What is read from a scenario's table or log, with nothing solved. The result prints well.
+    """Return a printable summary of how a scenario's table or log is read, without solving.
 
-    It has `columns`, `unused`, `rows`, `videos`, `layers`, `requests`, `top` and `warnings`.
+    The summary has `columns` (the column used for each role), `unused` (the other columns), `top`
+    (the most viewed videos), `warnings`, and the counts `rows`, `videos`, `layers` and `requests`.
 
     Args:
         scenario: A scenario file.
@@ -69,16 +70,18 @@ def solve(
     threads: int | None = None,
     load_limit: float | None = None,
 ) -> "Run":
-    """Run one solver in a worker process, and check its answer. A failure is a status.
+    """Run one solver on one instance in a worker process, and return the checked `Run`.
+
+    If the run fails, no exception is raised: `Run.status` and `Run.message` describe the failure.
 
     Args:
-        scenario: An instance, or a scenario file.
-        solver: A function, or a name as `--solver` takes it.
-        time_limit: In seconds; 60 if left out.
+        scenario: An `Instance`, a `Network` or a scenario file.
+        solver: A function, or a name as `--solver` takes it, such as "lru" or "mine.py:solve".
+        time_limit: The solver's time limit in seconds. The default is 60.
         seed: The solver's random seed.
-        memory_mb: The most memory that it may use; 8000 if left out.
-        threads: The threads that it may use; 1 if left out.
-        load_limit: The seconds that it may take to import; 120 if left out.
+        memory_mb: The solver's memory limit in MB. The default is 8000.
+        threads: The number of threads that the solver may use. The default is 1.
+        load_limit: The time limit for importing the solver, in seconds. The default is 120.
     """
     from cachegap.bench.running.single_run import solve_one
 
@@ -89,16 +92,18 @@ def solve(
 def evaluate(
     solver: str | Solver, *sources: Scenario, seeds: int = 1, time_limit: float | None = None
 ) -> "Evaluation":
-    """Call a solver in this process, with no isolation and no folder, and score it as `run` would.
+    """Call a solver in this process, score it as `run` would, and return an evaluation.
 
-    The result has `typical_gap`, `frame`, `failures` and, for a single instance, `gap`. Instances
-    and their optima are kept for the next call, so this suits a search over a solver's options.
+    The evaluation has `typical_gap` (over all instances), `gap` (if there is only one instance),
+    `proven` (whether every optimum is known), and `frame`, `failures` and `summary()` as in
+    `Results`. The solver is not isolated, and no result folder is written. Instances and their
+    optima are cached between calls, so this function suits tuning a solver's options.
 
     Args:
-        solver: A function, or a name as `--solver` takes it.
-        sources: Suites, scenario files or instances; the suite `quick` if there are none.
-        seeds: It runs with seeds 0 to this less 1.
-        time_limit: Seconds for each run; 60 unless the suite says. Nothing stops a late solver.
+        solver: A function, or a name as `--solver` takes it, such as "lru" or "mine.py:solve".
+        sources: Suites, scenario files or instances. The default is the suite `quick`.
+        seeds: The number of runs on each instance. Their seeds count from 0.
+        time_limit: Seconds per run (default: the suite's, or 60). A late solver is not stopped.
     """
     from cachegap.bench.evaluating.calling import loaded
     from cachegap.bench.evaluating.evaluation import evaluated, try_out
@@ -113,10 +118,10 @@ def verify(scenario: Network, answer: str | Path) -> PlainScore: ...
 @overload
 def verify(scenario: str | Path, answer: str | Path) -> "Score | PlainScore": ...
 def verify(scenario: Scenario, answer: str | Path) -> AnyScore:
-    """Score an answer file, or raise `Rejected`.
+    """Read a placement from a file, and return its score as `check` does, or raise `Rejected`.
 
     Args:
-        scenario: An instance, or a scenario file.
+        scenario: An `Instance`, a `Network` or a scenario file.
         answer: A JSON, CSV or MATLAB file in one of the forms of docs/formats.md, or for a network
             a Hash Code submission.
     """
@@ -125,12 +130,16 @@ def verify(scenario: Scenario, answer: str | Path) -> AnyScore:
 
 
 def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str, Any]:
-    """Each link's success probability and rate, as `cachegap links --json` prints them.
+    """Return each radio link's success probability and rate, as `cachegap links --json` does.
+
+    The result has a list of links under "clusters" and one link under "macro". A link has "stp"
+    (the success probability), "rate_mbit_s" (the rate that the instance uses), and the rates by the
+    paper's Theorem 1 and Definition 1, "theorem_mbit_s" and "definition_mbit_s".
 
     Args:
         scenario: A scenario file.
-        simulate: The Monte Carlo trials to run beside the analysis.
-        seed: The seed of those trials.
+        simulate: A number of Monte Carlo trials. Each link has their estimates under "simulated".
+        seed: The random seed of the simulation.
     """
     from cachegap.instances.scenarios.links import describe_links
     from cachegap.instances.scenarios.scenarios import read_scenario
@@ -139,11 +148,11 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
 
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
-    """The bound on ECE, or on the gain of a network, from an LP relaxation.
+    """Return the LP relaxation's upper bound on ECE in CNY/s, or on the gain of a network.
 
     Args:
-        scenario: An instance, or a scenario file.
-        formulation: "milp" or "milp-textbook".
+        scenario: An `Instance`, a `Network` or a scenario file.
+        formulation: The MILP to relax: "milp" or, except for a network, "milp-textbook".
     """
     from cachegap.models.milp import model_files
 
@@ -153,12 +162,12 @@ def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
 
 
 def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp") -> None:
-    """Write the MILP for another solver.
+    """Write an instance's MILP to a file. Its first line says how to convert the objective value.
 
     Args:
-        scenario: An instance, or a scenario file.
-        path: A file that ends in .mps or .lp.
-        formulation: "milp" or "milp-textbook".
+        scenario: An `Instance`, a `Network` or a scenario file.
+        path: The file to write. Its name must end in .mps or .lp.
+        formulation: The MILP to write: "milp" or, except for a network, "milp-textbook".
     """
     from cachegap.models.milp import model_files
 
@@ -174,7 +183,7 @@ def generate(suite: str | Path, out: str | Path, format: str = "toml") -> list[P
     Args:
         suite: A built-in suite, a suite file or a scenario file.
         out: The folder to write to.
-        format: "toml" for scenario files; "mat", "json" or "txt" for what a `cmd:` solver is given.
+        format: "toml" for scenario files, or "mat", "json" or "txt" for a `cmd:` solver's input.
     """
     from cachegap.instances.suites.suite import open_suite, write_suite
 
@@ -206,29 +215,32 @@ def run(
     report: bool = True,
     progress: bool = False,
 ) -> "Results":
-    """Do the runs that a result folder lacks. A setting that is left at None is the suite's.
+    """Run solvers on instances, store the runs in a result folder, and return its `Results`.
 
-    For example, `run("scenario.toml", out="results", solvers=["lru", my_function])`.
+    For example, `run("scenario.toml", out="results", solvers=["lru", my_function])`. Runs that the
+    folder already holds are not repeated. A setting that is left at None takes the suite's value,
+    or, if the suite has none, the default that is given below.
 
     Args:
-        sources: Suites, scenario files or instances; the suite `quick` if there are none.
-        out: The result folder. It is made if need be, and its runs are kept.
-        solvers: A list of names and functions, or a mapping from labels to them.
-        vary: Keys with their values, as in {"cache.total_mbit": [500, 1000]}. Each is a sweep.
-        seeds: Each solver runs with seeds 0 to this less 1; once unless the suite says.
-        time_limit: Seconds for each run; 60 unless the suite says.
-        memory_mb: Memory for each run; 8000 unless the suite says.
-        threads: Threads for each run; 1 unless the suite says.
-        permutations: Shuffled copies of each instance to solve too, for stability.
-        perturbations: Copies with noise in demand to solve too, for churn and regret.
-        noise: The spread of that log-normal noise; 0.1 unless the suite says.
-        load_limit: Seconds that a solver may take to import; 120 unless the suite says.
-        watch: Further files or folders that your solvers depend on, beside those of the suite.
-        jobs: Runs at a time on this machine.
-        scheduler: The address of a Dask scheduler to run on instead.
-        retry_failed: Whether to do failed runs again.
-        redo: A label, or several, whose runs are done again though they are stored.
-        reference: Whether `exact` runs too, to have an optimum where the library has none.
+        sources: Suites, scenario files or instances. The default is the suite `quick`.
+        out: The result folder. It is created if it does not exist.
+        solvers: A list of solver names and functions, or a mapping from labels to such solvers.
+        vary: Scenario keys to sweep, one at a time, as in {"cache.total_mbit": [500, 1000]}.
+        seeds: The number of runs of each solver on each instance (default 1). Seeds count from 0.
+        time_limit: The time limit of each run, in seconds (default 60).
+        memory_mb: The memory limit of each run, in MB (default 8000).
+        threads: The number of threads that each run may use (default 1).
+        permutations: How many shuffled copies of each instance to solve too, to measure stability.
+        perturbations: How many copies with noisy demand to solve too, to measure churn and regret.
+        noise: The spread (sigma) of the log-normal factors that perturb the demand (default 0.1).
+        load_limit: The time limit for importing a solver, in seconds (default 120).
+        watch: Files or folders that your solvers depend on, in addition to those that the suite
+            lists. If one of them changes, the runs of your solvers are repeated.
+        jobs: The number of runs to do in parallel on this machine.
+        scheduler: The address of a Dask scheduler that does the runs in place of this machine.
+        retry_failed: Whether to repeat stored runs that failed.
+        redo: The labels of one or more solvers whose runs are repeated even if they are stored.
+        reference: Whether to run `exact` too, to find each optimum that the library does not have.
         report: Whether to write report.html and its files.
         progress: Whether to show progress on standard error.
     """
@@ -266,13 +278,13 @@ def run(
 def paper(
     out: str | Path, *, samples: int = 40, seed: int = 0, jobs: int = 2, progress: bool = False
 ) -> Path:
-    """Run the paper's experiments beside the true optima, and return the path of the report.
+    """Repeat the paper's experiments, compare them with the optima, and return the report's path.
 
     Args:
-        out: The folder to write to.
-        samples: The draws of the parameters that the paper omits.
-        seed: The seed of those draws.
-        jobs: Runs at a time.
+        out: The folder to write the report and the runs to.
+        samples: The number of random draws of the parameters that the paper omits.
+        seed: The random seed of the draws.
+        jobs: The number of runs to do in parallel.
         progress: Whether to show progress on standard error.
     """
     from cachegap.progress import watching

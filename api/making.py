@@ -23,23 +23,23 @@ def make_instance(
     name: str | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> Instance:
-    """Build a checked instance from arrays, with the default scenario for all that is left out.
+    """Return a validated `Instance` built from arrays. Omitted values are the default scenario's.
 
     For example, `make_instance(demand=[5, 3, 2], size_bits=50e6, capacity_bits=[60e6, 50e6])`.
     Layers keep their order, and a single number stands for every layer or cluster.
 
     Args:
         demand: Requests for each layer, as counts or shares. They are scaled to add up to 1.
-        size_bits: Each layer's size or, in the joint problem, its floor.
-        capacity_bits: For each cluster, what each of its cells holds. The joint problem pools them.
-        video: Each layer's video, as a whole number. Without it, each is a video of its own.
-        video_bits: Each video's size; that of its layers together if left out.
-        cells: The cells in each cluster.
-        rate_bit_s: Each cluster's rate. Left out, it comes from the paper's rings, which go on
-            past the third in steps of 10 m.
-        total_bits: M, to be split equally among the cells, in place of `capacity_bits`.
-        problem: "fixed" or "joint".
-        name: Its name in results; left out, one that is made from its content.
+        size_bits: Each layer's size or, in the joint problem, its minimum size.
+        capacity_bits: For each cluster, the capacity of each cell. The joint problem pools them.
+        video: Each layer's video, as a whole number. By default, each layer is a video of its own.
+        video_bits: Each video's size. The default is the sum of the sizes of its layers.
+        cells: The number of cells in each cluster.
+        rate_bit_s: Each cluster's service rate. By default it is computed for the paper's rings of
+            cells, which are continued past the third in steps of 10 m.
+        total_bits: The total capacity M, split equally among the cells, instead of `capacity_bits`.
+        problem: "fixed" if the sizes of layers and caches are given, "joint" if solvers choose.
+        name: The instance's name in results. By default it is derived from the content.
         changes: Other keys of the scenario, as in {"cache.backhaul_w_per_bit": 1e-3}.
     """
     from cachegap.instances.scenarios.from_arrays import from_arrays
@@ -70,21 +70,22 @@ def make_network(
     group_xy: ArrayLike | None = None,
     cache_xy: ArrayLike | None = None,
 ) -> Network:
-    """Build a checked network from arrays. Its answer is a 0/1 matrix, items by caches.
+    """Return a validated `Network` built from arrays.
 
     For example, `make_network(demand=[[5, 3], [1, 4]], saving=[[9, 0], [4, 7]], size_bits=1,
-    capacity_bits=1)` has two groups, two items and two caches.
+    capacity_bits=1)` has two groups, two items and two caches. A placement for a network is a 0/1
+    matrix of items by caches.
 
     Args:
-        demand: Requests, groups by items, dense or sparse. They are scaled to add up to 1.
-        saving: Groups by caches, dense or sparse: what a request gains when that cache serves it
-            in place of the origin, and 0 where the cache is out of reach.
+        demand: A dense or sparse matrix of requests, user groups by items. Its sum is scaled to 1.
+        saving: A dense or sparse matrix, user groups by caches, of what a request gains when the
+            cache serves it in place of the origin server. It is 0 where a cache is out of reach.
         size_bits: Each item's size, or one for all.
         capacity_bits: Each cache's capacity, or one for all.
-        name: Its name in results; left out, one that is made from its content.
-        unit: That of `saving`, such as "ms", for reports to show.
+        name: The network's name in results. By default it is derived from the content.
+        unit: The unit of `saving`, such as "ms", for reports to show.
         group_xy: A row of x and y in metres for each group, if the report is to draw a map.
-        cache_xy: The same for each cache.
+        cache_xy: A row of x and y in metres for each cache, for the same map.
     """
     from cachegap.instances.networks.from_arrays import from_arrays
 

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and a line now and then in a log."""
+"""Progress on standard error: a bar on a terminal, and otherwise an occasional line."""
 
 import sys
 import time
@@ -15,7 +15,7 @@ from cachegap.reports.wording import plain
 _LINE_SECONDS = 5.0
 
 
-class _Shown(Progress):
+class _ProgressDisplay(Progress):
     def __init__(self, bar: progress.Progress) -> None:
         self._bar, self._task = bar, bar.add_task("planning", total=None)
         self._done = self._missing = 0
@@ -53,6 +53,7 @@ class _Shown(Progress):
 
 @contextmanager
 def watching(shown: bool) -> Iterator[Progress]:
+    """Yield a `Progress` that reports on standard error if `shown`, and otherwise is silent."""
     if not shown:
         yield Progress()
         return
@@ -67,7 +68,7 @@ def watching(shown: bool) -> Iterator[Progress]:
         *columns, console=Console(stderr=True), transient=True, disable=hidden, refresh_per_second=2
     )
     if hidden:
-        yield _Shown(bar)
+        yield _ProgressDisplay(bar)
     else:
         with bar:
-            yield _Shown(bar)
+            yield _ProgressDisplay(bar)

@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def gap_benchmark(benchmark: Any, request: pytest.FixtureRequest) -> "Callable[..., Evaluation]":
-    """gap_benchmark(solver, scenario, *, seeds=1, time_limit=None) times a solver.
+    """Return a function that times a solver with pytest-benchmark and records its gap.
 
-    It needs pytest-benchmark. It puts `gap` in `extra_info`, and returns what `cachegap.evaluate`
-    returns. One round of the timing is a call with each seed on each instance.
+    Call it as `gap_benchmark(solver, scenario, *, seeds=1, time_limit=None)`. It puts `gap` in the
+    benchmark's `extra_info`, and returns what `cachegap.evaluate` returns. One timed round calls
+    the solver with each seed on each instance.
     """
 
     def measure(
@@ -27,7 +28,7 @@ def gap_benchmark(benchmark: Any, request: pytest.FixtureRequest) -> "Callable[.
 
         trials = try_out(callee := loaded(solver), [scenario], seeds, time_limit)
         with callee.for_timing([task for trial in trials for task in trial.tasks]) as call:
-            if call.changes_instances():  # then each round needs new ones, made off the clock
+            if call.changes_instances():  # each round then needs fresh copies, made untimed
                 rounds = request.config.getoption("benchmark_min_rounds")
                 benchmark.pedantic(call, setup=call.renew_instances, rounds=rounds)
             else:

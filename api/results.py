@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The current runs of the result folder `folder`, as they were when it was opened.
+    """The current runs of the result folder `folder`, as they were when this object was created.
 
-    Printed, or as the last line of a notebook's cell, it shows its leaderboard.
+    Printing the object, or displaying it in a notebook, shows the leaderboard.
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -38,26 +38,26 @@ class Results:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """One row per run. docs/results.md lists the columns."""
+        """A table with one row per run. docs/results.md lists the columns."""
         return self._scored.frame.copy()
 
     @property
     def failures(self) -> list[str]:
-        """A line for each run that failed, or solver that did not load. `Run.log` says more."""
+        """A message for each failed run or solver that did not load. `Run.log` has the details."""
         return list(self._scored.failures)
 
     @property
     def contradictions(self) -> list[str]:
-        """Claimed optima and bounds that a checked placement beats."""
+        """A message for each claimed optimum or bound that a checked placement beats."""
         return list(self._scored.contradictions)
 
     @property
     def new_records(self) -> list[str]:
-        """A line for each instance on which a run beats the library's best placement."""
+        """A message for each instance on which a run beats the library's best known placement."""
         return self._scored.new_records
 
     def summary(self) -> pd.DataFrame:
-        """The leaderboard: one row per problem and solver. It warns if one mixes versions."""
+        """Return the leaderboard, a row per problem and solver. Warn if a row mixes versions."""
         for problem in self._scored.board["problem"].unique():
             for mixed in self._scored.mixed_versions(problem):
                 text = f"{self._scored.folder}: the summary of the {problem} problem mixes {mixed}"
@@ -65,7 +65,7 @@ class Results:
         return self._scored.board[SUMMARY_COLUMNS].copy()
 
     def github_benchmark(self) -> list[dict[str, str | float]]:
-        """Each solver's gaps, time and failures, for github-action-benchmark to keep as JSON."""
+        """Return each solver's gaps, time and failures as JSON for github-action-benchmark."""
         if (pending := len(self._scored.pending)) or not self._scored.done:
             verb = "is" if pending == 1 else "are"
             why = f"{count(pending, 'planned run')} {verb} not done" if pending else "no runs"
@@ -73,53 +73,63 @@ class Results:
         return benchmark_entries(self._scored.counted)
 
     def under_noise(self) -> pd.DataFrame:
-        """Churn and regret: one row per solver and perturbed instance."""
+        """Return a table of churn and regret, with a row per run on an instance with noisy demand.
+
+        Churn is the share of the cached bits that change when the solver solves again. Regret is
+        what keeping the old placement loses against the new one, as a share of the best known gain.
+        """
         return under_noise(self._scored)
 
     def under_drift(self) -> pd.DataFrame:
-        """Churn and regret beside chance, and what the last placement earns, for each period."""
+        """Return a table of churn and regret for each solver between the periods of a request log.
+
+        It also has what the previous period's placement gains, and the churn and regret that chance
+        alone would cause. docs/measures.md defines the columns.
+        """
         return under_drift(self._scored)
 
     def figures(self) -> "dict[str, Figure]":
-        """The report's figures, drawn anew to restyle and save, under the names of their files."""
+        """Draw the report's figures, and return them by file name, for you to restyle and save."""
         from cachegap.reports.comparison.report import draw_figures
 
         return draw_figures(self._scored)
 
     def instance(self, name: str) -> "Instance | Network":
-        """The stored `Instance` or `Network` called `name`."""
+        """Return the stored `Instance` or `Network` called `name`."""
         instance: Instance | Network = self._scored.instance(name)
         return instance
 
     def solver(self, label: str) -> str:
-        """What to give `solve`, `evaluate` or `run` for the solver that has this `label` here."""
+        """Return the string that tells `solve`, `evaluate` or `run` to use the solver `label`."""
         if (argument := stored_solver(self, label)) is None:
             raise InputError(f"{self._scored.folder}: has no solver {label!r}")
         return argument
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """One run with its placement, log, trace and provenance.
+        """Return one stored `Run`, with its placement, log, trace and provenance.
 
-        Where `exact` was not listed, its name gives the reference run, or the library's record.
+        If `exact` was not among the solvers, the label "exact" gives the reference run that
+        supplied the optimum, or the library's record.
 
         Args:
             instance: The instance's name.
             solver: The solver's label.
-            seed: The seed that it was given.
+            seed: The run's seed.
         """
         return self._scored.run(instance, solver, seed)
 
     def explain(
         self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0
     ) -> "Explanation | NetworkExplanation":
-        """Why a run loses what it loses. The result prints well, and has `parts` and `figure()`.
+        """Divide a run's loss among its causes, and return a printable explanation.
+
+        The explanation has `loss`, `parts` (the loss due to each cause) and a method `figure()`.
 
         Args:
             instance: The instance's name.
             solver: The solver's label.
-            seed: The seed that it was given.
-            time_limit: Seconds for each of the few searches that divide the loss. A network
-                needs none.
+            seed: The run's seed.
+            time_limit: Seconds for each search that divides the loss. It is unused for a network.
         """
         from cachegap.reports.comparison.additions import report_of
 
@@ -139,6 +149,7 @@ class Results:
 
 
 def stored_solver(results: Results, label: str) -> str | None:
+    """Return the `--solver` argument of the solver with this label, or None if there is none."""
     from cachegap.bench.planning.labels import stored_argument
 
     with reading(results._scored.folder) as database:
@@ -146,5 +157,5 @@ def stored_solver(results: Results, label: str) -> str | None:
 
 
 def scored_runs(results: Results) -> ScoredRuns:
-    """For the report and the terminal, so that a command reads and summarises its folder once."""
+    """Return the `ScoredRuns` inside `results`, so that a command reads its folder only once."""
     return results._scored

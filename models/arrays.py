@@ -1,4 +1,4 @@
-"""The array types used throughout, and making one from what a user gives."""
+"""The array types used throughout, and the conversion of a user's input to an array."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ TEXT = np.dtypes.StringDType()
 
 
 class ReadOnlyArrays:
-    """A dataclass whose arrays cannot be written to, also after it is unpickled."""
+    """A base class that makes a dataclass's arrays read-only, also after unpickling."""
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -29,7 +29,7 @@ class ReadOnlyArrays:
 
 
 def as_numbers(given: ArrayLike, what: str, length: int | None = None) -> NDArray[Any]:
-    """A sparse matrix is made dense."""
+    """Return `given` as a dense array of finite numbers, or raise `Rejected`, naming it `what`."""
     try:
         array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""Whether caching can pay at all, and from which backhaul coefficient on."""
+"""Whether caching can pay at all, and the backhaul coefficient c_bh above which it does."""
 
 import math
 from collections.abc import Iterator
@@ -10,41 +10,42 @@ from cachegap.models.instance import Instance
 from cachegap.models.linear import cluster_charges, coefficients
 from cachegap.models.room import capacity_of
 
-_GLANCE = 20_000  # layers; the first few usually show that caching pays
+_LAYERS_TRIED_FIRST = 20_000  # the first few usually show that caching pays
 
 
 def break_even(instance: Instance) -> tuple[float, float] | None:
-    """If caching provably cannot pay: a range for the c_bh, in W/bit, from which it does."""
+    """Return bounds on the c_bh (W/bit) above which caching pays, or None if it may already pay."""
     size, now = instance.size_bits, instance.economics.backhaul_w_per_bit
-    for base, slope, room, charge in _clusters(instance):
+    for base, slope, room, charge in _cluster_terms(instance):
         value = base + now * slope
-        for part in (slice(_GLANCE), slice(None)):
-            if _pack(value[part], size[part], room) @ value[part] > charge:
+        for part in (slice(_LAYERS_TRIED_FIRST), slice(None)):
+            if _fractional_knapsack(value[part], size[part], room) @ value[part] > charge:
                 return None
     return paying_backhaul(instance)
 
 
 def paying_backhaul(instance: Instance) -> tuple[float, float]:
-    """A range for the c_bh from which caching pays; negative where it pays with free backhaul.
+    """Return lower and upper bounds on the backhaul coefficient c_bh above which caching pays.
 
-    Caching pays if and only if some cluster pays on its own. The low end lets that cluster split
-    a layer and the high end does not; both are infinite where no coefficient is enough.
+    Caching pays if and only if some cluster pays on its own. The lower bound lets that cluster
+    cache part of a layer, and the upper bound does not. The bounds are negative if caching pays
+    with free backhaul, and infinite if no coefficient is high enough.
     """
     size, low, high = instance.size_bits, math.inf, math.inf
-    for base, slope, room, charge in _clusters(instance):
-        # Newton's method: the best packing's worth is convex and piecewise linear in c_bh.
-        root, x = math.inf, _pack(slope, size, room)
+    for base, slope, room, charge in _cluster_terms(instance):
+        # Newton's method: the best packing's value is convex and piecewise linear in c_bh.
+        root, x = math.inf, _fractional_knapsack(slope, size, room)
         while x @ slope > 0 and (closer := float((charge - x @ base) / (x @ slope))) < root:
             root, whole = closer, np.floor(x)
             if whole @ slope > 0:
                 high = min(high, float((charge - whole @ base) / (whole @ slope)))
-            x = _pack(base + root * slope, size, room)
+            x = _fractional_knapsack(base + root * slope, size, room)
         low = min(low, root)
     return low, high
 
 
-def _clusters(instance: Instance) -> Iterator[tuple[Floats, Floats, float, float]]:
-    """For each: v_ik at c_bh = 0, its slope in c_bh, the room, and the charge."""
+def _cluster_terms(instance: Instance) -> Iterator[tuple[Floats, Floats, float, float]]:
+    """Yield each cluster's layer values at c_bh = 0, their slopes in c_bh, capacity and charge."""
     terms, charge, size = coefficients(instance), cluster_charges(instance), instance.size_bits
     capacity = capacity_of(instance).in_units(size)[1]
     room = capacity.largest * (capacity.unit or 1.0)
@@ -58,8 +59,8 @@ def _clusters(instance: Instance) -> Iterator[tuple[Floats, Floats, float, float
         )
 
 
-def _pack(value: Floats, size: Floats, room: float) -> Floats:
-    """The fractional knapsack, over the layers that fit whole."""
+def _fractional_knapsack(value: Floats, size: Floats, room: float) -> Floats:
+    """Return the fraction of each layer in the best packing. Layers over `room` are left out."""
     items = np.flatnonzero((value > 0) & (size <= room * (1 + 1e-12)))
     items = items[np.argsort(-value[items] / size[items])]
     x = np.zeros(len(size))

@@ -1,7 +1,7 @@
 """The checker: tests each constraint and evaluates ECE.
 
 It works from the paper's revenue and four power terms. It must not import `linear`, the form that
-solvers optimise, so that a slip in either shows up as a disagreement.
+solvers optimise, so that a mistake in either shows up as a disagreement.
 """
 
 import math
@@ -19,7 +19,7 @@ from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The terms of ECE, in CNY/s."""
+    """The terms of ECE, in CNY/s: the revenue, and the costs of four kinds of power."""
 
     revenue: float
     transmit: float
@@ -42,11 +42,11 @@ class Breakdown:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A feasible placement and what it earns."""
+    """A feasible placement with its ECE, and its gain over empty caches."""
 
     solution: Solution  # with one cluster per layer, and with both sizes in a joint problem
     breakdown: Breakdown
-    empty: Breakdown  # with nothing cached, and in a joint problem the layers at their floors
+    empty: Breakdown  # with nothing cached, and in a joint problem the minimum layer sizes
 
     @property
     def ece(self) -> float:
@@ -61,7 +61,7 @@ def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
     """Score a placement of the fixed or the joint problem, or raise `Rejected`."""
     if not isinstance(solution, Solution):
         solution = Solution(as_numbers(solution, "the placement"))
-    cluster = _one_cluster_each(instance, as_numbers(solution.cluster, "the placement"))
+    cluster = _cluster_of_each_layer(instance, as_numbers(solution.cluster, "the placement"))
     size_bits = _layer_sizes(instance, solution.size_bits)
     load_bits = _per_cluster(instance, cluster, to_the_bit(size_bits))
     if instance.problem == "joint":
@@ -93,7 +93,7 @@ def _evaluate(instance: Instance, cluster: Ints, size_bits: Floats) -> Breakdown
         for share, rate in zip(hits, instance.rate_bit_s, strict=True)
     )
     missed = float((demand * misses).sum()) * _utility(macro, money.macro_rate_bit_s)
-    cells_on = int(cells[hits > 0].sum())  # the l0 norm
+    cells_on = int(cells[hits > 0].sum())  # the paper's l0 norm: cells that serve some demand
     stored_bits = float(cells @ _per_cluster(instance, cluster, size_bits))
     fetched_bits = float((demand * misses * size_bits).sum())
     transmit_w = cells_on * small.amplifier * small.transmit_w + macro.amplifier * macro.transmit_w
@@ -111,11 +111,11 @@ def _utility(tier: Tier, rate_bit_s: float) -> float:
 
 
 def _per_cluster(instance: Instance, cluster: Ints, amount: Floats) -> Floats:
-    """Sums by cluster. Pairwise summation keeps a million terms well inside the fit tolerance."""
+    """Sum `amount` by cluster. Pairwise summation keeps rounding far below the fit tolerance."""
     return np.array([amount[cluster == k].sum() for k in range(instance.n_clusters)])
 
 
-def _one_cluster_each(instance: Instance, given: NDArray[Any]) -> Ints:
+def _cluster_of_each_layer(instance: Instance, given: NDArray[Any]) -> Ints:
     layers, clusters = instance.n_layers, instance.n_clusters
     if given.shape == (layers, clusters):
         if ((given != 0) & (given != 1)).any():
@@ -140,6 +140,7 @@ def _one_cluster_each(instance: Instance, given: NDArray[Any]) -> Ints:
 
 
 def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
+    """Return the layer sizes to score (by default the instance's), or raise `Rejected`."""
     if given is None:
         return instance.size_bits
     size_bits: Floats = as_numbers(given, "the list of layer sizes", instance.n_layers).astype(
@@ -154,7 +155,7 @@ def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
             f"{_name(instance, i)} has {_mbit(size_bits[i])}, "
             f"under its floor of {_mbit(instance.size_bits[i])}"
         )
-    # A size a rounding error under its floor is scored at the floor, or it would beat the optimum.
+    # Round up a size that is just under its minimum, since it could otherwise beat the optimum.
     size_bits = np.maximum(size_bits, instance.size_bits)
     total = np.bincount(instance.video, size_bits).astype(float)
     if (f := _first_excess(total, instance.video_bits)) is not None:
@@ -166,6 +167,7 @@ def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
 
 
 def _cluster_sizes(instance: Instance, given: ArrayLike | None, load_bits: Floats) -> Floats:
+    """Return each cluster's cache size (by default just enough), or raise `Rejected`."""
     cluster_bits = held_bits = load_bits * instance.cells
     if given is not None:
         cluster_bits = as_numbers(given, "the list of cache sizes", instance.n_clusters).astype(
@@ -174,7 +176,7 @@ def _cluster_sizes(instance: Instance, given: ArrayLike | None, load_bits: Float
     if (cluster_bits < 0).any():
         raise Rejected(f"cluster {cluster_bits.argmin() + 1} has a negative cache size")
     total = cluster_bits.sum()
-    if _first_excess(held_bits, cluster_bits) is None:  # the tolerance must not be had twice
+    if _first_excess(held_bits, cluster_bits) is None:  # do not grant the tolerance twice
         total = max(total, held_bits.sum())
     if total > instance.total_bits * (1 + FIT_TOLERANCE):
         raise Rejected(

@@ -5,23 +5,23 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-WORKING_SHARE = 0.95  # of its limit, after which a solver winds up
+WORKING_SHARE = 0.95  # a solver starts to finish after this share of its time limit
 
 Result = TypeVar("Result")
 
 
 def slack_seconds(time_limit: float) -> float:
-    """How long after its limit an answer still counts as on time."""
+    """Return how many seconds after the time limit an answer still counts as on time."""
     return min(0.1 + 0.05 * time_limit, 1.0)
 
 
 def deadline(time_limit: float) -> float:
-    """After this many seconds, an answer is late and does not count."""
+    """Return the time limit plus its slack: the seconds after which an answer does not count."""
     return time_limit + slack_seconds(time_limit)
 
 
 class Clock:
-    """A time limit that starts when it is made."""
+    """A countdown of a time limit, which starts when the object is created."""
 
     def __init__(self, seconds: float) -> None:
         self._start, self._seconds = time.perf_counter(), seconds
@@ -36,7 +36,7 @@ class Clock:
 
 
 def run_for(seconds: float, work: Callable[[], Result]) -> Result | None:
-    """What the work returns, or None as soon as the time is up.
+    """Call `work` in a thread, and return its result, or None as soon as `seconds` have passed.
 
     Building a model and some phases of HiGHS never look at a clock, and cannot be interrupted.
     Such work is left behind in its thread, which ends with the run's process.

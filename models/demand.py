@@ -11,10 +11,10 @@ def zipf(videos: int, skew: float) -> Floats:
 
 
 def layer_demand(popularity: Floats, layers: int, *, decodable: bool = False) -> Floats:
-    """p_f(l), videos by layers, for videos in falling order of popularity.
+    """Return the demand p_f(l), videos by layers, given the videos' popularity in falling order.
 
-    The paper's formulas divide by zero for one video, which here is asked for in SD and HD
-    equally often, and for one layer, which here serves every request.
+    The paper's formulas divide by zero if there is one video or one layer. Here a single video is
+    requested in SD and HD equally often, and a single layer serves every request.
     """
     if layers == 1:
         return popularity[:, None].copy()

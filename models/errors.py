@@ -1,4 +1,4 @@
-"""The errors that are a user's to act on, as opposed to bugs."""
+"""The errors and warnings that a user can act on, as opposed to bugs."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,11 +6,11 @@ from importlib.util import find_spec
 
 
 class InputError(ValueError):
-    """A file, argument or setting cannot be used. The message names the place and the cause."""
+    """Raised if a file, argument or setting is unusable. The message names the place and cause."""
 
 
 class InputWarning(UserWarning):
-    """The input was usable, but something was done to it that its owner should know."""
+    """A warning that the input was usable, but was adjusted or has a flaw you should know of."""
 
 
 class Unsupported(Exception):
@@ -18,7 +18,7 @@ class Unsupported(Exception):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of an error message: the nearest right word, or else all of them."""
+    """Return a hint for an error message: the choice closest to `word`, or else all the choices."""
     choices = list(choices)
     near = get_close_matches(word.lower(), choices, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
@@ -33,7 +33,7 @@ def require_extra(extra: str, module: str) -> None:
 
 
 def require_version(found: object, newest: int, where: object) -> None:
-    """Refuse a stored format that this release cannot read."""
+    """Raise `InputError` unless the format version `found` is an integer from 1 to `newest`."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(f"{where}: format: must be a whole number from 1, not {found!r}")
     if found > newest:
@@ -44,4 +44,4 @@ def require_version(found: object, newest: int, where: object) -> None:
 
 
 class Rejected(ValueError):
-    """A placement is malformed or infeasible. The message names the constraint."""
+    """Raised if a placement is malformed or infeasible. The message names the constraint."""

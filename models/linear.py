@@ -10,7 +10,7 @@ from cachegap.models.instance import Instance
 
 @dataclass(frozen=True)
 class Coefficients:
-    """v_ik = p_i (revenue_k + backhaul C_i) - storage_k C_i, in CNY/s."""
+    """The factors in the layer value v_ik = p_i (revenue_k + backhaul C_i) - storage_k C_i."""
 
     revenue: Floats  # k_r (U_k - U_m)
     backhaul: float  # k_c c_bh
@@ -32,7 +32,11 @@ def coefficients(instance: Instance) -> Coefficients:
 
 
 def layer_values(instance: Instance) -> Floats:
-    """v_ik of `instance`, layers by clusters: what layer i in cluster k adds to ECE, in CNY/s."""
+    """Return the matrix v of `instance`, layers by clusters, in CNY/s.
+
+    `v[i, k]` is what caching layer i in cluster k adds to ECE. A placement's gain is the sum of its
+    layers' values, minus the `cluster_charges` of the clusters that it switches on.
+    """
     terms, demand, size = coefficients(instance), instance.demand, instance.size_bits
     saved = terms.backhaul * demand * size
     value = np.empty((instance.n_layers, instance.n_clusters))
@@ -42,12 +46,12 @@ def layer_values(instance: Instance) -> Floats:
 
 
 def cluster_charges(instance: Instance) -> Floats:
-    """a_k of `instance`: what cluster k costs once it caches a requested layer, in CNY/s."""
+    """Return what each cluster of `instance` costs once it caches a requested layer, in CNY/s."""
     small = instance.economics.small
     cell_w = small.amplifier * small.transmit_w + small.fixed_w
     return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)
 
 
 def miss_count(instance: Instance) -> int:
-    """How often the paper's sum over clusters counts a layer that none of them holds."""
+    """Return how many times ECE counts an uncached layer as a miss: once, or once per cluster."""
     return 1 if instance.economics.misses_once else instance.n_clusters

@@ -11,7 +11,7 @@ from functools import cache
 
 
 class _StandardError(logging.Handler):
-    """Writes to the current `sys.stderr`, which notebooks and tests replace."""
+    """A log handler that writes to the current `sys.stderr`, which notebooks and tests replace."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if sys.stderr is not None:
@@ -25,12 +25,12 @@ _LOG.propagate = False
 
 
 def tell(line: str) -> None:
-    """Print one line, with any control characters escaped."""
+    """Log one line to standard error, with any control characters escaped."""
     _LOG.info("%s", line if line.isprintable() else repr(line)[1:-1])
 
 
 class Compiling(Enum):
-    """How far Numba is with one of cachegap's own functions."""
+    """A stage in Numba's compilation of cachegap's code. Its value is the message to show."""
 
     STARTED = "Compiling cachegap's solvers for their first use. This can take a few minutes."
     CACHED = ""

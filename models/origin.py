@@ -1,4 +1,4 @@
-"""The settings behind an instance, from which sweeps are told."""
+"""The scenario settings behind an instance, which are used to recognise sweeps."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Origin:
-    """All keys are dotted, as in cache.total_mbit."""
+    """The scenario settings that produced an instance, under dotted keys like cache.total_mbit."""
 
     source: str  # the name of its scenario, family or group
-    given: dict[str, Any]  # all but the keys that follow from others
-    varied: list[str]  # those of them that a grid or `changes` set
-    settings: dict[str, Any]  # every key
+    given: dict[str, Any]  # the settings, without those that are derived from others
+    varied: list[str]  # the keys that a grid or `changes` set
+    settings: dict[str, Any]  # all settings, including derived ones
 
     @property
     def point(self) -> dict[str, Any]:

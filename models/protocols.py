@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from cachegap.models.solution import Solution
 
-PROOF_TOLERANCE = 1e-8  # "optimal" means within this share of the gain from a bound
+PROOF_TOLERANCE = 1e-8  # "optimal" means that a bound is within this share of the gain
 
 
 @runtime_checkable
 class AnyInstance(Protocol):
-    """A frozen dataclass with `eq=False`."""
+    """An instance of any problem. It must be a frozen dataclass with `eq=False`."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
@@ -44,7 +44,7 @@ class AnyScore(Protocol):
 
 @dataclass(frozen=True)
 class NoTerms:
-    """For a problem whose objective is the gain itself, and so 0 with empty caches."""
+    """The `Terms` of empty caches in a problem whose objective is the gain itself: all are 0."""
 
     ece = rounding_error = 0.0
 
@@ -62,5 +62,5 @@ class PlainScore:
 
 
 def tolerance(gain: float, empty: Terms) -> float:
-    """The difference below which two gains count as equal."""
+    """Return the difference below which two gains of about this size count as equal."""
     return PROOF_TOLERANCE * abs(gain) + empty.rounding_error

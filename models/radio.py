@@ -1,7 +1,7 @@
 """Successful transmission probability (Theorem 2) and ergodic service rate (Theorem 1).
 
-Everything is computed from logarithms of the SIR and of distance, so that a path loss just above
-2, or far above it, overflows nothing.
+Everything is computed from logarithms of the SIR and of distance, so that nothing overflows when
+the path-loss exponent is just above 2, or far above it.
 """
 
 import math
@@ -13,7 +13,7 @@ from scipy import special
 
 from cachegap.models.arrays import Floats
 
-# A Korobov lattice places the cells of a cluster: quasi-Monte Carlo with no seed to keep.
+# A Korobov lattice places the cells of a cluster: this is quasi-Monte Carlo, and needs no seed.
 _LATTICE_POINTS, _LATTICE_MULTIPLIER = 65521, 17364
 _GRID_POINTS = 1024
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(128)
@@ -31,7 +31,7 @@ class Ring:
 
 @dataclass(frozen=True)
 class Channel:
-    """One link to the typical user: from a ring, or from the nearest macro cell if it has none."""
+    """A link to the typical user from a ring of cells or, with no ring, the nearest macro cell."""
 
     path_loss: float
     min_sir_db: float
@@ -40,7 +40,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Link:
-    stp: float
+    stp: float  # the successful transmission probability
     theorem_bit_s_hz: float  # Theorem 1: the conditional rate at each position, averaged
     definition_bit_s_hz: float  # Definition 1: the mean rate over all successful transmissions
 
@@ -50,7 +50,7 @@ def from_db(decibels: float) -> float:
 
 
 def reference_bit_s_hz(min_sir_db: float) -> float:
-    """R_ref / W: the rate at the SIR threshold."""
+    """Return the spectral efficiency at the SIR threshold, R_ref / W."""
     return math.log2(1 + from_db(min_sir_db))
 
 
@@ -66,24 +66,25 @@ def analyse(channel: Channel) -> Link:
 
 
 def _interference(log_u: Floats, delta: float) -> Floats:
-    """u^delta G(u^-delta), with Theorem 2's G in closed form: an incomplete beta function."""
+    """Return Theorem 2's interference term u^delta G(u^-delta), by an incomplete beta function."""
     tail = special.expit(-np.abs(log_u))
     high = log_u > 0
     part = special.betainc(np.where(high, delta, 1 - delta), np.where(high, 1 - delta, delta), tail)
     whole = np.exp(delta * log_u) / np.sinc(delta)
-    # Past this point 1 / u underflows, and the asymptote is exact to double precision.
+    # For larger u, 1 / u underflows, and the asymptote is exact to double precision.
     return np.where(log_u > 600, whole - 1, whole * np.where(high, 1 - part, part))
 
 
 def _above_threshold(log_sir: float, span: Floats) -> tuple[Floats, Floats]:
-    """Nodes ln(t / gamma) in [0, span] and weights for Theorem 1's integral over dt / (1 + t)."""
+    """Return nodes ln(t / gamma) in [0, span] and weights to integrate over dt / (1 + t)."""
     unit = (_NODES + 1) / 2
     step = span * unit**2
     return step, span * unit * _WEIGHTS * special.expit(log_sir + step)
 
 
 def _macro(log_sir: float, delta: float) -> tuple[float, float, float]:
-    """The distance to the nearest macro cell integrates out, and the density with it."""
+    """Return the macro cell's STP, and both rates of `Link` in nats above the threshold rate."""
+    # The distance to the nearest macro cell integrates out, and so does the density.
     step, weight = _above_threshold(log_sir, np.array(25 / delta + max(0.0, -log_sir)))
     start = float(_interference(np.array(log_sir), delta))
     beyond = _interference(log_sir + step, delta)
@@ -92,8 +93,8 @@ def _macro(log_sir: float, delta: float) -> tuple[float, float, float]:
 
 
 def _cluster(ring: Ring, log_sir: float, delta: float) -> tuple[float, float, float]:
-    """Positions matter only through k_1, so the inner integral is tabulated over ln k_1."""
-    log_k1 = _log_k1(ring, delta)
+    """Return a cluster's STP, and both rates of `Link` in nats above the threshold rate."""
+    log_k1 = _log_k1(ring, delta)  # positions matter only through k_1, so tabulate over ln k_1
     grid = np.linspace(log_k1.min(), log_k1.max() + 1e-9, _GRID_POINTS)
     crowd = math.pi * ring.density_per_m2 * ring.outer_m**2
     log_u = (log_sir + grid)[:, None]
@@ -110,7 +111,7 @@ def _cluster(ring: Ring, log_sir: float, delta: float) -> tuple[float, float, fl
 
 @lru_cache(maxsize=32)
 def _log_k1(ring: Ring, delta: float) -> Floats:
-    """ln k_1 = -ln sum x^-alpha at each lattice point, with x in units of the outer radius."""
+    """Return ln k_1 = -ln sum x^-alpha at each lattice point, for distances x in outer radii."""
     hole = (ring.inner_m / ring.outer_m) ** 2
     area = hole + (1 - hole) * (np.arange(_LATTICE_POINTS) + 0.5) / _LATTICE_POINTS
     log_signal = -np.log(area) / delta

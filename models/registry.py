@@ -1,6 +1,6 @@
-"""The registry of problems, which says where each layer finds its code for a problem.
+"""The registry of problems, which says where each part of cachegap finds its code for a problem.
 
-Each layer imports only its own part, and only when it first needs it.
+Each part imports only its own code, and only when it first needs it.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from cachegap.models.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Registration:
-    """The parts of one problem, each written as module:name. Only the first is required."""
+    """The addresses, as module:name, of the code for one problem. Only `problem` is required."""
 
     problem: str  # a `Problem`, for the harness
     scenarios: str = ""  # a `Scenarios`, for scenario files and families
@@ -36,7 +36,7 @@ PROBLEMS = {
         "cachegap.reports.problems.network.report:REPORT",
     ),
 }
-DEFAULT_PROBLEM = "fixed"  # that a file means when it names no problem and no unit
+DEFAULT_PROBLEM = "fixed"  # assumed for a file that names no problem and no unit
 
 
 def registration(problem: str) -> Registration:

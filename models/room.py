@@ -1,7 +1,7 @@
-"""What fits, exactly as the checker sees it.
+"""The capacity constraints, with exactly the tolerance that the checker allows.
 
-A bound must cover every placement that the checker accepts. Its tolerance is a whole bit in a
-cache of 1,000 Mbit, so a method that gives a bound can keep none of it back.
+A bound must cover every placement that the checker accepts. The tolerance is a whole bit in a cache
+of 1,000 Mbit, so a method that proves a bound must allow all of it.
 """
 
 from dataclasses import dataclass, replace
@@ -17,39 +17,39 @@ USABLE = 1 + 0.99 * FIT_TOLERANCE
 
 @dataclass(frozen=True)
 class Capacity:
-    """The capacity rows: one per cluster or, in the joint problem, one that all clusters share."""
+    """The capacity constraints (rows): one per cluster, or one shared row in the joint problem."""
 
-    row: Ints  # per cluster: the row that it draws on
-    copies: Floats  # per cluster: a layer takes its size times this from that row
-    room: Floats  # per row
-    unit: float = 0.0  # in bits, if sizes and room are whole numbers of one; else they are in bits
+    row: Ints  # per cluster: the index of the row that constrains it
+    copies: Floats  # per cluster: the factor by which a layer's size counts in that row
+    room: Floats  # per row: its capacity
+    unit: float = 0.0  # the bits per unit if sizes and `room` are in whole units; 0 if in bits
 
     @property
     def largest(self) -> Floats:
-        """Per cluster: the most that each of its cells could hold."""
+        """For each cluster, the largest load that each of its cells could hold."""
         room = self.room[self.row]
         return room // self.copies if self.unit else room / self.copies
 
     def room_for(self, allowed: Bools) -> Floats:
-        """The room that the allowed clusters can fill, in each row."""
+        """Return the capacity of each row that can be filled using only the `allowed` clusters."""
         room = np.where(np.bincount(self.row, allowed) > 0, self.room, 0.0)
         if self.unit and len(room) == 1 and allowed.any():
             room -= room % np.gcd.reduce(self.copies[allowed].astype(int))
         return room
 
     def fits(self, size: Floats) -> Bools:
-        """Layers by clusters: whether the layer fits there on its own."""
+        """Return a matrix, layers by clusters, of whether the layer alone fits in the cluster."""
         return to_the_bit(size)[:, None] <= self.largest
 
     def load(self, size: Floats, cluster: Ints) -> Floats:
-        """What a choice of cluster for each size takes from each row."""
+        """Return the load on each row when layers of these sizes are put in these clusters."""
         held = np.array([size[cluster == k].sum() for k in range(len(self.row))])
         return np.bincount(self.row, held * self.copies).astype(float)
 
     def in_units(self, size_bits: Floats) -> tuple[Floats, "Capacity"]:
-        """Sizes and rows in the largest unit that divides all the sizes, if one is evident.
+        """Return the sizes and constraints in units of the sizes' greatest common divisor.
 
-        No load lies between two multiples of that unit, so room is rounded down.
+        Capacities are rounded down to whole units. With no evident divisor, both stay in bits.
         """
         size_bits = to_the_bit(size_bits)
         if len(size_bits) == 0:

@@ -8,7 +8,7 @@ import numpy as np
 from cachegap.models.arrays import Floats
 from cachegap.models.radio import Channel, from_db
 
-_INTERFERERS = 256  # drawn one by one; those farther out count with their mean
+_INTERFERERS = 256  # the nearest are drawn one by one, and the rest add their mean interference
 _BATCH = 4096
 _Z99 = 2.5758
 
@@ -23,13 +23,13 @@ class Estimate:
 
 
 def draw_sir(channel: Channel, trials: int, rng: np.random.Generator) -> Floats:
-    """The SIR in `trials` independent networks: fresh positions and Rayleigh fading in each."""
+    """Return the SIR in `trials` random networks, each with new positions and Rayleigh fading."""
     sizes = [min(_BATCH, trials - done) for done in range(0, trials, _BATCH)]
     return np.concatenate([_draw_batch(channel, size, rng) for size in sizes])
 
 
 def estimate_stp(sir: Floats, min_sir_db: float) -> Estimate:
-    """The share of successes, with Wilson's interval, which stays sound near 0 and 1."""
+    """Estimate the probability that the SIR meets the threshold, with Wilson's score interval."""
     share, pull = float(np.mean(sir >= from_db(min_sir_db))), _Z99**2 / len(sir)
     centre = (share + pull / 2) / (1 + pull)
     half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
@@ -37,7 +37,7 @@ def estimate_stp(sir: Floats, min_sir_db: float) -> Estimate:
 
 
 def estimate_rate(sir: Floats, min_sir_db: float) -> Estimate | None:
-    """Definition 1 in bit/s/Hz, or None where too few trials succeed to tell."""
+    """Estimate Definition 1's rate in bit/s/Hz, or return None if fewer than 30 trials succeed."""
     rates = np.log2(1 + sir[sir >= from_db(min_sir_db)])
     if len(rates) < 30:
         return None

@@ -12,12 +12,12 @@ from cachegap.models.traits import Rest, guarded
 
 @dataclass(frozen=True)
 class SizeLimit:
-    """Decorates a solver, which then declines an instance that would not fit in memory or time."""
+    """A decorator that makes a solver raise `Unsupported` for an instance that is too large."""
 
-    pairs: int  # the most layers times clusters
+    pairs: int  # the limit on layers times clusters
     _: KW_ONLY
-    joint_pairs: int | None = None  # the same for the joint problem, if that is fewer
-    any_equal_sizes: bool = False  # the fixed problem with layers of one size has no limit
+    joint_pairs: int | None = None  # a lower limit for the joint problem, if it has one
+    any_equal_sizes: bool = False  # if true, a fixed instance with equal layer sizes has no limit
 
     def require(self, instance: Instance) -> None:
         pairs = instance.n_layers * instance.n_clusters

@@ -13,48 +13,64 @@ from cachegap.models.errors import Rejected
 
 NOT_CACHED = -1
 ANSWER_FORMAT = 1  # the version of the JSON answers that `solve --json` prints
-ANSWER_WARNINGS = "answer_warnings"  # in a run's details: doubts about how its file was read
+ANSWER_WARNINGS = "answer_warnings"  # the key in `details` for warnings about an answer file
 _MOST_DETAILS = 100_000  # characters of JSON
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's proposal. It holds no score, since only the checker scores.
+    """A placement that a solver returns, with optional extras. Use `check` to score it.
 
-    `cluster` gives each layer's cluster from 0, or -1 for none; the paper's 0/1 matrix x, layers
-    by clusters, is accepted too. A joint solution that omits the sizes has its layers at their
-    floors, and cluster caches just large enough. For a network, the first argument is the 0/1
-    matrix of items by caches, which `holds` gives back.
+    Attributes:
+        cluster: Each layer's cluster, counted from 0, or -1 if the layer is not cached. The paper's
+            0/1 matrix x, layers by clusters, is accepted too. For a network, this is the 0/1 matrix
+            of items by caches.
+        size_bits: In the joint problem, each layer's chosen size. The default is its minimum size.
+        cluster_bits: In the joint problem, each cluster's cache size, summed over its cells. The
+            default is just enough for the cluster's layers.
+        gain_bound: An upper bound that the solver claims on the gain of any placement.
+        build_seconds: The part of the solver's time that it spent on building a model.
+        details: Any further information to store with the run. It is converted to JSON.
     """
 
     cluster: NDArray[Any]
-    size_bits: NDArray[Any] | None = field(default=None, kw_only=True)  # C, per layer
-    cluster_bits: NDArray[Any] | None = field(default=None, kw_only=True)  # M_k, per cluster
-    gain_bound: float | None = field(default=None, kw_only=True)  # a claim: no gain is higher
+    size_bits: NDArray[Any] | None = field(default=None, kw_only=True)
+    cluster_bits: NDArray[Any] | None = field(default=None, kw_only=True)
+    gain_bound: float | None = field(default=None, kw_only=True)
     build_seconds: float | None = field(default=None, kw_only=True)
-    details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # kept as JSON
+    details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def holds(self) -> Bools:
-        """For a network: whether each item is in each cache, items by caches."""
+        """A network's placement as a boolean matrix, items by caches: true where cached."""
         if np.ndim(self.cluster) != 2:
             raise AttributeError("holds: this is no matrix of items by caches; use `cluster`")
         return as_numbers(self.cluster, "the placement").astype(bool, copy=False)
 
 
 def _ignore(incumbent: Solution | ArrayLike) -> None:
-    """The default for `Settings.record`."""
+    """Do nothing. This is the default for `Settings.record`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    time_limit: float = 60.0  # seconds
+    """The settings of one run, which a solver receives as its second argument.
+
+    Attributes:
+        time_limit: The seconds within which the solver should return.
+        seed: The seed for the solver's random numbers.
+        threads: The number of threads that the solver may use.
+        record: A function to call with each new incumbent, as a placement or a `Solution`. A solver
+            that overruns its time limit is scored by the best one that it recorded in time.
+    """
+
+    time_limit: float = 60.0
     seed: int = 0
     threads: int = 1
-    record: Callable[[Solution | ArrayLike], None] = _ignore  # call it with each new incumbent
+    record: Callable[[Solution | ArrayLike], None] = _ignore
 
 
-# solve(instance, settings, **options)
+# A solver is called as solve(instance, settings, **options).
 Solver = Callable[..., Solution | ArrayLike]
 
 
@@ -68,7 +84,7 @@ def empty_cache(layers: int) -> Ints:
 
 
 def plain_copy(answer: Any) -> Solution:
-    """A copy made of nothing but numbers, so that no object of the solver's leaves the process."""
+    """Return a solver's answer as a `Solution` that holds none of the solver's own objects."""
     if answer is None:
         raise Rejected("the solver returned None, not a placement")
     given = answer if isinstance(answer, Solution) else Solution(answer)
@@ -97,7 +113,7 @@ def plain_copy(answer: Any) -> Solution:
 
 
 def _plain_details(details: Any) -> Mapping[str, Any]:
-    """Return the details as JSON values. Details that cannot be kept do not spoil a placement."""
+    """Return the details as JSON values or, if that fails, a note that they were dropped."""
     try:
         text = json.dumps(_jsonable(dict(() if details is None else details)), default=repr)
     except Exception as error:  # whatever the solver's own objects raise

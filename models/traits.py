@@ -15,16 +15,16 @@ Own = TypeVar("Own", bound=AnyInstance)
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """Decorates a solver, which then declines the instances of other problems.
+    """A decorator that declares a solver's properties, and makes it decline other problems.
 
     Write the arguments as literals. The harness reads them from the source, since importing a
     solver can take seconds.
     """
 
     problems: tuple[str, ...]
-    fixed_sizes: bool = False  # it meets a joint instance at Algorithm 2's starting sizes
-    chooses_sizes: bool = False  # its answer to a joint instance says how M is split
-    exact: bool = False  # it is there to supply the optimum, and is no heuristic
+    fixed_sizes: bool = False  # it solves a joint instance at Algorithm 2's starting sizes
+    chooses_sizes: bool = False  # its answer to a joint instance splits the total capacity
+    exact: bool = False  # it is meant to supply the optimum, and is not a heuristic
     backend: str | None = None  # the default of its `backend` option, if it has one
 
     def require(self, instance: AnyInstance) -> None:

@@ -11,7 +11,7 @@ from cachegap.models.errors import InputError
 from cachegap.models.instance import FIT_TOLERANCE, Instance
 
 MOST_CLUSTERS = 127  # a stored placement has a byte for each layer
-# For each array: the one that sets its length, its type, and its least value.
+# For each array: the array whose length it must match, its type, and its least value.
 _ARRAYS: dict[str, tuple[str, type, float]] = {
     "demand": ("demand", float, 0),
     "size_bits": ("demand", float, math.ulp(0)),
@@ -25,7 +25,7 @@ _ARRAYS: dict[str, tuple[str, type, float]] = {
 
 
 def numbers(given: Any, where: str, kind: type = float, least: float = 0) -> NDArray[Any]:
-    """A list of finite numbers as an array of that kind, or an `InputError`."""
+    """Return `given` as a 1-D array of finite numbers from `least` up, or raise `InputError`."""
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):
@@ -46,7 +46,7 @@ def numbers(given: Any, where: str, kind: type = float, least: float = 0) -> NDA
 
 
 def checked(instance: Instance) -> Instance:
-    """The instance, with any lists as arrays. Raises `InputError` if it is no problem of ours."""
+    """Return the instance with any lists converted to arrays, or raise `InputError` if invalid."""
     if not isinstance(instance.name, str):
         raise InputError(f"instance: name: must be text, not {instance.name!r}")
     where = f"instance {instance.name!r}"

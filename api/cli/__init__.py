@@ -43,7 +43,7 @@ def _root(
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
-    """Write a scenario, a suite and a solver to start from."""
+    """Write an example scenario, suite and solver to start from."""
     files = sorted(
         file for file in (Path(__file__).parents[1] / "starter").iterdir() if file.is_file()
     )
@@ -65,8 +65,8 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {plain(message)}", file=sys.stderr)
 
 
-class _Pipe(io.FileIO):
-    """Output that nobody reads any more, as after `| head`, is dropped, and the work goes on."""
+class _BrokenPipeTolerantFile(io.FileIO):
+    """A file that discards output once its reader has gone, as after `| head`, so work goes on."""
 
     def write(self, data: Any) -> int:
         try:
@@ -75,20 +75,20 @@ class _Pipe(io.FileIO):
             return len(data)
 
 
-def _outlasting_its_reader(stream: TextIO) -> TextIO:
+def _tolerant_stream(stream: TextIO) -> TextIO:
+    """Return a version of the stream that survives a closed pipe and unencodable characters."""
     if not isinstance(stream, io.TextIOWrapper):
         return stream
-    # A console that lacks a character must not stop us either.
     stream.reconfigure(errors="backslashreplace")
     with suppress(OSError):
         if not stream.isatty():
-            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            pipe = io.BufferedWriter(_BrokenPipeTolerantFile(stream.fileno(), "w", closefd=False))
             return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=True)
     return stream
 
 
-def _spare_capped_memory() -> None:
-    """Arrow's own allocator is the quicker, but it reserves gigabytes that `ulimit -v` counts."""
+def _choose_arrow_allocator() -> None:
+    """Make Arrow use the system allocator if `ulimit -v` is set: its own reserves gigabytes."""
     if sys.platform != "win32":
         import resource
 
@@ -99,10 +99,10 @@ def _spare_capped_memory() -> None:
 def main() -> None:
     gc.set_threshold(100_000)  # imports and figures make many objects and little garbage
     atexit.register(gc.freeze)
-    _spare_capped_memory()
+    _choose_arrow_allocator()
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", InputWarning)
-    sys.stdout, sys.stderr = map(_outlasting_its_reader, (sys.stdout, sys.stderr))
+    sys.stdout, sys.stderr = map(_tolerant_stream, (sys.stdout, sys.stderr))
     try:
         app(prog_name="cachegap")
     except (InputError, Unsupported, OSError) as error:

@@ -84,13 +84,13 @@ def run(
     ] = True,
     report: options.Report = True,
 ) -> None:
-    """Run the benchmark, or what is missing of it."""
+    """Run solvers on instances, skipping runs already stored."""
     with _resumable(out):
         results = cachegap.run(
             *(sources or []),
             out=out,
             solvers=solver or None,
-            vary=_sweeps(vary or []),
+            vary=_parse_sweeps(vary or []),
             seeds=seeds,
             time_limit=time_limit,
             memory_mb=memory_mb,
@@ -115,7 +115,7 @@ def run(
     )
 
 
-def _sweeps(items: list[str]) -> dict[str, list[Any]]:
+def _parse_sweeps(items: list[str]) -> dict[str, list[Any]]:
     from cachegap.instances.files import option_values
 
     sweeps: dict[str, list[Any]] = {}
@@ -131,6 +131,7 @@ def _sweeps(items: list[str]) -> dict[str, list[Any]]:
 
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
+    """Catch Ctrl-C in the block, say how to resume, and exit with status 130."""
     try:
         yield
     except KeyboardInterrupt:

@@ -34,7 +34,7 @@ def explain(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say why a run loses what it loses."""
+    """Divide one run's loss among its causes."""
     from cachegap.instances.files.names import file_stem
     from cachegap.results import scored_runs
 
@@ -47,7 +47,7 @@ def explain(
     print(json.dumps(found._as_json()) if as_json else found)
     path = figure or folder / "explained" / f"{file_stem(f'{instance}-{solver}')}-seed{seed}.svg"
     try:
-        _save(found, path)
+        _save_figure(found, path)
     except InputError as error:
         if figure is not None:
             raise
@@ -56,7 +56,7 @@ def explain(
         print(plain(f"Figure: {path}"), file=sys.stderr)
 
 
-def _save(found: Any, path: Path) -> None:
+def _save_figure(found: Any, path: Path) -> None:
     from cachegap.instances.files.text import replace_file
     from cachegap.reports.style import house_style
 

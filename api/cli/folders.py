@@ -1,4 +1,4 @@
-"""Commands that change what a result folder holds without solving, and how such commands end."""
+"""Commands that change a result folder without solving, and the summary that they print."""
 
 import sys
 from pathlib import Path
@@ -11,7 +11,7 @@ from cachegap.cli import options
 
 
 def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> None:
-    """Print the leaderboards. Only the runs that this command asked for can fail it."""
+    """Print leaderboards and failures. Exit with 1 if a requested run failed or is contradicted."""
     from cachegap.reports.comparison import brief
     from cachegap.results import scored_runs
 
@@ -40,7 +40,7 @@ def remove(
     ] = None,
     report: options.Report = True,
 ) -> None:
-    """Take solvers or instances out of the results. Their runs stay stored."""
+    """Remove solvers or instances from the results. Their runs stay stored."""
     conclude(
         cachegap.remove(folder, solver=solver or (), instance=instance or (), report=report),
         report=report,
@@ -52,7 +52,7 @@ def merge(
     out: options.Out,
     report: options.Report = True,
 ) -> None:
-    """Make one result folder from several, with nothing solved again."""
+    """Combine several result folders into one, without solving."""
     conclude(cachegap.merge(*folders, out=out, report=report), report=report)
 
 
@@ -67,7 +67,7 @@ def import_(
     solver: Annotated[str, Option(metavar="LABEL", help="The name for them in the results.")],
     report: options.Report = True,
 ) -> None:
-    """Check answers that were made elsewhere, and add them as runs with no time."""
+    """Check answer files and add them to a result folder as untimed runs."""
     conclude(cachegap.import_answers(folder, answers, solver, report=report), report=report)
 
 

@@ -22,7 +22,7 @@ def verify(
     ],
     as_json: options.Json = False,
 ) -> None:
-    """Check and score a placement made anywhere."""
+    """Check and score a placement from a file."""
     from cachegap.models.solution import ANSWER_FORMAT
     from cachegap.reports.problems.text import text_of
 
@@ -51,7 +51,7 @@ def inspect(
     top: Annotated[int, Option(metavar="N", help="How many videos to list.")] = 10,
     as_json: options.Json = False,
 ) -> None:
-    """Show what is read from a scenario's table or log."""
+    """Show how a scenario's table or log is read."""
     found = cachegap.inspect(scenario, top=top)
     print(json.dumps(asdict(found)) if as_json else found)
 
@@ -62,7 +62,7 @@ def links(
     simulate: Annotated[int, Option(metavar="TRIALS", help="Also simulate the network.")] = 0,
     seed: options.Seed = 0,
 ) -> None:
-    """Print the STP and ESR of each cluster and the macro cell."""
+    """Print each radio link's success probability (STP) and rate (ESR)."""
     found = cachegap.links(scenario, simulate=simulate, seed=seed)
     if as_json:
         print(json.dumps(found))
@@ -82,7 +82,7 @@ def model(
     out: Annotated[Path, Option(metavar="FILE", help="Ends in .mps or .lp.")],
     formulation: options.Formulation = "milp",
 ) -> None:
-    """Write the MILP for another solver."""
+    """Write a scenario's MILP to a file, for an external solver."""
     cachegap.write_model(scenario, out, formulation)
     print(out)
 

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from cachegap.bench.measures.gaps import Optimum
 
 
-class _Asked(NamedTuple):
+class _SolveRequest(NamedTuple):
     instance: Any
     solver: str  # as `cachegap.solve` takes it
-    optimum: "Optimum | None" = None  # as far as a folder knows it
+    optimum: "Optimum | None" = None  # what the result folder knows of the optimum, if any
 
 
 def solve(
@@ -39,14 +39,14 @@ def solve(
         bool, Option(help="Print the gap, after up to 2 s of `exact` if no optimum is known.")
     ] = True,
 ) -> None:
-    """Find one placement, score it, and give its gap."""
+    """Run one solver on one instance, and print its score and gap."""
     from cachegap.bench.evaluating.quick_optimum import optimum_for
     from cachegap.bench.solvers.registry import resolve
     from cachegap.bench.store.folder import FILE
     from cachegap.cli import text as terminal
 
     if instance is None and not (scenario / FILE).is_file():
-        asked = _Asked(cachegap.load_scenario(scenario), solver)
+        asked = _SolveRequest(cachegap.load_scenario(scenario), solver)
     else:
         asked = _from_folder(scenario, instance, solver)
     run = cachegap.solve(
@@ -78,8 +78,8 @@ def solve(
         raise Exit(1)
 
 
-def _from_folder(folder: Path, name: str | None, solver: str) -> _Asked:
-    """`solver` may be a label there."""
+def _from_folder(folder: Path, name: str | None, solver: str) -> _SolveRequest:
+    """Look up an instance and its optimum in a result folder. `solver` may be a label there."""
     from cachegap.results import scored_runs, stored_solver
 
     scored = scored_runs(results := cachegap.Results(folder))
@@ -89,7 +89,7 @@ def _from_folder(folder: Path, name: str | None, solver: str) -> _Asked:
         name = names[0]
     if (argument := stored_solver(results, solver) or solver) != solver:
         print(plain(f"{solver} stands for {argument}"), file=sys.stderr)
-    return _Asked(results.instance(name), argument, scored.optima.get(name))
+    return _SolveRequest(results.instance(name), argument, scored.optima.get(name))
 
 
 COMMANDS = (solve,)

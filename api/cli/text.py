@@ -14,7 +14,7 @@ from cachegap.reports.wording import duration, percent_range, plain
 
 
 def _figure(value: float) -> str:
-    """To eight places, as the terms of ECE are shown, unless that would hide its digits."""
+    """Format a number to eight decimal places, or to eight significant digits if it is tiny."""
     return f"{value:.8f}" if not value or abs(value) >= 1e-5 else f"{value:.8g}"
 
 
@@ -76,7 +76,7 @@ def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
 
 
 def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
-    """The gap, as the result columns of the same names give it."""
+    """Return a run's `gap`, `gap_low` and `gap_high` as in the result columns; None if unknown."""
     low = high = math.nan
     if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
         low, high = optimum.gap(run.gain)

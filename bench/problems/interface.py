@@ -1,4 +1,4 @@
-"""All that the harness knows of a problem. docs/adding-a-problem.md shows how to fill it in."""
+"""The interface through which the harness uses a problem. See docs/adding-a-problem.md."""
 
 import math
 import warnings
@@ -26,7 +26,7 @@ class Column:
     name: str
     type: str  # "text", "whole", "count", "number" or "flag"
     source: str | Callable[[Any], Any]  # an attribute of `columns.Facts`, or a function of them
-    after: str = ""  # the column that a problem's own one follows; it comes last if this is empty
+    after: str = ""  # the column that a problem-specific column follows; if empty, it comes last
 
 
 @dataclass(frozen=True)
@@ -34,29 +34,30 @@ class Record:
     """The best known answer to an instance of a library."""
 
     fingerprint: str  # changes when the record does
-    answer: Callable[[Any], Solution | None]  # with its bound, if it holds for that instance
+    answer: Callable[[Any], Solution | None]  # gives placement and bound, if valid for an instance
 
 
 class Problem(ABC, Generic[Own]):
-    """It is sent to workers, so it holds no state, and its module imports nothing slow."""
+    """The base class for a problem: how to store its instances, and check and measure answers.
+
+    Workers receive the object, so it must hold no state, and its module must import nothing slow.
+    """
 
     name: str  # as in `instance.problem`
-    title: str  # in reports
-    unit: str  # of the gain
+    title: str  # the problem's heading in reports
+    unit: str  # the unit of the gain
     instance_class: type[Own]
     objective = "gain"  # what reports call the number that a solver maximises
-    size_names = "Items", "Caches"  # of the two numbers of `size`
+    size_names = "Items", "Caches"  # labels for the two numbers that `size` returns
     reference = REFERENCE  # the solver that supplies optima, named as for `--solver`
-    chooses_sizes = False  # an answer sets sizes too, which some solvers cannot do
+    chooses_sizes = False  # whether an answer also sets sizes, which some solvers cannot do
     terms: Callable[..., Terms] = NoTerms  # the class of what `empty` returns
     columns: Sequence[Column] = ()
     scoring_modules: Sequence[str] = ()  # after a change in these, stored answers are scored again
-    helpers: Sequence[
-        str
-    ] = ()  # the public functions that `helper_numbers` calls, and their modules
-    solvers: Mapping[str, str] = {}  # for a built-in name, the module:function of its own version
-    answer_suffixes: Sequence[str] = ()  # that `import` takes beside the usual ones
-    further_defaults: Sequence[str] = ()  # that run too, where no solvers are named
+    helpers: Sequence[str] = ()  # the public functions behind `helper_numbers`, and their modules
+    solvers: Mapping[str, str] = {}  # module:function of this problem's version of each built-in
+    answer_suffixes: Sequence[str] = ()  # extra file suffixes that `cachegap import` accepts
+    further_defaults: Sequence[str] = ()  # extra solvers to run if the user names none
 
     # Instances
 
@@ -65,22 +66,22 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def take_apart(self, instance: Own) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Its JSON values and its arrays, to store and hash. Not its name or its family."""
+        """Return the instance's JSON values and arrays for storage, without name and family."""
 
     @abstractmethod
     def put_together(self, **fields: Any) -> Own:
-        """The instance, from what `take_apart` gave, with a `name` and a `family`."""
+        """Rebuild an instance from the output of `take_apart`, plus a `name` and a `family`."""
 
     def own_file(self, instance: Own) -> bytes:
-        """The file that it was read from, if programs are given that very file."""
+        """Return the instance's input file if `cmd:` solvers get it unchanged, or empty bytes."""
         return b""
 
     def with_own_file(self, instance: Own, data: bytes) -> Own:
-        """A stored instance, or a copy of it, with what `own_file` gave."""
+        """Return the instance with its input file attached. `data` comes from `own_file`."""
         return instance
 
     def validated(self, instance: Own) -> Own:
-        """An instance that a user has built, once checked. Raises `InputError`."""
+        """Validate and return an instance that a user has built, or raise `InputError`."""
         return instance
 
     def unit_of(self, instance: Own) -> str:
@@ -89,7 +90,7 @@ class Problem(ABC, Generic[Own]):
     def copies(
         self, instance: Own, permutations: int, perturbations: int, noise: float
     ) -> Iterable[tuple[str, Own]]:
-        """Copies for stability, each with its `InstanceInfo.variant`, and a name of its own."""
+        """Return variants for the stability measures, as (variant kind, renamed instance) pairs."""
         return ()
 
     def record(self, signature: str) -> Record | None:
@@ -99,36 +100,36 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def check(self, instance: Own, solution: Solution) -> AnyScore:
-        """Score an answer, or raise `Rejected`. It must share no algebra with the solvers."""
+        """Score an answer, or raise `Rejected`. The check must share no algebra with solvers."""
 
     def empty(self, instance: Own) -> Terms:
-        """The objective with empty caches, above which the gain is measured."""
+        """Return the objective's terms with empty caches, from which the gain is measured."""
         return NoTerms()
 
     def hit_ratios(self, instance: Own, solution: Solution) -> tuple[float | None, float | None]:
-        """The share of requests that caches serve, and the share of bits."""
+        """Return the shares of requests and of requested bits that the caches serve."""
         return None, None
 
     def measure(self, instance: Own, score: Any, *, in_full: bool) -> Mapping[str, Any]:
-        """Further fields of a `Run`. Those that are slow to find are wanted only `in_full`."""
+        """Return problem-specific fields of a `Run`. Slow ones are needed only if `in_full`."""
         return {}
 
     def churn(self, instance: Own, old: Solution, new: Solution) -> float:
-        """The share of the cached bits that differ between two placements."""
+        """Return the share of the cached bits that differ between two placements."""
         return math.nan
 
     def loss_steps(self, instance: Own, answer: Solution) -> Iterable[AnyInstance]:
-        """If it `chooses_sizes`: the instances whose optima divide an answer's loss into parts."""
+        """Return instances whose optima divide an answer's loss into parts, if `chooses_sizes`."""
         return ()
 
     # Solvers
 
     def write_instance(self, instance: Own, path: Path) -> None:
-        """Write it for a `cmd:` solver, in the form that the path's suffix names."""
+        """Write the instance for a `cmd:` solver, in the format that the path's suffix names."""
         raise Unsupported(f"the {self.name} problem has no instance files")
 
     def read_answer(self, instance: Own, path: Path) -> Solution:
-        """The unchecked answer, with any doubts in its details, under `ANSWER_WARNINGS`."""
+        """Read an answer file without checking it. Warnings go in `details[ANSWER_WARNINGS]`."""
         raise Unsupported(f"the {self.name} problem has no answer files")
 
     def verify(self, instance: Own, path: Path) -> AnyScore:
@@ -143,14 +144,16 @@ class Problem(ABC, Generic[Own]):
         raise Unsupported(f"the {self.name} problem has no MILP")
 
     def solve_quickly(self, instance: Own, seconds: float) -> Solution | None:
-        """The reference's answer in this process, for `cachegap solve`, if that is quick."""
+        """Run the reference solver in this process, or return None if that would be too slow."""
         return None
 
     def small_instances(self) -> Iterable[Own]:
-        """A worker solves these before a built-in solver's first run, to spare that its imports."""
+        """Return tiny warm-up instances, which keep a built-in solver's imports off the clock."""
         return ()
 
     def helper_numbers(self) -> Iterable[float]:
-        """What the public helpers for users' solvers give on a fixed instance. A solver that
-        uses them is run again if these change."""
+        """Return what the public helpers, such as `layer_values`, give on one constant instance.
+
+        If these numbers change, the runs of any user's solver that uses the helpers are repeated.
+        """
         return ()

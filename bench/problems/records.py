@@ -1,4 +1,4 @@
-"""What the libraries of all problems share: a record counts only once it is checked again."""
+"""Code shared by all problems for using a library record, which is checked again before use."""
 
 import hashlib
 import warnings
@@ -22,7 +22,8 @@ def as_answer(
     difference: float,
     check: Callable[[Any, Any], AnyScore],
 ) -> Solution | None:
-    """`difference` is the most by which a gain differs between this instance and the record's."""
+    """Return a library record as a `Solution` for `instance`, or None if it is not valid there."""
+    # `difference` bounds how much any gain differs between this instance and the record's.
     if difference > record.tolerance / 100:
         return None
     try:

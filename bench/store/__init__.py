@@ -1,1 +1,1 @@
-"""The run record, and the folder that keeps it."""
+"""The records of runs, and the result folder that stores them."""

@@ -1,4 +1,4 @@
-"""Instances, placements and runs as stored: NumPy archives and JSON, never pickles."""
+"""Serialisation of instances, placements and runs as NumPy archives and JSON, never as pickles."""
 
 import hashlib
 import io
@@ -17,7 +17,7 @@ from cachegap.models.solution import Solution
 
 # The fields of a run that format 1 has no key for. They go into its open-ended `provenance`, so
 # that every release reads every format 1 folder.
-_ADDED = ("late", "traced", "hit_ratio", "byte_hit_ratio")
+_NEWER_FIELDS = ("late", "traced", "hit_ratio", "byte_hit_ratio")
 _SIZES = "size_bits", "cluster_bits"
 
 
@@ -33,7 +33,7 @@ def _unpack(blob: bytes) -> dict[str, Any]:
 
 
 def content_hash(instance: AnyInstance) -> str:
-    """A hash of everything in the instance but its name, family and notes."""
+    """Return a hash of everything in the instance except its name, family and notes."""
     values, arrays = problem_of(instance).take_apart(instance)
     digest = hashlib.sha256(json.dumps(values).encode())
     for array in arrays.values():
@@ -42,7 +42,7 @@ def content_hash(instance: AnyInstance) -> str:
 
 
 def signature(instance: AnyInstance) -> str:
-    """A hash in single precision, which a last-digit difference between machines does not move."""
+    """Hash the instance's numbers in single precision, to ignore rounding between machines."""
     values, arrays = problem_of(instance).take_apart(instance)
     digest = hashlib.sha256(instance.problem.encode())
     for array in (_numbers_in(values), *arrays.values()):
@@ -69,7 +69,7 @@ def decode_instance(blob: bytes, info: InstanceInfo) -> Any:
 
 
 def encode_info(info: InstanceInfo) -> str:
-    """Earlier releases know no `unit`, so an empty one is left out."""
+    """Return `info` as JSON. An empty `unit` is left out, since earlier releases do not know it."""
     return json.dumps({key: value for key, value in asdict(info).items() if value or key != "unit"})
 
 
@@ -79,7 +79,7 @@ def decode_info(text: str) -> InstanceInfo:
 
 
 def encode_solution(solution: Solution) -> bytes:
-    """Store a placement as bytes under `cluster` if that loses nothing, and else as it is."""
+    """Return a solution as a NumPy archive, with the placement as int8 if that loses nothing."""
     given = np.asarray(solution.cluster)
     with np.errstate(invalid="ignore"):
         small = given.astype(np.int8)
@@ -96,16 +96,19 @@ def _decode_solution(blob: bytes) -> Solution:
 
 
 def _widened(small: Any) -> Any:
-    """Return a placement that was stored as bytes: a matrix as booleans, and else as integers."""
+    """Convert a stored int8 placement back: a matrix to booleans, and a vector to int64."""
     return small.astype(bool if small.ndim == 2 else np.int64)
 
 
 def encode_run(run: Run) -> str:
-    """A run as JSON, without its placement."""
+    """Return a run as JSON, without its placement."""
     record = {
         field.name: getattr(run, field.name) for field in fields(run) if field.name != "solution"
     }
-    record["provenance"] = {**run.provenance, **{name: record.pop(name) for name in _ADDED}}
+    record["provenance"] = {
+        **run.provenance,
+        **{name: record.pop(name) for name in _NEWER_FIELDS},
+    }
     record["seconds"] = None if math.isnan(run.seconds) else run.seconds
     return json.dumps(record, default=asdict, allow_nan=False)
 
@@ -116,12 +119,12 @@ def decode_run(text: str, solution: bytes | None = None) -> Run:
         record["breakdown"] = _class_of_terms(frozenset(terms))(**terms)
     record["seconds"] = math.nan if record["seconds"] is None else record["seconds"]
     record["trace"] = [tuple(point) for point in record["trace"]]
-    record |= {name: record["provenance"].pop(name, None) for name in _ADDED}
+    record |= {name: record["provenance"].pop(name, None) for name in _NEWER_FIELDS}
     return Run(**record, solution=_decode_solution(solution) if solution else None)
 
 
 @cache
 def _class_of_terms(names: frozenset[str]) -> Any:
-    """Find the class of an objective's terms by their names, since a run names no problem."""
+    """Return the class of objective terms with these field names, as a run names no problem."""
     classes: list[Any] = [problem.terms for problem in all_problems()]
     return next(each for each in classes if {field.name for field in fields(each)} == names)

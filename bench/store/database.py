@@ -1,7 +1,8 @@
-"""A result folder: one SQLite file, to which each run is committed as it finishes.
+"""A result folder's database: one SQLite file, to which each run is committed as it finishes.
 
-`runs` only grows, under keys that hash all that an answer depends on. `slots` says which are the
-folder's current results, so a changed solver replaces its rows, and changing it back costs nothing.
+The table `runs` only grows, and its keys hash everything that an answer depends on. The table
+`slots` says which runs are the folder's current results. So a changed solver replaces its rows, and
+undoing the change restores them without solving.
 """
 
 import json
@@ -32,7 +33,7 @@ _OTHER_CHECKER = "json_extract(record, '$.provenance.checker') IS NOT ?"
 
 
 class Database:
-    """Reads and writes the file. It knows nothing of gaps: see `ScoredRuns` for those.
+    """Read and write access to a result folder's SQLite file. `ScoredRuns` computes the gaps.
 
     `set_plan`, `add_slots`, `add_run` and `update` commit. Other changes wait for the next commit.
     """
@@ -48,7 +49,7 @@ class Database:
             )
 
     def own_file(self, instance: str) -> bytes:
-        """Return the user's own file of an instance, where one is kept for programs to read."""
+        """Return the stored input file of an instance, for `cmd:` solvers, or empty bytes."""
         if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'own_files'").fetchone():
             return b""
         query = "SELECT data FROM own_files WHERE instance = ?"
@@ -62,7 +63,7 @@ class Database:
             self._db.execute("INSERT OR REPLACE INTO own_files VALUES (?, ?)", [instance, data])
 
     def set_plan(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
-        """Make these the current runs. Those of a changed instance or setup cease to be."""
+        """Make these instances and slots current, and drop those whose content or setup changed."""
         known = self.instances()
         self.withdraw(
             [], [i.name for i in infos if i.name in known and known[i.name].hash != i.hash]
@@ -70,14 +71,14 @@ class Database:
         self._db.executemany(
             "DELETE FROM slots WHERE instance = ? AND solver = ? AND setup != ?",
             [
-                (name, solver, _text(setup))
+                (name, solver, _setup_json(setup))
                 for name, solver, setup in {(s.instance, s.solver, s.setup) for s in slots}
             ],
         )
         self.add_slots(infos, slots)
 
     def add_run(self, slot: Slot, run: Run) -> None:
-        """Store a run, make it the one that its slot holds, and commit."""
+        """Store a run as the current result of its slot, and commit."""
         with self._db:
             self.set_aside([slot.key])
             self.keep_run(slot.key, run)
@@ -88,7 +89,7 @@ class Database:
             )
 
     def run_keys(self) -> list[str]:
-        """Of all runs, the latest last. Those that were set aside have a ~."""
+        """Return the keys of all runs, oldest first. The key of a superseded run contains a ~."""
         return [key for (key,) in self._db.execute("SELECT key FROM runs ORDER BY rowid")]
 
     def file_lists(self) -> dict[str, FileList]:
@@ -103,12 +104,12 @@ class Database:
         self._db.commit()
 
     def set_aside(self, keys: Iterable[str]) -> None:
-        """Keep these runs under other keys, so that they can be done again."""
+        """Move the runs with these keys to new, unique keys, so that they can be done again."""
         query = "UPDATE runs SET key = key || '~' || hex(randomblob(8)) WHERE key = ?"
         self._db.executemany(query, [[key] for key in keys])
 
     def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:
-        """Replace what is known of an instance, and these runs on it, in one step."""
+        """Replace an instance's description and store these runs by key, in one transaction."""
         with self._db:
             text = codec.encode_info(info)
             self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
@@ -123,7 +124,7 @@ class Database:
         )
 
     def copy_runs(self, sources: dict[str, str]) -> None:
-        """Store the run of each value under its key as well."""
+        """Copy stored runs to new keys. `sources` maps each new key to an existing key."""
         self._db.executemany(
             "INSERT OR REPLACE INTO runs SELECT ?, status, record, placement "
             "FROM runs WHERE key = ?",
@@ -131,8 +132,8 @@ class Database:
         )
 
     def finished(self, checker: str, *, count_failures: bool) -> set[str]:
-        """The keys of the runs that are done. One that another checker rejected is not: it has no
-        placement to check again."""
+        """Return the keys of the runs that are done. Failed runs count only if `count_failures`."""
+        # A run that another checker rejected is not done, as it has no placement to check again.
         rows = self._db.execute(
             "SELECT key, status FROM runs "
             f"WHERE NOT (status = 'invalid' AND placement IS NULL AND {_OTHER_CHECKER})",
@@ -141,21 +142,23 @@ class Database:
         return {key for key, status in rows if count_failures or status not in FAILED}
 
     def load_limits(self) -> dict[str, float]:
-        """For each run whose solver did not load in time, the limit that it had."""
+        """Return, by run key, the import time limit of each run whose solver exceeded it."""
         limit = "json_extract(record, '$.provenance.load_limit')"
         query = f"SELECT key, {limit} FROM runs WHERE status = 'timeout' AND {limit} IS NOT NULL"
         return dict(self._db.execute(query))
 
     def same_answers(self, keys: Iterable[str]) -> bool:
+        """Return whether the runs with these keys all have the same stored placement."""
         query = "SELECT placement FROM runs WHERE key = ?"
         return len({self._db.execute(query, [key]).fetchone() for key in keys}) == 1
 
     def scored_otherwise(self, checker: str) -> set[str]:
+        """Return the keys of the runs whose placement another version of the checker scored."""
         query = f"SELECT key FROM runs WHERE placement IS NOT NULL AND {_OTHER_CHECKER}"
         return {key for (key,) in self._db.execute(query, [checker])}
 
     def versions_made_with(self, source: str) -> list[dict[str, str]]:
-        """Each set of library versions that was used along with this source of cachegap."""
+        """Return each set of library versions in runs made with this hash of cachegap's source."""
         rows = self._db.execute(
             "SELECT DISTINCT json_extract(record, '$.provenance.versions') FROM runs "
             "WHERE json_extract(record, '$.provenance.cachegap_source') = ?",
@@ -177,6 +180,7 @@ class Database:
     def describe(
         self, origins: Iterable[tuple[InstanceInfo, Origin]], identities: Mapping[str, Identity]
     ) -> None:
+        """Store the origins of instances, and the identities of solvers by label."""
         self._db.executemany(
             "INSERT OR REPLACE INTO origins VALUES (?, ?, ?)",
             [(info.name, info.hash, json.dumps(vars(origin))) for info, origin in origins],
@@ -187,7 +191,7 @@ class Database:
         )
 
     def rename_instance(self, old: str, new: str) -> None:
-        """Rename it and its variants, in place of any instance that has the new name."""
+        """Rename an instance and its variants, replacing any instance that has the new name."""
         self.withdraw([], [new])
         self.keep_own_file(new, self.own_file(old))
         for info in self._with_variants({old}):
@@ -209,7 +213,7 @@ class Database:
             )
 
     def withdraw(self, slots: Iterable[Slot], instances: Iterable[str] = ()) -> None:
-        """Take these out of the current results. Their runs stay stored."""
+        """Remove these slots and instances from the current results. Their runs stay stored."""
         self._db.executemany(
             "DELETE FROM slots WHERE instance = ? AND solver = ? AND seed = ?",
             [(slot.instance, slot.solver, slot.seed) for slot in slots],
@@ -223,7 +227,7 @@ class Database:
         return [info for info in infos if names & {info.name, info.base}]
 
     def absorb(self, other: "Database") -> None:
-        """Store every instance and run of another folder. Ours are kept."""
+        """Copy in another database's instance data, runs and file lists, overwriting nothing."""
         for table, marks in {
             "contents": "?, ?",
             "runs": "?, ?, ?, ?",
@@ -235,7 +239,7 @@ class Database:
             )
 
     def add_slots(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
-        """Make these current too, whatever else is, and commit."""
+        """Add these instances and slots to the current results, and commit."""
         with self._db:
             self._db.executemany(
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
@@ -246,7 +250,7 @@ class Database:
     def keep_slots(self, slots: list[Slot]) -> None:
         self._db.executemany(
             "INSERT OR REPLACE INTO slots VALUES (?, ?, ?, ?, ?)",
-            [(s.instance, s.solver, s.seed, s.key, _text(s.setup)) for s in slots],
+            [(s.instance, s.solver, s.seed, s.key, _setup_json(s.setup)) for s in slots],
         )
 
     def instances(self) -> dict[str, InstanceInfo]:
@@ -275,7 +279,7 @@ class Database:
         ]
 
     def snapshot(self) -> tuple[dict[str, InstanceInfo], list[Slot], dict[str, Run]]:
-        """The current instances, slots and runs, at one moment and without the placements."""
+        """Return the current instances, slots and runs (without placements) in one transaction."""
         with self._db:
             self._db.execute("BEGIN")
             infos, slots = self.instances(), self.slots()
@@ -296,5 +300,5 @@ class Database:
 
 
 @lru_cache(maxsize=256)
-def _text(setup: Setup) -> str:
+def _setup_json(setup: Setup) -> str:
     return json.dumps(asdict(setup))

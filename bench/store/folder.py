@@ -26,7 +26,7 @@ CREATE TABLE runs (
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-# Format 1 began without these. A folder that lacks them reads as if they were empty.
+# Older folders of format 1 lack these tables, and are read as if the tables were empty.
 _ADDED = {
     "origins": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin TEXT NOT NULL)",
     "identities": "(solver TEXT PRIMARY KEY, identity TEXT NOT NULL)",
@@ -50,6 +50,7 @@ def reading(folder: Path) -> Iterator[Database]:
 def writing(
     folder: Path, on_wait: Callable[[], None] = lambda: None, *, create: bool = True
 ) -> Iterator[Database]:
+    """Lock a result folder and yield its database. `on_wait` is called if it must wait."""
     if not create:
         _require_results(folder)
     with locked(folder, on_wait), _connect(folder, create=True) as database:
@@ -60,7 +61,7 @@ def writing(
 def _connect(folder: Path, *, create: bool) -> Iterator[Database]:
     path = folder / FILE
     try:
-        # The default rollback journal, since write-ahead logging is unsafe on network disks.
+        # Keep the default rollback journal, since write-ahead logging is unsafe on network disks.
         with closing(sqlite3.connect(path, timeout=600)) as db:
             if db.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
                 if not create:

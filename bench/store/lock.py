@@ -1,4 +1,4 @@
-"""Commands that write to a result folder take turns."""
+"""The lock that lets only one command at a time write to a result folder."""
 
 import os
 import sys
@@ -13,15 +13,15 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from cachegap.models.errors import InputError
 
-_PATIENCE_SECONDS = 10.0  # that we wait for a sign of life from the holder of a marker file
+_PATIENCE_SECONDS = 10.0  # how long to wait for the holder of a marker file to touch it
 
 
 @contextmanager
 def locked(folder: Path, on_wait: Callable[[], None]) -> Iterator[None]:
-    """The system frees a lock when its holder dies.
+    """Hold a folder's write lock during the block. If it is busy, call `on_wait` and wait.
 
-    Some network disks have no such locks. There the lock is a marker file, which outlives a killed
-    command, so its holder keeps touching it to show that it is alive.
+    The system frees a lock when its holder dies, but some network disks have no such locks. There
+    the lock is a marker file, which outlives a killed command, so a live holder keeps touching it.
     """
     path, released = folder / "results.lock", threading.Event()
     try:
@@ -72,11 +72,11 @@ def _wait_for(lock: BaseFileLock, path: Path) -> None:
             lock.acquire(timeout=_PATIENCE_SECONDS / 10)
             return
         with suppress(FileNotFoundError):
-            with path.open("rb") as file:  # opening it makes a network disk tell the truth
+            with path.open("rb") as file:  # opening refreshes a network disk's cached metadata
                 status = os.fstat(file.fileno())
             if status.st_mtime_ns != touched:
                 touched, since = status.st_mtime_ns, time.monotonic()
-            elif status.st_size == 0:  # it names no holder, as when a disk with locks left it
+            elif status.st_size == 0:  # no holder is named: a system lock left this file behind
                 path.unlink()
             elif time.monotonic() - since > _PATIENCE_SECONDS:
                 raise InputError(

@@ -1,4 +1,4 @@
-"""What a result folder holds. Workers fill these in, and measures read them."""
+"""The records that a result folder holds. Workers fill them in, and measures read them."""
 
 import json
 import re
@@ -13,47 +13,74 @@ from cachegap.models.solution import Solution
 Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid", "unsupported"]
 FAILED = ("timeout", "memory", "error", "invalid")
 PERIOD = "period"  # the variant that has the demand of one period of a request log
-CHANCE = "chance"  # the same, after the log's requests were dealt to the periods at random
-SIZED = "sized"  # the variant of a joint instance that is left once an answer has set its sizes
-LIBRARY = "the library"  # the solver of a reference run that holds a record of the library
-# In place of a file's hash: there was no such file; the run wrote it; what it held is not known.
+CHANCE = "chance"  # a PERIOD variant after the requests were assigned to periods at random
+SIZED = "sized"  # a joint instance made into a fixed one by using the sizes of an answer
+LIBRARY = "the library"  # the solver label of a reference run taken from a library record
+# These replace a file's hash if the file was missing, the run wrote it, or its content is unknown.
 ABSENT, OUTPUT, UNKNOWN = "absent", "output", "unknown"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
-    """What became of one solver on one instance.
+    """The checked outcome of one solver on one instance with one seed.
 
-    `ece` is the objective, and `gain` is that less the objective with empty caches.
+    A field is None if it does not apply or was not measured, such as `gain` in a failed run.
+
+    Attributes:
+        status: "optimal" if the placement meets the solver's own bound, and otherwise "feasible".
+            A failed run has "timeout", "memory", "error" or "invalid" (the checker rejected the
+            answer). "unsupported" means that the solver declined the instance.
+        message: What went wrong, if anything did.
+        late: Whether the solver had not returned by its time limit, plus a small slack.
+        ece: The objective: economical efficiency (ECE) in CNY/s or, for a network, the gain.
+        gain: The objective minus its value with empty caches.
+        bound: The upper bound on the objective that the solver claimed.
+        breakdown: The terms of ECE: `revenue`, `transmit`, `fixed`, `caching` and `backhaul`.
+        solution: The checked placement.
+        fixed_sizes: Whether a joint instance was solved at Algorithm 2's starting sizes.
+        size_loss: In the joint problem, the ECE that is lost to layers above their minimum size.
+        hit_ratio: The share of the demand that caches serve.
+        byte_hit_ratio: The share of the requested bits that caches serve.
+        seconds: The solver's wall time, without imports. It is NaN for an imported answer.
+        cpu_seconds: The solver's processor time.
+        build_seconds: The part of `seconds` spent on building a model, if the solver reported it.
+        calibration_seconds: The time of a fixed workload, which measures the machine's speed.
+        peak_mb: The peak resident memory of the run's processes, in MB.
+        trace: The pair (seconds, checked gain) for each recorded incumbent and the final answer.
+        traced: Whether the solver could report incumbents, which some MILP back ends cannot.
+        stability: The counts "blocking_pairs", "improving_moves" and "improving_swaps".
+        details: The `Solution.details` that the solver returned.
+        log: The end of the solver's output, and the traceback of any error.
+        provenance: Where and when the run was made: the machine, versions, commit and options.
     """
 
     status: Status
-    message: str = ""  # why it failed
-    late: bool | None = None  # it had not returned at its time limit; None if that was not stored
+    message: str = ""
+    late: bool | None = None
     ece: float | None = None
     gain: float | None = None
-    bound: float | None = None  # on the objective, as the solver claimed it
-    breakdown: Any = None  # the terms of `ece`, if its problem has any
+    bound: float | None = None
+    breakdown: Any = None
     solution: Solution | None = None
-    fixed_sizes: bool = False  # a joint instance, solved at Algorithm 2's starting sizes
-    size_loss: float | None = None  # joint: what is lost to layers above their floors
+    fixed_sizes: bool = False
+    size_loss: float | None = None
     hit_ratio: float | None = None
     byte_hit_ratio: float | None = None
-    seconds: float = 0.0  # NaN for an imported answer
+    seconds: float = 0.0
     cpu_seconds: float | None = None
     build_seconds: float | None = None
     calibration_seconds: float | None = None
     peak_mb: float | None = None
-    trace: list[tuple[float, float]] = field(default_factory=list)  # (seconds, checked gain)
-    traced: bool | None = None  # False for a back end that tells nothing of its incumbents
+    trace: list[tuple[float, float]] = field(default_factory=list)
+    traced: bool | None = None
     stability: Mapping[str, int | None] = field(default_factory=dict)
-    details: Mapping[str, Any] = field(default_factory=dict)  # the solver's own words
-    log: str = ""  # the end of what it printed, and the calls that led to an error
+    details: Mapping[str, Any] = field(default_factory=dict)
+    log: str = ""
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
 def claimed_bound(run: Run) -> float | None:
-    """The run's bound, as a gain."""
+    """Return the run's claimed bound as a bound on the gain, or None if it has none."""
     if run.bound is None or run.gain is None or run.ece is None:
         return None
     return run.gain + (run.bound - run.ece)
@@ -64,7 +91,7 @@ class InstanceInfo:
     name: str
     family: str
     problem: str
-    layers: int  # or what else its problem calls items
+    layers: int  # the number of layers, or of items in another problem
     clusters: int
     variant: str  # "", "shuffle", "noise", PERIOD, CHANCE or SIZED
     base: str  # the instance that it is a variant of, or its own name
@@ -72,24 +99,24 @@ class InstanceInfo:
     signature: str
     empty: Terms
     notes: list[str]
-    unit: str = ""  # of the gain, where that is not its problem's usual one
+    unit: str = ""  # the unit of the gain, if it differs from the problem's usual unit
 
 
 def renamed(info: InstanceInfo, base: str) -> InstanceInfo:
-    """An instance, or a variant of it, once that instance has another name."""
+    """Return the description of an instance or variant after its base is renamed to `base`."""
     return replace(info, name=base + info.name.removeprefix(info.base), base=base)
 
 
 @dataclass(frozen=True)
 class Setup:
-    """All that the runs of one solver on one instance share."""
+    """The solver version and limits that all runs of one solver on one instance share."""
 
-    argument: str
+    argument: str  # the solver, as `--solver` takes it
     fingerprint: str
     time_limit: float
     memory_mb: float
     threads: int
-    reference: bool  # run only to find the optimum, and not listed among the results
+    reference: bool  # the solver runs only to find the optimum, and is not listed in results
 
 
 # The setup of imported answers, which were made under no limits of ours.
@@ -98,26 +125,26 @@ IMPORTED = Setup("import", "imported", 0.0, 0.0, 0, False)
 
 @dataclass(frozen=True)
 class Identity:
-    """Which solver a label stands for, whatever its version and options."""
+    """The identity of the solver behind a label, regardless of its version and options."""
 
     name: str
-    file: str  # empty for a built-in solver, and a function of a notebook
+    file: str  # empty for a built-in solver, and for a function in a notebook
     relative: str  # that file as seen from the result folder, in case both have moved
 
 
 @dataclass(frozen=True)
 class FileList:
-    """Files of a user's solver, each with a hash of what it held at a run.
+    """A list of the files of a user's solver, each with the hash of its content during a run.
 
-    The key of such a run is SETUP+USED+BESIDE. The last two name the list of the files that the run
-    used, and that of all the files beside the solver.
+    The run's key has the form SETUP+USED+BESIDE. USED names the list of the files that the run
+    used, and BESIDE names the list of all the files beside the solver.
     """
 
-    home: str  # the solver's folder, from which the files are named
+    home: str  # the solver's folder, to which the file names are relative
     cwd: str
     files: dict[str, str]
-    sources: dict[str, str] = field(default_factory=dict)  # those that the fingerprint covers
-    # For the text files among them that had CRLF line ends, their hashes with LF.
+    sources: dict[str, str] = field(default_factory=dict)  # the files that the fingerprint covers
+    # For each text file with CRLF line ends, the hash that it would have with LF line ends.
     with_lf: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -126,22 +153,22 @@ class FileList:
 
     @property
     def contents(self) -> dict[str, str]:
-        """The inputs, with the same hash for copies that differ only in their line ends."""
+        """The hash of each input file, computed as if its line ends were LF."""
         return {name: self.with_lf.get(name, stamp) for name, stamp in self.inputs.items()}
 
     def as_json(self) -> str:
-        """Version 0.1.0 knows no `with_lf`, so an empty one is left out."""
+        """Return the list as JSON. An empty `with_lf` is left out, for version 0.1.0 to read it."""
         return json.dumps({k: v for k, v in vars(self).items() if v or k != "with_lf"})
 
 
 def lists_in(key: str) -> tuple[str, str]:
-    """The names of a run's two lists of files, or empty ones if it has none."""
+    """Return the names of the USED and BESIDE file lists in a run's key, or empty strings."""
     _, used, beside, *_ = *key.split("+"), "", ""
     return used, beside
 
 
 def conflicts(lists: Iterable[FileList]) -> list[str]:
-    """The files that some of these runs saw otherwise than others did."""
+    """Return the names of the input files whose content differs between these lists."""
     lists = list(lists)
     # A list from version 0.1.0 lacks the hashes with LF, which another list may have.
     with_lf = {used.files[name]: lf for used in lists for name, lf in used.with_lf.items()}
@@ -152,7 +179,7 @@ def conflicts(lists: Iterable[FileList]) -> list[str]:
 
 @dataclass(frozen=True)
 class Slot:
-    """A place for one run among the folder's current results."""
+    """An entry of a folder's current results, which maps instance, solver and seed to a run key."""
 
     instance: str
     solver: str
@@ -170,7 +197,7 @@ class Slot:
         return run.late
 
     def is_traced(self, run: Run) -> bool:
-        """Whether it could record incumbents. In older runs, only MILPs outside HiGHS could not."""
-        if run.traced is None:
+        """Return whether the run's solver could report incumbents."""
+        if run.traced is None:  # an older run, where only MILP back ends other than HiGHS could not
             return not re.match(r"milp.*backend\s*=(?![\s\"']*highs\b)", self.setup.argument)
         return run.traced

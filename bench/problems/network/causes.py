@@ -1,7 +1,7 @@
-"""Dividing a placement's loss into causes, by mending one kind of fault after another.
+"""Dividing a placement's loss into causes, by repairing one kind of fault after another.
 
-In each step every cache gives its best reply to the others, until none gains. A step may evict
-more than the one before it. What the last leaves needs several caches to change at once.
+In each step, the caches are re-optimised one at a time until none gains. Each step may evict more
+than the step before. Recovering the loss that remains needs several caches to change at once.
 """
 
 import numpy as np
@@ -31,31 +31,32 @@ CAUSES = {
 
 
 def gains_after_each_step(network: Network, holds: Bools) -> list[float]:
-    """The checker's gain after each of the first three causes is mended."""
+    """Return the checked gain after repairing each of the first three `CAUSES` in turn."""
     graph, gains = as_graph(network), []
     item = pair_items(graph)
     held = holds[item, graph.pair_cache]
     alone = pair_values(graph, np.zeros(len(graph.request_group)))
-    # A copy that serves nobody has no pair. It still takes room, until copies may be evicted.
+    # A copy that serves nobody is not in the graph, but uses capacity until eviction is allowed.
     useless = holds & ~as_holds(graph, held)
     before_evicting = graph._replace(room=graph.room - graph.size @ useless)
     for step in range(3):
         kept = held & (step == 0)
-        if step == 1:  # of each item, the copy that would gain most on its own
+        if step == 1:  # keep, of each item, the copy that would gain most on its own
             pairs = np.flatnonzero(held)
             pairs = pairs[np.argsort(-alone[pairs], kind="stable")]
             kept[pairs[np.unique(item[pairs], return_index=True)[1]]] = True
-        held = _replied(before_evicting if step == 0 else graph, held, kept)
+        held = _reoptimise_caches(before_evicting if step == 0 else graph, held, kept)
         gains.append(check(network, trimmed(network, as_holds(graph, held))).gain)
     return gains
 
 
-def _replied(graph: Graph, held: Bools, kept: Bools) -> Bools:
-    """On a very large network, only the pairs that would add most per bit are tried."""
+def _reoptimise_caches(graph: Graph, held: Bools, kept: Bools) -> Bools:
+    """Re-optimise one cache at a time from `held`, keeping `kept`, and return the cached pairs."""
     item, level = pair_items(graph), savings(graph, held)
     order = np.argsort(-pair_values(graph, level) / graph.size[item], kind="stable")
     entries = cores.most_entries(graph, item[order], graph.pair_cache[order])
     state = np.where(held, OPEN, OUT)
+    # On a very large network, try only the item-cache pairs that would add most per bit.
     state[order[entries.cumsum() <= cores.MOST_ENTRIES]] = OPEN
     state[kept] = IN
     core = cores.cut(graph, state, level)

@@ -26,7 +26,7 @@ _IDS = "item_ids", "group_ids", "cache_ids"
 _REQUESTS = "request_group", "request_item", "demand"
 _LINKS = "link_group", "link_cache", "saving"
 _ARRAYS = "size_bits", "capacity_bits", "group_xy", "cache_xy"
-_MOST_QUICK_PAIRS = 200_000  # of item and cache, for each second; more would not be set up in time
+_MOST_QUICK_PAIRS = 200_000  # item-cache pairs per second of time limit; more take too long
 
 
 class NetworkProblem(Problem[Network]):
@@ -42,7 +42,7 @@ class NetworkProblem(Problem[Network]):
         "random": "cachegap.heuristics.network.alone:random_fill",
     }
     further_defaults = ("marginal", "lfu")
-    answer_suffixes = (".out",)  # of Hash Code submissions
+    answer_suffixes = (".out",)  # the suffix of Hash Code submissions
 
     def size(self, instance: Network) -> tuple[int, int]:
         return instance.n_items, instance.n_caches
@@ -139,7 +139,7 @@ class NetworkProblem(Problem[Network]):
         return exact(instance, Settings(time_limit=seconds))
 
     def small_instances(self) -> list[Network]:
-        """One whose caches differ, and one whose caches are alike."""
+        """Return two tiny warm-up networks: one with unequal savings, and one with equal ones."""
         group, column = np.indices((2, 3)).reshape(2, -1)
         return [
             Network(

@@ -25,9 +25,10 @@ def _answer(record: library.NetworkRecord, network: Network) -> Solution | None:
 
 
 def _largest_difference(ours: Network, theirs: Network) -> float:
-    """In the gain of any placement, or infinity if more than the demand differs.
+    """Return a bound on how much any placement's gain differs between the two networks.
 
-    Equal signatures are not enough: they are in single precision, which hides near ties.
+    The bound is infinite if more than the demand differs. Equal signatures are not enough, since
+    they are in single precision, which hides near ties.
     """
     if not (
         np.array_equal(ours.size_bits, theirs.size_bits)

@@ -1,4 +1,4 @@
-"""What a placement serves from the caches, and how much of it moves from one to the next."""
+"""The hit ratios of a placement, and the churn between two placements."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from cachegap.models.solution import Solution
 
 
 def layer_sizes(instance: Instance, solution: Solution) -> Floats:
-    """In bits: those that a joint solution chose, or else the instance's."""
+    """Return the layer sizes in bits that a joint solution chose, or else the instance's sizes."""
     return instance.size_bits if solution.size_bits is None else solution.size_bits
 
 
 def hit_ratios(instance: Instance, solution: Solution) -> tuple[float, float]:
-    """The hit ratios of a checked solution, by requests and by bits at the sizes that it chose."""
+    """Return the hit ratio and byte hit ratio of a checked solution, at its own layer sizes."""
     size = layer_sizes(instance, solution)
     plain, by_size = (
         float(weight[solution.cluster >= 0].sum() / (weight.sum() or 1.0))
@@ -23,7 +23,7 @@ def hit_ratios(instance: Instance, solution: Solution) -> tuple[float, float]:
 
 
 def churn(instance: Instance, old: Solution, new: Solution) -> float:
-    """The bits evicted and the bits loaded, as a share of the bits that both placements cache."""
+    """Return the bits evicted plus loaded, divided by the sum of both placements' cached bits."""
     sizes = layer_sizes(instance, old), layer_sizes(instance, new)
     held = float(sizes[0][old.cluster >= 0].sum() + sizes[1][new.cluster >= 0].sum())
     stayed = np.minimum(*sizes)[(old.cluster == new.cluster) & (old.cluster >= 0)]

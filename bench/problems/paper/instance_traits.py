@@ -1,4 +1,4 @@
-"""What sets instances apart, for the report to hold against the gaps."""
+"""The instance features that the report correlates with gaps."""
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ TRAITS = ["cache_share", "size_spread", "charge_share", "break_even"]
 
 
 def instance_traits(scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
-    """A row for each of these instances, on all of which some placement must be known to gain.
+    """Return a table of features by instance. Each instance must have a known positive gain.
 
-    - `cache_share`: M over the size of the catalogue.
+    - `cache_share`: the total capacity over the size of the catalogue.
     - `size_spread`: the standard deviation of the layers' sizes, over their mean.
-    - `charge_share`: what switching cells on takes of the best known placement's gross gain.
+    - `charge_share`: the share of the best known placement's gross gain that goes on charges.
     - `break_even`: the backhaul coefficient from which caching pays, over the instance's own.
     """
     rows = []
@@ -35,12 +35,12 @@ def instance_traits(scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
                 threshold / backhaul if backhaul > 0 and threshold > 0 else 0.0,
             ]
         )
-    # To four places, so that the rounding of a family's sizes does not put its instances in order.
+    # Round, so that tiny differences from rounding a family's sizes do not rank its instances.
     return pd.DataFrame(rows, index=instances, columns=TRAITS, dtype=float).round(4)
 
 
 def has_equal_layers(instance: Instance) -> bool:
-    """Within each video, and with caches of one size: what the paper's Section IV assumes."""
+    """Return whether each video's layers are equal in size, and all caches too (Section IV)."""
     mean = np.bincount(instance.video, instance.size_bits) / np.bincount(instance.video)
     room = instance.capacity_bits
     return np.allclose(instance.size_bits, mean[instance.video]) and np.allclose(room, room[0])

@@ -15,13 +15,13 @@ from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.protocols import tolerance
 
 COUNTS = "blocking_pairs", "improving_moves", "improving_swaps"
-_MOST_PAIRS = 50_000_000  # layer-cluster pairs for any count, and pairs of layers for swaps
+_MOST_PAIRS = 50_000_000  # the limit on layer-cluster pairs, and on layer pairs for swaps
 _CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
 class Change:
-    """A layer goes from one place to another, and in a swap a second layer goes the other way."""
+    """A move of `layer` from `source` to `target`. In a swap, `other` moves the opposite way."""
 
     gain: float  # in CNY/s
     layer: int
@@ -31,7 +31,7 @@ class Change:
 
 
 class _Changes(NamedTuple):
-    """Moves from place a to place b, or swaps with a row for each layer of a."""
+    """The gains of moving each of `layers` from place a to b, or of swapping it with `others`."""
 
     a: int
     b: int
@@ -41,9 +41,10 @@ class _Changes(NamedTuple):
 
 
 def count_moves(instance: Instance, score: Score) -> dict[str, int | None]:
-    """Blocking pairs, improving moves and improving swaps; None where there are too many to try.
+    """Count a placement's blocking pairs, improving moves and improving swaps.
 
-    Layers keep the sizes of the answer. In a joint problem the caches may be resized.
+    A count is None if there are too many candidates to try. Layers keep the sizes of the answer. In
+    a joint problem the caches may be resized.
     """
     if (state := _state(instance, score)) is None:
         return dict.fromkeys(COUNTS)
@@ -57,7 +58,7 @@ def count_moves(instance: Instance, score: Score) -> dict[str, int | None]:
 def best_changes(
     instance: Instance, score: Score, most: int
 ) -> tuple[list[Change] | None, list[Change] | None]:
-    """The moves, and the swaps, that gain most. None where there are too many to try."""
+    """Return the `most` best improving moves, and swaps. A list is None if too costly to find."""
     if (state := _state(instance, score)) is None:
         return None, None
     return _best(state, state.moves(), most), (
@@ -78,7 +79,7 @@ def _count(found: Iterator[_Changes]) -> int:
 
 
 def _best(state: "_State", found: Iterator[_Changes], most: int) -> list[Change]:
-    """The changes that gain most, with at most one for each layer."""
+    """Return the `most` changes with the highest gains, with at most one for each layer."""
     best: dict[int, Change] = {}
     for a, b, layers, others, gains in found:
         if not gains.size:
@@ -95,7 +96,7 @@ def _best(state: "_State", found: Iterator[_Changes], most: int) -> list[Change]
 
 
 class _State:
-    """Places are the clusters and, last, "not cached", which is free and has no limit."""
+    """The moves and swaps from a placement. A place is a cluster or, last, "not cached"."""
 
     def __init__(self, instance: Instance, cluster: Ints, least: float) -> None:
         self.places = instance.n_clusters + 1
@@ -111,7 +112,7 @@ class _State:
         self.joint = instance.problem == "joint"
 
     def blocking_pairs(self) -> int:
-        """Definition 2: two layers, each of which prefers the other's cluster."""
+        """Count the pairs of layers that each prefer the other's cluster (Definition 2)."""
         envy = [
             (self.value[i] > self.value[i, a][:, None]).sum(axis=0)
             for a, i in enumerate(self.members[:-1])
@@ -140,7 +141,7 @@ class _State:
                 yield _Changes(a, b, i.ravel(), j, self._gains(a, b, value, bits, wanted))
 
     def _gains(self, a: int, b: int, value: Floats, bits: Floats, wanted: Ints) -> Floats:
-        """Of the changes that fit and pay. Each takes `bits` and `wanted` layers from a to b."""
+        """Return the gains of changes that shift `bits` from a to b; 0 unless they fit and pay."""
         for place, change in ((a, -wanted), (b, wanted)):
             if self.charge[place] and self.awake[place] <= 1:
                 on = self.awake[place] > 0

@@ -1,4 +1,4 @@
-"""A loss on a joint instance, in three parts: layer sizes, split of M, and placement."""
+"""A loss on a joint instance, divided into layer sizes, split of the capacity, and placement."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import SIZED
 
 PARTS = ["sizes", "split", "placement"]
-_PRECISION = 1e-3  # of the optimal gain; a step that is known less well than this gives no parts
+_PRECISION = 1e-3  # skip a run if a step's optimum is uncertain by this share of the optimal gain
 
 
 def loss_parts(scored: ScoredRuns) -> pd.DataFrame:
-    """In CNY/s, for each run at seed 0 whose steps are solved. They add up to its `loss_low`."""
+    """Return each joint run's `loss_low` in `PARTS`, in CNY/s, for seed 0 and solved steps only."""
     bases = {info.base for info in scored.infos.values() if info.variant == SIZED}
     rows = []
     with reading(scored.folder) as database:
@@ -23,7 +23,7 @@ def loss_parts(scored: ScoredRuns) -> pd.DataFrame:
             answer, optimum = database.run(slot.key).solution, scored.optima[slot.instance]
             assert answer is not None
             own, floors = step_names(slot.instance, answer)
-            if own not in scored.optima and not run.size_loss:  # its layers are at their floors
+            if own not in scored.optima and not run.size_loss:  # its layers have minimum sizes
                 own = floors
             steps = [scored.optima[name] for name in (own, floors) if name in scored.best]
             allowed = _PRECISION * optimum.best

@@ -1,6 +1,6 @@
-"""The two fixed problems that stand between an answer to a joint instance and its optimum.
+"""The two fixed instances whose optima divide the loss of an answer to a joint instance.
 
-Both have the answer's split of M. One has the answer's layer sizes too, and the other the floors.
+Both use the answer's cache sizes. One uses its layer sizes too, and the other the minimum sizes.
 """
 
 import hashlib
@@ -14,7 +14,7 @@ from cachegap.models.solution import Solution
 
 
 def step_names(base: str, answer: Solution) -> tuple[str, str]:
-    """The names of the two fixed instances: at the answer's sizes, and at the floors."""
+    """Return names for the fixed instances with the answer's layer sizes and with minimum sizes."""
     split, sizes = (
         np.asarray(a, dtype="<f8").tobytes() for a in (answer.cluster_bits, answer.size_bits)
     )
@@ -23,6 +23,7 @@ def step_names(base: str, answer: Solution) -> tuple[str, str]:
 
 
 def steps(instance: Instance, answer: Solution) -> list[Instance]:
+    """Return fixed instances with the answer's cache sizes, at its own and minimum layer sizes."""
     assert answer.size_bits is not None
     assert answer.cluster_bits is not None
     own, floors = step_names(instance.name, answer)

@@ -32,11 +32,11 @@ def _gap_of_ece(row: Any) -> float | None:
     return row.loss_high / ece if ece and row.optimum.proven else None
 
 
-def _term(name: str, after: str) -> Column:
+def _term_column(name: str, after: str) -> Column:
     return Column(name, "number", lambda row: getattr(row.run.breakdown, name, None), after)
 
 
-def _count(name: str, after: str) -> Column:
+def _count_column(name: str, after: str) -> Column:
     return Column(name, "count", lambda row: row.run.stability.get(name), after)
 
 
@@ -44,8 +44,8 @@ _TERMS = "revenue", "transmit", "fixed", "caching", "backhaul"
 _COLUMNS = [
     Column("size_loss", "number", "run.size_loss", after="loss_high"),
     Column("gap_of_ece", "number", _gap_of_ece, after="size_loss"),
-    *(_term(name, after) for after, name in pairwise(["clusters", *_TERMS])),
-    *(_count(name, after) for after, name in pairwise(["primal_integral", *COUNTS])),
+    *(_term_column(name, after) for after, name in pairwise(["clusters", *_TERMS])),
+    *(_count_column(name, after) for after, name in pairwise(["primal_integral", *COUNTS])),
 ]
 
 
@@ -137,7 +137,7 @@ class Joint(Fixed):
         return [replace(_small(), problem="joint")]
 
     def helper_numbers(self) -> list[float]:
-        return []  # those of the fixed problem serve both
+        return []  # the fixed problem's numbers cover both problems
 
 
 def _small() -> Instance:

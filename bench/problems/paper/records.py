@@ -27,9 +27,10 @@ def _answer(record: library.Record, instance: Instance) -> Solution | None:
 
 
 def _largest_difference(ours: Instance, theirs: Instance) -> float:
-    """In the gain of any placement, or infinity if other placements fit.
+    """Return a bound on how much any placement's gain differs between the two instances.
 
-    Equal signatures are not enough: they are in single precision, which hides near ties.
+    The bound is infinite if sizes or capacities differ. Equal signatures are not enough, since they
+    are in single precision, which hides near ties.
     """
     if not (
         np.array_equal(ours.size_bits, theirs.size_bits)

@@ -1,1 +1,1 @@
-"""Why a run loses what it loses."""
+"""Explanations of a run's loss in the fixed and the joint problem."""

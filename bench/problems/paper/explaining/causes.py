@@ -1,8 +1,8 @@
 """A placement's loss, divided among its causes.
 
-The placement is mended step by step until it is as good as the best known one. Each step mends one
-kind of fault as well as it can, and what the checker says that it gains is that cause's part. No
-step makes the placement worse, so no part is negative, and an optimal placement has none.
+The placement is repaired step by step until it is as good as the best known one. Each step repairs
+one kind of fault as well as it can, and the step's checked gain is that cause's part. No step makes
+the placement worse, so no part is negative, and all parts of an optimal placement are 0.
 """
 
 from dataclasses import dataclass
@@ -27,32 +27,35 @@ LAYERS = "wrong layers"
 
 @dataclass(frozen=True)
 class Division:
-    """In CNY/s."""
+    """A placement's loss divided among its causes, in CNY/s."""
 
     parts: dict[str, float]  # by cause
     uncertainty: float  # how much more the steps might have gained, had they had more time
-    excess: float  # by which the mended placement beats the best known one
+    excess: float  # how far the repaired placement beats the best known one
 
 
 def divide_loss(
     instance: Instance, own: Solution, best: Ints, optimum: Optimum, seconds: float
 ) -> Division:
-    """`own` is checked, `best` is the best known placement, and `seconds` limit each step."""
-    mending = _Mending(instance, own, best, optimum, seconds)
+    """Divide the loss of `own` against `best` among its causes, with `seconds` for each search."""
+    repair = _Repair(instance, own, best, optimum, seconds)
     if instance.problem == "joint":
-        mending.shrink_layers()
-    mending.switch_off()
-    mending.fill(IDLE)
-    mending.switch_on()
-    mending.drop_harmful_layers()
-    mending.rearrange()
-    mending.choose_layers()
-    return mending.division()
+        repair.shrink_layers()
+    repair.switch_off()
+    repair.fill(IDLE)
+    repair.switch_on()
+    repair.drop_harmful_layers()
+    repair.rearrange()
+    repair.choose_layers()
+    return repair.division()
 
 
-class _Mending:
-    """A cluster that is on keeps paying its charge, even if a step empties it, until a step
-    switches it off. So only the choice of clusters is ever credited with a charge."""
+class _Repair:
+    """A placement that is repaired in steps, with each step's gain credited to a cause of loss.
+
+    A cluster that is on pays its charge, even if a step empties it, until a step switches it off.
+    So a saved charge is only ever credited to the choice of clusters.
+    """
 
     def __init__(
         self, instance: Instance, own: Solution, best: Ints, optimum: Optimum, seconds: float
@@ -69,58 +72,59 @@ class _Mending:
         )
 
     def shrink_layers(self) -> None:
-        """Put layers at their floors, and fill the room that this frees."""
+        """Shrink the layers to their minimum sizes, and fill the capacity that this frees."""
         assert self._own.size_bits is not None
         self._take(SIZES, self._cluster, self._on)
         excess_bits = self._own.size_bits - self._instance.size_bits
         self.fill(SIZES, self._capacity.load(excess_bits, self._cluster))
 
     def switch_off(self) -> None:
-        """Of the clusters that the best placement leaves off: each that does not earn its charge,
-        and then all the rest, if their layers do better in the idle room of the others."""
+        """Switch off clusters that the best placement does not use, where that loses nothing."""
         before, wanted = self._cluster, self._on & self._in_use(self._best)
         cached = np.flatnonzero(before >= 0)
         earned = np.bincount(before[cached], self._value[cached, before[cached]], len(wanted))
         kept = wanted | (self._on & (earned >= self._charge))
-        if (kept != self._on).any():
-            self._take(CLUSTERS, self._only(kept, before), kept)
-        if (wanted != self._on).any():
-            rest = self._only(wanted, self._cluster)
+        if (kept != self._on).any():  # first, those that do not earn their charge
+            self._take(CLUSTERS, self._within(kept, before), kept)
+        if (wanted != self._on).any():  # try moving the rest's layers to the wanted clusters
+            rest = self._within(wanted, self._cluster)
             self._refill(CLUSTERS, rest, rest != self._cluster, wanted)
-        if self._instance.problem == "joint":  # their share of M is now free for the others
+        if self._instance.problem == "joint":  # other clusters can use the capacity that was freed
             loads = [
                 self._capacity.load(self._instance.size_bits, c) for c in (before, self._cluster)
             ]
             self.fill(CLUSTERS, np.maximum(loads[0] - loads[1], 0.0))
 
     def fill(self, cause: str, most_room: Floats | None = None) -> None:
-        """Add layers to the clusters that are on, and move none."""
+        """Add uncached layers to the clusters that are on, and credit the gain to `cause`."""
         self._refill(
             cause, self._cluster, self._cluster == NOT_CACHED, self._on, most_room=most_room
         )
 
     def switch_on(self) -> None:
-        """The other clusters of the best placement, filled with layers that are not yet cached.
-        Not while another cluster is on, which may be just as good as one of those."""
+        """Switch on the best placement's other clusters, and fill them with uncached layers.
+
+        This is skipped while a cluster outside the best placement is on, as it may be just as good.
+        """
         wanted = self._in_use(self._best)
         if self._on.any() and (wanted | ~self._on).all() and (new := wanted & ~self._on).any():
             self._refill(CLUSTERS, self._cluster, self._cluster == NOT_CACHED, new, on=wanted)
 
     def drop_harmful_layers(self) -> None:
-        """Those that cost more than they earn in every cluster that is on."""
+        """Evict the layers that cost more than they earn in every cluster that is on."""
         harmful = self._value[:, self._on].max(axis=1, initial=0.0) <= 0
         self._take(LAYERS, np.where(harmful, NOT_CACHED, self._cluster), self._on)
 
     def rearrange(self) -> None:
-        """Deal the cached layers anew to the clusters that are on."""
-        self._deal(ASSIGNMENT, self._cluster >= 0)
+        """Reassign the cached layers among the clusters that are on."""
+        self._reassign(ASSIGNMENT, self._cluster >= 0)
 
     def choose_layers(self) -> None:
         """Fill the clusters that are on from the whole catalogue."""
-        self._deal(LAYERS, np.ones(len(self._cluster), dtype=bool))
+        self._reassign(LAYERS, np.ones(len(self._cluster), dtype=bool))
 
     def division(self) -> Division:
-        """The parts. Any loss that no step recovered is put down to the choice of clusters."""
+        """Return the loss by cause. Loss that no step recovered is charged to cluster choice."""
         parts, least = dict(self._parts), self._optimum.tolerance
         parts[CLUSTERS] += max(0.0, self._loss - sum(parts.values()))
         largest = max(parts, key=lambda cause: parts[cause])
@@ -137,12 +141,14 @@ class _Mending:
         return np.bincount(requested, minlength=self._instance.n_clusters) > 0
 
     @staticmethod
-    def _only(clusters: Bools, cluster: Ints) -> Ints:
+    def _within(clusters: Bools, cluster: Ints) -> Ints:
         return np.where(np.append(clusters, False)[cluster], cluster, NOT_CACHED)
 
-    def _deal(self, cause: str, layers: Bools) -> None:
-        """Place these layers anew: first as the best placement does, and then by a search."""
-        self._take(cause, self._only(self._on, np.where(layers, self._best, NOT_CACHED)), self._on)
+    def _reassign(self, cause: str, layers: Bools) -> None:
+        """Place these layers again: first as the best placement does, and then by a search."""
+        self._take(
+            cause, self._within(self._on, np.where(layers, self._best, NOT_CACHED)), self._on
+        )
         self._refill(cause, empty_cache(len(layers)), layers, self._on)
 
     def _refill(
@@ -155,7 +161,7 @@ class _Mending:
         on: Bools | None = None,
         most_room: Floats | None = None,
     ) -> None:
-        """Add some of `layers` to `clusters`. Those are all that are then on, unless `on` says."""
+        """Try adding the best `layers` to `clusters`, charging for `on` (default: `clusters`)."""
         if self._gain >= self._optimum.best - self._optimum.tolerance:
             return
         found, shortfall = refill(self._instance, start, layers, clusters, self._seconds, most_room)
@@ -164,7 +170,7 @@ class _Mending:
         self._uncertainty += max(0.0, most - self._gain)
 
     def _take(self, cause: str, cluster: Ints, on: Bools) -> float:
-        """Keep a placement that is no worse, and credit `cause`. Returns its gain."""
+        """Return a placement's gain. If it is no worse, adopt it and credit the rise to `cause`."""
         idle = on & ~self._in_use(cluster)
         gain = check(self._instance, cluster).gain - float(self._charge[idle].sum())
         if gain >= self._gain:

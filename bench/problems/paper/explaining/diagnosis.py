@@ -1,4 +1,4 @@
-"""All that there is to say about one stored run's loss, as numbers."""
+"""The numbers behind the explanation of one stored run's loss."""
 
 import math
 from dataclasses import dataclass
@@ -26,11 +26,11 @@ class Diagnosis:
     slot: Slot
     run: Run
     optimum: Optimum
-    own: Solution  # an empty cache, if the run has no placement
-    best: Ints  # the best known placement, as close to `own` as layers that are alike allow
+    own: Solution  # the run's placement, or an empty cache if it has none
+    best: Ints  # the best known placement, with identical layers swapped to resemble `own`
     loss: float  # NaN if the solver declined the instance
     division: Division
-    value_lost: Floats  # by layer
+    value_lost: Floats  # for each layer, its value in `best` minus its value in `own`
     moves: list[Change] | None  # None where there are too many to try
     swaps: list[Change] | None
 
@@ -50,7 +50,7 @@ def diagnose(
     else:
         loss, moves, swaps = loss if run.status in FAILED else math.nan, [], []
         division = Division({NO_ANSWER: loss} if run.status in FAILED else {}, 0.0, 0.0)
-    # A placement that loses nothing lacks no layer, however it differs from the one on record.
+    # If the placement loses nothing, no layer is blamed, even if it differs from the best one.
     lost = differences.value_lost(instance, own.cluster, best) if loss > 0 else np.zeros(len(best))
     return Diagnosis(
         instance=instance,
@@ -68,7 +68,7 @@ def diagnose(
 
 
 def _best_placement(scored: ScoredRuns, instance: Instance) -> Ints:
-    """The best known placement, put in this instance's order if it was found on a shuffled copy."""
+    """Return the folder's best placement of an instance, unshuffled if found on a shuffled copy."""
     if scored.optima[instance.name].best <= 0:
         return empty_cache(instance.n_layers)
     winner = scored.best[instance.name]

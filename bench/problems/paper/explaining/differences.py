@@ -13,7 +13,7 @@ from cachegap.models.solution import Solution
 
 @dataclass(frozen=True)
 class Loads:
-    """For each cluster. Bits are those of one cell."""
+    """For each cluster, its number of cached layers, and the used and free bits of each cell."""
 
     layers: Ints
     used_bits: Floats
@@ -21,7 +21,7 @@ class Loads:
 
 
 def loads(instance: Instance, solution: Solution) -> Loads:
-    """In the joint problem, a cluster's idle room is what it could take of the rest of M."""
+    """Return each cluster's load. In the joint problem, all unused capacity is free to each one."""
     size = layer_sizes(instance, solution)
     cached, clusters = solution.cluster >= 0, instance.n_clusters
     used = np.bincount(solution.cluster[cached], size[cached], clusters).astype(float)
@@ -33,7 +33,7 @@ def loads(instance: Instance, solution: Solution) -> Loads:
 
 
 def in_order_of(instance: Instance, twin: Instance, cluster: Ints) -> Ints:
-    """A placement for `twin`, which is `instance` with its layers in another order."""
+    """Convert a placement of `twin`, a shuffled copy of `instance`, to the order of `instance`."""
     ours, theirs = (np.lexsort((each.size_bits, each.demand)) for each in (instance, twin))
     moved = np.empty_like(cluster)
     moved[ours] = cluster[theirs]
@@ -41,7 +41,7 @@ def in_order_of(instance: Instance, twin: Instance, cluster: Ints) -> Ints:
 
 
 def closest(instance: Instance, best: Ints, own: Ints) -> Ints:
-    """`best`, with layers that are alike exchanged so that it differs least from `own`."""
+    """Return `best` with identical layers exchanged so that it differs least from `own`."""
     order = np.lexsort((instance.size_bits, instance.demand))
     is_new = (np.diff(instance.demand[order]) != 0) | (np.diff(instance.size_bits[order]) != 0)
     kind = np.empty(len(order), dtype=np.int64)
@@ -53,7 +53,7 @@ def closest(instance: Instance, best: Ints, own: Ints) -> Ints:
 
 
 def _unmatched(keys: Ints, others: Ints) -> Ints:
-    """The positions of the keys for which `others` has no partner left, in order of key."""
+    """Return the indices of the keys left after matching one to one with `others`, by key order."""
     order, others = np.argsort(keys, kind="stable"), np.sort(others)
     keys = keys[order]
     earlier = np.arange(len(keys)) - np.searchsorted(keys, keys)
@@ -62,6 +62,6 @@ def _unmatched(keys: Ints, others: Ints) -> Ints:
 
 
 def value_lost(instance: Instance, own: Ints, best: Ints) -> Floats:
-    """For each layer, what it earns in `best` less what it earns in `own`, in CNY/s."""
+    """Return each layer's value in the placement `best` minus its value in `own`, in CNY/s."""
     value, layers = np.pad(layer_values(instance), [(0, 0), (0, 1)]), np.arange(len(own))
     return np.asarray(value[layers, best] - value[layers, own])

@@ -1,4 +1,4 @@
-"""The best use of the room that a placement leaves, found by `exact` on a smaller instance."""
+"""The best use of a placement's free capacity, found by `exact` on a smaller instance."""
 
 from dataclasses import replace
 
@@ -20,10 +20,10 @@ def refill(
     seconds: float,
     most_room: Floats | None = None,
 ) -> tuple[Ints, float]:
-    """`start` with the best of those layers added to those clusters, whose charges count as paid.
+    """Add the best choice of `layers` to `clusters` in the placement `start`, ignoring charges.
 
-    Also returns how much more might be gained, in CNY/s, if the time did not suffice for a proof.
-    `most_room` is in bits, for each row of `Capacity`.
+    Return the new placement, and how much more might be gained, in CNY/s, if time ran out before a
+    proof. `most_room` limits the bits that may be added to each capacity constraint.
     """
     capacity = capacity_of(instance)
     room = capacity.room / (1 + FIT_TOLERANCE) * USABLE - capacity.load(instance.size_bits, start)
@@ -31,7 +31,7 @@ def refill(
     useful = replace(capacity, room=room).fits(instance.size_bits) & (layer_values(instance) > 0)
     if not len(chosen := np.flatnonzero(layers & useful[:, clusters].any(axis=1))):
         return start, 0.0
-    room /= 1 + FIT_TOLERANCE  # which the smaller instance adds again
+    room /= 1 + FIT_TOLERANCE  # the smaller instance adds this tolerance again
     money = instance.economics
     smaller = replace(
         instance,
