@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from cachegap.results import Results
 
 
-def updated(folder: Path, change: Callable[[], set[str] | None], *, report: bool) -> "Results":
+def change_and_report(
+    folder: Path, change: Callable[[], set[str] | None], *, report: bool
+) -> "Results":
     """Call `change` to modify a folder, rewrite its report if `report`, and return its results.
 
     `change` returns the keys of the runs that the command asked for, or None.
@@ -20,7 +22,7 @@ def updated(folder: Path, change: Callable[[], set[str] | None], *, report: bool
         from cachegap.reports import files
         from cachegap.reports.comparison import report as comparison
 
-        files.require_free(folder, comparison.file_names())
+        files.require_no_user_files(folder, comparison.file_names())
     asked = change()
     scored = scored_runs(results := Results(folder))
     scored.asked = asked or set()
@@ -60,7 +62,7 @@ def remove(
     solvers, instances = (
         [names] if isinstance(names, str) else list(names) for names in (solver, instance)
     )
-    return updated(
+    return change_and_report(
         Path(folder), lambda: removing.remove(Path(folder), solvers, instances), report=report
     )
 
@@ -76,7 +78,7 @@ def merge(*folders: str | Path, out: str | Path, report: bool = True) -> "Result
     """
     from cachegap.bench.folders import merging
 
-    return updated(
+    return change_and_report(
         Path(out), lambda: merging.merge(list(map(Path, folders)), Path(out)), report=report
     )
 
@@ -94,7 +96,7 @@ def import_answers(
     """
     from cachegap.bench.folders import importing
 
-    return updated(
+    return change_and_report(
         Path(folder),
         lambda: importing.import_answers(Path(folder), Path(answers), solver),
         report=report,

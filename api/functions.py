@@ -106,9 +106,9 @@ def evaluate(
         time_limit: Seconds per run (default: the suite's, or 60). A late solver is not stopped.
     """
     from cachegap.bench.evaluating.calling import loaded
-    from cachegap.bench.evaluating.evaluation import evaluated, try_out
+    from cachegap.bench.evaluating.evaluation import make_evaluation, run_trials
 
-    return evaluated(try_out(loaded(solver), sources, seeds, time_limit))
+    return make_evaluation(run_trials(loaded(solver), sources, seeds, time_limit))
 
 
 @overload
@@ -157,7 +157,7 @@ def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
     from cachegap.models.milp import model_files
 
     problem = problem_of(instance := _instance(scenario))
-    form = problem.formulate(instance, formulation, in_digits=False)
+    form = problem.formulate(instance, formulation, integer_capacity_rows=False)
     return problem.empty(instance).ece + model_files.lp_gain_bound(form)
 
 
@@ -173,7 +173,7 @@ def write_model(scenario: Scenario, path: str | Path, formulation: str = "milp")
 
     problem = problem_of(instance := _instance(scenario))
     model_files.require_model_name(Path(path))
-    form = problem.formulate(instance, formulation, in_digits=True)
+    form = problem.formulate(instance, formulation, integer_capacity_rows=True)
     model_files.write_model(form, Path(path), problem.objective, problem.empty(instance).ece)
 
 
@@ -246,7 +246,7 @@ def run(
     """
     from cachegap.bench.planning.plan import make_batches
     from cachegap.bench.running.runner import Execution, run_batches
-    from cachegap.folders import updated
+    from cachegap.folders import change_and_report
     from cachegap.progress import watching
 
     settings: dict[str, Any] = {
@@ -272,7 +272,7 @@ def run(
         with watching(progress) as watcher:
             return run_batches(batches, Path(out), how, watcher)
 
-    return updated(Path(out), change, report=report)
+    return change_and_report(Path(out), change, report=report)
 
 
 def paper(
@@ -288,11 +288,11 @@ def paper(
         progress: Whether to show progress on standard error.
     """
     from cachegap.progress import watching
-    from cachegap.reports.files import require_free
+    from cachegap.reports.files import require_no_user_files
     from cachegap.reports.paper.experiments import run_experiments
     from cachegap.reports.paper.report import FILE_NAMES, write_paper_report
 
-    require_free(Path(out), FILE_NAMES)
+    require_no_user_files(Path(out), FILE_NAMES)
     with watching(progress) as watcher:
         studies = run_experiments(Path(out) / "runs", samples, seed, jobs, watcher)
     return write_paper_report(studies, seed, Path(out))

@@ -24,16 +24,16 @@ def gap_benchmark(benchmark: Any, request: pytest.FixtureRequest) -> "Callable[.
         solver: Any, scenario: Any, *, seeds: int = 1, time_limit: float | None = None
     ) -> "Evaluation":
         from cachegap.bench.evaluating.calling import loaded
-        from cachegap.bench.evaluating.evaluation import evaluated, try_out
+        from cachegap.bench.evaluating.evaluation import make_evaluation, run_trials
 
-        trials = try_out(callee := loaded(solver), [scenario], seeds, time_limit)
+        trials = run_trials(callee := loaded(solver), [scenario], seeds, time_limit)
         with callee.for_timing([task for trial in trials for task in trial.tasks]) as call:
             if call.changes_instances():  # each round then needs fresh copies, made untimed
                 rounds = request.config.getoption("benchmark_min_rounds")
                 benchmark.pedantic(call, setup=call.renew_instances, rounds=rounds)
             else:
                 benchmark(call)
-        found = evaluated(trials)
+        found = make_evaluation(trials)
         gap = found.gap if len(trials) == 1 else found.typical_gap
         benchmark.extra_info["gap"] = None if math.isnan(gap) else gap
         benchmark.extra_info |= {"proven": found.proven, "failures": len(found.failures)}

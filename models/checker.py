@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachegap.models.arrays import Floats, Ints, as_numbers
 from cachegap.models.errors import Rejected
-from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier, to_the_bit
+from cachegap.models.instance import FIT_TOLERANCE, MBIT, Instance, Tier, round_to_whole_bits
 from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
 
@@ -63,7 +63,7 @@ def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _cluster_of_each_layer(instance, as_numbers(solution.cluster, "the placement"))
     size_bits = _layer_sizes(instance, solution.size_bits)
-    load_bits = _per_cluster(instance, cluster, to_the_bit(size_bits))
+    load_bits = _per_cluster(instance, cluster, round_to_whole_bits(size_bits))
     if instance.problem == "joint":
         cluster_bits = _cluster_sizes(instance, solution.cluster_bits, load_bits)
         capacity_bits = cluster_bits / instance.cells

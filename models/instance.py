@@ -13,7 +13,7 @@ MBIT = 1e6
 FIT_TOLERANCE = 1e-9  # a load fits when it is at most capacity * (1 + this)
 
 
-def to_the_bit(size_bits: Floats) -> Floats:
+def round_to_whole_bits(size_bits: Floats) -> Floats:
     """Round sizes that are whole bits but for floating-point error, so that loads sum exactly."""
     whole = np.round(size_bits)
     return np.where(np.abs(size_bits - whole) <= 1e-14 * whole, whole, size_bits)

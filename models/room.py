@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
-from cachegap.models.instance import FIT_TOLERANCE, Instance, to_the_bit
+from cachegap.models.instance import FIT_TOLERANCE, Instance, round_to_whole_bits
 
 # Heuristics use only 99% of the checker's tolerance, since their running sums have rounding errors.
 USABLE = 1 + 0.99 * FIT_TOLERANCE
@@ -30,7 +30,7 @@ class Capacity:
         room = self.room[self.row]
         return room // self.copies if self.unit else room / self.copies
 
-    def room_for(self, allowed: Bools) -> Floats:
+    def usable_capacity(self, allowed: Bools) -> Floats:
         """Return the capacity of each row that can be filled using only the `allowed` clusters."""
         room = np.where(np.bincount(self.row, allowed) > 0, self.room, 0.0)
         if self.unit and len(room) == 1 and allowed.any():
@@ -39,7 +39,7 @@ class Capacity:
 
     def fits(self, size: Floats) -> Bools:
         """Return a matrix, layers by clusters, of whether the layer alone fits in the cluster."""
-        return to_the_bit(size)[:, None] <= self.largest
+        return round_to_whole_bits(size)[:, None] <= self.largest
 
     def load(self, size: Floats, cluster: Ints) -> Floats:
         """Return the load on each row when layers of these sizes are put in these clusters."""
@@ -51,7 +51,7 @@ class Capacity:
 
         Capacities are rounded down to whole units. With no evident divisor, both stay in bits.
         """
-        size_bits = to_the_bit(size_bits)
+        size_bits = round_to_whole_bits(size_bits)
         if len(size_bits) == 0:
             return size_bits, self
         if size_bits.min() == size_bits.max():

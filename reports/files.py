@@ -18,7 +18,7 @@ _LOCK = ".cachegap-files.lock"
 _MARK = re.compile(rb"cachegap (report|table|figure), format \d|\A[^\n]*,cachegap_format\r?\n")
 
 
-def require_free(folder: Path, names: str) -> None:
+def require_no_user_files(folder: Path, names: str) -> None:
     """Raise InputError if writing a report into `folder` could overwrite a user's file.
 
     `names` is a regular expression that matches the names of the report's tables and figures.

@@ -78,7 +78,7 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def looks_for(solvers: Iterable[str]) -> dict[str, Look]:
+def plot_styles(solvers: Iterable[str]) -> dict[str, Look]:
     """Return Matplotlib's colour, marker and line style for each solver label.
 
     A built-in solver has a fixed style. If it is absent, the first label that adds options to its

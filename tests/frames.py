@@ -1,6 +1,6 @@
 """Result frames made up from a few numbers."""
 
-from cachegap.bench.measures.columns import Facts, make_frame
+from cachegap.bench.measures.columns import RowData, make_frame
 from cachegap.bench.measures.gaps import Optimum
 from cachegap.bench.store.records import InstanceInfo, Run, Setup, Slot
 from cachegap.models.checker import Breakdown
@@ -22,5 +22,5 @@ def frame_of(rows, optima=()):
         status, made = "error" if gap is None else "feasible", {"versions": {}}
         run = Run(status=status, gain=gain, seconds=seconds, provenance=made)
         info = InstanceInfo(name, "", "fixed", 1, 1, "", name, "", "", _EMPTY, [])
-        facts.append(Facts(Slot(name, solver, seed, "", _SETUP), run, info, optimum))
+        facts.append(RowData(Slot(name, solver, seed, "", _SETUP), run, info, optimum))
     return make_frame(facts)

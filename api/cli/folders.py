@@ -19,11 +19,11 @@ def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> 
     print(f"\n{brief.leaderboards(scored)}")
     if report:
         print(f"\nReport: {scored.folder / 'report.html'}")
-    failed, contradictions = scored.trouble_in_asked()
+    failed, contradictions = scored.failures_in_requested_runs()
     texts = (
-        brief.trouble(scored, failed, contradictions),
+        brief.failure_text(scored, failed, contradictions),
         advice if failed else "",
-        brief.earlier_trouble(scored, len(failed), len(contradictions)),
+        brief.other_failures_note(scored, len(failed), len(contradictions)),
     )
     for text in filter(None, texts):
         print(text, file=sys.stderr)

@@ -13,11 +13,11 @@ import numpy as np
 from cachegap.bench.evaluating import keeping
 from cachegap.bench.evaluating.calling import Callee
 from cachegap.bench.measures import statistics
-from cachegap.bench.measures.columns import Facts, make_frame, prover_name
+from cachegap.bench.measures.columns import RowData, make_frame, prover_name
 from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS, summarise
-from cachegap.bench.measures.sweeps import counted_as, with_key_columns
+from cachegap.bench.measures.sweeps import canonical_names, with_key_columns
 from cachegap.bench.planning.sweep_points import Source, with_distinct_names
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loaded
@@ -79,17 +79,17 @@ class Trial:
         setup = Setup(spec.argument, "", limits.time_limit, 0.0, limits.threads, reference=False)
         return [Slot(self.info.name, spec.label, task.seed, "", setup) for task in self.tasks]
 
-    def facts(self, commit: str) -> list[Facts]:
+    def facts(self, commit: str) -> list[RowData]:
         claims = [(self.tasks[0].spec.label, run) for run in self.runs]
         provers = {
             prover_name(solver)
             for solver, run in [*claims, (self.reference.solver, self.reference.run)]
             if (claim := claimed_bound(run)) is not None
             and self.optimum.proven
-            and self.optimum.rests_on(claim)
+            and self.optimum.is_tightest_bound(claim)
         }
         return [
-            Facts(
+            RowData(
                 slot,
                 judge(replace(task, commit=commit), attempt),
                 self.info,
@@ -106,7 +106,7 @@ class Evaluation:
     def __init__(self, trials: list[Trial]) -> None:
         self._trials = trials
         self._origins = {t.info.name: t.origin for t in trials if t.origin is not None}
-        self._counted_as = counted_as([trial.info for trial in trials], self._origins)
+        self._counted_as = canonical_names([trial.info for trial in trials], self._origins)
 
     @property
     def typical_gap(self) -> float:
@@ -170,7 +170,7 @@ class Evaluation:
         return "\n".join(lines)
 
 
-def evaluated(trials: list[Trial]) -> Evaluation:
+def make_evaluation(trials: list[Trial]) -> Evaluation:
     """Return an `Evaluation` of the trials, and warn with the reason if no trial has a gap."""
     if all(reasons := [trial.why_no_gap for trial in trials]):
         where = trials[0].info.name if len(trials) == 1 else f"any of {len(trials):,} instances"
@@ -180,7 +180,7 @@ def evaluated(trials: list[Trial]) -> Evaluation:
     return Evaluation(trials)
 
 
-def try_out(
+def run_trials(
     callee: Callee, sources: Sequence[Source], seeds: int, time_limit: float | None
 ) -> list[Trial]:
     """Run and score the solver on every instance of the sources, and return a trial for each."""

@@ -8,7 +8,7 @@ from cachegap.bench.evaluating.calling import SOLVER_LOCK, loaded
 from cachegap.bench.planning.plan import describe_instance
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_of, validated
-from cachegap.bench.scoring.execute import Task, judge, limits_of, on_record
+from cachegap.bench.scoring.execute import Task, judge, limits_of, run_from_record
 from cachegap.bench.store.records import LIBRARY, InstanceInfo, Run
 from cachegap.instances.suites.suite import BUILT_IN, RunOptions, open_suite
 from cachegap.models.errors import InputError
@@ -91,7 +91,7 @@ def reference(instance: AnyInstance, info: InstanceInfo, time_limit: float) -> R
     problem = problem_of(instance)
     with SOLVER_LOCK:
         seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)
-        if found is None and (run := on_record(instance, problem.record(info.signature))):
+        if found is None and (run := run_from_record(instance, problem.record(info.signature))):
             found = Reference(LIBRARY, run, float("inf"))
         if found is None or (found.run.status != "optimal" and found.seconds < seconds):
             exact, limits = loaded(problem.reference), limits_of(RunOptions(time_limit=seconds))

@@ -2,7 +2,7 @@
 
 from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.problems.registry import problem_of
-from cachegap.bench.scoring.execute import on_record
+from cachegap.bench.scoring.execute import run_from_record
 from cachegap.bench.solvers.registry import resolve
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import Run, claimed_bound
@@ -18,7 +18,7 @@ def optimum_for(instance: AnyInstance, run: Run, solver: str, stored: Optimum | 
     """
     problem = problem_of(instance)
     traits, empty = resolve(solver).for_problem(problem).traits, problem.empty(instance)
-    record = on_record(instance, problem.record(signature(instance)))
+    record = run_from_record(instance, problem.record(signature(instance)))
     runs = [run] if record is None else [run, record]
     gains = [each.gain for each in runs if each.gain is not None]
     bounds = [

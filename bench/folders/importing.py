@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cachegap.bench.planning.plan import run_key
 from cachegap.bench.problems.registry import problem_named, problem_of
-from cachegap.bench.scoring.execute import scored, without_running
+from cachegap.bench.scoring.execute import scored, unscored_run
 from cachegap.bench.solvers import provenance
 from cachegap.bench.store.folder import writing
 from cachegap.bench.store.records import IMPORTED, Identity, InstanceInfo, Run, Slot
@@ -72,7 +72,7 @@ def _answer_files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -
 
 
 def _run_from_answer(instance: AnyInstance, file: Path, commit: str) -> Run:
-    run = without_running(commit)
+    run = unscored_run(commit)
     try:
         answer = problem_of(instance).read_answer(instance, file)
         for doubt in answer_warnings(answer.details):

@@ -30,7 +30,7 @@ from cachegap.bench.store.records import (
 )
 
 
-class Facts:
+class RowData:
     """The data behind one row of a result frame: a stored run, its instance and the optimum."""
 
     def __init__(
@@ -64,11 +64,11 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _solve_seconds(row: Facts) -> float | None:
+def _solve_seconds(row: RowData) -> float | None:
     return None if row.run.build_seconds is None else row.run.seconds - row.run.build_seconds
 
 
-def _primal_integral(row: Facts) -> float | None:
+def _primal_integral(row: RowData) -> float | None:
     run, optimum = row.run, row.optimum
     measured = run.status in FAILED or (run.gain is not None and row.slot.is_traced(run))
     if not measured or row.slot.setup == IMPORTED or not optimum.defines_gaps:
@@ -76,18 +76,18 @@ def _primal_integral(row: Facts) -> float | None:
     return primal_integral(run.trace, optimum.best, row.slot.setup.time_limit)
 
 
-def _versions(row: Facts) -> str:
+def _versions(row: RowData) -> str:
     return ", ".join(map(" ".join, row.run.provenance["versions"].items()))
 
 
-def _solver_hash(row: Facts) -> str:
+def _solver_hash(row: RowData) -> str:
     if row.used is None or not (inputs := row.used.contents):
         return row.slot.setup.fingerprint
     facts = json.dumps([row.slot.setup.fingerprint, inputs])
     return hashlib.sha256(facts.encode()).hexdigest()[:16]
 
 
-Source = Callable[[Facts], Any]
+Source = Callable[[RowData], Any]
 
 
 def _from_provenance(name: str) -> Source:
@@ -168,7 +168,7 @@ def typed_frame(rows: Iterable[Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def make_frame(facts: Iterable[Facts]) -> pd.DataFrame:
+def make_frame(facts: Iterable[RowData]) -> pd.DataFrame:
     sources = cache(_sources)
     return typed_frame([[source(row) for source in sources(row.info.problem)] for row in facts])
 

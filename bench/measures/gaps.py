@@ -39,7 +39,7 @@ class Optimum:
     def refutes(self, claimed_bound: float) -> bool:
         return claimed_bound < self.best - self.tolerance
 
-    def rests_on(self, claimed_bound: float) -> bool:
+    def is_tightest_bound(self, claimed_bound: float) -> bool:
         """Return whether this bound proves the optimum or, if none does, is the tightest one."""
         most = self.best + self.tolerance if self.proven else self.bound
         return not self.refutes(claimed_bound) and claimed_bound <= most

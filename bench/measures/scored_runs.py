@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from cachegap.bench.measures.columns import Facts, make_frame, prover_name
+from cachegap.bench.measures.columns import RowData, make_frame, prover_name
 from cachegap.bench.measures.gaps import find_optimum
-from cachegap.bench.measures.summary import common_ground, paired_tests, per_instance, summarise
-from cachegap.bench.measures.sweeps import counted_as, swept, with_key_columns
+from cachegap.bench.measures.summary import paired_tests, per_instance, shared_instances, summarise
+from cachegap.bench.measures.sweeps import canonical_names, swept, with_key_columns
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.store.database import Database
@@ -48,12 +48,12 @@ class ScoredRuns:
         self.asked: set[str] = set()  # the keys of the runs that the present command asked for
 
         self.swept = swept(self.origins)
-        self.counted_as = counted_as(list(self.infos.values()), self.origins)
+        self.canonical_names = canonical_names(list(self.infos.values()), self.origins)
         for (name, solver, seed), slot in list(self.slots.items()):
-            self.slots.setdefault((self.counted_as[name], solver, seed), slot)
+            self.slots.setdefault((self.canonical_names[name], solver, seed), slot)
         # A shuffled instance has the optimum of the one that it was shuffled from.
         twin = {
-            i.name: self.counted_as[i.base if i.variant == "shuffle" else i.name]
+            i.name: self.canonical_names[i.base if i.variant == "shuffle" else i.name]
             for i in self.infos.values()
         }
         pooled: dict[str, list[tuple[Slot, Run]]] = defaultdict(list)
@@ -77,7 +77,7 @@ class ScoredRuns:
             name: [
                 slot
                 for slot, run in pooled[name]
-                if (claim := claimed_bound(run)) is not None and optimum.rests_on(claim)
+                if (claim := claimed_bound(run)) is not None and optimum.is_tightest_bound(claim)
             ]
             for name, optimum in optima.items()
         }
@@ -90,7 +90,7 @@ class ScoredRuns:
             and self.optima[slot.instance].refutes(claim)
         ]
         self.contradictions = [text for _, text in self._refuted]
-        self.on_record = {
+        self.library_runs = {
             s.instance: r for s, r in done if s.solver == LIBRARY and s.setup.reference
         }
         self.failed = [
@@ -115,13 +115,13 @@ class ScoredRuns:
     @property
     def bases(self) -> list[InstanceInfo]:
         """The instances that summaries count: no variants, and no duplicates from sweeps."""
-        return [i for n, i in self.infos.items() if not i.variant and self.counted_as[n] == n]
+        return [i for n, i in self.infos.items() if not i.variant and self.canonical_names[n] == n]
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         provers = {name: self._provers(name) for name in self.infos}
         frame = make_frame(
-            Facts(
+            RowData(
                 slot,
                 run,
                 self.infos[slot.instance],
@@ -174,13 +174,13 @@ class ScoredRuns:
     def counted(self) -> pd.DataFrame:
         """The result frame with instances shared by sweeps counted once, keeping any failure."""
         frame = self.frame
-        shared = frame["base"].map(self.counted_as) != frame["base"]
+        shared = frame["base"].map(self.canonical_names) != frame["base"]
         if not shared.any():
             return frame
         frame = frame[~shared | (frame["variant"] == "")]
         frame = frame.assign(
-            instance=frame["instance"].map(self.counted_as),
-            base=frame["base"].map(self.counted_as),
+            instance=frame["instance"].map(self.canonical_names),
+            base=frame["base"].map(self.canonical_names),
             order=shared - 2 * frame["status"].isin(FAILED),
         )
         once = frame.sort_values("order").drop_duplicates(["instance", "solver", "seed"])
@@ -189,13 +189,16 @@ class ScoredRuns:
     @cached_property
     def board(self) -> pd.DataFrame:
         """The leaderboard, with a row for each problem and solver."""
-        chosen = {self.counted_as[name] for name in self.swept}
+        chosen = {self.canonical_names[name] for name in self.swept}
         return summarise(self.counted, intervals=True, chosen=chosen)
 
     @cached_property
     def tests(self) -> dict[str, pd.DataFrame]:
         """For each problem, the paired tests of its ranked solvers, in the order of their ranks."""
-        ground, ranked = common_ground(per_instance(self.counted)), self.board.dropna(subset="rank")
+        ground, ranked = (
+            shared_instances(per_instance(self.counted)),
+            self.board.dropna(subset="rank"),
+        )
         return {
             str(problem): paired_tests(ground[ground["problem"] == problem], list(board["solver"]))
             for problem, board in ranked.groupby("problem")
@@ -206,11 +209,11 @@ class ScoredRuns:
         return [
             f"{self.best[name].solver} beats the library's record on {name}: a gain of "
             f"{optimum.best:.10g}, where {run.gain:.10g} was the best known"
-            for name, run in self.on_record.items()
+            for name, run in self.library_runs.items()
             if run.gain is not None and (optimum := self.optima[name]).loss(run.gain)[0] > 0
         ]
 
-    def trouble_in_asked(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
+    def failures_in_requested_runs(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
         """Return the failures and the contradictions that involve the runs in `asked`."""
         return [(slot, run) for slot, run in self.failed if slot.key in self.asked], [
             text

@@ -79,7 +79,7 @@ def _penalise_failures(
     runs["seconds"] = runs["seconds"].mask(failed | runs["late"], runs["time_limit"])
 
 
-def common_ground(cells: pd.DataFrame) -> pd.DataFrame:
+def shared_instances(cells: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of a `per_instance` table for the instances that all ranked solvers ran.
 
     In each problem, a solver that would more than halve those instances is left out. So is an
@@ -110,7 +110,7 @@ def summarise(
     confidence intervals if they are most of its instances.
     """
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
-    ground = common_ground(cells)
+    ground = shared_instances(cells)
     ranked = dict(list(ground.groupby(["problem", "solver"])))
     own = dict(list(cells.groupby(["problem", "solver"])))
     rows = []

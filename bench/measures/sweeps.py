@@ -56,7 +56,7 @@ def swept(origins: Mapping[str, Origin]) -> set[str]:
     return {name for sweep in find_sweeps(origins) for name in sweep.values}
 
 
-def counted_as(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
+def canonical_names(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
     """Map each instance's name to itself or, for a sweep point, to the first identical instance."""
     points, first = swept(origins), dict[str, str]()
     for info in sorted(infos, key=lambda info: info.name in points):

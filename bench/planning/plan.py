@@ -16,7 +16,7 @@ from cachegap.bench.planning.own_files import store_own_file
 from cachegap.bench.planning.sweep_points import EarlierPoints, Source, with_distinct_names
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
-from cachegap.bench.scoring.execute import limits_of, on_record, with_module_state
+from cachegap.bench.scoring.execute import limits_of, run_from_record, with_module_state
 from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all, version_for
 from cachegap.bench.solvers.spec import SolverSpec
@@ -197,7 +197,7 @@ def _add_record(plan: Plan, info: InstanceInfo, instance: AnyInstance, database:
         return
     setup = Setup("library", record.fingerprint, 0.0, 0.0, 0, reference=True)
     if database.find_run(key := run_key(info, LIBRARY, setup, 0)) is None:
-        if (run := on_record(instance, record)) is None:
+        if (run := run_from_record(instance, record)) is None:
             return
         database.keep_run(key, run)
     plan.records[info.name] = Slot(info.name, LIBRARY, 0, key, setup)

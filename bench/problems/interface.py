@@ -25,7 +25,7 @@ class Column:
 
     name: str
     type: str  # "text", "whole", "count", "number" or "flag"
-    source: str | Callable[[Any], Any]  # an attribute of `columns.Facts`, or a function of them
+    source: str | Callable[[Any], Any]  # an attribute of `columns.RowData`, or a function of them
     after: str = ""  # the column that a problem-specific column follows; if empty, it comes last
 
 
@@ -139,7 +139,7 @@ class Problem(ABC, Generic[Own]):
             warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
         return self.check(instance, answer)
 
-    def formulate(self, instance: Own, name: str, *, in_digits: bool) -> "Formulation":
+    def formulate(self, instance: Own, name: str, *, integer_capacity_rows: bool) -> "Formulation":
         """Build the MILP with this name, for `cachegap bound` and `cachegap model`."""
         raise Unsupported(f"the {self.name} problem has no MILP")
 

@@ -5,18 +5,18 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from cachegap.instances.suites.records import Figures
+from cachegap.instances.suites.records import RecordFields
 from cachegap.models.errors import InputWarning, Rejected
 from cachegap.models.protocols import AnyInstance, AnyScore
 from cachegap.models.solution import Solution
 
 
-def fingerprint(record: Figures) -> str:
+def fingerprint(record: RecordFields) -> str:
     return hashlib.sha256(repr(record).encode()).hexdigest()[:16]
 
 
 def as_answer(
-    record: Figures,
+    record: RecordFields,
     instance: AnyInstance,
     placement: Any,
     difference: float,

@@ -93,7 +93,7 @@ def _first_fingerprint(spec: SolverSpec, versions: dict[str, str]) -> str:
 
 def rescore(database: Database) -> int:
     """Rescore the current runs that another version of the checker scored, and return how many."""
-    stale, by_instance = database.scored_otherwise(checker_hash()), defaultdict(list)
+    stale, by_instance = database.keys_scored_by_other_checker(checker_hash()), defaultdict(list)
     for slot in database.slots() if stale else []:
         if slot.key in stale:
             by_instance[slot.instance].append(slot.key)

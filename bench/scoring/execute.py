@@ -163,17 +163,17 @@ def _at_the_limit(attempt: Attempt, best: Solution | None, limits: Limits) -> At
     return replace(attempt, failure="timeout", message=why, solution=None)
 
 
-def without_running(commit: str) -> Run:
+def unscored_run(commit: str) -> Run:
     """Return an unscored run, with no time or machine, for an answer that was found elsewhere."""
     made = current_provenance({}, commit) | {"cpu": "", "platform": ""}
     return Run(status="invalid", late=False, traced=False, seconds=math.nan, provenance=made)
 
 
-def on_record(instance: AnyInstance, record: Record | None) -> Run | None:
+def run_from_record(instance: AnyInstance, record: Record | None) -> Run | None:
     """Return a library record as a scored run, or None if it is not valid for this instance."""
     if record is None or (answer := record.answer(instance)) is None:
         return None
-    run = scored(without_running(provenance.commit()), instance, answer)
+    run = scored(unscored_run(provenance.commit()), instance, answer)
     return replace(run, details=answer.details)
 
 

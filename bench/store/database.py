@@ -152,7 +152,7 @@ class Database:
         query = "SELECT placement FROM runs WHERE key = ?"
         return len({self._db.execute(query, [key]).fetchone() for key in keys}) == 1
 
-    def scored_otherwise(self, checker: str) -> set[str]:
+    def keys_scored_by_other_checker(self, checker: str) -> set[str]:
         """Return the keys of the runs whose placement another version of the checker scored."""
         query = f"SELECT key FROM runs WHERE placement IS NOT NULL AND {_OTHER_CHECKER}"
         return {key for (key,) in self._db.execute(query, [checker])}

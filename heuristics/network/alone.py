@@ -6,7 +6,7 @@ import numpy as np
 
 from cachegap.models.arrays import Ints
 from cachegap.models.network.instance import Network
-from cachegap.models.network.room import sizes_and_room, trimmed
+from cachegap.models.network.room import sizes_and_capacities, trimmed
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
@@ -28,7 +28,7 @@ def random_fill(network: Network, settings: Settings) -> Solution:
 
 def _fill(network: Network, orders: Iterable[Ints]) -> Solution:
     """Fill each cache by going through its order of items and taking each one that still fits."""
-    size, rooms = sizes_and_room(network)
+    size, rooms = sizes_and_capacities(network)
     holds = np.zeros((network.n_items, network.n_caches), dtype=bool)
     for k, (room, items) in enumerate(zip(rooms, orders, strict=True)):
         while len(items := items[size[items] <= room]):

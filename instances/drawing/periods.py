@@ -8,7 +8,7 @@ import numpy as np
 from cachegap.instances.drawing.random_numbers import Stream
 from cachegap.models.arrays import Floats
 
-_MOST_AT_ONCE = 4_000_000  # requests shuffled in one chunk
+_REQUESTS_PER_CHUNK = 4_000_000  # requests shuffled in one chunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Periods:
         """
         ends, sizes = self.requests.sum(axis=0).cumsum(), self.requests.sum(axis=1)
         dealt, total = np.zeros(self.requests.shape), int(ends[-1])
-        for start in range(0, total, _MOST_AT_ONCE):
-            count = min(_MOST_AT_ONCE, total - start)
+        for start in range(0, total, _REQUESTS_PER_CHUNK):
+            count = min(_REQUESTS_PER_CHUNK, total - start)
             video = np.searchsorted(ends, np.arange(start, start + count), side="right")
             video = video[np.argsort(stream.uniform(0, 1, count), kind="stable")]
             cuts = np.round(sizes.cumsum() * count / total).astype(int)

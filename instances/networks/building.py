@@ -13,7 +13,7 @@ from cachegap.instances.tables.table import Table
 from cachegap.models.arrays import TEXT, Floats, Ints
 from cachegap.models.demand import zipf
 from cachegap.models.errors import InputError, suggest
-from cachegap.models.instance import MBIT, to_the_bit
+from cachegap.models.instance import MBIT, round_to_whole_bits
 from cachegap.models.network.instance import Network, from_entries
 from cachegap.models.network.validity import require_within_limits
 
@@ -95,7 +95,7 @@ class Builder:
         """Return the videos' popularities, sizes in bits and ids (None without a table)."""
         settings, table = self.scenario.catalogue, self.table
         if table is None:
-            size_bits = to_the_bit(np.full(settings.videos, settings.video_mbit * MBIT))
+            size_bits = round_to_whole_bits(np.full(settings.videos, settings.video_mbit * MBIT))
             return zipf(settings.videos, settings.zipf), size_bits, None
         if table.layer is not None:
             raise InputError(
@@ -106,7 +106,7 @@ class Builder:
         size_mbit = video_sizes(table, settings, ladder_for(settings, table, self.notes))
         ids = _sorted_ids(table.ids)
         order = np.argsort(_indices_of(table.ids, ids)[table.video])
-        return table.demand[order], to_the_bit(size_mbit[order] * MBIT), ids
+        return table.demand[order], round_to_whole_bits(size_mbit[order] * MBIT), ids
 
 
 def _sorted_ids(ids: Iterable[str]) -> Any:
@@ -130,7 +130,7 @@ def capacities(keys: NetworkKeys, network: Network, where: str) -> Floats:
         return network.capacity_bits
     if given is None:
         share = _DEFAULT_CACHE_SHARE if keys.cache_share is None else keys.cache_share
-        return to_the_bit(np.full(caches, share * network.size_bits.sum()))
+        return round_to_whole_bits(np.full(caches, share * network.size_bits.sum()))
     if isinstance(given, dict):
         ids = network.cache_ids
         names = list(map(str, range(caches))) if ids is None else ids.tolist()
@@ -143,4 +143,4 @@ def capacities(keys: NetworkKeys, network: Network, where: str) -> Floats:
         raise InputError(f'{where}: name each cache, as in {{ "{network.cache_ids[0]}" = 500 }}')
     elif isinstance(given, list) and len(given) != caches:
         raise InputError(f"{where}: has {len(given):,} entries for {caches:,} caches")
-    return to_the_bit(np.broadcast_to(given, caches) * MBIT)
+    return round_to_whole_bits(np.broadcast_to(given, caches) * MBIT)

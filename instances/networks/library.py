@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from cachegap.instances.suites.cases import read_case
-from cachegap.instances.suites.records import Figures, read_records
+from cachegap.instances.suites.records import RecordFields, read_records
 from cachegap.instances.suites.suite import BUILT_IN
 from cachegap.models.arrays import Bools
 from cachegap.models.network.instance import Network
@@ -17,7 +17,7 @@ FOLDER = BUILT_IN / "network-library"
 
 
 @dataclass(frozen=True)
-class NetworkRecord(Figures):
+class NetworkRecord(RecordFields):
     """A network's library record. `placement` is the matrix's bits by row, in zlib and Base64."""
 
     def holds(self, network: Network) -> Bools:

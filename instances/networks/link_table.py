@@ -19,7 +19,7 @@ from cachegap.instances.networks.keys import (
 from cachegap.instances.tables.importer import read_sheet
 from cachegap.instances.tables.names import BLANK, fold
 from cachegap.instances.tables.numbers import read_numbers
-from cachegap.instances.tables.repeats import lost_ids, numbered
+from cachegap.instances.tables.repeats import missing_id_mask, numbered
 from cachegap.instances.tables.sheet import Sheet
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError
@@ -115,7 +115,7 @@ def _links_from_sheet(sheet: Sheet, settings: GroupedCatalogue) -> Links:
 
 def _read_ids(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
     ids, position = numbered(compute.utf8_trim(sheet.cells[role].cast(pa.string()), BLANK))
-    if (lost := lost_ids(ids, np.zeros(len(ids), dtype=bool))[position]).any():
+    if (lost := missing_id_mask(ids, np.zeros(len(ids), dtype=bool))[position]).any():
         row = int(lost.argmax())
         raise sheet.error(row, role, f"{ids[position[row]].as_py()!r} is no name")
     return ids.to_pylist(), position

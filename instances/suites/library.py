@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cachegap.instances.suites.cases import read_case
-from cachegap.instances.suites.records import Figures, read_records
+from cachegap.instances.suites.records import RecordFields, read_records
 from cachegap.models.arrays import Ints
 from cachegap.models.instance import Instance
 
@@ -16,7 +16,7 @@ MARKS = "." + "".join(map(chr, range(48, 123))).replace("\\", "")  # "." is unca
 
 
 @dataclass(frozen=True)
-class Record(Figures):
+class Record(RecordFields):
     """A library instance's best known result. `placement` has one character for each layer."""
 
     @property

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 
 @dataclass(frozen=True)
-class Figures:
+class RecordFields:
     """The fields of a library record, for any problem. Gains are relative to an empty cache."""
 
     name: str
@@ -28,10 +28,10 @@ class Figures:
         return [name for name, bound in self.bounds.items() if bound <= self.gain + self.tolerance]
 
 
-Kind = TypeVar("Kind", bound=Figures)
+Kind = TypeVar("Kind", bound=RecordFields)
 
 
 def read_records(folder: Path, kind: type[Kind]) -> dict[str, Kind]:
     stored = json.loads((folder / "records.json").read_text(encoding="utf-8"))["records"]
-    fields = Figures.__dataclass_fields__
+    fields = RecordFields.__dataclass_fields__
     return {line["signature"]: kind(**{key: line[key] for key in fields}) for line in stored}

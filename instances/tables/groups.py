@@ -11,7 +11,7 @@ from cachegap.instances.files import limits
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.names import BLANK
-from cachegap.instances.tables.repeats import lost_ids, numbered
+from cachegap.instances.tables.repeats import missing_id_mask, numbered
 from cachegap.instances.tables.sheet import Batch, Sheet
 from cachegap.instances.tables.table import GroupDemand
 from cachegap.instances.tables.totals import is_word_for_total
@@ -33,7 +33,7 @@ def is_grouped(sheet: Sheet, settings: Catalogue) -> bool:
 def _groups(cells: Any) -> tuple[Any, Ints, Bools]:
     """Return the distinct group names, each row's index into them, and a mask of unnamed rows."""
     ids, group = numbered(compute.utf8_trim(cells.fill_null(""), BLANK))
-    return ids, group, lost_ids(ids, np.zeros(len(ids), dtype=bool))[group]
+    return ids, group, missing_id_mask(ids, np.zeros(len(ids), dtype=bool))[group]
 
 
 def of_table(

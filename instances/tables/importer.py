@@ -15,8 +15,14 @@ from cachegap.instances.tables.columns import listed
 from cachegap.instances.tables.logs import Log
 from cachegap.instances.tables.names import BLANK, may_be_count
 from cachegap.instances.tables.numbers import read_numbers
-from cachegap.instances.tables.reading import read_batches, settled
-from cachegap.instances.tables.repeats import combine, lost_ids, numbered, separate, some_rows
+from cachegap.instances.tables.reading import read_batches, with_detected_row_kind
+from cachegap.instances.tables.repeats import (
+    combine,
+    missing_id_mask,
+    numbered,
+    separate,
+    some_rows,
+)
 from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Sheet, text_bytes
 from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
@@ -27,7 +33,7 @@ from cachegap.models.errors import InputError, require_version
 
 def import_table(path: Path, settings: Catalogue) -> Table:
     with within_memory(path):
-        return _import(path, settled(path, settings))
+        return _import(path, with_detected_row_kind(path, settings))
 
 
 def _import(path: Path, settings: Catalogue) -> Table:
@@ -217,7 +223,7 @@ def _refuse(sheet: Sheet, role: str, wrong: Bools, cause: str) -> None:
 
 def _rows_with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Bools:
     """Return a mask of the rows that have a real video id, and note the requests skipped."""
-    if (lost := lost_ids(ids, np.ones(len(ids), dtype=bool))[video]).any():
+    if (lost := missing_id_mask(ids, np.ones(len(ids), dtype=bool))[video]).any():
         first = int(lost.argmax())
         sheet.notes.append(
             f"skipped {np.nansum(requests[lost]):,.0f} of the requests, whose id is empty or a "
@@ -278,6 +284,6 @@ def _has_lower_layers(video: Ints, layer: Floats) -> Bools:
 
 def _require_ids(sheet: Sheet, rows: Ints, ids: Any, video: Ints, layer: Floats) -> None:
     """Raise if a layer has no video id. N/A counts as an id unless it has two first layers."""
-    if len(lost := np.flatnonzero(lost_ids(ids, np.bincount(video, layer == 1) > 1))):
+    if len(lost := np.flatnonzero(missing_id_mask(ids, np.bincount(video, layer == 1) > 1))):
         cause = f"{ids[lost[0]].as_py()!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)

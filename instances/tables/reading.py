@@ -24,7 +24,7 @@ _JSON = re.compile(rb'\s*(\[\s*([{\[\]]|[-\d.eE+]+\s*,)|\{\s*["}])')
 _HEAD_BYTES = 1 << 16
 
 
-def settled(path: Path, settings: Catalogue) -> Catalogue:
+def with_detected_row_kind(path: Path, settings: Catalogue) -> Catalogue:
     """Return the settings, with `rows` set to "requests" if the file is a web server's log."""
     if settings.rows != "requests":
         head = next(packed.blocks(path, limits.MOST_LOG_BYTES, _HEAD_BYTES), b"")

@@ -29,7 +29,7 @@ def numbered(names: Any) -> tuple[Any, Ints]:
     return coded.dictionary.take(order), position[coded.indices.to_numpy()]
 
 
-def lost_ids(ids: Any, doubtful: Bools) -> Bools:
+def missing_id_mask(ids: Any, doubtful: Bools) -> Bools:
     """Return a mask of the ids that are empty, spreadsheet errors, or `doubtful` and like N/A."""
     return matches(ids, _LOST) | (doubtful & matches(ids, _PLACEHOLDER))
 
@@ -49,7 +49,7 @@ def separate(
     """Give a unique id to each row whose id is missing, or is repeated and set to "separate".
     Return the new distinct ids, and each row's index into them."""
     again = np.bincount(video) > 1
-    lost = lost_ids(ids, again)[video]
+    lost = missing_id_mask(ids, again)[video]
     repeated = again[video] & ~lost & (settings.repeated_ids == "separate")
     for chosen, what in (
         (lost, "whose id is empty, a placeholder or a spreadsheet error"),

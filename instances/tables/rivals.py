@@ -13,7 +13,7 @@ from pyarrow import compute
 
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables.names import BLANK, fold, is_id
-from cachegap.instances.tables.repeats import lost_ids
+from cachegap.instances.tables.repeats import missing_id_mask
 from cachegap.instances.tables.sheet import Batch, Sheet
 from cachegap.models.errors import InputError
 
@@ -75,7 +75,9 @@ def _distinct(chosen: Any, rival: Any) -> _Distinct:
     for cells in (chosen, rival):
         coded = compute.utf8_trim(cells.combine_chunks(), BLANK).dictionary_encode()
         codes.append(code := coded.indices.to_numpy().astype(np.int64))
-        given &= ~lost_ids(coded.dictionary, np.ones(len(coded.dictionary), dtype=bool))[code]
+        given &= ~missing_id_mask(coded.dictionary, np.ones(len(coded.dictionary), dtype=bool))[
+            code
+        ]
     first, second = (code[given] for code in codes)
     counts = (len(compute.unique(keys)) for keys in (first, second, first << 32 | second))
     return _Distinct(len(first), *counts)

@@ -27,14 +27,16 @@ class Formulation:
     layer: Ints  # per x variable: its layer, or in a network its item
     cluster: Ints  # per x variable: its cluster, or in a network its cache
     scale: float  # objective = -scale * gain
-    in_digits: bool  # capacity rows use small whole numbers, which branch and bound needs
+    integer_capacity_rows: (
+        bool  # capacity rows use small whole numbers, which branch and bound needs
+    )
     build_seconds: float = 0.0
 
 
-def formulate(instance: Instance, name: str, *, in_digits: bool = True) -> Formulation:
+def formulate(instance: Instance, name: str, *, integer_capacity_rows: bool = True) -> Formulation:
     start = time.perf_counter()
     with PauseGC():
-        form = _FORMULATIONS[name](instance, in_digits)
+        form = _FORMULATIONS[name](instance, integer_capacity_rows)
     return replace(form, build_seconds=time.perf_counter() - start)
 
 
@@ -56,7 +58,7 @@ def to_program(form: Formulation) -> tuple[Program, Ints]:
     return program, np.array([position.get(id(x), -1) for x in form.x])
 
 
-def _tight(instance: Instance, in_digits: bool) -> Formulation:
+def _tight(instance: Instance, integer_capacity_rows: bool) -> Formulation:
     """Build the tight MILP: only profitable layer-cluster pairs that fit, and y_k in capacity rows.
 
     The joint problem needs no size variables. ECE never rises with a size, so layers take their
@@ -67,7 +69,7 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     layer, cluster = np.nonzero((value > 0) & capacity.fits(instance.size_bits))
     value = value[layer, cluster]
     form = _base_model(
-        instance, layer, cluster, max(value.max(initial=0.0), charge.max()), in_digits
+        instance, layer, cluster, max(value.max(initial=0.0), charge.max()), integer_capacity_rows
     )
     model, x = form.model, np.array(form.x, dtype=object)
     size, capacity = capacity.in_units(instance.size_bits[layer])
@@ -75,7 +77,7 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     for k, y in enumerate(model.y.values()):
         add_capacity(form, size[cluster == k], x[cluster == k], alone[k], y)
     if instance.problem == "joint":
-        pool = capacity.room_for(np.ones(instance.n_clusters, dtype=bool))[0]
+        pool = capacity.usable_capacity(np.ones(instance.n_clusters, dtype=bool))[0]
         add_capacity(form, size * capacity.copies[cluster], x, pool)
     # Without x <= y, a tiny layer could be cached with y_k = 0 within the solver's tolerances.
     for j in np.flatnonzero(size < 2e-5 * np.minimum(alone[cluster], size.sum())):
@@ -84,19 +86,21 @@ def _tight(instance: Instance, in_digits: bool) -> Formulation:
     return form
 
 
-def _textbook(instance: Instance, in_digits: bool) -> Formulation:
+def _textbook(instance: Instance, integer_capacity_rows: bool) -> Formulation:
     """Build the paper's MILP as printed, with x_ik <= y_k for the l0 norm and no preprocessing."""
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity = capacity_of(instance)
     layer, cluster = (index.ravel() for index in np.indices(value.shape))
-    form = _base_model(instance, layer, cluster, max(value.max(), charge.max()), in_digits)
+    form = _base_model(
+        instance, layer, cluster, max(value.max(), charge.max()), integer_capacity_rows
+    )
     model, x = form.model, np.array(form.x, dtype=object).reshape(value.shape)
     y = list(model.y.values())
     for i in np.flatnonzero(instance.demand > 0):  # an unrequested layer turns no cluster on
         for k in range(instance.n_clusters):
             model.link.add(dot([1, -1], [x[i, k], y[k]]) <= 0)
     size = instance.size_bits
-    if in_digits:
+    if integer_capacity_rows:
         size, capacity = capacity.in_units(size)
     room = capacity.room
     if instance.problem == "joint":
@@ -123,7 +127,7 @@ def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = 
         if weights.any():
             form.model.capacity.add(dot(weights * scale, variables) <= limit * scale)
 
-    if len(x) and not form.in_digits:
+    if len(x) and not form.integer_capacity_rows:
         add(size, list(x), min(room, size.sum()))
     elif len(x):
         rows, carries = digit_rows(size, room)
@@ -147,7 +151,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
     ]
     # The row on minimum sizes decides what fits. This total is slightly loose, so it never does.
     unit = float(np.median(floor))
-    total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.in_digits)
+    total = capacity_of(instance).room[0] / unit * (1 + 1e-4 * form.integer_capacity_rows)
     model.extra = pyo.Var(range(1, instance.n_layers + 1), bounds=(0, 1))
     model.held = pyo.Var(model.x.index_set(), bounds=(0, 1))
     model.cache = pyo.Var(model.y.index_set(), bounds=(0, total))
@@ -173,7 +177,7 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
 
 
 def _base_model(
-    instance: Instance, layer: Ints, cluster: Ints, largest: float, in_digits: bool
+    instance: Instance, layer: Ints, cluster: Ints, largest: float, integer_capacity_rows: bool
 ) -> Formulation:
     """Return a model with 1-based binaries x and y, and at most one cluster for each layer."""
     model = pyo.ConcreteModel(name="cachegap")
@@ -187,7 +191,7 @@ def _base_model(
         if len(members) > 1:
             model.once.add(total_of(x[j] for j in members) <= 1)
     scale = OBJECTIVE_SCALE / float(largest) if largest > 0 else 1.0
-    return Formulation(model, x, layer, cluster, scale, in_digits)
+    return Formulation(model, x, layer, cluster, scale, integer_capacity_rows)
 
 
 def set_objective(form: Formulation, worth: list[float], variables: list[Any]) -> None:

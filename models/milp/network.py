@@ -25,7 +25,7 @@ from cachegap.models.milp.formulations import (
 from cachegap.models.milp.program import OBJECTIVE_SCALE
 from cachegap.models.milp.solving import Solve
 from cachegap.models.network.instance import Network, entries
-from cachegap.models.network.room import overfull, sizes_and_room
+from cachegap.models.network.room import overfull, sizes_and_capacities
 from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
@@ -47,20 +47,22 @@ def _ways_to_serve(network: Network) -> tuple[Ints, Ints, Ints, Floats]:
         )
     request = np.arange(len(item)).repeat(links)
     link = np.arange(ways) + (saving.indptr[group] - links.cumsum() + links)[request]
-    size, room = sizes_and_room(network)
+    size, room = sizes_and_capacities(network)
     fits = size[item[request]] <= room[saving.indices[link]]
     request, link = request[fits], link[fits]
     cache = saving.indices[link].astype(np.int64)
     return request, item[request], cache, demand[request] * saving.data[link]
 
 
-def formulate(network: Network, *, in_digits: bool = True) -> Formulation:
+def formulate(network: Network, *, integer_capacity_rows: bool = True) -> Formulation:
     start = time.perf_counter()
     with PauseGC():
-        return replace(_model(network, in_digits), build_seconds=time.perf_counter() - start)
+        return replace(
+            _model(network, integer_capacity_rows), build_seconds=time.perf_counter() - start
+        )
 
 
-def _model(network: Network, in_digits: bool) -> Formulation:
+def _model(network: Network, integer_capacity_rows: bool) -> Formulation:
     request, item, cache, worth = _ways_to_serve(network)
     pairs, pair = np.unique(item * network.n_caches + cache, return_inverse=True)
     items, caches = np.divmod(pairs, network.n_caches)
@@ -77,12 +79,12 @@ def _model(network: Network, in_digits: bool) -> Formulation:
     x, serve = np.array(list(model.x.values()), dtype=object), list(model.serve.values())
     largest = max(own.max(initial=0.0), worth.max(initial=0.0))
     scale = OBJECTIVE_SCALE / float(largest) if largest > 0 else 1.0
-    form = Formulation(model, list(x), items, caches, scale, in_digits)
+    form = Formulation(model, list(x), items, caches, scale, integer_capacity_rows)
     for way, j in zip(serve, pair.tolist(), strict=True):
         model.link.add(dot([1, -1], [way, x[j]]) <= 0)
     for members in groups_of(request) if serve else ():
         model.once.add(total_of(serve[n] for n in members) <= 1)
-    size, room = sizes_and_room(network)
+    size, room = sizes_and_capacities(network)
     for members in groups_of(caches) if index else ():
         add_capacity(form, size[items[members]], x[members], room[caches[members[0]]])
     set_objective(form, [*own, *worth], [*x, *serve])

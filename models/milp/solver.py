@@ -4,7 +4,7 @@ import numpy as np
 
 from cachegap.models.arrays import Bools
 from cachegap.models.errors import InputError, suggest
-from cachegap.models.instance import Instance, to_the_bit
+from cachegap.models.instance import Instance, round_to_whole_bits
 from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.milp.backends import Backend, find_backend
 from cachegap.models.milp.formulations import Formulation, formulate
@@ -18,12 +18,12 @@ from cachegap.models.traits import Traits
 _LIMITS = {"milp": SizeLimit(2_000_000), "milp-textbook": SizeLimit(1_000_000, joint_pairs=500_000)}
 
 
-def formulation_named(instance: Instance, name: str, *, in_digits: bool) -> Formulation:
+def formulation_named(instance: Instance, name: str, *, integer_capacity_rows: bool) -> Formulation:
     """Build the model of the solver with this name, within that solver's size limit."""
     if name not in _LIMITS:
         raise InputError(f"no formulation {name!r}: {suggest(name, _LIMITS)}")
     _LIMITS[name].require(instance)
-    return formulate(instance, name, in_digits=in_digits)
+    return formulate(instance, name, integer_capacity_rows=integer_capacity_rows)
 
 
 @Traits(problems=("fixed", "joint"), exact=True, backend="highs")
@@ -60,7 +60,7 @@ class _Solve(Solve):
         instance, capacity = self._instance, self._capacity
         cluster = empty_cache(instance.n_layers)
         cluster[form.layer[chosen]] = form.cluster[chosen]
-        full = capacity.load(to_the_bit(instance.size_bits), cluster) > capacity.room
+        full = capacity.load(round_to_whole_bits(instance.size_bits), cluster) > capacity.room
         if full.any():
             return np.asarray(chosen & (capacity.row[form.cluster] == full.argmax()))
         cached = np.flatnonzero(cluster >= 0)

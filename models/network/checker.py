@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cachegap.models.arrays import Bools, Floats, as_numbers
 from cachegap.models.errors import Rejected
-from cachegap.models.instance import FIT_TOLERANCE, MBIT, to_the_bit
+from cachegap.models.instance import FIT_TOLERANCE, MBIT, round_to_whole_bits
 from cachegap.models.network.instance import Network, id_of
 from cachegap.models.protocols import PlainScore
 from cachegap.models.solution import Solution
@@ -35,7 +35,7 @@ def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
 
 def loads(network: Network, holds: Bools) -> Floats:
     """Return the number of bits that each cache holds under the placement `holds`."""
-    size = to_the_bit(network.size_bits)
+    size = round_to_whole_bits(network.size_bits)
     return np.array([math.fsum(size[held].tolist()) for held in holds.T])
 
 

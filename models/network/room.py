@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cachegap.models.arrays import Bools, Floats
-from cachegap.models.instance import FIT_TOLERANCE, to_the_bit
+from cachegap.models.instance import FIT_TOLERANCE, round_to_whole_bits
 from cachegap.models.network.instance import Network
 from cachegap.models.room import Capacity
 
@@ -14,9 +14,9 @@ from cachegap.models.room import Capacity
 _ROUNDING = 1e-12
 
 
-def sizes_and_room(network: Network) -> tuple[Floats, Floats]:
+def sizes_and_capacities(network: Network) -> tuple[Floats, Floats]:
     """Return the item sizes and usable capacities, in a unit that divides all sizes or in bits."""
-    size, caches = to_the_bit(network.size_bits), network.n_caches
+    size, caches = round_to_whole_bits(network.size_bits), network.n_caches
     adds_up = (size == np.round(size)).all() and size.sum() < 2**53
     most = network.capacity_bits * (1 + FIT_TOLERANCE) * (1 if adds_up else 1 + _ROUNDING)
     most = np.minimum(most, 2 * size.sum())
@@ -26,7 +26,7 @@ def sizes_and_room(network: Network) -> tuple[Floats, Floats]:
 
 def overfull(network: Network, holds: Bools) -> Bools:
     """Return whether each cache's load, added up exactly, exceeds its capacity."""
-    size = to_the_bit(network.size_bits)
+    size = round_to_whole_bits(network.size_bits)
     load = np.array([math.fsum(size[held].tolist()) for held in holds.T])
     return load > network.capacity_bits * (1 + FIT_TOLERANCE)
 

@@ -14,7 +14,7 @@ from cachegap.reports.document import Block, Section
 Row = dict[Any, Any]  # a leaderboard row with its `label` and `cells`, as `Scene.rows` returns
 
 
-class Trait(NamedTuple):
+class Feature(NamedTuple):
     """The wording for an instance feature: a heading, and phrases for low and high values."""
 
     heading: str
@@ -38,10 +38,10 @@ class ProblemReport:
     method: Sequence[str] = ()  # paragraphs that describe the problem's model
     axes: Mapping[str, str] = {}  # labels for the keys that a sweep may vary
     stability: Mapping[str, Stability] = {}
-    traits: Mapping[str, Trait] = {}
-    trait_definitions = ""
+    features: Mapping[str, Feature] = {}
+    feature_definitions = ""
 
-    def trait_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
+    def feature_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
         """Return the instance features: a row for each instance, a column for each of `traits`."""
         return pd.DataFrame(index=instances)
 

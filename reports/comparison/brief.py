@@ -46,7 +46,9 @@ def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
     return list(logs.values())
 
 
-def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: list[str]) -> str:
+def failure_text(
+    scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: list[str]
+) -> str:
     lines = []
     failures = scored.describe_failures(failed)
     for lead, texts in (("failed", failures), ("CONTRADICTION", contradictions)):
@@ -65,7 +67,7 @@ def trouble(scored: ScoredRuns, failed: list[tuple[Slot, Run]], contradictions: 
     return "\n".join(lines)
 
 
-def earlier_trouble(scored: ScoredRuns, failed: int, contradictions: int) -> str:
+def other_failures_note(scored: ScoredRuns, failed: int, contradictions: int) -> str:
     """Return a sentence on failures and contradictions beyond this command's counts, or ""."""
     rest = {
         "failed run": len(scored.failed) - failed,
@@ -77,7 +79,9 @@ def earlier_trouble(scored: ScoredRuns, failed: int, contradictions: int) -> str
 
 def as_text(scored: ScoredRuns) -> str:
     return "\n\n".join(
-        filter(None, [leaderboards(scored), trouble(scored, scored.failed, scored.contradictions)])
+        filter(
+            None, [leaderboards(scored), failure_text(scored, scored.failed, scored.contradictions)]
+        )
     )
 
 
@@ -90,6 +94,6 @@ def as_html(scored: ScoredRuns) -> str:
             html = frame.to_html(index=False, classes="tex2jax_ignore mathjax_ignore")
         parts += [f"<p><b>{title}</b></p>", html]
     parts += [f"<p>{escape(sentence)}</p>" for sentence in _legend(scored)]
-    if text := trouble(scored, scored.failed, []):
+    if text := failure_text(scored, scored.failed, []):
         parts.append(f"<pre>{escape(text)}</pre>")
     return "\n".join(parts) or "<p>No run has finished.</p>"

@@ -26,7 +26,7 @@ _CHANCE: Look = {"marker": "", "linestyle": "-", "linewidth": 3, "alpha": 0.25}
 
 
 def sections(scored: ScoredRuns) -> list[Section]:
-    shuffled, looks = steps(scored, CHANCE), style.looks_for(scored.frame["solver"])
+    shuffled, looks = steps(scored, CHANCE), style.plot_styles(scored.frame["solver"])
     logs = list(with_chance(steps(scored, PERIOD), shuffled).groupby("base", sort=False))
     found = []
     for n, (base, data) in enumerate(logs[:_MOST_LOGS], 1):

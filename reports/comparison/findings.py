@@ -144,10 +144,10 @@ def single_draws(scored: ScoredRuns) -> list[str]:
 
 
 def from_library(scored: ScoredRuns) -> list[str]:
-    if not scored.on_record:
+    if not scored.library_runs:
         return []
     return [
-        f"The best known placement and bound of {count(len(scored.on_record), 'instance')} came "
+        f"The best known placement and bound of {count(len(scored.library_runs), 'instance')} came "
         "from cachegap's library, unless a run did better. Each placement was checked again."
     ]
 

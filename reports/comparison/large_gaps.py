@@ -9,7 +9,7 @@ import pandas as pd
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.statistics import SIGNIFICANCE
-from cachegap.reports.comparison.additions import Trait
+from cachegap.reports.comparison.additions import Feature
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Bullet, table_of
 from cachegap.reports.wording import NONE, count, is_missing, listing, percent
@@ -24,14 +24,14 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
     Failed runs are left out, since their score is a penalty and not a measurement.
     """
     cells = scene.all_cells[scene.all_cells["failures"] == 0].dropna(subset="gap_best")
-    if cells.empty or not (words := scene.report.traits):
+    if cells.empty or not (words := scene.report.features):
         return []
     if (most := cells.groupby("solver").size().max()) < FEWEST_INSTANCES:
         return [
             f"There are too few instances to tell: {most} with a gap, "
             f"and it takes {FEWEST_INSTANCES}."
         ]
-    traits = scene.report.trait_values(scored, list(cells["instance"].unique()))
+    features = scene.report.feature_values(scored, list(cells["instance"].unique()))
     blocks: list[Block] = []
     rows = []
     for solver in scene.solvers:
@@ -53,7 +53,7 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
                 )
             )
         else:
-            found = associations(gaps, traits)
+            found = associations(gaps, features)
             blocks.append(Bullet(_sentence(subject, found, len(own), words)))
             rows.append(
                 {"Solver": solver, "Instances": f"{len(own):,}"}
@@ -79,7 +79,9 @@ def _cell(row: Any) -> str:
     )
 
 
-def _sentence(subject: str, found: pd.DataFrame, instances: int, words: Mapping[str, Trait]) -> str:
+def _sentence(
+    subject: str, found: pd.DataFrame, instances: int, words: Mapping[str, Feature]
+) -> str:
     found = found.dropna(subset="rho").sort_values("rho", key=abs, ascending=False)
     if (clear := found[found["p"] < SIGNIFICANCE]).empty:
         text = f"{subject} goes clearly with none of the traits, on {count(instances, 'instance')}."
@@ -98,20 +100,22 @@ def _sentence(subject: str, found: pd.DataFrame, instances: int, words: Mapping[
     return text
 
 
-def associations(gaps: "pd.Series[float]", traits: pd.DataFrame) -> pd.DataFrame:
+def associations(gaps: "pd.Series[float]", features: pd.DataFrame) -> pd.DataFrame:
     """Return each instance feature's rank correlation `rho` with the gaps, and Holm-adjusted `p`.
 
     `cut` is the feature value that splits the instances most evenly, and `below` and `above` are
     the median gaps on its two sides.
     """
     rows, y = [], np.asarray(gaps.round(9), dtype=float)
-    for trait in traits:
-        x = traits[trait][gaps.index].to_numpy()
+    for trait in features:
+        x = features[trait][gaps.index].to_numpy()
         row = dict(zip(["rho", "p"], statistics.rank_correlation(x, y), strict=True))
         values, counts = np.unique(x, return_counts=True)
         if len(values) > 1:
             cut = values[np.abs(counts.cumsum()[:-1] - len(x) / 2).argmin()]
             row |= {"cut": cut, "below": np.median(y[x <= cut]), "above": np.median(y[x > cut])}
         rows.append(row)
-    found = pd.DataFrame(rows, index=traits.columns, columns=["rho", "p", "cut", "below", "above"])
+    found = pd.DataFrame(
+        rows, index=features.columns, columns=["rho", "p", "cut", "below", "above"]
+    )
     return found.assign(p=statistics.holm(found["p"].to_numpy()))

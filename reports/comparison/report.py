@@ -119,7 +119,7 @@ def build_report(scored: ScoredRuns) -> Document:
 
     traits = each(lambda scene: large_gaps.section(scored, scene.only(roles.heuristics)))
     tested = any(isinstance(block, Table) for part in traits for block in part.blocks)
-    definitions = [report.trait_definitions for report in additions if report.traits]
+    definitions = [report.feature_definitions for report in additions if report.features]
     notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
     swept = sweeps.sections(scored, roles)
     sections = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.summary import common_ground, per_instance
+from cachegap.bench.measures.summary import per_instance, shared_instances
 from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
@@ -112,8 +112,8 @@ def scenes_of(scored: ScoredRuns) -> list[Scene]:
         cells = report.with_loss_parts(scored, cells)
     if "placement" not in cells:
         cells = cells.assign(placement=float("nan"))
-    shared = cells.index.isin(common_ground(cells).index)
-    looks = style.looks_for(scored.frame["solver"])
+    shared = cells.index.isin(shared_instances(cells).index)
+    looks = style.plot_styles(scored.frame["solver"])
     scenes = []
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem

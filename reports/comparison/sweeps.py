@@ -27,7 +27,7 @@ _COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
 
 def sections(scored: ScoredRuns, roles: SolverRoles) -> list[Section]:
     sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), []
-    looks = style.looks_for(scored.frame["solver"])
+    looks = style.plot_styles(scored.frame["solver"])
     spare = _MOST_SWEEPS - len({sweep.key for sweep in sweeps})  # every key's first sweep is drawn
     for sweep in sweeps:
         if sweep.key in seen and (spare := spare - 1) < 0:

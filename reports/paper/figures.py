@@ -71,7 +71,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     data, (axis, subject, factor) = points[points["sweep"] == sweep], _AXES[sweep]
     data = data.loc[:, ~data.columns.str.contains("_seconds")]  # so that a rerun changes no file
     support = {name: f"{name}[reading=support]" for name in ("greedy", "alternating")}
-    known = style.looks_for(["exact", "mplp", *support, *support.values()])
+    known = style.plot_styles(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
     bound = {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow
     lines: dict[str, tuple[str, ProblemName | None, Look]] = {

@@ -108,7 +108,7 @@ def test_a_near_twin_does_not_get_the_record(tmp_path, field):
     single = getattr(instance, field).astype(np.float32).astype(float)
     twin = replace(instance, **{field: single * (1 - 2e-8)})
     assert signature(twin) == RECORD.signature
-    assert not run(tmp_path, twin, solvers=["mplp"])._scored.on_record
+    assert not run(tmp_path, twin, solvers=["mplp"])._scored.library_runs
 
 
 @pytest.mark.parametrize(

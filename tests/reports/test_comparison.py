@@ -150,8 +150,8 @@ def test_a_table_too_wide_and_too_tall_for_a_page_loses_no_cell(tmp_path):
 
 def test_a_solver_keeps_its_look():
     few, many = (
-        style.looks_for(["greedy"]),
-        style.looks_for(["a", "b", "greedy[x=1]", "greedy", "milp"]),
+        style.plot_styles(["greedy"]),
+        style.plot_styles(["a", "b", "greedy[x=1]", "greedy", "milp"]),
     )
     assert few["greedy"] == many["greedy"]
     for key in ("color", "marker"):

@@ -56,7 +56,7 @@ def test_an_edit_to_any_file_of_a_report_is_kept(copy):
         before = path.read_bytes()
         path.write_bytes(before + b"% tuned for the journal")
         with pytest.raises(InputError, match=f"{path.name}: has been changed"):
-            files.require_free(copy, comparison.file_names())
+            files.require_no_user_files(copy, comparison.file_names())
         path.write_bytes(before.replace(b"\n", b"\r\n") if path.suffix == ".tex" else before)
 
 
@@ -67,7 +67,7 @@ def test_a_report_of_an_earlier_release_is_ours(copy, listing):
     if listing == "lost":
         (copy / ".cachegap-files").unlink()
     (mine := copy / "figures/fixed-mine.svg").write_text("mine")
-    files.require_free(copy, comparison.file_names())
+    files.require_no_user_files(copy, comparison.file_names())
     files.write_files(copy, {names[0]: b"new"})
     assert (copy / names[0]).read_text() == "new"
     assert (copy / names[1]).exists() == (listing == "lost")

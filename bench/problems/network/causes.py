@@ -11,7 +11,7 @@ from cachegap.models.network.checker import check
 from cachegap.models.network.instance import Network
 from cachegap.models.network.room import trimmed
 from cachegap.models.network.search import core as cores
-from cachegap.models.network.search.annealing import reply, start_walk
+from cachegap.models.network.search.annealing import reoptimise_each_cache, start_walk
 from cachegap.models.network.search.core import IN, OPEN, OUT
 from cachegap.models.network.search.graph import (
     Graph,
@@ -60,7 +60,7 @@ def _reoptimise_caches(graph: Graph, held: Bools, kept: Bools) -> Bools:
     state[order[entries.cumsum() <= cores.MOST_ENTRIES]] = OPEN
     state[kept] = IN
     core = cores.cut(graph, state, level)
-    reply(core, walk := start_walk(core, held[core.origin]))
+    reoptimise_each_cache(core, walk := start_walk(core, held[core.origin]))
     mended = kept.copy()
     mended[core.origin] = walk.held
     return mended

@@ -122,14 +122,16 @@ class NetworkProblem(Problem[Network]):
         matrix, doubts = answers.read_answer(instance, path)
         return Solution(matrix, details={ANSWER_WARNINGS: doubts} if doubts else {})
 
-    def formulate(self, instance: Network, name: str, *, in_digits: bool) -> "Formulation":
+    def formulate(
+        self, instance: Network, name: str, *, integer_capacity_rows: bool
+    ) -> "Formulation":
         from cachegap.models.milp.network import formulate
 
         if name == "milp-textbook":
             raise Unsupported("this solver needs a fixed or a joint scenario")
         if name != "milp":
             raise InputError(f"no formulation {name!r}: {suggest(name, ['milp'])}")
-        return formulate(instance, in_digits=in_digits)
+        return formulate(instance, integer_capacity_rows=integer_capacity_rows)
 
     def solve_quickly(self, instance: Network, seconds: float) -> Solution | None:
         if instance.n_items * instance.n_caches > _MOST_QUICK_PAIRS * seconds:

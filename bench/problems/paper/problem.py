@@ -107,10 +107,12 @@ class Fixed(Problem[Instance]):
         details = {ANSWER_WARNINGS: answer.doubts} if answer.doubts else {}
         return replace(answer.solution, details=details)
 
-    def formulate(self, instance: Instance, name: str, *, in_digits: bool) -> "Formulation":
+    def formulate(
+        self, instance: Instance, name: str, *, integer_capacity_rows: bool
+    ) -> "Formulation":
         from cachegap.models.milp.solver import formulation_named
 
-        return formulation_named(instance, name, in_digits=in_digits)
+        return formulation_named(instance, name, integer_capacity_rows=integer_capacity_rows)
 
     def solve_quickly(self, instance: Instance, seconds: float) -> Solution:
         from cachegap.models.exact.quickly import solve_quickly

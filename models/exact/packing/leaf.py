@@ -49,7 +49,7 @@ class Leaf:
 
     def __init__(self, packing: Packing, on: Bools, prices: Prices, start: Ints) -> None:
         self.packing, self.prices, self.on = packing, prices, on
-        self._room: Floats = packing.capacity.room_for(on)
+        self._room: Floats = packing.capacity.usable_capacity(on)
         self.charge = float(packing.charge[on].sum())
         self.bound = self.relaxed = prices.bound - self.charge
         self._tolerance = 1e-12 * prices.bound  # exceeds the rounding error of a gain

@@ -120,7 +120,7 @@ class Search:
 
     def _expand(self, branch: _Branch, clock: Clock) -> None:
         packing, on, allowed = self.packing, branch.on, branch.allowed
-        room = packing.capacity.room_for(allowed)
+        room = packing.capacity.usable_capacity(allowed)
         # An undecided cluster pays its charge in proportion to the capacity that it fills.
         capacity = np.where(allowed, room[packing.row], np.inf)
         surcharge = np.where(allowed, np.where(on, 0.0, packing.charge / capacity), np.inf)
@@ -164,7 +164,7 @@ class Search:
             tried.add(price)
             self._sets.append(sets := ClusterSets(packing, allowed, price))
             if (chosen := sets.best(on, allowed)[1]).any():
-                room = packing.capacity.room_for(chosen)
+                room = packing.capacity.usable_capacity(chosen)
                 prices = find_prices(packing, room, np.where(chosen, 0.0, np.inf), clock)
                 self.offer(repair(packing, prices, room))
                 price = float(prices.row[0])

@@ -14,7 +14,7 @@ from cachegap.models.arrays import Floats, Ints
 from cachegap.models.clock import Clock
 from cachegap.models.instance import Economics, Instance, Tier
 from cachegap.models.network.instance import Network
-from cachegap.models.network.room import sizes_and_room, trimmed
+from cachegap.models.network.room import sizes_and_capacities, trimmed
 from cachegap.models.network.search.exact_fit import fit_exactly
 from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
@@ -56,7 +56,7 @@ def solve_by_structure(
     def gain_of(found: Solution) -> float:
         return float(value[found.holds.any(axis=1)].sum())
 
-    (size, room), rng = sizes_and_room(network), np.random.default_rng(settings.seed)
+    (size, room), rng = sizes_and_capacities(network), np.random.default_rng(settings.seed)
     fitted = as_network(fit_exactly(value, size, room[caches], rng, Clock(clock.left / 4)))
     if gain_of(fitted) >= total * (1 - STOP_GAP):
         return fitted

@@ -93,7 +93,7 @@ def start_walk(core: Core, held: Mask) -> Walk:
 
 
 @compiled
-def reply(core: Core, walk: Walk) -> None:
+def reoptimise_each_cache(core: Core, walk: Walk) -> None:
     """Repack each cache in turn, with the others fixed, until all fit and none can improve."""
     by_cache, taken = grouped(core.cache, len(core.room)), np.zeros(len(core.size), np.bool_)
     for _ in range(30):

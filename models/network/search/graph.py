@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.network.instance import Network, entries
-from cachegap.models.network.room import sizes_and_room
+from cachegap.models.network.room import sizes_and_capacities
 from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
@@ -30,7 +30,7 @@ class Graph(NamedTuple):
 
 
 def as_graph(network: Network) -> Graph:
-    size, room = sizes_and_room(network)
+    size, room = sizes_and_capacities(network)
     group, cache, saving = entries(network.saving)
     order = np.lexsort((-saving, group))
     by_item = network.demand.T.tocsr()

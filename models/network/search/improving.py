@@ -6,7 +6,13 @@ import numpy as np
 
 from cachegap.models.arrays import Bools
 from cachegap.models.network.search import core as cores
-from cachegap.models.network.search.annealing import Penalty, Schedule, anneal, reply, start_walk
+from cachegap.models.network.search.annealing import (
+    Penalty,
+    Schedule,
+    anneal,
+    reoptimise_each_cache,
+    start_walk,
+)
 from cachegap.models.network.search.core import IN, OPEN, OUT
 from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import Graph
@@ -82,7 +88,7 @@ class Improver:
         anneal(
             core, walk, penalty, Schedule(cold, cold / 3, soft, 0.4, sweeps // 2, seed + 1), stop
         )
-        reply(core, walk)
+        reoptimise_each_cache(core, walk)
         return walk.held
 
     def _as_pairs(self, held: Bools) -> Bools:

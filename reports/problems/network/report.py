@@ -6,7 +6,7 @@ import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.network.best import best_holds
-from cachegap.reports.comparison.additions import ProblemReport, Row, Trait
+from cachegap.reports.comparison.additions import Feature, ProblemReport, Row
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.problems.network.figures import MOST_DRAWN, draw_map
 from cachegap.reports.wording import count, listing
@@ -33,18 +33,18 @@ class NetworkReport(ProblemReport):
         "catalogue.zipf": "Zipf skew",
         "catalogue.videos": "Videos",
     }
-    traits = {
-        "overlap": Trait("Overlap", "less overlap", "more overlap"),
-        "cache_share": Trait("Cache share", "a smaller cache share", "a larger cache share"),
-        "size_spread": Trait("Spread of sizes", "less spread in sizes", "more spread in sizes"),
+    features = {
+        "overlap": Feature("Overlap", "less overlap", "more overlap"),
+        "cache_share": Feature("Cache share", "a smaller cache share", "a larger cache share"),
+        "size_spread": Feature("Spread of sizes", "less spread in sizes", "more spread in sizes"),
     }
-    trait_definitions = (
+    feature_definitions = (
         "In a network, overlap is the mean number of caches in reach of a request. Cache share is "
         "the mean cache's size over the catalogue's. Spread of sizes is their standard deviation "
         "over their mean. None of these is shown to be a cause."
     )
 
-    def trait_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
+    def feature_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
         rows = [
             [
                 network.demand.sum(axis=1) @ (network.saving > 0).sum(axis=1),
@@ -53,7 +53,9 @@ class NetworkReport(ProblemReport):
             ]
             for network in scored.instances(instances)
         ]
-        return pd.DataFrame(rows, index=instances, columns=list(self.traits), dtype=float).round(4)
+        return pd.DataFrame(rows, index=instances, columns=list(self.features), dtype=float).round(
+            4
+        )
 
     def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
         units = sorted({info.unit or "ms" for info in scored.bases if info.problem == "network"})

@@ -7,7 +7,7 @@ from cachegap.bench.problems.paper.explaining.diagnosis import diagnose
 from cachegap.bench.problems.paper.instance_traits import has_equal_layers, instance_traits
 from cachegap.bench.problems.paper.local_moves import COUNTS
 from cachegap.bench.problems.paper.loss_parts import PARTS, loss_parts
-from cachegap.reports.comparison.additions import ProblemReport, Row, Stability, Trait
+from cachegap.reports.comparison.additions import Feature, ProblemReport, Row, Stability
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.problems.paper import explanation_facts as facts
 from cachegap.reports.problems.paper import joint_parts
@@ -70,19 +70,19 @@ class PaperReport(ProblemReport):
             },
         ),
     }
-    traits = {
-        "cache_share": Trait("Cache share", "a smaller cache share", "a larger cache share"),
-        "size_spread": Trait("Spread of sizes", "less spread in sizes", "more spread in sizes"),
-        "charge_share": Trait(
+    features = {
+        "cache_share": Feature("Cache share", "a smaller cache share", "a larger cache share"),
+        "size_spread": Feature("Spread of sizes", "less spread in sizes", "more spread in sizes"),
+        "charge_share": Feature(
             "Share of the fixed charge",
             "a smaller share of the fixed charge",
             "a larger share of the fixed charge",
         ),
-        "break_even": Trait(
+        "break_even": Feature(
             "Nearness to break-even", "distance from break-even", "nearness to break-even"
         ),
     }
-    trait_definitions = (
+    feature_definitions = (
         "Cache share is M over the catalogue's size. Spread of sizes is their standard deviation "
         "over their mean. The share of the fixed charge is what switching cells on takes of the "
         "best placement's gross gain. Nearness to break-even is the backhaul coefficient from "
@@ -90,7 +90,7 @@ class PaperReport(ProblemReport):
         "is shown to be a cause."
     )
 
-    trait_values = staticmethod(instance_traits)
+    feature_values = staticmethod(instance_traits)
     remarks = staticmethod(joint_parts.size_loss_remarks)
 
     def with_loss_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:

@@ -94,7 +94,7 @@ def test_churn_regret_and_what_the_last_placement_earns(tmp_path):
 
 @pytest.mark.parametrize("at_once", [10**6, 1000])
 def test_a_deal_keeps_every_request_and_the_size_of_each_period(monkeypatch, at_once):
-    monkeypatch.setattr(periods, "_MOST_AT_ONCE", at_once)
+    monkeypatch.setattr(periods, "_REQUESTS_PER_CHUNK", at_once)
     requests = np.array([[3000.0, 0, 0], [0, 0, 0], [0, 600, 400]])
     dealt = periods.Periods(requests, np.ones(3)).dealt(Stream(1)).requests
     assert dealt.sum(axis=0).tolist() == [3000, 600, 400]
