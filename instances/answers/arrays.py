@@ -19,8 +19,9 @@ _SIZES = ("size_bits", "cluster_bits")
 
 
 def from_variables(instance: Instance, variables: Mapping[str, Any], path: Path) -> Solution:
-    """Return the solution that an answer file's variables describe. The placement is `cluster`,
-    `x`, or the only variable. A joint answer may add its sizes."""
+    """Return the solution that an answer file's variables describe. The placement is `cluster` (a
+    cluster number per layer), `x` (a 0/1 matrix of layers by clusters), or the only variable. An
+    answer to the joint problem may add `size_bits` and `cluster_bits`."""
     others = [name for name in variables if name not in _SIZES]
     name = next(
         (name for name in _NAMES if name in variables), others[0] if len(others) == 1 else None

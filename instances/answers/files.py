@@ -64,10 +64,8 @@ def check_answer(instance: Instance, path: Path) -> Score:
 def read_variables(
     shape: Shape, path: Path, from_text: Callable[[str], dict[str, Any]]
 ) -> dict[str, Any]:
-    """Return the variables of a MAT, Octave or JSON file. Parse other text with `from_text`.
-
-    A MAT file may hold a whole workspace, since its variables are only unpacked on demand.
-    """
+    """Return the variables of an answer file in MAT, Octave or JSON format. Parse other text with
+    `from_text`. `shape` is (layers, clusters), and sets the size limit of a text file."""
     text.require_file(path, limits.MOST_TABLE_BYTES)
     with path.open("rb") as file:
         if is_mat(file.read(128)):
@@ -95,11 +93,9 @@ def _as_list(value: Any) -> Any:
 
 
 def _zero_based_warning(instance: Instance, solution: Solution, *, is_listed: bool) -> str | None:
-    """Return a warning if the answer seems to number clusters from 0 instead of 1, else None.
-
-    Such an answer contains a telltale -1 only if it leaves a layer uncached, so this function tests
-    whether adding 1 to each cluster number would increase the gain.
-    """
+    """Return a warning if adding 1 to each cluster number would increase the gain, which suggests
+    that the answer counts clusters from 0. Otherwise return None. `is_listed` means that the answer
+    lists only its cached layers, so the other layers stay uncached in this test."""
     cluster = np.asarray(solution.cluster)
     if cluster.ndim > 1 or cluster.max() == instance.n_clusters - 1:
         return None

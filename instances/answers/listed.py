@@ -97,8 +97,9 @@ def _mbit_to_bits(values: object, where: str) -> Floats:
 def _sizes(
     instance: Instance, data: dict[str, Any], position: dict[str, int], path: Path
 ) -> Floats:
-    """Return each layer's size in bits, read from the answer's `layer_mbit` rows. The rows follow
-    the order of `videos` if the file has that key, and otherwise of popularity."""
+    """Return each layer's size in bits, read from the answer's `layer_mbit`, which has a list per
+    video. The lists follow the answer's `videos` if given, and otherwise the instance's order.
+    `position` maps each video id to its index in the instance."""
     rows, names = data["layer_mbit"], data.get("videos", list(position))
     if not isinstance(rows, list) or not isinstance(names, list):
         raise InputError(f"{path}: layer_mbit and videos must be lists")

@@ -19,7 +19,8 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 def read_rows(
     shape: Shape, text: str, path: Path, doubts: list[str], names: Sequence[str] = ()
 ) -> Any:
-    """Parse text into a 2-D array, dropping any header and index. Add each guess to `doubts`.
+    """Parse an answer's text into a 2-D array, dropping any header and index column. `shape` is
+    (layers, clusters). Append a warning to `doubts` if a leading 0 is taken for a header.
 
     If the header consists of `names`, the columns are reordered to match `names`.
     """

@@ -54,8 +54,9 @@ def periods(instance: Instance) -> Iterator[Instance]:
 
 
 def chance_periods(instance: Instance) -> Iterator[Instance]:
-    """Yield an instance for each period of the log after shuffling requests among the periods. This
-    removes all drift. If there are few periods, the shuffle is repeated."""
+    """Yield an instance for each period of the request log behind `instance`, after shuffling the
+    requests among periods so that demand varies only by chance. Few periods get several
+    shuffles."""
     if instance not in PERIODS:
         return
     steps = np.count_nonzero((real := PERIODS[instance]).requests.any(axis=1)) - 1

@@ -24,7 +24,8 @@ Draw = Callable[[Catalogue, Stream], Table]
 
 
 class Shape(Section):
-    """The keys that a suite may set for a family, in addition to the scenario keys."""
+    """The settings of a generated family that scenario files lack: its number of clusters, and its
+    cache capacity as a fraction of the catalogue's size."""
 
     clusters: Annotated[int, Field(ge=1, le=MOST_CLUSTERS)] | None = None  # rings 10 m apart
     cache_share: Annotated[float, Field(ge=0, le=1000)] | None = None  # capacity / catalogue size
@@ -78,7 +79,7 @@ def _unequal_with_min_sizes(settings: Catalogue, rng: Stream) -> Table:
 
 
 def _clips(settings: Catalogue, rng: Stream) -> Table:
-    """Draw a table of videos about two minutes long, which a ladder later splits into layers."""
+    """Draw a table of videos with noisy Zipf view counts and lengths of about two minutes."""
     count = settings.videos
     views = np.round(1e9 * zipf(count, settings.zipf) * rng.uniform(0.8, 1.2, count))
     length_s = np.ceil(rng.lognormal(np.log(120), 0.7, count))
@@ -104,7 +105,8 @@ FAMILIES = {
 
 
 def family_scenario(family: str, changes: Mapping[str, Any], where: str) -> tuple[Scenario, Shape]:
-    """Return a family's validated settings with `changes` applied, without drawing a catalogue."""
+    """Return an instance family's validated scenario and its `Shape` (cluster count and relative
+    cache size), with `changes` applied. No data is generated. `where` starts any error message."""
     keys = {"family": family, **FAMILIES[family].keys, **changes}
     if (
         changes.keys() & {"cache.total_mbit", "cache.per_cell_mbit"}

@@ -17,8 +17,8 @@ Shape = int | tuple[int, ...]
 
 @cache
 def _strips() -> tuple[Floats, Floats]:
-    """Return each ziggurat strip's full width, and the width that lies wholly under the curve.
-    Strip 0 includes the tail of the normal distribution."""
+    """Return two arrays for the ziggurat sampler, which covers the normal curve with horizontal
+    strips: each strip's full width, and the width under the curve. Strip 0 includes the tail."""
     width = np.loadtxt(Path(__file__).with_name("ziggurat.txt")).ravel()
     return width, np.concatenate([width[-1:], [0.0], width[1:-1]])
 

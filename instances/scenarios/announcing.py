@@ -14,7 +14,8 @@ Case = TypeVar("Case", bound=_Read)
 
 
 def announced(case: Case, said: set[str] | None = None) -> Case:
-    """Print how each of the case's files was read, skipping lines in `said`. Return the case."""
+    """Print to standard error how each data file of a loaded scenario was read, and return `case`
+    unchanged. Lines already in `said` are skipped, and printed lines are added to it."""
     said = set() if said is None else said
     for line in case.summaries:
         if line not in said:

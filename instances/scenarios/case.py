@@ -72,7 +72,8 @@ class Case:
 
 
 def case_from(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
-    """Validate a scenario's keys and read its table. `data` already includes the `changes`."""
+    """Validate the settings `data` of the scenario file `path`, and load its catalogue table.
+    `changes` are overrides that `data` already includes, and are only recorded in the origin."""
     scenario = validate(Scenario, data, path)
     table = None
     if (name := scenario.catalogue.file) is not None:

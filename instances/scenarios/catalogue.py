@@ -81,7 +81,7 @@ def ladder_for(settings: Catalogue, table: Table | None, notes: list[str]) -> li
 
 def video_sizes(table: Table, settings: Catalogue, ladder: list[float] | None) -> Floats:
     """Return each video's size in Mbit, as the table gives it. A missing size is the length times
-    the ladder's top bit rate, or else `settings.video_mbit`."""
+    the top bit rate in `ladder` (cumulative kbit/s by layer), or else `settings.video_mbit`."""
     size = np.full(len(table.ids), settings.video_mbit)
     if table.length_s is not None and ladder:
         size = table.length_s * ladder[-1] / 1000

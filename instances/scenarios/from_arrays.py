@@ -22,8 +22,8 @@ _PER_CLUSTER = ("capacity_bits", "cells", "rate_bit_s")
 def from_arrays(
     given: Mapping[str, Any], problem: str, name: str | None, changes: Mapping[str, Any]
 ) -> Instance:
-    """Build a validated instance from the `Instance` fields in `given`, with defaults for the rest.
-    A single number applies to every layer or cluster."""
+    """Build a validated instance from the `Instance` fields in `given`. A single number applies to
+    every layer or cluster. The default scenario, with `changes` applied, supplies the rest."""
     arrays = {
         key: numbers(
             [value] if np.isscalar(value) else value,
@@ -50,7 +50,9 @@ def from_arrays(
 def _default_instance(
     arrays: dict[str, NDArray[Any]], clusters: int | None, problem: str, changes: dict[str, Any]
 ) -> Instance:
-    """Build the default instance with this many clusters. Rings after the third are 10 m wide."""
+    """Build the default scenario's instance with `changes` applied, to supply the fields that the
+    user's `arrays` lack. It has `clusters` clusters, or the scenario's own number if that is
+    None."""
     own = Scenario().small_cells
     clusters = clusters or len(changes.get("small_cells.per_cluster", own.per_cluster))
     cells = _broadcast(arrays.get("cells", np.array(own.per_cluster[:1])), clusters, "cells")

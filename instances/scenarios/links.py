@@ -26,7 +26,8 @@ def channels(scenario: Scenario) -> list[radio.Channel]:
 
 
 def rates_mbit_s(scenario: Scenario) -> list[float]:
-    """Return each cluster's rate, then the macro cell's: as configured, or else from the model."""
+    """Return the download rate in Mbit/s of each cluster, and last of the macro base station. A
+    rate that the scenario does not set is computed from the radio model."""
     small = scenario.small_cells
     given: list[float | None] = [*(small.rate_mbit_s or ())] or [None for _ in small.per_cluster]
     given.append(scenario.macro_cell.rate_mbit_s)

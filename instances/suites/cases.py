@@ -32,7 +32,7 @@ class AnyCase(Protocol):
         """A line for each file that says how it was read."""
 
     def build(self) -> Any:
-        """Return the instance."""
+        """Build and return the problem instance that the scenario and its data describe."""
 
     def write(self, folder: Path, stem: str) -> Path:
         """Write a scenario file that builds the same instance, and return its path."""
@@ -53,18 +53,22 @@ class Scenarios(ABC):
 
     @abstractmethod
     def read(self, data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> AnyCase:
-        """Read a scenario's data files and return its case. `data` already includes `changes`."""
+        """Validate the settings `data` of the scenario file `path`, and load its data files.
+        `changes` are the overrides that `data` already includes."""
 
     def implied_keys(self, path: Path) -> dict[str, Any] | None:
-        """Return the scenario keys implied by a data file given as a scenario, or else None."""
+        """Return the settings of a scenario for `path` if it is a data file that can stand in for a
+        scenario file, such as a Hash Code input. Otherwise return None."""
         return None
 
     def family_scenario(self, family: str, changes: Mapping[str, Any], where: str) -> Any:
-        """Return a family's validated keys with `changes` applied, without generating data."""
+        """Return an instance family's validated settings with `changes` applied, without generating
+        data. `where` starts any error message."""
         raise NotImplementedError
 
     def generate(self, family: str, seed: int, changes: Mapping[str, Any], where: str) -> AnyCase:
-        """Generate the family's case for this seed, with `changes` applied to its keys."""
+        """Generate the scenario and data of one instance of `family` from `seed`, with `changes`
+        applied to the family's settings. `where` starts any error message."""
         raise NotImplementedError
 
 
@@ -78,7 +82,8 @@ def families() -> dict[str, Scenarios]:
 
 
 def implied_keys(path: Path) -> dict[str, Any] | None:
-    """Return the scenario keys implied by a data file, or None if no problem accepts the file."""
+    """Return the settings of a scenario for `path` if some problem accepts that data file in place
+    of a scenario file, such as a Hash Code input. Otherwise return None."""
     return next(filter(None, (each.implied_keys(path) for each in _by_problem().values())), None)
 
 
@@ -118,7 +123,8 @@ def scenario_name(path: Path, changes: Mapping[str, Any]) -> str:
 def origin_of(
     scenario: Section, source: str, changes: Mapping[str, Any], derived: Collection[str] = ()
 ) -> Origin:
-    """Return the `Origin` that records a scenario's settings. `derived` lists computed keys."""
+    """Return an `Origin`, which says what file or family (`source`) an instance came from, its
+    settings, and which of them `changes` overrode. `derived` names settings that were computed."""
     changes = {key: value for key, value in plain(changes).items() if key != "name"}
     # Use the validated values, so that 500 equals 500.0. Strings, such as a ladder's name, stay.
     words = {key: value for key, value in changes.items() if isinstance(value, str)}

@@ -30,5 +30,5 @@ class Record(RecordFields):
 
 @cache
 def records() -> dict[str, Record]:
-    """Return the library's records, keyed by instance signature."""
+    """Return the best known result of each library instance, keyed by the instance's signature."""
     return read_records(FOLDER, Record)

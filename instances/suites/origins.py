@@ -22,7 +22,7 @@ def renamed_copy(instance: AnyInstance, name: str) -> AnyInstance:
 
 
 def point_name(stem: str, point: Mapping[str, object]) -> str:
-    """Return the instance name for one point of a sweep, such as tiny-total_mbit500."""
+    """Return `stem` followed by each setting and value in `point`, as in tiny-total_mbit500."""
     return "-".join([stem, *(_label(key, value) for key, value in point.items())])
 
 

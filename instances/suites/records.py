@@ -10,7 +10,7 @@ from typing import TypeVar
 
 @dataclass(frozen=True)
 class RecordFields:
-    """The fields of a library record, for any problem. Gains are relative to an empty cache."""
+    """A library instance's best known placement, its gain over an empty cache, and upper bounds."""
 
     name: str
     signature: str

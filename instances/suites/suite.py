@@ -88,8 +88,8 @@ class _SuiteFile(RunOptions):
 
 @dataclass(frozen=True)
 class Suite:
-    """A suite of instances, or a single scenario treated as a suite. `sweeps` maps keys to lists of
-    values. Each key is varied separately, over every group."""
+    """A suite of instances, or a single scenario treated as a suite. `sweeps` maps settings to
+    lists of values to try. Each setting is varied separately, for every group of instances."""
 
     path: Path
     options: RunOptions
@@ -107,7 +107,7 @@ class Suite:
         return [self.path.parent / name.replace("\\", "/") for name in names]
 
     def cases(self) -> Iterator[AnyCase]:
-        """Iterate over the suite's cases, validating all settings before any table is loaded."""
+        """Validate all settings, then lazily load or generate each instance's scenario and data."""
         alone = not self.groups and not self.sweeps
         makers = [partial(read_case, self.path)] if alone else list(self._case_factories())
         if self.path.parent == BUILT_IN:
@@ -116,7 +116,8 @@ class Suite:
         return (announced(make(), said) for make in makers)
 
     def _grids(self) -> Iterator[tuple[str, Group, dict[str, Any], str]]:
-        """Yield each parameter grid as (location for messages, group, grid, name suffix)."""
+        """Yield (location for messages, group, grid, name suffix) for each group of instances and
+        each swept setting. The grid maps settings to the lists of values to combine."""
         endings = Counter(key.rpartition(".")[2] for key in self.sweeps)
         for number, group in enumerate(self.groups or [Group(scenario=self.path.name)], 1):
             where = f"{self.path}: group[{number}]" if self.groups else "vary"

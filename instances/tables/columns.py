@@ -94,7 +94,8 @@ def _no_column(role: str, wanted: str | int, row: Row) -> str:
 
 
 def assign_roles(row: Row, settings: Catalogue, where: str, notes: list[str]) -> dict[str, int]:
-    """Return the column index for each role. The role `label` is a second name for the video."""
+    """Map each kind of data ("video", "demand", "size" and so on) to its column's index in the
+    header `row`. "label" is a second name for the video. Doubtful choices are added to `notes`."""
     is_log = settings.rows == "requests"
     unwanted = ["demand", "format"] if is_log else []
     unwanted += [] if settings.periods else ["time", "date"]
@@ -124,8 +125,8 @@ def assign_roles(row: Row, settings: Catalogue, where: str, notes: list[str]) ->
 
 
 def _choose(role: str, row: Row, settings: Catalogue, where: str, notes: list[str]) -> int | None:
-    """Return the index of the best column for `role`, or None if there is none. Raise `InputError`
-    if several match equally well. Mention weaker matches in `notes`."""
+    """Return the index of the header's best column for `role` (such as "demand"), or None. Raise
+    `InputError` if several match equally well. Mention weaker matches in `notes`."""
     found, wanted = _best_columns(role, row, settings), mapping(settings).get(role)
     if not found:
         if wanted:
@@ -156,7 +157,8 @@ def other_names_of_videos(row: Row, settings: Catalogue) -> list[int]:
 
 
 def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
-    """Return a warning if a log has an unused column of counts, as a daily table would have."""
+    """Return a list with a warning if one of the `unused` columns in a request log's header `row`
+    seems to hold counts. Each log row counts as one request, so those counts would be ignored."""
     counts = [row[j] for j in unused if may_be_count(row[j])]
     times = {fold(cell) for cell in row if is_known("time", cell)}
     if not counts and times and times <= {"date", "day"} and not any(map(is_personal, row)):
@@ -172,7 +174,8 @@ def _counts_in_a_log(row: Row, unused: list[int]) -> list[str]:
 def _require_a_header(
     row: Row, roles: dict[str, int], settings: Catalogue, where: str, notes: list[str]
 ) -> None:
-    """Raise `InputError` if numbers suggest that the header is data. Years only add a note."""
+    """Raise `InputError` if the supposed header `row` holds numbers, and so is probably data. If
+    all those numbers look like years, only append a warning to `notes`."""
     numbers = [str(row[j]).strip() for j in roles.values() if is_number(row[j])]
     if settings.rows == "requests" and not is_known("video", row[roles["video"]]):
         numbers = [str(cell).strip() for cell in row if is_number(cell)]
@@ -186,7 +189,7 @@ def _require_a_header(
 
 
 def mapping(settings: Catalogue) -> dict[str, str | int]:
-    """Return the column name or position that the scenario gives for each role."""
+    """Return the column names or positions that the user set, keyed by content, such as "size"."""
     given: dict[str, str | int] = settings.columns.model_dump(exclude_none=True)
     if "views" in given:
         given.setdefault("demand", given.pop("views"))
@@ -198,7 +201,8 @@ def _best_columns(role: str, row: Row, settings: Catalogue) -> list[int]:
 
 
 def _tiers(role: str, row: Row, settings: Catalogue) -> list[list[int]]:
-    """Return the indices of the columns that could fill `role`, in tiers from best to worst."""
+    """Return the indices of the columns in the header `row` that could hold `role` (such as
+    "demand"), grouped by how well their names match, with the best group first."""
     names, given = [fold(cell) for cell in row], mapping(settings)
 
     def chosen(wanted: str | int) -> list[int]:

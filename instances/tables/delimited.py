@@ -35,7 +35,8 @@ _STAND_IN = "\x1f"  # replaces "::", since the parsers need a one-character deli
 
 
 def read_delimited(path: Path, parts: Iterator[bytes], settings: Catalogue) -> Reading:
-    """Return the sheet and batches of delimited text, given as UTF-8 `parts` of whole rows."""
+    """Return the column layout (`Sheet`) of CSV-like text, and an iterator over batches of its
+    rows. `parts` is the file's content, in UTF-8 chunks of whole rows."""
     if not (data := next(parts, b"")).strip():
         raise InputError(f"{path}: the file is empty")
     top, headed = data[:1_000_000].split(b"\n")[:HEADER_ROWS], settings.header is not False
@@ -86,8 +87,8 @@ def _find_header(path: Path, top: list[str], settings: Catalogue) -> tuple[int, 
 
 
 def _require_full_rows(sheet: Sheet, width: int, top: list[str], above: int) -> None:
-    """Raise `InputError` if a space-separated header has more names than any row has cells. An
-    unquoted name such as Video title would shift all the names after it."""
+    """Raise `InputError` if the space-separated header `top[above]` has more names (`width`) than
+    any line below it has cells. This happens when a name such as Video title is not quoted."""
     widths = [len(_split(line, " ")) for line in top[above + 1 :] if line.strip()]
     if widths and max(widths) < width:
         raise InputError(
@@ -144,8 +145,8 @@ class _RowParser:
             )
 
     def _regular(self, data: bytes, mark: str) -> Batch | None:
-        """Parse `data` quickly with PyArrow, or return None if it needs the slower parser. Each
-        line must be one full row, with an id and with simple quoting."""
+        """Parse `data`, delimited by `mark`, quickly with PyArrow. Return None, so that the slower
+        parser is used, unless each line is one full row with an id and simple quoting."""
         positions = self._sheet.positions
         if (quoted := b'"' in data) and (mark == " " or data.count(b'"') % 2 or b' "' in data):
             return None

@@ -40,7 +40,8 @@ def of_table(
     sheet: Sheet, cells: Any, rows: Ints, asked: tuple[Any, Ints, Floats], settings: Catalogue
 ) -> GroupDemand:
     """Return the demand for each pair of user group and video in a table. `cells` is the group
-    column. `asked` holds the video ids, and the video and demand of each of the usable `rows`."""
+    column, and `rows` indexes its usable rows. `asked` is (the distinct video ids, each usable
+    row's index into them, each usable row's demand)."""
     (ids, video, demand), (names, group, lost) = asked, _groups(cells.take(rows))
     if lost.any():
         raise sheet.error(int(rows[lost.argmax()]), "group", "names no group")

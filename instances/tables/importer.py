@@ -125,7 +125,6 @@ def _import(path: Path, settings: Catalogue) -> Table:
 
 
 def _as_numpy(texts: Any, *, without: str) -> Texts:
-    """Convert Arrow strings to NumPy, dropping the prefix `without`, in chunks to save memory."""
     if without:
         texts = compute.utf8_slice_codeunits(texts, len(without))
     array, step = np.empty(len(texts), dtype=TEXT), 100_000
@@ -188,7 +187,7 @@ def read_sheet(path: Path, settings: Catalogue) -> Sheet:
 
 
 def _numeric_columns(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
-    """Return the numeric columns by role, range-checked and converted to Mbit and seconds."""
+    """Return the numeric columns by kind, such as "size", range-checked and in Mbit or seconds."""
     numbers = read_numbers(sheet, settings)
     for role, column in numbers.items():
         _refuse(sheet, role, column < 0, "is negative")
@@ -235,7 +234,8 @@ def _rows_with_ids(sheet: Sheet, ids: Any, video: Ints, requests: Floats) -> Boo
 def _complete_rows(
     sheet: Sheet, wanted: Bools, video: Ints, numbers: dict[str, Floats], settings: Catalogue
 ) -> Bools:
-    """Return a mask of the `wanted` rows that have all required numbers. Report the others."""
+    """Return a mask of the `wanted` rows that have a demand and any size, length or layer needed.
+    Warn of the others in `sheet.notes`, or raise `InputError` if `incomplete_rows` is "error"."""
     known = {role: ~np.isnan(column) for role, column in numbers.items()}
     if sheet.repeats_videos(settings):  # one row's size applies to all rows of that video
         same = np.unique(
@@ -283,7 +283,8 @@ def _has_lower_layers(video: Ints, layer: Floats) -> Bools:
 
 
 def _require_ids(sheet: Sheet, rows: Ints, ids: Any, video: Ints, layer: Floats) -> None:
-    """Raise if a layer has no video id. N/A counts as an id unless it has two first layers."""
+    """Raise `InputError` if a row of a table of layers has no video id. A placeholder such as N/A
+    is accepted as an id unless several rows give it a layer 1."""
     if len(lost := np.flatnonzero(missing_id_mask(ids, np.bincount(video, layer == 1) > 1))):
         cause = f"{ids[lost[0]].as_py()!r} is no id, and each layer must name its video"
         raise sheet.error(int(rows[(video == lost[0]).argmax()]), "video", cause)

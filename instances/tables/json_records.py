@@ -33,8 +33,8 @@ _MOST_FIELDS = 100_000
 
 
 def read_json_table(path: Path, texts: Callable[[], Iterator[str]], settings: Catalogue) -> Reading:
-    """Return the sheet and batches of a JSON or JSON Lines table. Each call of `texts` restarts the
-    file. JSON Lines is read twice, as any record may add a field."""
+    """Return the column layout (`Sheet`) of a JSON or JSON Lines table, and batches of its rows.
+    `texts()` yields the file's text from the start, since JSON Lines has to be read twice."""
     parts = texts()
     top = list(islice(parts, 2))
     if _is_json_lines("".join(top)):
@@ -78,7 +78,7 @@ def _document(path: Path, texts: Iterator[str]) -> Any:
 
 
 def _table(path: Path, document: Any, settings: Catalogue) -> list[Any]:
-    """Return a parsed JSON document as a list of records, one for each row of its table."""
+    """Return the table in a parsed JSON document as a list with one dictionary for each row."""
     if isinstance(document, list):
         is_vector = document and all(type(value) in (int, float) for value in document)
         if is_vector and len(document) > limits.MOST_LAYERS:
@@ -117,8 +117,8 @@ def _holds_only_objects(value: Any) -> bool:
 
 
 def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogue) -> list[Record]:
-    """Return the records of an object of objects, or [] if it does not look like a table. The inner
-    objects may be rows or columns. Recognised column names decide which."""
+    """Convert a JSON object of objects to a list of row dictionaries, or [] if it is not a table.
+    The inner objects may be rows or columns. Recognised column names decide which."""
     inner = list(dict.fromkeys(chain(*document.values())))
     repeats = len(inner) < sum(map(len, document.values())) or len(document) == 1
     nested = [
@@ -148,7 +148,8 @@ def _rows_or_columns(path: Path, document: dict[str, Record], settings: Catalogu
 
 
 def _keyed(keys: Iterable[Any], rows: list[Record], settings: Catalogue) -> list[Record]:
-    """Return the records with `keys` added as a column, unless the keys are not video ids."""
+    """Return `rows` with each one's JSON key or pandas index, from `keys`, added as a column named
+    "key". Return `rows` unchanged if that column exists or the keys do not seem to be video ids."""
     keys, names = list(map(str, keys)), set(chain(*rows))
     has_ids = settings.columns.video or any(is_known("video", name) for name in names)
     are_no_ids = settings.rows == "requests" or (has_ids and "".join(keys).isdigit())
@@ -179,7 +180,8 @@ def _fields(path: Path, records: Iterable[tuple[int, Any]]) -> list[Field]:
 
 
 def _names(fields: list[Field]) -> list[str]:
-    """Return each field's column name: outer.inner for a nested id or duplicate, else its own."""
+    """Return a column name for each JSON field, given as (name,) or (outer, inner). A nested field
+    is called "outer.inner" if its inner name is "id" or is not unique, and otherwise "inner"."""
     count = Counter(field[-1] for field in fields)
     return [
         ".".join(field) if count[field[-1]] > 1 or field[-1].lower() == "id" else field[-1]

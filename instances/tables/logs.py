@@ -23,7 +23,8 @@ from cachegap.models.errors import InputError
 
 
 class Log:
-    """A request log counted by video. `sheet` has a row per video, or more if its numbers vary."""
+    """A request log, read and counted by video on construction. `sheet` has a row per video (more
+    if its layer, size or length varies), and `requests` holds each row's number of requests."""
 
     def __init__(self, path: Path, settings: Catalogue) -> None:
         self._settings = settings
@@ -102,7 +103,8 @@ class Log:
 
 
 def _joined_batches(rows: int, batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Yield batches joined to about twice `rows` rows, since each look-up rehashes all ids."""
+    """Concatenate consecutive batches until each has at least `2 * rows` rows, memory
+    permitting."""
     pending: list[Batch] = []
     for batch in batches:
         pending.append(batch)

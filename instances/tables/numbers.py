@@ -29,7 +29,8 @@ _POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # the power of ten for each suffix, a
 
 
 def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
-    """Return each numeric column by role, with NaN for missing values and lengths in seconds."""
+    """Parse the table's numeric columns into arrays keyed by content, such as "demand" or "size".
+    Missing values become NaN, and video lengths are converted to seconds."""
     numbers, texts = {}, {}
     for role in (role for role in sheet.cells if not is_text(role)):
         if is_typed(sheet.cells[role]):
@@ -131,7 +132,6 @@ def _clock(cell: str) -> float | None:
 
 
 def _trimmed(cells: Any) -> Any:
-    """Return the cells trimmed, with Unicode minus signs and digits converted to ASCII."""
     cells = compute.utf8_trim_whitespace(cells)
     if not compute.all(compute.string_is_ascii(cells)).as_py():
         odd = cells.filter(matches(cells, f"[^\\x00-\\x7f{_SPACES}]")).unique().to_pylist()

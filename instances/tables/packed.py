@@ -34,7 +34,8 @@ _UNPACKING_ERRORS = (
 
 
 def blocks(path: Path, most_bytes: int, block_bytes: int | None = None) -> Iterator[bytes]:
-    """Yield a file's decompressed bytes, raising past `most_bytes`. An xlsx file stays zipped."""
+    """Yield a file's decompressed content in blocks of `block_bytes`, and raise `InputError` if it
+    exceeds `most_bytes`. An xlsx file stays zipped."""
     require_file(path, most_bytes)
     try:
         with ExitStack() as stack:

@@ -28,7 +28,8 @@ _BATCH_ROWS, _CAUTIOUS_BATCH_ROWS = 1 << 18, 1 << 10
 
 
 def read_parquet(path: Path, data: bytes | None, settings: Catalogue) -> Reading:
-    """Return a Parquet file's sheet and batches. `data` is its content if it had to be unpacked."""
+    """Return the column layout (`Sheet`) of a Parquet file, and an iterator over batches of its
+    rows. `data` is the content of a file that had to be decompressed, or None to read `path`."""
     from pyarrow import parquet
 
     source = path if data is None else pa.py_buffer(data)
@@ -78,8 +79,8 @@ def _translating_errors(path: Path) -> Iterator[None]:
 def _plan_reading(
     path: Path, metadata: Any, wanted: list[str], settings: Catalogue
 ) -> tuple[list[str], int]:
-    """Check the size limits, and return the columns to read as dictionaries and the batch size. A
-    file may store a long text once for a million rows, so its size is needed before decoding."""
+    """Return which of the `wanted` Parquet columns to keep dictionary-encoded, and how many rows to
+    read at a time. Raise `InputError` if `metadata` shows that the file is over a size limit."""
     if settings.rows != "requests" and metadata.num_rows > limits.MOST_LAYERS:
         raise too_large.rows(path)
     groups = map(metadata.row_group, range(metadata.num_row_groups))

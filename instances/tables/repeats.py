@@ -21,7 +21,7 @@ _PLACEHOLDER = rf"(?i)^({MISSING}|\\N|<NA>|\(?(null|none|not set|unknown|undefin
 
 
 def numbered(names: Any) -> tuple[Any, Ints]:
-    """Return the distinct ids, sorted so that row order never matters, and each row's index."""
+    """Return the sorted distinct values of `names`, and each entry's index into those values."""
     coded = names.dictionary_encode()
     order = compute.sort_indices(coded.dictionary).to_numpy().astype(np.int64)
     position = np.empty(len(order), dtype=np.int64)
@@ -30,7 +30,8 @@ def numbered(names: Any) -> tuple[Any, Ints]:
 
 
 def missing_id_mask(ids: Any, doubtful: Bools) -> Bools:
-    """Return a mask of the ids that are empty, spreadsheet errors, or `doubtful` and like N/A."""
+    """Return a mask of the ids that are missing: empty, or a spreadsheet error such as #REF!. A
+    placeholder such as N/A also counts as missing where the mask `doubtful` is true."""
     return matches(ids, _LOST) | (doubtful & matches(ids, _PLACEHOLDER))
 
 
@@ -46,8 +47,8 @@ def separate(
     numbers: dict[str, Floats],
     settings: Catalogue,
 ) -> tuple[Any, Ints]:
-    """Give a unique id to each row whose id is missing, or is repeated and set to "separate".
-    Return the new distinct ids, and each row's index into them."""
+    """Give a unique id to each row whose video id is missing, and to rows that share an id if
+    `repeated_ids` is "separate". Return the new distinct ids, and each row's index into them."""
     again = np.bincount(video) > 1
     lost = missing_id_mask(ids, again)[video]
     repeated = again[video] & ~lost & (settings.repeated_ids == "separate")
@@ -83,7 +84,9 @@ def combine(
     numbers: dict[str, Floats],
     settings: Catalogue,
 ) -> tuple[Ints, dict[str, Floats]]:
-    """Sort rows by id and layer and merge duplicates. Return each row's video and numbers."""
+    """Sort a table's rows by video id and layer, and merge duplicates or raise `InputError`, as
+    `repeated_ids` says. Return each merged row's index into `ids`, and the merged numeric
+    columns."""
     layer = numbers.get("layer", np.zeros(len(video))).astype(np.int64)
     key = video * (layer.max() + 1) + layer
     order = np.argsort(key, kind="stable")
@@ -123,7 +126,8 @@ def combine(
 
 
 def _are_running_totals(demand: Floats, order: Ints, first: Bools) -> bool:
-    """Return whether repeated ids seem to hold running totals, which change in one direction."""
+    """Return whether the demand of rows with the same id nearly always moves one way, as running
+    totals do. `order` sorts the rows by id, and `first` marks each id's first row in that order."""
     steps, whole = np.diff(demand[order])[~first[1:]], np.diff(demand)
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     is_sorted = (whole >= 0).all() or (whole <= 0).all()
@@ -131,7 +135,9 @@ def _are_running_totals(demand: Floats, order: Ints, first: Bools) -> bool:
 
 
 def _report_repeats(sheet: Sheet, what: str, how: str, running: bool, *, layered: bool) -> None:
-    """Note how repeated ids are merged, or raise with advice if `how` does not allow merging."""
+    """Add a note on the rows with repeated ids, described by `what`, if `how` is "merge" or
+    "largest". Otherwise raise `InputError`. The advice depends on whether the counts look like
+    running totals (`running`) and whether the rows are layers (`layered`)."""
     name = sheet.headers["demand"]
     rated = re.search("rating|stars|score|user|time(stamp)?$", fold(name)) is not None
     largest = 'catalogue.repeated_ids = "largest"'

@@ -22,7 +22,8 @@ _CHOOSE = "choose with catalogue.columns.video"
 
 @dataclass(frozen=True)
 class _Distinct:
-    """Counts of distinct values in two columns and of their pairs, over rows that have both."""
+    """The number of distinct values in the chosen video id column, in an alternative id column
+    (`rival`), and in their pairs. Only the `rows` that have both values are counted."""
 
     rows: int
     chosen: int
@@ -31,7 +32,9 @@ class _Distinct:
 
 
 def without_rivals(sheet: Sheet, batch: Batch, settings: Catalogue) -> Batch:
-    """Drop the batch's alternative id columns. Raise or note if one groups rows differently."""
+    """Return the batch without the other columns that could be the video id. If one groups the rows
+    differently from the chosen id, raise `InputError` if it is just as plausible an id, and add a
+    warning to `sheet.notes` if it is only a possible one."""
     for key, rival in sheet.rivals.items():
         found = _distinct(batch["video"], batch[key])
         if found.chosen == found.rival == found.pairs:
@@ -55,11 +58,9 @@ def _is_as_likely(name: str, rival: str, found: _Distinct, settings: Catalogue) 
 
 
 def _is_possible(name: str, rival: str, found: _Distinct, ids: Any) -> bool:
-    """Return whether the rival column could be the true video id instead of the chosen id column.
-
-    It could if it is also named like an id, if one chosen id has several rival values, or if the
-    chosen ids only number the rows. Repeated titles alone are no evidence.
-    """
+    """Return whether column `rival` could be the true video id instead of the chosen id column
+    `name`. It could if it is also named like an id, if one of the chosen `ids` occurs with several
+    of its values (as counted in `found`), or if the chosen ids only number the rows."""
     return is_id(name) and (is_id(rival) or found.pairs > found.chosen or _numbers_rows(ids))
 
 

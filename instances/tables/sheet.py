@@ -34,7 +34,8 @@ Batch = Any
 
 @dataclass(kw_only=True)
 class Sheet:
-    """A table being read: its format and column roles and, after `fill`, its cells."""
+    """A table file being read: its format, which column holds what, and warnings for the user.
+    `fill` adds the cell values. A column's role is what it holds, such as "video" or "demand"."""
 
     path: Path
     kind: str  # the file format, such as "CSV"
@@ -85,7 +86,8 @@ Reading = tuple[Sheet, Iterator[Batch]]
 
 
 def start(path: Path, header: Sequence[Any], settings: Catalogue, *, kind: str, unit: str) -> Sheet:
-    """Return an empty `Sheet` with roles assigned from `header`, or from the first data row."""
+    """Return a `Sheet` that says which column of `header` holds what, with no data yet. `kind` is
+    the file format's name, and `unit` is the word for a row in messages, such as "line"."""
     notes: list[str] = []
     roles = assign_roles(header, settings, str(path), notes)
     names = [str(cell or "").strip() for cell in header]
@@ -116,12 +118,11 @@ def _is_rival(other: str, chosen: str) -> bool:
 
 
 def is_text(key: str) -> bool:
-    """Return whether the column with this role holds names, rather than numbers or times."""
+    """Return whether a kind of column, such as "video", holds names and not numbers or times."""
     return key not in _NON_TEXT_ROLES
 
 
 def text_bytes(cells: Any) -> int:
-    """Return the bytes of text in an Arrow string array, without its 4-byte offsets."""
     return int(cells.nbytes) - 4 * len(cells)
 
 
@@ -134,7 +135,8 @@ def is_typed(cells: Any) -> bool:
 
 
 def batches_of(sheet: Sheet, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Batch]:
-    """Yield Arrow batches from numbered rows, padding short rows and skipping empty ones."""
+    """Yield Arrow tables of the columns that `sheet` uses, from (line number, cells) pairs. Short
+    rows are padded, and empty rows are skipped."""
     width, size = max(sheet.positions.values()) + 1, 0
     pending: list[tuple[int, list[str]]] = []
     for line, row in rows:
@@ -166,10 +168,8 @@ def first_match(cells: Any, pattern: str) -> int | None:
 
 
 def as_text(value: Any, *, is_id: bool) -> str:
-    """Return a JSON or workbook cell as text, since one column may mix numbers and text.
-
-    A number keeps every digit, and gets no decimal mark that could be misread.
-    """
+    """Return a JSON or workbook value as text. Unless it is an id (`is_id`), a fractional number is
+    written like 1234e-3, so that its decimal point cannot be taken for a thousands separator."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, float) and not is_id and np.isfinite(value):
@@ -184,7 +184,8 @@ def exact_texts(numbers: Any) -> Any:
 
 
 def start_with_names(path: Path, names: list[str], settings: Catalogue, kind: str) -> Sheet:
-    """Return an empty `Sheet` for a format with named fields and no header row, such as JSON."""
+    """Return a `Sheet`, with no data yet, that says which of the field `names` holds what. It is
+    for a format (`kind`) such as JSON. Raise `InputError` if a required field is missing."""
     settings = settings.model_copy(update={"header": True})
     if not (is_header(names, settings) or is_header_without_ids(names, settings)):
         raise InputError(f"{path}: {explain_no_header([names], settings)}")

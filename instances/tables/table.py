@@ -52,7 +52,7 @@ class Table:
     source: Source | None = None  # None unless it was read from a file
 
     def summary(self) -> str:
-        """Return one line that gives the role of each column read, and the table's totals."""
+        """Return one line that says how the file's columns were read, and gives the totals."""
         source = self.source
         assert source is not None
         roles = [] if "video" in source.columns else ["video = row number"]

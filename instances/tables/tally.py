@@ -77,8 +77,9 @@ class Tally:
         return table
 
     def as_cells(self) -> Batch | None:
-        """Return the counts as a table, or None if no batch was added. A video's row holds its
-        maximum values. A differing minimum gets an extra row with no demand."""
+        """Return a table of request counts by video, or None if nothing was added. A video's row
+        has its largest size and length. If its smallest differ, they get an extra row with no
+        demand."""
         parts = []
         hashed = [self._merged(self._tables.pop(schema)) for schema in list(self._tables)]
         for table in (*hashed, *self._dense.tables()):
@@ -90,8 +91,9 @@ class Tally:
         return pa.concat_tables(parts) if parts else None
 
     def _cells(self, table: Batch, end: str) -> Batch:
-        """Return the rows with their "min" or "max" values, as `end` says. Min rows get no demand.
-        Numbers that were read as text become text again, since other rows may hold words."""
+        """Convert aggregated request counts to table rows that hold each video's smallest or
+        largest size and length, as `end` ("min" or "max") says. The "min" rows get a demand of
+        zero."""
         columns = {}
         for role in (*_KEYS, *_FIGURES):
             if (
@@ -114,7 +116,9 @@ class _DenseCounts:
         self._arrays: dict[str, Floats] = {}
 
     def add(self, columns: dict[str, Any]) -> bool:
-        """Count the rows and return True, or return False if they cannot be indexed by id."""
+        """Add a batch of requests to the counts and return True. Return False, counting nothing,
+        unless the ids are small integers, there are no layers, and all sizes and lengths are
+        numeric."""
         if columns.keys() & {"layer", *_FIGURES} or not pa.types.is_integer(columns["video"].type):
             return False
         if (top := (ids := columns["video"].to_numpy()).max(initial=0)) >= _MOST_DENSE:
@@ -143,7 +147,7 @@ class _DenseCounts:
 
 
 def _aggregation(name: str) -> str | None:
-    """Return a column's aggregation ("sum", "min" or "max"), or None for a grouping key."""
+    """Return how to merge a log column's values ("sum", "min" or "max"), or None to group by it."""
     return {"demand": "sum", "line": "min"}.get(name, name.partition(" ")[2] or None)
 
 

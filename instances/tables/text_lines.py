@@ -40,7 +40,8 @@ def lines_of(parts: Iterator[bytes]) -> Iterator[tuple[Any, Ints]]:
 def parts_of(
     path: Path, blocks: Iterator[bytes], encoding: str | None, notes: list[str]
 ) -> Iterator[bytes]:
-    """Yield the file as UTF-8 chunks that end at a line break, outside quotes if possible."""
+    """Regroup a file's byte `blocks` into UTF-8 chunks that end at a line break, outside quotes if
+    possible. Append a warning to `notes` if the encoding had to be guessed."""
     pending, most = b"", limits.MOST_WHOLE_BYTES
     for piece in filter(None, _as_utf8(path, blocks, encoding, notes)):
         held = b"\r" if pending.endswith(b"\r") else b""  # a line feed may follow

@@ -29,7 +29,8 @@ _LEAST_UNIX_TIME = 1e8
 
 
 class Times:
-    """A parser of a log's times, which finds their format and range and then assigns periods."""
+    """A parser of a request log's timestamps. A first pass (`survey`) finds their format and range,
+    and a second (`periods`) assigns each request to one of several equal time intervals."""
 
     def __init__(self, sheet: Sheet, settings: Catalogue) -> None:
         self._sheet, self._settings = sheet, settings
@@ -65,7 +66,8 @@ class Times:
         }
 
     def _begin(self, batch: Batch) -> bool:
-        """Choose the date column and candidate formats. Return False if the batch has no time."""
+        """Choose the log's date column and possible time formats from the batch's first timestamp,
+        and store them. Return False if the batch has no timestamp."""
         if not len(times := _cells(batch, "time").drop_null()):
             return False
         self._role, form = self._column_with_dates(times), self._settings.time_format
@@ -154,7 +156,6 @@ class Times:
 
 
 def _cells(batch: Batch, role: str) -> Any:
-    """Return the batch's time or date column, with null for each missing value."""
     if is_typed(cells := batch[role].combine_chunks()):
         return nan_as_null(cells) if pa.types.is_floating(cells.type) else cells
     cells = compute.utf8_trim(cells, " \t\u00a0[]")

@@ -84,8 +84,8 @@ def _column(parts: Iterator[bytes]) -> Iterator[Batch]:
 
 
 def read_variables(path: Path, variables: dict[str, Variable], settings: Catalogue) -> Reading:
-    """Return a sheet and batches with a column for each vector among MATLAB variables. A single
-    vector is read as the demand, or as the video ids if the file is a request log."""
+    """Return the column layout (`Sheet`) and the rows of a table made from the MATLAB vectors in
+    `variables`. A lone vector is read as the demand, or as the video ids of a request log."""
     vectors = {
         name: variable
         for name, variable in variables.items()

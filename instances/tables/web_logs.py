@@ -55,7 +55,8 @@ def _w3c_names(top: list[str]) -> list[str] | None:
 
 
 def read_web_log(path: Path, first: bytes, parts: Iterator[bytes], settings: Catalogue) -> Reading:
-    """Return a web log's sheet and batches. `parts` is the whole file, starting with `first`."""
+    """Return the column layout (`Sheet`) of a web server's log, and batches of its successful GET
+    requests. `parts` yields the whole file in chunks, and `first` is a copy of the first chunk."""
     w3c, given = _w3c_names(top_lines(first)), mapping(settings)
     if counts := given.get("demand"):
         raise InputError(f"{path}: is a web server's log, and has no column {counts!r} of views")
@@ -114,7 +115,6 @@ def _common_fields(parts: Iterator[bytes]) -> Iterator[tuple[Fields, Ints]]:
 
 
 def _site_names(cells: Any) -> Any:
-    """Return the site names in lower case, without the default HTTP and HTTPS ports."""
     return compute.replace_substring_regex(
         compute.utf8_lower(cells.fill_null("")), ":(80|443)$", ""
     )

@@ -81,7 +81,8 @@ def _read_worksheet(path: Path, book: Any, settings: Catalogue) -> Reading:
 
 
 def _tables(tops: dict[Any, list[Any]], settings: Catalogue) -> tuple[dict[Any, int], Catalogue]:
-    """Return the first row's index for each worksheet with a table, and the settings to read it."""
+    """Find the worksheets that hold a table, given each one's first rows in `tops`. Return a map
+    from each to the index of its table's first row, and `settings` adjusted to read the table."""
     tests = [_is_filled] if settings.header is False else [is_header, is_header_without_ids]
     for test in tests:
         rows = {page: [test(row, settings) for row in top] for page, top in tops.items()}
