@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 
 class Journal:
     def __init__(self, keep: Callable[[Entry], object], ignored: str) -> None:
-        """Pass each new entry to `keep`, except for files under the folder `ignored`."""
+        """Pass each new use of a user's file to `keep`, unless it is in the folder `ignored`."""
         self._keep, self._start = keep, os.getcwd()
         self._seen: set[tuple[taps.Use, str]] = set()
         self._ignored = ignored
@@ -35,7 +35,8 @@ class Journal:
                     self._note("named", line[line.index("/") :])
 
     def note_use(self, use: taps.Use, path: str) -> None:
-        """Record a use of a file. Raise `FileNotFoundError` on the import of a user's .pyc file."""
+        """Record that the solver read, wrote or ran a file. If it imports a user's .pyc file, raise
+        `FileNotFoundError` instead, which makes Python fall back on the source."""
         if (source := _source_of(path)) is None:
             self._note("read" if use == "imported" else use, path)
         elif use == "imported" and is_users(source):

@@ -20,7 +20,8 @@ _MOST_SOURCE_BYTES = 1_000_000
 
 
 def snapshot(watched: Watched, is_wanted: Callable[[str], bool] = bool) -> FileList:
-    """Return stamps of the files in a solver's folders and the environment variables it names."""
+    """Return a hash of each file in a solver's folders whose path passes `is_wanted`, and of each
+    environment variable that its code names. Large files get their size and time instead."""
     place, texts = watched.place, list(watched.sources.values())
     for name in watched.inputs:
         with suppress(OSError), Path(place.path(name)).open("rb") as file:
@@ -42,7 +43,8 @@ def _stamp(name: str, place: Place) -> str:
 
 
 def differences(before: FileList, now: FileList, place: Place) -> set[str]:
-    """Return the names of changed files, omitting new files if the earlier list was truncated."""
+    """Return the names of the files and environment variables that differ between two snapshots.
+    New files are left out if `before` reached the limit on the number of files."""
     stamps = stamps_of(before.files.keys() - now.files.keys(), place) | now.files
     names = stamps if len(before.files) < MOST_FILES else before.files
     return {name for name in names if before.files.get(name, ABSENT) != stamps[name]}

@@ -31,7 +31,9 @@ class Recording:
         }
 
     def finish(self, journal: Iterable[Entry], start_ns: int) -> Used:
-        """Return the files that the run used. `start_ns` is its start in file system time."""
+        """Return the content hashes of the run's input files and the paths of its output files.
+        `journal` lists the files that it opened, and `start_ns` is its start in file system
+        time."""
         place, entries = self._watched.place, list(journal)
         written = frozenset(_written(entries, start_ns))
         programs = {e.path for e in entries if e.use == "run" and is_code(e.path)}

@@ -40,7 +40,7 @@ class Status(NamedTuple):
 
 
 def status_of(path: str) -> Status | None:
-    """Return the status of a regular file, or None if the path is not a regular file."""
+    """Return a regular file's size, inode and timestamps, or None for any other path."""
     try:
         found = os.stat(path)
     except (OSError, ValueError):

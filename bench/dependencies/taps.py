@@ -108,7 +108,7 @@ class Taps:
 
     @contextmanager
     def reporting_to(self, listener: Callable[[Use, str], None]) -> Iterator[None]:
-        """Report each use of a file to `listener` within the block, then restore the originals."""
+        """Call `listener(use, path)` for each file that Python opens or runs within the block."""
         start, is_outermost = subprocess.Popen.__init__, not listeners
         if is_outermost:
             self.install()

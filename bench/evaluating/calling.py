@@ -72,7 +72,7 @@ class Callee:
 
     @contextmanager
     def _ready(self, task: Task) -> Iterator[loading.Loaded]:
-        """Yield the task's solver with the global random generators seeded, then restore them."""
+        """Seed the global random generators, yield the task's solver, then restore their state."""
         with SOLVER_LOCK:
             callers_states = global_states()
             try:
@@ -147,7 +147,8 @@ def loaded(solver: str | Solver) -> Callee:
 
 
 def _find(name: str) -> tuple[SolverSpec, SolverFile | None]:
-    """Return the cached spec for a solver name without options, and its `SolverFile` if any."""
+    """Resolve a solver's name, and return its spec and, for a .py file, the `SolverFile` that
+    imports it. Both are cached until a file that the solver depends on changes."""
     if (file := _FILES.get(key := (name, Path.cwd()))) is not None:
         if file.is_current():
             return file.spec, file

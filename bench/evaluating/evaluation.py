@@ -56,7 +56,7 @@ class Trial:
 
     @property
     def gap(self) -> float:
-        """The mean gap over the seeds, equal to that of `summary.per_instance` but faster."""
+        """The mean gap over the seeds as a fraction, or NaN. A failed run counts as 1 or more."""
         optimum, runs = self.optimum, [run for run in self.runs if run.status != "unsupported"]
         if not runs or not optimum.defines_gaps:
             return math.nan
@@ -110,7 +110,7 @@ class Evaluation:
 
     @property
     def typical_gap(self) -> float:
-        """The typical gap over all instances that have a gap, of any problem. NaN if none has."""
+        """The shifted geometric mean of the instances' gaps, as a fraction. NaN if none has one."""
         gaps = np.array(
             [t.gap for t in self._trials if self._counted_as[t.info.name] == t.info.name]
         )
@@ -118,7 +118,8 @@ class Evaluation:
 
     @property
     def gap(self) -> float:
-        """The only instance's mean gap over the seeds. A failed run counts as 1 or more."""
+        """The mean gap over the seeds, as a fraction. A failed run counts as 1 or more. Reading it
+        raises `InputError` unless exactly one instance was evaluated."""
         if len(self._trials) != 1:
             raise InputError(
                 f"gap: is that of one instance, and these are {len(self._trials):,}; "
@@ -145,7 +146,7 @@ class Evaluation:
         return with_key_columns(frame, self._origins)
 
     def summary(self) -> "pd.DataFrame":
-        """Return a table with one row per problem, and the same columns as `Results.summary`."""
+        """Return the solver's gap statistics for each problem, as `Results.summary` does."""
         frame = self.frame
         once = frame["instance"].map(self._counted_as) == frame["instance"]
         return summarise(frame[once], intervals=True)[SUMMARY_COLUMNS]
@@ -183,7 +184,8 @@ def make_evaluation(trials: list[Trial]) -> Evaluation:
 def run_trials(
     callee: Callee, sources: Sequence[Source], seeds: int, time_limit: float | None
 ) -> list[Trial]:
-    """Run and score the solver on every instance of the sources, and return a trial for each."""
+    """Run and score the solver in this process with `seeds` seeds, and return one `Trial` for each
+    instance of the suites, scenarios and instances in `sources` (by default, `quick`)."""
     given = {"seeds": seeds} | ({} if time_limit is None else {"time_limit": time_limit})
     asked = validate(RunOptions, given, "argument")
     trials: dict[str, Trial] = {}

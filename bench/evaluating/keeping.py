@@ -41,7 +41,7 @@ _DEFAULTS = RunOptions()
 
 
 def opened(source: AnyInstance | str | Path) -> LoadedSource:
-    """Return a source's instances and options, from the cache unless its files have changed."""
+    """Load a suite, scenario or instance, reusing the cached result unless its files changed."""
     if isinstance(source, AnyInstance):
         return LoadedSource([_described(validated(source))], _DEFAULTS, {})
     if not isinstance(source, str | Path):
@@ -85,9 +85,8 @@ def _stamp(path: Path) -> object:
 
 
 def reference(instance: AnyInstance, info: InstanceInfo, time_limit: float) -> Reference:
-    """Return the run that supplies an instance's optimum: the library's record or a run of `exact`.
-    The result is cached, and `exact` runs again only if it found no proof and is given more
-    time."""
+    """Return a run with the instance's best known answer, from the library of solved instances or
+    from `exact`. It is cached, and `exact` reruns only if it found no proof and gets more time."""
     problem = problem_of(instance)
     with SOLVER_LOCK:
         seconds, found = max(time_limit, _LEAST_REFERENCE_SECONDS), _REFERENCES.get(info.hash)

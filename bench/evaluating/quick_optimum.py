@@ -12,9 +12,10 @@ _REFERENCE_SECONDS = 2.0
 
 
 def optimum_for(instance: AnyInstance, run: Run, solver: str, stored: Optimum | None) -> Optimum:
-    """Return the best known gain and bound, from `stored`, the library, `run` or a short search.
+    """Return the best gain and bound among `stored`, the library of solved instances and `run`,
+    which `solver` made. A bound from a user's solver is ignored, since nothing checks it.
 
-    A bound claimed by a user's solver is ignored, since nothing checks it.
+    If these prove no optimum, and no exact search has been made, a two-second search is tried too.
     """
     problem = problem_of(instance)
     traits, empty = resolve(solver).for_problem(problem).traits, problem.empty(instance)

@@ -61,11 +61,8 @@ class SolverFile:
         self._neighbour_stamps = neighbours.snapshot(watched, self._may_read).files
 
     def _may_read(self, path: str) -> bool:
-        """Return whether a string in the solver's source ends in the file's suffix, name or folder.
-
-        The solver can depend on such a file unobserved: compiled code may read it, or it may be a
-        new checkpoint that a `glob` would find.
-        """
+        """Return whether the solver's source has a string that ends in `path`'s suffix, name or
+        folder. If so, it may use the file unobserved, through compiled code or a `glob`."""
         *_, folder, name = path.removesuffix("-wal").split(os.sep)
         words = os.path.splitext(name)[1] or name, folder
         return path not in self._outputs and not self._quoted.isdisjoint(words)

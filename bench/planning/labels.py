@@ -26,7 +26,11 @@ def identity_in(folder: Path, name: str, file: str) -> Identity:
 
 
 def stored_argument(database: Database, label: str) -> str | None:
-    """Return the `--solver` argument for a stored label, valid from any working folder, or None."""
+    """Return the `--solver` argument behind a stored label, or None if the label has no runs.
+
+    A solver file's path is made absolute if the file is found, but a `cmd:` command is returned as
+    typed. Raise `InputError` if the label stands for a Python callable or for imported answers.
+    """
     setups = [s.setup for s in database.slots() if s.solver == label and not s.setup.reference]
     if not setups:
         return None
@@ -50,7 +54,7 @@ def first_free(name: str, taken: Iterable[str]) -> str:
 
 
 class Labels:
-    """A result folder's solver labels. A solver keeps its label if its code or options change."""
+    """The names under which a result folder lists solvers. They survive code and option changes."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._stored = database, database.identities()
@@ -66,7 +70,8 @@ class Labels:
         return {label: identity_in(folder, *spec.identity) for label, spec in self._planned.items()}
 
     def assign(self, spec: SolverSpec) -> SolverSpec:
-        """Return the spec with the solver's label in this folder, or else with an unused label."""
+        """Return the spec with the label that the result folder has for it, or else an unused one.
+        A label that the user chose is kept, and another solver's runs under it are relabelled."""
         if spec.labelled:
             label = spec.label
             if (
@@ -85,9 +90,8 @@ class Labels:
         return spec if label == spec.label else replace(spec, label=label)
 
     def separate_other_options(self, planned: Collection[Slot]) -> None:
-        """Separate stored rows with other options from the planned rows, so they are never
-        averaged. Such rows are withdrawn on the planned instances, and get a label of their own
-        elsewhere."""
+        """Keep a solver's stored runs with other options from being averaged with `planned` runs.
+        They are removed from the results on planned instances, and relabelled on all others."""
         database, asked = self._database, {(slot.instance, slot.solver) for slot in planned}
         bases = {name: info.base for name, info in database.instances().items()}
         by_key = {s.key: self._planned[s.solver] for s in planned if s.solver in self._planned}
@@ -120,7 +124,7 @@ class Labels:
             )
 
     def _other_options(self, slot: Slot, spec: SolverSpec) -> str:
-        """Return a stored row's options as text if known to differ from `spec`'s, or else ""."""
+        """Return a stored run's options as text if known to differ from `spec`'s, or else ""."""
         if slot.setup.reference or slot.setup.fingerprint == spec.fingerprint:
             return ""
         if spec.command is not None:
@@ -166,7 +170,7 @@ class Labels:
         )
 
     def _displace(self, label: str, spec: SolverSpec) -> None:
-        """Free `label` for `spec` by relabelling the rows of the solver that had the label."""
+        """Free `label` for `spec` by relabelling its previous owner's stored runs, and warn."""
         known, argument = self._stored.get(label), min(s.argument for s in self._setups[label])
         aside = first_free(
             f"{label} ({argument or (known.name if known else 'earlier')})", self._setups
@@ -187,7 +191,7 @@ class Labels:
 
 
 def _could_name(spec: SolverSpec, argument: str) -> bool:
-    """Return whether `argument`, from a row stored without an identity, could have named `spec`."""
+    """Return whether the `--solver` argument of an old stored run could have meant this solver."""
     old = without_options(argument)[0]
     file, _, function = old.rpartition(":")
     if argument == IMPORTED.argument or not file.endswith(".py"):

@@ -67,7 +67,8 @@ def make_batches(
     changes: Mapping[str, Any],
     vary: Mapping[str, Any] | None = None,
 ) -> list[Batch]:
-    """Return a batch for each source, validating all that can be before instances are built."""
+    """Return the instances, solvers and run options of each suite, scenario or instance, validated
+    but not yet built. `changes` overrides run options, and `vary` gives settings to sweep."""
     chosen = None if solvers is None else resolve_all(solvers)
     if chosen == []:
         raise InputError("solvers: the list is empty")
@@ -235,7 +236,8 @@ def reference_solver(name: str) -> SolverSpec:
 
 
 def plan_parts(first: Plan, database: Database) -> Plan:
-    """Return a plan of the reference runs that split the losses of a finished plan into parts."""
+    """Plan the runs of `exact` that split each joint-problem shortfall from the optimum in the
+    finished plan `first` into a part from cache sizes and a part from placement."""
     plan, reference_for = Plan(), cache(reference_solver)
     for name, slots in groupby(first.in_parts, lambda slot: slot.instance):
         base = database.instance(first.infos[name])
@@ -301,7 +303,7 @@ def _add_runs(
 def _replan_outdated_exact(
     plan: Plan, info: InstanceInfo, exact: SolverSpec, slots: list[Slot]
 ) -> None:
-    """Plan again the rows that another version of `exact` made, since they supply the optimum."""
+    """Add to `plan` a repeat of each stored run in `slots` that another version of `exact` made."""
     for slot in slots:
         if slot.setup.argument == REFERENCE and slot.setup.fingerprint != exact.fingerprint:
             _add_slot(

@@ -16,7 +16,7 @@ Source = str | Path | AnyInstance
 
 
 def with_distinct_names(sources: Sequence[Source]) -> list[Source]:
-    """Return the sources, renaming instances that share a name after their changed settings."""
+    """Return the sources, adding the varied settings to any instance name that several share."""
     points = defaultdict(set)
     for source in sources:
         if isinstance(source, AnyInstance) and source in ORIGINS:
@@ -35,8 +35,8 @@ def with_distinct_names(sources: Sequence[Source]) -> list[Source]:
 
 
 class EarlierPoints:
-    """A renamer of stored sweep points whose name a new point takes. The latest point keeps the
-    plain name, which scripts use to look it up. Earlier ones are named after their settings."""
+    """A helper that renames a stored instance when the same scenario is run with other settings.
+    The new instance takes the plain name, and the stored one is named after its settings."""
 
     def __init__(self, database: Database) -> None:
         self._database = database

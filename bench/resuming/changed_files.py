@@ -65,8 +65,8 @@ def report_kept_runs(plan: Plan, missing: list[Slot], database: Database) -> Non
 
 
 def absorb_output(plan: Plan, freshness: Freshness, database: Database) -> dict[str, set[str]]:
-    """Treat files that changed in a solver's folders during this command as output, so that no run
-    is invalidated. Return, by label, the paths that no run is known to have written."""
+    """Update the stored hashes of files that changed in a solver's folders during this command,
+    taking them for output. Return, by solver label, those that no run was seen to write."""
     guesses, lists = {}, database.file_lists()
     besides = (
         {lists_in(key)[1] for key in database.run_keys()} & lists.keys() if plan.watched else ()
@@ -100,7 +100,8 @@ def warn_of_changes(
 ) -> None:
     """Warn about files that changed during or since the stored runs of the user's solvers.
 
-    `given` holds the command's suite and scenario files, which are not solver input.
+    `guesses` holds, by solver label, the changed files that were only assumed to be output. `given`
+    holds the command's suite and scenario files, which are not solver input.
     """
     if not (lists := database.file_lists()):
         return
@@ -143,7 +144,7 @@ def warn_of_changes(
 
 
 def _place_now(used: FileList, identity: Identity | None, folder: Path) -> Place:
-    """Return the current location of a stored solver, which may have moved with `folder`."""
+    """Return a stored solver's own and working folders, which may have moved with the results."""
     if identity is not None and identity.file:
         file = os.path.abspath(folder.resolve() / identity.relative)
         if os.path.exists(file):

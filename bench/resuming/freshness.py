@@ -47,7 +47,8 @@ class Freshness:
         self._beside_names = {version: uuid.uuid4().hex[:12] for version in plan.watched}
 
     def find_runs(self) -> None:
-        """Point each planned slot of a user's solver at a stored run whose files are unchanged."""
+        """Update the plan to reuse each stored run of a user's solver whose files are unchanged.
+        Outdated runs with seeds that are not planned are removed from the current results."""
         plan, database = self._plan, self._database
         slots = [slot for slot in plan.slots.values() if slot.version in plan.watched]
         if not slots:
@@ -102,11 +103,13 @@ class Freshness:
         return changed
 
     def in_use(self, version: tuple[str, str]) -> set[str]:
-        """Return the names of the lists of neighbouring files that a solver's planned runs use."""
+        """Return the IDs of the stored snapshots of a solver's folders that its planned runs refer
+        to. `version` is the solver's label and fingerprint."""
         return {lists_in(s.key)[1] for s in self._plan.slots.values() if s.version == version}
 
     def with_files(self, slot: Slot, run: Run, used: Used) -> Slot:
-        """Store the lists of a run's files, and return the slot with a key that names the lists."""
+        """Store the hashes of the files that a run used and of those beside its solver. Add the IDs
+        of both lists to the key of the planned run `slot`, in the plan too, and return it."""
         if (watched := self._plan.watched.get(slot.version)) is None:
             return slot
         self.written |= used.written
@@ -121,7 +124,7 @@ class Freshness:
         return slot
 
     def _keep_used(self, watched: Watched, stamps: dict[str, str]) -> str:
-        """Store a run's file list and return its name. Hash watched files not in `stamps`."""
+        """Store the hashes of a run's files and of all watched files, and return the list's ID."""
         place = watched.place
         rest = (watched.inputs | watched.in_folders) - stamps.keys()
         stamps = stamps | {name: stamp(place.path(name)) for name in rest}
@@ -144,9 +147,8 @@ class Freshness:
         self._database.keep_file_list(name, files)
 
     def _adopt_old_runs(self, slots: list[Slot]) -> dict[str, str]:
-        """Copy the runs that earlier releases stored without file lists, and map slot keys to the
-        new keys. The runs are assumed to have used the current files; newer files cause a
-        warning."""
+        """Copy the runs that earlier releases stored without file hashes, assuming that they used
+        the current files. Return a map from each planned run's key to the key of its copy."""
         earlier = upgrades.earlier_runs(self._database, self._plan, slots)
         adopted: dict[str, str] = {}
         by_version = defaultdict(list)

@@ -19,7 +19,7 @@ _FIRST_SOURCE, _FIRST_HELPERS = "d1561de8362cabcb", "6e7ea6ab07d39a39"
 
 
 def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str, str]:
-    """Return a map from each slot's key to the key under which an earlier release stored its run.
+    """Map each planned run's key to the key under which an earlier cachegap release stored it.
 
     The first release's late and failed runs are left out, since it enforced the limits differently.
     """
@@ -48,7 +48,8 @@ def earlier_runs(database: Database, plan: Plan, slots: list[Slot]) -> dict[str,
 
 
 def keep_crlf_runs(database: Database, plan: Plan, slots: list[Slot]) -> None:
-    """Copy the third release's runs of solvers with CRLF line ends to their current keys."""
+    """Copy stored runs to their current keys if an earlier cachegap release gave the solver another
+    fingerprint only because its source has CRLF line ends."""
     third = {v: _third_fingerprint(plan.specs[v]) for v in {slot.version for slot in slots}}
     moves = {}
     for slot in slots:
@@ -66,14 +67,14 @@ def keep_crlf_runs(database: Database, plan: Plan, slots: list[Slot]) -> None:
 
 
 def _third_fingerprint(spec: SolverSpec) -> str:
-    """Return the solver's fingerprint in the third release, which did not normalise line ends."""
+    """Return the solver's hash as cachegap's third release made it, with line ends unnormalised."""
     if spec.command is None:
         return spec.digest(spec.surroundings)
     return spec.digest([spec.command.words, spec.command.code, helpers_hash()])
 
 
 def _second_fingerprint(spec: SolverSpec) -> str:
-    """Return a solver's fingerprint in the second release, which also hashed named data files."""
+    """Return the solver's hash as cachegap's second release made it, data files included."""
     if spec.command is None:
         return _third_fingerprint(spec)
     return spec.digest([spec.command.words, spec.command.files, helpers_hash()])
@@ -92,7 +93,7 @@ def _first_fingerprint(spec: SolverSpec, versions: dict[str, str]) -> str:
 
 
 def rescore(database: Database) -> int:
-    """Rescore the current runs that another version of the checker scored, and return how many."""
+    """Rescore in the database the runs that another checker version scored, and return how many."""
     stale, by_instance = database.keys_scored_by_other_checker(checker_hash()), defaultdict(list)
     for slot in database.slots() if stale else []:
         if slot.key in stale:

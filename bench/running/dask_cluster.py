@@ -88,8 +88,11 @@ class Cluster:
         )
 
     def _match_local_files(self, task: Task, used: Used, *, failed: bool) -> Used:
-        """Return `used` with only the files that match this machine's, which later commands hash.
-        Raise `InputError` if a local input differs, and warn if only the workers have a file."""
+        """Return `used` with only the outputs and the files whose hashes match on this machine.
+
+        Raise `InputError` if a local input differs from the Dask worker's, unless the run `failed`
+        and the worker lacks the file. Warn if only the worker has a file.
+        """
         if task.watched is None:
             return used
         stamps, label = {}, task.spec.label

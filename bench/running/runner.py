@@ -54,7 +54,8 @@ class Progress:
     def planned(self, missing: int, total: int) -> None: ...
 
     def dividing(self, missing: int, total: int) -> None:
-        """Report the start of the extra runs that split losses on joint instances into parts."""
+        """Report the start of the runs that split joint-problem gaps into a part from cache sizes
+        and a part from placement. Of these `total` runs, `missing` are not yet stored."""
 
     def finished(self, slot: Slot, run: Run) -> None: ...
 
@@ -117,7 +118,8 @@ def _execute_plan(
     progress: Progress,
     announce: Callable[[int, int], None],
 ) -> dict[str, set[str]]:
-    """Execute and store a plan's missing runs. Return, by label, the files assumed to be output."""
+    """Execute and store a plan's missing runs, after calling `announce(missing, total)`. Return, by
+    solver label, the files that changed meanwhile and are only assumed to be output."""
     missing = _missing(plan, database, retry_failed=how.retry_failed)
     with closing(_executor(how, progress) if missing else _ThisMachine(1)) as site:
         unloaded = {}
@@ -154,7 +156,7 @@ def _execute_plan(
 
 
 def _missing(plan: Plan, database: Database, *, retry_failed: bool) -> list[Slot]:
-    """Return the slots still to run, grouped by solver so that workers can stay loaded."""
+    """Return the planned runs still to do, sorted by solver. `retry_failed` adds failed ones."""
     done = database.finished(checker_hash(), count_failures=not retry_failed)
     passed, slots = database.load_limits(), plan.slots.values()
     turn = {label: n for n, label in enumerate(dict.fromkeys(slot.solver for slot in slots))}
@@ -176,7 +178,7 @@ def _executor(how: Execution, progress: Progress) -> "_ThisMachine | Cluster":
 
 
 def _load_limit(slot: Slot, plan: Plan) -> float:
-    """Return the seconds that a slot's solver may take to load. The reference gets the longest."""
+    """Return the seconds that a run's solver may take to load, by default the longest limit."""
     return plan.load_limits.get(slot.solver) or max([LOAD_SECONDS, *plan.load_limits.values()])
 
 
@@ -187,7 +189,7 @@ def _task(slot: Slot, plan: Plan) -> Task:
 
 
 def _tasks(slots: list[Slot], plan: Plan, database: Database) -> Iterator[tuple[Slot, Task]]:
-    """Yield each slot with its task, loading instances lazily so that few are in memory at once."""
+    """Yield each planned run with its task, loading one instance at a time to save memory."""
     commit = provenance.commit() if slots else ""
     load = lru_cache(maxsize=1)(lambda name: database.instance(plan.infos[name]))
     for slot in slots:

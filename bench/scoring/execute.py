@@ -60,7 +60,8 @@ def require_loaded(spec: SolverSpec, found: Attempt) -> None:
 
 
 def with_module_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
-    """Return a callable's spec with the values that changed in its modules since their import."""
+    """Return the spec with the module globals that the caller changed since import, as in
+    `mine.STEPS = 3000`. They are found by loading the solver afresh in a worker."""
     if spec.pickled is None or not spec.pickled.modules:
         return spec
     found, _ = make_attempt(Task(spec, None, limits, watched=watched_files(spec)))
@@ -74,8 +75,8 @@ def with_module_state(spec: SolverSpec, limits: Limits) -> SolverSpec:
 
 
 def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
-    """Check and score an attempt, and return it as a run. Unless `in_full` is set, skip the trace,
-    stability and provenance, which are slow to compute."""
+    """Check a solver's raw answer, and return it as a scored or failed run. A late solver is scored
+    on its best incumbent. Only `in_full` adds incumbent history, stability and provenance."""
     assert task.instance is not None
     instance, spec, late = task.instance, task.spec, attempt.seconds > task.limits.deadline
     problem = problem_of(instance)
@@ -129,7 +130,8 @@ def current_provenance(libraries: dict[str, str], commit: str) -> dict[str, Any]
 
 
 def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool = True) -> Run:
-    """Return the run with the checker's scores of `solution`. Raise `Rejected` if invalid."""
+    """Return the run with the status, gain, bound and hit ratios of `solution`, or raise `Rejected`
+    if it is invalid. `in_full` adds the measures that are slow to compute."""
     score = (problem := problem_of(instance)).check(instance, solution)
     claim = None if solution.gain_bound == math.inf else solution.gain_bound
     if claim is not None and not math.isfinite(claim):
@@ -152,7 +154,7 @@ def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool
 
 
 def _at_the_limit(attempt: Attempt, best: Solution | None, limits: Limits) -> Attempt:
-    """Return the attempt as of its time limit: with the incumbent `best`, or else as a timeout."""
+    """Return a late attempt with the incumbent `best` as its answer, or else as a timeout."""
     crash = "" if attempt.failure in (None, "timeout") else f"after its limit: {attempt.message}"
     if best is not None:
         answer = replace(best, gain_bound=attempt.recorded_bound)
@@ -170,7 +172,7 @@ def unscored_run(commit: str) -> Run:
 
 
 def run_from_record(instance: AnyInstance, record: Record | None) -> Run | None:
-    """Return a library record as a scored run, or None if it is not valid for this instance."""
+    """Return a library's best known answer as a scored run, or None if none fits the instance."""
     if record is None or (answer := record.answer(instance)) is None:
         return None
     run = scored(unscored_run(provenance.commit()), instance, answer)

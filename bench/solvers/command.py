@@ -58,7 +58,7 @@ class Command:
 
     @property
     def code(self) -> dict[str, str]:
-        """The entries of `files` that are code. The fingerprint omits others, which may be logs."""
+        """The hash of each code file that the command names, by name. Data files are left out."""
         return {name: digest for name, digest in self.files.items() if name not in self.data}
 
     @property
@@ -112,7 +112,7 @@ def parse_command(text: str, folder: Path) -> Command:
 
 
 def without_redirections(words: Iterable[str]) -> tuple[list[str], dict[str, str]]:
-    """Return the words without redirections, and a map from `<` and `>` to their placeholders."""
+    """Split a command's words into its arguments and a map such as `{">": "answer.txt"}`."""
     arguments: list[str] = []
     streams: dict[str, str] = {}
     for word in words:

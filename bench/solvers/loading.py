@@ -175,9 +175,8 @@ def _import_ahead(function: Any) -> None:
 
 
 def warm_up(spec: SolverSpec, built_in: Loaded | None) -> None:
-    """Solve small instances, so that no timed run pays for Pyomo's and CVXPY's lazy imports or for
-    a new process's page faults. A user's solver is not called, since that could change its
-    state."""
+    """Run the solver `built_in` on small instances, so that no timed run pays for lazy imports or
+    page faults. For a user's solver it is None, and only empty placements are scored."""
     for problem in map(problem_named, spec.traits.problems if spec.traits else [DEFAULT_PROBLEM]):
         for instance in problem.small_instances():
             problem.empty(instance)

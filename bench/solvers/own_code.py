@@ -41,7 +41,8 @@ def _imports(module: str) -> frozenset[str]:
 
 
 def with_imports(names: Iterable[str]) -> set[str]:
-    """Return the names plus all that the cachegap modules among them import, directly or not."""
+    """Return the module names plus all that the cachegap modules among them import, recursively.
+    The checker and `errors` are left out, since they cannot change a solver's answer."""
     found, pending = set(), list(names)
     while pending:
         if (name := pending.pop()) not in found and name not in _NOT_FINGERPRINTED:
@@ -75,7 +76,8 @@ def checker_hash() -> str:
 
 @cache
 def traits(name: str) -> Traits:
-    """Return the `Traits` of a built-in solver, given its name or `module:function`."""
+    """Return the properties that a built-in solver declares, such as the problems it supports,
+    without importing it. `name` is its name or `module:function`."""
     module, _, function = (target := BUILT_IN.get(name, name)).partition(":")
     for node in ast.parse(_text(module) or "").body:
         if isinstance(node, ast.FunctionDef) and node.name == function:

@@ -42,7 +42,7 @@ def resolve_all(solvers: Solvers, folder: Path = Path()) -> list[SolverSpec]:
 
 
 def version_for(spec: SolverSpec, problem: Problem[Any]) -> SolverSpec:
-    """Return the solver that runs on a problem's instances. `exact` means its reference solver."""
+    """Return the problem's own implementation of a built-in solver, or else `spec` itself."""
     if spec.built_in == REFERENCE != problem.reference:
         own = resolve(problem.reference)
         spec = replace(own, label=spec.label, argument=spec.argument, options=spec.options)
@@ -58,9 +58,11 @@ def _labelled(spec: SolverSpec, label: str) -> SolverSpec:
 
 
 def resolve(solver: str | Solver, folder: Path = Path()) -> SolverSpec:
-    """Return the spec for a function or a string. After an optional `LABEL=`, the string is a
-    `cmd:` command, or a built-in name, entry point or `FILE.py:FUNCTION` with optional
-    `[key=value]`."""
+    """Return a description from which a worker can load a solver, given as a function or a string.
+
+    A string is a `cmd:` command, or else a built-in name, entry point or `FILE.py:FUNCTION` with
+    optional `[key=value]`. It may start with `LABEL=`. Its paths are relative to `folder`.
+    """
     if not isinstance(solver, str):
         return _from_callable(solver)
     if (solver := solver.strip()).startswith(PREFIX):

@@ -100,7 +100,7 @@ class _ShippedLoader(SourceFileLoader):
 
 
 class ShippedModules(importlib.abc.MetaPathFinder):
-    """An import hook that serves the hashed source text, even if the files or .pyc files change."""
+    """An import hook that loads modules from saved source text. Creating it installs it."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
         self._sources = sources

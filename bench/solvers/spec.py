@@ -64,7 +64,7 @@ class SolverSpec:
         return own_code.traits(self.target) if self.built_in else None
 
     def for_problem(self, problem: Problem[Any]) -> "SolverSpec":
-        """Return this solver's spec for a problem, which may have its own version of a built-in."""
+        """Return the spec of the problem's own implementation of this built-in, or else `self`."""
         target = problem.solvers.get(self.built_in)
         return (
             self
@@ -74,7 +74,7 @@ class SolverSpec:
 
     @cached_property
     def _versions(self) -> dict[str, "SolverSpec"]:
-        """The specs from `for_problem` by target, cached so that each is fingerprinted once."""
+        """A cache of this solver's problem-specific specs, by `module:function`."""
         return {}
 
     @property
@@ -106,7 +106,7 @@ class SolverSpec:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of everything that the solver's answers depend on, ignoring line ends."""
+        """A hash of the solver's code, options and libraries that ignores line ends."""
         if self.command is not None:
             code = {name: self.command.lf_hashes[name] for name in self.command.code}
             return self.digest([self.command.words, code, helpers_hash()])
@@ -115,7 +115,7 @@ class SolverSpec:
 
     @cached_property
     def surroundings(self) -> list[object]:
-        """What a Python solver's answers depend on, besides its source and options."""
+        """The solver's library versions, and hashes of the cachegap code and globals it uses."""
         return [self.libraries(), self.our_code, self.helpers, *sorted(self.changed.items())]
 
     @cached_property
@@ -133,7 +133,7 @@ class SolverSpec:
         return self.preloaded, self.paths, os.getcwd(), frozenset(os.environ.items())
 
     def digest(self, surroundings: list[object]) -> str:
-        """Return a hash of the solver's code and options, together with `surroundings`."""
+        """Return a hash of the solver's code and options, and of extra facts in `surroundings`."""
         options = repr(self.options) if _loses_types_in_json(self.options) else self.options
         facts = [self.target, options, self.version, *surroundings]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
@@ -157,7 +157,7 @@ class SolverSpec:
 
     @property
     def helpers(self) -> str:
-        """A hash of what helpers like `layer_values` return; empty if the solver uses none."""
+        """A hash of what cachegap's helper functions return; empty if the solver calls none."""
         return helpers_hash() if self._uses & _helpers() else ""
 
     @property

@@ -106,7 +106,8 @@ def _unwrap(thing: Any) -> FunctionType | None:
 
 
 def _walk_values(key: Key, holder: Any) -> Iterator[tuple[Key, Any, Any]]:
-    """Yield (key, owner, value) for each value in a module and in its classes and functions."""
+    """Yield (attribute path, owner, value) for each value in `holder`, a module, class or function
+    at the path `key`, and in the classes and functions that it defines."""
     for name, value in list(vars(holder).items()):
         inner, defined = (*key, name), _unwrap(value) or value
         is_submodule = isinstance(value, ModuleType) and value.__name__ == ".".join(inner)
@@ -137,7 +138,8 @@ def _code_without_lines(code: CodeType) -> list[object]:
 
 
 def own_modules(names: Iterable[str], home: str) -> list[str]:
-    """Return the user's imported modules among `names`, and those they depend on, recursively."""
+    """Return the user's imported modules among `names`, and those they depend on, recursively. The
+    package of the solver's module, `home`, counts as the user's even if it is installed."""
     found, pending = set(), list(names)
     while pending:
         file = getattr(module := sys.modules.get(name := pending.pop()), "__file__", None) or ""
@@ -164,10 +166,10 @@ def digests(modules: Iterable[str]) -> dict[Key, str]:
 def changes(
     modules: Collection[str], words: Collection[str], fresh: Mapping[Key, str]
 ) -> tuple[dict[Key, str], bytes]:
-    """Return the hashes and a pickle of the module values that differ from a fresh import's.
+    """Return the hashes and a pickle of the module globals whose hashes differ from `fresh`, which
+    holds those of a fresh import. `words` are the names that the solver's pickled code uses.
 
-    Raise `InputError` if a module was edited after import, or a value that may be needed cannot be
-    pickled. `words` are the names in the code that is pickled by value.
+    Raise `InputError` if a module was edited after import, or a needed value cannot be pickled.
     """
     values, changed, named = _values(modules), {}, set(words)
     for name in modules:
@@ -202,7 +204,7 @@ def codes_within(code: CodeType) -> Iterator[CodeType]:
 
 
 def restore(state: bytes) -> None:
-    """Set the module values that `changes` pickled. This runs inside a worker."""
+    """Unpickle the caller's changed module globals, and assign them in this worker's modules."""
     values = cloudpickle.loads(state)
     holders = _values({key[0] for key in values})
     for key, value in values.items():

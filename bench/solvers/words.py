@@ -15,7 +15,8 @@ _LITERAL_ELSEWHERE = re.compile(r"\\\\|(?P<literal>\\)(?=\w|\.\.|\.\w+\\)")
 
 
 def split_words(text: str, folder: Path) -> tuple[str, ...]:
-    """Split a command into words, honouring quotes. Raise `ValueError` for an unclosed quote."""
+    """Split a command into words, honouring quotes, or raise `ValueError` for an unclosed quote. A
+    Windows path gets slashes if only that form exists relative to `folder`."""
     pattern = _LITERAL_ON_WINDOWS if _SYSTEM == "win32" else _LITERAL_ELSEWHERE
     hidden = pattern.sub(lambda found: _BACKSLASH_MARK if found["literal"] else found[0], text)
     return tuple(

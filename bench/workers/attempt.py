@@ -21,7 +21,7 @@ from cachegap.models.solution import Settings, plain_copy
 
 
 class _Recorder:
-    """The `settings.record` callback. It sends each incumbent at once, so a kill loses none."""
+    """The `settings.record` callback, which sends on each incumbent as the solver reports it."""
 
     def __init__(self, job: Job, send: Callable[[Incumbent], None]) -> None:
         assert job.problem is not None

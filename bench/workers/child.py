@@ -94,11 +94,8 @@ class _Child:
                 return
 
     def _serve(self, *, replaceable: bool) -> bool:
-        """Execute one run, or for a built-in solver, runs until one leaves threads or memory
-        behind.
-
-        Return whether the worker can accept more runs.
-        """
+        """Execute jobs until a run may have left state behind, and return whether the worker can
+        take more. `replaceable` means that the worker can replace this process by a new fork."""
         self._pid = os.getpid()
         threads, most = threading.active_count(), memory.retained_mb() + _MOST_GROWTH_MB
         while True:

@@ -79,7 +79,7 @@ class Meter:
         self.may_count_twice = False
 
     def sample(self, main: psutil.Process, tree: list[psutil.Process], *, alone: bool) -> None:
-        """Update the peak from one sample. `alone` means the tree is just `main` and its parent."""
+        """Measure the memory of `tree` and update `peak_mb`. With `alone`, measure only `main`."""
         self.peak_mb = max(self.peak_mb, _resident_mb(main))
         if alone:
             return

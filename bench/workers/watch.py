@@ -62,7 +62,8 @@ class Watch:
         return text
 
     def tick(self) -> None:
-        """Detect pauses. Sleep advances only the wall clock; a stop signal advances both."""
+        """Mark the run as suspended if the machine slept or this process was stopped since the last
+        call. If the solver is still loading, restart the timer instead."""
         before, self._ticked = self._ticked, _clocks()
         steady, wall, busy = (now - then for now, then in zip(self._ticked, before, strict=True))
         if max(steady, wall) - busy > _PAUSE_SECONDS:  # CPU time of our other threads is no pause
@@ -82,7 +83,8 @@ class Watch:
             self._stopped_at = None
 
     def verdict(self, seconds: float) -> Attempt | None:
-        """Return a failed attempt if the worker must be killed, or None. `seconds` is its limit."""
+        """Return a failed attempt if the run was suspended, ran out of memory or took more than
+        `seconds`, so that the worker must be killed. Otherwise return None."""
         if self._stopped_at is not None:
             lost = time.perf_counter() - self._stopped_at > _MOST_STOPPED_SECONDS
             return suspension() if lost else None
