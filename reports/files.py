@@ -78,7 +78,10 @@ def _write_or_remove(file: Path, data: bytes | None) -> str:
 def _require_ours(
     folder: Path, names: list[str], listed: dict[str, list[str]]
 ) -> dict[str, list[str]]:
-    """Return the hashes of the named files that exist. Raise InputError if one is a user's file."""
+    """Raise InputError if a named file in `folder` is a user's own, or was edited by the user.
+
+    `listed` has the hashes from the last report. Return the hashes of the named files that exist.
+    """
     for part in (folder / "tables", folder / "figures"):
         if part.exists() and not part.is_dir():
             raise InputError(f"{part}: is a file, and the report needs a folder of that name")
@@ -99,7 +102,10 @@ def _require_ours(
 
 
 def _our_hash(file: Path, hashes: list[str]) -> str | None:
-    """Return the file's hash if cachegap wrote the file and it is unchanged, or else None."""
+    """Return the file's hash if it is in `hashes`, the versions that cachegap wrote, or else None.
+
+    If `hashes` is empty, any file that contains cachegap's format marker is accepted.
+    """
     if not file.is_file():
         return None
     try:

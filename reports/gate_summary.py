@@ -42,7 +42,7 @@ def to_markdown(comparison: Comparison) -> str:
 
 
 def to_junit(comparison: Comparison) -> str:
-    """Return JUnit XML with a test per solver and instance, skipped if the baseline failed too."""
+    """Return JUnit XML with a test for each solver and instance, which fails on a regression."""
     cases: dict[tuple[str, str], list[Finding]] = defaultdict(
         list, {pair: [] for pair in comparison.compared}
     )

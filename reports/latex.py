@@ -47,17 +47,17 @@ class _Column:
 
     @cached_property
     def min_width(self) -> float:
-        """The column's width with every cell wrapped as much as possible."""
+        """The column's width in points with every cell wrapped as much as possible."""
         return max(_width(piece) for row in range(len(self.cells)) for piece in self._pieces(row))
 
     @cached_property
     def body(self) -> float:
-        """The column's width with only the heading wrapped."""
+        """The column's width in points if its heading may wrap but its other cells may not."""
         return max([self.min_width, *map(_width, self.cells[1:])])
 
     @cached_property
     def tight(self) -> float:
-        """The column's narrowest width that still reads better than splitting the table."""
+        """The least width in points to which the column is squeezed before the table is split."""
         return max(self.min_width, min(self.body, _TIGHT_TEXT if self.is_text else _TIGHT_FIGURE))
 
     @cached_property

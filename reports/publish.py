@@ -18,7 +18,7 @@ FORMAT = 1
 
 
 def publish(document: Document, folder: Path) -> Path:
-    """Write every file of the report, and return the path of its HTML."""
+    """Write the report's pages, tables and figures to `folder`, and return the HTML's path."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=jinja2.select_autoescape(["html"]),

@@ -176,7 +176,7 @@ def log_scale(axes: Axes, which: str, label: str) -> None:
 
 
 def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
-    """Label axis `which`, and give it a log scale with 0, for gaps up to `most` percent."""
+    """Give axis `which` ("x" or "y") a label and a log scale that shows 0 to `most` percent."""
     name_axis(axes, which, label, "log scale above 0.01")
     top = max(1.0, most) * 1.8 if np.isfinite(most) else 1.8
     decades = range(-2, int(np.log10(top)) + 1)
@@ -188,7 +188,7 @@ def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
 
 
 def render(figure: Figure, creator: str) -> tuple[bytes, bytes]:
-    """Return the figure as SVG and as PDF, with no date in their metadata."""
+    """Return the figure as (SVG, PDF), with `creator` but no date in their metadata."""
     svg, pdf = io.BytesIO(), io.BytesIO()
     with house_style():
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": creator})

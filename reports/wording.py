@@ -60,7 +60,7 @@ def number_range(low: Any, high: Any, digits: int = 3) -> str:
 
 
 def _format_range(low: Any, high: Any, digits: int, unit: str = "") -> str:
-    """Format "low to high", or just `low` if they differ by at most 1 in the last digit shown."""
+    """Format "low to high", or only `low` if they nearly agree to `digits` significant digits."""
     if is_missing(low):
         return NONE
     first, last = (f"{number(end, digits)}{unit}" for end in (low, high))

@@ -42,42 +42,51 @@ class ProblemReport:
     feature_definitions = ""
 
     def feature_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
-        """Return the instance features: a row for each instance, a column for each of `traits`."""
+        """Return a table with a row for each instance and a column for each key of `features`."""
         return pd.DataFrame(index=instances)
 
     def with_loss_parts(self, scored: ScoredRuns, cells: pd.DataFrame) -> pd.DataFrame:
-        """Return per-instance results `cells` plus any loss-by-cause columns, like `placement`."""
+        """Return `cells`, the results by solver and instance, plus any columns of loss by cause."""
         return cells
 
     def headline_label(self, label: str, argument: str) -> str:
-        """Return a solver's label for a headline. `argument` is its name with any options."""
+        """Return the label with any qualifier that a headline needs, such as "as printed".
+
+        `argument` is the solver's name with its options, such as "greedy[reading=support]".
+        """
         return label
 
     def loss_remark(self, row: Row) -> str:
-        """Return a sentence that explains the loss in a solver's leaderboard row, if any."""
+        """Return a sentence on why the solver in this leaderboard row misses the optimum, or ""."""
         return ""
 
     def remarks(self, rows: list[Row]) -> list[str]:
-        """Return remarks on the solvers in these leaderboard rows, for the report's overview."""
+        """Return any sentences to print below the overview's table of these solvers."""
         return []
 
     def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
-        """Return notes on the whole result folder, for the report's overview."""
+        """Return caveats for the report's overview. `cells` has results by solver and instance."""
         return []
 
     def further_measures(self, rows: list[Row]) -> tuple[list[dict[str, str]], str]:
-        """Return extra table cells for each solver, by heading, and a sentence for the caption."""
+        """Return (each solver's extra table entries by heading, a sentence for the caption)."""
         return [{} for _ in rows], ""
 
     def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         return []
 
     def explain(self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float) -> Any:
-        """Return the explanation of the loss of `run`, which is (instance, solver, seed)."""
+        """Break down by cause how far `run` (instance, solver, seed) is from the best known gain.
+
+        `seconds` limits any search that this needs. The default raises InputError.
+        """
         raise InputError(f"{scored.folder}: the loss on {run[0]!r} cannot be explained")
 
     def worst_case(self, scored: ScoredRuns, run: tuple[str, str, int], name: str) -> list[Block]:
-        """Return report blocks that explain the loss of `run`, with a figure and table `name`."""
+        """Return report blocks on why `run` (instance, solver, seed) misses the best known gain.
+
+        `name` is the stem of the file names of their figure and table. The default is no blocks.
+        """
         return []
 
 
@@ -90,5 +99,5 @@ def report_of(problem: str) -> ProblemReport:
 
 
 def reports_of(problems: Iterable[str]) -> list[ProblemReport]:
-    """Return the distinct `ProblemReport` objects of these problems, which may share one."""
+    """Return the objects that add these problems' own content to a report, without duplicates."""
     return list(dict.fromkeys(map(report_of, problems)))

@@ -36,7 +36,7 @@ def leaderboards(scored: ScoredRuns) -> str:
 
 
 def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
-    """Return, for each solver, the slot and the log of its first failed run that has a log."""
+    """Return (planned run, log text) for each solver's first failed run that printed anything."""
     logs: dict[str, tuple[Slot, str]] = {}
     for slot, run in failed:
         if run.log.strip():
@@ -68,7 +68,10 @@ def failure_text(
 
 
 def other_failures_note(scored: ScoredRuns, failed: int, contradictions: int) -> str:
-    """Return a sentence on failures and contradictions beyond this command's counts, or ""."""
+    """Return a sentence that counts the failed runs and contradictions of other commands, or "".
+
+    `failed` and `contradictions` are the numbers that the current command has already reported.
+    """
     rest = {
         "failed run": len(scored.failed) - failed,
         "contradiction": len(scored.contradictions) - contradictions,

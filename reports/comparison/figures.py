@@ -96,7 +96,7 @@ def gap_against_time(scene: Scene) -> Chart | None:
 
 
 def time_against_size(scene: Scene) -> Chart | None:
-    """Plot time against size on all instances a solver ran, as not all solvers run the largest."""
+    """Plot each solver's run time against instance size, or return None if sizes vary little."""
     layers = scene.all_cells["layers"]
     if layers.empty or layers.max() < _LEAST_GROWTH * layers.min():
         return None
@@ -172,7 +172,10 @@ def time_to_proof(scene: Scene) -> Chart | None:
 def _ecdfs(
     scene: Scene, curves: dict[str, Floats], start: float, first_mark: float, end: float
 ) -> tuple[Figure, pd.DataFrame]:
-    """Return a step plot of the empirical CDF of each solver's sorted values, and its data."""
+    """Plot the empirical CDF of each solver's sorted values, and return (figure, plotted data).
+
+    The curves span at least `start` to `end`, and their markers lie between `first_mark` and `end`.
+    """
     figure, frames = style.new_figure(3.3), []
     axes = figure.subplots()
     for lane, (solver, values) in enumerate(curves.items()):

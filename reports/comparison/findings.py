@@ -90,9 +90,9 @@ def _doubtful_answers(scored: ScoredRuns) -> list[str]:
 
 
 def _is_user_solver(slot: Slot) -> bool:
-    """Return whether the slot holds a run of a user's solver, and not of a built-in one.
+    """Return whether the planned run uses a solver that the user supplied, and not a built-in one.
 
-    Only a user's run has file lists in its key, which tells a user's `lru` from the built-in one.
+    A user's `lru` differs from the built-in one in that its run's key names the files it used.
     """
     if slot.solver == LIBRARY and slot.setup.reference:
         return False
@@ -170,7 +170,7 @@ def mixed_settings(scored: ScoredRuns, problem: str) -> list[str]:
 
 
 def _first(lines: list[str], noun: str, hint: str = "") -> list[str]:
-    """Return the first few lines as sentences, followed by a sentence that counts the rest."""
+    """Return the first five lines as sentences, then "And N more <noun>s<hint>." for any others."""
     found = [f"{line}." for line in lines[:_MOST_ALERTS]]
     if (more := len(lines) - _MOST_ALERTS) > 0:
         found.append(f"And {count(more, f'more {noun}')}{hint}.")

@@ -15,7 +15,10 @@ UNBOUNDED = "Nothing in the folder bounds the optimum, so the true loss may be f
 
 
 def headline(run: Run, optimum: Optimum, loss: float, unit: str) -> str:
-    """Return a phrase that states the run's gap and loss, to follow "<solver> on <instance>:"."""
+    """Return a phrase such as "a gap of 2%, and a loss of 3 ms." that sums up a run's result.
+
+    `loss` is the best known gain minus the run's gain, in `unit`.
+    """
     if run.gain is None:
         scored = "" if math.isnan(loss) else " It counts here as an empty cache."
         return f"no placement ({run.status}: {run.message}).{scored}"

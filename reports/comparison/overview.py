@@ -122,7 +122,7 @@ def _solver_summary(row: Row, scene: Scene) -> str:
 
 
 def _worst(cells: pd.DataFrame) -> tuple[str, str]:
-    """Return the name of the instance with the largest gap, and that gap as text."""
+    """Return (instance name, gap as a percentage) for the largest gap in one solver's results."""
     if cells["gap_high"].isna().all():
         return NONE, NONE
     cell = cells.sort_values(["gap_best", "gap_high"], ascending=False, kind="stable").iloc[0]

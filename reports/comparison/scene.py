@@ -18,7 +18,7 @@ from cachegap.reports.wording import solver_label
 
 @dataclass(frozen=True)
 class SolverRoles:
-    """The labels of a result folder's solvers, grouped by their role in the report."""
+    """The labels of a result folder's solvers, grouped as built-in, user's, exact and heuristic."""
 
     built_in: list[str]
     arguments: dict[str, str]  # maps each label to the solver's name with its options
@@ -71,7 +71,7 @@ class Scene:
 
     @property
     def rows(self) -> list[Row]:
-        """The leaderboard's rows, each with the solver's `label` and per-instance `cells`."""
+        """A dict per solver with its leaderboard entry, `label` and results by instance."""
         return [
             row | {"label": label, "cells": self.cells[self.cells["solver"] == row["solver"]]}
             for row, label in zip(self.board.to_dict("records"), self.labels, strict=True)
@@ -79,12 +79,12 @@ class Scene:
 
     @property
     def ranked(self) -> "Scene":
-        """The scene restricted to solvers that ran enough common instances to be compared."""
+        """A copy with only the solvers that ran enough common instances to be compared."""
         return self.only(list(self.board.loc[~self.board["apart"], "solver"]))
 
     @property
     def timed(self) -> "Scene":
-        """The scene restricted to solvers that have run times, which imported answers lack."""
+        """A copy with only the solvers that have run times, which imported answers lack."""
         return self.only(set(self.board.dropna(subset="seconds")["solver"]))
 
     def only(self, solvers: Collection[str]) -> "Scene":
@@ -100,7 +100,10 @@ class Scene:
 
 
 def placement_share(cells: pd.DataFrame) -> float | None:
-    """Return the part of a solver's pooled gap due to placement, or None if not fully known."""
+    """Return the fraction of the total best gain that a solver loses by placing layers badly.
+
+    `cells` holds the solver's results by instance. Return None if the cause of any loss is unknown.
+    """
     if cells["gap_best"].isna().all() or cells["placement"].isna().any():
         return None
     return float(cells["placement"].sum() / cells["best_gain"].sum())

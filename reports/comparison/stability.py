@@ -83,7 +83,7 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
 
 
 def _draw(scene: Scene, key: str, kind: Stability, data: pd.DataFrame, columns: list[str]) -> Chart:
-    """Plot the stability measures in `columns`, with one panel for each and a row per solver."""
+    """Plot a panel for each stability measure in `columns`. `key` ends the chart's file name."""
     values = data.set_index("solver").reindex(scene.solvers)
     figure = style.new_figure(0.9 + 0.32 * len(scene.solvers))
     panels = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]

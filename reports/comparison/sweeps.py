@@ -98,7 +98,7 @@ def _blocks(
 
 
 def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
-    """Return a result row for the best known placement (perhaps empty) of each swept instance."""
+    """Tabulate the best known placement's objective and hit ratios at each point of a sweep."""
     rows = []
     for name in sweep.values:
         optimum = scored.optima[name]

@@ -96,7 +96,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
 
 
 def _ahead_of_next(tests: pd.DataFrame | None, board: pd.DataFrame) -> dict[str, str]:
-    """Return each solver's verdict, such as "yes" or "unclear", on whether it beats the next."""
+    """Map each solver to a verdict, such as "yes", on whether it beats the one ranked below it."""
     failures, found = dict(zip(board["solver"], board["failures"], strict=True)), {}
     for test in [] if tests is None else tests.drop_duplicates("first").to_dict("records"):
         if failures[test["first"]] < failures[test["second"]]:
@@ -131,7 +131,7 @@ def secondary_measures(scene: "Scene") -> Table:
 
 
 def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
-    """Return a table of paired tests of leaderboard neighbours, or a note if data is too scarce."""
+    """Return a table that tests each solver's gap against the next-ranked one's, if possible."""
     if tests is None or tests.empty:
         return []
     instances = int(tests.iloc[0][["wins", "ties", "losses"]].sum())

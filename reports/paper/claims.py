@@ -83,9 +83,9 @@ def _theorem_matches(kind: str, study: Study) -> Finding:
 
 
 def _trend(name: str, sign: int, study: Study) -> Finding:
-    """Test that both algorithms' ECE rises (`sign` 1) or falls (-1) at each step of sweep `name`.
+    """Test that the net profit (ECE) of Algorithms 1 and 2 rises or falls all along sweep `name`.
 
-    A step counts only if caching pays at either end, since the paper speaks only of caches in use.
+    `sign` is 1 for a rise and -1 for a fall. A step is skipped if caching pays at neither end.
     """
     points, steps = study.sweep(name), []
     for method, problem in (("greedy", "fixed"), ("alternating", "joint")):
@@ -132,9 +132,9 @@ def _closes_with_layers(study: Study) -> Finding:
 
 
 def _shrinks(distance: "pd.Series[float]", shares: "pd.Series[float]") -> Finding:
-    """Test that `distance`, in CNY/s as in the paper, is smaller at a sweep's end than its start.
+    """Test that a difference in net profit (CNY/s) is smaller at a sweep's end than at its start.
 
-    `shares` is the same distance as a share of the gain. If it grows, the finding has a caveat.
+    `shares` is `distance` divided by the optimal gain. If it grows, the finding has a caveat.
     """
     figures, caveat = f"{_ends(distance)} CNY/s", ""
     if len(shares := shares.dropna()) > 1:
@@ -160,7 +160,10 @@ def _beats(winner: str, loser: str, study: Study) -> Finding:
 
 
 def split_lead(points: pd.DataFrame, over: str = "greedy") -> tuple[float, float]:
-    """Split Algorithm 2's mean ECE lead over method `over` into (smaller layers, all the rest)."""
+    """Split Algorithm 2's mean lead in net profit over the method `over` into two parts, in CNY/s.
+
+    Return (what `over` would gain by shrinking its layers to their minimum sizes, the remainder).
+    """
     smaller = points[f"{over}_at_floors"] - points[over]
     return smaller.mean(), (points["alternating"] - points[f"{over}_at_floors"]).mean()
 

@@ -80,10 +80,10 @@ class _Point(NamedTuple):
 def run_experiments(
     folder: Path, samples: int, seed: int, jobs: int, progress: Progress
 ) -> list[Study]:
-    """Run the paper's experiments in `folder`, and return one `Study` for each setting.
+    """Run the paper's experiments in `jobs` processes, and store the runs in `folder`.
 
-    The default setting comes first, then `samples` random draws, then one setting for each of
-    `SWITCHES`.
+    Return a `Study` for our default parameters, then for each of `samples` random draws of those
+    the paper omits, then for each model variant in `SWITCHES`. Raise IncompleteError on failure.
     """
     if not 0 <= samples <= _MOST_SAMPLES or seed < 0:
         raise InputError(f"samples must be from 0 to {_MOST_SAMPLES}, and the seed 0 or more")
@@ -258,7 +258,7 @@ def _placement(scored: ScoredRuns, point: _Point, solver: str) -> Ints:
 
 
 def _ece_at_floors(scored: ScoredRuns, point: _Point, solver: str) -> float:
-    """Return the ECE of the solver's fixed-problem placement with all layers at minimum size."""
+    """Return the net profit (ECE) of the solver's placement with all layers at minimum size."""
     instance: Instance = scored.instance(f"{point.name}-joint")
     return check(instance, _placement(scored, point, solver)).ece
 
@@ -284,10 +284,10 @@ def _gap_parts(scored: ScoredRuns, parts: pd.DataFrame, points: list[_Point]) ->
 
 
 def _links(setting: Scenario) -> pd.DataFrame:
-    """Return analytic and simulated STP and rate against the SIR threshold, for each radio link.
+    """Tabulate each radio link's analytic and simulated success probability (STP) and rate.
 
-    The links are each cluster, the nearest cluster with 1 to 3 cells, and the macro cell with path
-    loss exponents 3 to 5.
+    There is a row for each SIR threshold and link. The links are each cluster, the nearest cluster
+    with 1 to 3 cells, and the macro cell with path loss exponents 3 to 5.
     """
     *clusters, macro = channels(setting)
     small = setting.small_cells.bandwidth_mhz

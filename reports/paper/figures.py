@@ -31,7 +31,10 @@ _LINK_LOOKS = [("#332288", "o"), ("#999933", "s"), ("#44AA99", "^")]
 
 
 def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
-    """Plot analytic and simulated `measure` ("stp" or "rate") against the SIR threshold."""
+    """Plot analytic and simulated success probability ("stp") or "rate" against the SIR threshold.
+
+    `kind` picks the curves: one per "cluster", per count of "cells", or per "macro" cell path loss.
+    """
     data, (subject, label) = links[links["kind"] == kind], _CURVES[kind]
     figure, legend = style.new_figure(3.2), {}
     axes = figure.subplots()

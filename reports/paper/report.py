@@ -77,7 +77,10 @@ def _gap(study: Study, method: str, problem: str = "fixed") -> float:
 def _gaps(
     sample: list[Study], reading: str, method: str, problem: str = "fixed"
 ) -> "pd.Series[float]":
-    """Return the method's gap at Table I's values, for each parameter draw where caching pays."""
+    """Return the method's gap, as a fraction, in each study of `sample` where caching pays.
+
+    Gaps are taken at the paper's Table I values. `reading` is the interpretation of Algorithm 1.
+    """
     return pd.Series(
         [_gap(s.under(reading), method, problem) for s in sample], dtype=float
     ).dropna()

@@ -13,8 +13,8 @@ DEARER_BY = 0.1
 class Study:
     """The results of the paper's experiments at one setting of the parameters that it omits.
 
-    A column of `points` that depends on the reading of Algorithm 1 holds the printed reading's
-    values. The same name with the suffix `_support` holds the support reading's.
+    Algorithm 1 has two interpretations. Columns of `points` hold the results for it as printed, and
+    those ending in `_support` for the one that tries only the choices that the relaxation uses.
     """
 
     points: pd.DataFrame  # one row per sweep and value; ECE in CNY/s
@@ -23,7 +23,7 @@ class Study:
     switch: str = ""  # the key of `[model]` that is not at its default, with its value
 
     def under(self, reading: str) -> "Study":
-        """Return a copy whose unsuffixed columns hold the given reading of Algorithm 1."""
+        """Return a copy whose results follow one version of Algorithm 1, "printed" or "support"."""
         twins = {
             str(name): column
             for name, column in self.points.items()
@@ -37,24 +37,24 @@ class Study:
 
     @property
     def base(self) -> pd.DataFrame:
-        """The row of `points` that has the parameter values of the paper's Table I."""
+        """A one-row table of the results at the baseline parameters (the paper's Table I)."""
         return self.points[self.points["base"]].head(1)
 
 
 def gap(points: pd.DataFrame, method: str, problem: str = "fixed") -> "pd.Series[float]":
-    """Return the method's gap to the optimum at each point, or NaN where caching does not pay."""
+    """Return the method's gap, as a fraction, at each sweep point, or NaN if caching cannot pay."""
     return share(points, f"optimum_{problem}", method, problem)
 
 
 def share_of_ece(points: pd.DataFrame, high: str, low: str) -> "pd.Series[float]":
-    """Return (high - low) / abs(high) for two ECE columns, or NaN where caching does not pay.
+    """Return (high - low) / abs(high) for two columns of net profit (ECE), the paper's own measure.
 
-    This is the paper's own measure. ECE includes a large constant, so this is smaller than the gap.
+    The result is NaN where caching does not pay.
     """
     whole = points[high].abs().where(points["gain_fixed"].notna())
     return ((points[high] - points[low]) / whole).round(7) + 0.0
 
 
 def share(points: pd.DataFrame, high: str, low: str, problem: str = "fixed") -> "pd.Series[float]":
-    """Return the ECE in column `high` minus that in `low`, as a share of the optimal gain."""
+    """Return net profit column `high` minus column `low`, as a fraction of the optimal gain."""
     return ((points[high] - points[low]) / points[f"gain_{problem}"]).round(7) + 0.0

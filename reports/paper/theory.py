@@ -16,10 +16,10 @@ from cachegap.models.size_limits import has_equal_sizes
 
 
 def relaxed_optimum(instance: Instance) -> Floats:
-    """Return the globally optimal x of the relaxed problem (33), to within the effect of tau.
+    """Return the fraction of each layer in each cluster that maximises the paper's relaxation (33).
 
-    A cluster that serves anything pays almost its whole charge, so each subset of clusters gives an
-    LP. All subsets are solved together as one LP, which is practical only for a few clusters.
+    A cluster that serves anything is taken to pay its whole fixed charge, which (33) smooths with a
+    small constant tau. Every subset of clusters is tried, so this suits only a few clusters.
     """
     value, size = layer_values(instance), instance.size_bits
     capacity = instance.capacity_bits * (1 + FIT_TOLERANCE)
@@ -52,7 +52,7 @@ def relaxed_optimum(instance: Instance) -> Floats:
 
 
 def relaxed_gain(instance: Instance, x: Floats) -> float:
-    """Return the objective of the relaxed problem (33) at `x`, minus that of an empty cache."""
+    """Return the gain of the fractional placement `x` in the paper's relaxation (33), in CNY/s."""
     served = instance.demand @ x
     charges = cluster_charges(instance) @ (served / (served + TAU))
     return float((layer_values(instance) * x).sum() - charges)
@@ -61,11 +61,11 @@ def relaxed_gain(instance: Instance, x: Floats) -> float:
 def blocking_by_z(
     instance: Instance, x: Floats, cluster: Ints, reading: Reading
 ) -> tuple[int, bool]:
-    """Return a placement's number of blocking pairs, and whether any placement could have one.
+    """Return (the blocking pairs in placement `cluster`, whether any placement could have one).
 
-    Pairs are those of the paper's Definition 2. As in Appendix B, a layer prefers the cluster with
-    the larger marginal ECE z at the relaxed `x`, among the clusters that Algorithm 1 tries for it.
-    A layer that nobody requests has no preference.
+    Two layers block if each prefers the other's cluster (the paper's Definition 2). A requested
+    layer prefers the larger marginal net profit (z) at the fractional placement `x`, among the
+    clusters that Algorithm 1 tries for it under the interpretation `reading`.
     """
     z, tried = marginal_ece(instance, x), candidates(x, reading) & (instance.demand > 0)[:, None]
     pairs, possible = 0, False

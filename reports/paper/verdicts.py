@@ -21,7 +21,10 @@ class JudgedClaim:
         return f"{sum(votes)} of {len(votes)}" if votes else NONE
 
     def depends_on(self, *, figures: bool = False) -> list[str]:
-        """Return a phrase for each `[model]` switch that changes the claim's default verdict."""
+        """Return a phrase for each model variant that changes the verdict on the paper's claim.
+
+        If `figures` is true, each phrase also quotes the measurements behind the new verdict.
+        """
         phrases = []
         for switch, findings in self.switched.items():
             readings = defaultdict(list)
@@ -35,7 +38,10 @@ class JudgedClaim:
         return phrases
 
     def is_overturned(self, reading: str) -> bool:
-        """Return whether most parameter draws contradict the verdict at the default setting."""
+        """Return whether most random parameter draws reverse the verdict at our default parameters.
+
+        `reading` is the interpretation of the paper's Algorithm 1, "printed" or "support".
+        """
         votes, holds = self.votes[reading], self.default[reading].verdict == Verdict.HOLDS
         return 2 * votes.count(not holds) > len(votes)
 
@@ -96,7 +102,7 @@ def tables(judged: list[JudgedClaim], draws: int, seed: int) -> list[Block]:
 
 
 def exceptions(judged: list[JudgedClaim]) -> list[Block]:
-    """Return a bullet with the verdicts of each claim that does not hold without qualification."""
+    """Return a bullet point for each of the paper's claims that does not simply hold."""
     bullets: list[Block] = []
     for j in judged:
         printed, support = (_in_brief(j, reading) for reading in READINGS)
@@ -110,7 +116,10 @@ def exceptions(judged: list[JudgedClaim]) -> list[Block]:
 
 
 def _in_brief(judged: JudgedClaim, reading: str) -> str:
-    """Return the claim's default verdict as text, preceded by the draws' tally if most disagree."""
+    """Return the verdict on a claim as text, for one interpretation (`reading`) of Algorithm 1.
+
+    If most random parameter draws reverse it under either interpretation, their tally comes first.
+    """
     found = judged.default[reading]
     explained = found.verdict in (Verdict.FAILS, Verdict.NOT_APPLICABLE)
     text = f"{found} ({found.figures})" if explained else str(found)

@@ -11,15 +11,15 @@ from cachegap.reports.inspection import Inspection
 
 class ProblemText:
     def run_lines(self, run: Run) -> list[str]:
-        """Return the lines that come before a run's score, such as its solver's details."""
+        """Return the "key: value" lines of solver details that are printed above a run's score."""
         return [f"{key}: {value}"[:300] for key, value in run.details.items()]
 
     def score_text(self, instance: Any, solution: Solution, terms: Any, gain: float) -> str:
-        """Describe a checked placement as text. `terms` itemises its objective, if any."""
+        """Return the text that shows a placement's gain and any `terms` (revenue and costs)."""
         return f"Gain: {gain:.10g}"
 
     def score_json(self, instance: Any, solution: Solution) -> dict[str, Any]:
-        """Return the fields that `--json` prints for a placement, besides its gain and terms."""
+        """Return the problem's extra `--json` fields for a placement, such as the gain's unit."""
         return {}
 
     def placement_json(self, instance: Any, solution: Solution) -> dict[str, Any]:
@@ -27,7 +27,7 @@ class ProblemText:
         return {"placement": solution.cluster.tolist()}
 
     def inspect(self, case: Any, top: int) -> Inspection:
-        """Describe what was read from a scenario's files, with its `top` most requested videos."""
+        """Summarise a scenario's catalogue and `top` videos. The default raises InputError."""
         raise InputError(f"the {case.scenario.problem} problem has no tables to inspect")
 
 

@@ -27,7 +27,7 @@ _MOST_ROWS = 6
 
 
 class NetworkExplanation:
-    """A breakdown of one run's loss by cause, cache and item, in the network's unit of saving."""
+    """A breakdown by cause, cache and item of how far a run falls short of the best known gain."""
 
     def __init__(self, scored: ScoredRuns, name: str, solver: str, seed: int) -> None:
         self._slot, self._run = scored.slot(name, solver, seed), scored.run(name, solver, seed)
@@ -59,7 +59,7 @@ class NetworkExplanation:
 
     @property
     def parts(self) -> dict[str, float]:
-        """The loss by cause. The parts sum to the loss, and depend on the order of the causes."""
+        """The run's shortfall from the best known gain, split by cause in a fixed order."""
         return dict(self._parts)
 
     @property
@@ -91,14 +91,14 @@ class NetworkExplanation:
         )
 
     def figure(self) -> "Figure":
-        """Draw a new figure of the loss by cause, each item's copies, and a map if possible."""
+        """Draw the lost gain by cause, each item's copies, and a map if positions are known."""
         from cachegap.reports.style import house_style
 
         with house_style():
             return self._draw()[0]
 
     def _lost(self) -> Floats:
-        """Return the gain lost against the best known placement, per stored entry of `demand`."""
+        """Return the best known gain minus the run's, per (user group, item) pair with demand."""
         own, best = (checker.saved(self._network, holds) for holds in (self._own, self._best))
         return self._network.demand.data * (best - own)
 
@@ -123,7 +123,7 @@ class NetworkExplanation:
         return Table(name, f"The loss by cause. {losses.ORDER}", header, rows, (0, 3))
 
     def _blocks(self, name: str) -> list[Block]:
-        """Return the explanation as report blocks: a paragraph, and a chart and table `name`."""
+        """Return a paragraph, chart and table on why the run lost gain, with file stem `name`."""
         opening = f"On {self._slot.instance}, seed {self._slot.seed}: {self._headline()}"
         caption = (
             "The causes of the loss, and each item's copies beside the best known placement's."

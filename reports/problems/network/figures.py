@@ -19,7 +19,7 @@ _MOST_STEPS = 100
 
 
 def draw_map(network: Network, holds: Bools) -> tuple[Figure, pd.DataFrame]:
-    """Return a map that colours each user group by its mean saving under `holds`, and its data."""
+    """Return (map, data), with user groups coloured by mean saving under the placement `holds`."""
     gain = np.bincount(
         entries(network.demand)[0],
         network.demand.data * checker.saved(network, holds),
@@ -71,10 +71,10 @@ def _plot_map(
 def draw_loss(
     network: Network, parts: dict[str, float], placements: list[tuple[str, Bools]], lost: Floats
 ) -> tuple[Figure, pd.DataFrame]:
-    """Return a figure of a run's loss by cause, each item's copies and any map, and its data.
+    """Plot where a run falls short of the best known gain, and return (figure, plotted data).
 
-    `placements` holds the run's placement and the best known one, each with its label. `lost` is
-    the loss of each user group.
+    `parts` is the shortfall by cause, and `lost` by user group. `placements` holds the run's
+    placement and the best known one, each with its label.
     """
     heights = [1.5, 2.0] + ([] if network.group_xy is None else [3.6])
     figure = style.new_figure(sum(heights))

@@ -89,7 +89,7 @@ class NetworkReport(ProblemReport):
     def explain(
         self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float
     ) -> "NetworkExplanation":
-        """Return the explanation of the loss of `run` (instance, solver, seed).
+        """Break down by cause how far `run` (instance, solver, seed) is from the best known gain.
 
         No search is needed, so `seconds` is ignored. The import is deferred because Numba is slow.
         """

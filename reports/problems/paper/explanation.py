@@ -15,19 +15,19 @@ if TYPE_CHECKING:
 
 
 class Explanation:
-    """A breakdown of one run's loss. Clusters are numbered from 1, and 0 means not cached."""
+    """Why a run misses the best known gain. Clusters count from 1, and 0 means not cached."""
 
     def __init__(self, found: Diagnosis) -> None:
         self._diagnosis = found
 
     @property
     def loss(self) -> float:
-        """The loss against the best known placement in CNY/s, or NaN if the solver declined."""
+        """The best known gain minus the run's, in CNY/s, or NaN if the instance was unsupported."""
         return self._diagnosis.loss
 
     @property
     def parts(self) -> dict[str, float]:
-        """The loss by cause, in CNY/s. The parts sum to the loss, and depend on their order."""
+        """The shortfall from the best known gain in CNY/s, split by cause in a fixed order."""
         return dict(self._diagnosis.division.parts)
 
     @property
@@ -46,7 +46,7 @@ class Explanation:
         return facts.changes_frame(self._diagnosis)
 
     def figure(self) -> "Figure":
-        """Draw a new figure of the loss by cause, loads, misplaced layers and best moves."""
+        """Draw the run's lost gain by cause, cluster loads, misplaced layers and best moves."""
         from cachegap.reports.problems.paper.explanation_figure import draw
         from cachegap.reports.style import house_style
 

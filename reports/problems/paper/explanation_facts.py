@@ -91,7 +91,7 @@ def layers_frame(found: Diagnosis) -> pd.DataFrame:
 
 
 def top_misplaced_layers(found: Diagnosis) -> tuple[pd.DataFrame, str]:
-    """Return the few misplaced layers with the largest loss or gain, and a heading for them."""
+    """Return (table, heading) for the six misplaced layers that change the run's gain the most."""
     frame = layers_frame(found)
     most = frame.loc[frame["loss"].abs().nlargest(MOST_LAYERS).index].sort_index()
     return most, f"The layers that matter most, of {len(frame):,} that differ"
@@ -107,7 +107,7 @@ def changes_frame(found: Diagnosis) -> pd.DataFrame:
 
 
 def missing_changes_note(found: Diagnosis) -> str:
-    """Return a note if no move or swap gains or there were too many to try, or else ""."""
+    """Return a note if no layer move or swap improves the run or there are too many, else ""."""
     if found.moves is None:
         return "There are too many moves and swaps to try."
     if found.swaps is None:

@@ -19,7 +19,7 @@ _ROW_INCHES, _PANEL_INCHES = 0.2, 0.62
 
 
 def draw(found: Diagnosis) -> tuple[Figure, pd.DataFrame]:
-    """Return the figure that explains a run's loss, and the data that it plots."""
+    """Plot why a run falls short of the best known gain, and return (figure, plotted data)."""
     (layers, heading), changes = (
         facts.top_misplaced_layers(found),
         facts.changes_frame(found),

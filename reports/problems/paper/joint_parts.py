@@ -13,16 +13,20 @@ _COLOURS = {"sizes": "#bbbbbb", "split": "#56B4E9", "placement": "#882255"}
 
 
 def shares(cells: pd.DataFrame) -> dict[str, float] | None:
-    """Split one solver's pooled gap into sizes, split and placement, or return None if unknown."""
+    """Return the fractions of the total best gain that one solver loses by each of three causes.
+
+    The causes are layer sizes, the split of capacity among clusters, and placement. `cells` holds
+    the solver's results by instance. Return None if the cause of any loss is unknown.
+    """
     if cells["gap_best"].isna().all() or cells["placement"].isna().any():
         return None
     return {part: float(cells[part].sum() / cells["best_gain"].sum()) for part in PARTS}
 
 
 def size_loss_remarks(rows: list[Row]) -> list[str]:
-    """Return a sentence on the cost of oversized layers for each solver whose gap is not split.
+    """Return a sentence for each solver on the gain it loses by layers above their minimum size.
 
-    This cost is measured under the solver's own placement, so it needs no reference runs.
+    `rows` are leaderboard entries. Solvers whose gap has a full breakdown by cause are left out.
     """
     found = []
     for row in rows:

@@ -103,7 +103,7 @@ class PaperReport(ProblemReport):
         return f"{label} as printed" if is_printed else label
 
     def loss_remark(self, row: Row) -> str:
-        """Return a sentence on how far the solver's loss comes from sizes, not placement."""
+        """Return a sentence on how much of a solver's gap is due to placement or sizes, or ""."""
         if (parts := joint_parts.shares(row["cells"])) is not None:
             return (
                 f" Of its pooled gap of {percent(sum(parts.values()))}, placement accounts for "
