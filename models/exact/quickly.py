@@ -12,7 +12,8 @@ _MOST_PAIRS_PER_SECOND = 1_000_000  # layer-cluster pairs; more could not be set
 
 
 def solve_quickly(instance: Instance, seconds: float) -> Solution:
-    """Run `exact` for `seconds`, or return empty caches and no bound if the instance is too big."""
+    """Run `exact` for `seconds`, or return empty caches and no bound if the instance is too big. An
+    instance with equal layer sizes is always solved optimally, with no time limit."""
     if has_equal_sizes(instance):
         return equal_sizes.solve(instance)
     if instance.n_layers * instance.n_clusters <= _MOST_PAIRS_PER_SECOND * seconds:

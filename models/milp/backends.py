@@ -25,7 +25,6 @@ class Backend:
 
     @property
     def driver(self) -> str:
-        """The name of the module that runs this back end."""
         return _PYOMO if self.package is None else f"cachegap.models.milp.{self.name}"
 
 
@@ -41,14 +40,15 @@ _TESTED = [
 
 
 def backend_named(name: str) -> Backend:
-    """Return the back end with this name. Pyomo's aliases, such as `cplex_persistent`, count."""
+    """Return the description of the named MILP solver, ignoring Pyomo affixes like `_persistent`.
+    An unknown name gets a back end whose bound is not trusted."""
     plain = re.sub(r"^appsi_|_(direct|persistent)(_v2)?$", "", name)
     return next((known for known in _TESTED if known.name == plain), Backend(name, gap=None))
 
 
 @cache
 def find_backend(name: str) -> Backend:
-    """Return the named back end as it is installed, or raise `InputError` if it is missing."""
+    """Return how to run the named MILP solver here, or raise `InputError` if it is missing."""
     backend = backend_named(name)
     if backend.name == "scip":
         require_extra("scip", "pyscipopt")

@@ -41,7 +41,7 @@ def formulate(instance: Instance, name: str, *, integer_capacity_rows: bool = Tr
 
 
 def to_program(form: Formulation) -> tuple[Program, Ints]:
-    """Return the model in matrix form, which solvers load fastest, and each x's column (or -1)."""
+    """Return the model in matrix form, and the column of each variable in `form.x` (-1 if none)."""
     standard = LinearStandardFormCompiler().write(form.model)
     columns = list(standard.columns)
     bounds = np.array([column.bounds for column in columns], dtype=float).reshape(-1, 2)
@@ -59,11 +59,9 @@ def to_program(form: Formulation) -> tuple[Program, Ints]:
 
 
 def _tight(instance: Instance, integer_capacity_rows: bool) -> Formulation:
-    """Build the tight MILP: only profitable layer-cluster pairs that fit, and y_k in capacity rows.
-
-    The joint problem needs no size variables. ECE never rises with a size, so layers take their
-    minimum sizes, and the caches share one capacity row.
-    """
+    """Build the tight MILP, which has variables only for profitable layer-cluster pairs that fit,
+    and multiplies each cluster's capacity by its on/off variable. Layers keep their minimum sizes
+    in the joint problem too, since net profit (ECE) never rises with a size."""
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity = capacity_of(instance)
     layer, cluster = np.nonzero((value > 0) & capacity.fits(instance.size_bits))
@@ -87,7 +85,8 @@ def _tight(instance: Instance, integer_capacity_rows: bool) -> Formulation:
 
 
 def _textbook(instance: Instance, integer_capacity_rows: bool) -> Formulation:
-    """Build the paper's MILP as printed, with x_ik <= y_k for the l0 norm and no preprocessing."""
+    """Build the paper's MILP as printed, with no preprocessing. A cluster is switched on (y_k) by
+    any requested layer that it caches (x_ik <= y_k)."""
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity = capacity_of(instance)
     layer, cluster = (index.ravel() for index in np.indices(value.shape))
@@ -118,7 +117,8 @@ _FORMULATIONS = {"milp": _tight, "milp-textbook": _textbook}
 
 
 def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = None) -> None:
-    """Add the constraint size @ x <= room to the model, or size @ x <= room * y if `y` is given."""
+    """Add constraints to the model that keep the total `size` of the chosen binaries `x` within
+    `room`, or within `room * y` if the cluster's on/off variable `y` is given."""
 
     def add(weights: Floats | Ints, variables: list[Any], limit: float) -> None:
         scale = row_scale(weights)
@@ -142,8 +142,8 @@ def add_capacity(form: Formulation, size: Floats, x: Any, room: float, y: Any = 
 def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, list[Any]]:
     """Add variable layer sizes to the model. Return the new gain coefficients and their variables.
 
-    C_i = floor_i + spare_i extra_i, and held_ik = extra_i x_ik by McCormick's inequalities. `spare`
-    is a video's size less its layers' minimum sizes, so both variables lie between 0 and 1.
+    A layer's size is its minimum plus a fraction `extra` of its video's `spare` bits. `held` is
+    `extra` times the binary `x` that caches the layer, linearised by McCormick's inequalities.
     """
     model, terms, floor = form.model, coefficients(instance), instance.size_bits
     spare = np.maximum(instance.video_bits - np.bincount(instance.video, floor), 0.0)[
@@ -179,7 +179,8 @@ def _add_sizes(instance: Instance, form: Formulation, x: Any) -> tuple[Floats, l
 def _base_model(
     instance: Instance, layer: Ints, cluster: Ints, largest: float, integer_capacity_rows: bool
 ) -> Formulation:
-    """Return a model with 1-based binaries x and y, and at most one cluster for each layer."""
+    """Return a model with a binary x per (layer, cluster) pair, an on/off binary y per cluster, and
+    at most one cluster per layer. The objective's scale is set from its `largest` coefficient."""
     model = pyo.ConcreteModel(name="cachegap")
     pairs = list(zip((layer + 1).tolist(), (cluster + 1).tolist(), strict=True))
     model.x = pyo.Var(pyo.Set(initialize=pairs, dimen=2), domain=pyo.Binary)

@@ -24,7 +24,8 @@ _NEAR = 1e-4  # how far from a multiple of the common unit a size may be, as a s
 
 @dataclass(frozen=True)
 class Digit:
-    """One digit of a capacity constraint: weight @ x + carry <= limit + base * previous carry."""
+    """One of the small-integer constraints that replace a capacity constraint, as the digits do in
+    long addition: weight @ x + carry <= limit + base * previous carry."""
 
     weight: Ints
     limit: int
@@ -74,7 +75,8 @@ class Row:
 
 
 def digit_rows(size: Floats, room: float) -> tuple[list[Row], list[int]]:
-    """Return size @ x <= room as small-integer rows over x and carries, and the carries' limits."""
+    """Rewrite the capacity constraint size @ x <= room with small whole coefficients. Return the
+    new constraints, and the upper bound of each integer carry variable that links them."""
     rows: list[Row] = []
     carries: list[int] = []
     for digit in digits(size, room):
@@ -95,7 +97,6 @@ def row_scale(weight: Floats | Ints) -> float:
 
 
 def _most_that_fit(weight: Ints, limit: int) -> int:
-    """Return the largest number of the weights that fit within `limit` together."""
     return int(np.searchsorted(np.sort(weight).cumsum(dtype=float), limit, side="right"))
 
 

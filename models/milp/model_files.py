@@ -9,7 +9,6 @@ from cachegap.models.milp.formulations import Formulation, to_program
 
 
 def lp_gain_bound(form: Formulation) -> float:
-    """Return the bound on the gain that the formulation's LP relaxation gives."""
     return max(0.0, highs.lp_bound(to_program(form)[0]) / form.scale) if form.x else 0.0
 
 

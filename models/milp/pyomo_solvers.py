@@ -24,7 +24,7 @@ def find(name: str) -> Any | None:
 
 
 def run(form: Formulation, backend: Backend, settings: Settings, clock: Clock) -> Answer:
-    """Solve through Pyomo, and return the values of `form.x`, with a bound only if optimal."""
+    """Solve through Pyomo. Return the values of `form.x`, with a bound only if they are optimal."""
     solver = pyo.SolverFactory(name := backend.name)
     seconds = max(clock.left - 2 * form.build_seconds, 0.01)  # Pyomo has files to write and read
     if backend.whole_seconds:

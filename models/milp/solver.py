@@ -19,7 +19,8 @@ _LIMITS = {"milp": SizeLimit(2_000_000), "milp-textbook": SizeLimit(1_000_000, j
 
 
 def formulation_named(instance: Instance, name: str, *, integer_capacity_rows: bool) -> Formulation:
-    """Build the model of the solver with this name, within that solver's size limit."""
+    """Build the MILP of `milp` or `milp-textbook`, or raise if the instance exceeds its size limit.
+    `integer_capacity_rows` rewrites capacity constraints with small whole coefficients."""
     if name not in _LIMITS:
         raise InputError(f"no formulation {name!r}: {suggest(name, _LIMITS)}")
     _LIMITS[name].require(instance)

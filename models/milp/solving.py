@@ -37,8 +37,9 @@ class Solve(ABC):
 
     @abstractmethod
     def _offer(self, form: Formulation, chosen: Bools) -> Bools | None:
-        """Pass the placement with the `chosen` x variables to `_keep` and return None if it fits.
-        Otherwise return a mask of the chosen variables in one overfull capacity row."""
+        """If the placement that the `chosen` variables describe fits, keep it if it is the best so
+        far and return None. Otherwise return a mask of the chosen variables that overfill one
+        capacity."""
 
     def _keep(self, placement: NDArray[Any], gain: float) -> None:
         if gain > self._gain:
@@ -76,7 +77,8 @@ class Solve(ABC):
             )
 
     def _run_backend(self, form: Formulation, settled: float) -> Answer:
-        """Run the back end once, and return its answer with one value per variable in `form.x`."""
+        """Run the MILP solver once, keep any incumbents that it reports, and return its answer with
+        a value per variable in `form.x`. `settled` is the best upper bound from earlier runs."""
         driver = import_module(self._backend.driver)
         if self._backend.package is None:
             self._build_seconds = self._build_seconds or self._clock.elapsed

@@ -9,10 +9,10 @@ from cachegap.models.numerics.compiled import Indices, Vector, compiled
 def knapsack(
     profit: Vector, size: Vector, room: float, limit: int, taken: Indices
 ) -> tuple[float, float]:
-    """Solve a 0-1 knapsack, with items sorted by falling density, by expanding-core search.
+    """Solve a 0-1 knapsack whose items are sorted by falling profit per size.
 
-    Fill `taken`, and return an upper bound on the profit and the LP's price of capacity. The bound
-    is the optimum if the branch and bound ends within `limit` nodes.
+    Set `taken` to 1 or 0 per item, and return an upper bound on the profit and the LP's price of
+    capacity. The bound is the optimum if the branch and bound ends within `limit` nodes.
     """
     count, split, value = len(size), 0, 0.0
     while split < count and size[split] <= room:

@@ -23,7 +23,8 @@ _PERIOD = 256  # steps, after which the penalties rise or fall
 
 
 class Bins(NamedTuple):
-    """A packing problem: minimise the items' reduced costs plus the price of unused capacity."""
+    """The input of annealing: items to assign to clusters so as to minimise their reduced costs
+    (`loss`) plus the price of the capacity that is left unused."""
 
     loss: Matrix  # items by clusters in order of rate, then "not cached"; inf where ruled out
     size: Vector
@@ -69,7 +70,8 @@ def _swap(members: Indices, position: Indices, one: int, other: int) -> None:
 
 @compiled
 def _draw_items(members: Indices, position: Indices, loss_there: Slice, taken: Indices) -> int:
-    """Fill `taken` with random `members` whose `loss_there` is finite, and return how many."""
+    """Fill `taken` with random items of one cluster (`members`, shuffled in place) that may move to
+    the other, as a finite `loss_there` shows. Return how many were drawn."""
     count = 0
     for at in range(min(len(members), 4 * _ITEMS_PER_SIDE)):
         if count == len(taken):
@@ -84,7 +86,8 @@ def _draw_items(members: Indices, position: Indices, loss_there: Slice, taken: I
 
 @compiled
 def _draw_pair(idle: Vector, any_out: bool) -> tuple[int, int]:
-    """Draw a cluster, preferably not exactly full, and a partner: a cluster or "not cached"."""
+    """Draw two clusters to exchange items, preferring a first whose unused capacity (`idle`) is not
+    zero. If `any_out` says that some item is uncached, the second may be "not cached"."""
     out = len(idle) - 1
     one = np.random.randint(out)
     for _ in range(10):
@@ -106,8 +109,9 @@ def _fit_cost(idle: float, price: float, penalty: float, most_idle: float) -> fl
 
 @compiled
 def _walk(bins: Bins, state: _State, rules: _WalkSettings, budget: float, seed: int) -> float:
-    """Anneal `state` in place at one temperature, and return the least of `budget` and the feasible
-    costs seen. The capacities and prices in `bins` end in a zero for "not cached"."""
+    """Anneal `state` in place at one temperature. Save the cheapest feasible placement that costs
+    less than `budget` in `state.best`, and return its cost, or `budget` if there is none.
+    The capacities and prices in `bins` end in a zero for "not cached"."""
     np.random.seed(seed)
     (loss, size, room, price, most_idle), (place, shares, best) = bins, state
     temperature, least_penalty, rise, fall, goal, steps = rules
@@ -193,8 +197,8 @@ def anneal(
     rng: np.random.Generator,
     clock: Clock,
 ) -> Ints | None:
-    """Return the cheapest feasible placement that annealing finds under the budget, or None.
-    `wanted` is (goal, budget), and a cost below the goal ends the search early."""
+    """Anneal from `start`, and return each item's cluster in the cheapest feasible placement found,
+    or None. `wanted` holds a cost that ends the search early, and the cost to beat."""
     (goal, budget), best = wanted, np.full(len(start), -1)
     room, price = np.append(bins.room, 0.0), np.append(bins.price, 0.0)
     bins = bins._replace(room=room, price=price, most_idle=float(bins.most_idle))

@@ -42,10 +42,9 @@ def _branch(
     found: Matrix,
     moves: IndexMatrix,
 ) -> int:
-    """List the child states whose bound exceeds `need`, and return their number.
-
-    `found` receives each child's (bound, completion bound), and `moves` its (parent, cluster).
-    """
+    """Extend each partial placement in `states` by caching the next item in each cluster or in
+    none, and return how many extensions have an upper bound above `need`. `found` receives their
+    (bound, most that later items add in the cluster), and `moves` their (parent, cluster)."""
     rows, count = len(span), 0
     for s in range(len(states)):
         last = -1
@@ -86,8 +85,8 @@ def _advance(
     moves: IndexMatrix,
     children: Matrix,
 ) -> int:
-    """Write the states that `moves` lead to into `children`, and return their number. Of states
-    with equal capacity left in the `live` rows, only the most valuable is kept."""
+    """Apply the (parent state, cluster) `moves`, write the new states to `children`, and count
+    them. Of states with equal space left in the `live` capacities, only the best is kept."""
     rows, count, slots = states.shape[1] // 2, 0, 4
     bits = children.view(np.int64)
     while slots < 2 * len(moves):
@@ -125,7 +124,8 @@ def _advance(
 def beam_search(
     core: Core, multipliers: Multipliers, tables: Tables, cutoff: float, width: int, clock: Clock
 ) -> tuple[Ints | None, float]:
-    """Return the core items' clusters in a solution above `cutoff` (or None), and a bound."""
+    """Search the subproblem `core`, keeping `width` partial placements per item. Return its items'
+    clusters in a solution worth over `cutoff` (or None), and an upper bound on its value."""
     rows, weight = len(core.room), np.outer(core.size, core.copies)
     completion = [
         _completion_bound(tables.steps, a, b, core.room[r])

@@ -15,7 +15,8 @@ from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 @compiled
 def _arc_profits(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix:
-    """Return the profit [k, j] that the kth cluster in `order` adds after the jth (0 is none)."""
+    """Return a matrix whose entry [k, j] is the profit that items gain if they may use the kth
+    cluster in `order` as well as the jth. Positions start at 1, and j = 0 means no cluster."""
     places = len(order) + 1
     added, profit = np.zeros((places, places)), np.zeros(places)
     for i in range(len(size)):
@@ -36,7 +37,8 @@ class ClusterSets:
         self._charge, self._capacity_price = packing.charge, price * float(packing.room[0])
 
     def best(self, on: Bools, allowed: Bools) -> tuple[float, Bools]:
-        """Return the highest bound of any cluster set between `on` and `allowed`, and that set."""
+        """Return the highest bound on the gain among the sets of clusters that include all of `on`
+        and lie within `allowed`, and a mask of that set."""
         longest = np.full(len(self._added), -np.inf)
         before = np.zeros(len(self._added), dtype=np.int64)
         longest[0] = 0.0

@@ -20,7 +20,7 @@ _MOST_ITEMS = 30_000
 
 @dataclass(frozen=True)
 class Options:
-    """The items that reduced-cost fixing leaves open, and the reduced cost of each option."""
+    """The items that may still move, with the reduced cost of each cluster and of not caching."""
 
     items: Ints
     loss: Floats  # items by clusters, then a column for NOT_CACHED
@@ -47,8 +47,8 @@ class Core:
 
 
 def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Options:
-    """Return the reduced costs of the items that have a second option costing less than `gap`, or
-    whose cluster in `home` is not their best option."""
+    """Return the reduced costs, per cluster and for not caching, of the items that could move for
+    less than `gap`, or whose current cluster (`home`) is not their best at these prices."""
     best, profit, lead = best_response(packing.value, packing.size, prices.cluster)
     lead[best != home] = 0.0
     items, least_left_out = np.flatnonzero(lead < gap), np.inf
@@ -68,11 +68,11 @@ def open_options(packing: Packing, prices: Prices, home: Ints, gap: float) -> Op
 
 
 def _dominance_losses(loss: Floats, size: Floats, best: Ints, lead: Floats, gap: float) -> Floats:
-    """Return the extra loss that a dominance rule adds to each option's reduced cost.
+    """Return extra reduced costs, per item and destination, that follow from a dominance rule.
 
-    Take two items with the same size and best option. If the one that loses more by a move makes it
-    while the other stays, they can swap. So an item need only move once all items that lose less by
-    that move have left too, and their losses count. With few distinct sizes, few options remain.
+    Take two items with the same size and best cluster. If the one that loses more by a move makes
+    it while the other stays, they can swap. So an item need only move once all items that lose less
+    by that move have left too, and their reduced costs are added to its own.
     """
     queued = np.zeros(loss.shape)
     for option in range(NOT_CACHED, loss.shape[1] - 1):
@@ -94,10 +94,10 @@ def all_moves(options: Options, home: Ints, gap: float) -> Bools:
 def sample_moves(
     options: Options, home: Ints, moves: Bools, count: int, rng: np.random.Generator
 ) -> Bools:
-    """Return a mask of up to `count` of the `moves`, drawn at random in favour of cheap ones.
+    """Return a random sample of up to `count` entries of the item-by-destination mask `moves`.
 
-    Moves between nearly identical clusters cost almost nothing and would crowd out the rest. So a
-    move is penalised by its rank among the moves with the same source and destination.
+    Cheap moves are favoured, but those between nearly identical clusters would crowd out the rest.
+    So a move is penalised by its rank among the moves with the same source and destination.
     """
     at, to = np.nonzero(moves)
     origin = home[options.items[at]]

@@ -57,7 +57,8 @@ class Leaf:
         self.choice, self.gain = start, packing.value_of(start) - self.charge
 
     def deepen(self, level: int, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
-        """Search neighbourhoods, then the whole core if small. Each `level` doubles the work."""
+        """Improve this branch's placement by neighbourhood search. Then, if few items can still
+        move, search them all to lower its bound. A higher `level` allows more work."""
         proof = Effort(600 << level, 25 << min(level, 5), 1000 << level, 200 << 2 * level)
         options = self._options(cutoff)
         for step in range(1 << level if level < 2 else 3 << level):
@@ -71,7 +72,7 @@ class Leaf:
             )
 
     def improve(self, cutoff: float, rng: np.random.Generator, clock: Clock) -> None:
-        """Try to improve the leaf's incumbent by searching one neighbourhood of each kind."""
+        """Try to improve this branch's best placement by four random neighbourhood searches."""
         options = self._options(cutoff)
         for step in range(4):
             self._search_neighbourhood(options, cutoff, 2, step, rng, clock)
@@ -85,7 +86,8 @@ class Leaf:
         rng: np.random.Generator,
         clock: Clock,
     ) -> bool:
-        """Search one random neighbourhood. Return False if too few moves or no time is left."""
+        """Re-optimise a random sample of item moves, and keep any better placement. Return False
+        without searching if time is up or there are too few moves to sample from."""
         home = self.choice  # another thread may change it
         moves = all_moves(options, home, self._gap(cutoff))
         effort = _NEIGHBOURHOODS[level >= 2 and step % 2]
@@ -108,18 +110,15 @@ class Leaf:
         return max(gain, (steps - 0.01) * unit - self.charge)
 
     def lower(self, bound: float) -> None:
-        """Lower the leaf's upper bound to `bound`, rounded down to an attainable gain."""
+        """Lower this branch's upper bound to `bound`, rounded down to an attainable gain."""
         unit, error = self.packing.value_unit
         if unit and math.isfinite(bound):
             bound = min(bound, (bound + self.charge + error) // unit * unit + error - self.charge)
         self.bound = min(self.bound, bound)
 
     def tighten(self, options: Options, core_bound: float) -> None:
-        """Lower the leaf's upper bound, given a bound on the core formed by all open `options`.
-
-        A placement outside that core moves an item that was left out, and so loses at least
-        `least_left_out`.
-        """
+        """Lower this branch's upper bound, given `core_bound` on the placements that move only the
+        items in `options`. Moving any other item loses at least `options.least_left_out`."""
         self.lower(max(core_bound, self.relaxed - options.least_left_out))
 
     def offer(self, choice: Ints) -> None:
@@ -140,7 +139,8 @@ class Leaf:
     def _among_few_clusters(
         self, options: Options, moves: Bools, rng: np.random.Generator
     ) -> Bools:
-        """Restrict `moves` to four clusters of similar price, where a narrow beam misses little."""
+        """Return the mask `moves`, keeping only the moves that stay within four random clusters
+        of similar capacity price and the uncached items."""
         clusters = np.flatnonzero(self.on)
         clusters = clusters[np.argsort(self.prices.cluster[clusters], kind="stable")]
         first = int(np.clip(rng.integers(-4, len(clusters)) + 2, 0, max(0, len(clusters) - 4)))
@@ -149,7 +149,8 @@ class Leaf:
         return moves & active & active[self.choice[options.items]][:, None]
 
     def _search(self, core: Core, cutoff: float, effort: Effort, clock: Clock) -> float:
-        """Search the core for a gain above `cutoff`, keep any improvement, and return a bound."""
+        """Search the subproblem `core` for a gain above `cutoff`, and keep any better placement.
+        Return an upper bound on the gain with the items outside `core` held fixed."""
         offset = core.rest_value - self.charge
         if len(core.items) == 0:
             return offset

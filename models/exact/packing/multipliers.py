@@ -41,8 +41,9 @@ def _solve_knapsacks(
     price: Vector,
     most: Vector,
 ) -> float:
-    """Solve each cluster's knapsack, fill `takers`, `price` and `most`, and return the Lagrangian
-    bound. `order` lists each cluster's items by density, and stays nearly sorted between calls."""
+    """Solve each cluster's knapsack at profits `value - multiplier`, and return the Lagrangian
+    bound. Fill `takers` (how many clusters take each item), `price` (each capacity's LP price) and
+    `most` (each knapsack's bound), and re-sort each cluster's `order` by profit per size."""
     count, clusters = value.shape
     profit, weight, density = np.empty(count), np.empty(count), np.empty(count)
     taken = np.empty(count, dtype=np.int64)
@@ -75,7 +76,8 @@ def _solve_knapsacks(
 def find_multipliers(
     core: Core, row_price: Floats, cutoff: float, steps: int, clock: Clock
 ) -> Multipliers:
-    """Return the best multipliers found in `steps` subgradient steps. Stop at bound `cutoff`."""
+    """Return the Lagrange multipliers, one per item, that give the subproblem `core` the lowest
+    upper bound within `steps` subgradient steps. Stop early if the bound falls to `cutoff`."""
     count, rows = len(core.size), len(core.room)
     profit = core.value - np.outer(core.size, row_price[core.row] * core.copies)
     if rows == 1:  # a single capacity leaves nothing to decompose

@@ -48,8 +48,8 @@ def find_prices(packing: Packing, room: Floats, surcharge: Floats, clock: Clock)
 def _bisect(
     packing: Packing, room: float, surcharge: Floats, clock: Clock
 ) -> tuple[Floats, Ints, Floats]:
-    """Return the shared capacity's price, found by bisection, the items' clusters and the loads. An
-    item that chooses the same cluster at both ends of the bracket is fixed there."""
+    """Find the LP price of the one shared capacity `room` by bisection. Return the price (as an
+    array of one), each item's cluster in a placement that fits, and each cluster's load."""
     value, size, copies = packing.value, packing.size, packing.copies
     weight = np.append(copies, 0.0)  # so that NOT_CACHED weighs nothing
     low, high = 0.0, 2 * float((value.max(axis=1) / size).max() / copies.min())

@@ -58,7 +58,8 @@ class Packing:
 
     @cached_property
     def value_unit(self) -> tuple[float, float]:
-        """A unit that divides every placement's value, and its error; (0, 0) if there is none."""
+        """The unit of which every placement's value is a whole multiple, and the rounding error to
+        allow in such a value. Both are 0 if there is no such unit."""
         for some in (self.value[:50], self.value):  # a few items usually show that there is none
             least, parts = float((values := np.unique(some[some > 0]))[0]), 1
             while True:

@@ -32,14 +32,15 @@ def _fill(
 
 
 def repair(packing: Packing, prices: Prices, room: Floats) -> Ints:
-    """Return the best placement that greedy repair makes from the LP's rounded solutions. With
-    several capacities it also starts from empty caches, which can win if rates are equal."""
+    """Make each rounded LP solution in `prices` fit `room` greedily, and return each item's cluster
+    in the best result. With several capacities, also try a start from empty caches."""
     starts = prices.choices + ([] if packing.one_capacity else [empty_cache(len(packing.size))])
     return max((fill(packing, start, prices.held > 0, room) for start in starts), key=packing.gain)
 
 
 def fill(packing: Packing, start: Ints, in_use: Bools, room: Floats) -> Ints:
-    """Return `start` repaired: evict by lowest value per size, then fill the clusters `in_use`."""
+    """Return a copy of the placement `start` that fits `room`. Evict the items of lowest value per
+    size from overfull caches, then greedily add uncached items to the clusters `in_use`."""
     choice, size = start.copy(), packing.size
     for row in np.flatnonzero((excess := packing.load(choice) - room) > 0):
         items = np.flatnonzero((choice >= 0) & (packing.row[choice] == row))

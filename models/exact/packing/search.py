@@ -68,7 +68,8 @@ class Search:
         return self._gain * (1 + STOP_GAP)
 
     def run(self, rounds: int | None, clock: Clock) -> None:
-        """Search until the optimum is proven, time is up, or each leaf has had `rounds` rounds."""
+        """Search until the optimum is proven or time is up. Unless `rounds` is None, also stop once
+        each open choice of which clusters are on has had that many rounds of beam search."""
         while self._open and clock.left:
             if self._open[0].leaf and rounds is not None and self._open[0].priority[0] >= rounds:
                 return
@@ -155,10 +156,8 @@ class Search:
         self._push(0, bound, on, allowed)
 
     def _add_set_bounds(self, on: Bools, allowed: Bools, price: float, clock: Clock) -> None:
-        """Add `ClusterSets` bounds at the root, and offer a placement for each best set.
-
-        Each step finds the best set of clusters at a capacity price, and then that set's LP price.
-        """
+        """Store longest-path bounds (`ClusterSets`) for pruning later branches, at a few capacity
+        prices starting from `price`. Try each one's best set of clusters for a new incumbent."""
         packing, tried = self.packing, set[float]()
         while len(tried) < _MOST_SET_PRICES and price not in tried and clock.left:
             tried.add(price)
@@ -173,7 +172,8 @@ class Search:
 def search_in_time(
     instance: Instance, settings: Settings, steer: Callable[[Search, Clock], None]
 ) -> Solution:
-    """Run `steer` on a new search, and return its solution on time even if a step overruns."""
+    """Create a `Search`, let `steer` drive it, and return its best placement and bound at about the
+    time limit, even if `steer` is still running."""
     limit = settings.time_limit
     clock = Clock(WORKING_SHARE * limit)
     search = Search(instance, settings)

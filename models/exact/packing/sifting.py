@@ -96,8 +96,7 @@ def fill_by_rate(lp: Relaxation, price: Floats, held: Floats) -> Flow:
     """Assign the items that are profitable at `price` by first fit, up to the loads `held`.
 
     Items go by falling demand per size, and clusters by falling rate, as in an optimum of the LP.
-    Giving each item its best option would fail: clusters of one rate tie for every item, and
-    slightly wrong prices overfill some clusters and starve their neighbours.
+    Giving each item its most profitable cluster would fail, since clusters of one rate tie.
     """
     items = np.flatnonzero(best_response(lp.value, lp.size, price + lp.surcharge)[0] >= 0)
     items = items[np.argsort(-lp.demand_density[items])]
@@ -123,8 +122,8 @@ def _lead_over_others(
 
 
 def _margins(lp: Relaxation, flow: Flow, *, include_same_rate: bool = False) -> Floats:
-    """Return the profit margin of each item's choice over its best option of another rate, or over
-    its best other option of any rate if `include_same_rate` is set."""
+    """Return how much more each item earns where `flow` puts it than in its best alternative.
+    Clusters with the same rate as its own count as alternatives only with `include_same_rate`."""
     group = np.arange(len(lp.room)) if include_same_rate else lp.rate_class
     lead = np.empty(len(lp.size))
     _lead_over_others(lp.value, lp.size, flow.price + lp.surcharge, group, flow.choice, lead)
@@ -132,7 +131,8 @@ def _margins(lp: Relaxation, flow: Flow, *, include_same_rate: bool = False) -> 
 
 
 def _nearest_ties(margin: Floats, choice: Ints, share: float) -> Ints:
-    """Return, for each option in `choice`, the `share` of its items with the smallest `margin`."""
+    """Return the indices of the items closest to preferring another place: the fraction `share`
+    with the smallest `margin` in each cluster of `choice`, and among the uncached items."""
     groups = [np.flatnonzero(choice == k) for k in range(NOT_CACHED, choice.max() + 1)]
     return np.concatenate(
         [

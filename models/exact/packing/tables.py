@@ -26,7 +26,8 @@ class Tables:
 
 @compiled
 def _merge(kept: Matrix, base: Matrix, size: float, profit: float, room: float) -> Matrix:
-    """Return the Pareto list of the points in `kept` and those in `base` with one item added."""
+    """Return the undominated (load, profit) points that fit `room`, among those in `kept` and those
+    in `base` after an item of this `size` and `profit` is added."""
     merged = np.empty((len(kept) + len(base), 2))
     a, b, count, top = 0, 0, 0, -np.inf
     while a < len(kept) or b < len(base):
@@ -50,7 +51,8 @@ def _merge(kept: Matrix, base: Matrix, size: float, profit: float, room: float) 
 def _trim(
     steps: Matrix, room: float, fillable: float, price: float, need: float, most: int
 ) -> Matrix:
-    """Drop Pareto points that cannot reach profit `need`; thin to about `most` by rounding up."""
+    """Drop the (load, profit) `steps` that miss profit `need` even if up to `fillable` more load
+    earns `price` per unit. Merge the rest in place to about `most`, rounding profits up."""
     count = 0
     for at in range(len(steps)):
         if steps[at, 1] + price * min(room - steps[at, 0], fillable) >= need:
@@ -71,7 +73,8 @@ def _trim(
 def build_tables(
     core: Core, multipliers: Multipliers, cutoff: float, most: int, clock: Clock
 ) -> Tables | None:
-    """Return the core's completion bounds, with about `most` points per list; None on timeout."""
+    """Return lists of about `most` (load, profit) points that bound what the items of `core` from
+    each position onwards can earn in each capacity. Return None if time runs out."""
     count, length = len(core.size), 0
     span = np.empty((count + 1, len(core.room), 2), dtype=np.int64)
     profit, weight = core.value - multipliers.item[:, None], np.outer(core.size, core.copies)

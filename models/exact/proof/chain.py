@@ -27,8 +27,8 @@ _DIRECT_SHARE = 0.01  # of the budget; an item that costs more to cache needs no
 
 
 def _crossing_costs(loss: Floats, best_cluster: Ints) -> Floats:
-    """Return each item's cost of crossing each border between neighbouring clusters. The costs from
-    an item's best cluster to another cluster add up to at most its loss there."""
+    """Return what each item pays to cross each border between clusters adjacent in rate. The costs
+    from its best cluster to another add up to at most its reduced cost (`loss`) there."""
     leftward = np.minimum.accumulate(loss[:, :-1], axis=1)
     rightward = np.minimum.accumulate(loss[:, -2::-1], axis=1)[:, ::-1]
     is_left = np.arange(loss.shape[1] - 2) < best_cluster[:, None]
@@ -63,8 +63,8 @@ class Chain:
     def _stages(
         self, loss: Floats, surrogate: Surrogate, budget: float
     ) -> tuple[list[Stages], float] | None:
-        """Return the search's stages, last cluster first, and the relaxation's least cost. Return
-        None if nothing costs less than `budget`."""
+        """Solve the relaxation by dynamic programming. Return the decisions for the depth-first
+        search, last cluster first, and the least cost, or None if that is not under `budget`."""
         size, price, spare = self.problem.size, self.problem.price, surrogate.spare
         crossings, stages = _crossing_costs(loss, surrogate.best_cluster), list[Stages]()
         lists, (left, total) = surrogate.lists, surrogate.ends()

@@ -74,7 +74,8 @@ class Job:
 
 
 class Proof:
-    """The proof of one leaf, which hands out nodes and lowers its bound. Callers hold a lock."""
+    """The state of the search that lowers the upper bound for one choice of which clusters are on
+    (`leaf`). It hands out search nodes to threads, which must hold a lock to call it."""
 
     def __init__(self, leaf: Leaf, cutoff: float, lists: Lists) -> None:
         self.leaf, self.problem = leaf, reduced_problem(leaf, leaf.cutoff_above(cutoff))
@@ -90,14 +91,15 @@ class Proof:
 
     @property
     def _least(self) -> float:
-        """The proven lower bound on the cost of any placement that beats the cutoff."""
+        """The proven least amount by which a better placement falls short of the LP bound."""
         return self.problem.lp_bound - self.leaf.bound
 
     def _cost_limit(self, cutoff: float) -> float:
         return min(self.problem.horizon, self.problem.lp_bound - self.leaf.cutoff_above(cutoff))
 
     def _next_budget(self, least: float, step: float, cutoff: float) -> float:
-        """Return the next pass's budget: about `step` above `least`, just over a possible cost."""
+        """Return the next search pass's limit on a placement's shortfall from the LP bound: about
+        `step` above the proven shortfall `least`, but no more than can still beat `cutoff`."""
         lp_bound, most = self.problem.lp_bound, self._cost_limit(cutoff)
         step = max(step, self.leaf.packing.value_unit[0] / 2, self.problem.tolerance)
         aim = lp_bound - self.leaf.cutoff_above(lp_bound - least - step)
@@ -122,7 +124,8 @@ class Proof:
         return None
 
     def settle(self, job: Job, outcome: Outcome | None, seconds: float, cutoff: float) -> None:
-        """Update the pass and bound from a finished job. First offer its placement to the leaf."""
+        """Queue a finished job's child nodes and lower the bound, or abandon its search pass if
+        `outcome` is None (out of space). Offer any placement found to the leaf beforehand."""
         runner, current = job.runner, job.within
         leader = max(self._runners, key=lambda each: each.pace(self._least))
         runner.charged += seconds / (_LEAD if runner is leader else 1)
@@ -160,7 +163,8 @@ class Proof:
     def _lower_budget(
         self, runner: _MethodRun, current: _Pass, outcome: Outcome, cutoff: float
     ) -> None:
-        """Lower the budget when the tree first branches, and when a pass takes too long."""
+        """Lower the cost limit of the search pass `current` when its tree first branches, when it
+        takes too long, or when `cutoff` has risen."""
         least = self._least
         if len(outcome.children) > 1 and not runner.has_branched:
             runner.has_branched, least = True, max(least, outcome.children[0].bound)

@@ -41,14 +41,12 @@ def move_stages(
 
 
 def border_stage(cluster: int, span: tuple[int, int]) -> Stages:
-    """Return the stage that chooses the net load across the border after `cluster`. The list at
-    `span` has each load's total cost, and the next list has its cost beyond the border."""
+    """Return the search decision that picks the net load moved from `cluster` to the next one. The
+    points at `span` give each load's total cost, and the next list its cost in later clusters."""
     return move_stages(BORDER, cluster, np.array([span, span]), np.zeros(1, int), *np.zeros((2, 1)))
 
 
 class _InitialState(NamedTuple):
-    """The state of the depth-first search before any item has moved."""
-
     home: Indices  # per item: where its move takes it, or where it is
     option: Indices  # per item: its best option
     spare: Vector  # per cluster
@@ -78,8 +76,9 @@ def _last_within(points: Matrix, start: int, end: int, load: float) -> int:
 def _descend(
     points: Matrix, stages: Stages, costs: Costs, first: _InitialState, goal: _Limits
 ) -> tuple[bool, Indices, Indices]:
-    """Search the stages depth first. Return whether the search finished, the best placement found
-    (all -1 if none), and the number of conflicts at each stage."""
+    """Search depth first for the cheapest placement under `goal.budget`. Return whether it
+    finished, each item's cluster (all -1 if none), and how often each stage put an item in two
+    places."""
     # Numba is quicker with arrays that are taken out of their tuples before the loop.
     (loss, size, rooms, price, _), (budget, tolerance, steps) = costs, goal
     kinds, clusters, items, starts, ends, weights, move_costs = stages
@@ -173,9 +172,10 @@ def _descend(
 def descend(
     problem: Reduced, loss: Floats, surrogate: Surrogate, backwards: list[Stages], budget: float
 ) -> tuple[Ints | None, tuple[int, int] | None]:
-    """Search depth first for a placement under `budget`, given the stages in reverse order.
+    """Search the decisions `backwards`, last first, for the cheapest placement under `budget`.
 
-    Return the best one or None, and the (item, border) with most conflicts or None if it finished.
+    Return that placement or None, and a hint for branching, which is None if the search finished.
+    The hint is the (item, cluster) whose move most often would have put an item in two places.
     """
     stages = Stages(*(np.concatenate(field)[::-1].copy() for field in zip(*backwards, strict=True)))
     is_move = stages.kind != BORDER

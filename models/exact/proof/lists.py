@@ -23,7 +23,7 @@ class TooLarge(Exception):
 
 
 class Moves(NamedTuple):
-    """The optional steps of a dynamic programme. Each adds its weight and cost to a point."""
+    """Item moves that a dynamic programme may make or skip. Each adds a load and a cost."""
 
     weight: Vector
     cost: Vector
@@ -31,7 +31,8 @@ class Moves(NamedTuple):
 
 
 class Complements(NamedTuple):
-    """For each stage, the Pareto list of the remaining moves. An empty `span` means no lists."""
+    """For each stage of a dynamic programme, where to find the (load, cost) points that the moves
+    still to come can add. They prune hopeless points, unless `span` is empty."""
 
     span: IndexMatrix
     room: float  # the capacity that a stage's list and its complement share
@@ -51,8 +52,8 @@ class _Window(NamedTuple):
 def _pareto_lists(
     points: Matrix, first: tuple[int, int], moves: Moves, price: float, others: Complements
 ) -> tuple[int, IndexMatrix, Matrix]:
-    """Append a Pareto list for each move to `points`. Return the end of the last list (-1 on
-    overflow), the lists' spans, and the least total cost without and with each move."""
+    """Append to `points` the undominated (load, cost) points after each move. Return the new end
+    (-1 if full), each list's (start, end), and the least total cost without and with each move."""
     (start, end), (weight, cost, budget), (other, room, other_price) = first, moves, others
     span, least = np.empty((len(cost), 2), dtype=np.int64), np.full((len(cost), 2), np.inf)
     for stage in range(len(weight)):
@@ -147,8 +148,8 @@ class Lists:
     def pareto_lists(
         self, first: Floats, moves: Moves, price: float, others: Complements | None = None
     ) -> tuple[Ints, Floats]:
-        """Build the Pareto lists that `moves` make from the points `first`. Return their spans, and
-        for each list the least total cost without and with its move.
+        """Store the undominated (load, cost) points that each move in turn makes from `first`.
+        Return each list's (start, end), and the least total cost without and with its move.
 
         A point is dropped if one with less load costs no more, with unused capacity at `price`, or
         if nothing in `others` completes it under the budget.
@@ -163,8 +164,8 @@ class Lists:
         return span, least
 
     def exact_loads(self, moves: Moves, low: float, high: float) -> Ints:
-        """Build a list after each move with the least cost of each load, and return the spans. A
-        load is dropped if later moves cannot bring it between `low` and `high` within budget."""
+        """Store each reachable load's least cost after each move, and return each list's (start,
+        end). Loads that cannot end between `low` and `high` within the budget are dropped."""
         each = np.where(moves.cost < moves.budget, moves.cost / (np.abs(moves.weight) + 1), 1e100)
         up, down = (
             np.minimum.accumulate(np.append(np.where(way, each, 1e100), 1e100)[::-1])[-2::-1].copy()

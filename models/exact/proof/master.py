@@ -25,7 +25,7 @@ _SMOOTHING = 0.7
 
 @dataclass(frozen=True)
 class WarmStart:
-    """The warm start of column generation, which a node inherits from its parent."""
+    """The LP columns, basis and duals that a branch-and-price node inherits from its parent."""
 
     columns: Columns  # each row's slack, each count's surplus, and then patterns
     basis: Ints
@@ -46,7 +46,8 @@ def slack_start(items: int, clusters: int, most_items: int) -> WarmStart:
 def _price_columns(
     columns: Columns, cost: Vector, dual: Vector, inside: Vector, least: Vector
 ) -> Vector:
-    """Return each column's cost less its items' duals, and lower `least` to each row's minimum."""
+    """Return each LP column's cost less the duals of its items. Also lower `least` in place to the
+    lowest result for each cluster, and for each item that is left uncached."""
     priced = cost.copy()
     for at in range(len(columns)):
         row = columns[at, ROW]
@@ -60,7 +61,8 @@ def _price_columns(
 
 @compiled
 def _add_shares(columns: Columns, weight: Vector, share: Matrix) -> None:
-    """Add each column's weight to `share[item, option]` for every assignment in the column."""
+    """Add each LP column's `weight` to `share[item, cluster]` for every item in the column. The
+    last cluster index stands for "not cached"."""
     for at in range(len(columns)):
         k = columns[at, ROW] - len(share)
         if k < 0:
@@ -124,8 +126,8 @@ class Master:
         return settled
 
     def fix(self) -> Floats:
-        """Return the loss matrix with inf for each option that reduced-cost fixing rules out. Also
-        enumerate all patterns that can still matter, if they are few enough."""
+        """Return the items' reduced costs per cluster, with inf where no placement under the budget
+        puts the item. If few sets of items remain possible, store them all as LP columns."""
         start, items, loss = self.start, self._items, self._patterns.costs.loss.copy()
         below, inside = self._least + (self._budget - self.bound), self._item_duals(start.centre)
         if not start.listed:

@@ -20,7 +20,7 @@ _PATTERNS_KEPT = 4  # pricing returns at most this many of each cluster's last i
 
 
 class _Knapsack(NamedTuple):
-    """One cluster's pricing knapsack, without the items that its LP bound fixes."""
+    """The knapsack that picks one cluster's best set of items, less those its LP bound decides."""
 
     items: Indices
     surplus: Vector  # each item's profit less the price of the capacity that it takes
@@ -76,10 +76,11 @@ def _tabulate(knapsack: _Knapsack, size: Vector, cell: float, idle: float) -> Ma
 
 @compiled
 def _search(costs: Costs, dual: Vector, below: Vector, effort: _Effort, found: Columns) -> int:
-    """Write patterns cheaper than their cluster's `below` into `found`, and return their number.
+    """Write into `found` sets of items that fit one cluster and whose reduced cost is under that
+    cluster's `below`. Return their number. A cluster whose `below` is -inf is skipped.
 
-    With `effort.every`, return -1 if they are too many to list. Without it, lower `below` to a
-    bound on each cluster's cheapest pattern. A cluster whose `below` is -inf is skipped.
+    With `effort.every`, list all such sets, or return -1 if they are too many. Without it, list a
+    few, and lower `below` in place to a bound on each cluster's least reduced cost.
     """
     (loss, size, rooms, prices, idle), (tolerance, most_steps, every) = costs, effort
     count, written = len(size), 0
@@ -188,13 +189,14 @@ class Patterns:
     width: int  # the length of the array that stores one column
 
     def cost_of(self, columns: Columns) -> Floats:
-        """Return the cost of each column, or inf for a column that the node rules out."""
+        """Return the cost of each LP column (a cluster's set of items), or inf if ruled out."""
         return _column_costs(columns, self.costs)
 
     def best(
         self, dual: Floats, known: Floats, tolerance: float, steps: int
     ) -> tuple[Columns, Floats]:
-        """Return some patterns cheaper than `known` at these duals, and each cluster's bound."""
+        """Return LP columns (sets of items for one cluster) whose reduced cost at `dual` is under
+        that cluster's `known`, and a lower bound on each cluster's least reduced cost."""
         found, least = (
             np.empty((_PATTERNS_KEPT * len(known), self.width), dtype=np.int16),
             known.copy(),
@@ -203,7 +205,8 @@ class Patterns:
         return found[:count], least
 
     def all(self, dual: Floats, below: Floats, most: int) -> Columns | None:
-        """Return all patterns cheaper than `below` at these duals, or None if too many to list."""
+        """Return as LP columns all sets of items that fit a cluster and whose reduced cost at
+        `dual` is under its `below`. Return None if they exceed `most` or take too long to list."""
         found = np.empty((most, self.width), dtype=np.int16)
         count = _search(self.costs, dual, below, _Effort(0.0, 10 * most, True), found)
         return None if count < 0 else found[:count]

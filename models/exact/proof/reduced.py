@@ -34,9 +34,10 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True)
 class Reduced:
-    """The subproblem of a leaf that remains after reduced-cost fixing.
+    """The items that can still move once the clusters are chosen and reduced costs fix the rest.
 
-    Items are sorted by falling size. Options are the clusters by rising rate, then "not cached".
+    Items are sorted by falling size. Their "options" are the places that they may go to: the
+    clusters by rising rate, then "not cached".
     """
 
     loss: Floats  # items by options; inf where an option is ruled out
@@ -68,14 +69,14 @@ class Reduced:
 
 @dataclass(frozen=True)
 class Node:
-    """A search node: the placements that use only options of finite `loss`."""
+    """A search node: the placements that put each item only where its `loss` is finite."""
 
     loss: Floats
     bound: float = 0.0  # a lower bound on the cost of its placements that are within the budget
     state: Any = None  # what a method inherits from the parent node
 
     def split(self, item: int, first: Bools) -> list["Node"]:
-        """Return two children: one limits `item` to the options in `first`, one to the others."""
+        """Return two child nodes: one limits `item` to the places in `first`, one to the others."""
         losses = self.loss.copy(), self.loss.copy()
         losses[0][item, ~first] = losses[1][item, first] = np.inf
         return [replace(self, loss=loss) for loss in losses]

@@ -24,7 +24,7 @@ _SURROGATE_POINTS = 8_000_000
 
 
 class Repacker:
-    """A source of annealing runs on one leaf. The runs get longer, so an easy leaf costs little."""
+    """A source of ever longer annealing runs that seek better placements in a set of clusters."""
 
     def __init__(self, leaf: Leaf, problem: Reduced) -> None:
         self.leaf, self._problem, self._runs = leaf, problem, itertools.count()
@@ -36,7 +36,8 @@ class Repacker:
     def run(
         self, cutoff: float, rng: np.random.Generator, lists: Lists, clock: Clock
     ) -> Ints | None:
-        """Anneal once and return each item's cluster, or None. It may be infeasible or worse."""
+        """Anneal once and return each item's cluster, or None if nothing was found. The caller must
+        check that the placement fits and beats the incumbent."""
         number = next(self._runs)
         steps = len(self._clusters) * int(min(_MOST_STEPS, _FIRST_STEPS * 1.5 ** min(number, 50)))
         if self.has_one_rate and number % 4 != 2 and self._problem.horizon == np.inf:

@@ -126,7 +126,8 @@ class _Scheduler:
 
 
 def prove(search: Search, settings: Settings, clock: Clock) -> None:
-    """Work on the search's open leaves until each is closed or too large, or time is up."""
+    """Raise the incumbent and lower the bounds of `search` in place, on several threads, until each
+    choice of which clusters are on is solved or too large to prove, or time is up."""
     scheduler, count = _Scheduler(search, clock), min(settings.threads, os.cpu_count() or 1)
     with ThreadPoolExecutor(count) as threads:
         list(threads.map(scheduler.work, np.random.default_rng(settings.seed).spawn(count)))

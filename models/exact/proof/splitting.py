@@ -12,8 +12,8 @@ from cachegap.models.exact.proof.simplex import ITEMS, LENGTH
 def split(
     patterns: Patterns, cached: Bools, budget: float, rng: np.random.Generator
 ) -> Ints | None:
-    """Try to pack the `cached` items into the clusters, and return each item's option or None.
-    Small clusters are filled first, and with large items, since small items fit anywhere."""
+    """Try to pack exactly the `cached` items, smallest cluster and largest items first. Return each
+    item's cluster, with the number of clusters meaning uncached, or None on failure."""
     size, room, loss = patterns.costs.size, patterns.costs.room, patterns.costs.loss.copy()
     out = len(room)
     loss[cached, out] = loss[~cached, :out] = np.inf

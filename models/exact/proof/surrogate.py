@@ -25,7 +25,8 @@ from cachegap.models.numerics.compiled import IndexMatrix, Mask, Matrix, Vector,
 
 @compiled
 def _retrace(points: Matrix, span: IndexMatrix, weight: Vector, load: float, cost: float) -> Mask:
-    """Return a mask of the moves that lead to the point (`load`, `cost`) of the last list."""
+    """Backtrack through a dynamic programme's lists of `points`, and return a mask of the item
+    moves that produced the point (`load`, `cost`) of its last list."""
     moved = np.zeros(len(weight), dtype=np.bool_)
     for stage in range(len(weight) - 1, -1, -1):
         for _ in range(2):
@@ -59,7 +60,8 @@ class Surrogate:
     forward: Ints  # the spans of the forward pass's Pareto lists
 
     def ends(self) -> tuple[Floats, Floats]:
-        """Return the unused capacity and the total cost of each point of the last Pareto list."""
+        """Return the unused capacity and the total cost of each undominated choice of items to
+        cache. The cost is inf if the items do not fit."""
         load, cost = self.lists[self.forward[-1]].T
         idle = self.spare.sum() - load
         return idle, np.where(idle >= 0, cost + self.price * idle, np.inf)
@@ -76,7 +78,8 @@ class Surrogate:
     def backward(
         self, first: Floats, some: slice, price: float, room: float, budget: float
     ) -> tuple[Ints, Floats]:
-        """Return `Lists.pareto_lists` of the moves `some` in reverse, pruned by forward lists."""
+        """Run the dynamic programme in reverse over the moves `some`, from the (load, cost) points
+        `first`. Return each list's (start, end), and the least cost without and with each move."""
         earlier = self.forward[some.start : some.stop + 1][::-1].copy()
         moves = Moves(self.weight[some][::-1], self.cost[some][::-1], budget)
         others = Complements(earlier, float(room), self.price)
@@ -86,8 +89,8 @@ class Surrogate:
 def solve_surrogate(
     problem: Reduced, loss: Floats, budget: float, lists: Lists, direct_cost: float = np.inf
 ) -> Surrogate:
-    """Clear `lists`, build the surrogate relaxation's Pareto lists in it, and return the result. An
-    item that costs over `direct_cost` to cache gets a move to each cluster, not just its best."""
+    """Solve the relaxation that merges all clusters into one knapsack, overwriting `lists`. An item
+    that costs over `direct_cost` to cache may enter any cluster, not just its best."""
     lists.used = 0
     clusters = len(problem.room)
     best_cluster = loss[:, :-1].argmin(axis=1)
@@ -128,8 +131,8 @@ class Narrowed:
 
 
 def narrow(problem: Reduced, loss: Floats, budget: float, lists: Lists) -> Narrowed | None:
-    """Rule out options and bound the cost by the surrogate relaxation. Return None if that shows
-    that no placement costs less than `budget`."""
+    """Merge all clusters into one knapsack, and return a lower bound on the cost and a copy of
+    `loss` with inf for each assignment ruled out. Return None if nothing costs under `budget`."""
     if ((loss := np.where(loss < budget, loss, np.inf)).min(axis=1) == np.inf).any():
         return None
     surrogate = solve_surrogate(problem, loss, budget, lists)
