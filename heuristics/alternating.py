@@ -36,11 +36,11 @@ def alternating(
     reading: Reading = "printed",
     slack: Slack = "equal",
 ) -> Solution:
-    """Alternate between choosing sizes and placing layers, and return the best iterate.
+    """Alternate between choosing layer and cache sizes and placing layers; return the best found.
 
-    `iterations` is the paper's T, and `threshold` is its Delta, in CNY/s. `reading` is passed to
-    Algorithm 1. `slack` says who gets the capacity that the size LP leaves unused: an equal share
-    for each cell, or all of it for the nearest cluster.
+    It stops after `iterations` rounds, on a cycle, or once net profit (ECE) changes by at most
+    `threshold` CNY/s. `reading` is as in `greedy`, which places the layers. `slack` says who gets
+    unused capacity: every cell equally, or the nearest cluster.
     """
     clock = Clock(WORKING_SHARE * settings.time_limit)
     iterates: list[Solution] = []
@@ -76,7 +76,8 @@ def alternating(
 def _best_sizes(
     instance: Instance, cluster: Ints, slack: Slack, clock: Clock, threads: int
 ) -> tuple[Floats, Floats]:
-    """Solve the size LP for a placement, and return the layer sizes and cluster capacities."""
+    """Return the layer sizes and cluster capacities, in bits, that cost least for the placement
+    `cluster`, by LP. Spare capacity goes to all cells or the nearest cluster, as `slack` says."""
     terms, cached = coefficients(instance), np.flatnonzero(cluster >= 0)
     layers, unit = instance.n_layers, float(np.median(instance.size_bits))
     misses = miss_count(instance) - (cluster >= 0)

@@ -50,13 +50,15 @@ def algorithm_1(instance: Instance, clock: Clock, threads: int, reading: Reading
 
 
 def candidates(x: Floats, reading: Reading) -> Bools:
-    """Return a mask of the layer-cluster pairs that Algorithm 1 tries, given the relaxed `x`."""
+    """Return a mask of the layer-cluster pairs that the paper's greedy tries: all of them, or only
+    those that the fractional placement `x` uses if `reading` is "support"."""
     return x > 0 if reading == "support" else np.ones(x.shape, dtype=bool)
 
 
 def marginal_ece(instance: Instance, x: Floats) -> Floats:
-    """Return the paper's marginal ECE z_ik at the relaxed `x`, as a matrix of layers by clusters.
-    It includes the term that is constant in x, and each layer bears its cluster's whole charge."""
+    """Return the score by which the paper's greedy ranks each layer-cluster pair: its marginal net
+    profit (ECE), z_ik, at the fractional placement `x`. It includes the term that is constant in
+    `x`, and each layer that `x` puts in a cluster bears the cluster's whole fixed charge."""
     terms, demand = coefficients(instance), instance.demand[:, None]
     uncached = demand * (terms.macro_revenue - terms.backhaul * instance.size_bits[:, None])
     charge = (demand * x > 0) * cluster_charges(instance)

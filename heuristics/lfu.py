@@ -13,6 +13,6 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), chooses_sizes=True)
 @SizeLimit(40_000_000)
 def lfu(instance: Instance, settings: Settings) -> Solution:
-    """Cache layers in order of demand, nearest cluster first. MPLP ranks whole videos instead."""
+    """Cache the layers in descending order of demand, each in the nearest cluster where it fits."""
     layers = np.argsort(-instance.demand, kind="stable")[: np.count_nonzero(instance.demand)]
     return at_equal_split(instance, nearest_first(instance, layers))

@@ -18,7 +18,8 @@ from cachegap.models.traits import Traits
 @Traits(problems=("fixed", "joint"), chooses_sizes=True)
 @SizeLimit(40_000_000)
 def lru(instance: Instance, settings: Settings, *, requests: int | None = None) -> Solution:
-    """Return LRU's contents after `requests` requests (default: 10 per layer, at least 10,000)."""
+    """Return the placement that least-recently-used caches hold after `requests` random requests.
+    The default is 10 requests per layer, and at least 10,000."""
     length = max(10_000, 10 * instance.n_layers) if requests is None else requests
     total, rng = instance.demand.sum(), np.random.default_rng(settings.seed)
     stream = (

@@ -25,10 +25,9 @@ _MOST_STEPS = 20_000_000  # pairs examined over all sets; a count is the same on
 @Traits(problems=("fixed", "joint"))
 @SizeLimit(10_000_000)
 def marginal(instance: Instance, settings: Settings) -> Solution:
-    """Cache layers greedily by gain per bit, and return the best result over sets of clusters.
-
-    In the joint problem the capacity is pooled, and a layer takes its size once for each cell.
-    """
+    """Cache layers greedily by gain per bit, trying several sets of clusters to switch on, and
+    return the best placement. In the joint problem all caches share one capacity, and a layer takes
+    its size once for each cell of its cluster."""
     clock = Clock(settings.time_limit / 2)
     settings.record(first := from_all_off(instance))
     sets = _ClusterSetSearch(instance, first, clock)
@@ -92,7 +91,8 @@ def _usable(instance: Instance) -> list[float]:
 
 
 def from_all_off(instance: Instance) -> Ints:
-    """Start with all clusters off, and keep adding the pair that fits and gains most per bit."""
+    """Return the placement made by repeatedly adding the layer-cluster pair that fits and gains
+    most per bit. The first layer in a cluster bears that cluster's whole fixed charge."""
     value, charge = layer_values(instance), cluster_charges(instance)
     capacity, spare, cluster = capacity_of(instance), _usable(instance), empty_cache(len(value))
     heap: list[tuple[float, int, int, float]] = []

@@ -51,7 +51,8 @@ def relax(instance: Instance, clock: Clock, threads: int = 1) -> Relaxed:
 def run_with_time_limit(
     instance: Instance, settings: Settings, place: Callable[[Instance, Clock, int], Solution]
 ) -> Solution:
-    """Run the LP-based heuristic `place` at fixed sizes, or raise TimeoutError if time runs out."""
+    """Return the solution of the heuristic `place`, or raise TimeoutError if time runs out. A joint
+    instance first has its sizes fixed, with each video split about equally into layers."""
     limit, clock = settings.time_limit, Clock(settings.time_limit)
     work = partial(at_fixed_sizes, instance, lambda fixed: place(fixed, clock, settings.threads))
     if (solution := run_for(limit + slack_seconds(limit) / 2, work)) is None:
@@ -60,7 +61,7 @@ def run_with_time_limit(
 
 
 def solve_with_highs(problem: cp.Problem, clock: Clock, threads: int, method: str) -> None:
-    """Solve an LP to a vertex, or raise TimeoutError."""
+    """Solve the LP in place by HiGHS's `method`. Raise if time runs out or it finds no optimum."""
     reset_threads()
     options = {"solver": method, "threads": threads, "time_limit": clock.left}
     with warnings.catch_warnings(action="ignore"):  # CVXPY warns of a time limit; we raise

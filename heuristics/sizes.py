@@ -11,8 +11,8 @@ from cachegap.models.solution import Solution
 
 
 def starting_sizes(instance: Instance) -> Floats:
-    """Return Algorithm 2's starting layer sizes, which split each video equally. If that puts a
-    layer under its floor, the video's layers get their floors plus equal shares of the rest."""
+    """Return layer sizes in bits that split each video equally, as the paper's Algorithm 2 starts.
+    If that breaks a minimum size, the video's layers get their minimums plus equal extras."""
     video, floor = instance.video, instance.size_bits
     layers = np.bincount(video)
     equal = (instance.video_bits / layers)[video]
@@ -27,7 +27,8 @@ def with_sizes(instance: Instance, size_bits: Floats, capacity_bits: Floats) -> 
 
 
 def at_fixed_sizes(instance: Instance, place: Callable[[Instance], Solution]) -> Solution:
-    """Solve with `place`, first fixing a joint instance at Algorithm 2's starting sizes."""
+    """Return the solution of `place`, a solver that cannot choose sizes. A joint instance first has
+    its sizes fixed, with equal caches and each video split about equally into layers."""
     if instance.problem == "fixed":
         return place(instance)
     size_bits = starting_sizes(instance)

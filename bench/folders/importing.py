@@ -20,8 +20,8 @@ _SUFFIXES = (".csv", ".txt", ".mat", ".json")
 
 
 def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
-    """Check the answer files, add them to the folder as runs of `label`, and return their keys. If
-    any file cannot be read, no run is added."""
+    """Score the placement files in `answers`, store them in the result folder as runs of the solver
+    `label`, and return the runs' keys. If any file cannot be read, no run is added."""
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"solver: the label must be some text, not {label!r}")
     with writing(folder, create=False) as database:
@@ -49,7 +49,7 @@ def import_answers(folder: Path, answers: Path, label: str) -> set[str]:
 
 
 def _answer_files(answers: Path, infos: dict[str, InstanceInfo], folder: Path) -> dict[str, Path]:
-    """Map instance names to answer files, named after the instance or its `generate` file."""
+    """Map instance names to the files in `answers` named after them, or raise `InputError`."""
     if not answers.is_dir():
         raise InputError(f"{answers}: must be a folder of answer files")
     stems = FileStems()

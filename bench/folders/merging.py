@@ -27,7 +27,7 @@ from cachegap.models.errors import InputError, InputWarning
 
 
 def merge(folders: Sequence[Path], out: Path) -> None:
-    """Merge result folders into `out`. For the same solver, instance and seed, the first wins."""
+    """Merge result folders into `out`, keeping the first run of each solver, instance and seed."""
     if not folders:
         raise InputError("merge: name the folders to merge")
     for folder in folders:
@@ -73,7 +73,7 @@ def _merge_database(database: Database, other: Database) -> None:
     held = {(s.instance, s.solver, s.seed): s for s in mine}
 
     def is_needed(slot: Slot) -> bool:
-        """Return whether to add the slot: it is new, or replaces a reference or unfinished run."""
+        """Return whether the planned run is new, or replaces a reference or unfinished run."""
         if (old := held.get((slot.instance, slot.solver, slot.seed))) is None:
             return True
         return (old.setup.reference, old.key not in done) > (slot.setup.reference, False)
@@ -103,7 +103,8 @@ def _merge_database(database: Database, other: Database) -> None:
 def _merged_names(
     folder: Path, kind: str, names: Collection[str], fits: Callable[[str, str], bool]
 ) -> dict[str, str]:
-    """Map each name to itself or, with a warning, to NAME@FOLDER if `fits` finds a clash."""
+    """Map each solver or instance name in `folder` to its name after a merge. It keeps its name if
+    `fits(old, new)` allows that, and otherwise becomes NAME@FOLDER, with a warning."""
     found = {}
     for name in names:
         tagged = (f"{name}@{folder.resolve().name}{n if n > 1 else ''}" for n in count(1))
@@ -131,8 +132,8 @@ def _by_label(slots: list[Slot]) -> dict[str, list[Slot]]:
 
 
 def _same_solver(ours: list[Slot], theirs: list[Slot], lists: dict[str, FileList]) -> bool:
-    """Return whether two folders' slots come from the same solver. A user's solver must have the
-    same code and data in both, since two people's ga.py can have the same path."""
+    """Return whether two folders' planned runs come from the same solver. A user's solver must have
+    the same code and data in both, since two people's ga.py can have the same path."""
     if not ours:
         return True
     arguments = {slot.setup.argument for slot in (*ours, *theirs)}

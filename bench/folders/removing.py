@@ -10,7 +10,8 @@ from cachegap.models.errors import InputError, suggest
 
 
 def remove(folder: Path, solvers: Collection[str], instances: Collection[str]) -> None:
-    """Remove the rows of these solvers or instances; given both, only rows that match both."""
+    """Remove these solvers' or instances' runs from the folder's current results, but keep them
+    stored. If both are given, remove only those solvers' runs on those instances."""
     if not solvers and not instances:
         raise InputError("remove: name a solver or an instance")
     with writing(folder, create=False) as database:

@@ -44,7 +44,7 @@ class Baseline(Section):
 
 
 def load_baseline(path: Path) -> Baseline:
-    """Read a baseline from a baseline file, or build one from a result folder."""
+    """Return the runs and optima for a regression check, from a JSON file or a result folder."""
     if path.is_dir():
         return _from_folder(ScoredRuns(path))
     data = read_json(path, MOST_TABLE_BYTES)

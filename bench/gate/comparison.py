@@ -33,8 +33,10 @@ def compare_baselines(
     *,
     over_seeds: bool = False,
 ) -> Comparison:
-    """Compare new results with an old baseline, and return the regressions and other findings.
-    `time_thresholds` maps each solver, or "*" for the rest, to its allowed slow-down factor."""
+    """Compare new results with an old baseline, and return the regressions and other findings. A
+    gap may grow by the fraction `gap_tolerance`. `time_thresholds` maps each solver, or "*" for the
+    rest, to its allowed slow-down factor. `over_seeds` tests gaps statistically over all seeds,
+    instead of run by run."""
     _validate_settings(old, gap_tolerance, time_thresholds)
     pooled = seeds.with_enough_seeds(old) if over_seeds else set()
     pairs, unpaired = _pair_up(old, new)
@@ -80,7 +82,7 @@ def _validate_settings(
 
 
 def _pair_up(old: Baseline, new: Baseline) -> tuple[list[Pair], list[Finding]]:
-    """Return the pairs of matching runs, and findings for missing, new or changed ones."""
+    """Return old and new runs paired by instance, solver and seed, and findings for the others."""
     before, after = ({line.name: line for line in side.instances} for side in (old, new))
     fresh = {(run.instance, run.solver, run.seed): run for run in new.runs}
     pairs, found = [], []
@@ -109,7 +111,9 @@ def _pair_up(old: Baseline, new: Baseline) -> tuple[list[Pair], list[Finding]]:
 def _gap_changes(
     pairs: list[Pair], pooled: set[tuple[str, str]], varying: set[str], gap_tolerance: float
 ) -> Iterator[Finding]:
-    """Yield gap findings: over seeds for each (solver, instance) in `pooled`, else run by run."""
+    """Yield a finding for each gap change beyond `gap_tolerance`. A (solver, instance) in `pooled`
+    is tested over all its seeds, and others run by run. A solver that is both pooled and `varying`
+    (its answers depend on the seed) is not judged on its other instances."""
     together, left_out = [], Counter[str]()
     pooled_and_varying = {solver for solver, _ in pooled} & varying
     for pair in pairs:

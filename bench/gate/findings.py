@@ -45,7 +45,7 @@ class Pair:
 
     @property
     def best_gain(self) -> float:
-        """The best gain on either side. Both gaps use it, so a better reference raises no alarm."""
+        """The best gain known on the instance in the old or new results, used for both gaps."""
         return max(self.before.best_gain, self.after.best_gain)
 
     @property
@@ -62,7 +62,8 @@ class Pair:
 
     @property
     def losses(self) -> tuple[float, float]:
-        """The old and new losses, made equal if within the tolerance. Both runs need an answer."""
+        """How far the old and the new run each fall short of the best known gain. The two are made
+        equal if they differ only within the tolerance. Both runs must have an answer."""
         assert self.was.gain is not None
         assert self.now.gain is not None
         old, now = (max(self.best_gain - gain, 0.0) for gain in (self.was.gain, self.now.gain))

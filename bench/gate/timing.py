@@ -18,8 +18,9 @@ _OUTLIER_FACTOR, _OUTLIER_GROWTH = 3, 100
 
 
 def judge_times(pairs: list[Pair], thresholds: Mapping[str, float]) -> Iterator[Finding]:
-    """Yield findings on each gated solver's running time, and on outlying instances. A solver is
-    slower if its geometric mean time ratio passes its threshold and is significantly above 1."""
+    """Yield findings that compare new with old running times for each solver in `thresholds` ("*"
+    means all), and flag single instances that slowed greatly. A solver is slower if its geometric
+    mean time ratio exceeds its threshold and is significantly above 1."""
     times: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for pair in pairs:
         was, now = pair.was, pair.now
@@ -53,7 +54,8 @@ def _log_ratios(runs: list[tuple[float, float]]) -> Floats:
 
 
 def _sample(solver: str, by_instance: dict[str, list[tuple[float, float]]]) -> Floats:
-    """Return the log time ratios to test: one per instance, or per seed for a single instance."""
+    """Return log(new time / old time) for each instance, or for each seed if there is only one
+    instance. Raise `InputError` if that gives fewer than two values to test."""
     ratios = [_log_ratios(runs) for runs in by_instance.values()]
     sample = np.array([seeds.mean() for seeds in ratios]) if len(ratios) > 1 else ratios[0]
     if len(sample) < 2:

@@ -56,7 +56,7 @@ class RowData:
 
 
 def prover_name(solver: str) -> str:
-    """Return the solver's name as it is shown in the `proved_by` column."""
+    """Return the solver's name for display, which is "library" for a stored best known result."""
     return "library" if solver == LIBRARY else solver
 
 

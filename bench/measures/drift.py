@@ -21,12 +21,15 @@ _FIGURES = [
 
 
 def under_drift(scored: ScoredRuns) -> pd.DataFrame:
-    """Return churn and regret for each solver and period after the first (docs/measures.md)."""
+    """Return, for each solver and period of a request log, how much its placement changed since the
+    previous period (churn) and what share of the best gain solving again added (regret). The
+    `chance_` columns give the same for logs with requests shuffled among the periods."""
     return with_chance(steps(scored, PERIOD), steps(scored, CHANCE))
 
 
 def with_chance(real: pd.DataFrame, dealt: pd.DataFrame) -> pd.DataFrame:
-    """Add to `real` the mean regret and churn in `dealt`, the steps of randomly shuffled logs."""
+    """Return the table `real` with the columns `chance_regret` and `chance_churn` added. They are
+    the means for the same solver and period in `dealt`, measured on shuffled request logs."""
     keys = ["base", "solver", "period"]
     chance = dealt.groupby(keys)[["regret", "churn"]].mean().add_prefix("chance_")
     means = chance.reindex(pd.MultiIndex.from_frame(real[keys]))
@@ -34,11 +37,9 @@ def with_chance(real: pd.DataFrame, dealt: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_above_chance(real: Floats, dealt: Floats) -> bool:
-    """Return whether a measure's mean is significantly higher on the real log than on shuffles.
-
-    `dealt` comes from logs whose requests were shuffled among the periods. Without drift both
-    samples have one distribution, so this is a one-sided t-test with the variance of `dealt`.
-    """
+    """Return whether the mean of `real`, measured on a request log, is significantly above that of
+    `dealt`, measured on the log with its requests shuffled among the periods. Without drift both
+    have one distribution, so this is a one-sided t-test with the variance of `dealt`."""
     from scipy import stats
 
     if len(real) == 0 or len(dealt) < 2:
@@ -49,8 +50,9 @@ def is_above_chance(real: Floats, dealt: Floats) -> bool:
 
 
 def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
-    """Return each solver's churn and regret from each period to the next. `variant` selects the
-    real log (`PERIOD`) or its random shuffles (`CHANCE`)."""
+    """Return, for each solver and pair of consecutive periods, how much its placement changed
+    (churn) and what share of the best gain solving again added (regret). `variant` selects the real
+    request log (`PERIOD`) or its random shuffles (`CHANCE`)."""
     periods: dict[tuple[str, str], dict[int, InstanceInfo]] = defaultdict(dict)
     for info in scored.infos.values():
         if info.variant == variant:

@@ -27,7 +27,6 @@ class Optimum:
 
     @property
     def is_bounded(self) -> bool:
-        """Whether any run gave a valid upper bound on the gain."""
         return self.bound < math.inf
 
     @property
@@ -45,12 +44,12 @@ class Optimum:
         return not self.refutes(claimed_bound) and claimed_bound <= most
 
     def loss(self, gain: float) -> tuple[float, float]:
-        """Return lower and upper bounds on the optimum less `gain`. A negligible loss is 0."""
+        """Return lower and upper bounds on how far `gain` falls short of the optimal gain."""
         least = self.best - gain if self.best - gain > self.tolerance else 0.0
         return least, least if self.proven else self.bound - gain
 
     def gap(self, gain: float) -> tuple[float, float]:
-        """Return lower and upper bounds on the gap of `gain`, or NaNs if the optimum may be 0."""
+        """Return lower and upper bounds on the fractional gap, or NaNs if the optimum may be 0."""
         if self.best <= self.tolerance:
             return math.nan, math.nan
         at_best = self.loss(gain)[0] / self.best
@@ -59,7 +58,8 @@ class Optimum:
 
 
 def find_optimum(gains: Iterable[float], bounds: Iterable[float], empty: Terms) -> Optimum:
-    """Return the best gain (at least 0) with the tightest bound that this gain does not refute."""
+    """Return the range of the optimal gain: from the best of `gains` (at least 0) to the least of
+    `bounds` not below it. `empty`, the profit terms with nothing cached, sets the tolerance."""
     best = max([0.0, *gains])
     unbounded = Optimum(best, math.inf, empty)
     bound = min([math.inf, *(bound for bound in bounds if not unbounded.refutes(bound))])

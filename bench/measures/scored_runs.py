@@ -101,7 +101,7 @@ class ScoredRuns:
         self.failures = self.describe_failures(self.failed)
 
     def _add_hit_ratios(self, slots: list[Slot], database: Database) -> None:
-        """Compute the hit ratios of the runs that were stored without them."""
+        """Fill in the hit ratios that are missing from `self.runs`, without writing to disk."""
         load = lru_cache(maxsize=1)(lambda name: database.instance(self.infos[name]))
         for slot in sorted(slots, key=lambda slot: slot.instance):
             run = self.runs.get(slot.key)
@@ -114,7 +114,7 @@ class ScoredRuns:
 
     @property
     def bases(self) -> list[InstanceInfo]:
-        """The instances that summaries count: no variants, and no duplicates from sweeps."""
+        """The distinct original instances, without shuffled, noisy or other derived copies."""
         return [i for n, i in self.infos.items() if not i.variant and self.canonical_names[n] == n]
 
     @cached_property
@@ -143,7 +143,7 @@ class ScoredRuns:
         return sorted({prover_name(slot.solver) for slot in slots})
 
     def mixed_versions(self, problem: str) -> list[str]:
-        """Return a phrase for each solver whose runs did not all use the same code and files."""
+        """Return a phrase like "2 versions of ga" for each solver whose code or files varied."""
         versions: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for slot, _ in self.done:
             if (info := self.infos[slot.instance]).problem == problem and not info.variant:
@@ -172,7 +172,8 @@ class ScoredRuns:
 
     @cached_property
     def counted(self) -> pd.DataFrame:
-        """The result frame with instances shared by sweeps counted once, keeping any failure."""
+        """The table of runs, with one row per solver and seed for an instance that several
+        parameter sweeps share. Among such duplicates, a failed run is the one kept."""
         frame = self.frame
         shared = frame["base"].map(self.canonical_names) != frame["base"]
         if not shared.any():
@@ -194,7 +195,7 @@ class ScoredRuns:
 
     @cached_property
     def tests(self) -> dict[str, pd.DataFrame]:
-        """For each problem, the paired tests of its ranked solvers, in the order of their ranks."""
+        """For each problem, the Wilcoxon tests that compare the ranked solvers' gaps in pairs."""
         ground, ranked = (
             shared_instances(per_instance(self.counted)),
             self.board.dropna(subset="rank"),
@@ -214,7 +215,8 @@ class ScoredRuns:
         ]
 
     def failures_in_requested_runs(self) -> tuple[list[tuple[Slot, Run]], list[str]]:
-        """Return the failures and the contradictions that involve the runs in `asked`."""
+        """Return the failed runs among those that the current command asked for, and a message for
+        each claimed bound that a checked gain disproves, if either run was asked for."""
         return [(slot, run) for slot, run in self.failed if slot.key in self.asked], [
             text
             for slot, text in self._refuted
@@ -248,7 +250,7 @@ class ScoredRuns:
                 yield database.instance(self.infos[name])
 
     def record(self, instance: str, solver: str, seed: int = 0) -> Run:
-        """Return a run from the snapshot, without its placement."""
+        """Return the stored result of a solver on an instance, without loading its placement."""
         return self.runs[self.slot(instance, solver, seed).key]
 
     def run(self, instance: str, solver: str, seed: int = 0) -> Run:
@@ -263,7 +265,8 @@ class ScoredRuns:
         return run
 
     def slot(self, instance: str, solver: str, seed: int) -> Slot:
-        """Return a finished run's slot, or raise. The library's record can stand in for `exact`."""
+        """Return the planned run for this instance, solver and seed, or raise `InputError` if it is
+        not finished. The built-in library's best known result can stand in for `exact`."""
         slot = self.slots.get((instance, solver, seed))
         if slot is None and (solver, seed) == (REFERENCE, 0):
             slot = self.slots.get((instance, LIBRARY, 0))

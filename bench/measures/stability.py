@@ -32,10 +32,11 @@ def spread(frame: pd.DataFrame, over: str) -> pd.DataFrame:
 
 
 def under_noise(scored: ScoredRuns, bases: set[str] | None = None) -> pd.DataFrame:
-    """Return the churn and regret of each run on a noisy copy of `bases`, or of any instance.
+    """Return a table of how each solver reacts to noise in the demand of the instances `bases`.
 
-    Regret is what solving again gains over keeping the old placement, as a share of the best known
-    gain under the new demand. It is negative when solving again does worse.
+    None selects all instances. Churn is how much the placement changes. Regret is what solving
+    again gains over keeping the old placement, as a share of the best known gain; it can be
+    negative.
     """
     noisy: dict[str, list[Slot]] = defaultdict(list)
     for slot, run in scored.done:

@@ -35,10 +35,8 @@ def performance_profile(seconds: Floats) -> Floats:
 
 
 def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: float) -> float:
-    """Return Berthold's primal integral: the area, in seconds, under the incumbent's gap.
-
-    `trace` holds (seconds, gain) pairs. The gap is 1 until the first placement, and is capped at 1.
-    """
+    """Return the area, in seconds, under a run's gap to the gain `best`, up to the time `horizon`.
+    `trace` holds (seconds, gain) pairs. The gap starts at 1, and is capped at 1."""
     times = np.minimum([0.0, *(seconds for seconds, _ in trace), horizon], horizon)
     gains = np.maximum.accumulate([0.0, *(gain for _, gain in trace)])
     return float(np.diff(times) @ np.maximum(1 - gains / best, 0.0))
@@ -60,10 +58,8 @@ def bootstrap_interval(values: Floats) -> tuple[float, float]:
 
 
 def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:
-    """Return Spearman's coefficient and its two-sided p-value, or NaN and 1 for constant input.
-
-    The p-value is by permutation, since the usual formula needs many values with few ties.
-    """
+    """Return Spearman's coefficient and its two-sided p-value, or NaN and 1 for constant input. The
+    p-value is by permutation, since the usual formula needs many values with few ties."""
     from scipy import stats
 
     a, b = (stats.rankdata(values) - (len(values) + 1) / 2 for values in (x, y))
@@ -119,7 +115,6 @@ def detectable_mean(values: Floats, level: float) -> float:
 
 
 def holm(p_values: Floats) -> Floats:
-    """Return the p-values with Holm's adjustment for multiple tests."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -24,8 +24,8 @@ _RANGES = [
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return one row per instance and solver, averaged over seeds. `gap_best` is the gap to the
-    best known placement, and `most_gain` is an upper bound on the optimal gain."""
+    """Average the runs over seeds, with failures penalised, into a row per instance and solver.
+    `gap_best` is the gap to the best known placement, and `most_gain` bounds the optimal gain."""
     runs = frame[(frame["variant"] == "") & (frame["status"] != "unsupported")].copy()
     failed = runs["status"].isin(FAILED)
     runs["most_gain"] = runs["gain_bound"].mask(runs["proven"], runs["best_gain"]).fillna(np.inf)
@@ -64,8 +64,9 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
 def _penalise_failures(
     runs: pd.DataFrame, failed: "pd.Series[bool]", defined: "pd.Series[bool]"
 ) -> None:
-    """Score each failed run, in place, as the worse of an empty cache and the worst valid answer,
-    so that no solver gains by crashing. Failed and late runs are charged the time limit."""
+    """Score each `failed` run, in place, as the worse of an empty cache and the worst valid answer,
+    so that no solver gains by crashing. `defined` marks the runs whose instance has a gap. Failed
+    and late runs are charged the time limit."""
     whole = pd.Series(1.0, runs.index).where(defined)
     empty = {
         "gap_low": whole,
@@ -103,11 +104,11 @@ def shared_instances(cells: pd.DataFrame) -> pd.DataFrame:
 def summarise(
     frame: pd.DataFrame, *, intervals: bool = False, chosen: Collection[str] = ()
 ) -> pd.DataFrame:
-    """Return the leaderboard, ranked by fewest failures, then least typical gap, then least time.
+    """Return the leaderboard, ranked by failures, then shifted geometric mean gap, then time.
 
-    A solver has no rank if none of its instances has an upper bound on the optimum. `chosen` names
-    the instances that are points of sweeps. They are not a random sample, so a solver gets no
-    confidence intervals if they are most of its instances.
+    A solver has no rank if none of its instances has an upper bound on the optimum. `intervals`
+    adds confidence intervals, except for a solver whose instances are mostly in `chosen`. That
+    names the instances of parameter sweeps, which are not a random sample.
     """
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
     ground = shared_instances(cells)
@@ -178,11 +179,9 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
 
 
 def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
-    """Return the pooled gap (total loss over total optimal gain), and its lower and upper bounds.
-
-    The first value is measured against the best known placements. An instance where nothing can be
-    gained adds its loss, though it has no gap of its own. One with no upper bound is left out.
-    """
+    """Return the total shortfall in gain over the total best known gain, then lower and upper
+    bounds on that fraction against the true optima. `cells` has one solver's row for each instance.
+    An instance with no upper bound is left out, but one where nothing can be gained counts."""
     cells = cells[np.isfinite(cells["most_gain"])]
     loss, best, most = (float(cells[c].sum()) for c in ("loss_low", "best_gain", "most_gain"))
     gap = loss / best

@@ -24,7 +24,7 @@ class Sweep:
 
 
 def cell(value: Any) -> Any:
-    """Return a setting's value for a table cell: a list becomes its only element, or text."""
+    """Return a setting for display: a list becomes its only element, or space-separated text."""
     if isinstance(value, list):
         return (
             cell(value[0])
@@ -35,7 +35,7 @@ def cell(value: Any) -> Any:
 
 
 def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
-    """Return the sweeps: the groups of instances that differ in one varied key and no other."""
+    """Return the parameter sweeps: groups of instances that differ in just one varied setting."""
     members: dict[tuple[str, str, str], dict[str, Origin]] = defaultdict(dict)
     for name, origin in origins.items():
         for key in origin.varied:
@@ -52,12 +52,13 @@ def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
 
 
 def swept(origins: Mapping[str, Origin]) -> set[str]:
-    """Return the names of the instances that belong to any sweep."""
+    """Return the names of the instances that belong to any parameter sweep."""
     return {name for sweep in find_sweeps(origins) for name in sweep.values}
 
 
 def canonical_names(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
-    """Map each instance's name to itself or, for a sweep point, to the first identical instance."""
+    """Map each instance's name to the name under which it is counted. That is its own, except that
+    an instance in a parameter sweep takes the name of the first instance with equal content."""
     points, first = swept(origins), dict[str, str]()
     for info in sorted(infos, key=lambda info: info.name in points):
         if not info.variant:
@@ -66,7 +67,7 @@ def canonical_names(infos: list[InstanceInfo], origins: Mapping[str, Origin]) ->
 
 
 def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.DataFrame:
-    """Return the frame with a column for each varied key, holding its value in each row."""
+    """Return the table of runs with a column added for each scenario setting that was varied."""
     columns = {}
     for key in dict.fromkeys(key for origin in origins.values() for key in origin.varied):
         values = {name: cell(origin.settings.get(key)) for name, origin in origins.items()}
@@ -77,11 +78,11 @@ def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.D
 
 
 def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:
-    """Return a sweep's plot data from result rows, with a row for each solver and swept value.
+    """Return the plot data of a parameter sweep, with a row for each solver and swept value.
 
-    Each measure has its mean over the instances (for the gap, the typical gap), and its minimum and
-    maximum over the runs. A solver that lacks an answer at a value has no row there, since the mean
-    of its other runs would flatter it.
+    Net profit, hit ratios and gap each have a mean over instances (shifted geometric for the gap),
+    and a minimum and maximum over `runs`. A solver that lacks an answer at a value has no row
+    there, since the mean of its other runs would flatter it.
     """
     runs = runs[runs["instance"].isin(sweep.values)]
     gap = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())

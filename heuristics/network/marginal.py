@@ -12,10 +12,8 @@ from cachegap.models.traits import Traits
 
 @Traits(problems=("network",))
 def marginal(network: Network, settings: Settings) -> Solution:
-    """Keep adding the copy of an item that gains most per bit, until no copy fits and gains.
-
-    With items of one size, this is the algorithm of Shanmugam et al. (2013) as printed.
-    """
+    """Keep adding the copy of an item that gains most per bit, until no copy fits and gains. With
+    items of one size, this is the algorithm of Shanmugam et al. (2013) as printed."""
     graph = as_graph(network)
     held, saved = np.zeros(len(graph.pair_cache), dtype=bool), np.zeros(len(graph.request_group))
     fill_greedily(graph, graph.room.copy(), held, saved, np.zeros(1, dtype=bool))

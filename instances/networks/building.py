@@ -34,7 +34,7 @@ class Builder:
     notes: list[str] = field(default_factory=list)
 
     def network(self) -> Network:
-        """Return the network before validation, with every capacity set to zero."""
+        """Build the scenario's network, not yet validated and with every capacity set to zero."""
         keys, links = self.scenario.network, self.links
         videos = self.scenario.catalogue.videos if self.table is None else len(self.table.ids)
         counts = (

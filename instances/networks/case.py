@@ -65,7 +65,7 @@ class NetworkCase:
         return network
 
     def write(self, folder: Path, stem: str) -> Path:
-        """Write a scenario file, with copies of its files beside it."""
+        """Write the scenario as `stem`.toml, copy its inputs beside it, and return its path."""
         data = {"format": FORMAT} | self.scenario.model_dump(exclude_unset=True, exclude_none=True)
         copies = {
             key: folder / f"{stem}-{key.replace('.', '-')}{file.suffix}"
@@ -89,7 +89,8 @@ def _why_nothing_to_gain(network: Network) -> str:
 
 
 def read_case(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> NetworkCase:
-    """Validate a scenario and read its files. `data` is its content, with `changes` applied."""
+    """Validate the content `data` of the scenario file `path`, and return it with the files that it
+    names loaded. `changes` lists the overrides that are already applied to `data`."""
     scenario = validate(NetworkScenario, data, path)
     given = dotted(scenario.model_dump())
     named = {key: path.parent / given[key].replace("\\", "/") for key in _FILE_KEYS if given[key]}
@@ -126,7 +127,7 @@ def _read_catalogue(file: Path, scenario: NetworkScenario) -> Table:
 
 
 def family_scenario(changes: Mapping[str, Any], where: str, seed: int = 1) -> NetworkScenario:
-    """Return the scenario of the `geometric` family for this seed, with `changes` applied."""
+    """Return the validated settings of a random `geometric` network, overridden by `changes`."""
     if keys := [key for key in (*_FILE_KEYS, "network.seed") if key in changes]:
         advice = "use `first_seed`" if keys == ["network.seed"] else "use `scenario`"
         raise InputError(f"{where}: {keys[0]}: a family draws its own networks; {advice}")

@@ -11,7 +11,7 @@ from cachegap.models.network.instance import Network, entries, from_entries
 
 
 def shuffled(network: Network, number: int) -> Network:
-    """Return an equivalent network whose items, groups and caches are in a random order."""
+    """Return the network with its items, groups and caches in a random order seeded by `number`."""
     counts = network.n_items, network.n_groups, network.n_caches
     items, groups, caches = stream_for(network, number).permutations(*counts)
 
@@ -48,7 +48,8 @@ def _ids(ids: Texts | None, count: int) -> Texts:
 
 
 def perturbed(network: Network, number: int, noise: float) -> Network:
-    """Return a copy with each item's demand scaled by log-normal noise, keeping the total."""
+    """Return a copy with each item's demand scaled by a log-normal factor, keeping the total.
+    `noise` is the standard deviation of the factor's logarithm, and `number` seeds the draw."""
     demand = network.demand.copy()
     demand.data *= stream_for(network, number).lognormal(0, noise, network.n_items)[demand.indices]
     demand.data /= demand.data.sum()

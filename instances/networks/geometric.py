@@ -25,7 +25,8 @@ def _stream(keys: NetworkKeys, what: str) -> Stream:
 
 
 def positions(keys: NetworkKeys, what: str, count: int) -> Floats:
-    """Draw `count` uniform points in the disc, by rejection, since sines vary between machines."""
+    """Return `count` random (x, y) points, in metres, in the network's disc. `what` names the
+    random stream. Rejection sampling is used because sines vary between machines."""
     stream, found = _stream(keys, what), np.zeros((0, 2))
     while len(found) < count:
         points = stream.uniform(-1, 1, (count, 2))
@@ -34,7 +35,8 @@ def positions(keys: NetworkKeys, what: str, count: int) -> Floats:
 
 
 def savings(keys: NetworkKeys, group_xy: Floats, cache_xy: Floats, where: str) -> "csr_array":
-    """Return the savings matrix: linear in distance, from `near_ms` to `far_ms` at `reach_m`."""
+    """Return the milliseconds that each group saves at each cache. The saving goes linearly from
+    `keys.near_ms` at distance 0 to `keys.far_ms` at `keys.reach_m`, and is 0 beyond that."""
     from scipy.spatial import KDTree
 
     groups, caches, search = KDTree(group_xy), KDTree(cache_xy), keys.reach_m * (1 + 1e-9)
@@ -47,7 +49,7 @@ def savings(keys: NetworkKeys, group_xy: Floats, cache_xy: Floats, where: str) -
 
 
 def sizes(keys: NetworkKeys, size_bits: Floats) -> Floats:
-    """Return the sizes times log-normal factors of mean 1, rounded to whole kbit if scaled."""
+    """Return the sizes times random factors of mean 1, in whole kbit, if `size_spread` is set."""
     if not (spread := keys.size_spread):
         return size_bits
     factor = _stream(keys, "sizes").lognormal(-(spread**2) / 2, spread, len(size_bits))
@@ -55,7 +57,8 @@ def sizes(keys: NetworkKeys, size_bits: Floats) -> Floats:
 
 
 def demand(keys: NetworkKeys, popularity: Floats, groups: int, where: str) -> "csr_array":
-    """Return the groups-by-videos demand: `popularity` for all, or `keys.requests` random draws."""
+    """Return each group's demand for each video: `popularity` itself, or the counts of
+    `keys.requests` random requests drawn from it, times any noise from `keys.taste_spread`."""
     shape = groups, len(popularity)
     if keys.requests is None:
         try:

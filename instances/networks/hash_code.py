@@ -82,7 +82,7 @@ class _Input(NamedTuple):
 
 
 def read_input(path: Path) -> Network:
-    """Return the network of an input file, named after the file and not yet validated."""
+    """Read a Google Hash Code input file as a network, named after the file and not validated."""
     text.require_file(path, limits.MOST_HASH_CODE_BYTES)
     with text.within_memory(path):
         data = path.read_bytes()
@@ -211,7 +211,7 @@ def _input_from_network(network: Network, capacity_mb: int) -> _Input:
 
 
 def is_submission(content: str) -> bool:
-    """Return whether the text is all whole numbers, with exactly one on its first line."""
+    """Return whether the text looks like a Hash Code answer: whole numbers, one on line 1."""
     return bool(re.match(r"\s*\d+[ \t]*(\n|$)", content)) and not _NO_WHOLE_NUMBER.search(content)
 
 

@@ -18,7 +18,8 @@ FOLDER = BUILT_IN / "network-library"
 
 @dataclass(frozen=True)
 class NetworkRecord(RecordFields):
-    """A network's library record. `placement` is the matrix's bits by row, in zlib and Base64."""
+    """The best known placement and bounds of a built-in benchmark network. `placement` is the
+    items-by-caches matrix as bits, row by row, compressed with zlib and encoded in Base64."""
 
     def holds(self, network: Network) -> Bools:
         bits = np.frombuffer(zlib.decompress(base64.b64decode(self.placement)), dtype=np.uint8)
@@ -36,5 +37,5 @@ def as_placement(holds: Bools) -> str:
 
 @cache
 def records() -> dict[str, NetworkRecord]:
-    """Return the records of the network library, keyed by instance signature."""
+    """Return the best known results of the built-in networks, keyed by instance signature."""
     return read_records(FOLDER, NetworkRecord)

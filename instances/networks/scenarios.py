@@ -26,7 +26,7 @@ class NetworkScenarios(Scenarios):
         return case.read_case(data, path, changes)
 
     def implied_keys(self, path: Path) -> dict[str, Any] | None:
-        """Return the scenario keys for a Hash Code input (a .in file, not TOML), or else None."""
+        """Return a scenario that just loads `path` if it is a Hash Code .in file, or else None."""
         if path.suffix.lower() != ".in" or not os.path.isfile(path):
             return None
         with path.open("rb") as file:

@@ -18,7 +18,8 @@ from cachegap.models.solution import Solution
 
 
 def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
-    """Score a 0/1 matrix of items by caches. Raise `Rejected` if it is not a valid placement."""
+    """Check a 0/1 matrix of items by caches, and return the placement with its gain. Raise
+    `Rejected` if it is malformed or overfills a cache."""
     given = solution if isinstance(solution, Solution) else Solution(solution)  # type: ignore[arg-type]
     if given.size_bits is not None or given.cluster_bits is not None:
         raise Rejected("sizes are given in the network problem, and cannot be chosen")
@@ -40,7 +41,8 @@ def loads(network: Network, holds: Bools) -> Floats:
 
 
 def saved(network: Network, holds: Bools) -> Floats:
-    """Return the saving of each entry of `network.demand` at the best cache with its item."""
+    """Return, for each nonzero (group, item) entry of `network.demand`, what one request saves at
+    the best cache that holds the item. It is 0 if no cache in reach holds it."""
     numbered = network.demand.copy()
     numbered.data = np.arange(numbered.nnz, dtype=float)
     by_item, by_cache = numbered.tocsc(), network.saving.tocsc()
@@ -56,7 +58,7 @@ def saved(network: Network, holds: Bools) -> Floats:
 
 
 def hit_ratios(network: Network, solution: Solution) -> tuple[float, float]:
-    """Return the hit ratio and the byte hit ratio of the placement."""
+    """Return the share of requests, and the share of requested bits, that caches serve."""
     is_hit, demand = saved(network, solution.holds) > 0, network.demand
     plain, by_size = (
         float(weight[is_hit].sum() / weight.sum())
@@ -66,7 +68,7 @@ def hit_ratios(network: Network, solution: Solution) -> tuple[float, float]:
 
 
 def hash_code_score(network: Network, holds: Bools) -> int | None:
-    """Return Hash Code's score, exactly floor(1000 * gain), or None for any other network."""
+    """Return Google Hash Code's score, floor(1000 * gain), or None if not a Hash Code network."""
     if not (total := network.hash_code_requests):
         return None
     pairs = np.round(network.demand.data * total).tolist(), saved(network, holds).tolist()

@@ -83,7 +83,7 @@ class Network(ReadOnlyArrays):
 
 
 def _read_only(matrix: Any) -> Any:
-    """Return a read-only copy of a writable CSR matrix, so that its owner can still change it."""
+    """Return a read-only copy of a writable CSR matrix. Return any other input unchanged."""
     if getattr(matrix, "format", "") != "csr" or not matrix.data.flags.writeable:
         return matrix
     matrix = matrix.copy()

@@ -33,7 +33,8 @@ def require_within_limits(
 
 
 def as_sparse(given: Any, where: str, columns: str) -> sparse.csr_array:
-    """Validate a dense or sparse matrix with a row for each group, and return it as CSR."""
+    """Return a matrix of non-negative numbers, a row per user group, as CSR, or raise `InputError`.
+    In the message, `where` names the input and `columns` says what its columns stand for."""
     try:
         array: Any = given if sparse.issparse(given) else np.asarray(given)
     except (TypeError, ValueError):

@@ -31,10 +31,11 @@ def solve_by_structure(
     on_layers: Callable[[Instance, Settings], Solution],
     in_general: Callable[[Settings], Solution],
 ) -> Solution:
-    """Solve the network with `in_general`, unless each group saves the same at every linked cache.
+    """Solve the network with `in_general`, unless it reduces to a multiple knapsack problem.
 
-    That case is a multiple knapsack. It goes to `on_layers`, a solver for the paper's fixed
-    problem, unless a quick packing is already optimal or there are too many caches.
+    It does if all linked groups reach the same caches, and each saves the same at all of them. Then
+    `on_layers`, a solver for the paper's fixed problem, is used instead, unless a quick packing is
+    already optimal or there are too many caches.
     """
     clock, saving = Clock(settings.time_limit), network.saving
     caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)

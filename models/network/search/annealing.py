@@ -11,7 +11,7 @@ from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
 
 
 class Walk(NamedTuple):
-    """The state of a local search: a placement, perhaps overfull, and each move's gain."""
+    """A local search's placement, perhaps overfull, and the gain of adding or dropping a copy."""
 
     held: Mask  # per option
     margin: Vector  # what adding the option would gain, or what dropping it would lose
@@ -24,7 +24,8 @@ class Walk(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """An annealing schedule. Temperature and stiffness go geometrically from first to last."""
+    """The settings of one annealing run. The temperature and the penalty for overfilling a cache
+    (stiffness) each change geometrically from their first value to their last."""
 
     first_heat: float  # temperature, as a share of the price of an average item's capacity
     last_heat: float
@@ -44,7 +45,7 @@ class Penalty(NamedTuple):
 
 @compiled
 def _flip(core: Core, walk: Walk, j: int) -> None:
-    """Add option `j` to the placement, or drop it if it is held, and update `walk`."""
+    """Cache the item-cache pair `j`, or drop it if cached, and update the search state `walk`."""
     held, margin, option, value = walk.held, walk.margin, core.entry_option, core.entry_value
     held[j] = not held[j]
     walk.load[core.cache[j]] += core.size[j] if held[j] else -core.size[j]
@@ -74,7 +75,7 @@ def _flip(core: Core, walk: Walk, j: int) -> None:
 
 @compiled
 def start_walk(core: Core, held: Mask) -> Walk:
-    """Return the local search state for the placement that holds the options in `held`."""
+    """Return the local search state for the placement of the item-cache pairs marked in `held`."""
     count, clients = len(core.size), len(core.level)
     margin, entry_client = core.own.copy(), np.empty(len(core.entry_option), np.int64)
     for c in range(clients):
@@ -94,7 +95,8 @@ def start_walk(core: Core, held: Mask) -> Walk:
 
 @compiled
 def reoptimise_each_cache(core: Core, walk: Walk) -> None:
-    """Repack each cache in turn, with the others fixed, until all fit and none can improve."""
+    """Improve the placement in `walk`, in place, by solving each cache's knapsack with the other
+    caches fixed. Repeat until all fit and none improves, for at most 30 passes."""
     by_cache, taken = grouped(core.cache, len(core.room)), np.zeros(len(core.size), np.bool_)
     for _ in range(30):
         is_stable = True
@@ -117,10 +119,9 @@ def reoptimise_each_cache(core: Core, walk: Walk) -> None:
 
 @compiled
 def anneal(core: Core, walk: Walk, penalty: Penalty, schedule: Schedule, stop: Mask) -> None:
-    """Run simulated annealing on `walk`, in place. Caches may be overfilled, at a rising price.
-
-    Each sweep tries to add or drop each option, or else to let it replace another copy of its item.
-    """
+    """Improve the placement in `walk`, in place, by simulated annealing that adds, drops and moves
+    copies of items. Caches may be overfilled, at the prices in `penalty`, which are updated too.
+    Setting `stop[0]` ends the run."""
     np.random.seed(schedule.seed)
     held, margin, load, holder, best, second, (start, member), client = walk
     cache, room, value = core.cache, core.room, core.entry_value

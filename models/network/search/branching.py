@@ -31,7 +31,8 @@ class Outcome(NamedTuple):
 
 @compiled
 def _branching_option(core: Core, found: Descent, state: Indices, loss: Vector, gap: float) -> int:
-    """Return the open option to branch on: a valuable one that was packed about half the time."""
+    """Return the index of the undecided item-cache pair to branch on, preferring a valuable one
+    that the Lagrangian knapsacks chose in about half of the recent subgradient steps."""
     chosen, most = -1, -1.0
     for j in range(len(state)):
         doubt = found.share[j] * (1 - found.share[j]) + 1e-3 / (1 + 1e3 * max(loss[j], 0.0) / gap)
@@ -43,7 +44,8 @@ def _branching_option(core: Core, found: Descent, state: Indices, loss: Vector, 
 
 @compiled
 def branch(root: Core, gain: float, held: Mask, effort: Effort) -> Outcome:
-    """Run best-first branch and bound, and write any placement that beats `gain` to `held`."""
+    """Run branch and bound on the subproblem `root` within `effort`, and write any placement that
+    beats `gain` to `held`. Return an upper bound, the best gain and the work used."""
     count, width = len(root.size), len(root.size) + len(root.level)
     states, levels, nothing = [np.full(count, OPEN)], [root.level], np.full(0, OPEN)
     # For each open node: its priority, its number negated so that the latest wins, and its bound.

@@ -18,7 +18,8 @@ MOST_ENTRIES = 6_000_000  # in a core, which keeps its memory to a few hundred M
 
 
 class Core(NamedTuple):
-    """A core problem as flat arrays. Its values are gains on top of the fixed pairs' `base`."""
+    """The subproblem left once some item-cache pairs are fixed as cached or not, as flat arrays.
+    The undecided pairs (options) add their gains to `base`, the gain of the fixed pairs."""
 
     base: float
     room: Vector  # per cache: the capacity left, negative if the fixed pairs overfill it
@@ -36,10 +37,9 @@ class Core(NamedTuple):
 
 @compiled
 def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -> Core:
-    """Return the core of items `first` to `last - 1`, with an option for each pair not `OUT`.
-
-    Pairs that are `IN` are not fixed yet, so the caller must pass the result to `restrict`.
-    """
+    """Return the subproblem of items `first` to `last - 1`, without the item-cache pairs whose
+    `state` is `OUT`. `level` has each request's Lagrange multiplier. Pairs that are `IN` are not
+    fixed yet, so the caller must pass the result to `restrict`."""
     options = 0
     for p in range(graph.pair_start[first], graph.pair_start[last]):
         options += state[p] != OUT
@@ -84,7 +84,7 @@ def gather(graph: Graph, state: Indices, level: Vector, first: int, last: int) -
 
 @compiled
 def gain_on(core: Core, held: Mask) -> float:
-    """Return the gain, including `core.base`, of the placement with the options in `held`."""
+    """Return the gain of the subproblem's fixed item-cache pairs plus those marked in `held`."""
     gain = core.base
     for j in range(len(held)):
         gain += core.own[j] * held[j]
@@ -98,7 +98,8 @@ def gain_on(core: Core, held: Mask) -> float:
 
 @compiled
 def restrict(core: Core, state: Indices, level: Vector) -> Core:
-    """Return the smaller core left by fixing options as in `state`, with multipliers `level`."""
+    """Return the smaller subproblem left by fixing each item-cache pair whose `state` is `IN`
+    (cached) or `OUT` (not cached). `level` has each request's starting Lagrange multiplier."""
     count, clients, entries = len(core.size), len(core.level), len(core.entry_option)
     base, room = core.base, core.room.copy()
     for j in range(count):
@@ -141,13 +142,14 @@ def restrict(core: Core, state: Indices, level: Vector) -> Core:
 
 
 def cut(graph: Graph, state: Ints, level: Floats) -> Core:
-    """Return the core that is left of the graph once its pairs are fixed as `state` says."""
+    """Return the subproblem left of the network by fixing each item-cache pair whose `state` is
+    `IN` (cached) or `OUT` (not cached). `level` has each request's Lagrange multiplier."""
     whole = gather(graph, state, level, 0, len(graph.size))
     core = restrict(whole, state[whole.origin], whole.level)
     return core._replace(origin=whole.origin[core.origin])
 
 
 def most_entries(graph: Graph, item: Ints, cache: Ints) -> Ints:
-    """Return an upper bound on the entries that each given item-cache pair adds to a core."""
+    """Return, for each item-cache pair given, an upper bound on how many groups it could serve."""
     links = np.bincount(graph.link_cache, minlength=len(graph.room))
     return np.minimum(np.diff(graph.request_start)[item], links[cache])

@@ -17,7 +17,7 @@ from cachegap.models.solution import Settings
 
 
 def solve_by_milp(core: Core, held: Bools, settings: Settings, clock: Clock) -> float:
-    """Solve the core with HiGHS, and return an upper bound on the gain, or infinity on failure.
+    """Solve the subproblem with HiGHS, and return an upper bound on the gain (infinity on failure).
     `held` must be a feasible placement, and is overwritten if HiGHS finds a better one."""
     gain, worth = gain_on(core, held), np.concatenate([core.own, core.entry_value])
     if not worth.any():
@@ -34,7 +34,8 @@ def solve_by_milp(core: Core, held: Bools, settings: Settings, clock: Clock) -> 
 
 
 def _program(core: Core, objective: Floats, held: Bools) -> Program:
-    """Return the core's MILP, with a column for each option and then one for each entry."""
+    """Return the subproblem as a MILP that starts from the placement `held`. It has a binary
+    variable for each item-cache pair, then a continuous one for each way to serve a request."""
     options, entries, clients = len(core.size), len(core.entry_option), len(core.level)
     entry, client = np.arange(entries), np.arange(clients).repeat(np.diff(core.client_start))
     # An entry needs its option, a client is served once, and a cache's item count is limited.

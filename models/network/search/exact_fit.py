@@ -47,7 +47,8 @@ def fit_exactly(
 
 
 def _fill(items: Ints, size: Floats, room: float) -> Ints:
-    """Return the leading `items` that fit, after the swap with a later one that fills most."""
+    """Return the longest prefix of `items` that fits in the capacity `room`, after swapping one of
+    them for a later item if that leaves less capacity unused. `items` may be overwritten."""
     count = np.searchsorted(size[items].cumsum(), room, side="right")
     inside, outside = items[:count], items[count : count + _MOST_OFFERED]
     if not len(inside) or not len(outside):

@@ -18,8 +18,8 @@ _LEAST_STEP_FACTOR = 0.01
 
 
 class Facilities:
-    """The Lagrangian relaxation of the capacities, with its best upper bound in `bound`. `choice`
-    marks the pairs that the items prefer at `price`, and may overfill caches."""
+    """The Lagrangian relaxation that charges a `price` for cache capacity instead of limiting it.
+    `bound` is its best upper bound, and `choice` is its placement, which may overfill caches."""
 
     def __init__(self, graph: Graph, lp: Relaxation, held: Bools) -> None:
         self._graph, self._lp = graph, lp
@@ -28,7 +28,8 @@ class Facilities:
         self._direction, self._step_factor = np.zeros(len(graph.room)), 0.3
 
     def lower(self, gain: float, work: int, stop: Bools) -> None:
-        """Lower `bound` towards `gain` by subgradient steps, until `work` ends or they stall."""
+        """Adjust the capacity prices by subgradient steps, to lower the upper bound `self.bound`
+        towards the best known `gain`. End on a stall, after `work` operations, or on `stop[0]`."""
         graph, scale, self._work = self._graph, self._lp.usual_price, work
         while self._work > 0 and self._step_factor > _LEAST_STEP_FACTOR and not stop[0]:
             bound, is_finished = self._solve_items(stop)
@@ -46,7 +47,8 @@ class Facilities:
             self.price, self._direction = np.maximum(self.price + step, 0.0), direction
 
     def _solve_items(self, stop: Bools) -> tuple[float, bool]:
-        """Return the bound at the current prices, and whether every item could be searched."""
+        """Choose each item's best caches at the current capacity prices, updating `self.choice`.
+        Return an upper bound on the gain, and whether work and time sufficed for all items."""
         graph, at, item, choice = self._graph, self._lp.at, self._lp.item, self.choice
         items, cost = len(graph.size), self.price[graph.pair_cache] * graph.size[item]
         # For each item: `most` is the LP's bound on its net gain, and `net` its current net gain.

@@ -57,7 +57,7 @@ def pair_items(graph: Graph) -> Ints:
 
 
 def as_holds(graph: Graph, held: Bools) -> Bools:
-    """Convert a flag for each of the graph's pairs into a boolean matrix of items by caches."""
+    """Convert `held`, a flag for each item-cache pair, to a boolean matrix of items by caches."""
     holds, pairs = np.zeros((len(graph.size), len(graph.room)), dtype=bool), np.flatnonzero(held)
     holds[np.searchsorted(graph.pair_start, pairs, side="right") - 1, graph.pair_cache[pairs]] = 1
     return holds
@@ -65,7 +65,8 @@ def as_holds(graph: Graph, held: Bools) -> Bools:
 
 @compiled
 def add_values(graph: Graph, item: int, level: Vector, value: Vector) -> None:
-    """Add to each cache's `value` the item's demand-weighted savings there above `level`."""
+    """Add to `value`, in place, what a copy of `item` would gain in each cache, counting only the
+    part of each request's saving that exceeds that request's `level`."""
     for r in range(graph.request_start[item], graph.request_start[item + 1]):
         g, demand = graph.request_group[r], graph.request_demand[r]
         for link in range(graph.link_start[g], graph.link_start[g + 1]):
@@ -76,7 +77,8 @@ def add_values(graph: Graph, item: int, level: Vector, value: Vector) -> None:
 
 @compiled
 def pair_values(graph: Graph, level: Vector) -> Vector:
-    """Return each item-cache pair's demand-weighted savings above the requests' `level`."""
+    """Return what caching each item-cache pair would gain, counting only the part of each request's
+    saving that exceeds its `level`, which is a Lagrange multiplier or the saving so far."""
     value, by_cache = np.empty(len(graph.pair_cache)), np.zeros(len(graph.room))
     for i in range(len(graph.size)):
         pairs = range(graph.pair_start[i], graph.pair_start[i + 1])

@@ -27,7 +27,7 @@ _SHORT_SWEEPS = 160
 
 
 class Improver:
-    """A local search on a core made of the placement `held` and pairs of small reduced cost."""
+    """A local search near the placement `held`, over item-cache pairs of small LP reduced cost."""
 
     def __init__(self, graph: Graph, lp: Relaxation, held: Bools, rng: np.random.Generator) -> None:
         self._lp, self._rng, size = lp, rng, graph.size[lp.item]
@@ -48,7 +48,8 @@ class Improver:
     def placements(
         self, best: Bools, facilities: Facilities, work: int, stop: Bools
     ) -> Iterator[Bools]:
-        """Yield placements from annealing runs, then from a neighbourhood search of the best."""
+        """Yield candidates to replace the placement `best`, as masks of item-cache pairs, from
+        annealing and neighbourhood search. `work` scales the effort, and `stop[0]` ends it."""
         core = self._core
         if not len(core.size):
             return
@@ -67,16 +68,14 @@ class Improver:
         yield self._as_pairs(leader)
 
     def _lns_work(self, sweeps: int) -> int:
-        """Return the work allowed for neighbourhood search, which pays most on small cores."""
+        """Return the operation budget of the neighbourhood search after `sweeps` of annealing."""
         work = sweeps * self.sweep_work
         return min(work, 5_000_000) + work // 20
 
     def _annealed(self, sweeps: int, start: Facilities | None, stop: Bools) -> Bools:
-        """Return a feasible placement on the core from one annealing run with a random schedule.
-
-        The run takes `start`'s placement, or cools the rounded LP solution under soft capacities,
-        and then stiffens the capacities. The schedule is random because none suits every network.
-        """
+        """Run simulated annealing with a random schedule, and return a feasible placement as a mask
+        of the undecided item-cache pairs. It starts from `start`'s placement, or else from the
+        rounded LP solution. The schedule is random because none suits every network."""
         core, lp, rng = self._core, self._lp, self._rng
         held = lp.at.share > 0.5 if start is None else start.choice
         walk = start_walk(core, held[core.origin])

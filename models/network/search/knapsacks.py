@@ -37,8 +37,8 @@ def grouped(label: Indices, labels: int) -> Groups:
 
 @compiled
 def pack(members: Indices, profit: Vector, size: Vector, room: float, taken: Mask) -> Packed:
-    """Solve the knapsack over `members`, mark the chosen ones in `taken`, and return a bound.
-    `members` is sorted in place, which speeds up the next call."""
+    """Solve the knapsack of capacity `room` over the indices `members`, reordering them in place.
+    Mark the chosen in `taken`. Return an upper bound on profit and the LP's price of capacity."""
     paying, load, total = 0, 0.0, 0.0
     for at in range(len(members)):
         j = members[at]

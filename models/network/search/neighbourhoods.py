@@ -15,8 +15,8 @@ _OVERHEAD = 30_000  # the fixed cost of one subproblem, in the units of `Effort.
 
 
 class Neighbourhoods:
-    """Large neighbourhood search on a core. `item` and `cost` have a value for each option, and
-    options of low cost are the most likely to be changed."""
+    """A large neighbourhood search that places a few items in a few caches anew. For each undecided
+    item-cache pair, `item` has its item, and a low `cost` makes it likelier to be changed."""
 
     def __init__(self, core: Core, item: Ints, cost: Floats, rng: np.random.Generator) -> None:
         self._core, self._item, self._cost, self._rng = core, item, cost + 0.03, rng
@@ -54,7 +54,8 @@ class Neighbourhoods:
         return np.bincount(chosen, minlength=len(self._core.room)) > 0
 
     def _choose_options(self, options: Ints, held: Bools) -> Ints:
-        """Return random indices into `options`, by item: three cached items per uncached one."""
+        """Return the positions in `options` of a random sample of item-cache pairs to decide anew.
+        It favours items of low reduced cost, and takes three cached items per uncached one."""
         items, item = np.unique(self._item[options], return_inverse=True)
         key = np.full(len(items), np.inf)
         np.minimum.at(key, item, self._cost[options])

@@ -18,10 +18,10 @@ _SPLIT_WAYS = 8  # a core is split into this many parts at a time, since each cu
 
 
 def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) -> Core | None:
-    """Return a core that contains every placement gaining at least `gain`, or None if too large.
+    """Return the subproblem left by reduced-cost fixing, or None if its size passes `most_entries`.
 
-    A placement falls short of the LP bound by at least the reduced cost of each pair on which it
-    disagrees with the LP. So a pair whose reduced cost exceeds the gap can be fixed.
+    An item-cache pair is fixed at its LP value if its reduced cost exceeds the LP bound less
+    `gain`. The subproblem therefore contains every placement that gains at least `gain`.
     """
     is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
     state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
@@ -33,8 +33,8 @@ def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) ->
 
 
 def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, stop: Bools) -> float:
-    """Return an upper bound from branch and bound, or infinity if the core is too large. The
-    incumbent `held`, whose gain is `gain`, is improved in place."""
+    """Return an upper bound on the gain from about `work` operations of branch and bound, or
+    infinity if too much is undecided. The placement `held`, worth `gain`, is improved in place."""
     if (core := open_core(graph, lp, gain, work / _LEAST_STEPS)) is None:
         return np.inf
     parts = sorted(_independent_parts(core), key=lambda part: len(part.size))
@@ -50,7 +50,7 @@ def prove(graph: Graph, lp: Relaxation, held: Bools, gain: float, work: int, sto
 
 
 def _independent_parts(core: Core) -> Iterator[Core]:
-    """Yield a core for each connected component of caches, where shared clients connect them."""
+    """Split the problem into subproblems whose caches compete for no request, and yield each."""
     caches, cache = len(core.room), core.cache[core.entry_option]
     first = cache[core.client_start[:-1]].repeat(np.diff(core.client_start))
     shared = sparse.coo_array((np.ones(len(cache)), (first, cache)), shape=(caches, caches))

@@ -30,7 +30,8 @@ class Iterate(NamedTuple):
 
 @compiled
 def _move_levels(graph: Graph, at: Iterate, step: Vector, stop: Mask) -> None:
-    """Update each request's multiplier by a Newton step towards being served exactly once."""
+    """Move each request's Lagrange multiplier in `at`, in place, towards the value at which the LP
+    serves the request exactly once. This is the Newton half of an ADMM iteration."""
     link_start, link_cache, link_saving = graph.link_start, graph.link_cache, graph.link_saving
     pair_cache, (level, price, share, pair_value) = graph.pair_cache, at
     # `wanted` is a pair's next share, before it is clipped to [0, 1].
@@ -77,7 +78,8 @@ def _move_levels(graph: Graph, at: Iterate, step: Vector, stop: Mask) -> None:
 
 @compiled
 def _move_prices(graph: Graph, at: Iterate, step: Vector, least: float) -> None:
-    """Update `at` with the prices, found by bisection, at which the shares fill each cache."""
+    """Move each cache's capacity price in `at`, in place, towards the value at which the LP's
+    fractional placement just fills the cache, by bisection. Update that placement too."""
     low, high, full = at.price.copy(), at.price.copy(), np.zeros(len(at.price))
     for k in range(len(low)):
         low[k], high[k] = max(0.7 * low[k] - least, 0.0), 1.4 * high[k] + least
@@ -125,7 +127,7 @@ class Relaxation:
 
     @property
     def usual_price(self) -> Floats:
-        """Each cache's price, kept away from 0, as a scale for step sizes and temperatures."""
+        """Each cache's dual price of capacity, kept above 0 to scale steps and temperatures."""
         price, room = self.at.price, self._graph.room
         return np.asarray(price + 0.2 * max(float(price @ room / room.sum()), self._least_price))
 

@@ -32,7 +32,8 @@ _ROUNDING = 1e-11  # every bound is raised by this share, to cover rounding erro
 
 
 class ProofPhase(NamedTuple):
-    """The settings of `exact`'s proof phase: more branching, and a solver for small cores."""
+    """The settings for proving optimality: from round `first_round` on, the search branches more,
+    and passes the undecided part of the problem to `solve` if it is small enough."""
 
     first_round: int
     most_entries: int  # the size of the largest core that is given to `solve`
@@ -57,7 +58,8 @@ class Search:
         return Solution(self._holds, gain_bound=self._bound * (1 + _ROUNDING))
 
     def run(self, rounds: int | None, proof: ProofPhase | None = None) -> None:
-        """Search until the optimum is proven, `stop` is set, or `rounds` rounds are done."""
+        """Improve `solution` and its bound until it is proven optimal, `stop` is set, or `rounds`
+        rounds are done. `proof` says when and how to shift the effort to proving optimality."""
         graph = self._graph = as_graph(self._network)
         self._held = np.zeros(len(graph.pair_cache), dtype=bool)
         self._offer_bound(gain_of(graph, ~self._held))
@@ -78,7 +80,7 @@ class Search:
                     return
 
     def _lp_bound(self) -> None:
-        """Run more LP iterations, unless the last ones moved the bound by under 2% of the gap."""
+        """Tighten the bound by more LP iterations, unless the last closed under 2% of the gap."""
         lp, little = self._lp, 0.02 * (self._bound - self._gain)
         if self._round > 2 and self._lp_change < little:
             return
@@ -104,7 +106,8 @@ class Search:
         self._offer_bound(self._facilities.bound)
 
     def _branch(self, proving: bool) -> None:
-        """Run branch and bound, with little work on a large core unless it has helped there."""
+        """Improve the placement and bound by branch and bound. Spend more work, above all when
+        `proving` optimality, if the subproblem is small or branching has helped before."""
         pays = self._is_small or self._branching_helps
         work = self._work * (24 if proving else 4) if pays else self._work // 2
         held = self._held.copy()
@@ -146,7 +149,8 @@ class Search:
 def search_in_time(
     network: Network, settings: Settings, steer: Callable[[Search], None]
 ) -> Solution:
-    """Run `steer` on a new search, and return its solution in time even if a step overruns."""
+    """Create a `Search`, call `steer` to run it, and return its best placement and bound by about
+    the time limit, even if `steer` has not finished."""
     limit, clock = settings.time_limit, Clock(WORKING_SHARE * settings.time_limit)
     search = Search(network, settings)
     alarm = threading.Timer(min(clock.left, threading.TIMEOUT_MAX), search.stop.fill, [True])

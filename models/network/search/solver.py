@@ -18,7 +18,8 @@ _MOST_MILP_ENTRIES = 25_000  # HiGHS would spend its time on the first LP of a l
 
 @Traits(problems=("network",), exact=True)
 def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
-    """Search for a proven optimum, spending most of the time on the proof after `rounds` rounds."""
+    """Return an optimal placement, or the best found in the time limit, with an upper bound. After
+    `rounds` rounds of heuristic search, most of the time goes to proving optimality."""
     clock = Clock(WORKING_SHARE * settings.time_limit)
 
     def by_milp(core: Core, held: Bools) -> float:

@@ -57,7 +57,8 @@ def _pack_caches(core: Core, level: Vector, relaxed: Knapsacks) -> float:
 
 @compiled
 def descend(core: Core, gain: float, steps: int, stop: Mask) -> Descent:
-    """Lower the Lagrangian bound towards `gain` by subgradient steps, updating `core.level`."""
+    """Lower the subproblem's Lagrangian bound towards the known `gain` by subgradient steps. Return
+    the bound and the best placement seen, and write the best multipliers to `core.level`."""
     start, option, value = core.client_start, core.entry_option, core.entry_value
     count, clients, caches = len(core.size), len(core.level), len(core.room)
     taken, held, share = np.zeros(count, np.bool_), np.zeros(count, np.bool_), np.zeros(count)
@@ -100,8 +101,9 @@ def descend(core: Core, gain: float, steps: int, stop: Mask) -> Descent:
 
 @compiled
 def fix(core: Core, relaxed: Knapsacks, gap: float, loss: Vector) -> Indices:
-    """Return each option's state: `IN` or `OUT` if the opposite choice lowers the bound by `gap` or
-    more, and otherwise `OPEN`. `loss` receives a lower bound on that drop for each option."""
+    """Return a state for each undecided item-cache pair: `IN` (cache it) or `OUT` (do not) if the
+    opposite choice lowers the Lagrangian bound by `gap` or more, and otherwise `OPEN`. A lower
+    bound on each pair's drop is written to `loss`."""
     by_cache, profit, taken, most, price = relaxed
     state, size, spare = np.full(len(profit), OPEN), core.size, np.zeros(len(profit), np.bool_)
     for k in range(len(most)):
