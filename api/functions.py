@@ -41,8 +41,9 @@ def load_scenario(path: str | Path, changes: Mapping[str, Any] | None = None) ->
 def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
     """Return a printable summary of how a scenario's table or log is read, without solving.
 
-    The summary has `columns` (the column used for each role), `unused` (the other columns), `top`
-    (the most viewed videos), `warnings`, and the counts `rows`, `videos`, `layers` and `requests`.
+    The summary has `columns` (which column was read as the views, the size and so on), `unused`
+    (the other columns), `top` (the most viewed videos), `warnings`, and the counts `rows`,
+    `videos`, `layers` and `requests`.
 
     Args:
         scenario: A scenario file.
@@ -94,9 +95,9 @@ def evaluate(
 ) -> "Evaluation":
     """Call a solver in this process, score it as `run` would, and return an evaluation.
 
-    The evaluation has `typical_gap` (over all instances), `gap` (if there is only one instance),
-    `proven` (whether every optimum is known), and `frame`, `failures` and `summary()` as in
-    `Results`. The solver is not isolated, and no result folder is written. Instances and their
+    The evaluation has `typical_gap` (a shifted geometric mean over instances) and `gap` (if there
+    is one instance), both as fractions, `proven` (whether every optimum is known), and `frame`,
+    `failures` and `summary()` as in `Results`. No result folder is written. Instances and their
     optima are cached between calls, so this function suits tuning a solver's options.
 
     Args:
@@ -148,7 +149,7 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
 
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
-    """Return the LP relaxation's upper bound on ECE in CNY/s, or on the gain of a network.
+    """Return the LP relaxation's bound on net profit (ECE) in CNY/s, or on a network's gain.
 
     Args:
         scenario: An `Instance`, a `Network` or a scenario file.

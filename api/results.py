@@ -57,7 +57,7 @@ class Results:
         return self._scored.new_records
 
     def summary(self) -> pd.DataFrame:
-        """Return the leaderboard, a row per problem and solver. Warn if a row mixes versions."""
+        """Return the leaderboard, a row per problem and solver. Warn of mixed solver versions."""
         for problem in self._scored.board["problem"].unique():
             for mixed in self._scored.mixed_versions(problem):
                 text = f"{self._scored.folder}: the summary of the {problem} problem mixes {mixed}"
@@ -65,7 +65,7 @@ class Results:
         return self._scored.board[SUMMARY_COLUMNS].copy()
 
     def github_benchmark(self) -> list[dict[str, str | float]]:
-        """Return each solver's gaps, time and failures as JSON for github-action-benchmark."""
+        """Return gaps, times and failures for github-action-benchmark, or raise if incomplete."""
         if (pending := len(self._scored.pending)) or not self._scored.done:
             verb = "is" if pending == 1 else "are"
             why = f"{count(pending, 'planned run')} {verb} not done" if pending else "no runs"
@@ -100,7 +100,7 @@ class Results:
         return instance
 
     def solver(self, label: str) -> str:
-        """Return the string that tells `solve`, `evaluate` or `run` to use the solver `label`."""
+        """Return the name or FILE:FUNCTION, with options, that runs the stored solver `label`."""
         if (argument := stored_solver(self, label)) is None:
             raise InputError(f"{self._scored.folder}: has no solver {label!r}")
         return argument
@@ -109,7 +109,7 @@ class Results:
         """Return one stored `Run`, with its placement, log, trace and provenance.
 
         If `exact` was not among the solvers, the label "exact" gives the reference run that
-        supplied the optimum, or the library's record.
+        supplied the optimum, or the best known placement from the built-in instance library.
 
         Args:
             instance: The instance's name.
@@ -121,9 +121,9 @@ class Results:
     def explain(
         self, instance: str, solver: str, seed: int = 0, *, time_limit: float = 1.0
     ) -> "Explanation | NetworkExplanation":
-        """Divide a run's loss among its causes, and return a printable explanation.
+        """Return a printable explanation of why a run gains less than the best known placement.
 
-        The explanation has `loss`, `parts` (the loss due to each cause) and a method `figure()`.
+        The explanation has `loss` (the missed gain), `parts` (the loss by cause) and `figure()`.
 
         Args:
             instance: The instance's name.

@@ -14,7 +14,7 @@ _LAYERS_TRIED_FIRST = 20_000  # the first few usually show that caching pays
 
 
 def break_even(instance: Instance) -> tuple[float, float] | None:
-    """Return bounds on the c_bh (W/bit) above which caching pays, or None if it may already pay."""
+    """Bound the backhaul cost (W/bit) above which caching pays. Return None if it may pay now."""
     size, now = instance.size_bits, instance.economics.backhaul_w_per_bit
     for base, slope, room, charge in _cluster_terms(instance):
         value = base + now * slope
@@ -45,7 +45,10 @@ def paying_backhaul(instance: Instance) -> tuple[float, float]:
 
 
 def _cluster_terms(instance: Instance) -> Iterator[tuple[Floats, Floats, float, float]]:
-    """Yield each cluster's layer values at c_bh = 0, their slopes in c_bh, capacity and charge."""
+    """Yield (layer values, slopes, capacity in bits, fixed charge) for each cluster.
+
+    The values assume free backhaul. The slopes are their rise per W/bit of backhaul cost (c_bh).
+    """
     terms, charge, size = coefficients(instance), cluster_charges(instance), instance.size_bits
     capacity = capacity_of(instance).in_units(size)[1]
     room = capacity.largest * (capacity.unit or 1.0)
@@ -60,7 +63,7 @@ def _cluster_terms(instance: Instance) -> Iterator[tuple[Floats, Floats, float, 
 
 
 def _fractional_knapsack(value: Floats, size: Floats, room: float) -> Floats:
-    """Return the fraction of each layer in the best packing. Layers over `room` are left out."""
+    """Return each layer's fraction in the best packing of capacity `room`, skipping larger ones."""
     items = np.flatnonzero((value > 0) & (size <= room * (1 + 1e-12)))
     items = items[np.argsort(-value[items] / size[items])]
     x = np.zeros(len(size))

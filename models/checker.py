@@ -19,7 +19,7 @@ from cachegap.models.solution import NOT_CACHED, Solution, empty_cache
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The terms of ECE, in CNY/s: the revenue, and the costs of four kinds of power."""
+    """The terms of net profit (ECE), in CNY/s: the revenue and four kinds of power cost."""
 
     revenue: float
     transmit: float
@@ -42,7 +42,7 @@ class Breakdown:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A feasible placement with its ECE, and its gain over empty caches."""
+    """A feasible placement with its net profit (ECE), and its gain over empty caches."""
 
     solution: Solution  # with one cluster per layer, and with both sizes in a joint problem
     breakdown: Breakdown
@@ -58,7 +58,7 @@ class Score:
 
 
 def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
-    """Score a placement of the fixed or the joint problem, or raise `Rejected`."""
+    """Return a placement's net profit (ECE) and gain, or raise `Rejected` if it is infeasible."""
     if not isinstance(solution, Solution):
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _cluster_of_each_layer(instance, as_numbers(solution.cluster, "the placement"))
@@ -111,7 +111,7 @@ def _utility(tier: Tier, rate_bit_s: float) -> float:
 
 
 def _per_cluster(instance: Instance, cluster: Ints, amount: Floats) -> Floats:
-    """Sum `amount` by cluster. Pairwise summation keeps rounding far below the fit tolerance."""
+    """Sum the per-layer `amount` over the layers that the placement puts in each cluster."""
     return np.array([amount[cluster == k].sum() for k in range(instance.n_clusters)])
 
 
@@ -140,7 +140,7 @@ def _cluster_of_each_layer(instance: Instance, given: NDArray[Any]) -> Ints:
 
 
 def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
-    """Return the layer sizes to score (by default the instance's), or raise `Rejected`."""
+    """Return an answer's layer sizes, or the instance's if None. Raise `Rejected` if invalid."""
     if given is None:
         return instance.size_bits
     size_bits: Floats = as_numbers(given, "the list of layer sizes", instance.n_layers).astype(
@@ -167,7 +167,7 @@ def _layer_sizes(instance: Instance, given: ArrayLike | None) -> Floats:
 
 
 def _cluster_sizes(instance: Instance, given: ArrayLike | None, load_bits: Floats) -> Floats:
-    """Return each cluster's cache size (by default just enough), or raise `Rejected`."""
+    """Return each cluster's cache bits, `given` or just enough. Raise `Rejected` if infeasible."""
     cluster_bits = held_bits = load_bits * instance.cells
     if given is not None:
         cluster_bits = as_numbers(given, "the list of cache sizes", instance.n_clusters).astype(

@@ -21,8 +21,6 @@ def deadline(time_limit: float) -> float:
 
 
 class Clock:
-    """A countdown of a time limit, which starts when the object is created."""
-
     def __init__(self, seconds: float) -> None:
         self._start, self._seconds = time.perf_counter(), seconds
 

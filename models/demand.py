@@ -11,10 +11,11 @@ def zipf(videos: int, skew: float) -> Floats:
 
 
 def layer_demand(popularity: Floats, layers: int, *, decodable: bool = False) -> Floats:
-    """Return the demand p_f(l), videos by layers, given the videos' popularity in falling order.
+    """Return each layer's request probability, videos by layers, from popularity in falling order.
 
-    The paper's formulas divide by zero if there is one video or one layer. Here a single video is
-    requested in SD and HD equally often, and a single layer serves every request.
+    An SD request needs the base layer, and an HD request is split among the other layers or, if
+    `decodable`, needs all layers. The SD share rises from 0 for the first video to 1 for the last.
+    A single video is half SD, and a single layer serves every request.
     """
     if layers == 1:
         return popularity[:, None].copy()

@@ -14,7 +14,7 @@ FIT_TOLERANCE = 1e-9  # a load fits when it is at most capacity * (1 + this)
 
 
 def round_to_whole_bits(size_bits: Floats) -> Floats:
-    """Round sizes that are whole bits but for floating-point error, so that loads sum exactly."""
+    """Round sizes that are within floating-point error of a whole number, and keep the others."""
     whole = np.round(size_bits)
     return np.where(np.abs(size_bits - whole) <= 1e-14 * whole, whole, size_bits)
 
@@ -90,7 +90,6 @@ class Instance(ReadOnlyArrays):
 
     @property
     def n_clusters(self) -> int:
-        """The number of clusters."""
         return len(self.cells)
 
     def video_id(self, video: int) -> str | int:

@@ -10,7 +10,7 @@ from cachegap.models.instance import Instance
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The factors in the layer value v_ik = p_i (revenue_k + backhaul C_i) - storage_k C_i."""
+    """The prices in a layer's value, demand * (revenue + backhaul * size) - storage * size."""
 
     revenue: Floats  # k_r (U_k - U_m)
     backhaul: float  # k_c c_bh
@@ -32,10 +32,10 @@ def coefficients(instance: Instance) -> Coefficients:
 
 
 def layer_values(instance: Instance) -> Floats:
-    """Return the matrix v of `instance`, layers by clusters, in CNY/s.
+    """Return the value v of caching each layer of `instance` in each cluster, in CNY/s.
 
-    `v[i, k]` is what caching layer i in cluster k adds to ECE. A placement's gain is the sum of its
-    layers' values, minus the `cluster_charges` of the clusters that it switches on.
+    `v[i, k]` is what caching layer i in cluster k adds to net profit (ECE). A placement's gain is
+    the sum of its layers' values, minus the `cluster_charges` of the clusters that it switches on.
     """
     terms, demand, size = coefficients(instance), instance.demand, instance.size_bits
     saved = terms.backhaul * demand * size
@@ -53,5 +53,5 @@ def cluster_charges(instance: Instance) -> Floats:
 
 
 def miss_count(instance: Instance) -> int:
-    """Return how many times ECE counts an uncached layer as a miss: once, or once per cluster."""
+    """Return how often the objective counts an uncached layer as a miss: once, or per cluster."""
     return 1 if instance.economics.misses_once else instance.n_clusters

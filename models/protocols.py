@@ -44,7 +44,7 @@ class AnyScore(Protocol):
 
 @dataclass(frozen=True)
 class NoTerms:
-    """The `Terms` of empty caches in a problem whose objective is the gain itself: all are 0."""
+    """The all-zero objective of empty caches, for a problem whose objective is the gain itself."""
 
     ece = rounding_error = 0.0
 
@@ -62,5 +62,5 @@ class PlainScore:
 
 
 def tolerance(gain: float, empty: Terms) -> float:
-    """Return the difference below which two gains of about this size count as equal."""
+    """Return how far gains near `gain` may differ yet count as equal, allowing for rounding."""
     return PROOF_TOLERANCE * abs(gain) + empty.rounding_error

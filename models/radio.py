@@ -31,7 +31,7 @@ class Ring:
 
 @dataclass(frozen=True)
 class Channel:
-    """A link to the typical user from a ring of cells or, with no ring, the nearest macro cell."""
+    """The parameters of a user's radio link to a ring of small cells, or else to a macro cell."""
 
     path_loss: float
     min_sir_db: float
@@ -50,7 +50,7 @@ def from_db(decibels: float) -> float:
 
 
 def reference_bit_s_hz(min_sir_db: float) -> float:
-    """Return the spectral efficiency at the SIR threshold, R_ref / W."""
+    """Return the Shannon rate, in bit/s/Hz, at the minimum signal-to-interference ratio."""
     return math.log2(1 + from_db(min_sir_db))
 
 
@@ -66,7 +66,11 @@ def analyse(channel: Channel) -> Link:
 
 
 def _interference(log_u: Floats, delta: float) -> Floats:
-    """Return Theorem 2's interference term u^delta G(u^-delta), by an incomplete beta function."""
+    """Return the interference term of Theorem 2's success probability, u^delta G(u^-delta).
+
+    u is the scaled signal-to-interference threshold, delta is 2 / the path-loss exponent, and G(y)
+    is the integral of 1 / (1 + r^(1 / delta)) from y to infinity.
+    """
     tail = special.expit(-np.abs(log_u))
     high = log_u > 0
     part = special.betainc(np.where(high, delta, 1 - delta), np.where(high, 1 - delta, delta), tail)
@@ -76,14 +80,20 @@ def _interference(log_u: Floats, delta: float) -> Floats:
 
 
 def _above_threshold(log_sir: float, span: Floats) -> tuple[Floats, Floats]:
-    """Return nodes ln(t / gamma) in [0, span] and weights to integrate over dt / (1 + t)."""
+    """Return quadrature (nodes, weights) for dt / (1 + t), over signal-to-interference ratios t.
+
+    A node is ln t minus `log_sir`, the logarithm of the threshold, and lies from 0 to `span`.
+    """
     unit = (_NODES + 1) / 2
     step = span * unit**2
     return step, span * unit * _WEIGHTS * special.expit(log_sir + step)
 
 
 def _macro(log_sir: float, delta: float) -> tuple[float, float, float]:
-    """Return the macro cell's STP, and both rates of `Link` in nats above the threshold rate."""
+    """Return the macro link's (success probability, rate by Theorem 1, rate by Definition 1).
+
+    Rates are in nats above the rate at the SIR threshold e^log_sir. `delta` is 2 / path loss.
+    """
     # The distance to the nearest macro cell integrates out, and so does the density.
     step, weight = _above_threshold(log_sir, np.array(25 / delta + max(0.0, -log_sir)))
     start = float(_interference(np.array(log_sir), delta))
@@ -93,7 +103,10 @@ def _macro(log_sir: float, delta: float) -> tuple[float, float, float]:
 
 
 def _cluster(ring: Ring, log_sir: float, delta: float) -> tuple[float, float, float]:
-    """Return a cluster's STP, and both rates of `Link` in nats above the threshold rate."""
+    """Return a cluster link's (success probability, rate by Theorem 1, rate by Definition 1).
+
+    Rates are in nats above the rate at the SIR threshold e^log_sir. `delta` is 2 / path loss.
+    """
     log_k1 = _log_k1(ring, delta)  # positions matter only through k_1, so tabulate over ln k_1
     grid = np.linspace(log_k1.min(), log_k1.max() + 1e-9, _GRID_POINTS)
     crowd = math.pi * ring.density_per_m2 * ring.outer_m**2
@@ -111,7 +124,10 @@ def _cluster(ring: Ring, log_sir: float, delta: float) -> tuple[float, float, fl
 
 @lru_cache(maxsize=32)
 def _log_k1(ring: Ring, delta: float) -> Floats:
-    """Return ln k_1 = -ln sum x^-alpha at each lattice point, for distances x in outer radii."""
+    """Return minus the log of the summed path gain (ln k_1) for each sampled layout of the cells.
+
+    Distances are in units of the ring's outer radius. `delta` is 2 / the path-loss exponent.
+    """
     hole = (ring.inner_m / ring.outer_m) ** 2
     area = hole + (1 - hole) * (np.arange(_LATTICE_POINTS) + 0.5) / _LATTICE_POINTS
     log_signal = -np.log(area) / delta

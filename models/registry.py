@@ -13,7 +13,7 @@ from cachegap.models.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Registration:
-    """The addresses, as module:name, of the code for one problem. Only `problem` is required."""
+    """Where to import one problem's harness, scenario, terminal and report code, as module:name."""
 
     problem: str  # a `Problem`, for the harness
     scenarios: str = ""  # a `Scenarios`, for scenario files and families
@@ -40,7 +40,7 @@ DEFAULT_PROBLEM = "fixed"  # assumed for a file that names no problem and no uni
 
 
 def registration(problem: str) -> Registration:
-    """Return the registration of the problem with this name, or raise `InputError`."""
+    """Return where to import the named problem's code from, or raise `InputError` if unknown."""
     if not isinstance(problem, str) or problem not in PROBLEMS:
         raise InputError(f"problem: no problem {problem!r}; {suggest(str(problem), PROBLEMS)}")
     return PROBLEMS[problem]

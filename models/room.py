@@ -31,7 +31,7 @@ class Capacity:
         return room // self.copies if self.unit else room / self.copies
 
     def usable_capacity(self, allowed: Bools) -> Floats:
-        """Return the capacity of each row that can be filled using only the `allowed` clusters."""
+        """Return how much of each capacity constraint the `allowed` clusters alone could fill."""
         room = np.where(np.bincount(self.row, allowed) > 0, self.room, 0.0)
         if self.unit and len(room) == 1 and allowed.any():
             room -= room % np.gcd.reduce(self.copies[allowed].astype(int))
@@ -42,7 +42,7 @@ class Capacity:
         return round_to_whole_bits(size)[:, None] <= self.largest
 
     def load(self, size: Floats, cluster: Ints) -> Floats:
-        """Return the load on each row when layers of these sizes are put in these clusters."""
+        """Return how much of each capacity constraint is used if layer i is in `cluster[i]`."""
         held = np.array([size[cluster == k].sum() for k in range(len(self.row))])
         return np.bincount(self.row, held * self.copies).astype(float)
 

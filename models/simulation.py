@@ -23,13 +23,13 @@ class Estimate:
 
 
 def draw_sir(channel: Channel, trials: int, rng: np.random.Generator) -> Floats:
-    """Return the SIR in `trials` random networks, each with new positions and Rayleigh fading."""
+    """Return the signal-to-interference ratio in each of `trials` simulated random networks."""
     sizes = [min(_BATCH, trials - done) for done in range(0, trials, _BATCH)]
     return np.concatenate([_draw_batch(channel, size, rng) for size in sizes])
 
 
 def estimate_stp(sir: Floats, min_sir_db: float) -> Estimate:
-    """Estimate the probability that the SIR meets the threshold, with Wilson's score interval."""
+    """Estimate the chance that a signal-to-interference ratio meets the threshold, from samples."""
     share, pull = float(np.mean(sir >= from_db(min_sir_db))), _Z99**2 / len(sir)
     centre = (share + pull / 2) / (1 + pull)
     half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
@@ -37,7 +37,7 @@ def estimate_stp(sir: Floats, min_sir_db: float) -> Estimate:
 
 
 def estimate_rate(sir: Floats, min_sir_db: float) -> Estimate | None:
-    """Estimate Definition 1's rate in bit/s/Hz, or return None if fewer than 30 trials succeed."""
+    """Estimate the mean bit/s/Hz of the samples that meet the threshold, or None if under 30 do."""
     rates = np.log2(1 + sir[sir >= from_db(min_sir_db)])
     if len(rates) < 30:
         return None

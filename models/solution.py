@@ -84,7 +84,7 @@ def empty_cache(layers: int) -> Ints:
 
 
 def plain_copy(answer: Any) -> Solution:
-    """Return a solver's answer as a `Solution` that holds none of the solver's own objects."""
+    """Copy a solver's answer into a `Solution` of plain data, or raise `Rejected` if malformed."""
     if answer is None:
         raise Rejected("the solver returned None, not a placement")
     given = answer if isinstance(answer, Solution) else Solution(answer)
@@ -113,7 +113,7 @@ def plain_copy(answer: Any) -> Solution:
 
 
 def _plain_details(details: Any) -> Mapping[str, Any]:
-    """Return the details as JSON values or, if that fails, a note that they were dropped."""
+    """Return a solver's extra information as JSON values, or a note that it had to be dropped."""
     try:
         text = json.dumps(_jsonable(dict(() if details is None else details)), default=repr)
     except Exception as error:  # whatever the solver's own objects raise

@@ -15,7 +15,7 @@ Own = TypeVar("Own", bound=AnyInstance)
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """A decorator that declares a solver's properties, and makes it decline other problems.
+    """A decorator that declares a solver's properties, and rejects problems not in `problems`.
 
     Write the arguments as literals. The harness reads them from the source, since importing a
     solver can take seconds.
@@ -44,7 +44,7 @@ class Traits:
 def guarded(
     solver: Callable[Concatenate[Own, Rest], Solution], require: Callable[[Own], None]
 ) -> Callable[Concatenate[Own, Rest], Solution]:
-    """Wrap a solver so that it first passes its instance to `require`, which may decline it."""
+    """Wrap a solver so that it first calls `require(instance)`, which may raise `Unsupported`."""
 
     @wraps(solver)
     def checked(instance: Own, /, *args: Rest.args, **options: Rest.kwargs) -> Solution:

@@ -25,7 +25,7 @@ _ARRAYS: dict[str, tuple[str, type, float]] = {
 
 
 def numbers(given: Any, where: str, kind: type = float, least: float = 0) -> NDArray[Any]:
-    """Return `given` as a 1-D array of finite numbers from `least` up, or raise `InputError`."""
+    """Return `given` as a 1-D array of finite values of at least `least`, or raise `InputError`."""
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):

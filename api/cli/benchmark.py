@@ -206,7 +206,7 @@ def compare(
     ] = None,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
 ) -> None:
-    """Exit with 1 if results are worse than a baseline."""
+    """Compare results with a baseline, and exit with 1 if they are worse."""
     from cachegap.instances.files.text import replace_text
     from cachegap.reports import gate_summary
 
@@ -269,7 +269,7 @@ def paper(
     seed: options.Seed = 0,
     jobs: options.Jobs = 2,
 ) -> None:
-    """Redraw the paper's experiments beside the true optimum, and test its claims."""
+    """Repeat the paper's experiments, add the optima, and test its claims."""
     from cachegap.reports.paper.experiments import IncompleteError
 
     try:

@@ -34,7 +34,7 @@ def explain(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Divide one run's loss among its causes."""
+    """Show why one run gains less than the best known placement, and draw a figure."""
     from cachegap.instances.files.names import file_stem
     from cachegap.results import scored_runs
 

@@ -11,7 +11,10 @@ from cachegap.cli import options
 
 
 def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> None:
-    """Print leaderboards and failures. Exit with 1 if a requested run failed or is contradicted."""
+    """Print the leaderboards, the report's path if `report`, and any failures with `advice`.
+
+    Exit with 1 if a requested run failed, or a checked placement beats a bound that it claimed.
+    """
     from cachegap.reports.comparison import brief
     from cachegap.results import scored_runs
 

@@ -51,7 +51,7 @@ def inspect(
     top: Annotated[int, Option(metavar="N", help="How many videos to list.")] = 10,
     as_json: options.Json = False,
 ) -> None:
-    """Show how a scenario's table or log is read."""
+    """Show how a scenario's video table or request log is read."""
     found = cachegap.inspect(scenario, top=top)
     print(json.dumps(asdict(found)) if as_json else found)
 
@@ -73,7 +73,7 @@ def links(
 
 
 def bound(scenario: options.ScenarioFile, formulation: options.Formulation = "milp") -> None:
-    """Print the LP bound on ECE, or on the gain of a network."""
+    """Print the LP upper bound on net profit (ECE), or on the gain of a network."""
     print(cachegap.lp_bound(scenario, formulation))
 
 

@@ -79,7 +79,7 @@ def solve(
 
 
 def _from_folder(folder: Path, name: str | None, solver: str) -> _SolveRequest:
-    """Look up an instance and its optimum in a result folder. `solver` may be a label there."""
+    """Return a result folder's instance and optimum, and the solver that a label stands for."""
     from cachegap.results import scored_runs, stored_solver
 
     scored = scored_runs(results := cachegap.Results(folder))

@@ -76,7 +76,7 @@ def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
 
 
 def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
-    """Return a run's `gap`, `gap_low` and `gap_high` as in the result columns; None if unknown."""
+    """Return a run's `gap` and its bounds `gap_low` and `gap_high` as fractions, or Nones."""
     low = high = math.nan
     if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
         low, high = optimum.gap(run.gain)

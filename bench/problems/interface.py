@@ -21,7 +21,7 @@ REFERENCE = "exact"  # the name that stands for each problem's reference solver
 
 @dataclass(frozen=True)
 class Column:
-    """A column of results. docs/results.md says what each means."""
+    """A column of the table of runs: its name, type, position, and how to compute its value."""
 
     name: str
     type: str  # "text", "whole", "count", "number" or "flag"
@@ -31,7 +31,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Record:
-    """The best known answer to an instance of a library."""
+    """The best known placement and bound that a built-in library stores for one instance."""
 
     fingerprint: str  # changes when the record does
     answer: Callable[[Any], Solution | None]  # gives placement and bound, if valid for an instance
@@ -66,18 +66,18 @@ class Problem(ABC, Generic[Own]):
 
     @abstractmethod
     def take_apart(self, instance: Own) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Return the instance's JSON values and arrays for storage, without name and family."""
+        """Split an instance, except its name and family, into (JSON values, arrays) for storage."""
 
     @abstractmethod
     def put_together(self, **fields: Any) -> Own:
-        """Rebuild an instance from the output of `take_apart`, plus a `name` and a `family`."""
+        """Build an instance from its stored JSON values and arrays, `name` and `family`."""
 
     def own_file(self, instance: Own) -> bytes:
-        """Return the instance's input file if `cmd:` solvers get it unchanged, or empty bytes."""
+        """Return the original input file, if external solvers get it unchanged, or empty bytes."""
         return b""
 
     def with_own_file(self, instance: Own, data: bytes) -> Own:
-        """Return the instance with its input file attached. `data` comes from `own_file`."""
+        """Return the instance with `data`, the bytes of its original input file, attached."""
         return instance
 
     def validated(self, instance: Own) -> Own:
@@ -90,7 +90,7 @@ class Problem(ABC, Generic[Own]):
     def copies(
         self, instance: Own, permutations: int, perturbations: int, noise: float
     ) -> Iterable[tuple[str, Own]]:
-        """Return variants for the stability measures, as (variant kind, renamed instance) pairs."""
+        """Return (kind, copy) pairs: shuffled copies, and copies whose demand has random noise."""
         return ()
 
     def record(self, signature: str) -> Record | None:
@@ -111,7 +111,7 @@ class Problem(ABC, Generic[Own]):
         return None, None
 
     def measure(self, instance: Own, score: Any, *, in_full: bool) -> Mapping[str, Any]:
-        """Return problem-specific fields of a `Run`. Slow ones are needed only if `in_full`."""
+        """Return this problem's extra `Run` fields for an answer, slow ones only if `in_full`."""
         return {}
 
     def churn(self, instance: Own, old: Solution, new: Solution) -> float:
@@ -119,7 +119,7 @@ class Problem(ABC, Generic[Own]):
         return math.nan
 
     def loss_steps(self, instance: Own, answer: Solution) -> Iterable[AnyInstance]:
-        """Return instances whose optima divide an answer's loss into parts, if `chooses_sizes`."""
+        """Return fixed-size instances whose optima show what the answer's choice of sizes costs."""
         return ()
 
     # Solvers
@@ -140,15 +140,15 @@ class Problem(ABC, Generic[Own]):
         return self.check(instance, answer)
 
     def formulate(self, instance: Own, name: str, *, integer_capacity_rows: bool) -> "Formulation":
-        """Build the MILP with this name, for `cachegap bound` and `cachegap model`."""
+        """Build the MILP called `name`, with capacities in integers if `integer_capacity_rows`."""
         raise Unsupported(f"the {self.name} problem has no MILP")
 
     def solve_quickly(self, instance: Own, seconds: float) -> Solution | None:
-        """Run the reference solver in this process, or return None if that would be too slow."""
+        """Run the exact solver in this process for `seconds`, or return None if it is too slow."""
         return None
 
     def small_instances(self) -> Iterable[Own]:
-        """Return tiny warm-up instances, which keep a built-in solver's imports off the clock."""
+        """Return tiny instances to solve first, so that a solver's imports are not timed."""
         return ()
 
     def helper_numbers(self) -> Iterable[float]:

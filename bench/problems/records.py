@@ -22,8 +22,11 @@ def as_answer(
     difference: float,
     check: Callable[[Any, Any], AnyScore],
 ) -> Solution | None:
-    """Return a library record as a `Solution` for `instance`, or None if it is not valid there."""
-    # `difference` bounds how much any gain differs between this instance and the record's.
+    """Check a library's best known placement on `instance`, and return it with its bound.
+
+    `difference` bounds how much any gain differs between `instance` and the library's version.
+    Return None if it is too large, or, with a warning, if `check` does not confirm the stored gain.
+    """
     if difference > record.tolerance / 100:
         return None
     try:

@@ -69,7 +69,7 @@ def decode_instance(blob: bytes, info: InstanceInfo) -> Any:
 
 
 def encode_info(info: InstanceInfo) -> str:
-    """Return `info` as JSON. An empty `unit` is left out, since earlier releases do not know it."""
+    """Return an instance's metadata as JSON. An empty `unit` is omitted, for older releases."""
     return json.dumps({key: value for key, value in asdict(info).items() if value or key != "unit"})
 
 
@@ -125,6 +125,6 @@ def decode_run(text: str, solution: bytes | None = None) -> Run:
 
 @cache
 def _class_of_terms(names: frozenset[str]) -> Any:
-    """Return the class of objective terms with these field names, as a run names no problem."""
+    """Return the dataclass, among all problems' objective breakdowns, that has these fields."""
     classes: list[Any] = [problem.terms for problem in all_problems()]
     return next(each for each in classes if {field.name for field in fields(each)} == names)

@@ -49,7 +49,7 @@ class Database:
             )
 
     def own_file(self, instance: str) -> bytes:
-        """Return the stored input file of an instance, for `cmd:` solvers, or empty bytes."""
+        """Return the named instance's original input file, or empty bytes if none is stored."""
         if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'own_files'").fetchone():
             return b""
         query = "SELECT data FROM own_files WHERE instance = ?"
@@ -63,7 +63,7 @@ class Database:
             self._db.execute("INSERT OR REPLACE INTO own_files VALUES (?, ?)", [instance, data])
 
     def set_plan(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
-        """Make these instances and slots current, and drop those whose content or setup changed."""
+        """Commit these instances and planned runs as current, dropping their outdated versions."""
         known = self.instances()
         self.withdraw(
             [], [i.name for i in infos if i.name in known and known[i.name].hash != i.hash]
@@ -78,7 +78,7 @@ class Database:
         self.add_slots(infos, slots)
 
     def add_run(self, slot: Slot, run: Run) -> None:
-        """Store a run as the current result of its slot, and commit."""
+        """Store and commit the result of the planned run `slot`, archiving any earlier result."""
         with self._db:
             self.set_aside([slot.key])
             self.keep_run(slot.key, run)
@@ -104,12 +104,12 @@ class Database:
         self._db.commit()
 
     def set_aside(self, keys: Iterable[str]) -> None:
-        """Move the runs with these keys to new, unique keys, so that they can be done again."""
+        """Archive these stored runs under new, unique keys, so that they count as not yet done."""
         query = "UPDATE runs SET key = key || '~' || hex(randomblob(8)) WHERE key = ?"
         self._db.executemany(query, [[key] for key in keys])
 
     def update(self, info: InstanceInfo, runs: dict[str, Run]) -> None:
-        """Replace an instance's description and store these runs by key, in one transaction."""
+        """Overwrite an instance's stored metadata and the runs with these keys, and commit."""
         with self._db:
             text = codec.encode_info(info)
             self._db.execute("UPDATE instances SET info = ? WHERE name = ?", [text, info.name])
@@ -132,8 +132,11 @@ class Database:
         )
 
     def finished(self, checker: str, *, count_failures: bool) -> set[str]:
-        """Return the keys of the runs that are done. Failed runs count only if `count_failures`."""
-        # A run that another checker rejected is not done, as it has no placement to check again.
+        """Return the keys of the finished runs, including failed ones only if `count_failures`.
+
+        A run is left out if a checker version other than `checker` rejected it and kept no
+        placement.
+        """
         rows = self._db.execute(
             "SELECT key, status FROM runs "
             f"WHERE NOT (status = 'invalid' AND placement IS NULL AND {_OTHER_CHECKER})",
@@ -148,17 +151,16 @@ class Database:
         return dict(self._db.execute(query))
 
     def same_answers(self, keys: Iterable[str]) -> bool:
-        """Return whether the runs with these keys all have the same stored placement."""
         query = "SELECT placement FROM runs WHERE key = ?"
         return len({self._db.execute(query, [key]).fetchone() for key in keys}) == 1
 
     def keys_scored_by_other_checker(self, checker: str) -> set[str]:
-        """Return the keys of the runs whose placement another version of the checker scored."""
+        """Return the keys of the runs scored by a version of the checker other than `checker`."""
         query = f"SELECT key FROM runs WHERE placement IS NOT NULL AND {_OTHER_CHECKER}"
         return {key for (key,) in self._db.execute(query, [checker])}
 
     def versions_made_with(self, source: str) -> list[dict[str, str]]:
-        """Return each set of library versions in runs made with this hash of cachegap's source."""
+        """Return the distinct package versions of the runs whose cachegap code hash is `source`."""
         rows = self._db.execute(
             "SELECT DISTINCT json_extract(record, '$.provenance.versions') FROM runs "
             "WHERE json_extract(record, '$.provenance.cachegap_source') = ?",
@@ -180,7 +182,7 @@ class Database:
     def describe(
         self, origins: Iterable[tuple[InstanceInfo, Origin]], identities: Mapping[str, Identity]
     ) -> None:
-        """Store the origins of instances, and the identities of solvers by label."""
+        """Store each instance's scenario settings, and each solver label's name and file."""
         self._db.executemany(
             "INSERT OR REPLACE INTO origins VALUES (?, ?, ?)",
             [(info.name, info.hash, json.dumps(vars(origin))) for info, origin in origins],
@@ -213,7 +215,7 @@ class Database:
             )
 
     def withdraw(self, slots: Iterable[Slot], instances: Iterable[str] = ()) -> None:
-        """Remove these slots and instances from the current results. Their runs stay stored."""
+        """Drop these planned runs and instances from the current results, but keep stored runs."""
         self._db.executemany(
             "DELETE FROM slots WHERE instance = ? AND solver = ? AND seed = ?",
             [(slot.instance, slot.solver, slot.seed) for slot in slots],
@@ -239,7 +241,7 @@ class Database:
             )
 
     def add_slots(self, infos: list[InstanceInfo], slots: list[Slot]) -> None:
-        """Add these instances and slots to the current results, and commit."""
+        """Add these instances and planned runs to the current results, and commit."""
         with self._db:
             self._db.executemany(
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
@@ -279,7 +281,7 @@ class Database:
         ]
 
     def snapshot(self) -> tuple[dict[str, InstanceInfo], list[Slot], dict[str, Run]]:
-        """Return the current instances, slots and runs (without placements) in one transaction."""
+        """Read (instances by name, planned runs, runs by key without placements) consistently."""
         with self._db:
             self._db.execute("BEGIN")
             infos, slots = self.instances(), self.slots()

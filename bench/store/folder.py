@@ -50,7 +50,7 @@ def reading(folder: Path) -> Iterator[Database]:
 def writing(
     folder: Path, on_wait: Callable[[], None] = lambda: None, *, create: bool = True
 ) -> Iterator[Database]:
-    """Lock a result folder and yield its database. `on_wait` is called if it must wait."""
+    """Lock a result folder (made if `create`) and yield its database. If busy, call `on_wait`."""
     if not create:
         _require_results(folder)
     with locked(folder, on_wait), _connect(folder, create=True) as database:

@@ -37,7 +37,7 @@ class Run:
         bound: The upper bound on the objective that the solver claimed.
         breakdown: The terms of ECE: `revenue`, `transmit`, `fixed`, `caching` and `backhaul`.
         solution: The checked placement.
-        fixed_sizes: Whether a joint instance was solved at Algorithm 2's starting sizes.
+        fixed_sizes: Whether a joint instance was solved at preset layer and cache sizes.
         size_loss: In the joint problem, the ECE that is lost to layers above their minimum size.
         hit_ratio: The share of the demand that caches serve.
         byte_hit_ratio: The share of the requested bits that caches serve.
@@ -80,7 +80,7 @@ class Run:
 
 
 def claimed_bound(run: Run) -> float | None:
-    """Return the run's claimed bound as a bound on the gain, or None if it has none."""
+    """Return the solver's claimed bound minus the objective of empty caches, or None if absent."""
     if run.bound is None or run.gain is None or run.ece is None:
         return None
     return run.gain + (run.bound - run.ece)
@@ -103,7 +103,7 @@ class InstanceInfo:
 
 
 def renamed(info: InstanceInfo, base: str) -> InstanceInfo:
-    """Return the description of an instance or variant after its base is renamed to `base`."""
+    """Return the metadata of an instance, or a variant of it, with the instance renamed `base`."""
     return replace(info, name=base + info.name.removeprefix(info.base), base=base)
 
 
@@ -125,7 +125,7 @@ IMPORTED = Setup("import", "imported", 0.0, 0.0, 0, False)
 
 @dataclass(frozen=True)
 class Identity:
-    """The identity of the solver behind a label, regardless of its version and options."""
+    """The name and source file of the solver behind a label, without its version and options."""
 
     name: str
     file: str  # empty for a built-in solver, and for a function in a notebook
@@ -157,18 +157,18 @@ class FileList:
         return {name: self.with_lf.get(name, stamp) for name, stamp in self.inputs.items()}
 
     def as_json(self) -> str:
-        """Return the list as JSON. An empty `with_lf` is left out, for version 0.1.0 to read it."""
+        """Return the file list as JSON, omitting an empty `with_lf` so that 0.1.0 can read it."""
         return json.dumps({k: v for k, v in vars(self).items() if v or k != "with_lf"})
 
 
 def lists_in(key: str) -> tuple[str, str]:
-    """Return the names of the USED and BESIDE file lists in a run's key, or empty strings."""
+    """Return the two file-list ids in a run key SETUP+USED+BESIDE, or empty strings if absent."""
     _, used, beside, *_ = *key.split("+"), "", ""
     return used, beside
 
 
 def conflicts(lists: Iterable[FileList]) -> list[str]:
-    """Return the names of the input files whose content differs between these lists."""
+    """Return the solver input files whose hashes differ between the lists, ignoring line ends."""
     lists = list(lists)
     # A list from version 0.1.0 lacks the hashes with LF, which another list may have.
     with_lf = {used.files[name]: lf for used in lists for name, lf in used.with_lf.items()}
@@ -179,7 +179,7 @@ def conflicts(lists: Iterable[FileList]) -> list[str]:
 
 @dataclass(frozen=True)
 class Slot:
-    """An entry of a folder's current results, which maps instance, solver and seed to a run key."""
+    """A planned run: an instance, solver and seed, and the key that its result is stored under."""
 
     instance: str
     solver: str
@@ -197,7 +197,7 @@ class Slot:
         return run.late
 
     def is_traced(self, run: Run) -> bool:
-        """Return whether the run's solver could report incumbents."""
+        """Return whether the run's solver could report its best placements so far while it ran."""
         if run.traced is None:  # an older run, where only MILP back ends other than HiGHS could not
             return not re.match(r"milp.*backend\s*=(?![\s\"']*highs\b)", self.setup.argument)
         return run.traced

@@ -9,7 +9,7 @@ from cachegap.models.network.instance import Network
 
 
 def best_holds(scored: ScoredRuns, network: Network) -> Bools:
-    """Return the folder's best placement of a network, unshuffled if found on a shuffled copy."""
+    """Return a network's best placement in the results, as a boolean matrix of items by caches."""
     if scored.optima[network.name].best <= 0:
         return np.zeros((network.n_items, network.n_caches), dtype=bool)
     winner = scored.best[network.name]

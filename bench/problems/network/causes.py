@@ -31,7 +31,7 @@ CAUSES = {
 
 
 def gains_after_each_step(network: Network, holds: Bools) -> list[float]:
-    """Return the checked gain after repairing each of the first three `CAUSES` in turn."""
+    """Return the gains after filling free space, then replacing duplicates, then any items."""
     graph, gains = as_graph(network), []
     item = pair_items(graph)
     held = holds[item, graph.pair_cache]
@@ -51,7 +51,10 @@ def gains_after_each_step(network: Network, holds: Bools) -> list[float]:
 
 
 def _reoptimise_caches(graph: Graph, held: Bools, kept: Bools) -> Bools:
-    """Re-optimise one cache at a time from `held`, keeping `kept`, and return the cached pairs."""
+    """Improve a placement one cache at a time, without evicting `kept`, and return the result.
+
+    The starting placement `held`, `kept` and the result are masks over the item-cache pairs.
+    """
     item, level = pair_items(graph), savings(graph, held)
     order = np.argsort(-pair_values(graph, level) / graph.size[item], kind="stable")
     entries = cores.most_entries(graph, item[order], graph.pair_cache[order])

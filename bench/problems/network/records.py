@@ -27,8 +27,8 @@ def _answer(record: library.NetworkRecord, network: Network) -> Solution | None:
 def _largest_difference(ours: Network, theirs: Network) -> float:
     """Return a bound on how much any placement's gain differs between the two networks.
 
-    The bound is infinite if more than the demand differs. Equal signatures are not enough, since
-    they are in single precision, which hides near ties.
+    The bound is infinite if more than the demand differs. Networks with equal signatures can still
+    differ, since a signature hashes the numbers in single precision.
     """
     if not (
         np.array_equal(ours.size_bits, theirs.size_bits)

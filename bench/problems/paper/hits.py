@@ -13,7 +13,7 @@ def layer_sizes(instance: Instance, solution: Solution) -> Floats:
 
 
 def hit_ratios(instance: Instance, solution: Solution) -> tuple[float, float]:
-    """Return the hit ratio and byte hit ratio of a checked solution, at its own layer sizes."""
+    """Return the shares of requests and of requested bits that a placement serves from caches."""
     size = layer_sizes(instance, solution)
     plain, by_size = (
         float(weight[solution.cluster >= 0].sum() / (weight.sum() or 1.0))

@@ -40,7 +40,7 @@ def instance_traits(scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
 
 
 def has_equal_layers(instance: Instance) -> bool:
-    """Return whether each video's layers are equal in size, and all caches too (Section IV)."""
+    """Return whether the layers within each video have one size, and all caches one capacity."""
     mean = np.bincount(instance.video, instance.size_bits) / np.bincount(instance.video)
     room = instance.capacity_bits
     return np.allclose(instance.size_bits, mean[instance.video]) and np.allclose(room, room[0])

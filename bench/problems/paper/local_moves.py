@@ -21,7 +21,7 @@ _CHUNK = 1_000_000
 
 @dataclass(frozen=True)
 class Change:
-    """A move of `layer` from `source` to `target`. In a swap, `other` moves the opposite way."""
+    """A move of `layer` between clusters, and its gain. In a swap, `other` moves the other way."""
 
     gain: float  # in CNY/s
     layer: int
@@ -31,7 +31,7 @@ class Change:
 
 
 class _Changes(NamedTuple):
-    """The gains of moving each of `layers` from place a to b, or of swapping it with `others`."""
+    """The gains of moving each of `layers` from cluster a to b, or of swapping it with `others`."""
 
     a: int
     b: int
@@ -41,10 +41,10 @@ class _Changes(NamedTuple):
 
 
 def count_moves(instance: Instance, score: Score) -> dict[str, int | None]:
-    """Count a placement's blocking pairs, improving moves and improving swaps.
+    """Count the blocking pairs, and the single-layer moves and swaps that would raise the gain.
 
-    A count is None if there are too many candidates to try. Layers keep the sizes of the answer. In
-    a joint problem the caches may be resized.
+    A blocking pair is two layers that are each worth more in the other's cluster. A count is None
+    if there are too many candidates. Layers keep their sizes, but joint caches may be resized.
     """
     if (state := _state(instance, score)) is None:
         return dict.fromkeys(COUNTS)
@@ -58,7 +58,7 @@ def count_moves(instance: Instance, score: Score) -> dict[str, int | None]:
 def best_changes(
     instance: Instance, score: Score, most: int
 ) -> tuple[list[Change] | None, list[Change] | None]:
-    """Return the `most` best improving moves, and swaps. A list is None if too costly to find."""
+    """Return the `most` best (layer moves, layer swaps) that gain, each None if too many to try."""
     if (state := _state(instance, score)) is None:
         return None, None
     return _best(state, state.moves(), most), (
@@ -96,7 +96,7 @@ def _best(state: "_State", found: Iterator[_Changes], most: int) -> list[Change]
 
 
 class _State:
-    """The moves and swaps from a placement. A place is a cluster or, last, "not cached"."""
+    """A placement whose moves and swaps can be listed. "Not cached" counts as the last cluster."""
 
     def __init__(self, instance: Instance, cluster: Ints, least: float) -> None:
         self.places = instance.n_clusters + 1
@@ -112,7 +112,7 @@ class _State:
         self.joint = instance.problem == "joint"
 
     def blocking_pairs(self) -> int:
-        """Count the pairs of layers that each prefer the other's cluster (Definition 2)."""
+        """Count the pairs of cached layers that are each worth more in the other's cluster."""
         envy = [
             (self.value[i] > self.value[i, a][:, None]).sum(axis=0)
             for a, i in enumerate(self.members[:-1])
@@ -141,7 +141,11 @@ class _State:
                 yield _Changes(a, b, i.ravel(), j, self._gains(a, b, value, bits, wanted))
 
     def _gains(self, a: int, b: int, value: Floats, bits: Floats, wanted: Ints) -> Floats:
-        """Return the gains of changes that shift `bits` from a to b; 0 unless they fit and pay."""
+        """Return each move's or swap's gain from cluster a to b, or 0 unless it fits and pays.
+
+        A change adds `value` before cluster charges, and shifts `bits` and `wanted` requested
+        layers.
+        """
         for place, change in ((a, -wanted), (b, wanted)):
             if self.charge[place] and self.awake[place] <= 1:
                 on = self.awake[place] > 0

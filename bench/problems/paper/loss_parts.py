@@ -13,7 +13,11 @@ _PRECISION = 1e-3  # skip a run if a step's optimum is uncertain by this share o
 
 
 def loss_parts(scored: ScoredRuns) -> pd.DataFrame:
-    """Return each joint run's `loss_low` in `PARTS`, in CNY/s, for seed 0 and solved steps only."""
+    """Return a table that splits the gain missed by each joint-problem run, in CNY/s, by cause.
+
+    The causes are layer sizes, the split of the capacity among clusters, and placement. A run is
+    listed only if its seed is 0 and the fixed-size instances that separate the causes are solved.
+    """
     bases = {info.base for info in scored.infos.values() if info.variant == SIZED}
     rows = []
     with reading(scored.folder) as database:

@@ -14,7 +14,10 @@ from cachegap.models.solution import Solution
 
 
 def step_names(base: str, answer: Solution) -> tuple[str, str]:
-    """Return names for the fixed instances with the answer's layer sizes and with minimum sizes."""
+    """Name the two fixed-size copies of the joint instance `base` with the answer's cache sizes.
+
+    The first name is for the copy with the answer's layer sizes, the second for minimum sizes.
+    """
     split, sizes = (
         np.asarray(a, dtype="<f8").tobytes() for a in (answer.cluster_bits, answer.size_bits)
     )
@@ -23,7 +26,10 @@ def step_names(base: str, answer: Solution) -> tuple[str, str]:
 
 
 def steps(instance: Instance, answer: Solution) -> list[Instance]:
-    """Return fixed instances with the answer's cache sizes, at its own and minimum layer sizes."""
+    """Return copies of a joint instance in which the cache sizes are fixed at the answer's.
+
+    One has minimum layer sizes. If the answer's layer sizes differ, a second copy has those.
+    """
     assert answer.size_bits is not None
     assert answer.cluster_bits is not None
     own, floors = step_names(instance.name, answer)

@@ -29,8 +29,8 @@ def _answer(record: library.Record, instance: Instance) -> Solution | None:
 def _largest_difference(ours: Instance, theirs: Instance) -> float:
     """Return a bound on how much any placement's gain differs between the two instances.
 
-    The bound is infinite if sizes or capacities differ. Equal signatures are not enough, since they
-    are in single precision, which hides near ties.
+    The bound is infinite if sizes or capacities differ. Instances with equal signatures can still
+    differ, since a signature hashes the numbers in single precision.
     """
     if not (
         np.array_equal(ours.size_bits, theirs.size_bits)

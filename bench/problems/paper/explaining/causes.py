@@ -27,7 +27,7 @@ LAYERS = "wrong layers"
 
 @dataclass(frozen=True)
 class Division:
-    """A placement's loss divided among its causes, in CNY/s."""
+    """The gain that a placement misses against the best known one, split by cause, in CNY/s."""
 
     parts: dict[str, float]  # by cause
     uncertainty: float  # how much more the steps might have gained, had they had more time
@@ -37,7 +37,7 @@ class Division:
 def divide_loss(
     instance: Instance, own: Solution, best: Ints, optimum: Optimum, seconds: float
 ) -> Division:
-    """Divide the loss of `own` against `best` among its causes, with `seconds` for each search."""
+    """Split the gain that `own` misses against `best` by cause, with `seconds` for each search."""
     repair = _Repair(instance, own, best, optimum, seconds)
     if instance.problem == "joint":
         repair.shrink_layers()
@@ -51,7 +51,7 @@ def divide_loss(
 
 
 class _Repair:
-    """A placement that is repaired in steps, with each step's gain credited to a cause of loss.
+    """A placement that is repaired in steps, with each step's gain credited to the fault it fixes.
 
     A cluster that is on pays its charge, even if a step empties it, until a step switches it off.
     So a saved charge is only ever credited to the choice of clusters.
@@ -79,7 +79,7 @@ class _Repair:
         self.fill(SIZES, self._capacity.load(excess_bits, self._cluster))
 
     def switch_off(self) -> None:
-        """Switch off clusters that the best placement does not use, where that loses nothing."""
+        """Switch off clusters that the best placement leaves empty, if the gain does not fall."""
         before, wanted = self._cluster, self._on & self._in_use(self._best)
         cached = np.flatnonzero(before >= 0)
         earned = np.bincount(before[cached], self._value[cached, before[cached]], len(wanted))
@@ -96,7 +96,7 @@ class _Repair:
             self.fill(CLUSTERS, np.maximum(loads[0] - loads[1], 0.0))
 
     def fill(self, cause: str, most_room: Floats | None = None) -> None:
-        """Add uncached layers to the clusters that are on, and credit the gain to `cause`."""
+        """Cache more layers, up to `most_room` bits per constraint, crediting `cause` the gain."""
         self._refill(
             cause, self._cluster, self._cluster == NOT_CACHED, self._on, most_room=most_room
         )
@@ -120,11 +120,11 @@ class _Repair:
         self._reassign(ASSIGNMENT, self._cluster >= 0)
 
     def choose_layers(self) -> None:
-        """Fill the clusters that are on from the whole catalogue."""
+        """Refill the clusters in use from scratch, from all layers, if that is no worse."""
         self._reassign(LAYERS, np.ones(len(self._cluster), dtype=bool))
 
     def division(self) -> Division:
-        """Return the loss by cause. Loss that no step recovered is charged to cluster choice."""
+        """Return the missed gain by cause. What no repair recovered is blamed on cluster choice."""
         parts, least = dict(self._parts), self._optimum.tolerance
         parts[CLUSTERS] += max(0.0, self._loss - sum(parts.values()))
         largest = max(parts, key=lambda cause: parts[cause])
@@ -145,7 +145,7 @@ class _Repair:
         return np.where(np.append(clusters, False)[cluster], cluster, NOT_CACHED)
 
     def _reassign(self, cause: str, layers: Bools) -> None:
-        """Place these layers again: first as the best placement does, and then by a search."""
+        """Place `layers` anew, as the best placement does and by search, and credit `cause`."""
         self._take(
             cause, self._within(self._on, np.where(layers, self._best, NOT_CACHED)), self._on
         )
@@ -161,7 +161,11 @@ class _Repair:
         on: Bools | None = None,
         most_room: Floats | None = None,
     ) -> None:
-        """Try adding the best `layers` to `clusters`, charging for `on` (default: `clusters`)."""
+        """Add the best of `layers` to `clusters` in placement `start`, and adopt it if no worse.
+
+        Any rise in gain is credited to `cause`. The clusters in `on` (default: `clusters`) pay
+        their fixed charges, and `most_room` limits the bits added under each capacity constraint.
+        """
         if self._gain >= self._optimum.best - self._optimum.tolerance:
             return
         found, shortfall = refill(self._instance, start, layers, clusters, self._seconds, most_room)
@@ -170,7 +174,10 @@ class _Repair:
         self._uncertainty += max(0.0, most - self._gain)
 
     def _take(self, cause: str, cluster: Ints, on: Bools) -> float:
-        """Return a placement's gain. If it is no worse, adopt it and credit the rise to `cause`."""
+        """Adopt the placement `cluster` if it is no worse, and credit the rise in gain to `cause`.
+
+        Return its gain either way. The clusters in `on` pay their fixed charges even if empty.
+        """
         idle = on & ~self._in_use(cluster)
         gain = check(self._instance, cluster).gain - float(self._charge[idle].sum())
         if gain >= self._gain:

@@ -68,7 +68,7 @@ def diagnose(
 
 
 def _best_placement(scored: ScoredRuns, instance: Instance) -> Ints:
-    """Return the folder's best placement of an instance, unshuffled if found on a shuffled copy."""
+    """Return each layer's cluster in the best placement stored for an instance or its shuffles."""
     if scored.optima[instance.name].best <= 0:
         return empty_cache(instance.n_layers)
     winner = scored.best[instance.name]

@@ -21,7 +21,7 @@ class Loads:
 
 
 def loads(instance: Instance, solution: Solution) -> Loads:
-    """Return each cluster's load. In the joint problem, all unused capacity is free to each one."""
+    """Return each cluster's layer count and used and free bits. Joint clusters share free bits."""
     size = layer_sizes(instance, solution)
     cached, clusters = solution.cluster >= 0, instance.n_clusters
     used = np.bincount(solution.cluster[cached], size[cached], clusters).astype(float)
@@ -53,7 +53,7 @@ def closest(instance: Instance, best: Ints, own: Ints) -> Ints:
 
 
 def _unmatched(keys: Ints, others: Ints) -> Ints:
-    """Return the indices of the keys left after matching one to one with `others`, by key order."""
+    """Pair equal values of `keys` and `others` one to one, and return unpaired keys' indices."""
     order, others = np.argsort(keys, kind="stable"), np.sort(others)
     keys = keys[order]
     earlier = np.arange(len(keys)) - np.searchsorted(keys, keys)
