@@ -38,7 +38,8 @@ class Traits:
     def __call__(
         self, solver: Callable[Concatenate[Own, Rest], Solution]
     ) -> Callable[Concatenate[Own, Rest], Solution]:
-        return guarded(solver, self.require)
+        vars(checked := guarded(solver, self.require))["traits"] = self
+        return checked
 
 
 def guarded(

@@ -63,8 +63,8 @@ class SolverFile:
     def _may_read(self, path: str) -> bool:
         """Return whether the solver's source has a string that ends in `path`'s suffix, name or
         folder. If so, it may use the file unobserved, through compiled code or a `glob`."""
-        *_, folder, name = path.removesuffix("-wal").split(os.sep)
-        words = os.path.splitext(name)[1] or name, folder
+        *folders, name = self._watched.place.name(path).removesuffix("-wal").split("/")
+        words = os.path.splitext(name)[1] or name, *folders
         return path not in self._outputs and not self._quoted.isdisjoint(words)
 
     def is_current(self) -> bool:

@@ -201,8 +201,9 @@ def test_a_folder_of_0_4_0_keeps_its_runs_except_those_that_were_wrong(tmp_path,
         "program": "cmd:./last.sh {instance.in} {answer.txt}",
     }
     with warnings.catch_warnings(action="error", category=cachegap.InputWarning):
-        run("stored", "tiny.toml", "streaming.in", solvers={"file": "mine.py:solve"}, seeds=3)
-        after = run("stored", "streaming.in", solvers=wrong).frame
+        run("stored", "streaming.in", solvers=wrong)
+        own = {"file": "mine.py:solve"}
+        after = run("stored", "tiny.toml", "streaming.in", solvers=own, seeds=3).frame
     after = after.set_index(["solver", "instance", "seed"])
     kept = before.loc[["file", "lfu"]].index
     assert after.loc[kept, "seconds"].equals(before.loc[kept, "seconds"])
