@@ -40,6 +40,8 @@ class AnyScore(Protocol):
     def ece(self) -> float: ...
     @property
     def empty(self) -> Terms: ...
+    @property
+    def breakdown(self) -> Any: ...  # the terms of `ece`, or None if it has none
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,13 @@ def plain_copy(answer: Any) -> Solution:
         build_seconds=build if build is not None and 0 <= build < np.inf else None,
         details=_plain_details(given.details),
     )
+
+
+def widened(solution: Solution) -> Solution:
+    """Undo the packing of integers into bytes by `plain_copy`, so that no checker overflows."""
+    if getattr(solution.cluster, "dtype", None) != np.int8:
+        return solution
+    return replace(solution, cluster=solution.cluster.astype(np.int64))
 
 
 def _plain_details(details: Any) -> Mapping[str, Any]:

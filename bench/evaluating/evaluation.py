@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cachegap.bench.evaluating import keeping
-from cachegap.bench.evaluating.calling import Callee
+from cachegap.bench.evaluating.calling import Callee, loaded
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.columns import RowData, make_frame, prover_name
 from cachegap.bench.measures.gaps import Optimum, find_optimum
@@ -22,6 +22,7 @@ from cachegap.bench.planning.sweep_points import Source, with_distinct_names
 from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loaded
 from cachegap.bench.solvers import provenance
+from cachegap.bench.solvers.registry import version_for
 from cachegap.bench.store.records import FAILED, InstanceInfo, Run, Setup, Slot, claimed_bound
 from cachegap.bench.workers.messages import Attempt
 from cachegap.instances.files.settings_file import validate
@@ -200,9 +201,10 @@ def run_trials(
                     )
                 continue
             reference = keeping.reference(instance, info, limits.time_limit)
-            spec = callee.spec.for_problem(problem_of(instance))
+            spec = version_for(callee.spec, problem := problem_of(instance))
+            own = callee if spec.built_in == callee.spec.built_in else loaded(problem.reference)
             tasks = [Task(spec, instance, limits, seed) for seed in range(asked.seeds)]
-            attempts = [callee.attempt(task) for task in tasks]
+            attempts = [own.attempt(task) for task in tasks]
             require_loaded(callee.spec, attempts[0])
             runs = [judge(*pair, in_full=False) for pair in zip(tasks, attempts, strict=True)]
             trials[info.name] = Trial(info, ORIGINS.get(instance), tasks, attempts, runs, reference)

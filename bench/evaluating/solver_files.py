@@ -61,8 +61,8 @@ class SolverFile:
         self._neighbour_stamps = neighbours.snapshot(watched, self._may_read).files
 
     def _may_read(self, path: str) -> bool:
-        """Return whether the solver's source has a string that ends in `path`'s suffix, name or
-        folder. If so, it may use the file unobserved, through compiled code or a `glob`."""
+        """Return whether the solver's source has a string that names the type or a folder of
+        `path`, which is no output. It may use such a file unseen, by compiled code or a `glob`."""
         *folders, name = self._watched.place.name(path).removesuffix("-wal").split("/")
         words = os.path.splitext(name)[1] or name, *folders
         return path not in self._outputs and not self._quoted.isdisjoint(words)

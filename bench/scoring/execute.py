@@ -21,7 +21,7 @@ from cachegap.bench.workers.pool import SHARED, Pool
 from cachegap.instances.suites.suite import RunOptions
 from cachegap.models.errors import InputError, Rejected
 from cachegap.models.protocols import AnyInstance, tolerance
-from cachegap.models.solution import Solution
+from cachegap.models.solution import Solution, widened
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
     checked, cut_off = [], attempt.failure == "timeout" or (late and attempt.failure != "memory")
     for seconds, incumbent in attempt.incumbents if in_full or cut_off else []:
         with suppress(Rejected):
-            checked.append((seconds, problem.check(instance, incumbent).gain, incumbent))
+            checked.append((seconds, problem.check(instance, widened(incumbent)).gain, incumbent))
     if cut_off:
         best = max(checked[::-1], key=lambda found: found[1])[2] if checked else None
         attempt = _at_the_limit(attempt, best, task.limits)
@@ -132,7 +132,7 @@ def current_provenance(libraries: dict[str, str], commit: str) -> dict[str, Any]
 def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool = True) -> Run:
     """Return the run with the status, gain, bound and hit ratios of `solution`, or raise `Rejected`
     if it is invalid. `in_full` adds the measures that are slow to compute."""
-    score = (problem := problem_of(instance)).check(instance, solution)
+    score = (problem := problem_of(instance)).check(instance, widened(solution))
     claim = None if solution.gain_bound == math.inf else solution.gain_bound
     if claim is not None and not math.isfinite(claim):
         raise Rejected(f"the bound is {claim}")
@@ -149,6 +149,7 @@ def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool
         gain=score.gain,
         bound=None if claim is None else score.ece + (claim - score.gain),
         solution=score.solution,
+        breakdown=score.breakdown,
         **problem.measure(instance, score, in_full=in_full),
     )
 

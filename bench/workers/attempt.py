@@ -17,7 +17,7 @@ from cachegap.bench.workers import memory
 from cachegap.bench.workers.failure import calls, describe
 from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Job
 from cachegap.models.errors import Rejected, Unsupported
-from cachegap.models.solution import Settings, plain_copy
+from cachegap.models.solution import Settings, plain_copy, widened
 
 
 class _Recorder:
@@ -43,7 +43,7 @@ class _Recorder:
                 self._send(Incumbent(seconds, None, self._bound))
             # The first few are sent unchecked, to save time. Later ones must be improvements.
             if self._count > MOST_INCUMBENTS:
-                if (gain := self._check(solution).gain) <= self._gain:
+                if (gain := self._check(widened(solution)).gain) <= self._gain:
                     return
                 self._gain = gain
             self._send(Incumbent(seconds, solution))

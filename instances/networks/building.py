@@ -110,7 +110,7 @@ class Builder:
 
 
 def _sorted_ids(ids: Iterable[str]) -> Any:
-    """Return the ids sorted: whole numbers first, by value, and then the others as text."""
+    """Return the ids sorted: numbers first, the shorter ones earlier, and then the other texts."""
 
     def key(name: str) -> tuple[float, str]:
         return (len(name) if name.isascii() and name.isdecimal() else np.inf), name

@@ -23,7 +23,8 @@ class Study:
     switch: str = ""  # the key of `[model]` that is not at its default, with its value
 
     def under(self, reading: str) -> "Study":
-        """Return a copy whose results follow one version of Algorithm 1, "printed" or "support"."""
+        """Return a copy with the results of Algorithm 1 as "printed", where it tries every pair of
+        layer and cluster, or as "support", where it tries only those that the relaxation uses."""
         twins = {
             str(name): column
             for name, column in self.points.items()

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.store.records import Run
 from cachegap.models.errors import InputError
 from cachegap.models.registry import load_part, registration
 from cachegap.models.solution import Solution
 from cachegap.reports.inspection import Inspection
+from cachegap.reports.wording import plain
 
 
 class ProblemText:
@@ -16,7 +18,7 @@ class ProblemText:
 
     def score_text(self, instance: Any, solution: Solution, terms: Any, gain: float) -> str:
         """Return the text that shows a placement's gain and any `terms` (revenue and costs)."""
-        return f"Gain: {gain:.10g}"
+        return f"Gain: {gain:.10g} {plain(problem_of(instance).unit_of(instance))}"
 
     def score_json(self, instance: Any, solution: Solution) -> dict[str, Any]:
         """Return the problem's extra `--json` fields for a placement, such as the gain's unit."""

@@ -162,7 +162,8 @@ def test_the_harness_neither_names_ece_nor_looks_into_a_placement():
     telling = re.compile(r"\bECE\b|CNY|\.cluster\b|size_bits|n_layers")
     files = [path for name, path in FILES.items() if folder_of(name) in HARNESS]
     found = {path.name for path in files if telling.search(path.read_text())}
-    assert found == {"codec.py", "text.py"}  # which store and print the fields of a `Solution`
+    # These store and print the fields of a `Solution`, and document the public class `Run`.
+    assert found == {"codec.py", "text.py", "records.py"}
 
 
 def test_no_files_import_each_other():

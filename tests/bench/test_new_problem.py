@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import cachegap
+from cachegap import Solution
 from cachegap.bench.store import codec
 from cachegap.models.registry import PROBLEMS
 from commands import cli
@@ -89,8 +90,9 @@ def test_a_scenario_file_and_every_command(homes, tmp_path, monkeypatch, undrawn
     assert cachegap.check(instance, stored).gain == 10.75
     assert cachegap.check(instance, np.full((3, 2), 0.25)).gain == 5.5
     assert (cachegap.solve(instance).gain, cachegap.solve("two.toml").status) == (16.5, "optimal")
-    assert "Gain: 16.5\n\nGap: 0% of the optimal" in cli("solve", "two.toml").stdout
-    assert "Gain: 10.75\n\nGap: 34.8% of" in cli("solve", "out", "--solver", "mine").stdout
+    assert cachegap.evaluate("exact", instance).gap == 0
+    assert "Gain: 16.5 ms\n\nGap: 0% of the optimal" in cli("solve", "two.toml").stdout
+    assert "Gain: 10.75 ms\n\nGap: 34.8% of" in cli("solve", "out", "--solver", "mine").stdout
     (tmp_path / "a.json").write_text(cli("solve", "out", "--json").stdout)
     assert json.loads(cli("verify", "two.toml", "a.json", "--json").stdout)["gain"] == 16.5
     (tmp_path / "a.json").write_text('{"placement": [[1, 1], [0.5, 0], [0, 0]]}')
@@ -112,6 +114,14 @@ def test_the_store_returns_any_placement_as_it_was(array):
     found = codec.decode_run(codec.encode_run(cachegap.Run(status="feasible")), blob).solution
     assert (found.cluster.dtype, found.cluster.tolist()) == (array.dtype, array.tolist())
     assert found.size_bits.tolist() == [1, 1]
+
+
+def test_a_checker_gets_integers_that_do_not_overflow(homes, monkeypatch):
+    toy = type(importlib.import_module("toy_problem").TOY)
+    check = toy.check
+    monkeypatch.setattr(toy, "check", lambda s, i, a: check(s, i, Solution(2 * a.cluster / 1000)))
+    found = cachegap.evaluate(lambda instance: np.full(instance.saving.shape, 100), homes[0])
+    assert found.frame["gain"][0] == pytest.approx(0.2 * homes[0].saving.sum())
 
 
 def test_it_shares_a_folder_with_the_papers_problems(homes, tmp_path, undrawn):

@@ -99,8 +99,7 @@ class Fixed(Problem[Instance]):
         return records.find(signature)
 
     def measure(self, instance: Instance, score: checker.Score, *, in_full: bool) -> dict[str, Any]:
-        moves = count_moves(instance, score) if in_full else {}
-        return {"breakdown": score.breakdown, "stability": moves}
+        return {"stability": count_moves(instance, score) if in_full else {}}
 
     def read_answer(self, instance: Instance, path: Path) -> Solution:
         answer = read_answer(instance, path)

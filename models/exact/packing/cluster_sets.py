@@ -15,7 +15,7 @@ from cachegap.models.numerics.compiled import Indices, Matrix, Vector, compiled
 
 @compiled
 def _arc_profits(value: Matrix, size: Vector, price: Vector, order: Indices) -> Matrix:
-    """Return a matrix whose entry [k, j] is the profit that items gain if they may use the kth
+    """Return a matrix whose entry [k, j < k] is the profit that items gain if they may use the kth
     cluster in `order` as well as the jth. Positions start at 1, and j = 0 means no cluster."""
     places = len(order) + 1
     added, profit = np.zeros((places, places)), np.zeros(places)

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 
 class Explanation:
-    """Why a run misses the best known gain. Clusters count from 1, and 0 means not cached."""
+    """A run's loss against the best known placement: its causes, the misplaced layers, and the
+    moves that would gain most. Clusters count from 1, and 0 means not cached."""
 
     def __init__(self, found: Diagnosis) -> None:
         self._diagnosis = found
