@@ -38,15 +38,17 @@ GROUPS = (
 )
 LONG = "test_paper.py::test_the_report", "api/test_docs", "bench/", "models/test_optima"
 
-# Whole reports, clusters and the like. `.ci/run` runs them, and `make test` alone skips them.
+# The tests that draw whole reports, start many processes or solve large instances. `.ci/run` runs
+# them, and `make test` alone skips them.
 SLOW = (
-    *("test_paper.py::test_the_report", "test_examples[tutorial", "test_examples[README"),
-    *("test_examples[tuning", "test_the_tuning_example"),
-    *("reports/test_comparison", "reports/test_first_screen", "bench/test_cluster"),
-    *("bench/test_resume", "bench/dependencies/", "test_a_run_is_a_first_call"),
-    *("test_python_habits", "test_no_answer_is_against_a_published", "test_a_suspended_run"),
-    "test_the_first_placement_at_the_real_thresholds",
+    *("test_paper.py::test_the_report", "test_examples[", "test_the_tuning_example"),
+    *("reports/test_comparison", "reports/test_first_screen", "reports/test_files"),
+    *("bench/test_cluster", "bench/test_resume", "bench/dependencies/", "bench/workers/"),
+    *("bench/test_direct_calls", "test_first_call", "test_python_habits", "test_own_solvers"),
+    *("test_a_stored_result_folder_and_baseline", "test_run_resume_compare_and_report"),
+    *("test_no_answer_is_against_a_published", "test_never_behind", "is_timed_on_a_new_one"),
     *("test_no_instances_prices_change", "test_a_solver_that_is_nowhere_worse"),
+    "test_the_halves_of_the_library",
 )
 
 
