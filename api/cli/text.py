@@ -61,7 +61,7 @@ def run_json(instance: AnyInstance, solver: str, run: Run) -> dict[str, Any]:
 def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
     assert run.gain is not None
     unit = plain(problem_of(instance).unit_of(instance))
-    if not math.isfinite(optimum.bound):
+    if not optimum.is_bounded:
         return "Gap: not known. `cachegap run` searches longer for the optimum."
     if optimum.best <= optimum.tolerance:
         gains = "no placement gains" if optimum.proven else "no placement is known to gain"
@@ -78,7 +78,7 @@ def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
 def gap_json(run: Run, optimum: Optimum | None) -> dict[str, float | None]:
     """Return a run's `gap` and its bounds `gap_low` and `gap_high` as fractions, or Nones."""
     low = high = math.nan
-    if optimum is not None and run.gain is not None and math.isfinite(optimum.bound):
+    if optimum is not None and run.gain is not None and optimum.is_bounded:
         low, high = optimum.gap(run.gain)
     gaps = {
         "gap": low if optimum and optimum.proven else math.nan,

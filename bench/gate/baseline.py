@@ -91,7 +91,7 @@ def _from_folder(scored: ScoredRuns) -> Baseline:
             name=name,
             signature=info.signature,
             best_gain=_round(optimum.best),
-            gain_bound=_round(optimum.bound) if optimum.bound < float("inf") else None,
+            gain_bound=_round(optimum.bound) if optimum.is_bounded else None,
             tolerance=_round(tolerance(optimum.best, optimum.empty), 2),
             unit=info.unit or problem_named(info.problem).unit,
         )

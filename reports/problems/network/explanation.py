@@ -42,7 +42,7 @@ class NetworkExplanation:
             self._parts = {NO_ANSWER: self.loss}
         else:
             self.loss, self._parts = math.nan, {}
-        if not math.isfinite(self._optimum.bound):
+        if not self._optimum.is_bounded:
             self._notes.append(losses.UNBOUNDED)
 
     def _divided(self, holds: Bools, gain: float) -> dict[str, float]:

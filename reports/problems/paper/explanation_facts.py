@@ -1,6 +1,5 @@
 """The sentences and tables that explain a run's loss on the fixed or the joint problem."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ def headline(found: Diagnosis) -> str:
 
 def caveats(found: Diagnosis) -> list[str]:
     division, notes = found.division, []
-    if not math.isfinite(found.optimum.bound):
+    if not found.optimum.is_bounded:
         notes.append(losses.UNBOUNDED)
     if found.loss > 0 and (doubt := division.uncertainty / found.loss) > 0.005:
         notes.append(
