@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         verify,
         write_model,
     )
-    from cachegap.making import make_instance, make_network
+    from cachegap.making import make_instance, make_network, network_from_graph
     from cachegap.models.errors import InputError, InputWarning, Rejected, Unsupported
     from cachegap.models.instance import Instance
     from cachegap.models.linear import cluster_charges, layer_values
@@ -59,6 +59,7 @@ __all__ = [
     "make_instance",
     "make_network",
     "merge",
+    "network_from_graph",
     "paper",
     "remove",
     "report",
@@ -74,7 +75,7 @@ _NAMES_BY_MODULE = {
     "bench.store.records": ("Run",),
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
-    "making": ("make_instance", "make_network"),
+    "making": ("make_instance", "make_network", "network_from_graph"),
     "checking": ("check",),
     "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),

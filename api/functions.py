@@ -10,7 +10,7 @@ from cachegap.instances.suites.cases import read_case
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 from cachegap.models.network.instance import Network
-from cachegap.models.protocols import AnyInstance, AnyScore, PlainScore
+from cachegap.models.protocols import AnyInstance, AnyScore
 from cachegap.models.solution import Solver
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cachegap.bench.solvers.registry import Solvers
     from cachegap.bench.store.records import Run
     from cachegap.models.checker import Score
+    from cachegap.models.network.checker import NetworkScore
     from cachegap.reports.inspection import Inspection
     from cachegap.results import Results
 
@@ -43,7 +44,8 @@ def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
 
     The summary has `columns` (which column was read as the views, the size and so on), `unused`
     (the other columns), `top` (the most viewed videos), `warnings`, and the counts `rows`,
-    `videos`, `layers` and `requests`.
+    `videos`, `layers` and `requests`. For a network it also has `caches` and `groups`, which list
+    their capacities and demand.
 
     Args:
         scenario: A scenario file.
@@ -53,8 +55,16 @@ def inspect(scenario: str | Path, *, top: int = 10) -> "Inspection":
         raise InputError(f"top: must be 0 or more, not {top}")
     from cachegap.reports.problems.text import text_of
 
-    case = read_case(Path(scenario))
+    case = read_case(_scenario_file(scenario, "inspect"))
     return text_of(case.scenario.problem).inspect(case, top)
+
+
+def _scenario_file(given: Any, function: str) -> Path:
+    if isinstance(given, AnyInstance):
+        raise InputError(
+            f"{function}: takes a scenario file, and not a built {given.problem} instance"
+        )
+    return Path(given)
 
 
 def _instance(scenario: Scenario) -> AnyInstance:
@@ -115,9 +125,9 @@ def evaluate(
 @overload
 def verify(scenario: Instance, answer: str | Path) -> "Score": ...
 @overload
-def verify(scenario: Network, answer: str | Path) -> PlainScore: ...
+def verify(scenario: Network, answer: str | Path) -> "NetworkScore": ...
 @overload
-def verify(scenario: str | Path, answer: str | Path) -> "Score | PlainScore": ...
+def verify(scenario: str | Path, answer: str | Path) -> "Score | NetworkScore": ...
 def verify(scenario: Scenario, answer: str | Path) -> AnyScore:
     """Read a placement from a file, and return its score as `check` does, or raise `Rejected`.
 
@@ -145,7 +155,7 @@ def links(scenario: str | Path, *, simulate: int = 0, seed: int = 0) -> dict[str
     from cachegap.instances.scenarios.links import describe_links
     from cachegap.instances.scenarios.scenarios import read_scenario
 
-    return describe_links(read_scenario(Path(scenario)), simulate, seed)
+    return describe_links(read_scenario(_scenario_file(scenario, "links")), simulate, seed)
 
 
 def lp_bound(scenario: Scenario, formulation: str = "milp") -> float:
@@ -226,7 +236,8 @@ def run(
         sources: Suites, scenario files or instances. The default is the suite `quick`.
         out: The result folder. It is created if it does not exist.
         solvers: A list of solver names and functions, or a mapping from labels to such solvers.
-        vary: Scenario keys to sweep, one at a time, as in {"cache.total_mbit": [500, 1000]}.
+        vary: Scenario keys to sweep, one at a time, as in {"cache.total_mbit": [500, 1000]}. On a
+            `Network`, the keys "network.cache_share" and "network.capacity_mbit" can be swept.
         seeds: The number of runs of each solver on each instance (default 1). Seeds count from 0.
         time_limit: The time limit of each run, in seconds (default 60).
         memory_mb: The memory limit of each run, in MB (default 8000).

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachegap.models.arrays import Floats
+from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
 
 
@@ -31,12 +32,18 @@ def coefficients(instance: Instance) -> Coefficients:
     )
 
 
+def _require_layers(given: object, function: str) -> None:
+    if (problem := getattr(given, "problem", "fixed")) not in ("fixed", "joint"):
+        raise InputError(f"{function} is for the paper's problems, and not the {problem} problem")
+
+
 def layer_values(instance: Instance) -> Floats:
     """Return the value v of caching each layer of `instance` in each cluster, in CNY/s.
 
     `v[i, k]` is what caching layer i in cluster k adds to net profit (ECE). A placement's gain is
     the sum of its layers' values, minus the `cluster_charges` of the clusters that it switches on.
     """
+    _require_layers(instance, "layer_values")
     terms, demand, size = coefficients(instance), instance.demand, instance.size_bits
     saved = terms.backhaul * demand * size
     value = np.empty((instance.n_layers, instance.n_clusters))
@@ -47,6 +54,7 @@ def layer_values(instance: Instance) -> Floats:
 
 def cluster_charges(instance: Instance) -> Floats:
     """Return what each cluster of `instance` costs once it caches a requested layer, in CNY/s."""
+    _require_layers(instance, "cluster_charges")
     small = instance.economics.small
     cell_w = small.amplifier * small.transmit_w + small.fixed_w
     return instance.economics.energy_per_joule * cell_w * instance.cells.astype(float)

@@ -66,3 +66,10 @@ class PlainScore:
 def tolerance(gain: float, empty: Terms) -> float:
     """Return how far gains near `gain` may differ yet count as equal, allowing for rounding."""
     return PROOF_TOLERANCE * abs(gain) + empty.rounding_error
+
+
+def latency_after(origin_latency: float | None, gain: float | None) -> float | None:
+    """Return the mean latency of a request that is left after a gain, if both are known."""
+    if origin_latency is None or gain is None:
+        return None
+    return left if (left := origin_latency - gain) > 1e-13 * origin_latency else 0.0

@@ -17,14 +17,17 @@ ANSWER_WARNINGS = "answer_warnings"  # the key in `details` for warnings about a
 _MOST_DETAILS = 100_000  # characters of JSON
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Solution:
     """A placement that a solver returns, with optional extras. Use `check` to score it.
 
+    Write `Solution(cluster)` for the paper's problems, and `Solution(holds=matrix)` for a network.
+    The labels of a DataFrame or a Series are matched to the instance's ids when it is scored.
+
     Attributes:
         cluster: Each layer's cluster, counted from 0, or -1 if the layer is not cached. The paper's
-            0/1 matrix x, layers by clusters, is accepted too. For a network, this is the 0/1 matrix
-            of items by caches.
+            0/1 matrix x, layers by clusters, is accepted too. For a network, this attribute keeps
+            the 0/1 matrix of items by caches that was given as `holds`.
         size_bits: In the joint problem, each layer's chosen size. The default is its minimum size.
         cluster_bits: In the joint problem, each cluster's cache size, summed over its cells. The
             default is just enough for the cluster's layers.
@@ -40,11 +43,33 @@ class Solution:
     build_seconds: float | None = field(default=None, kw_only=True)
     details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
+    def __init__(
+        self,
+        cluster: Any = None,
+        *,
+        holds: Any = None,
+        size_bits: NDArray[Any] | None = None,
+        cluster_bits: NDArray[Any] | None = None,
+        gain_bound: float | None = None,
+        build_seconds: float | None = None,
+        details: Mapping[str, Any] | None = None,
+    ) -> None:
+        if cluster is not None and holds is not None:
+            raise TypeError("Solution takes one placement, so give either `cluster` or `holds`")
+        vars(self).update(
+            cluster=holds if cluster is None else cluster,
+            size_bits=size_bits,
+            cluster_bits=cluster_bits,
+            gain_bound=gain_bound,
+            build_seconds=build_seconds,
+            details={} if details is None else details,
+        )
+
     @property
     def holds(self) -> Bools:
         """A network's placement as a boolean matrix, items by caches: true where cached."""
         if np.ndim(self.cluster) != 2:
-            raise AttributeError("holds: this is no matrix of items by caches; use `cluster`")
+            raise AttributeError("holds: this placement is not a matrix of items by caches")
         return as_numbers(self.cluster, "the placement").astype(bool, copy=False)
 
 
@@ -77,6 +102,14 @@ Solver = Callable[..., Solution | ArrayLike]
 def answer_warnings(details: Mapping[str, Any]) -> list[str]:
     found = details.get(ANSWER_WARNINGS)
     return list(map(str, found)) if isinstance(found, list) else []
+
+
+def with_warnings(solution: Solution, doubts: list[str]) -> Solution:
+    """Return the solution with these warnings about how it was read added to its `details`."""
+    if not doubts:
+        return solution
+    every = answer_warnings(solution.details) + doubts
+    return replace(solution, details={**solution.details, ANSWER_WARNINGS: every})
 
 
 def empty_cache(layers: int) -> Ints:

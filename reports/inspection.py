@@ -1,10 +1,24 @@
 """The `Inspection` that `cachegap.inspect` returns, which describes a scenario's catalogue."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
-from cachegap.reports.document import Table
+from cachegap.reports.document import Table, table_of
 from cachegap.reports.terminal import as_text
-from cachegap.reports.wording import percent, plain
+from cachegap.reports.wording import number, percent, plain
+
+_MOST_ROWS = 10
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {  # each key's heading and format
+    "cache": ("Cache", str),
+    "capacity_mbit": ("Capacity (Mbit)", "{:,.8g}".format),
+    "catalogue_share": ("Share of the catalogue", percent),
+    "demand_in_reach": ("Demand in reach", percent),
+    "group": ("Group", str),
+    "demand_share": ("Share of the demand", percent),
+    "caches_in_reach": ("Caches in reach", str),
+    "origin_latency": ("Origin latency", number),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,8 @@ class Inspection:
     requests: float | None
     top: list[Video]
     warnings: list[str]
+    caches: list[dict[str, Any]] = field(default_factory=list)  # in a network
+    groups: list[dict[str, Any]] = field(default_factory=list)
 
     def __repr__(self) -> str:
         rows = [
@@ -41,6 +57,13 @@ class Inspection:
             ]
             for rank, video in enumerate(self.top, 1)
         ]
-        header = ["Rank", "Video", "Views", "Share", "Mbit"]
-        table = as_text(Table("", "", header, rows, text_columns=(1,)))
-        return "\n".join([*map(plain, self.summary.split("\n")), "", table])
+        header = ["Rank", "Item" if self.caches else "Video", "Views", "Share", "Mbit"]
+        tables = [as_text(Table("", "", header, rows, text_columns=(1,)).without_empty_columns())]
+        for entries in filter(None, (self.caches, self.groups)):
+            shown = [
+                {_COLUMNS[key][0]: _COLUMNS[key][1](value) for key, value in entry.items()}
+                for entry in entries[:_MOST_ROWS]
+            ]
+            more = f"\nand {len(entries) - len(shown):,} more" * (len(entries) > len(shown))
+            tables.append(as_text(table_of("", "", shown, ("Cache", "Group"))) + more)
+        return "\n\n".join(["\n".join(map(plain, self.summary.split("\n"))), *tables])

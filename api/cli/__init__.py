@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -15,6 +16,7 @@ import typer
 import cachegap
 from cachegap.cli import benchmark, explain, folders, scenario, solve
 from cachegap.models.errors import InputError, InputWarning, Unsupported
+from cachegap.models.registry import DEFAULT_PROBLEM, registration
 from cachegap.reports.wording import plain
 
 app = typer.Typer(
@@ -42,16 +44,23 @@ def _root(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    problem: Annotated[
+        str, typer.Option(metavar="NAME", help="The problem: fixed, joint or network.")
+    ] = DEFAULT_PROBLEM,
+) -> None:
     """Write an example scenario, suite and solver to start from."""
-    files = sorted(
-        file for file in (Path(__file__).parents[1] / "starter").iterdir() if file.is_file()
-    )
+    registration(problem)
+    starter = Path(__file__).parents[1] / "starter"
+    starter = starter / problem if (starter / problem).is_dir() else starter
+    files = sorted(file for file in starter.iterdir() if file.is_file())
     if taken := [file.name for file in files if (folder / file.name).exists()]:
         raise InputError(f"{folder / taken[0]}: exists already, so nothing was written")
     folder.mkdir(parents=True, exist_ok=True)
     for file in files:
-        (folder / file.name).write_bytes(file.read_bytes())
+        settings = (f'problem = "{name}"'.encode() for name in (DEFAULT_PROBLEM, problem))
+        (folder / file.name).write_bytes(file.read_bytes().replace(next(settings), next(settings)))
         print(folder / file.name)
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 
@@ -61,8 +70,11 @@ for _module in (benchmark, explain, folders, solve, scenario):
         app.command(_command.__name__.rstrip("_"))(_command)
 
 
-def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"warning: {plain(message)}", file=sys.stderr)
+def _show_warning(shown: set[str], message: object, *_: object, **__: object) -> None:
+    """Print a warning unless it was `shown` before, as it is at each point of a sweep."""
+    if (line := f"warning: {plain(message)}") not in shown:
+        shown.add(line)
+        print(line, file=sys.stderr)
 
 
 class _BrokenPipeTolerantFile(io.FileIO):
@@ -100,7 +112,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports and figures make many objects and little garbage
     atexit.register(gc.freeze)
     _choose_arrow_allocator()
-    warnings.showwarning = _show_warning
+    warnings.showwarning = partial(_show_warning, set())
     warnings.simplefilter("default", InputWarning)
     sys.stdout, sys.stderr = map(_tolerant_stream, (sys.stdout, sys.stderr))
     try:

@@ -28,6 +28,7 @@ from cachegap.bench.store.records import (
     Slot,
     claimed_bound,
 )
+from cachegap.models.protocols import latency_after
 
 
 class RowData:
@@ -134,6 +135,8 @@ _COMMON = [
     Column("calibration_seconds", "number", "run.calibration_seconds"),
     Column("peak_mb", "number", "run.peak_mb"),
     Column("primal_integral", "number", _primal_integral),
+    Column("improving_moves", "count", lambda row: row.run.stability.get("improving_moves")),
+    Column("improving_swaps", "count", lambda row: row.run.stability.get("improving_swaps")),
     Column("time_limit", "number", lambda row: row.slot.setup.time_limit or None),
     Column("memory_mb", "number", lambda row: row.slot.setup.memory_mb or None),
     Column("threads", "whole", "slot.setup.threads"),
@@ -150,6 +153,7 @@ _COMMON = [
     Column("byte_hit_ratio", "number", "run.byte_hit_ratio"),
     Column("options", "text", lambda row: options_of(row.slot, row.run)),
     Column("proved_by", "text", lambda row: ", ".join(row.provers)),
+    Column("latency", "number", lambda row: latency_after(row.info.origin_latency, row.run.gain)),
 ]
 
 

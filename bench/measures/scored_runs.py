@@ -29,6 +29,7 @@ from cachegap.bench.store.records import (
     lists_in,
 )
 from cachegap.models.errors import InputError, suggest
+from cachegap.models.protocols import latency_after
 
 
 class ScoredRuns:
@@ -260,6 +261,7 @@ class ScoredRuns:
             if (run := database.find_run(key)) is None:
                 raise InputError(f"{self.folder}: {solver} on {instance} is being done again")
         known = self.runs[key]
+        run = replace(run, latency=latency_after(self.infos[instance].origin_latency, run.gain))
         if run.gain is not None and run.hit_ratio is None:
             return replace(run, hit_ratio=known.hit_ratio, byte_hit_ratio=known.byte_hit_ratio)
         return run

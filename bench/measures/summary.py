@@ -15,6 +15,7 @@ SUMMARY_COLUMNS = [
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
     *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap", "typical_gap"),
+    "latency",
 ]
 # For reports: the range of each gap while optima are unproven, and the confidence interval.
 _RANGES = [
@@ -49,6 +50,7 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
         "gap_of_ece",
         "seconds",
         "primal_integral",
+        "latency",
     ]
     how = {
         **dict.fromkeys(means, "mean"),
@@ -58,7 +60,9 @@ def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
         "peak_mb": "max",
     }
     cells = runs.groupby(["problem", "instance", "solver"], sort=False).agg(how).reset_index()
-    return cells.assign(gap_of_ece=cells["gap_of_ece"].mask(cells["failures"] > 0))
+    return cells.assign(
+        **{c: cells[c].mask(cells["failures"] > 0) for c in ("gap_of_ece", "latency")}
+    )
 
 
 def _penalise_failures(
@@ -162,6 +166,7 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
         "worst_low": cells["gap_low"].max(),
         "worst_high": cells["gap_high"].max(),
         "gap_of_ece": cells["gap_of_ece"].mean(skipna=False),
+        "latency": cells["latency"].mean(skipna=False),
         "seconds": statistics.shifted_geometric_mean(cells["seconds"].to_numpy()),
         "peak_mb": cells["peak_mb"].max(),
         "median_gap": cells["gap_best"].dropna().median(),

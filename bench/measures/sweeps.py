@@ -12,7 +12,7 @@ from cachegap.bench.measures.statistics import typical_gap
 from cachegap.bench.store.records import InstanceInfo
 from cachegap.models.origin import Origin
 
-MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap"]
+MEASURES = ["ece", "hit_ratio", "byte_hit_ratio", "gap", "latency"]
 
 
 @dataclass(frozen=True)
@@ -80,20 +80,21 @@ def with_key_columns(frame: pd.DataFrame, origins: Mapping[str, Origin]) -> pd.D
 def curves(sweep: Sweep, runs: pd.DataFrame) -> pd.DataFrame:
     """Return the plot data of a parameter sweep, with a row for each solver and swept value.
 
-    Net profit, hit ratios and gap each have a mean over instances (shifted geometric for the gap),
-    and a minimum and maximum over `runs`. A solver that lacks an answer at a value has no row
-    there, since the mean of its other runs would flatter it.
+    The objective, hit ratios, gap and any latency each have a mean over instances (shifted
+    geometric for the gap), and a minimum and maximum over `runs`. A solver that lacks an answer at
+    a value has no row there, since the mean of its other runs would flatter it.
     """
     runs = runs[runs["instance"].isin(sweep.values)]
     gap = (runs["loss_low"] / runs["best_gain"]).where(runs["gap_low"].notna())
     runs = runs.assign(gap=gap, value=runs["instance"].map(sweep.values))
     wanted, rows = Counter(sweep.values.values()), []
+    measures = [name for name in MEASURES if name != "latency" or runs[name].notna().any()]
     for (solver, value), own in runs.groupby(["solver", "value"], sort=False):
-        means = own.groupby("instance")[MEASURES].mean()
+        means = own.groupby("instance")[measures].mean()
         if own["ece"].isna().any() or len(means) < wanted[value]:
             continue
         row = {"solver": solver, sweep.key: value, "instances": len(means), "runs": len(own)}
-        for measure in MEASURES:
+        for measure in measures:
             row[measure] = means[measure].mean()
             row |= {f"{measure}_min": own[measure].min(), f"{measure}_max": own[measure].max()}
         row["gap"] = typical_gap(means["gap"].dropna().to_numpy())

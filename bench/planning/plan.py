@@ -13,7 +13,12 @@ from typing import Any
 from cachegap.bench.dependencies.watched import Watched, require_watchable, watched_files
 from cachegap.bench.planning.labels import Labels
 from cachegap.bench.planning.own_files import store_own_file
-from cachegap.bench.planning.sweep_points import EarlierPoints, Source, with_distinct_names
+from cachegap.bench.planning.sweep_points import (
+    EarlierPoints,
+    Source,
+    points_of,
+    with_distinct_names,
+)
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of, validated
 from cachegap.bench.scoring.execute import limits_of, run_from_record, with_module_state
@@ -73,7 +78,7 @@ def make_batches(
     if chosen == []:
         raise InputError("solvers: the list is empty")
     changes = {key: value for key, value in changes.items() if value is not None}
-    opened = [_open(source, vary or {}) for source in with_distinct_names(sources)]
+    opened = [each for source in with_distinct_names(sources) for each in _open(source, vary or {})]
     batches: list[Batch] = []
     runs = 0
     for source in opened:
@@ -112,18 +117,14 @@ def make_batches(
     return batches
 
 
-def _open(source: Source, vary: Mapping[str, Any]) -> AnyInstance | Suite:
+def _open(source: Source, vary: Mapping[str, Any]) -> Sequence[AnyInstance | Suite]:
     if not isinstance(source, AnyInstance | str | Path):
         raise InputError(
             f"run: takes suites, scenario files and instances, one by one, and not {source!r:.60}"
         )
     if not isinstance(source, AnyInstance):
-        return with_sweeps(open_suite(source), vary)
-    if vary:
-        raise InputError(
-            f"vary: needs a scenario file or a suite, and {source.name!r} is an instance"
-        )
-    return validated(source)
+        return [with_sweeps(open_suite(source), vary)]
+    return points_of(validated(source), vary) if vary else [validated(source)]
 
 
 def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> Plan:
@@ -288,6 +289,7 @@ def describe_instance(instance: AnyInstance, variant: str, base: str) -> Instanc
         empty=problem.empty(instance),
         notes=[] if variant else list(getattr(instance, "notes", ())),
         unit="" if unit == problem.unit else unit,
+        origin_latency=problem.origin_latency(instance),
     )
 
 

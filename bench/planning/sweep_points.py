@@ -1,18 +1,35 @@
-"""Naming the instances of a loop over `load_scenario(file, changes)`, which share one name."""
+"""Sweeps over instances from Python: making their points, and giving each a name of its own."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from cachegap.bench.problems.registry import problem_of
+from cachegap.bench.store.codec import content_hash
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.records import InstanceInfo
 from cachegap.instances.suites.origins import ORIGINS, point_name, renamed_copy
+from cachegap.instances.suites.suite import as_sweeps
 from cachegap.models.errors import InputWarning
 from cachegap.models.origin import Origin
 from cachegap.models.protocols import AnyInstance
 
 Source = str | Path | AnyInstance
+
+
+def points_of(instance: AnyInstance, vary: Mapping[str, Any]) -> list[AnyInstance]:
+    """Return a copy of the instance for each value of each key in `vary`."""
+    points, content = [], content_hash(instance)
+    for key, values in as_sweeps(vary).items():
+        for value in values:
+            varied = problem_of(instance).varied(instance, key, value)
+            points.append(replace(varied, name=point_name(instance.name, {key: value})))
+            settings = {"content": content, key: value}
+            ORIGINS[points[-1]] = Origin(instance.name, settings, [key], settings)
+    return points
 
 
 def with_distinct_names(sources: Sequence[Source]) -> list[Source]:

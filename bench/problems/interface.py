@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from cachegap.models.errors import InputWarning, Unsupported
+from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.protocols import AnyInstance, AnyScore, NoTerms, Terms
 from cachegap.models.solution import Solution, answer_warnings
 
@@ -93,6 +93,16 @@ class Problem(ABC, Generic[Own]):
         """Return (kind, copy) pairs: shuffled copies, and copies whose demand has random noise."""
         return ()
 
+    def varied(self, instance: Own, key: str, value: Any) -> Own:
+        """Return an instance that was built in Python with one scenario key set, for a sweep."""
+        raise InputError(
+            f"vary: needs a scenario file or a suite, and {instance.name!r} is an instance"
+        )
+
+    def origin_latency(self, instance: Own) -> float | None:
+        """Return a request's mean latency with empty caches, if the gain is a saving in latency."""
+        return None
+
     def record(self, signature: str) -> Record | None:
         return None
 
@@ -101,6 +111,17 @@ class Problem(ABC, Generic[Own]):
     @abstractmethod
     def check(self, instance: Own, solution: Solution) -> AnyScore:
         """Score an answer, or raise `Rejected`. The check must share no algebra with solvers."""
+
+    def by_labels(self, instance: Own, answer: Solution, doubts: list[str]) -> Solution:
+        """Return an answer that holds pandas objects with arrays in the instance's order in their
+        place, or raise `Rejected`. Warnings are added to `doubts`."""
+        return answer
+
+    def in_order(self, instance: Own, answer: Any, doubts: list[str]) -> Any:
+        """Return any answer of a solver, after `by_labels` if some part of it has labels."""
+        given = answer if isinstance(answer, Solution) else Solution(answer)
+        is_labelled = any(hasattr(part, "iloc") for part in vars(given).values())
+        return self.by_labels(instance, given, doubts) if is_labelled else answer
 
     def empty(self, instance: Own) -> Terms:
         """Return the objective's terms with empty caches, from which the gain is measured."""
@@ -131,6 +152,10 @@ class Problem(ABC, Generic[Own]):
     def read_answer(self, instance: Own, path: Path) -> Solution:
         """Read an answer file without checking it. Warnings go in `details[ANSWER_WARNINGS]`."""
         raise Unsupported(f"the {self.name} problem has no answer files")
+
+    def read_own_answer(self, instance: Own, path: Path) -> Solution:
+        """Read the answer of a program that got the instance from us, and so knows its order."""
+        return self.read_answer(instance, path)
 
     def verify(self, instance: Own, path: Path) -> AnyScore:
         """Score an answer file, with a warning for each doubt about how it was read."""

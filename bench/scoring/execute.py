@@ -20,7 +20,7 @@ from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.pool import SHARED, Pool
 from cachegap.instances.suites.suite import RunOptions
 from cachegap.models.errors import InputError, Rejected
-from cachegap.models.protocols import AnyInstance, tolerance
+from cachegap.models.protocols import AnyInstance, latency_after, tolerance
 from cachegap.models.solution import Solution, widened
 
 
@@ -144,6 +144,7 @@ def scored(run: Run, instance: AnyInstance, solution: Solution, *, in_full: bool
         run,
         hit_ratio=hit_ratio,
         byte_hit_ratio=byte_hit_ratio,
+        latency=latency_after(problem.origin_latency(instance), score.gain),
         status="optimal" if proven and score.gain >= -tolerance(0.0, score.empty) else "feasible",
         ece=score.ece,
         gain=score.gain,

@@ -98,6 +98,6 @@ class Program:
 
     def _read(self, instance: AnyInstance, path: Path) -> Solution:
         try:
-            return self._problem.read_answer(instance, path)
+            return self._problem.read_own_answer(instance, path)
         except InputError as error:
             raise Rejected(str(error).replace(str(path), f"{{{self._answer}}}")) from None

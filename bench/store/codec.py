@@ -69,12 +69,14 @@ def decode_instance(blob: bytes, info: InstanceInfo) -> Any:
 
 
 def encode_info(info: InstanceInfo) -> str:
-    """Return an instance's metadata as JSON. An empty `unit` is omitted, for older releases."""
-    return json.dumps({key: value for key, value in asdict(info).items() if value or key != "unit"})
+    """Return an instance's metadata as JSON. For older releases, an empty `unit` is omitted, and so
+    is `origin_latency`, which has a table of its own."""
+    kept = {key: value for key, value in asdict(info).items() if value or key != "unit"}
+    return json.dumps({key: value for key, value in kept.items() if key != "origin_latency"})
 
 
-def decode_info(text: str) -> InstanceInfo:
-    info = json.loads(text)
+def decode_info(text: str, origin_latency: float | None) -> InstanceInfo:
+    info = json.loads(text) | {"origin_latency": origin_latency}
     return InstanceInfo(**info | {"empty": problem_named(info["problem"]).terms(**info["empty"])})
 
 
@@ -101,10 +103,10 @@ def _widened(small: Any) -> Any:
 
 
 def encode_run(run: Run) -> str:
-    """Return a run as JSON, without its placement."""
-    record = {
-        field.name: getattr(run, field.name) for field in fields(run) if field.name != "solution"
-    }
+    """Return a run as JSON, without its placement, and without its latency, which follows from
+    its gain."""
+    record = {field.name: getattr(run, field.name) for field in fields(run)}
+    del record["solution"], record["latency"]
     record["provenance"] = {
         **run.provenance,
         **{name: record.pop(name) for name in _NEWER_FIELDS},

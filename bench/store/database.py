@@ -202,7 +202,7 @@ class Database:
                 "UPDATE instances SET name = ?, info = ? WHERE name = ?",
                 [moved.name, codec.encode_info(moved), info.name],
             )
-            for table in ("slots", "origins"):
+            for table in ("slots", "origins", "latencies"):
                 self._db.execute(
                     f"UPDATE OR REPLACE {table} SET instance = ? WHERE instance = ?",
                     [moved.name, info.name],
@@ -247,6 +247,10 @@ class Database:
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
                 [(info.name, info.hash, codec.encode_info(info)) for info in infos],
             )
+            self._db.executemany(
+                "INSERT OR REPLACE INTO latencies VALUES (?, ?, ?)",
+                [(info.name, info.hash, info.origin_latency) for info in infos],
+            )
             self.keep_slots(slots)
 
     def keep_slots(self, slots: list[Slot]) -> None:
@@ -256,8 +260,11 @@ class Database:
         )
 
     def instances(self) -> dict[str, InstanceInfo]:
-        rows = self._db.execute("SELECT name, info FROM instances ORDER BY rowid")
-        return {name: codec.decode_info(text) for name, text in rows}
+        rows = self._db.execute(
+            "SELECT name, info, origin_latency FROM instances AS i LEFT JOIN latencies AS l ON "
+            "instance = name AND i.hash = l.hash ORDER BY i.rowid"
+        )
+        return {name: codec.decode_info(text, latency) for name, text, latency in rows}
 
     def instance(self, info: InstanceInfo) -> Any:
         (blob,) = self._db.execute(

@@ -41,6 +41,7 @@ class Run:
         size_loss: In the joint problem, the ECE that is lost to layers above their minimum size.
         hit_ratio: The share of the demand that caches serve.
         byte_hit_ratio: The share of the requested bits that caches serve.
+        latency: The mean latency of a request, for a network whose origin's latency is known.
         seconds: The solver's wall time, without imports. It is NaN for an imported answer.
         cpu_seconds: The solver's processor time.
         build_seconds: The part of `seconds` spent on building a model, if the solver reported it.
@@ -66,6 +67,7 @@ class Run:
     size_loss: float | None = None
     hit_ratio: float | None = None
     byte_hit_ratio: float | None = None
+    latency: float | None = None
     seconds: float = 0.0
     cpu_seconds: float | None = None
     build_seconds: float | None = None
@@ -100,6 +102,7 @@ class InstanceInfo:
     empty: Terms
     notes: list[str]
     unit: str = ""  # the unit of the gain, if it differs from the problem's usual unit
+    origin_latency: float | None = None  # the mean latency of a request with empty caches
 
 
 def renamed(info: InstanceInfo, base: str) -> InstanceInfo:

@@ -17,7 +17,14 @@ from cachegap.bench.workers import memory
 from cachegap.bench.workers.failure import calls, describe
 from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Job
 from cachegap.models.errors import Rejected, Unsupported
-from cachegap.models.solution import Settings, plain_copy, widened
+from cachegap.models.solution import Settings, Solution, plain_copy, widened, with_warnings
+
+
+def _plain_answer(job: Job, answer: Any) -> Solution:
+    """Return a solver's answer as plain data in the instance's order, or raise `Rejected`."""
+    assert job.problem is not None
+    doubts: list[str] = []
+    return with_warnings(plain_copy(job.problem.in_order(job.instance, answer, doubts)), doubts)
 
 
 class _Recorder:
@@ -25,7 +32,7 @@ class _Recorder:
 
     def __init__(self, job: Job, send: Callable[[Incumbent], None]) -> None:
         assert job.problem is not None
-        self._check = partial(job.problem.check, job.instance)
+        self._job, self._check = job, partial(job.problem.check, job.instance)
         self._send, self._until = send, job.limits.deadline
         self._pid, self._lock = os.getpid(), threading.Lock()
         self._count, self._gain, self._bound = 0, -math.inf, math.inf
@@ -37,7 +44,7 @@ class _Recorder:
         with self._lock, suppress(Rejected):
             if (seconds := time.perf_counter() - self.start) > self._until:
                 return
-            solution, self._count = plain_copy(incumbent), self._count + 1
+            solution, self._count = _plain_answer(self._job, incumbent), self._count + 1
             if solution.gain_bound is not None and -math.inf < solution.gain_bound < self._bound:
                 self._bound = solution.gain_bound
                 self._send(Incumbent(seconds, None, self._bound))
@@ -108,7 +115,7 @@ def attempt_run(
         attempt.peak_mb = max(peak.mb, memory.children_peak_mb() if program else 0.0)
     if attempt.failure is None:
         try:
-            attempt.solution = plain_copy(program.collect(instance) if program else answer)
+            attempt.solution = _plain_answer(job, program.collect(instance) if program else answer)
         except Rejected as error:
             attempt.failure, attempt.message = "invalid", str(error)
     return attempt

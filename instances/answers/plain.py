@@ -2,7 +2,6 @@
 
 import re
 from array import array
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,18 @@ import numpy as np
 
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError, Rejected
+from cachegap.models.labels import Axis, Labelled, aligned, matched
 
-Shape = tuple[int, int]  # layers and clusters, or items and caches
+Shape = tuple[int, int]  # layers and clusters
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def read_rows(
-    shape: Shape, text: str, path: Path, doubts: list[str], names: Sequence[str] = ()
-) -> Any:
+def read_rows(shape: Shape, text: str, path: Path, doubts: list[str]) -> Any:
     """Parse an answer's text into a 2-D array, dropping any header and index column. `shape` is
     (layers, clusters). Append a warning to `doubts` if a leading 0 is taken for a header.
 
-    If the header consists of `names`, the columns are reordered to match `names`.
+    If the header numbers the columns, as cluster_2,cluster_1 does, they are put into that order.
     """
     most = 4 * (shape[0] + 1) * (shape[1] + 1) + 10_000
     numbers, width, header, truths = array("d"), 0, None, 0
@@ -37,7 +35,7 @@ def read_rows(
             row = [float(cell.replace(",", ".")) for cell in cells]
         except ValueError:
             try:
-                row = [_number(cell) for cell in cells]
+                row = [as_number(cell) for cell in cells]
             except ValueError:
                 if numbers or header is not None:
                     raise _error(path, line, f"must be numbers, not {line[1]!r:.60}") from None
@@ -56,10 +54,11 @@ def read_rows(
     if header is None:
         table = _without_numeric_header(shape, table, doubts)
     table = _without_index(shape, table, is_marked=header is not None and not header[0])
-    given = (header or [])[-len(names) :]
-    if len(names) == table.shape[1] and sorted(given) == sorted(names):
-        place = {name: j for j, name in enumerate(given)}
-        table = table[:, [place[name] for name in names]]
+    axis = Axis("cluster" if len(table) == shape[0] else "layer", width := table.shape[1])
+    comments = re.findall(r"[#%]+(.*)", re.split(r"(?m)^[^\S\n]*[^\s#%]", text, maxsplit=1)[0])
+    names = (header or _cells("".join(comments[-1:]), most))[-width:]  # NumPy's header is a comment
+    if len(names) == width and (header or matched(names, axis)):
+        table = aligned(Labelled(table.T, (names,)), [axis], doubts).T
     return table.astype(bool) if truths == len(table) and np.isin(table, (0, 1)).all() else table
 
 
@@ -85,7 +84,7 @@ def _without_extra_columns(cells: list[str], header: list[str]) -> list[str]:
     return [*index, cells[names.index("cluster")]]
 
 
-def _number(cell: str) -> float:
+def as_number(cell: str) -> float:
     return _TRUTH[cell.lower()] if cell.lower() in _TRUTH else float(cell.replace(",", "."))
 
 

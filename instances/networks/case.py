@@ -1,19 +1,22 @@
 """A network scenario with its files: read, built into a `Network`, or written out again."""
 
 import filecmp
+import re
 import shutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import tomli_w
 
 from cachegap.instances.files.settings_file import FORMAT, dotted, validate, with_keys
 from cachegap.instances.networks import hash_code
-from cachegap.instances.networks.building import Builder, capacities
-from cachegap.instances.networks.keys import NetworkScenario
+from cachegap.instances.networks.building import Builder, Layout, capacities
+from cachegap.instances.networks.keys import NetworkKeys, NetworkScenario
+from cachegap.instances.networks.positions import read_positions
+from cachegap.instances.networks.topology import Topology
 from cachegap.instances.scenarios.case import require_ours
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.suites.cases import origin_of
@@ -24,11 +27,14 @@ from cachegap.models.network.instance import Network
 from cachegap.models.network.validity import checked
 from cachegap.models.origin import Origin
 
-if TYPE_CHECKING:
-    from cachegap.instances.networks.link_table import Links
-
-Read = TypeVar("Read")
-_FILE_KEYS = "network.file", "network.links", "catalogue.file"
+_POSITIONS = {"group": "network.group_positions", "cache": "network.cache_positions"}
+_FILE_KEYS = (
+    "network.file",
+    "network.links",
+    "network.graph",
+    *_POSITIONS.values(),
+    "catalogue.file",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +45,8 @@ class NetworkCase:
     named: Mapping[str, Path]  # the files that the scenario names, by scenario key
     from_file: Network | None = None  # the network in a Hash Code file
     table: Table | None = None
-    links: "Links | None" = None
+    layout: Layout | None = None
+    layout_summaries: Sequence[str] = ()
 
     @property
     def files(self) -> list[Path]:
@@ -48,12 +55,11 @@ class NetworkCase:
     @property
     def summaries(self) -> list[str]:
         """One line for each input table, which says how the table was read."""
-        links = [self.links.summary] if self.links else []
-        return links + ([self.table.summary()] if self.table else [])
+        return [*self.layout_summaries, *([self.table.summary()] if self.table else [])]
 
     def build(self) -> Network:
         scenario, where = self.scenario, self.where
-        network = self.from_file or Builder(scenario, self.table, self.links, where).network()
+        network = self.from_file or Builder(scenario, self.table, self.layout, where).network()
         room = capacities(scenario.network, network, where)
         name, family = scenario.name or "network", scenario.family
         network = checked(replace(network, name=name, family=family, capacity_bits=room), where)
@@ -95,26 +101,52 @@ def read_case(data: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -
     given = dotted(scenario.model_dump())
     named = {key: path.parent / given[key].replace("\\", "/") for key in _FILE_KEYS if given[key]}
 
-    def read(key: str, reader: Callable[[Path], Read]) -> Read | None:
-        if key in named and not named[key].exists():
-            raise InputError(f"{path}: {key}: {named[key]}: no such file")
-        return reader(named[key]) if key in named else None
-
+    for key, file in named.items():
+        if not file.exists():
+            raise InputError(f"{path}: {key}: {file}: no such file")
+    try:
+        layout, summaries = _read_layout(named, scenario.network)
+    except InputError as error:
+        raise InputError(_with_network_keys(str(error))) from None
+    contest, catalogue = named.get("network.file"), named.get("catalogue.file")
     return NetworkCase(
         scenario=scenario,
         where=str(path),
         origin=origin_of(scenario, path.stem, changes),
         named=named,
-        from_file=read("network.file", hash_code.read_input),
-        links=read("network.links", lambda file: _read_links(file, scenario)),
-        table=read("catalogue.file", lambda file: _read_catalogue(file, scenario)),
+        from_file=hash_code.read_input(contest) if contest else None,
+        layout=layout,
+        layout_summaries=summaries,
+        table=_read_catalogue(catalogue, scenario) if catalogue else None,
     )
 
 
-def _read_links(file: Path, scenario: NetworkScenario) -> "Links":
-    from cachegap.instances.networks.link_table import read_links  # PyArrow is slow to import
+def _read_layout(named: Mapping[str, Path], keys: NetworkKeys) -> tuple[Layout | None, list[str]]:
+    """Read the files that give the links, and return their content and a line on each file. The
+    readers are imported only if needed, since PyArrow and NetworkX are slow to import."""
+    settings = Catalogue(**keys.model_dump(include={"sheet", "encoding", "decimal"}))
+    if file := named.get("network.links"):
+        from cachegap.instances.networks.link_table import read_links
 
-    return read_links(file, scenario.network)
+        return (links := read_links(file, keys)), [links.summary]
+    if file := named.get("network.graph"):
+        from cachegap.instances.networks.graph_files import read_graph
+
+        graph = Topology(read_graph(file, keys.weight, settings), keys.weight, str(file))
+        edges = len(graph.edges) // (1 if graph.is_directed else 2)
+        latency = "each edge counts 1" if keys.weight is None else f"latency = {keys.weight!r}"
+        return graph, [f"read {file}: {len(graph.nodes):,} nodes, {edges:,} edges; {latency}"]
+    if not keys.cache_positions:
+        return None, []
+    groups, caches = (
+        read_positions(named[key], kind, settings) for kind, key in _POSITIONS.items()
+    )
+    return (groups, caches), [groups.summary, caches.summary]
+
+
+def _with_network_keys(message: str) -> str:
+    """Reword a message of the table readers, which name the keys of [catalogue]."""
+    return re.sub(r"catalogue\.(?=columns|header|sheet|encoding|decimal)", "network.", message)
 
 
 def _read_catalogue(file: Path, scenario: NetworkScenario) -> Table:
@@ -124,6 +156,17 @@ def _read_catalogue(file: Path, scenario: NetworkScenario) -> Table:
         return import_table(file, scenario.catalogue)
     keys = scenario.catalogue.model_dump(exclude_unset=True, exclude={"columns": {"group"}})
     return import_table(file, Catalogue(**keys))
+
+
+def with_capacity(network: Network, key: str, value: Any) -> Network:
+    """Return a network with the size of its caches set as by a scenario's `key`, for a sweep."""
+    if key not in ("network.cache_share", "network.capacity_mbit"):
+        raise InputError(
+            f"vary: {key}: needs a scenario file; on a network that was built in Python, only "
+            "network.cache_share and network.capacity_mbit can be varied"
+        )
+    scenario = validate(NetworkScenario, with_keys({"problem": "network"}, {key: value}), "vary")
+    return replace(network, capacity_bits=capacities(scenario.network, network, "vary"))
 
 
 def family_scenario(changes: Mapping[str, Any], where: str, seed: int = 1) -> NetworkScenario:

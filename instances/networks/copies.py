@@ -29,6 +29,7 @@ def shuffled(network: Network, number: int) -> Network:
         item_ids=_ids(network.item_ids, len(items))[items],
         group_ids=_ids(network.group_ids, len(groups))[groups],
         cache_ids=_ids(network.cache_ids, len(caches))[caches],
+        origin_latency=None if (latency := network.origin_latency) is None else latency[groups],
         group_xy=None if network.group_xy is None else network.group_xy[groups],
         cache_xy=None if network.cache_xy is None else network.cache_xy[caches],
     )

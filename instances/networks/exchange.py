@@ -14,7 +14,8 @@ def write_instance(network: Network, path: Path) -> None:
     """Write the network as MATLAB, JSON, Hash Code or text, by suffix, with indices from 0."""
     fields: dict[str, Any] = {"name": network.name, "problem": "network", "unit": network.unit}
     fields |= {"groups": network.n_groups}
-    fields |= {key: array for key, array in vars(network).items() if hasattr(array, "flags")}
+    arrays = {key: array for key, array in vars(network).items() if hasattr(array, "flags")}
+    fields |= {key: array for key, array in arrays.items() if not key.startswith("_")}
     fields |= zip(["request_group", "request_item", "demand"], entries(network.demand), strict=True)
     fields |= zip(["link_group", "link_cache", "saving"], entries(network.saving), strict=True)
     if path.suffix in (".mat", ".json"):

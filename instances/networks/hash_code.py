@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegap.instances.files import limits, text
-from cachegap.models.arrays import Bools, Ints
+from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError, Rejected, Unsupported
-from cachegap.models.network.instance import Network, entries, from_entries
+from cachegap.models.network.instance import Network, entries, fits_as_origin_latency, from_entries
 from cachegap.models.network.validity import require_within_limits
 from cachegap.models.notices import tell
 
@@ -72,6 +72,10 @@ class _Input(NamedTuple):
     endpoints: list[tuple[int, Ints]]  # the latency to the origin, and rows of cache and latency
     requests: Ints  # rows of video, endpoint and count
 
+    @property
+    def origin_latency(self) -> Floats:
+        return np.array([latency for latency, _ in self.endpoints], dtype=float)
+
     def as_file(self) -> bytes:
         counts = len(self.size_mb), len(self.endpoints), len(self.requests), self.caches
         rows = [[*counts, self.capacity_mb], self.size_mb.tolist()]
@@ -87,6 +91,15 @@ def read_input(path: Path) -> Network:
     with text.within_memory(path):
         data = path.read_bytes()
         return replace(_as_network(_parse(data, path), path), _hash_code_file=data)
+
+
+def with_file(network: Network, data: bytes) -> Network:
+    """Return a stored network with its Hash Code file, and with that file's origin latencies."""
+    latency, ids = _parse(data, Path(network.name)).origin_latency, network.group_ids
+    with suppress(ValueError, IndexError):  # a shuffled copy's ids are the original numbers
+        latency = latency if ids is None else latency[list(map(int, ids))]
+    fitting = latency if fits_as_origin_latency(network, latency) else None
+    return replace(network, _hash_code_file=data, origin_latency=fitting)
 
 
 def _parse(data: bytes, path: Path) -> _Input:
@@ -136,6 +149,7 @@ def _as_network(given: _Input, path: Path) -> Network:
         size_bits=given.size_mb.astype(float) * _BITS_PER_MB,
         capacity_bits=np.full(caches, given.capacity_mb * _BITS_PER_MB),
         unit="ms",
+        origin_latency=given.origin_latency,
         hash_code_requests=int(total),
         notes=tuple(notes),
     )

@@ -26,12 +26,17 @@ class NetworkScenarios(Scenarios):
         return case.read_case(data, path, changes)
 
     def implied_keys(self, path: Path) -> dict[str, Any] | None:
-        """Return a scenario that just loads `path` if it is a Hash Code .in file, or else None."""
-        if path.suffix.lower() != ".in" or not os.path.isfile(path):
+        """Return a scenario that just loads `path` if it is a Hash Code input, or else None. That
+        is a file whose first line is five whole numbers, or a .in file that is not TOML."""
+        if not os.path.isfile(path) or not os.access(path, os.R_OK):
             return None
         with path.open("rb") as file:
-            is_toml = re.search(rb"[=#\[]", file.read(4096))
-        return None if is_toml else {"problem": "network", "network": {"file": path.name}}
+            head = file.read(4096).translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # any encoding
+        is_named = path.suffix.lower() == ".in" and not re.search(rb"[=#\[]", head)
+        if not (is_named or re.match(rb"\s*\d+([ \t]+\d+){4}[ \t]*[\r\n]", head)):
+            return None
+        name = path.stem if is_named else path.stem.removesuffix(".in") or path.stem
+        return {"name": name, "problem": "network", "network": {"file": path.name}}
 
     def family_scenario(
         self, family: str, changes: Mapping[str, Any], where: str

@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from cachegap.instances.files.settings_file import dotted, validate, with_keys
 from cachegap.instances.scenarios.case import Case, build
 from cachegap.instances.scenarios.keys import Scenario
+from cachegap.models.arguments import lined_up
 from cachegap.models.errors import InputError
 from cachegap.models.instance import Instance
+from cachegap.models.labels import Labelled, as_id, labelled
 from cachegap.models.validity import checked, numbers
 
 _WHERE = "make_instance"
 _PER_CLUSTER = ("capacity_bits", "cells", "rate_bit_s")
+_KINDS = {key: ["layer"] for key in ("demand", "size_bits", "video")}
+_KINDS |= {key: ["cluster"] for key in _PER_CLUSTER}
 
 
 def from_arrays(
@@ -24,6 +28,8 @@ def from_arrays(
 ) -> Instance:
     """Build a validated instance from the `Instance` fields in `given`. A single number applies to
     every layer or cluster. The default scenario, with `changes` applied, supplies the rest."""
+    kinds = _KINDS if "video" in given else _KINDS | {"video_bits": ["layer"]}
+    given = _with_video_bits_in_order(lined_up(given, kinds, _WHERE)[0])
     arrays = {
         key: numbers(
             [value] if np.isscalar(value) else value,
@@ -45,6 +51,19 @@ def from_arrays(
     return replace(
         instance, name=name or default.name.replace("scenario", f"own-{digest.hexdigest()[:8]}")
     )
+
+
+def _with_video_bits_in_order(given: dict[str, Any]) -> dict[str, Any]:
+    """Match any labels of `video_bits` to the numbers in `video`."""
+    if "video" not in given or not labelled(given.get("video_bits")).labels:
+        return given
+    videos = np.unique(numbers(np.ravel(given["video"]), f"{_WHERE}: video", int))
+    parts = {
+        "video": Labelled(videos, (list(map(as_id, videos)),)),
+        "video_bits": given["video_bits"],
+    }
+    ordered = lined_up(parts, dict.fromkeys(parts, ("video",)), _WHERE)[0]
+    return given | {"video_bits": ordered["video_bits"]}
 
 
 def _default_instance(

@@ -184,12 +184,17 @@ def open_suite(source: str | Path) -> Suite:
 
 
 def with_sweeps(suite: Suite, vary: Mapping[str, Any]) -> Suite:
+    return replace(suite, sweeps=as_sweeps(vary))
+
+
+def as_sweeps(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Return the distinct values of each key that `run` was asked to vary."""
     sweeps = {}
     for key, values in dotted(plain(vary)).items():
         if not isinstance(values, list) or not values:
             raise InputError(f"vary: {key}: must be a list of values, not {values!r:.60}")
         sweeps[key] = [value for n, value in enumerate(values) if value not in values[:n]]
-    return replace(suite, sweeps=sweeps)
+    return sweeps
 
 
 def write_suite(

@@ -17,6 +17,7 @@ from cachegap.models.arrays import Floats
 
 SPREADSHEET_ERROR = r"#(?:[A-Z/0!]+[!?]|N/A|NV)"
 MISSING = f"|-+|[\u2013\u2014?]|n/?a|nan|null|none|{SPREADSHEET_ERROR}"
+_INFINITE = r"(?i)^\+?(inf(inity)?|\x{221e})$"
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(r"(?:(\d{1,6}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
@@ -28,15 +29,18 @@ _WITH_DAYS = re.compile(r"(\d{1,6}) days?,? (\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?
 _POWERS = {"k": 3, "m|mio": 6, "b|bn": 9}  # the power of ten for each suffix, as in 1.2M
 
 
-def read_numbers(sheet: Sheet, settings: Catalogue) -> dict[str, Floats]:
+def read_numbers(sheet: Sheet, settings: Catalogue, *, infinite: bool = False) -> dict[str, Floats]:
     """Parse the table's numeric columns into arrays keyed by content, such as "demand" or "size".
-    Missing values become NaN, and video lengths are converted to seconds."""
+    Missing values become NaN, as do those such as inf if `infinite` is set. Video lengths are
+    converted to seconds."""
     numbers, texts = {}, {}
     for role in (role for role in sheet.cells if not is_text(role)):
         if is_typed(sheet.cells[role]):
             numbers[role] = np.array(sheet.cells[role])
         else:
             texts[role] = sheet.cells[role] = _trimmed(sheet.cells[role])
+            if infinite:
+                texts[role] = compute.replace_substring_regex(texts[role], _INFINITE, "")
     clocks = np.full(len(sheet.lines), np.nan)
     if "length" in texts:
         clocks = _clock_lengths(sheet, texts["length"], settings)

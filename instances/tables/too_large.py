@@ -17,7 +17,7 @@ def unpacked(path: Path, most: int) -> InputError:
 
 def rows(path: Path) -> InputError:
     return InputError(
-        f"{path}: more rows than the limit of {limits.MOST_LAYERS:,} layers; if each is a request, "
+        f"{path}: more rows than the limit of {limits.MOST_LAYERS:,}; if each is a request, "
         'set catalogue.rows = "requests"'
     )
 

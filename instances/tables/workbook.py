@@ -39,15 +39,59 @@ _LITERAL = re.compile(r'\[(?![hms]+\])[^\]]*\]|"[^"]*"|[\\_*].|;.*', re.IGNORECA
 
 
 def read_workbook(path: Path, data: bytes, settings: Catalogue) -> Reading:
+    with _translating_errors(path):
+        pages = _pages(path, data, settings, unmerge="group" in settings.own_names)
+        return _read_worksheet(path, pages, settings)
+
+
+def all_cells(path: Path, data: bytes, settings: Catalogue) -> list[list[str]]:
+    """Return the text of each cell of the chosen worksheet, or of the only one that has a table."""
+    with _translating_errors(path):
+        pages = _pages(path, data, settings, unmerge=False)
+        rows = {page.title: list(page.iter_rows(values_only=True)) for page in pages}
+    filled = {name: sum(map(_count_filled, cells)) for name, cells in rows.items()}
+    tables = [name for name in rows if any(_count_filled(row) > 1 for row in rows[name])]
+    if len(tables) > 1:
+        names = " and ".join(map(repr, tables))
+        raise InputError(f"{path}: sheets {names} each hold a table; choose with catalogue.sheet")
+    chosen = rows[max(tables or filled, key=filled.__getitem__)]
+    return [[_exact_text(cell) for cell in row] for row in chosen]
+
+
+def _count_filled(row: Row) -> int:
+    return sum(cell is not None for cell in row)
+
+
+def _exact_text(cell: Any) -> str:
+    """Return a cell as text, with a fourth decimal if its point could pass for a separator."""
+    text = as_text(cell, is_id=True)
+    return text + "0" if isinstance(cell, float) and re.search(r"\.\d{3}$", text) else text
+
+
+def _pages(path: Path, data: bytes, settings: Catalogue, *, unmerge: bool) -> list[Any]:
+    """Open a workbook, and return the chosen worksheet or else all. With `unmerge`, a cell that is
+    merged over several rows gives its value to each of them."""
     import openpyxl
 
-    with _translating_errors(path):
-        with zipfile.ZipFile(file := io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > limits.MOST_WORKBOOK_BYTES:
+    with zipfile.ZipFile(file := io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.MOST_WORKBOOK_BYTES:
             raise too_large.unpacked(path, limits.MOST_WORKBOOK_BYTES)
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        return _read_worksheet(path, book, settings)
+        parts = [name for name in archive.namelist() if unmerge and "worksheets/" in name]
+        unmerge = any(b"mergeCell " in archive.read(name) for name in parts)
+    # The quick, read-only mode does not tell which cells are merged.
+    book = openpyxl.load_workbook(file, read_only=not unmerge, data_only=True)
+    pages: list[Any] = [page for page in book.worksheets if settings.sheet in (None, page.title)]
+    if not pages:
+        hint = suggest(str(settings.sheet), book.sheetnames)
+        raise InputError(f"{path}: catalogue.sheet: no sheet {settings.sheet!r}; {hint}")
+    for page in pages:
+        if not unmerge:
+            page.reset_dimensions()  # some programs store wrong ones, which would cut rows off
+        for block in list(page.merged_cells.ranges) if unmerge else ():
+            page.unmerge_cells(block.coord)
+            for row in range(block.min_row + 1, block.max_row + 1):
+                page.cell(row, block.min_col, page.cell(block.min_row, block.min_col).value)
+    return pages
 
 
 @contextmanager
@@ -61,13 +105,7 @@ def _translating_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
 
 
-def _read_worksheet(path: Path, book: Any, settings: Catalogue) -> Reading:
-    pages = [page for page in book.worksheets if settings.sheet in (None, page.title)]
-    if not pages:
-        hint = suggest(str(settings.sheet), book.sheetnames)
-        raise InputError(f"{path}: catalogue.sheet: no sheet {settings.sheet!r}; {hint}")
-    for page in pages:
-        page.reset_dimensions()  # some programs store wrong ones, which would cut rows off
+def _read_worksheet(path: Path, pages: list[Any], settings: Catalogue) -> Reading:
     tops = {page: list(islice(page.iter_rows(values_only=True), HEADER_ROWS)) for page in pages}
     found, settings = _tables(tops, settings)
     if not found:

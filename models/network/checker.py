@@ -4,6 +4,7 @@ It works from the definition, one cache at a time, and imports nothing from the 
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from cachegap.models.arrays import Bools, Floats, as_numbers
 from cachegap.models.errors import Rejected
 from cachegap.models.instance import FIT_TOLERANCE, MBIT, round_to_whole_bits
 from cachegap.models.network.instance import Network, id_of
-from cachegap.models.protocols import PlainScore
+from cachegap.models.protocols import PlainScore, latency_after
 from cachegap.models.solution import Solution
 
 
-def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
+@dataclass(frozen=True, eq=False)
+class NetworkScore(PlainScore):
+    latency: float | None  # the mean latency of a request, or None if the origin's is unknown
+
+
+def check(network: Network, solution: Solution | ArrayLike) -> NetworkScore:
     """Check a 0/1 matrix of items by caches, and return the placement with its gain. Raise
     `Rejected` if it is malformed or overfills a cache."""
-    given = solution if isinstance(solution, Solution) else Solution(solution)  # type: ignore[arg-type]
+    given = solution if isinstance(solution, Solution) else Solution(solution)
     if given.size_bits is not None or given.cluster_bits is not None:
         raise Rejected("sizes are given in the network problem, and cannot be chosen")
     holds = _as_matrix(network, as_numbers(given.cluster, "the placement"))
@@ -31,7 +37,15 @@ def check(network: Network, solution: Solution | ArrayLike) -> PlainScore:
             f"cache {id_of(network.cache_ids, k)} holds {load_bits[k] / MBIT:.12g} Mbit, "
             f"over its capacity of {network.capacity_bits[k] / MBIT:.12g} Mbit"
         )
-    return PlainScore(Solution(holds), float((network.demand.data * saved(network, holds)).sum()))
+    gain = float((network.demand.data * saved(network, holds)).sum())
+    return NetworkScore(Solution(holds), gain, latency_after(origin_latency(network), gain))
+
+
+def origin_latency(network: Network) -> float | None:
+    """Return the mean latency of a request when all caches are empty, or None if it is unknown."""
+    if network.origin_latency is None:
+        return None
+    return math.fsum((network.demand.sum(axis=1) * network.origin_latency).tolist())
 
 
 def loads(network: Network, holds: Bools) -> Floats:

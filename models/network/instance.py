@@ -21,9 +21,9 @@ class Network(ReadOnlyArrays):
     those that hold its item, or else by the origin, which saves nothing. The gain of a placement is
     the mean saving of a request.
 
-    Build a network with `make_network`, or read one with `load_scenario`. Items, groups and caches
-    are numbered from 0. All arrays are read-only. `demand` and `saving` are SciPy sparse arrays;
-    call `.copy()` or `.toarray()` to get a copy that you can change.
+    Build a network with `make_network` or `network_from_graph`, or read one with `load_scenario`.
+    Items, groups and caches are numbered from 0. All arrays are read-only. `demand` and `saving`
+    are SciPy sparse arrays; call `.copy()` or `.toarray()` to get a copy that you can change.
 
     Attributes:
         name: The name of the instance in results.
@@ -35,6 +35,8 @@ class Network(ReadOnlyArrays):
         size_bits: The size of each item.
         capacity_bits: The capacity of each cache.
         unit: The unit of `saving` and of the gain, such as "ms".
+        origin_latency: Each group's latency when the origin serves it, or None if that is unknown.
+            A request's latency is this less its saving.
         item_ids: The name of each item in files, or None if items are known by their numbers.
         group_ids: The name of each group, or None.
         cache_ids: The name of each cache, or None.
@@ -54,6 +56,7 @@ class Network(ReadOnlyArrays):
     size_bits: Floats
     capacity_bits: Floats
     unit: str
+    origin_latency: Floats | None = None
 
     item_ids: Texts | None = None
     group_ids: Texts | None = None
@@ -64,6 +67,7 @@ class Network(ReadOnlyArrays):
     hash_code_requests: int = 0
     notes: tuple[str, ...] = ()
     _hash_code_file: bytes = field(default=b"", repr=False)  # the source file's content, if any
+    _edge_xy: Floats | None = field(default=None, repr=False)  # both ends of a graph's edges
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,6 +95,12 @@ def _read_only(matrix: Any) -> Any:
     for array in (matrix.data, matrix.indices, matrix.indptr):
         array.flags.writeable = False
     return matrix
+
+
+def fits_as_origin_latency(network: Network, latency: Floats) -> bool:
+    """Return whether there is a latency for each group, and no link saves more than that."""
+    group, _, saving = entries(network.saving)
+    return latency.shape == (network.n_groups,) and bool((saving <= latency[group]).all())
 
 
 def id_of(ids: Texts | None, position: int | np.integer[Any]) -> str | int:

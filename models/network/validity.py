@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cachegap.models.arrays import TEXT
 from cachegap.models.errors import InputError
-from cachegap.models.network.instance import Network, from_entries
+from cachegap.models.network.instance import Network, fits_as_origin_latency, from_entries
 from cachegap.models.validity import numbers
 
 MOST = {
@@ -88,6 +88,15 @@ def checked(network: Network, where: str = "") -> Network:
             fields[key] = _with_shape(given, key, shape, where)
     if ("group_xy" in fields) != ("cache_xy" in fields):
         raise InputError(f"{where}: give both group_xy and cache_xy, or neither")
+    if network.origin_latency is not None:
+        latency = numbers(network.origin_latency, f"{where}: origin_latency")
+        if fits_as_origin_latency(replace(network, **fields), latency):
+            fields["origin_latency"] = latency
+        elif network._hash_code_file:  # its links were changed, so the file's latencies are void
+            network = replace(network, origin_latency=None)
+        else:
+            _with_shape(latency, "origin_latency", (groups,), where)
+            raise InputError(f"{where}: origin_latency: is less than a saving of the same group")
     counts = np.concatenate([demand.data * network.hash_code_requests, saving.data])
     if network.hash_code_requests and not np.allclose(counts, counts.round(), rtol=1e-14, atol=0):
         network = replace(network, hash_code_requests=0)  # changed, so it has no Hash Code score

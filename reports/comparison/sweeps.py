@@ -1,4 +1,4 @@
-"""The report sections that plot objective, hit ratio and gap against each swept setting."""
+"""The report sections that plot latency, objective, hit ratio and gap against a swept setting."""
 
 import re
 from collections import Counter
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
 from cachegap.bench.problems.registry import problem_named
+from cachegap.models.protocols import latency_after
 from cachegap.reports import style
 from cachegap.reports.comparison.additions import report_of
 from cachegap.reports.comparison.scene import SolverRoles
@@ -17,7 +18,7 @@ from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.style import Look
 from cachegap.reports.wording import count, listing, number, solver_label
 
-FILE_NAMES = r"sweep-[\w.-]+-(ece|hit-ratio|gap)"
+FILE_NAMES = r"sweep-[\w.-]+-(ece|hit-ratio|gap|latency)"
 INTRODUCTION = (
     "Each figure is 3.5 inches wide, a journal's column, and its CSV file has the byte hit ratio "
     "too. An instance that several sweeps share counts once in the rest of this report."
@@ -79,13 +80,15 @@ def _blocks(
         notes += " A solver has no point where it lacks an answer."
     objective = problem.objective[0].upper() + problem.objective[1:]
     measures = {  # maps a column to its name in the caption and its axis label
+        "latency": ("Mean latency", f"Mean latency ({scored.unit(problem.name)})"),
         "ece": (objective, f"{objective} ({scored.unit(problem.name)})"),
         "hit_ratio": ("Hit ratio", "Hit ratio (%)"),
         "gap": ("Typical gap", "Gap (% of the optimal gain)"),
     }
     charts: list[Block] = []
     for measure, (words, axis) in measures.items():
-        if data[measure].notna().any() and (measure != "gap" or (data["gap"] > 0).any()):
+        has_values = measure in data and data[measure].notna().any()
+        if has_values and (measure != "gap" or (data["gap"] > 0).any()):
             caption = f"{words} against {sweep.key}.{notes}"
             if measure == "hit_ratio":
                 which = "optimum" if proven else "best known placement"
@@ -103,12 +106,14 @@ def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
     for name in sweep.values:
         optimum = scored.optima[name]
         run = scored.runs[scored.best[name].key] if optimum.best > 0 else None
+        latency = latency_after(scored.infos[name].origin_latency, optimum.best)
         rows.append(
             {
                 "instance": name,
                 "ece": optimum.empty.ece + optimum.best,
                 "hit_ratio": run.hit_ratio if run else 0.0,
                 "byte_hit_ratio": run.byte_hit_ratio if run else 0.0,
+                "latency": np.nan if latency is None else latency,
                 "loss_low": 0.0,
                 "best_gain": optimum.best,
                 "gap_low": 0.0 if optimum.defines_gaps else np.nan,
@@ -127,7 +132,7 @@ def _draw(
     values = list(dict.fromkeys(sweep.values.values()))
     numeric = not any(isinstance(value, str) for value in values)
     x = np.array(values := sorted(values), dtype=float) if numeric else np.arange(len(values))
-    (key, axis), factor = labels, 1 if measure == "ece" else 100
+    (key, axis), factor = labels, 1 if measure in ("ece", "latency") else 100
     figure = style.new_figure(2.4, _COLUMN_INCHES)
     axes = figure.subplots()
     legend: dict[str, Look] = {}

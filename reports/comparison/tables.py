@@ -44,6 +44,8 @@ _IN_ONE_COLUMN = "Rank", "Solver", "Typical gap", "Ahead of next", "Time", "Fail
 def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Table:
     board, drawn = scored.board[scored.board["problem"] == problem], findings.single_draws(scored)
     loss = f"Loss ({scored.unit(problem)})"
+    latency = f"Latency ({scored.unit(problem)})"
+    units = {info.unit for info in scored.bases if info.problem == problem}
     rows, gapless = [], board["instances"] - board["with_gap"]
     with_loss = gapless.any() if brief else not board["with_gap"].any()
     ahead = _ahead_of_next(scored.tests.get(problem), board)
@@ -59,6 +61,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
             "Median gap": percent_range(row["median_low"], row["median_high"]),
             "Mean gap": percent_range(row["gap_low"], row["gap_high"]),
             "Worst gap": percent_range(row["worst_low"], row["worst_high"]),
+            latency: number(row["latency"], 4) if len(units) == 1 else NONE,
             "Time": duration(row["seconds"]),
             "Proofs": f"{row['proofs']:.0f}/{row['runs']:.0f}",
             "Failed": str(row["failures"]),
@@ -88,6 +91,8 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
         caption += " The points of a sweep are chosen and not sampled, so there is no interval."
     if board["unproven"].any() and board["with_gap"].any():
         caption += " Gaps are ranges where an optimum is unproven."
+    if board["latency"].notna().any() and len(units) == 1:
+        caption += " Latency is the mean latency of a request, averaged over the instances."
     if board["proofs"].any():
         caption += " Proofs counts the runs that proved their own answer."
     caption = " ".join([*findings.mixed_settings(scored, problem), caption])

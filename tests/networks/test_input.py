@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy import sparse
 import cachegap
 from cachegap import InputError, InputWarning, Rejected
 from cachegap.bench.store.codec import content_hash
-from cachegap.instances.networks import hash_code
+from cachegap.instances.drawing.random_numbers import Stream
+from cachegap.instances.networks import geometric, hash_code
 from commands import cli
 from network_kinds import hash_code_text
 
@@ -74,9 +76,9 @@ def test_arrays_in_any_form(form):
         (
             {
                 key: pd.DataFrame(ARRAYS[key], ids)
-                for key, ids in [("demand", [*"ns"]), ("saving", [*"sn"])]
+                for key, ids in [("demand", [*"ns"]), ("saving", [*"sw"])]
             },
-            "demand and saving have different labels",
+            "saving: no group is called 'w'",
         ),
         ({"unit": ""}, "unit: must be some text"),
         ({"group_xy": [[0, 0], [1, 1]]}, "give both"),
@@ -236,11 +238,10 @@ def test_what_is_doubtful_warns(tmp_path, files, changes, warning, total):
 @pytest.mark.parametrize(
     ("files", "changes", "message"),
     [
-        ({"links": LINKS + "s,b,8\n"}, {}, "links.csv: lines 4, 5: .* two different savings"),
-        ({"links": LINKS + "s,c,-1\n"}, {}, "line 5, column 'saving': must be a number from 0"),
-        ({"links": LINKS + "s,c,\n"}, {}, "line 5, column 'saving': must be a number from 0"),
+        ({"links": LINKS + "s,b,8\n"}, {}, "links.csv: line 5, .* two different savings"),
+        ({"links": LINKS + "s,c,1e99\n"}, {}, "line 5, column 'saving': must be a number from 0"),
         ({"links": LINKS + "s,,1\n"}, {}, "line 5, column 'cache': '' is no name"),
-        ({"links": LINKS.replace("saving", "latency")}, {}, "savings .* network.columns.saving$"),
+        ({"links": LINKS.replace("saving", "latency")}, {}, "set network.origin_latency"),
         ({"links": LINKS.replace("cache", "x")}, {}, "caches .* network.columns.cache$"),
         ({"links": LINKS.replace("group", "x")}, {}, "name it in network.columns.group"),
         ({"links": LINKS.replace("9", '"1,234"')}, {}, "network.decimal"),
@@ -313,3 +314,53 @@ def test_inspect_and_the_papers_commands(tmp_path):
     assert "is a network" in cli("links", tmp_path / "s.toml", status=2).stderr
     cli("model", tmp_path / "s.toml", "--out", tmp_path / "m.lp")
     assert "gain = 0.0 + objective" in (tmp_path / "m.lp").read_text()
+
+
+def test_many_requests_are_counted_in_blocks_and_give_the_released_network(tmp_path, monkeypatch):
+    monkeypatch.setattr(geometric, "_BLOCK", 700)
+    monkeypatch.setattr(geometric, "_SLOTS", 64)
+    popularity = 1 / np.arange(1, 31)
+    for groups in (4, 500):  # fewer pairs than requests, and more
+        keys = f"[network]\ngroups = {groups}\nrequests = 5000\n[catalogue]\nvideos = 30"
+        who, what = Stream(zlib.crc32(b"requests"), 1).uniform(0, 1, (5000, 2)).T
+        video = np.searchsorted(popularity.cumsum(), what * popularity.sum(), side="right")
+        np.add.at(counts := np.zeros((groups, 30)), ((who * groups).astype(int), video), 1)
+        assert (load(tmp_path, keys).demand.toarray() == counts / 5000).all()
+
+
+def test_inspect_shows_capacities_and_demand(tmp_path):
+    load(tmp_path, OWN.replace("= 2", "= { a = 3, b = 1 }"))
+    found = cachegap.inspect(tmp_path / "s.toml")
+    assert [list(cache.values()) for cache in found.caches] == [
+        ["a", 3, 0.75, pytest.approx(1)],
+        ["b", 1, 0.25, pytest.approx(0.2)],
+    ]
+    assert [group["demand_share"] for group in found.groups] == pytest.approx([0.8, 0.2])
+    assert "Capacity (Mbit)" in repr(found)
+
+
+@pytest.mark.parametrize("function", ["layer_values", "cluster_charges", "links"])
+def test_a_function_for_the_papers_problem_refuses_a_network(function):
+    with pytest.raises(InputError, match=f"{function}.*network"):
+        getattr(cachegap, function)(cachegap.make_network(**ARRAYS))
+
+
+def test_the_starter_runs_and_never_speaks_of_the_papers_problem(tmp_path):
+    cli("init", tmp_path, "--problem", "network")
+    (tmp_path / "long.csv").write_text("0,0,0,0\n" * 50_000)
+    printed = [
+        cli(*words.split(), cwd=tmp_path, status=status)
+        for words, status in (
+            ("run suite.toml --out results --solver mine.py:solve --permutations 1", 0),
+            ("explain results", 0),
+            ("inspect scenario.toml", 0),
+            ("solve scenario.toml --solver mine.py:solve", 0),
+            ("solve scenario.toml --solver greedy", 1),
+            ("verify scenario.toml long.csv", 1),
+        )
+    ]
+    assert "mean latency (ms)" in printed[3].stdout
+    assert (tmp_path / "results/figures/sweep-network.cache_share-latency.pdf").is_file()
+    page = re.sub(r"<[^>]*>", " ", (tmp_path / "results/report.html").read_text(encoding="utf-8"))
+    text = " ".join([page, *(done.stdout + done.stderr for done in printed)])
+    assert re.findall(r".{0,60}(?:\b[Ll]ayers?\b|\b[Cc]lusters?\b|\bECE\b).{0,60}", text) == []

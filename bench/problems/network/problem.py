@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cachegap.bench.problems.interface import Problem, Record
+from cachegap.bench.problems.network import local_moves
 from cachegap.instances.networks import copies
 from cachegap.models.arrays import TEXT
 from cachegap.models.errors import InputError, Unsupported, suggest
 from cachegap.models.network import checker
 from cachegap.models.network.instance import Network, entries, from_entries
-from cachegap.models.protocols import PlainScore
-from cachegap.models.solution import ANSWER_WARNINGS, Settings, Solution
+from cachegap.models.network.labels import in_network_order
+from cachegap.models.protocols import AnyScore
+from cachegap.models.solution import Settings, Solution, with_warnings
 
 if TYPE_CHECKING:
     from cachegap.models.milp.formulations import Formulation
@@ -25,13 +27,13 @@ if TYPE_CHECKING:
 _IDS = "item_ids", "group_ids", "cache_ids"
 _REQUESTS = "request_group", "request_item", "demand"
 _LINKS = "link_group", "link_cache", "saving"
-_ARRAYS = "size_bits", "capacity_bits", "group_xy", "cache_xy"
+_ARRAYS = "size_bits", "capacity_bits", "group_xy", "cache_xy", "origin_latency", "_edge_xy"
 _MOST_QUICK_PAIRS = 200_000  # item-cache pairs per second of time limit; more take too long
 
 
 class NetworkProblem(Problem[Network]):
     name, title, unit = "network", "Network problem: caches overlap, and may hold copies", "ms"
-    scoring_modules = (checker.__name__,)
+    scoring_modules = checker.__name__, local_moves.__name__
     instance_class = Network
     solvers = {
         "exact": "cachegap.models.network.search.solver:exact",
@@ -42,7 +44,7 @@ class NetworkProblem(Problem[Network]):
         "random": "cachegap.heuristics.network.alone:random_fill",
     }
     further_defaults = ("marginal", "lfu")
-    answer_suffixes = (".out",)  # the suffix of Hash Code submissions
+    answer_suffixes = ".out", ".xlsx"  # Hash Code submissions end in .out
 
     def size(self, instance: Network) -> tuple[int, int]:
         return instance.n_items, instance.n_caches
@@ -64,6 +66,8 @@ class NetworkProblem(Problem[Network]):
             )
         )
         given = {key: array for key in _ARRAYS if (array := getattr(instance, key)) is not None}
+        if instance._hash_code_file:  # that file is stored too, and released hashes must not change
+            given.pop("origin_latency", None)
         return values, arrays | given
 
     def put_together(self, **fields: Any) -> Network:
@@ -78,7 +82,17 @@ class NetworkProblem(Problem[Network]):
         return instance._hash_code_file
 
     def with_own_file(self, instance: Network, data: bytes) -> Network:
-        return replace(instance, _hash_code_file=data)
+        from cachegap.instances.networks import hash_code
+
+        return hash_code.with_file(instance, data)
+
+    def varied(self, instance: Network, key: str, value: Any) -> Network:
+        from cachegap.instances.networks import case
+
+        return case.with_capacity(instance, key, value)
+
+    def origin_latency(self, instance: Network) -> float | None:
+        return checker.origin_latency(instance)
 
     def validated(self, instance: Network) -> Network:
         from cachegap.models.network.validity import checked
@@ -98,8 +112,14 @@ class NetworkProblem(Problem[Network]):
 
         return records.find(signature)
 
-    def check(self, instance: Network, solution: Solution) -> PlainScore:
+    def check(self, instance: Network, solution: Solution) -> checker.NetworkScore:
         return checker.check(instance, solution)
+
+    def by_labels(self, instance: Network, answer: Solution, doubts: list[str]) -> Solution:
+        return replace(answer, cluster=in_network_order(instance, answer.cluster, doubts))
+
+    def measure(self, instance: Network, score: AnyScore, *, in_full: bool) -> dict[str, Any]:
+        return {"stability": local_moves.count_moves(instance, score) if in_full else {}}
 
     def hit_ratios(self, instance: Network, solution: Solution) -> tuple[float, float]:
         return checker.hit_ratios(instance, solution)
@@ -116,11 +136,14 @@ class NetworkProblem(Problem[Network]):
 
         exchange.write_instance(instance, path)
 
-    def read_answer(self, instance: Network, path: Path) -> Solution:
+    def read_answer(self, instance: Network, path: Path, *, knows_order: bool = False) -> Solution:
         from cachegap.instances.networks import answers
 
-        matrix, doubts = answers.read_answer(instance, path)
-        return Solution(matrix, details={ANSWER_WARNINGS: doubts} if doubts else {})
+        matrix, doubts = answers.read_answer(instance, path, knows_order=knows_order)
+        return with_warnings(Solution(matrix), doubts)
+
+    def read_own_answer(self, instance: Network, path: Path) -> Solution:
+        return self.read_answer(instance, path, knows_order=True)
 
     def formulate(
         self, instance: Network, name: str, *, integer_capacity_rows: bool

@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegap.bench.problems.interface import Column, Problem, Record
 from cachegap.bench.problems.paper import hits, loss_steps
-from cachegap.bench.problems.paper.local_moves import COUNTS, count_moves
+from cachegap.bench.problems.paper.local_moves import count_moves
 from cachegap.bench.store.records import CHANCE, PERIOD
 from cachegap.instances.answers.files import check_answer, read_answer
 from cachegap.instances.drawing import copies
@@ -18,7 +18,8 @@ from cachegap.instances.files.instance_files import write_instance
 from cachegap.models import checker, linear, validity
 from cachegap.models.arrays import TEXT
 from cachegap.models.instance import Economics, Instance, Tier
-from cachegap.models.solution import ANSWER_WARNINGS, Solution
+from cachegap.models.labels import Axis, aligned, as_id, labelled
+from cachegap.models.solution import Solution, with_warnings
 
 if TYPE_CHECKING:
     from cachegap.models.milp.formulations import Formulation
@@ -36,8 +37,8 @@ def _term_column(name: str, after: str) -> Column:
     return Column(name, "number", lambda row: getattr(row.run.breakdown, name, None), after)
 
 
-def _count_column(name: str, after: str) -> Column:
-    return Column(name, "count", lambda row: row.run.stability.get(name), after)
+def _blocking_pairs(row: Any) -> Any:
+    return row.run.stability.get("blocking_pairs")
 
 
 _TERMS = "revenue", "transmit", "fixed", "caching", "backhaul"
@@ -45,7 +46,7 @@ _COLUMNS = [
     Column("size_loss", "number", "run.size_loss", after="loss_high"),
     Column("gap_of_ece", "number", _gap_of_ece, after="size_loss"),
     *(_term_column(name, after) for after, name in pairwise(["clusters", *_TERMS])),
-    *(_count_column(name, after) for after, name in pairwise(["primal_integral", *COUNTS])),
+    Column("blocking_pairs", "count", _blocking_pairs, after="primal_integral"),
 ]
 
 
@@ -103,8 +104,19 @@ class Fixed(Problem[Instance]):
 
     def read_answer(self, instance: Instance, path: Path) -> Solution:
         answer = read_answer(instance, path)
-        details = {ANSWER_WARNINGS: answer.doubts} if answer.doubts else {}
-        return replace(answer.solution, details=details)
+        return with_warnings(answer.solution, answer.doubts)
+
+    def by_labels(self, instance: Instance, answer: Solution, doubts: list[str]) -> Solution:
+        """Match the labels to the layers' numbers, or to (video, layer), or to the videos' ids if
+        each video has one layer."""
+        names: list[Any] = [instance.video_id(video) for video in instance.video.tolist()]
+        if instance.n_layers > len(instance.video_bits):
+            names = list(zip(names, instance.layer.tolist(), strict=True))
+        layers = Axis("layer", instance.n_layers, list(map(as_id, names)), by_number=True)
+        clusters = Axis("cluster", instance.n_clusters)
+        axes = {"cluster": [layers, clusters], "size_bits": [layers], "cluster_bits": [clusters]}
+        parts = {key: aligned(labelled(getattr(answer, key)), axes[key], doubts) for key in axes}
+        return replace(answer, **parts)
 
     def formulate(
         self, instance: Instance, name: str, *, integer_capacity_rows: bool

@@ -1,6 +1,7 @@
 """The explanation of a run's loss that `Results.explain` returns for the network problem."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from cachegap.bench.measures.gaps import NO_ANSWER
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.network.best import best_holds
 from cachegap.bench.problems.network.causes import CAUSES, gains_after_each_step
+from cachegap.bench.problems.network.local_moves import Change, best_changes
 from cachegap.bench.store.records import FAILED
 from cachegap.models.arrays import Bools, Floats
 from cachegap.models.instance import MBIT
@@ -18,7 +20,7 @@ from cachegap.models.network.instance import Network, entries, id_of
 from cachegap.reports import terminal
 from cachegap.reports.comparison import losses
 from cachegap.reports.document import Block, Chart, Table
-from cachegap.reports.wording import number, percent, plain
+from cachegap.reports.wording import count, number, percent, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,8 +89,73 @@ class NetworkExplanation:
                 "copies": self._own[item].sum(axis=1),
                 "best_copies": self._best[item].sum(axis=1),
                 "loss": lost[item],
+                "caches": [self._holders(self._own, i) for i in item],
+                "best_caches": [self._holders(self._best, i) for i in item],
             }
         )
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """The single changes that would gain most, each on its own, with at most one for an item.
+
+        Each puts `item` into `cache`. `from_cache` is where that copy is taken from, and `evicts`
+        is the item that makes way for it. Either may be None.
+        """
+        items, caches = self._network.item_ids, self._network.cache_ids
+        rows = [
+            [
+                "move" if change.evicted < 0 else "swap",
+                self._describe(change),
+                change.gain,
+                id_of(items, change.item),
+                id_of(caches, change.cache),
+                None if change.source < 0 else id_of(caches, change.source),
+                None if change.evicted < 0 else id_of(items, change.evicted),
+            ]
+            for change in self._changes or []
+        ]
+        columns = ["kind", "change", "gain", "item", "cache", "from_cache", "evicts"]
+        return pd.DataFrame(rows, columns=columns, dtype=object).astype({"gain": float})
+
+    @cached_property
+    def _changes(self) -> list[Change] | None:
+        if self._run.gain is None:
+            return []
+        return best_changes(self._network, checker.check(self._network, self._own), _MOST_ROWS)
+
+    def _describe(self, change: Change) -> str:
+        new, old = (_name("item", self._network.item_ids, i) for i in (change.item, change.evicted))
+        to, source = (
+            _name("cache", self._network.cache_ids, k) for k in (change.cache, change.source)
+        )
+        if change.source < 0:
+            return (
+                f"add {new} to {to}" if change.evicted < 0 else f"in {to}, replace {old} by {new}"
+            )
+        if change.evicted < 0:
+            return f"move {new} from {source} to {to}"
+        return f"swap {new} in {source} with {old} in {to}"
+
+    def _holders(self, holds: Bools, item: int) -> list[str | int]:
+        return [id_of(self._network.cache_ids, k) for k in np.flatnonzero(holds[item])]
+
+    def _changes_sentence(self) -> str:
+        if self._changes is None:
+            return "This network is too large to try every single move and swap."
+        if not self._changes:
+            return "No single move or swap would raise the gain."
+        counts = [self._run.stability.get(f"improving_{kind}s") for kind in ("move", "swap")]
+        if counts[0] is None or counts[1] is None:
+            return "These single changes would gain most, each on its own."
+        return (
+            f"{count(counts[0], 'move')} and {count(counts[1], 'swap')} would raise the gain. "
+            "These gain most, each on its own."
+        )
+
+    def _changes_table(self, name: str = "") -> Table:
+        rows = [[self._describe(change), number(change.gain)] for change in self._changes or []]
+        header = ["Change", f"Gain ({self._network.unit})"]
+        return Table(name, self._changes_sentence(), header, rows)
 
     def figure(self) -> "Figure":
         """Draw the lost gain by cause, each item's copies, and a map if positions are known."""
@@ -128,23 +195,47 @@ class NetworkExplanation:
         caption = (
             "The causes of the loss, and each item's copies beside the best known placement's."
         )
-        return [opening, Chart(name, caption, *self._draw()), self._parts_table(name).only([0, 1])]
+        return [
+            opening,
+            Chart(name, caption, *self._draw()),
+            self._parts_table(name).only([0, 1]),
+            self._changes_table() if self._changes else self._changes_sentence(),
+        ]
 
     def _as_json(self) -> dict[str, Any]:
         found = losses.as_json(self._slot, self._run, self._optimum, self.loss)
         found |= {"parts": self.parts, "notes": self._notes}
-        return found | {key: getattr(self, key).to_dict("records") for key in ("caches", "items")}
+        tables = {
+            key: getattr(self, key).to_dict("records") for key in ("caches", "items", "changes")
+        }
+        return found | tables | dict(self._run.stability)
 
     def __repr__(self) -> str:
         slot = self._slot
         blocks = [plain(f"{slot.solver} on {slot.instance}, seed {slot.seed}: {self._headline()}")]
         if self.loss > 0 and self._run.gain is not None:
             rows = [
-                [str(item), number(size, 4), str(own), str(best), number(lost)]
-                for item, size, own, best, lost in self.items[:_MOST_ROWS].itertuples(index=False)
+                [str(item), number(size, 4), _few(own), _few(best), number(lost)]
+                for item, size, _, _, lost, own, best in self.items[:_MOST_ROWS].values
             ]
-            header = ["Item", "Mbit", "Copies", "Best copies", f"Loss ({self._network.unit})"]
-            items = terminal.as_text(Table("", "", header, rows))
+            header = ["Item", "Mbit", "Is in", "Belongs in", f"Loss ({self._network.unit})"]
+            items = terminal.as_text(Table("", "", header, rows, (0, 2, 3)))
+            changes = f"\n{terminal.as_text(self._changes_table())}" if self._changes else ""
             blocks.append(f"{terminal.as_text(self._parts_table())}\n{losses.ORDER}")
-            blocks.append(f"The items that gain most in the best known placement:\n{items}")
+            blocks.append(self._changes_sentence() + changes)
+            blocks.append(
+                "These items lose most. The best known placement has each in the caches under "
+                f"Belongs in.\n{items}"
+            )
         return "\n\n".join(blocks)
+
+
+def _name(what: str, ids: Any, position: int) -> str:
+    """Return an item's or a cache's id for a sentence, with that noun before a mere number."""
+    name = str(id_of(ids, position))
+    return f"{what} {name}" if name.isdecimal() else name
+
+
+def _few(caches: list[str | int]) -> str:
+    more = f" and {len(caches) - 6:,} more" * (len(caches) > 6)
+    return ", ".join(map(str, caches[:6])) + more or "no cache"

@@ -19,14 +19,14 @@ _MOST_STEPS = 100
 
 
 def draw_map(network: Network, holds: Bools) -> tuple[Figure, pd.DataFrame]:
-    """Return (map, data), with user groups coloured by mean saving under the placement `holds`."""
-    gain = np.bincount(
-        entries(network.demand)[0],
-        network.demand.data * checker.saved(network, holds),
-        network.n_groups,
-    )
-    figure = style.new_figure(4.4)
-    return figure, _plot_map(figure.subplots(), network, gain.astype(float), "Saving per request")
+    """Return (map, data), with user groups coloured by their mean latency under the placement
+    `holds`, or by their mean saving if the origin's latency is unknown."""
+    group, value = entries(network.demand)[0], checker.saved(network, holds)
+    if (origin := network.origin_latency) is not None:
+        value = origin[group] - value
+    total = np.bincount(group, network.demand.data * value, network.n_groups).astype(float)
+    figure, what = style.new_figure(4.4), "Saving per request" if origin is None else "Mean latency"
+    return figure, _plot_map(figure.subplots(), network, total, what)
 
 
 def _plot_map(
@@ -35,24 +35,32 @@ def _plot_map(
     groups, caches, asked = network.group_xy, network.cache_xy, network.demand.sum(axis=1)
     assert groups is not None
     assert caches is not None
-    value = by_group / np.where(asked > 0, asked, np.nan)
-    if network.saving.nnz <= MOST_DRAWN:
+    if (lines := network._edge_xy) is not None:  # a user of a graph has a group for each origin
+        groups, node = np.unique(groups, axis=0, return_inverse=True)
+        by_group, asked = (np.bincount(node.ravel(), x).astype(float) for x in (by_group, asked))
+    elif network.saving.nnz <= MOST_DRAWN:
         group, cache, _ = entries(network.saving)
-        links = list(np.stack([groups[group], caches[cache]], axis=1))
-        axes.add_collection(LineCollection(links, colors="#cccccc", linewidths=0.4, zorder=1))
+        lines = np.stack([groups[group], caches[cache]], axis=1)
+    if lines is not None:
+        width = 0.4 if network._edge_xy is None else 0.9
+        axes.add_collection(
+            LineCollection(list(lines), colors="#bbbbbb", linewidths=width, zorder=1)
+        )
+    value = by_group / np.where(asked > 0, asked, np.nan)
     dots = axes.scatter(
         groups[:, 0],
         groups[:, 1],
-        c=np.nan_to_num(value),
+        c=value,
+        plotnonfinite=True,
         s=min(30, 8000 / len(groups) + 2),
         cmap="PuOr_r" if signed else "viridis",
         norm=CenteredNorm() if signed else None,
         edgecolors="#777777",
         linewidths=0.3,
         rasterized=len(groups) > MOST_DRAWN,
-        zorder=2,
+        zorder=2 if network._edge_xy is None else 4,
     )
-    size = min(60, 3000 / len(caches) + 4)
+    size = min(60, 3000 / len(caches) + 4) * (1 if network._edge_xy is None else 2)
     marks = axes.scatter(
         caches[:, 0], caches[:, 1], s=size, marker="^", c="white", edgecolors="black", zorder=3
     )
@@ -60,6 +68,8 @@ def _plot_map(
     axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.grid(False)
+    if network._edge_xy is not None:  # a graph's coordinates may have any unit
+        axes.set_axis_off()
     axes.legend(
         [marks], ["cache"], loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0
     )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.network.best import best_holds
-from cachegap.reports.comparison.additions import Feature, ProblemReport, Row
+from cachegap.reports.comparison.additions import Feature, ProblemReport, Row, Stability
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.problems.network.figures import MOST_DRAWN, draw_map
 from cachegap.reports.wording import count, listing
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from cachegap.reports.problems.network.explanation import NetworkExplanation
 
 _MOST_MAPS = 2
+
+
+def _local_stability(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
+    """Return each solver's mean numbers of improving moves and swaps."""
+    counts, runs = ["improving_moves", "improving_swaps"], scored.counted
+    runs = runs[runs["instance"].isin(instances)].dropna(subset=counts)
+    cells = runs.groupby(["problem", "solver", "instance"], sort=False)[counts].mean()
+    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
 class NetworkReport(ProblemReport):
@@ -32,6 +40,19 @@ class NetworkReport(ProblemReport):
         "network.reach_m": "Reach of a cache (m)",
         "catalogue.zipf": "Zipf skew",
         "catalogue.videos": "Videos",
+    }
+    stability = {
+        "moves": Stability(
+            _local_stability,
+            "",
+            "The mean number of single changes that would raise a placement's gain. A move adds or "
+            "moves one copy, and a swap replaces an item or exchanges two copies.",
+            1,
+            {
+                "improving_moves": ("Improving\nmoves", "improving moves"),
+                "improving_swaps": ("Improving\nswaps", "improving swaps"),
+            },
+        ),
     }
     features = {
         "overlap": Feature("Overlap", "less overlap", "more overlap"),
@@ -74,12 +95,19 @@ class NetworkReport(ProblemReport):
             if network.cache_xy is None or (places := network.cache_xy.tobytes()) in drawn:
                 continue
             drawn.add(places)
-            links = ", and a line for each link" if network.saving.nnz <= MOST_DRAWN else ""
-            best = "optimum" if scored.optima[network.name].proven else "best known placement"
+            best = "optimal" if scored.optima[network.name].proven else "best known"
+            what = "saving" if network.origin_latency is None else "latency"
             caption = (
-                f"{network.name}: {count(network.n_caches, 'cache')}, a dot for each of "
-                f"{count(network.n_groups, 'group')}{links}. Colours are under the {best}."
+                f"The map shows {network.name}, which has {count(network.n_caches, 'cache')}. Each "
+                f"dot is a group of users, coloured by its mean {what} under the {best} placement."
             )
+            if network._edge_xy is not None:
+                caption += (
+                    " Lines are the graph's edges. Any node without coordinates is drawn beside "
+                    "its neighbours."
+                )
+            elif network.saving.nnz <= MOST_DRAWN:
+                caption += " Lines join each group to the caches in its reach."
             figure, data = draw_map(network, best_holds(scored, network))
             maps.append(Chart(f"network-map-{len(drawn)}", caption, figure, data))
             if len(drawn) == _MOST_MAPS:

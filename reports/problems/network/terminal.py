@@ -9,12 +9,13 @@ from cachegap.instances.networks.case import NetworkCase
 from cachegap.models.instance import MBIT
 from cachegap.models.network import checker
 from cachegap.models.network.instance import Network, id_of
+from cachegap.models.protocols import latency_after
 from cachegap.models.solution import Solution
 from cachegap.reports.document import Table
 from cachegap.reports.inspection import Inspection, Video
 from cachegap.reports.problems.text import ProblemText
 from cachegap.reports.terminal import as_text
-from cachegap.reports.wording import count
+from cachegap.reports.wording import count, number, percent
 
 _MOST_CACHES = 30  # the most caches to list
 
@@ -28,6 +29,11 @@ class NetworkText(ProblemText):
             ["items cached", f"{holds.any(axis=1).sum():,}"],
             ["copies in all", f"{holds.sum():,}"],
         ]
+        if (origin := checker.origin_latency(network)) is not None:
+            figures[1:1] = [
+                [f"mean latency ({network.unit})", f"{latency_after(origin, gain):.10g}"],
+                [f"with empty caches ({network.unit})", f"{origin:.10g}"],
+            ]
         if (score := checker.hash_code_score(network, holds)) is not None:
             figures.insert(1, ["Hash Code score", str(score)])
         load, capacity = checker.loads(network, holds) / MBIT, network.capacity_bits / MBIT
@@ -50,7 +56,10 @@ class NetworkText(ProblemText):
 
     def score_json(self, network: Network, solution: Solution) -> dict[str, Any]:
         score = checker.hash_code_score(network, solution.holds)
-        return {"unit": network.unit} | ({} if score is None else {"hash_code_score": score})
+        latency = checker.check(network, solution).latency
+        return {"unit": network.unit, "latency": latency} | (
+            {} if score is None else {"hash_code_score": score}
+        )
 
     def placement_json(self, network: Network, solution: Solution) -> dict[str, Any]:
         return {"placement": answers.describe(network, solution.holds)}
@@ -63,8 +72,20 @@ class NetworkText(ProblemText):
         whole = ", ".join(
             count(n, what) for what, n in (counts | {"link": network.saving.nnz}).items()
         )
+        asked, in_reach = network.demand.sum(axis=1), network.saving.astype(bool)
+        links, catalogue = np.diff(in_reach.indptr), network.size_bits.sum()
+        totals = [
+            f"{network.name}: {whole}",
+            f"The catalogue has {catalogue / MBIT:,.8g} Mbit, and the caches hold "
+            f"{network.capacity_bits.sum() / MBIT:,.8g} Mbit in all.",
+            f"{percent(asked[links > 0].sum())} of the requests have a cache in reach.",
+        ]
+        if (origin := checker.origin_latency(network)) is not None:
+            totals.append(
+                f"With empty caches, the mean latency is {number(origin)} {network.unit}."
+            )
         return Inspection(
-            summary="\n".join([*case.summaries, f"{network.name}: {whole}"]),
+            summary="\n".join([*case.summaries, *totals]),
             file=str(case.files[-1]) if case.files else None,
             columns=source.columns if source else {},
             unused=source.unused if source else [],
@@ -82,6 +103,26 @@ class NetworkText(ProblemText):
                 for i in np.argsort(-shares, kind="stable")[:top]
             ],
             warnings=list(network.notes),
+            caches=[
+                {
+                    "cache": id_of(network.cache_ids, k),
+                    "capacity_mbit": float(network.capacity_bits[k] / MBIT),
+                    "catalogue_share": float(network.capacity_bits[k] / catalogue),
+                    "demand_in_reach": share,
+                }
+                for k, share in enumerate((asked @ in_reach).tolist())
+            ],
+            groups=[
+                {
+                    "group": id_of(network.group_ids, g),
+                    "demand_share": float(asked[g]),
+                    "caches_in_reach": int(links[g]),
+                    "origin_latency": None
+                    if (own := network.origin_latency) is None
+                    else own[g].item(),
+                }
+                for g in np.argsort(-asked, kind="stable")
+            ],
         )
 
 
