@@ -48,7 +48,8 @@ SLOW = (
     *("test_a_stored_result_folder_and_baseline", "test_run_resume_compare_and_report"),
     *("test_no_answer_is_against_a_published", "test_never_behind", "is_timed_on_a_new_one"),
     *("test_no_instances_prices_change", "test_a_solver_that_is_nowhere_worse"),
-    "test_the_halves_of_the_library",
+    *("test_the_halves_of_the_library", "test_the_starter_runs", "_gets_a_map"),
+    *("test_a_sweep_on_a_built_network", "test_a_stored_hash_code_network"),
 )
 
 

@@ -71,7 +71,7 @@ FILES = {
     ".".join(["cachegap", *path.relative_to(ROOT).with_suffix("").parts]).replace(".api", ""): path
     for top in {folder.partition("/")[0] for folder in MAY_IMPORT}
     for path in (ROOT / top).rglob("*.py")
-    if path.parent.name != "starter"
+    if "starter" not in path.parts
 }
 PROBLEMS_CLASS = re.compile(r"\b(Instance|Network|NetworkCase|Case|Fixed|Joint|NetworkProblem)\b")
 # Each module belongs to the network problem, to the paper's two problems, or to all of them.
