@@ -1,6 +1,7 @@
 """An instance of the fixed or the joint problem, as numbers in SI units."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -82,6 +83,8 @@ class Instance(ReadOnlyArrays):
     total_bits: float
     economics: Economics
     notes: tuple[str, ...] = ()
+    # The labels of the layers and of the clusters in the pandas objects that it was built from.
+    _labels: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
 
     @property
     def n_layers(self) -> int:

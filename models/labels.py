@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -143,8 +143,8 @@ def _order(labels: Labels, axis: Axis, doubts: list[str]) -> Any:
     if labels is None:
         return slice(None)
     if (found := matched(labels, axis)) is not None:
-        if found != sorted(found) and matched(labels, replace(axis, by_number=False)) is None:
-            doubts.append(f"has labels that were read as the numbers of the {axis.what}s")
+        if axis.by_number and "0" in labels and _by_number(labels, axis.count) not in (None, found):
+            doubts.append(f"has labels that were read as ids of {axis.what}s, and not as positions")
         return np.argsort(found)
     if labels == list(map(str, range(len(labels)))):  # pandas' default
         return slice(None)
@@ -164,7 +164,8 @@ def is_transposed(data: Labelled, axes: Sequence[Axis]) -> bool:
     def score(order: Sequence[Axis]) -> float:
         named = [pair for pair in zip(data.labels, order, strict=True) if pair[1].ids]
         by_ids = sum(matched(labels, axis) is not None for labels, axis in named)
-        return by_ids + data.row_kind.startswith(order[0].what) / 2
+        words = [data.row_kind, *((labels or [""])[0].lower() for labels in data.labels)]
+        return by_ids + sum(map(str.startswith, words, (order[n].what for n in (0, 0, 1)))) / 4
 
     if len(data.labels) != 2 or data.values.shape[::-1] != tuple(axis.count for axis in axes):
         return False

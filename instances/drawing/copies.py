@@ -22,8 +22,12 @@ def shuffled(instance: Instance, number: int) -> Instance:
         instance.n_layers, len(instance.video_bits)
     )
     ids = np.arange(1, len(videos) + 1).astype(np.dtypes.StringDType())
+    labels = dict(instance._labels)
+    if len(labels.get("layer", ())) == len(rows):
+        labels["layer"] = [labels["layer"][i] for i in rows]
     return replace(
         instance,
+        _labels=labels,
         name=f"{instance.name}~shuffle{number}",
         video=np.argsort(videos)[instance.video[rows]],
         layer=instance.layer[rows],

@@ -18,8 +18,9 @@ from cachegap.models.network.labels import copy_columns, from_copies
 _MADE_UP = "|v|x|var|col|column|holds"
 
 
-def read_table(grid: Grid, axes: Sequence[Axis], doubts: list[str]) -> Labelled:
-    """Return the placement in a table, with the labels that the table gives it."""
+def read_table(grid: Grid, axes: Sequence[Axis], doubts: list[str], knows_order: bool) -> Labelled:
+    """Return the placement in a table, with the labels that the table gives it. If the table's
+    author `knows_order` of the network, the labels 0, 1, 2 always count as none."""
     if not grid.rows:
         raise InputError(f"{grid.path}: holds no numbers")
     for n in range(min(len(grid.rows), 100)):
@@ -41,10 +42,12 @@ def read_table(grid: Grid, axes: Sequence[Axis], doubts: list[str]) -> Labelled:
     header = _header(grid, header, first, values.shape[1], has_index, axes)
     index = [row[0] for row in rows] if has_index else None
     corner, names = header[: -values.shape[1]], header[-values.shape[1] :] or None
-    if header[-1:] == [f"V{values.shape[1]}"] and _is_made_up(index):
+    if header[-1:] == [f"V{values.shape[1]}"] and index and index[0] == "1" and _is_made_up(index):
         index = None  # R numbers the rows where it calls the columns V1, V2 and so on
-    labels = tuple(_unless_made_up(labels, axes, doubts) for labels in (index, names))
-    return Labelled(values, labels, likeness("".join(corner)))
+    kind = likeness("".join(corner))  # pandas' default index has no name
+    least = 1 if knows_order or re.fullmatch("|index|unnamed0", kind) else 0
+    index = _unless_made_up(index, axes, least, doubts)
+    return Labelled(values, (index, _unless_made_up(names, axes[::-1], least, doubts)), kind)
 
 
 def _is_number(cell: str) -> bool:
@@ -74,18 +77,23 @@ def _first_row(grid: Grid) -> int:
             return n
     raise grid.error(
         len(grid.rows) - 1,
-        f"must be numbers, not {some(grid.rows[-1])}; a list of copies needs the header item,cache",
+        f"must be numbers, not {grid.rows[-1][-1]!r:.60}; only the first column of a matrix may "
+        "hold names, and a list of copies needs the header item,cache",
     )
 
 
 def _margins(rows: list[list[str]], header: Any, axes: Sequence[Axis]) -> tuple[bool, bool]:
     """Return whether the first of these rows is a header, and whether their first cells are."""
     shape, readings = tuple(axis.count for axis in axes), []
+    if header and not 0 <= len(rows[0]) - len(header) <= (len(header) > 1):
+        header = None  # it is a title
+    if not header and not rows[0][0] and len(rows) > 1:
+        return True, True  # pandas and R leave the corner empty
     for top, left in product((False, True), repeat=2):
         size, index = (len(rows) - top, len(rows[0]) - left), [row[0] for row in rows[top:]]
         if 0 in size or (top and (header or not _names(rows[0][left:], axes))):
             continue
-        has_words = not all(map(_is_number, set(index)))
+        has_words = 2 * sum(map(_is_number, index)) <= len(index)
         if (left and (has_words or _names(index, axes))) or not (left or has_words):
             edges = [*rows[top][left:], *(row[left] for row in rows[top:])]
             readings.append(((size in (shape, shape[::-1]), _are_binary(edges)), size, top, left))
@@ -101,7 +109,8 @@ def _values(grid: Grid, first: int, left: int) -> Any:
         try:
             values[n] = [number[cell] for cell in row[left:]]
         except KeyError as error:
-            raise grid.error(first + n, f"must be numbers, not {error.args[0]!r:.60}") from None
+            cause = f"must be numbers, not {error.args[0]!r:.60}; only column 1 may hold names"
+            raise grid.error(first + n, cause) from None
     return values
 
 
@@ -131,20 +140,20 @@ def _is_made_up(labels: Labels, first: int | None = None) -> bool:
     return all(likeness(name) == f"{start[1]}{n}" for n, name in enumerate(labels, int(start[2])))
 
 
-def _unless_made_up(labels: Labels, axes: Sequence[Axis], doubts: list[str]) -> Labels:
-    """Return the labels, or None if they only number the rows or columns."""
+def _unless_made_up(labels: Labels, axes: Sequence[Axis], first: int, doubts: list[str]) -> Labels:
+    """Return the labels, or None if they only number the rows or columns. Labels that count up from
+    `first` or more are kept if they are also the ids of one of the axes."""
     if not labels or not _is_made_up(labels):
         return labels
     for axis in (axis for axis in axes if axis.ids):
-        if (found := matched(labels, axis)) is not None:
-            if found == sorted(found):
-                return labels
-            if _is_made_up(labels, first=1):
-                doubts.append(
-                    f"has the labels {some(labels)}, which were read as the ids of {axis.what}s, "
-                    "but could be a mere numbering"
-                )
-                return labels
+        if (found := matched(labels, axis)) == list(range(axis.count)):
+            return labels
+        if found and (first == 0 or _is_made_up(labels, first=1)):
+            doubts.append(
+                f"has the labels {some(labels)}, which were read as the ids of {axis.what}s; if "
+                "they only number the rows or columns, leave them out"
+            )
+            return labels
     return None
 
 

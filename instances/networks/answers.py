@@ -1,6 +1,7 @@
 """A network's answer files: a table, a MATLAB matrix, a Hash Code submission, or JSON."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def read_answer(network: Network, path: Path, *, knows_order: bool) -> tuple[Any
     axes, doubts = axes_of(network), list[str]()
     shape = network.n_items, network.n_caches
     with text.within_memory(path):
-        data = _read(network, path, doubts)
+        data = _read(network, path, doubts, knows_order)
         array = aligned(data, axes, doubts)
     if 1 in shape and array.size == math.prod(shape) == max(array.shape, default=1):
         array = array.reshape(shape)
@@ -48,12 +49,13 @@ def _counts_up(axis: Axis) -> bool:
     return any(axis.ids == [str(n + first) for n in range(axis.count)] for first in (0, 1))
 
 
-def _read(network: Network, path: Path, doubts: list[str]) -> Labelled:
+def _read(network: Network, path: Path, doubts: list[str], knows_order: bool) -> Labelled:
     shape = network.n_items, network.n_caches
+    table = partial(read_table, axes=axes_of(network), doubts=doubts, knows_order=knows_order)
     text.require_file(path, limits.MOST_TABLE_BYTES)
     with path.open("rb") as file:
         if file.read(len(packed.ZIP)) == packed.ZIP:
-            return read_table(grid.read_grid(path, Catalogue()), axes_of(network), doubts)
+            return table(grid.read_grid(path, Catalogue()))
     found = read_variables(
         shape, path, lambda content: {"holds": _parse_text(network, content, path, doubts)}
     )
@@ -65,8 +67,8 @@ def _read(network: Network, path: Path, doubts: list[str]) -> Labelled:
     if not names or (len(names) > 1 and names[0] != "holds"):
         there = ", ".join(names) or "none"
         raise InputError(f"{path}: has no variable named holds or x, only {there:.300}")
-    if isinstance(matrix := found[names[0]], Labelled):
-        return matrix
+    if isinstance(matrix := found[names[0]], grid.Grid):
+        return table(matrix)
     if isinstance(matrix, Variable):
         if matrix.load is None:
             raise InputError(f"{path}: variable {names[0]} is of type {matrix.kind}")
@@ -91,7 +93,7 @@ def _parse_text(network: Network, content: str, path: Path, doubts: list[str]) -
     has_header &= len(content.strip().splitlines()) == len(words)
     if hash_code.is_submission(content) and not (is_column or has_header):
         return hash_code.read_submission(network, content)
-    return read_table(grid.from_text(content, path), axes_of(network), doubts)
+    return grid.from_text(content, path)
 
 
 def _matrix_from_copies(network: Network, copies: Any, path: Path) -> Bools:

@@ -145,7 +145,13 @@ class Builder:
         }
 
     def _unit(self, stated: str | None) -> str:
-        return self._keys.unit if "unit" in self._keys.model_fields_set else stated or "units"
+        """Return the scenario's unit, or else the one that the name of a column has `stated`."""
+        if "unit" not in self._keys.model_fields_set:
+            return stated or "units"
+        wanted = latencies.unit_in(self._keys.unit)
+        if wanted and stated in ("s", "ms", "us") and stated != wanted:
+            raise InputError(f"{self.where}: network.unit: the file's numbers are in {stated}")
+        return self._keys.unit
 
     def _origin_latency(self, groups: list[str], links: Links | None = None) -> Floats | None:
         """Return each group's origin latency, from the table of links or else from the scenario."""

@@ -132,7 +132,7 @@ def _saving_from(latency: Any, origin: Floats | None, groups: int, notes: list[s
     if sparse.issparse(latency):
         raise InputError(f"{where}: must be dense, with NaN or infinity for a cache out of reach")
     try:
-        latency = np.array(latency, dtype=float)
+        latency = np.ma.array(latency, dtype=float).filled(np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{where}: must be a matrix of numbers, not {latency!r:.40}") from None
     in_reach = ~np.isnan(latency) & (latency != np.inf)
@@ -140,6 +140,12 @@ def _saving_from(latency: Any, origin: Floats | None, groups: int, notes: list[s
     for key, count in (("latency", len(latency)), ("origin_latency", len(origin))):
         if count != groups:
             raise InputError(f"make_network: {key}: is for {count:,} groups, not for {groups:,}")
+    # A matrix of distances has one 0 for each cache. Other zeros may stand for missing links.
+    if in_reach.all() and (zeros := (latency == 0).sum(axis=0)).any() and (zeros != 1).any():
+        notes.append(
+            "a latency of 0 was read as the quickest possible link; use NaN or infinity for a "
+            "cache out of reach"
+        )
     group, cache = np.nonzero(in_reach)
     saving = latencies.savings(latency[in_reach], origin[group], notes)
     return from_entries(group, cache, saving, latency.shape)

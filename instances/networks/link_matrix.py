@@ -1,6 +1,7 @@
 """Reading links from a matrix, with a row for each group and a column for each cache."""
 
 import re
+from itertools import count, repeat
 
 import numpy as np
 
@@ -38,22 +39,22 @@ def _header(grid: Grid, top: int) -> list[str]:
 
 
 def read_matrix(grid: Grid, top: int, keys: NetworkKeys, settings: Catalogue) -> Links:
-    header, notes = _header(grid, top), list(grid.notes)
+    header, notes = _header(grid, top), grid.notes
     values = grid.numbers(top + 1, header, range(1, len(header)), settings)
-    groups, caches = [row[0] for row in grid.rows[top + 1 :]], header[1:]
-    for names, at in ((caches, lambda n: top), (groups, lambda n: top + 1 + n)):
-        seen: dict[str, int] = {}
-        for n, name in enumerate(names):
-            if not name or seen.setdefault(name, n) != n:
-                raise grid.error(at(n), f"{name!r} is there twice" if name else "a name is missing")
+    caches = grid.distinct(header[1:], repeat(top))
+    groups = grid.distinct([row[0] for row in grid.rows[top + 1 :]], count(top + 1))
+    for n, row in enumerate(grid.rows[top + 1 :], top + 1):
+        if wrong := [j for j, cell in enumerate(row) if j and cell[:1] == "#" and cell != "#N/A"]:
+            raise grid.error(n, f"{row[wrong[0]]!r} is not a number", header[wrong[0]])
     if is_transposed := is_named(corner := header[0], CACHE_NAMES):
         groups, caches, values = caches, groups, values.T
     origins = [k for k, name in enumerate(caches) if is_named(name, ORIGIN_LATENCY)][:1]
     has_origin = bool(origins) or keys.origin_latency is not None
-    are_latencies = has_origin and not is_named(corner, SAVING)
+    are_savings = is_named(corner, f"{SAVING}|.*(gain|benefit|profit|utility|reward).*")
+    are_latencies = has_origin and not are_savings
     if not has_origin and is_named(corner, LATENCY):
         raise InputError(f"holds latencies; {NEEDS_ORIGIN}")
-    if not has_origin and not is_named(corner, SAVING):
+    if not has_origin and not are_savings:
         notes.append(
             f"the matrix was read as savings, where more is better. If it holds latencies, "
             f"{NEEDS_ORIGIN}. Otherwise write saving in its top left cell"

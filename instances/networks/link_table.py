@@ -25,7 +25,7 @@ from cachegap.instances.tables.importer import read_sheet
 from cachegap.instances.tables.names import BLANK
 from cachegap.instances.tables.numbers import read_numbers
 from cachegap.instances.tables.repeats import missing_id_mask, numbered
-from cachegap.instances.tables.sheet import Sheet
+from cachegap.instances.tables.sheet import Sheet, matches
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError
 
@@ -90,9 +90,12 @@ def read_links(path: Path, keys: NetworkKeys) -> Links:
 def _list_or_matrix(path: Path, keys: NetworkKeys, settings: GroupedCatalogue) -> Links:
     try:
         sheet = read_sheet(path, settings)
+        for role, key in (("group", "group"), ("video", "cache")):
+            if role not in sheet.headers:
+                raise InputError(f"has no column of {key}s; name it in network.columns.{key}")
     except InputError as error:
         top = None
-        if not keys.columns.model_fields_set and "no header names" in str(error):
+        if not keys.columns.model_fields_set and re.search("header|no column", str(error)):
             with suppress(InputError):  # the file has a format in which only lists are read
                 top = link_matrix.header_row(grid := read_grid(path, settings))
         if top is None:
@@ -102,9 +105,6 @@ def _list_or_matrix(path: Path, keys: NetworkKeys, settings: GroupedCatalogue) -
 
 
 def _from_list(sheet: Sheet, keys: NetworkKeys, settings: GroupedCatalogue) -> Links:
-    for role, key in (("group", "group"), ("video", "cache")):
-        if role not in sheet.headers:
-            raise InputError(f"has no column of {key}s; name it in network.columns.{key}")
     if not len(sheet.lines):
         raise InputError("no rows below the header")
     are_latencies = _holds_latencies(sheet, keys)
@@ -112,6 +112,7 @@ def _from_list(sheet: Sheet, keys: NetworkKeys, settings: GroupedCatalogue) -> L
         del sheet.cells["size"]
         sheet.unused.append(sheet.headers.pop("size"))
     numbers = read_numbers(sheet, settings, infinite=are_latencies)
+    numbers["demand"][np.isposinf(numbers["demand"]) & are_latencies] = np.nan  # in a typed column
     (group_ids, group), (cache_ids, cache) = (_read_ids(sheet, role) for role in ("group", "video"))
     units = {unit_in(sheet.headers[role]) for role in numbers if are_latencies} - {None}
     if len(units) > 1:
@@ -122,8 +123,12 @@ def _from_list(sheet: Sheet, keys: NetworkKeys, settings: GroupedCatalogue) -> L
     roles |= {"size": "origin latency"} if "size" in numbers else {}
     parts = [", ".join(f"{word} = {sheet.headers[role]!r:.60}" for role, word in roles.items())]
     parts += [f"not used: {', '.join(map(repr, sheet.unused)):.300}"] if sheet.unused else []
-    if (empty := np.flatnonzero(np.isnan(numbers["demand"]))).size:
-        parts.append(f"no {roles['demand']}, and so no link, in {sheet.place(empty)}")
+    is_empty = np.isnan(numbers["demand"]) & ~matches(
+        sheet.cells["demand"].cast(pa.string()).fill_null(""), "(?i)inf"
+    )
+    if is_empty.any():
+        place = sheet.place(np.flatnonzero(is_empty))
+        sheet.notes.append(f"there is no {roles['demand']} in {place}, so there is no such link")
     links = Links(
         group_ids=group_ids,
         cache_ids=cache_ids,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cachegap.instances.networks.latencies import ORIGIN_LATENCY, is_named
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError
 from cachegap.models.labels import likeness
@@ -46,6 +47,8 @@ def cleaned(links: Links, error: Callable[[int, str], InputError]) -> Links:
     spelt = {likeness(name): name for name in caches}  # a typo in a name would add a whole cache
     if twin := next((name for name in caches if spelt[likeness(name)] != name), None):
         notes.append(f"{twin!r} and {spelt[likeness(twin)]!r} look alike, but are two caches")
+    if links.are_latencies and (odd := [c for c in caches if is_named(c, ORIGIN_LATENCY)]):
+        notes.append(f"{odd[0]!r} was read as a cache; if it is the origin, remove its rows")
     kept = kept[(value[kept] > 0) | links.are_latencies]
     counts = f"{len(kept):,} links, {len(links.group_ids):,} groups, {len(caches):,} caches"
     return replace(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,9 @@ def read_positions(path: Path, what: str, settings: Catalogue) -> Positions:
         )
     patterns = [*_ID_NAMES[what], "id", "name|label", ""]
     named = [j for p in patterns for j, name in enumerate(header) if is_named(name, p)][:1]
-    ids = _ids(grid, first, header, named[0]) if named else [*map(str, range(len(points)))]
+    ids = list(map(str, range(len(points))))
+    if named:
+        ids = grid.distinct([row[named[0]] for row in grid.below(first, len(header))], count(first))
     roles = ["longitude", "latitude"] if in_degrees else ["x", "y"]
     used = [
         f"{role} = {header[j]!r:.60}" for role, j in zip([*roles, what], at + named, strict=False)
@@ -100,13 +103,3 @@ def _find_header(grid: Grid) -> tuple[int, list[str], tuple[list[int], bool]]:
         f"{grid.path}: needs a header that names the columns x and y in metres, or latitude and "
         f"longitude, once each; found {some(widest) or 'nothing'}"
     )
-
-
-def _ids(grid: Grid, first: int, header: list[str], column: int) -> list[str]:
-    seen: dict[str, int] = {}
-    for n, row in enumerate(grid.below(first, len(header)), first):
-        if not row[column] or seen.setdefault(row[column], n) != n:
-            cause = f"{row[column]!r:.60} is there twice" if row[column] else "is empty"
-            advice = "give each row an id of its own, or remove the column"
-            raise grid.error(n, f"{cause}; {advice}", header[column])
-    return list(seen)

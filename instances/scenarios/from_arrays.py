@@ -29,7 +29,8 @@ def from_arrays(
     """Build a validated instance from the `Instance` fields in `given`. A single number applies to
     every layer or cluster. The default scenario, with `changes` applied, supplies the rest."""
     kinds = _KINDS if "video" in given else _KINDS | {"video_bits": ["layer"]}
-    given = _with_video_bits_in_order(lined_up(given, kinds, _WHERE)[0])
+    given, labels = lined_up(given, kinds, _WHERE)
+    given = _with_video_bits_in_order(given)
     arrays = {
         key: numbers(
             [value] if np.isscalar(value) else value,
@@ -43,7 +44,7 @@ def from_arrays(
     ]
     default = _default_instance(arrays, lists[0] if lists else None, problem, dotted(changes))
     fields = _layers(arrays, default) | _clusters(arrays, default)
-    instance = checked(replace(default, **fields))
+    instance = checked(replace(default, _labels=labels, **fields))
     digest = hashlib.sha256(repr([problem, instance.economics, instance.total_bits]).encode())
     for array in (value for value in vars(instance).values() if isinstance(value, np.ndarray)):
         digest.update(array.tobytes())

@@ -4,7 +4,7 @@ import csv
 import re
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
 
 DELIMITERS = "\t;,| "  # in order of preference
+_LINE = re.compile(r'(?:(?<![^\n\t;,|])"[^"]{0,999}"|[^\n"]+|")*\n?')  # quotes may hold line breaks
 _COMMENT = re.compile(r"\s*[#%]+")
 
 
@@ -58,6 +59,22 @@ class Grid:
             if len(row) > width:
                 raise self.error(n, f"has {len(row)} cells, but the header has {width}")
         return [row + [""] * (width - len(row)) for row in self.rows[first:]]
+
+    def distinct(self, names: list[str], rows: Iterable[int]) -> list[str]:
+        """Return names that stand in these rows, or raise `InputError` if one is empty or repeated.
+        Add a note if one is a word such as Total."""
+        seen = set()
+        for name, row in zip(names, rows, strict=False):
+            if not name or name in seen:
+                raise self.error(
+                    row, f"{name!r:.60} is there twice" if name else "a name is missing"
+                )
+            if re.fullmatch("(?i)(grand )?total|sum|mean|average|avg", name):
+                self.notes.append(
+                    f"{name!r} was read as a name; remove it if it sums up the others"
+                )
+            seen.add(name)
+        return names
 
     def numbers(self, first: int, header: list[str], at: Sequence[int], how: Catalogue) -> Floats:
         """Return the numbers in the columns `at` from row `first` on, with NaN for empty cells."""
@@ -104,11 +121,11 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def from_text(content: str, path: Path) -> Grid:
-    lines = [
-        (n, line)
-        for n, line in enumerate(content.split("\n"), 1)
-        if line.strip(BLANK + DELIMITERS) and not line.startswith("sep=")
-    ]
+    lines, n = [], 1
+    for line in _LINE.findall(content):
+        if line.strip(BLANK + DELIMITERS) and not line.startswith("sep="):
+            lines.append((n, line.removesuffix("\n")))
+        n += line.count("\n")
     delimiter, width = _layout([line for _, line in lines[-100:] if not _COMMENT.match(line)])
     rows, numbers, comment = list[list[str]](), [], ""
     for n, line in lines:

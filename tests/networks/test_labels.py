@@ -13,7 +13,7 @@ import cachegap
 from cachegap import InputError, InputWarning, Rejected, Solution
 from cachegap.bench.store.codec import content_hash, signature
 from cachegap.instances.networks.copies import shuffled
-from support import FIXTURES
+from support import FIXTURES, run
 
 CASES = FIXTURES / "network-cases"
 BEST = 159_000 / 2_100
@@ -150,8 +150,8 @@ def test_a_network_without_ids_goes_by_numbers(tmp_path, france):
 def test_a_solver_may_return_labels(tmp_path, france):
     for network in (france, shuffled(france, 1), shuffled(france, 2)):
         assert cachegap.check(network, HOLDS).gain == pytest.approx(BEST)
-    run = cachegap.solve(france, lambda n, s: (s.record(HOLDS), Solution(holds=HOLDS))[1])
-    assert [gain for _, gain in run.trace] == pytest.approx([BEST, BEST])
+    found = cachegap.solve(france, lambda n, s: (s.record(HOLDS), Solution(holds=HOLDS))[1])
+    assert [gain for _, gain in found.trace] == pytest.approx([BEST, BEST])
     wrong = cachegap.solve(france, lambda n, s: HOLDS.rename(columns={"lyon": "nice"}))
     assert (wrong.status, wrong.message[:26]) == ("invalid", "no cache is called 'nice';")
 
@@ -232,12 +232,37 @@ def test_the_papers_problem_goes_by_labels_too(tmp_path):
 
     cluster, x = pd.Series([0, 1, -1]), pd.DataFrame({"c1": [1, 0, 0], "c2": [0, 1, 0]})
     gain = cachegap.check(instance, cluster.to_numpy()).gain
-    for answer, is_reordered in ((cluster.sort_values(), True), (x[["c2", "c1"]], False)):
-        told = pytest.warns(InputWarning, match="read as the numbers of the layers")
-        with told if is_reordered else nullcontext():
-            assert cachegap.check(instance, answer).gain == gain
-    by_video = replace(instance, video_ids=np.array([*"abc"]))
-    assert cachegap.check(by_video, pd.Series({"c": -1, "a": 0, "b": 1})).gain == gain
+    by_name = pd.Series({"c": -1, "a": 0, "b": 1})
+    for answer in (cluster.sort_values(), x[["c2", "c1"]], by_name):
+        assert cachegap.check(instance, answer).gain == gain
+    by_video = replace(instance, video_ids=np.array([*"abc"]), _labels={})
+    assert cachegap.check(by_video, by_name).gain == gain
+    results = run(tmp_path, instance, solvers={"own": lambda i, s: by_name}, permutations=2)
+    assert results.frame["gain"].tolist() == pytest.approx([gain] * 3)
     x[["c2", "c1"]].to_csv(tmp_path / "a.csv")
     np.savetxt(tmp_path / "b.csv", x[["c2", "c1"]], delimiter=",", header="c2,c1")
     assert [cachegap.verify(instance, tmp_path / f"{n}.csv").gain for n in "ab"] == [gain, gain]
+
+
+@pytest.mark.parametrize("index", [[2, 1], [1, 0]])
+def test_an_answer_with_the_index_of_the_demand(index):
+    demand = pd.Series([9, 1], index)
+    instance = cachegap.make_instance(demand=demand, size_bits=5e7, capacity_bits=[5e7])
+    told = pytest.warns(InputWarning, match="read as ids of layers, and not as positions")
+    with told if 0 in index else nullcontext():
+        gain = cachegap.check(instance, pd.Series([0, -1], index)).gain
+    assert gain == cachegap.check(instance, [0, -1]).gain
+
+
+def test_square_answers_with_numbers_for_labels(tmp_path):
+    given = {"saving": [[10, 1]], "size_bits": 1, "capacity_bits": 2}
+    plain, frame = cachegap.make_network(demand=[[9, 1]], **given), pd.DataFrame([[1, 1], [0, 0]])
+    named = frame.add_prefix("cache").add_prefix("item", axis=0).T
+    assert cachegap.check(plain, named).gain == pytest.approx(9)
+    for table, title in ((named, ""), (frame.iloc[::-1, ::-1], ""), (frame[::-1], "My answer\n")):
+        (tmp_path / "a.csv").write_text(title + table.to_csv())
+        assert cachegap.verify(plain, tmp_path / "a.csv").gain == pytest.approx(9)
+    permuted = cachegap.make_network(demand=pd.DataFrame([[1, 9]], columns=[1, 0]), **given)
+    frame.rename_axis("item").to_csv(tmp_path / "a.csv")
+    with pytest.warns(InputWarning, match="read as the ids of items"):
+        assert cachegap.verify(permuted, tmp_path / "a.csv").gain == pytest.approx(9)

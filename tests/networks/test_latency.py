@@ -37,7 +37,7 @@ def load(folder, keys, catalogue='file = "demand.csv"', **files):
     [
         (LIST, "origin_latency = { n = 100, s = 80 }"),
         (LIST + "s,a,inf\n", "origin_latency = { s = 80, n = 100 }"),
-        ("cache;user;RTT (ms);origin RTT (ms)\na;n;10;100\nb;n;60;\nb;s;0,5;80\na;s;;80\n", ""),
+        ("cache;user;RTT (ms);origin RTT (ms)\na;n;10;100\nb;n;60;\nb;s;0,5;80\n", ""),
         ("group,cache,delay,origin\nn,a,10,\nn,b,60,\ns,b,.5,80\n", "origin_latency = 100"),
         (
             "group,cache,t,far\nn,a,10,100\nn,b,60,100\ns,b,.5,80\n",
@@ -48,6 +48,8 @@ def load(folder, keys, catalogue='file = "demand.csv"', **files):
         ('"a" "b"\n"n" 10 60\n"s" NA 0.5\n', "origin_latency = { n = 100, s = 80 }"),
         ("cache,n,s\na,10,-\nb,60,0.5\norigin,100,80\n", ""),
         ("group,cache,saving\nn,a,90\nn,b,40\ns,b,79.5\n", "origin_latency = { n = 100, s = 80 }"),
+        ("Cache latency\n,a,b\nn,10,60\ns,,0.5\n", "origin_latency = { n = 100, s = 80 }"),
+        ("gain,a,b\nn,90,40\ns,,79.5\n", "origin_latency = { n = 100, s = 80 }"),
         ("saving,a,b\nn,90,40\ns,0,79.5\n", "origin_latency = { n = 100, s = 80 }"),
     ],
 )
@@ -72,6 +74,7 @@ def test_every_form_of_a_table_of_latencies(tmp_path, links, keys):
             "origin_latency = 99",
             "line 5, column 'latency_ms': .* leave it empty",
         ),
+        (LIST, 'origin_latency = 99\nunit = "s"', "the file's numbers are in ms"),
         (LIST + "n,a,11\n", "origin_latency = 99", "line 5, .* two different latencies"),
         (LIST, "origin_latency = { n = 99 }", "no entry for the group 's'"),
         ("group,cache,rtt,origin\nn,a,1,9\nn,b,1,8\n", "", "line 3, column 'origin': differs"),
@@ -79,6 +82,7 @@ def test_every_form_of_a_table_of_latencies(tmp_path, links, keys):
         ("group,cache,rtt_ms,origin_rtt_s\nn,a,1,9\n", "", "differ in unit"),
         (",a,a\nn,1,2\n", "origin_latency = 99", "line 1: 'a' is there twice"),
         (",a,b\nn,1,2\ns,3,x\n", "origin_latency = 99", "line 3, column 'b': 'x' is not a number"),
+        (",a,b\nn,1,#REF!\n", "origin_latency = 99", "line 2, column 'b': '#REF!' is not a number"),
         ("a,b\n1,2\n3,4\n", "origin_latency = 99", "no header names"),
         (",n,s\na,1,2\n", "origin_latency = 99", "write cache in its top left cell"),
         ("group,cache,saving\nn,a,90\ns,a,9\n", "origin_latency = 50", "is less than a saving"),
@@ -104,6 +108,20 @@ def test_tables_of_links_that_were_refused(case, saving, warning):
         assert cachegap.load_scenario(CASES / case / "s.toml").saving.toarray().tolist() == saving
 
 
+@pytest.mark.parametrize(
+    ("links", "warning"),
+    [
+        (LIST + "s,a,n/a\n", "there is no latency in line 5"),
+        (LIST + "s,origin,99\n", "'origin' was read as a cache"),
+        (",a,mean\nn,1,1\ns,2,2\n", "'mean' was read as a name"),
+        (",a\nn,1\ns,0\n", "a latency of 0, as from 's' to 'a'"),
+    ],
+)
+def test_a_doubtful_table_of_latencies(tmp_path, links, warning):
+    with pytest.warns(InputWarning, match=warning):
+        load(tmp_path, KEYS + "origin_latency = 99", links=links)
+
+
 def test_a_latency_is_never_taken_for_a_saving():
     with pytest.raises(InputError, match="is a latency"):
         cachegap.load_scenario(path := CASES / "latency-as-saving/s.toml")
@@ -125,6 +143,11 @@ def test_a_matrix_of_latencies_in_python():
         cachegap.check(cachegap.make_network(saving=[[1], [1]], **given), [[0], [1]]).latency
         is None
     )
+    zeros = np.array([[0, 20], [0, 5]])
+    masked = cachegap.make_network(latency=np.ma.masked_equal(zeros, 0), origin_latency=50, **given)
+    assert masked.saving.toarray().tolist() == [[0, 30], [0, 45]]
+    with pytest.warns(InputWarning, match="a latency of 0"):
+        cachegap.make_network(latency=zeros, origin_latency=50, **given)
     for wrong, message in (
         ({"latency": [[1], [1]]}, "needs origin_latency"),
         ({"latency": [[1], [-1]], "origin_latency": 5}, r"latency\[1, 0\]: must be from 0"),
@@ -214,7 +237,7 @@ def test_positions_with_the_demand_of_each_group(tmp_path):
     network = load(
         tmp_path,
         PLACES + "reach_m = 100\norigin_latency = 120",
-        users="group;y;x\ns;0;900\nn;30,0;40\n",
+        users='group;y;x;note\ns;0;900;"two\nlines"\nn;30,0;40;5" dish\n',
         caches="# x y\n0 0\n",
     )
     assert network.saving.toarray().tolist() == [[70], [0]]
@@ -229,7 +252,7 @@ def test_positions_with_the_demand_of_each_group(tmp_path):
         ("group,x,y\nn,1,2\ns,3,\n", "line 3, column 'y': must be a number"),
         ("group,lat,lon\nn,145,-37\n", "line 2, column 'lat': must be a number from -90 to 90"),
         ("group,lat,lon\nn,1,2\n", "must be in the same units"),
-        ("group,x,y\nn,1,2\nn,3,4\n", "line 3, column 'group': 'n' is there twice"),
+        ("group,x,y\nn,1,2\nn,3,4\n", "line 3: 'n' is there twice"),
         ("x,y\n1,2\n", "needs a column named group"),
         ("group,x,y\nn,1,2\n", "has no row for the group 's'"),
     ],

@@ -76,6 +76,7 @@ class Fixed(Problem[Instance]):
             "economics": asdict(instance.economics),
             "video_ids": None if instance.video_ids is None else instance.video_ids.tolist(),
         }
+        values |= {"_labels": instance._labels} if instance._labels else {}
         return values, {name: getattr(instance, name) for name in _ARRAYS + _CLUSTER_ARRAYS}
 
     def put_together(self, **fields: Any) -> Instance:
@@ -107,13 +108,18 @@ class Fixed(Problem[Instance]):
         return with_warnings(answer.solution, answer.doubts)
 
     def by_labels(self, instance: Instance, answer: Solution, doubts: list[str]) -> Solution:
-        """Match the labels to the layers' numbers, or to (video, layer), or to the videos' ids if
-        each video has one layer."""
+        """Match the labels to those that the instance was built with. If it has none, match them
+        to (video, layer), or to the videos' ids if each video has one layer. Positions do too."""
         names: list[Any] = [instance.video_id(video) for video in instance.video.tolist()]
         if instance.n_layers > len(instance.video_bits):
             names = list(zip(names, instance.layer.tolist(), strict=True))
-        layers = Axis("layer", instance.n_layers, list(map(as_id, names)), by_number=True)
-        clusters = Axis("cluster", instance.n_clusters)
+
+        def axis(what: str, count: int, ids: list[str] | None) -> Axis:
+            own = instance._labels.get(what, ())
+            return Axis(what, count, own if len(own) == count else ids, by_number=True)
+
+        layers = axis("layer", instance.n_layers, list(map(as_id, names)))
+        clusters = axis("cluster", instance.n_clusters, None)
         axes = {"cluster": [layers, clusters], "size_bits": [layers], "cluster_bits": [clusters]}
         parts = {key: aligned(labelled(getattr(answer, key)), axes[key], doubts) for key in axes}
         return replace(answer, **parts)
