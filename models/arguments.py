@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cachegap.models.errors import InputError, InputWarning, Rejected
-from cachegap.models.labels import Axis, Labelled, aligned, labelled, matched, some
+from cachegap.models.labels import Axis, Labelled, aligned, is_reordering, labelled, matched, some
 
 
 def lined_up(
@@ -33,10 +33,10 @@ def lined_up(
         doubts: list[str] = []
         for kind, labels, count in zip(kinds[key], data.labels, data.values.shape, strict=False):
             known, numbers = axes.get(kind), list(map(str, range(count)))
-            is_numbering = labels is None or sorted(labels) == sorted(numbers)
+            is_numbering = labels in (None, numbers) or is_reordering(labels)
             if known is None or (known.ids is None and not is_numbering):
                 axes[kind] = Axis(kind, count, None if labels == numbers else labels)
-                if labels and labels != numbers and is_numbering and kind in plain:
+                if labels and is_reordering(labels) and kind in plain:
                     doubts.append(
                         f"has the labels {some(labels)}, but {plain[kind]} has none, "
                         "so the two were matched by position"

@@ -38,9 +38,10 @@ class Labelled:
     values: Any
     labels: tuple[Labels, ...]
     row_kind: str = ""  # what the data itself says that its rows are, such as "cache"
+    from_pandas: bool = False  # if so, labels that are None were pandas' default 0, 1, 2
 
     def transposed(self) -> "Labelled":
-        return Labelled(self.values.T, self.labels[::-1])
+        return Labelled(self.values.T, self.labels[::-1], from_pandas=self.from_pandas)
 
 
 def as_id(label: object) -> str:
@@ -76,7 +77,7 @@ def labelled(given: Any) -> Labelled:
         if all(dtype.kind in "biuf" for dtype in types):
             values = given.to_numpy(dtype=float, na_value=np.nan)
     names = tuple(None if axis is None else [*map(as_id, axis)] for axis in labels)
-    return Labelled(values, names, likeness(str(given.index.name or "")))
+    return Labelled(values, names, likeness(str(given.index.name or "")), from_pandas=True)
 
 
 def some(names: Iterable[str]) -> str:
@@ -84,6 +85,12 @@ def some(names: Iterable[str]) -> str:
     names = list(names)
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return ", ".join(f"{name!r:.60}" for name in names[:5]) + more
+
+
+def is_reordering(labels: Labels) -> bool:
+    """Return whether the labels are the numbers from 0, in another order."""
+    numbers = list(map(str, range(len(labels or []))))
+    return labels is not None and labels != numbers and set(labels) == set(numbers)
 
 
 def locate(labels: Sequence[str], axis: Axis) -> list[int]:
@@ -180,5 +187,10 @@ def aligned(data: Labelled, axes: Sequence[Axis], doubts: list[str]) -> Any:
     data = data.transposed() if is_transposed(data, axes) else data
     values = data.values
     for n, (labels, axis) in enumerate(zip(data.labels, axes, strict=False)):
+        if labels is None and data.from_pandas and not axis.by_number and is_reordering(axis.ids):
+            doubts.append(
+                f"has pandas' default labels 0, 1, 2, so its {axis.what}s were taken by position, "
+                f"as {some(axis.ids or [])}; to match by these ids, make the labels text"
+            )
         values = values[(slice(None),) * n + (_order(labels, axis, doubts),)]
     return values

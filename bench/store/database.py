@@ -48,9 +48,14 @@ class Database:
                 [content_hash, codec.encode_instance(instance)],
             )
 
+    def _has(self, table: str) -> bool:
+        """Return whether the file has one of the tables that are made only when they are needed."""
+        query = "SELECT 1 FROM sqlite_master WHERE name = ?"
+        return self._db.execute(query, [table]).fetchone() is not None
+
     def own_file(self, instance: str) -> bytes:
         """Return the named instance's original input file, or empty bytes if none is stored."""
-        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'own_files'").fetchone():
+        if not self._has("own_files"):
             return b""
         query = "SELECT data FROM own_files WHERE instance = ?"
         row = self._db.execute(query, [instance]).fetchone()
@@ -202,7 +207,7 @@ class Database:
                 "UPDATE instances SET name = ?, info = ? WHERE name = ?",
                 [moved.name, codec.encode_info(moved), info.name],
             )
-            for table in ("slots", "origins", "latencies"):
+            for table in ["slots", "origins", *filter(self._has, ["latencies"])]:
                 self._db.execute(
                     f"UPDATE OR REPLACE {table} SET instance = ? WHERE instance = ?",
                     [moved.name, info.name],
@@ -247,10 +252,13 @@ class Database:
                 "INSERT OR REPLACE INTO instances VALUES (?, ?, ?)",
                 [(info.name, info.hash, codec.encode_info(info)) for info in infos],
             )
-            self._db.executemany(
-                "INSERT OR REPLACE INTO latencies VALUES (?, ?, ?)",
-                [(info.name, info.hash, info.origin_latency) for info in infos],
-            )
+            if self._has("latencies") or any(i.origin_latency is not None for i in infos):
+                columns = "instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin_latency REAL"
+                self._db.execute(f"CREATE TABLE IF NOT EXISTS latencies ({columns})")
+                self._db.executemany(
+                    "INSERT OR REPLACE INTO latencies VALUES (?, ?, ?)",
+                    [(info.name, info.hash, info.origin_latency) for info in infos],
+                )
             self.keep_slots(slots)
 
     def keep_slots(self, slots: list[Slot]) -> None:
@@ -260,11 +268,10 @@ class Database:
         )
 
     def instances(self) -> dict[str, InstanceInfo]:
-        rows = self._db.execute(
-            "SELECT name, info, origin_latency FROM instances AS i LEFT JOIN latencies AS l ON "
-            "instance = name AND i.hash = l.hash ORDER BY i.rowid"
-        )
-        return {name: codec.decode_info(text, latency) for name, text, latency in rows}
+        stored = self._db.execute("SELECT * FROM latencies") if self._has("latencies") else ()
+        latency = {(name, content): value for name, content, value in stored}
+        rows = self._db.execute("SELECT name, hash, info FROM instances ORDER BY rowid")
+        return {row[0]: codec.decode_info(row[2], latency.get(row[:2])) for row in rows}
 
     def instance(self, info: InstanceInfo) -> Any:
         (blob,) = self._db.execute(

@@ -29,7 +29,6 @@ COMMIT;
 # Older folders of format 1 lack these tables, and are read as if the tables were empty.
 _ADDED = {
     "origins": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin TEXT NOT NULL)",
-    "latencies": "(instance TEXT PRIMARY KEY, hash TEXT NOT NULL, origin_latency REAL)",
     "identities": "(solver TEXT PRIMARY KEY, identity TEXT NOT NULL)",
     "file_lists": "(name TEXT PRIMARY KEY, list TEXT NOT NULL)",
 }

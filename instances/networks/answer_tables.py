@@ -46,8 +46,8 @@ def read_table(grid: Grid, axes: Sequence[Axis], doubts: list[str], knows_order:
         index = None  # R numbers the rows where it calls the columns V1, V2 and so on
     kind = likeness("".join(corner))  # pandas' default index has no name
     least = 1 if knows_order or re.fullmatch("|index|unnamed0", kind) else 0
-    index = _unless_made_up(index, axes, least, doubts)
-    return Labelled(values, (index, _unless_made_up(names, axes[::-1], least, doubts)), kind)
+    by_row = _unless_made_up(index, axes, least, doubts)
+    return Labelled(values, (by_row, _unless_made_up(names, axes[::-1], least, doubts)), kind)
 
 
 def _is_number(cell: str) -> bool:

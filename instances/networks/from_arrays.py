@@ -19,7 +19,7 @@ from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.models.arguments import lined_up
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError, InputWarning
-from cachegap.models.labels import Axis, Labelled, as_id, labelled, matched
+from cachegap.models.labels import Axis, Labelled, as_id, is_reordering, labelled, matched
 from cachegap.models.network.instance import Network, entries, from_entries
 from cachegap.models.network.validity import as_sparse, checked
 from cachegap.models.validity import numbers
@@ -63,14 +63,17 @@ def from_graph(graph: Any, given: dict[str, Any], name: str | None) -> Network:
     given["caches"] = Labelled(np.arange(len(caches)), (list(map(as_id, caches)),))
     is_one = topology.has(given["origins"]) or not _is_list(given["origins"])
     origins = [given.pop("origins")] if is_one else None
+    rows = labelled(given["demand"]).labels[:1]
     given, ids = lined_up(given, _KINDS, where)
     demand = as_sparse(given["demand"], f"{where}: demand", "items")
     users = _nodes(given.pop("users"), "users", demand.shape[0], "rows")
     origins = origins * demand.shape[1] if origins else given.pop("origins")
     origins = _nodes(origins, "origins", demand.shape[1], "columns")
-    names = ids.pop("group", None) or list(map(as_id, users))
-    router = Router(topology, f"{where}: ")
-    order = matched(names, Axis("user", len(users), list(map(as_id, users))))
+    nodes, router = list(map(as_id, users)), Router(topology, f"{where}: ")
+    names = ids.pop("group", None) or (rows and rows[0]) or nodes
+    if rows == (None,) and is_reordering(nodes):
+        router.notes.append("demand has pandas' default labels, so `users` gives each row's node")
+    order = matched(names, Axis("user", len(users), nodes))
     if order is not None and order != sorted(order):
         users = [users[n] for n in order]
         router.notes.append("demand's rows name the users in another order, and those labels count")

@@ -11,9 +11,10 @@ import networkx as nx
 
 from cachegap.instances.files import limits, text
 from cachegap.instances.networks.latencies import is_named
+from cachegap.instances.networks.topology import NOTES
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.tables import packed
-from cachegap.instances.tables.grid import Grid, read_grid
+from cachegap.instances.tables.grid import Grid, from_text, read_grid
 from cachegap.instances.tables.names import is_number
 from cachegap.models.errors import InputError
 
@@ -42,6 +43,9 @@ def read_graph(path: Path, weight: str | None, settings: Catalogue) -> Any:
         raise InputError(f"{path}: not a readable graph: {error!s:.300}") from None
     if content.lstrip().startswith(("{", "[")):
         raise InputError(f"{path}: is JSON, and a graph must be GraphML, GML or an edge list")
+    if re.fullmatch(r"(\S*[^\s,] \S*[^\s,] [\d.]+\s*\n)+", f"{content}\n") and "," in content:
+        # In Rocketfuel's files, spaces separate the cells, and the names have commas.
+        return _from_edge_list(from_text(content, path, " "), weight, settings)
     return _from_edge_list(read_grid(path, settings), weight, settings)
 
 
@@ -68,9 +72,10 @@ def _from_edge_list(grid: Grid, weight: str | None, settings: Catalogue) -> Any:
             break
     else:
         if len(grid.rows[0]) > len(header):
-            raise grid.error(
-                0, "has over three cells, so it needs a header such as source,target,ms"
-            )
+            cause = "has over three cells, so it needs a header such as source,target,ms"
+            raise grid.error(0, cause)
+        if len(grid.rows[0]) < len(grid.rows[-1]):
+            raise grid.error(0, "has fewer cells than the last line; if it is no edge, remove it")
     graph: Any = nx.MultiGraph()
     rows = grid.below(first, len(header))
     at = [header.index(weight)] if weight in header else []
@@ -81,4 +86,25 @@ def _from_edge_list(grid: Grid, weight: str | None, settings: Catalogue) -> Any:
         others = {name: row[j] for j, name in enumerate(header) if j not in ends + at and row[j]}
         own = {} if math.isnan(value) else {weight: value}
         graph.add_edges_from([(row[ends[0]], row[ends[1]], others | own)])
+    if not first and len(rows) > 2 and all(graph.degree[node] == 1 for node in rows[0][:2]):
+        cause = "joins two nodes that have no other edge; if it is a header, write source,target"
+        raise grid.error(0, cause)
+    if not first and weight is None and rows[0][2]:
+        grid.notes.append(
+            'its third column is unused, and each edge counts 1; set weight to "weight" to use it'
+        )
+    if weight and (uneven := _two_weights(graph, weight)):
+        grid.notes.append(
+            f"the edge between {uneven[0]!r} and {uneven[1]!r} is listed with different weights, "
+            "and the least counts in both directions; use GraphML for a directed graph"
+        )
+    graph.graph[NOTES] = [f"{grid.path.name}: {note}" for note in grid.notes]
     return graph
+
+
+def _two_weights(graph: Any, weight: str) -> tuple[str, str] | None:
+    """Return a pair of nodes whose parallel edges differ in weight, if there is one."""
+    for u, v in graph.edges():
+        if len({data.get(weight) for data in graph[u][v].values()}) > 1:
+            return u, v
+    return None

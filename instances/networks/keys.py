@@ -147,6 +147,16 @@ class NetworkScenario(Section):
                 needed = [key for key, more in _KEYS_BY_SOURCE.items() if keys[0] in {key, *more}]
                 why = f"without network.{needed[0]}"
             raise ValueError(f"network.{keys[0]}: has no effect {why}; remove it")
+        most = max(network.near_ms, network.far_ms)
+        if (
+            not network.links
+            and type(network.origin_latency) is float
+            and network.origin_latency < most
+        ):
+            raise ValueError(
+                f"network.origin_latency: must be at least the {most:g} ms that a cache can save; "
+                "near_ms and far_ms set that saving"
+            )
         if network.graph and network.origins is None:
             raise ValueError("network.origins: this key is required with network.graph")
         if network.columns.saving is not None and network.columns.latency is not None:

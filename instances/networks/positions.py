@@ -86,7 +86,9 @@ def read_positions(path: Path, what: str, settings: Catalogue) -> Positions:
     used = [
         f"{role} = {header[j]!r:.60}" for role, j in zip([*roles, what], at + named, strict=False)
     ]
-    summary = f"read {path}: {', '.join(used)}; {len(ids):,} {what}{'s' * (len(ids) > 1)}"
+    others = [name for j, name in enumerate(header) if name and j not in at + named]
+    unused = f"; not used: {some(others)}" if others else ""
+    summary = f"read {path}: {', '.join(used)}{unused}; {len(ids):,} {what}{'s' * (len(ids) > 1)}"
     notes = [f"{path.name}: {note}" for note in grid.notes]
     return Positions(ids, bool(named), points, in_degrees, summary, notes)
 

@@ -47,7 +47,8 @@ class Router:
             graph.numbers(nodes, f"{self.where}{key}")
             for key, nodes in (("users", users), ("origins", origins), ("caches", caches))
         )
-        called = zip([*user, *origin, *cache], [*users, *origins, *caches], strict=True)
+        self.notes += graph.notes
+        called = zip([*cache, *user, *origin], [*caches, *users, *origins], strict=True)
         self._names = {n: as_id(node) for n, node in called}  # as the user calls these nodes
         if (times := np.bincount(cache)).max() > 1:
             raise InputError(f"{self.where}caches: lists {self._names[times.argmax()]!r} twice")

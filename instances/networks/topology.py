@@ -15,6 +15,7 @@ from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError, suggest
 from cachegap.models.labels import as_id, some
 
+NOTES = "cachegap notes"  # the graph attribute in which a file's reader leaves its warnings
 _GOLDEN_ANGLE = 2.4  # radians; successive multiples of it point in well-spread directions
 
 
@@ -33,6 +34,7 @@ class Topology:
         self.nodes, self._number = list(graph), {node: n for n, node in enumerate(graph)}
         self.unit = "hops" if weight is None else unit_in(weight) or "units"
         self.names, self.is_directed = list(map(as_id, graph)), bool(graph.is_directed())
+        self.notes: list[str] = graph.graph.get(NOTES, [])
         self._by_name = self._with_labels(graph)
         self.rank = np.argsort(sorted(range(len(graph)), key=lambda n: id_order(self.names[n])))
         quickest: dict[tuple[int, int], float] = {}

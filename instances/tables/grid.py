@@ -120,13 +120,16 @@ def split(line: str, delimiter: str) -> list[str]:
     return [sys.intern(cell.strip(BLANK)) for cell in cells]  # a matrix repeats a few texts
 
 
-def from_text(content: str, path: Path) -> Grid:
+def from_text(content: str, path: Path, marks: str = DELIMITERS) -> Grid:
+    """Split text into cells, at whichever of the delimiters `marks` fits it best."""
     lines, n = [], 1
     for line in _LINE.findall(content):
         if line.strip(BLANK + DELIMITERS) and not line.startswith("sep="):
             lines.append((n, line.removesuffix("\n")))
         n += line.count("\n")
-    delimiter, width = _layout([line for _, line in lines[-100:] if not _COMMENT.match(line)])
+    delimiter, width = _layout(
+        [line for _, line in lines[-100:] if not _COMMENT.match(line)], marks
+    )
     rows, numbers, comment = list[list[str]](), [], ""
     for n, line in lines:
         row, mark = split(line, delimiter), _COMMENT.match(line)
@@ -138,10 +141,10 @@ def from_text(content: str, path: Path) -> Grid:
     return Grid(path, rows, numbers, delimiter, comment)
 
 
-def _layout(lines: list[str]) -> tuple[str, int]:
+def _layout(lines: list[str], marks: str) -> tuple[str, int]:
     """Return the first delimiter that splits most lines into equally many cells, and how many."""
     found = []
-    for mark in DELIMITERS:
+    for mark in marks:
         widths = np.array([len(split(line.rstrip(), mark)) for line in lines])
         if len(lines) and (widths > 1).mean() > 0.5:
             found.append((mark, *Counter(widths.tolist()).most_common(1)[0]))

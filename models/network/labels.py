@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,9 @@ def in_network_order(network: Network, answer: Any, doubts: list[str]) -> Any:
     axes = axes_of(network)
     columns = copy_columns([*map(as_id, getattr(answer, "columns", ()))], axes)
     if columns is None:
-        return aligned(labelled(answer), axes, doubts)
+        # The ids of a shuffled copy are numbers of our own making, so they raise no doubt.
+        data = replace(labelled(answer), from_pandas="~shuffle" not in network.name)
+        return aligned(data, axes, doubts)
     items, caches, *flag = (answer.iloc[:, j] for j in columns)
     flags = as_numbers(labelled(flag[0]).values, "the placement") if flag else 1
     if not np.isin(flags, (0, 1)).all():

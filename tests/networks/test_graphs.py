@@ -204,3 +204,33 @@ def test_the_published_topology_of_geant():
         nx.shortest_path_length(graph, u, "0") for u in users
     ]
     assert np.isfinite(network.cache_xy).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "weight", "latency", "said"),
+    [
+        ("u,+1 a,+2 4\na,+2 u,+1 4\na,+2 o 3\nu,+1 u 1\n", "ms", 8, None),
+        ("u, a, 4\na, o, 3\n", "ms", 7, None),
+        ("u a 4\na o 3\n", None, 2, "third column is unused"),
+        ("from,to,ms\nu,o,10\no,u,2\n", "ms", 2, "listed with different weights"),
+        ("3 2\nu a 4\na o 3\n", "ms", None, "line 1: has fewer cells"),
+        ("left,right\nu,a\na,o\n", None, None, "line 1: .* if it is a header"),
+    ],
+)
+def test_doubtful_edge_lists(tmp_path, text, weight, latency, said):
+    (tmp_path / "g").write_text(text)
+    given = GIVEN | {"users": ["u", "u"], "caches": None, "weight": weight}
+    told = (
+        pytest.warns(InputWarning, match=said) if said else warnings.catch_warnings(action="error")
+    )
+    with told if latency else pytest.raises(InputError, match=said):
+        assert cachegap.network_from_graph(tmp_path / "g", **given).origin_latency[0] == latency
+
+
+def test_labels_that_look_like_pandas_default_are_never_ignored_in_silence():
+    given = {"users": [1, 0], "origins": 3, "size_bits": 1, "capacity_bits": 1}
+    for index, latency in ((["0", "1"], [3, 2]), (range(2), [2, 3])):
+        demand = pd.DataFrame([[9], [1]], index)
+        with pytest.warns(InputWarning, match="labels"):
+            network = cachegap.network_from_graph(nx.path_graph(4), demand=demand, **given)
+        assert network.origin_latency.tolist() == latency

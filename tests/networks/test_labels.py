@@ -127,7 +127,11 @@ def test_labels_that_cannot_be_matched(france, frame, message):
 def test_default_labels_count_as_none(tmp_path, france):
     holds = cachegap.check(france, HOLDS).solution.holds
     numbered = renamed(france, ["2", "0", "1"], ["1", "0"])
-    assert cachegap.check(numbered, pd.DataFrame(holds)).gain == pytest.approx(BEST)
+    with pytest.warns(InputWarning, match="default labels 0, 1, 2, so its .* taken by position"):
+        assert cachegap.check(numbered, pd.DataFrame(holds)).gain == pytest.approx(BEST)
+    copy = shuffled(renamed(france, None, None), 1)
+    with warnings.catch_warnings(action="error"):
+        assert cachegap.check(copy, pd.DataFrame(np.zeros((3, 2)))).gain == 0
     pd.DataFrame(holds * 1).to_csv(tmp_path / "pandas.csv")
     pd.DataFrame(holds * 1, [1, 2, 3], ["V1", "V2"]).to_csv(tmp_path / "r.csv", quoting=2)
     for network in (france, numbered, renamed(france, ["3", "1", "2"], ["2", "1"])):

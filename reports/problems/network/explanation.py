@@ -96,7 +96,7 @@ class NetworkExplanation:
 
     @property
     def changes(self) -> pd.DataFrame:
-        """The single changes that would gain most, each on its own, with at most one for an item.
+        """The single changes that would gain most, each on its own, as the explanation lists them.
 
         Each puts `item` into `cache`. `from_cache` is where that copy is taken from, and `evicts`
         is the item that makes way for it. Either may be None.
@@ -145,12 +145,14 @@ class NetworkExplanation:
         if not self._changes:
             return "No single move or swap would raise the gain."
         counts = [self._run.stability.get(f"improving_{kind}s") for kind in ("move", "swap")]
-        if counts[0] is None or counts[1] is None:
-            return "These single changes would gain most, each on its own."
-        return (
-            f"{count(counts[0], 'move')} and {count(counts[1], 'swap')} would raise the gain. "
-            "These gain most, each on its own."
+        listed = (
+            "These changes gain most, each on its own. A change is left out if a better one brings "
+            "in the same item or evicts the same copy."
         )
+        if counts[0] is None or counts[1] is None:
+            return listed
+        moves, swaps = count(counts[0], "move"), count(counts[1], "swap")
+        return f"{moves} and {swaps} would raise the gain. {listed}"
 
     def _changes_table(self, name: str = "") -> Table:
         rows = [[self._describe(change), number(change.gain)] for change in self._changes or []]

@@ -68,6 +68,7 @@ def _plot_map(
     axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.grid(False)
+    marks.set_clip_on(False)
     if network._edge_xy is not None:  # a graph's coordinates may have any unit
         axes.set_axis_off()
     axes.legend(

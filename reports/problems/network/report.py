@@ -89,6 +89,7 @@ class NetworkReport(ProblemReport):
 
     def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         names = [info.name for info in scored.bases if info.problem == "network"]
+        names.sort(key=lambda name: scored.optima[name].best <= 0)  # empty caches show nothing
         maps: list[Block] = []
         drawn = set()
         for network in scored.instances(names):

@@ -78,7 +78,7 @@ class NetworkText(ProblemText):
             f"{network.name}: {whole}",
             f"The catalogue has {catalogue / MBIT:,.8g} Mbit, and the caches hold "
             f"{network.capacity_bits.sum() / MBIT:,.8g} Mbit in all.",
-            f"{percent(asked[links > 0].sum())} of the requests have a cache in reach.",
+            f"{percent(asked[links > 0].sum())} of the requests reach a cache that saves anything.",
         ]
         if (origin := checker.origin_latency(network)) is not None:
             totals.append(
