@@ -127,8 +127,15 @@ def matched(labels: Labels, axis: Axis) -> list[int] | None:
     """Return the position of each label if the labels name everything on the axis once."""
     if labels is None or len(labels) != axis.count:
         return None
+    in_order = list(range(axis.count))
+    if (
+        axis.by_number
+        and not {*labels} & {*(axis.ids or ())}
+        and _by_number(labels, axis.count) == in_order
+    ):
+        return in_order  # such as cache0, cache1
     if axis.ids is not None:
-        found = list(range(axis.count)) if labels == axis.ids else locate(labels, axis)
+        found = in_order if labels == axis.ids else locate(labels, axis)
         if -1 not in found and len(set(found)) == axis.count:
             return found
     return _by_number(labels, axis.count) if axis.ids is None or axis.by_number else None
@@ -150,7 +157,8 @@ def _order(labels: Labels, axis: Axis, doubts: list[str]) -> Any:
     if labels is None:
         return slice(None)
     if (found := matched(labels, axis)) is not None:
-        if axis.by_number and "0" in labels and _by_number(labels, axis.count) not in (None, found):
+        is_ambiguous = axis.by_number and "0" in labels and labels != axis.ids
+        if is_ambiguous and _by_number(labels, axis.count) not in (None, found):
             doubts.append(f"has labels that were read as ids of {axis.what}s, and not as positions")
         return np.argsort(found)
     if labels == list(map(str, range(len(labels)))):  # pandas' default

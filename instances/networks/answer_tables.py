@@ -14,8 +14,8 @@ from cachegap.models.errors import InputError, Rejected
 from cachegap.models.labels import Axis, Labelled, Labels, likeness, locate, matched, some
 from cachegap.models.network.labels import copy_columns, from_copies
 
-# The words in the column names that R, MATLAB and Excel make up, as in V1 or holds_1.
-_MADE_UP = "|v|x|var|col|column|holds"
+# The words in the names that programs make up for rows and columns, as in V1 or cache_0.
+_MADE_UP = "|v|x|var|col|column|holds|c|cache|item"
 
 
 def read_table(grid: Grid, axes: Sequence[Axis], doubts: list[str], knows_order: bool) -> Labelled:
@@ -144,7 +144,7 @@ def _unless_made_up(labels: Labels, axes: Sequence[Axis], first: int, doubts: li
     """Return the labels, or None if they only number the rows or columns. Labels that count up from
     `first` or more are kept if they are also the ids of one of the axes."""
     if not labels or not _is_made_up(labels):
-        return labels
+        return None if labels in (["holds"], ["x"]) and axes[0].count == 1 else labels
     for axis in (axis for axis in axes if axis.ids):
         if (found := matched(labels, axis)) == list(range(axis.count)):
             return labels
@@ -154,6 +154,8 @@ def _unless_made_up(labels: Labels, axes: Sequence[Axis], first: int, doubts: li
                 "they only number the rows or columns, leave them out"
             )
             return labels
+        if not found and not labels[0].isdecimal() and {*labels} & {*(axis.ids or ())}:
+            return labels  # some of them are ids, so the others are mistakes
     return None
 
 

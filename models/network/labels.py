@@ -2,14 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cachegap.models.arrays import Bools, as_numbers
 from cachegap.models.errors import Rejected
-from cachegap.models.labels import Axis, aligned, as_id, labelled, likeness, locate, some
+from cachegap.models.labels import (
+    Axis,
+    aligned,
+    as_id,
+    is_reordering,
+    labelled,
+    likeness,
+    locate,
+    some,
+)
 from cachegap.models.network.instance import Network
 
 _ITEM = "(item|video|file|content|object|movie)(id|name)?"
@@ -23,7 +31,13 @@ def axes_of(network: Network) -> tuple[Axis, Axis]:
         None if ids is None else list(map(str, ids))
         for ids in (network.item_ids, network.cache_ids)
     )
-    return Axis("item", network.n_items, items), Axis("cache", network.n_caches, caches)
+    # Where a network has no ids, its shuffled copy has the original numbers. A solver may still
+    # number the rows and columns by position.
+    is_copy = "~shuffle" in network.name
+    return (
+        Axis("item", network.n_items, items, is_copy and is_reordering(items)),
+        Axis("cache", network.n_caches, caches, is_copy and is_reordering(caches)),
+    )
 
 
 def copy_columns(header: Sequence[str], axes: Sequence[Axis]) -> list[int] | None:
@@ -63,9 +77,7 @@ def in_network_order(network: Network, answer: Any, doubts: list[str]) -> Any:
     axes = axes_of(network)
     columns = copy_columns([*map(as_id, getattr(answer, "columns", ()))], axes)
     if columns is None:
-        # The ids of a shuffled copy are numbers of our own making, so they raise no doubt.
-        data = replace(labelled(answer), from_pandas="~shuffle" not in network.name)
-        return aligned(data, axes, doubts)
+        return aligned(labelled(answer), axes, doubts)
     items, caches, *flag = (answer.iloc[:, j] for j in columns)
     flags = as_numbers(labelled(flag[0]).values, "the placement") if flag else 1
     if not np.isin(flags, (0, 1)).all():

@@ -11,6 +11,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError, InputWarning, Rejected, Solution
+from cachegap.bench.problems.network.problem import NETWORK
 from cachegap.bench.store.codec import content_hash, signature
 from cachegap.instances.networks.copies import shuffled
 from support import FIXTURES, run
@@ -270,3 +271,18 @@ def test_square_answers_with_numbers_for_labels(tmp_path):
     frame.rename_axis("item").to_csv(tmp_path / "a.csv")
     with pytest.warns(InputWarning, match="read as the ids of items"):
         assert cachegap.verify(permuted, tmp_path / "a.csv").gain == pytest.approx(9)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_solver_that_numbers_its_columns_is_right_on_shuffled_copies(tmp_path, first):
+    network = cachegap.make_network(
+        demand=[[9, 3, 1]], saving=[[10, 5, 1]], size_bits=1, capacity_bits=1
+    )
+    for copy in (shuffled(network, number) for number in range(1, 5)):
+        holds = np.equal.outer(copy.item_ids, copy.cache_ids)
+        numbered = pd.DataFrame(holds, columns=[f"cache_{k + first}" for k in range(3)])
+        numbered.to_csv(tmp_path / "a.csv")
+        with warnings.catch_warnings(action="error"):
+            from_file = NETWORK.read_own_answer(copy, tmp_path / "a.csv")
+            for answer in (numbered, from_file, pd.DataFrame(holds, copy.item_ids, copy.cache_ids)):
+                assert cachegap.check(copy, answer).gain == pytest.approx(106 / 13)
