@@ -145,6 +145,8 @@ def _unless_made_up(labels: Labels, axes: Sequence[Axis], first: int, doubts: li
     `first` or more are kept if they are also the ids of one of the axes."""
     if not labels or not _is_made_up(labels):
         return None if labels in (["holds"], ["x"]) and axes[0].count == 1 else labels
+    if not any(axis.ids for axis in axes):
+        return labels
     for axis in (axis for axis in axes if axis.ids):
         if (found := matched(labels, axis)) == list(range(axis.count)):
             return labels

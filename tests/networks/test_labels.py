@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -253,9 +252,7 @@ def test_the_papers_problem_goes_by_labels_too(tmp_path):
 def test_an_answer_with_the_index_of_the_demand(index):
     demand = pd.Series([9, 1], index)
     instance = cachegap.make_instance(demand=demand, size_bits=5e7, capacity_bits=[5e7])
-    told = pytest.warns(InputWarning, match="read as ids of layers, and not as positions")
-    with told if 0 in index else nullcontext():
-        gain = cachegap.check(instance, pd.Series([0, -1], index)).gain
+    gain = cachegap.check(instance, pd.Series([0, -1], index)).gain
     assert gain == cachegap.check(instance, [0, -1]).gain
 
 
