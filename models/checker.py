@@ -63,7 +63,7 @@ def check(instance: Instance, solution: Solution | ArrayLike) -> Score:
         solution = Solution(as_numbers(solution, "the placement"))
     cluster = _cluster_of_each_layer(instance, as_numbers(solution.cluster, "the placement"))
     size_bits = _layer_sizes(instance, solution.size_bits)
-    load_bits = _per_cluster(instance, cluster, round_to_whole_bits(size_bits))
+    load_bits = _loads(instance, cluster, round_to_whole_bits(size_bits))
     if instance.problem == "joint":
         cluster_bits = _cluster_sizes(instance, solution.cluster_bits, load_bits)
         capacity_bits = cluster_bits / instance.cells
@@ -108,6 +108,13 @@ def _evaluate(instance: Instance, cluster: Ints, size_bits: Floats) -> Breakdown
 
 def _utility(tier: Tier, rate_bit_s: float) -> float:
     return tier.reference_bit_s * math.log2(1 + rate_bit_s / tier.reference_bit_s)
+
+
+def _loads(instance: Instance, cluster: Ints, size: Floats) -> Floats:
+    """Return the bits in each cluster, summed exactly so that the order of layers cannot matter."""
+    if (size == np.round(size)).all() and size.sum() < 2**53:
+        return _per_cluster(instance, cluster, size)
+    return np.array([math.fsum(size[cluster == k].tolist()) for k in range(instance.n_clusters)])
 
 
 def _per_cluster(instance: Instance, cluster: Ints, amount: Floats) -> Floats:

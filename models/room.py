@@ -49,7 +49,8 @@ class Capacity:
     def in_units(self, size_bits: Floats) -> tuple[Floats, "Capacity"]:
         """Return the sizes and constraints in units of the sizes' greatest common divisor.
 
-        Capacities are rounded down to whole units. With no evident divisor, both stay in bits.
+        Each capacity becomes the most units that the checker accepts. With no evident divisor, or
+        if that number depends on the placement, both stay in bits.
         """
         size_bits = round_to_whole_bits(size_bits)
         if len(size_bits) == 0:
@@ -60,7 +61,17 @@ class Capacity:
             unit = float(np.gcd.reduce(size_bits.astype(np.int64)))
         else:
             return size_bits, self
-        return size_bits / unit, replace(self, room=self.room // unit, unit=unit)
+        room = self.room // unit
+        if len(room) == len(self.row) and (self.copies == 1).all():
+            room += (
+                room + 1
+            ) * unit <= self.room  # the checker's sum is rounded, as this product is
+        elif (
+            unit % 1
+            and (abs((self.room / unit).round() * unit - self.room) < 1e-13 * self.room).any()
+        ):
+            return size_bits, self  # the rounding of each cluster's load decides what fits
+        return size_bits / unit, replace(self, room=room, unit=unit)
 
 
 def capacity_of(instance: Instance) -> Capacity:

@@ -145,6 +145,11 @@ def plain_copy(answer: Any) -> Solution:
     )
 
 
+def is_same_placement(one: Solution, other: Solution) -> bool:
+    parts = "cluster", "size_bits", "cluster_bits"
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
+
+
 def widened(solution: Solution) -> Solution:
     """Undo the packing of integers into bytes by `plain_copy`, so that no checker overflows."""
     if getattr(solution.cluster, "dtype", None) != np.int8:

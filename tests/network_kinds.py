@@ -90,6 +90,33 @@ def _alike(rng):
     return given | {"saving": given["saving"][:, :1] * np.ones(len(given["capacity_bits"]))}
 
 
+def _nearly_alike(rng):
+    given = _alike(rng)
+    return given | {"saving": given["saving"] * rng.uniform(1, 1.01, given["saving"].shape)}
+
+
+def _one_size_on_the_edge(rng):
+    """Caches that a whole number of equal items fill to the last bit of the checker's tolerance."""
+    given = (_alike if rng.random() < 0.5 else _plain)(rng)
+    items, caches = len(given["size_bits"]), len(given["capacity_bits"])
+    size = 1e8 / rng.choice([3, 7, 11])
+    room = rng.integers(1, items + 1, caches) * size / (1 + 1e-9)
+    return given | {
+        "size_bits": size,
+        "capacity_bits": room + rng.integers(-1, 2) * np.spacing(room),
+    }
+
+
+def _tiny_shares(rng):
+    """Nearly all demand is out of reach, so the gains are close to underflowing."""
+    given = (_coverage if rng.random() < 0.3 else _plain)(rng)
+    demand, saving = given["demand"] * 10.0 ** -rng.uniform(280, 302), given["saving"]
+    return given | {
+        "demand": np.vstack([demand, np.ones(demand.shape[1])]),
+        "saving": np.vstack([saving, np.zeros(saving.shape[1])]),
+    }
+
+
 KINDS = {
     draw.__name__[1:]: draw
     for draw in (
@@ -100,6 +127,9 @@ KINDS = {
         _fractional_sizes,
         _wide_ranges,
         _alike,
+        _nearly_alike,
+        _one_size_on_the_edge,
+        _tiny_shares,
     )
 }
 

@@ -17,7 +17,14 @@ from cachegap.bench.workers import memory
 from cachegap.bench.workers.failure import calls, describe
 from cachegap.bench.workers.messages import MOST_INCUMBENTS, Attempt, Incumbent, Job
 from cachegap.models.errors import Rejected, Unsupported
-from cachegap.models.solution import Settings, Solution, plain_copy, widened, with_warnings
+from cachegap.models.solution import (
+    Settings,
+    Solution,
+    is_same_placement,
+    plain_copy,
+    widened,
+    with_warnings,
+)
 
 
 def _plain_answer(job: Job, answer: Any) -> Solution:
@@ -36,6 +43,7 @@ class _Recorder:
         self._send, self._until = send, job.limits.deadline
         self._pid, self._lock = os.getpid(), threading.Lock()
         self._count, self._gain, self._bound = 0, -math.inf, math.inf
+        self._last: Solution | None = None
         self.start = time.perf_counter()
 
     def __call__(self, incumbent: Any) -> None:
@@ -44,10 +52,13 @@ class _Recorder:
         with self._lock, suppress(Rejected):
             if (seconds := time.perf_counter() - self.start) > self._until:
                 return
-            solution, self._count = _plain_answer(self._job, incumbent), self._count + 1
+            solution = _plain_answer(self._job, incumbent)
             if solution.gain_bound is not None and -math.inf < solution.gain_bound < self._bound:
                 self._bound = solution.gain_bound
                 self._send(Incumbent(seconds, None, self._bound))
+            if self._last is not None and is_same_placement(solution, self._last):
+                return  # only the bound is new, so there is nothing to check
+            self._last, self._count = solution, self._count + 1
             # The first few are sent unchecked, to save time. Later ones must be improvements.
             if self._count > MOST_INCUMBENTS:
                 if (gain := self._check(widened(solution)).gain) <= self._gain:

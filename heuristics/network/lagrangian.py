@@ -19,10 +19,10 @@ def lagrangian(network: Network, settings: Settings, *, rounds: int | None = Non
     If `rounds` is given, run that many rounds, each twice as long as the last, and ignore the time.
     """
 
-    def in_general(rest: Settings) -> Solution:
+    def in_general(rest: Settings, start: Solution | None) -> Solution:
         if rounds is None:
-            return search_in_time(network, rest, lambda search: search.run(None))
-        search = Search(network, rest)
+            return search_in_time(network, rest, start, lambda search: search.run(None))
+        search = Search(network, rest, start)
         search.run(rounds)
         return search.solution
 

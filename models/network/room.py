@@ -17,7 +17,7 @@ _ROUNDING = 1e-12
 def sizes_and_capacities(network: Network) -> tuple[Floats, Floats]:
     """Return item sizes and cache capacities, in a unit that divides all sizes or else in bits."""
     size, caches = round_to_whole_bits(network.size_bits), network.n_caches
-    adds_up = (size == np.round(size)).all() and size.sum() < 2**53
+    adds_up = size.min() == size.max() or ((size == np.round(size)).all() and size.sum() < 2**53)
     most = network.capacity_bits * (1 + FIT_TOLERANCE) * (1 if adds_up else 1 + _ROUNDING)
     most = np.minimum(most, 2 * size.sum())
     size, capacity = Capacity(np.arange(caches), np.ones(caches), most).in_units(size)

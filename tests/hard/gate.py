@@ -1,9 +1,10 @@
 """Our own gate on `exact`, for `make hard-gate`. With --record it writes the records anew.
 
-Each instance of the suites `hard` and `network-hard` has a record: the certified gap that `exact`
-reached, which is 0 for a proof, and the time that it took. It passes if `exact` reaches ten times
-that gap within ten times that time, or within the suite's limit if that is longer. A network may
-have only three times its gap, since ten times would let the greedy pass.
+Each instance of the suites `hard` and `network-hard`, and each network in networks.py, has a
+record: the certified gap that `exact` reached, which is 0 for a proof, and the time that it took.
+It passes if `exact` reaches ten times that gap within ten times that time, or within the suite's
+limit if that is longer. A network has a smaller margin on its gap, since ten times would let the
+greedy pass.
 """
 
 import json
@@ -17,10 +18,11 @@ import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.bench.store.records import claimed_bound
 from cachegap.instances.suites.suite import open_suite
+from hard.networks import for_the_gate
 from oracle import exact_optimum
 from support import ROOT, run, slack
 
-SUITES = {"hard": 10, "network-hard": 3}  # each with the margin on its gaps
+SUITES = {"hard": 10, "network-hard": 3, "network-kinds": 1.7}  # each with the margin on its gaps
 MARGIN = 10
 LEAST_GAP = 1e-5  # smaller gaps come and go by luck, so none of them fails an open instance
 MOST_ORACLE_LAYERS = 40
@@ -122,12 +124,19 @@ def record(suite, instances, seconds):
     records_file(suite).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def instances_of(name):
+    """The instances and their time limit. `network-kinds` is ours alone, and no released suite."""
+    if name == "network-kinds":
+        return for_the_gate(), 8.0
+    suite = open_suite(name)
+    return [case.build() for case in suite.cases()], suite.options.time_limit
+
+
 def main():
     warnings.simplefilter("ignore", cachegap.InputWarning)
     faults = {}
     for name in [word for word in sys.argv[1:] if word in SUITES] or SUITES:
-        suite = open_suite(name)
-        instances, seconds = [case.build() for case in suite.cases()], suite.options.time_limit
+        instances, seconds = instances_of(name)
         if "--record" in sys.argv:
             record(name, instances, seconds)
         else:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import cachegap
 from cachegap import Settings, check
+from cachegap.models.exact.solver import exact
 from cachegap.models.milp.integer_rows import DIGIT_BITS, digits
 from cachegap.models.milp.solver import milp, milp_textbook
 from hard.kinds import thirteen_digits
@@ -156,3 +158,28 @@ def test_a_common_part_is_taken_out():
     first, second = digits(size, 100_000_004)
     assert (first.weight.tolist(), first.limit) == ([10, 10, 5, 2], 20)
     assert (second.weight.tolist(), second.limit) == ([1, 0, 2, 0], 0)
+
+
+@pytest.mark.parametrize("problem", ["fixed", "joint"])
+@pytest.mark.parametrize("parts", [3, 7, 11])
+def test_equal_layers_that_fill_a_cache_to_the_last_bit_of_the_tolerance(problem, parts):
+    size, layers = 1e8 / parts, 12
+    for count, ulps, cells in itertools.product(range(1, layers), (-1, 0, 1), (1, 3)):
+        room = count * size / (1 + 1e-9)
+        instance = cachegap.make_instance(
+            demand=np.ones(layers),
+            size_bits=size,
+            capacity_bits=[room + ulps * np.spacing(room)],
+            cells=cells,
+            problem=problem,
+        )
+        gains = [0.0]
+        for cached in range(1, layers + 1):
+            with suppress(cachegap.Rejected):
+                gains.append(
+                    cachegap.check(instance, np.where(np.arange(layers) < cached, 0, -1)).gain
+                )
+        found = exact(instance, cachegap.Settings(time_limit=0.2))
+        assert found.gain_bound >= max(gains) * (1 - 1e-12)
+        gain = cachegap.check(instance, found).gain
+        assert problem == "joint" or gain == pytest.approx(max(gains))

@@ -8,6 +8,7 @@ from cachegap import Settings, Unsupported, check
 from cachegap.heuristics.network.alone import lfu, random_fill
 from cachegap.heuristics.network.marginal import marginal
 from cachegap.models.milp.network import milp
+from hard.networks import many_caches
 from network_kinds import KINDS, medium, small
 
 
@@ -62,3 +63,17 @@ def test_milp_declines_what_is_too_large():
     ones = {"demand": np.ones((200, 200)), "saving": np.ones((200, 40))}
     with pytest.raises(Unsupported, match="1,600,000 ways"):
         milp(cachegap.make_network(**ones, size_bits=1, capacity_bits=1), Settings())
+
+
+def test_marginal_is_the_same_greedy_where_an_item_has_many_copies():
+    given = many_caches(1, caches=300, items=12)
+    network = cachegap.make_network(**given)
+    demand, saving, size = network.demand.toarray(), network.saving.toarray(), network.size_bits
+    holds, saved = np.zeros((12, 300), dtype=bool), np.zeros_like(demand)
+    density = demand.T @ saving / size[:, None]
+    while (fitting := density * (size @ holds + size[:, None] <= network.capacity_bits)).any():
+        i, k = np.unravel_index(fitting.argmax(), fitting.shape)
+        holds[i, k], saved[:, i] = True, np.maximum(saved[:, i], saving[:, k])
+        density[i] = demand[:, i] @ np.maximum(saving - saved[:, [i]], 0) / size[i]
+    assert holds.sum(axis=1).max() > 100
+    assert check(network, marginal(network, Settings())).gain == check(network, holds).gain

@@ -8,13 +8,15 @@ from cachegap import Settings, check, lp_bound, make_network
 from cachegap.heuristics.network.lagrangian import lagrangian
 from cachegap.models.clock import Clock
 from cachegap.models.milp.network import milp
+from cachegap.models.network.search import solver
 from cachegap.models.network.search.core import gain_on
 from cachegap.models.network.search.cuts import solve_by_milp
 from cachegap.models.network.search.facility import Facilities
-from cachegap.models.network.search.graph import as_graph, as_holds, gain_of
+from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, rescaled
 from cachegap.models.network.search.proving import open_core, prove
 from cachegap.models.network.search.relaxation import Relaxation
 from cachegap.models.network.search.solver import exact
+from hard.networks import random_coverage, ring
 from network_kinds import KINDS, exactly_full, medium, optimum, small
 from support import BACKENDS, is_installed
 
@@ -74,7 +76,8 @@ def test_each_bound_alone_from_a_poor_placement_and_short_of_work(kind, seeds):
         network, rng = small(kind, seed), np.random.default_rng(seed)
         if not (best := optimum(network)):
             continue
-        held, gain = poor_start(graph := as_graph(network), rng)
+        graph, unit = rescaled(as_graph(network))
+        (held, gain), best = poor_start(graph, rng), best / unit
         lp = Relaxation(graph, held, gain)
         lp.iterate(int(rng.choice([1, 5, 100])), GO_ON)
         bounds = [lp.bound]
@@ -83,7 +86,7 @@ def test_each_bound_alone_from_a_poor_placement_and_short_of_work(kind, seeds):
             bounds.append(prove(graph, lp, found := held.copy(), gain, work, GO_ON))
         assert min(bounds) >= best * (1 - 1e-12)
         assert bounds[-1] <= best * (1 + 1e-8)
-        assert check(network, as_holds(graph, found)).gain == pytest.approx(best, rel=2e-9)
+        assert check(network, as_holds(graph, found)).gain / unit == pytest.approx(best, rel=2e-9)
 
 
 def test_highs_on_a_core_of_one_size(seeds):
@@ -160,3 +163,31 @@ def test_alike_caches_are_filled_exactly(caches, largest):
     network = exactly_full(1, items=2000, caches=caches, largest=largest)
     found = lagrangian(network, Settings(), rounds=0)
     assert check(network, found).gain == pytest.approx(500, rel=1e-12)
+
+
+def test_an_lp_that_has_overflowed_gives_no_bound():
+    held, gain = poor_start(graph := as_graph(medium(0)), np.random.default_rng(0))
+    lp = Relaxation(graph, held, gain)
+    lp.at.level[0] = np.nan
+    lp.iterate(0, GO_ON)
+    assert open_core(graph, lp, gain, np.inf) is None
+    assert prove(graph, lp, held, gain, 10**8, GO_ON) == np.inf
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_exact_with_the_turn_of_milp_at_once(kind, seeds, monkeypatch):
+    monkeypatch.setattr(solver, "_SECONDS_BEFORE_MILP", 0)
+    for seed in seeds[::5]:
+        print("seed", seed, end="\r")
+        best = optimum(network := small(kind, seed))
+        assert solved(network, exact, best)
+
+
+def test_a_symmetric_ring_is_proven_as_milp_proves_it():
+    network = make_network(**ring(3))  # 6 caches and 13 items
+    assert solved(network, exact, check(network, milp(network, Settings())).gain)
+
+
+def test_the_bound_by_item_keeps_falling_where_items_are_hard_to_solve():
+    found = lagrangian(network := make_network(**random_coverage(1)), Settings(), rounds=2)
+    assert check(network, found).gain <= found.gain_bound < 0.535  # the LP gives 0.579

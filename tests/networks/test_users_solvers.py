@@ -144,3 +144,14 @@ def test_evaluate_says_why_it_has_no_gap():
         found = cachegap.evaluate("lru", "x.in")
     assert np.isnan(found.gap)
     assert "needs a fixed or a joint scenario" in str(found)
+
+
+def test_a_placement_that_is_recorded_again_is_not_checked_again():
+    def solve(network, settings):
+        holds = np.zeros((network.n_items, network.n_caches))
+        for bound in range(1050, 1000, -1):
+            settings.record(cachegap.Solution(holds=holds, gain_bound=bound))
+        return holds
+
+    network = cachegap.make_network(demand=[[1]], saving=[[1]], size_bits=1, capacity_bits=1)
+    assert len(cachegap.solve(network, solve).trace) == 2  # the first record, and the answer

@@ -23,28 +23,37 @@ from cachegap.models.validity import MOST_CLUSTERS
 # With these economics, nothing has a cost and a layer is worth its demand in a cluster of rate 1.
 _TIER = Tier(reference_bit_s=1.0, transmit_w=0.0, amplifier=0.0, fixed_w=0.0)
 _NO_COSTS = Economics(_TIER, _TIER, 0.0, 0.0, 0.0, 1.0, 0.0, misses_once=True)
+_MOST_SPREAD = 0.01  # caches are nearly alike if the choice among them decides at most this share
+_NEARLY_ALIKE_TIME = 0.4  # the share of the time that the multiple knapsack then gets
 
 
 def solve_by_structure(
     network: Network,
     settings: Settings,
     on_layers: Callable[[Instance, Settings], Solution],
-    in_general: Callable[[Settings], Solution],
+    in_general: Callable[[Settings, Solution | None], Solution],
 ) -> Solution:
     """Solve the network with `in_general`, unless it reduces to a multiple knapsack problem.
 
     It does if all linked groups reach the same caches, and each saves the same at all of them. Then
     `on_layers`, a solver for the paper's fixed problem, is used instead, unless a quick packing is
-    already optimal or there are too many caches.
+    already optimal or there are too many caches. If the savings are only nearly the same, giving
+    each group its best saving at every cache yields a bound and a start for `in_general`.
     """
     clock, saving = Clock(settings.time_limit), network.saving
     caches, links = np.unique(saving.indices).astype(np.int64), np.diff(saving.indptr)
-    if not len(caches) or (links % len(caches)).any():
-        return in_general(settings)
-    by_group = saving.data.reshape(-1, len(caches))
-    value = by_group[:, 0] @ network.demand[np.flatnonzero(links)]
-    if (by_group != by_group[:, :1]).any() or not (total := float(value.sum())):
-        return in_general(settings)
+    if not len(linked := np.flatnonzero(links)):
+        return in_general(settings, None)
+    high, low = (
+        end.reduceat(saving.data, saving.indptr[linked]) for end in (np.maximum, np.minimum)
+    )
+    low, demand = low * (links[linked] == len(caches)), network.demand[linked]
+    total = float((value := high @ demand).sum())
+    if not total or (low @ demand).sum() < total * (1 - _MOST_SPREAD):
+        return in_general(settings, None)
+    is_alike = bool((low == high).all())
+    if not is_alike and len(caches) > MOST_CLUSTERS:
+        return in_general(settings, None)
 
     def as_network(found: Any) -> Solution:
         found = found if isinstance(found, Solution) else Solution(found)
@@ -59,16 +68,17 @@ def solve_by_structure(
 
     (size, room), rng = sizes_and_capacities(network), np.random.default_rng(settings.seed)
     fitted = as_network(fit_exactly(value, size, room[caches], rng, Clock(clock.left / 4)))
-    if gain_of(fitted) >= total * (1 - STOP_GAP):
-        return fitted
-    settings.record(fitted)
-    rest = replace(settings, time_limit=clock.left)
-    if len(caches) > MOST_CLUSTERS:
-        searched = in_general(rest)
-    else:
-        rest = replace(rest, record=lambda found: settings.record(as_network(found)))
-        searched = as_network(on_layers(_as_instance(network, caches, value / total), rest))
-    return replace(max(searched, fitted, key=gain_of), gain_bound=searched.gain_bound)
+    best = fitted
+    if gain_of(fitted) < total * (1 - STOP_GAP):
+        settings.record(fitted)
+        rest = replace(settings, time_limit=clock.left * (1 if is_alike else _NEARLY_ALIKE_TIME))
+        if len(caches) > MOST_CLUSTERS:
+            searched = in_general(rest, None)
+        else:
+            rest = replace(rest, record=lambda found: settings.record(as_network(found)))
+            searched = as_network(on_layers(_as_instance(network, caches, value / total), rest))
+        best = replace(max(searched, fitted, key=gain_of), gain_bound=searched.gain_bound)
+    return best if is_alike else in_general(replace(settings, time_limit=clock.left), best)
 
 
 def _as_instance(network: Network, caches: Ints, value: Floats) -> Instance:

@@ -164,3 +164,25 @@ def anneal(core: Core, walk: Walk, penalty: Penalty, schedule: Schedule, stop: M
             if gain > hopeless and np.random.random() < math.exp(min(gain / temperature, 0.0)):
                 _flip(core, walk, other)
                 _flip(core, walk, j)
+
+
+@compiled
+def shake(core: Core, walk: Walk, noise: Vector, sweeps: int, seed: int, stop: Mask) -> None:
+    """Change the placement in `walk` by annealing that refills one whole cache at a time, with a
+    knapsack whose profits have uniform noise. No cache is ever overfilled, which suits large items.
+    `noise` is the width of each cache's noise at the start, and falls to a tenth of that."""
+    np.random.seed(seed)
+    by_cache, taken = grouped(core.cache, len(core.room)), np.zeros(len(core.size), np.bool_)
+    profit = np.zeros(len(core.size))
+    for sweep in range(sweeps):
+        if stop[0]:
+            return
+        cooling = 0.1 ** (sweep / sweeps)
+        for k in range(len(core.room)):
+            members = by_cache.member[by_cache.start[k] : by_cache.start[k + 1]]
+            for j in members:
+                profit[j] = walk.margin[j] + cooling * noise[k] * (np.random.random() - 0.5)
+            pack(members, profit, core.size, core.room[k], taken)
+            for j in members:
+                if taken[j] != walk.held[j]:
+                    _flip(core, walk, j)

@@ -26,13 +26,19 @@ class Facilities:
         self._request_item = np.arange(len(graph.size)).repeat(np.diff(graph.request_start))
         self.price, self.choice, self.bound = lp.at.price.copy(), held.copy(), np.inf
         self._direction, self._step_factor = np.zeros(len(graph.room)), 0.3
+        self._known = np.full(len(graph.size), np.inf)  # each item's bound at the present prices
+        self.is_short_of_work = False  # whether unsolved items make up most of the gap
 
     def lower(self, gain: float, work: int, stop: Bools) -> None:
         """Adjust the capacity prices by subgradient steps, to lower the upper bound `self.bound`
         towards the best known `gain`. End on a stall, after `work` operations, or on `stop[0]`."""
         graph, scale, self._work = self._graph, self._lp.usual_price, work
         while self._work > 0 and self._step_factor > _LEAST_STEP_FACTOR and not stop[0]:
-            bound, is_finished = self._solve_items(stop)
+            bound, unsolved, is_finished = self._solve_items(stop)
+            self.is_short_of_work = is_finished and unsolved > 0.5 * (bound - gain)
+            if self.is_short_of_work:  # other prices would not help, but a longer search will
+                self.bound = min(self.bound, bound)
+                return
             if is_finished and bound > self.bound - 0.005 * (bound - gain):
                 self._step_factor *= 0.7
             self.bound = min(self.bound, bound)
@@ -45,10 +51,12 @@ class Facilities:
                 return
             step = self._step_factor * (bound - gain) / norm * direction * scale
             self.price, self._direction = np.maximum(self.price + step, 0.0), direction
+            self._known.fill(np.inf)
 
-    def _solve_items(self, stop: Bools) -> tuple[float, bool]:
+    def _solve_items(self, stop: Bools) -> tuple[float, float, bool]:
         """Choose each item's best caches at the current capacity prices, updating `self.choice`.
-        Return an upper bound on the gain, and whether work and time sufficed for all items."""
+        Return an upper bound on the gain, the part of it that is due to items whose search was cut
+        short, and whether work and time sufficed to search every item."""
         graph, at, item, choice = self._graph, self._lp.at, self._lp.item, self.choice
         items, cost = len(graph.size), self.price[graph.pair_cache] * graph.size[item]
         # For each item: `most` is the LP's bound on its net gain, and `net` its current net gain.
@@ -73,9 +81,10 @@ class Facilities:
             if found.gain > net[i]:
                 choice[graph.pair_start[i] : graph.pair_start[i + 1]] = False
                 choice[core.origin] = better
-            most[i] = min(most[i], found.bound)
+            most[i], net[i] = min(most[i], found.bound), max(net[i], found.gain)
             self._work -= found.work + _OVERHEAD
-        return float(most.sum() + self.price @ graph.room), is_finished
+        self._known = most = np.minimum(most, self._known)
+        return float(most.sum() + self.price @ graph.room), float((most - net).sum()), is_finished
 
 
 def _sum_by_item(item: Ints, amount: Floats, items: int) -> Floats:

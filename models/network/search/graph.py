@@ -4,6 +4,7 @@ A request is a group's demand for one item. A pair is an item with a cache in wh
 would serve some request.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.network.instance import Network, entries
 from cachegap.models.network.room import sizes_and_capacities
 from cachegap.models.numerics.compiled import Indices, Mask, Vector, compiled
+
+_LEAST_GAIN = 1e-30
 
 
 class Graph(NamedTuple):
@@ -50,6 +53,16 @@ def as_graph(network: Network) -> Graph:
         pairs.indptr.astype(np.int64),
         pairs.indices.astype(np.int64),
     )
+
+
+def rescaled(graph: Graph) -> tuple[Graph, float]:
+    """Return a graph whose gains are too large to underflow, and the unit of those gains."""
+    best = savings(graph, np.ones(len(graph.pair_cache), dtype=bool))
+    demand = np.where(best > 0, graph.request_demand, 0.0)
+    if not 0 < (most := float(demand @ best)) < _LEAST_GAIN:
+        return graph, 1.0
+    unit = 2.0 ** max(math.frexp(most)[1], -1000)
+    return graph._replace(request_demand=demand / unit), unit
 
 
 def pair_items(graph: Graph) -> Ints:

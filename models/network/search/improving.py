@@ -11,6 +11,7 @@ from cachegap.models.network.search.annealing import (
     Schedule,
     anneal,
     reoptimise_each_cache,
+    shake,
     start_walk,
 )
 from cachegap.models.network.search.core import IN, OPEN, OUT
@@ -32,6 +33,7 @@ class Improver:
     def __init__(self, graph: Graph, lp: Relaxation, held: Bools, rng: np.random.Generator) -> None:
         self._lp, self._rng, size = lp, rng, graph.size[lp.item]
         self._usual_size = float(size[held].mean())
+        self.items_per_cache = held.sum() / len(np.unique(graph.pair_cache[held]))
         lead = lp.reduced / (lp.usual_price[graph.pair_cache] * np.sqrt(self._usual_size * size))
         # A small network is tried whole. The noise breaks ties, of which there may be millions.
         tried = np.flatnonzero((lead > -_WIDTH) | (len(lead) <= _LEAST_TRIED))
@@ -66,6 +68,24 @@ class Improver:
                 yield self._as_pairs(leader := held)
         near.improve(leader, self._lns_work(sweeps), stop)
         yield self._as_pairs(leader)
+
+    def shaken(self, best: Bools, work: int, stop: Bools) -> Iterator[Bools]:
+        """Yield placements from annealing by whole caches, started from the placement `best`."""
+        core, rng = self._core, self._rng
+        if not len(core.size):
+            return
+        leader, sweeps = best[core.origin], max(work // (self.sweep_work + 16 * len(core.size)), 10)
+        for _ in range(1 + sweeps // (2 * _SWEEPS[1])):
+            if stop[0]:
+                return
+            # The fewer items a cache holds, the more noise it takes to change them.
+            share = min(7 / self.items_per_cache**2, 1.0) * rng.lognormal(0, 0.4)
+            noise, walk = share * self._usual_size * self._lp.usual_price, start_walk(core, leader)
+            seed = int(rng.integers(2**31 - 1))
+            shake(core, walk, noise, min(sweeps, 2 * _SWEEPS[1]), seed, stop)
+            reoptimise_each_cache(core, walk)
+            if cores.gain_on(core, walk.held) > cores.gain_on(core, leader):
+                yield self._as_pairs(leader := walk.held)
 
     def _lns_work(self, sweeps: int) -> int:
         """Return the operation budget of the neighbourhood search after `sweeps` of annealing."""

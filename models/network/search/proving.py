@@ -23,6 +23,8 @@ def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) ->
     An item-cache pair is fixed at its LP value if its reduced cost exceeds the LP bound less
     `gain`. The subproblem therefore contains every placement that gains at least `gain`.
     """
+    if not (np.isfinite(lp.bound) and np.isfinite(lp.at.level).all()):
+        return None  # the LP has overflowed, so it fixes nothing
     is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
     state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
     used = np.flatnonzero(is_open)

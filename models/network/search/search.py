@@ -18,7 +18,7 @@ from cachegap.models.network.instance import Network
 from cachegap.models.network.room import trimmed
 from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.facility import Facilities
-from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items
+from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items, rescaled
 from cachegap.models.network.search.greedy import fill_greedily
 from cachegap.models.network.search.improving import Improver
 from cachegap.models.network.search.proving import open_core, prove
@@ -28,6 +28,8 @@ from cachegap.models.solution import Settings, Solution
 
 _FIRST_WORK, _FIRST_ITERATIONS = 500_000, 5
 _SMALL_CORE = 25_000  # a core is small if one annealing sweep takes at most this much work
+_FEW_ITEMS = 6
+_WIDE_GAP = 0.005  # branching that barely narrows a gap wider than this is far from a proof
 _ROUNDING = 1e-11  # every bound is raised by this share, to cover rounding errors in long sums
 
 
@@ -38,32 +40,36 @@ class ProofPhase(NamedTuple):
     first_round: int
     most_entries: int  # the size of the largest core that is given to `solve`
     solve: Callable[[Core, Bools], float]  # improves a placement on the core, and gives a bound
+    solve_whole: Callable[
+        [], Solution | None
+    ]  # another solver's answer and bound, if it has a turn
 
 
 class Search:
     """An anytime search whose `solution` is always a feasible placement with a valid bound."""
 
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self._network, self._record = network, settings.record
+    def __init__(self, network: Network, settings: Settings, start: Solution | None = None) -> None:
+        """`start` is a feasible placement with a valid bound, if one is known already."""
+        self._network, self._record, self._start = network, settings.record, start
         self._rng = np.random.default_rng(settings.seed)
         self.stop = np.zeros(1, dtype=bool)  # compiled loops watch this, since they have no clock
         self._holds, self._gain = np.zeros((network.n_items, network.n_caches), dtype=bool), 0.0
         best_saving = network.saving.max(axis=1).toarray().ravel()
         self._bound = float(network.demand.sum(axis=1) @ best_saving)
-        self._lp_change, self._branching_helps = math.inf, False
+        self.solution = start or Solution(self._holds, gain_bound=self._bound * (1 + _ROUNDING))
+        self._lp_change, self._branching_helps, self._has_stalled = math.inf, False, False
+        self._shaking_share = 0.5  # of the work for annealing; it falls while shaking finds nothing
         self._root_bound = math.inf  # the better of the LP and facility location bounds
-
-    @property
-    def solution(self) -> Solution:
-        return Solution(self._holds, gain_bound=self._bound * (1 + _ROUNDING))
 
     def run(self, rounds: int | None, proof: ProofPhase | None = None) -> None:
         """Improve `solution` and its bound until it is proven optimal, `stop` is set, or `rounds`
         rounds are done. `proof` says when and how to shift the effort to proving optimality."""
-        graph = self._graph = as_graph(self._network)
-        self._held = np.zeros(len(graph.pair_cache), dtype=bool)
-        self._offer_bound(gain_of(graph, ~self._held))
-        saved, held = np.zeros(len(graph.request_group)), self._held.copy()
+        graph, self._unit = rescaled(as_graph(self._network))
+        self._graph, self._held = graph, np.zeros(len(graph.pair_cache), dtype=bool)
+        self._bound /= self._unit
+        self._adopt(self._start)
+        self._offer_bound(gain_of(graph, np.ones_like(self._held)))
+        saved, held = np.zeros(len(graph.request_group)), np.zeros_like(self._held)
         fill_greedily(graph, graph.room.copy(), held, saved, self.stop)
         self._offer_placement(held)
         if self._is_over or not self._gain or rounds == 0:
@@ -74,8 +80,12 @@ class Search:
             proving = proof is not None and number >= proof.first_round
             steps: list[Callable[[], None]] = [self._lp_bound, self._improve, self._facility_bound]
             steps.append(partial(self._branch, proving))
-            for step in steps + ([partial(self._solve_core, proof)] if proof and proving else []):
+            if proof and proving:
+                steps.append(partial(self._solve_core, proof))
+            for step in steps:
                 step()
+                if proof and not self._is_over:
+                    self._adopt(proof.solve_whole())
                 if self._is_over:
                     return
 
@@ -99,21 +109,35 @@ class Search:
         self._is_small = improver.sweep_work <= _SMALL_CORE
         for held in improver.placements(self._held, self._facilities, self._work, self.stop):
             self._offer_placement(held)
+        if (size := self._graph.size).min() == size.max():
+            return
+        # With few items in each cache, how they fit decides both the placement and the bound.
+        has_few = improver.items_per_cache <= _FEW_ITEMS
+        self._branching_helps |= has_few and self._round == 0
+        before, is_wide = self._gain, self._bound - self._gain > _WIDE_GAP * self._gain
+        share = 4 if has_few and is_wide and self._has_stalled else self._shaking_share
+        for held in improver.shaken(self._held, int(share * self._work), self.stop):
+            self._offer_placement(held)
+        self._shaking_share = 0.5 if self._gain > before else self._shaking_share / 2
 
     def _facility_bound(self) -> None:
-        self._facilities.lower(self._gain, 12 * self._work, self.stop)
+        is_wide = self._bound - self._gain > 4 * _WIDE_GAP * self._gain
+        share = 120 if is_wide and self._facilities.is_short_of_work else 12
+        self._facilities.lower(self._gain, share * self._work, self.stop)
         self._root_bound = min(self._root_bound, self._facilities.bound)
         self._offer_bound(self._facilities.bound)
 
     def _branch(self, proving: bool) -> None:
         """Improve the placement and bound by branch and bound. Spend more work, above all when
         `proving` optimality, if the subproblem is small or branching has helped before."""
-        pays = self._is_small or self._branching_helps
+        pays = self._is_small or (self._branching_helps and not self._has_stalled)
         work = self._work * (24 if proving else 4) if pays else self._work // 2
         held = self._held.copy()
         bound = prove(self._graph, self._lp, held, self._gain, work, self.stop)
         if bound < math.inf:
             self._branching_helps = bound - self._gain < 0.9 * (self._root_bound - self._gain)
+            gap = self._bound - self._gain
+            self._has_stalled = gap > _WIDE_GAP * self._gain and self._bound - bound < 0.05 * gap
         self._offer_placement(held)
         self._offer_bound(bound)
 
@@ -125,14 +149,22 @@ class Search:
             self._offer_placement(held)
             self._offer_bound(bound)
 
+    def _adopt(self, found: Solution | None) -> None:
+        """Take another method's placement and bound, where they are better. A bound below our own
+        placement shows that the method failed numerically, and is ignored."""
+        if found is not None:
+            self._offer_placement(found.holds[pair_items(self._graph), self._graph.pair_cache])
+            if found.gain_bound and found.gain_bound / self._unit >= self._gain * (1 - 1e-14):
+                self._offer_bound(found.gain_bound / self._unit)
+
     @property
     def _is_over(self) -> bool:
         return bool(self.stop[0]) or self._bound <= self._gain * (1 + 2 * STOP_GAP)
 
     def _offer_bound(self, bound: float) -> None:
-        if bound < self._bound:
+        if -math.inf < bound < self._bound:  # NaN fails this test too
             self._bound = bound
-            self._record(self.solution)
+            self._publish()
 
     def _offer_placement(self, held: Bools) -> None:
         if (gain := gain_of(self._graph, held)) <= self._gain:
@@ -143,16 +175,20 @@ class Search:
             gain = gain_of(self._graph, held)
         if gain > self._gain:
             self._held, self._holds, self._gain = held, holds, gain
-            self._record(self.solution)
+            self._publish()
+
+    def _publish(self) -> None:
+        self.solution = Solution(self._holds, gain_bound=self._bound * self._unit * (1 + _ROUNDING))
+        self._record(self.solution)
 
 
 def search_in_time(
-    network: Network, settings: Settings, steer: Callable[[Search], None]
+    network: Network, settings: Settings, start: Solution | None, steer: Callable[[Search], None]
 ) -> Solution:
     """Create a `Search`, call `steer` to run it, and return its best placement and bound by about
     the time limit, even if `steer` has not finished."""
     limit, clock = settings.time_limit, Clock(WORKING_SHARE * settings.time_limit)
-    search = Search(network, settings)
+    search = Search(network, settings, start)
     alarm = threading.Timer(min(clock.left, threading.TIMEOUT_MAX), search.stop.fill, [True])
     alarm.start()
     try:

@@ -1,6 +1,9 @@
 """The solver `exact` for the network problem."""
 
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from cachegap.models.arrays import Bools
 from cachegap.models.clock import WORKING_SHARE, Clock
@@ -14,6 +17,8 @@ from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 _MOST_MILP_ENTRIES = 25_000  # HiGHS would spend its time on the first LP of a larger core
+# On a network with few ways to serve a request, `milp` gets one turn if our search has no proof.
+_MOST_MILP_WAYS, _SECONDS_BEFORE_MILP, _MILP_SHARE = 3_000, 0.5, 0.3
 
 
 @Traits(problems=("network",), exact=True)
@@ -27,11 +32,25 @@ def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
         gets as much time as the search has used so far."""
         return solve_by_milp(core, held, settings, Clock(min(clock.elapsed + 0.5, clock.left)))
 
-    has_one_size = network.size_bits.min() == network.size_bits.max()
-    proof = ProofPhase(rounds, _MOST_MILP_ENTRIES if has_one_size else -1, by_milp)
+    ways = np.diff(network.demand.indptr) @ np.diff(network.saving.indptr).astype(np.int64)
+    turns = int(ways <= _MOST_MILP_WAYS)
 
-    def in_general(rest: Settings) -> Solution:
-        return search_in_time(network, rest, lambda search: search.run(None, proof))
+    def whole_by_milp() -> Solution | None:
+        """Run `milp` itself if its turn has come. It gets no start and no reduced model, since the
+        time of HiGHS is erratic, and only the very same run is sure to find the same proof."""
+        nonlocal turns
+        if not turns or clock.elapsed < _SECONDS_BEFORE_MILP or clock.left < 1:
+            return None
+        from cachegap.models.milp.network import milp  # Pyomo takes a second to import
+
+        turns, seconds = 0, min(_MILP_SHARE * settings.time_limit, clock.left)
+        return milp(network, replace(settings, time_limit=seconds, record=lambda _: None))
+
+    has_one_size = network.size_bits.min() == network.size_bits.max()
+    proof = ProofPhase(rounds, _MOST_MILP_ENTRIES if has_one_size else -1, by_milp, whole_by_milp)
+
+    def in_general(rest: Settings, start: Solution | None) -> Solution:
+        return search_in_time(network, rest, start, lambda search: search.run(None, proof))
 
     on_layers = partial(exact_on_layers, rounds=rounds)
     return solve_by_structure(network, settings, on_layers, in_general)
