@@ -71,7 +71,7 @@ class Improver:
 
     def shaken(self, best: Bools, work: int, stop: Bools) -> Iterator[Bools]:
         """Yield placements from annealing by whole caches, started from the placement `best`."""
-        core, rng = self._core, self._rng
+        core, rng = self._core, self._rng.spawn(1)[0]
         if not len(core.size):
             return
         leader, sweeps = best[core.origin], max(work // (self.sweep_work + 16 * len(core.size)), 10)

@@ -17,6 +17,11 @@ _LEAST_STEPS = 30  # a core is searched only if the work allows this many subgra
 _SPLIT_WAYS = 8  # a core is split into this many parts at a time, since each cut reads all of it
 
 
+def open_pairs(lp: Relaxation, gain: float) -> Bools:
+    """Return a mask of the item-cache pairs that reduced-cost fixing leaves open."""
+    return np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
+
+
 def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) -> Core | None:
     """Return the subproblem left by reduced-cost fixing, or None if its size passes `most_entries`.
 
@@ -25,7 +30,7 @@ def open_core(graph: Graph, lp: Relaxation, gain: float, most_entries: float) ->
     """
     if not (np.isfinite(lp.bound) and np.isfinite(lp.at.level).all()):
         return None  # the LP has overflowed, so it fixes nothing
-    is_open = np.abs(lp.reduced) <= lp.bound * (1 + 1e-9) - gain
+    is_open = open_pairs(lp, gain)
     state = np.where(is_open, OPEN, np.where(lp.reduced > 0, IN, OUT))
     used = np.flatnonzero(is_open)
     entries = cores.most_entries(graph, lp.item[used], graph.pair_cache[used]).sum() + len(used)

@@ -21,7 +21,7 @@ from cachegap.models.network.search.facility import Facilities
 from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items, rescaled
 from cachegap.models.network.search.greedy import fill_greedily
 from cachegap.models.network.search.improving import Improver
-from cachegap.models.network.search.proving import open_core, prove
+from cachegap.models.network.search.proving import open_core, open_pairs, prove
 from cachegap.models.network.search.relaxation import Relaxation
 from cachegap.models.network.search.subgradient import STOP_GAP
 from cachegap.models.solution import Settings, Solution
@@ -40,9 +40,8 @@ class ProofPhase(NamedTuple):
     first_round: int
     most_entries: int  # the size of the largest core that is given to `solve`
     solve: Callable[[Core, Bools], float]  # improves a placement on the core, and gives a bound
-    solve_whole: Callable[
-        [], Solution | None
-    ]  # another solver's answer and bound, if it has a turn
+    # Given the number of open pairs, this returns another solver's answer, if that has a turn.
+    solve_whole: Callable[[int], Solution | None]
 
 
 class Search:
@@ -85,7 +84,7 @@ class Search:
             for step in steps:
                 step()
                 if proof and not self._is_over:
-                    self._adopt(proof.solve_whole())
+                    self._adopt(proof.solve_whole(int(open_pairs(self._lp, self._gain).sum())))
                 if self._is_over:
                     return
 

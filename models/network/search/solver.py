@@ -17,8 +17,10 @@ from cachegap.models.solution import Settings, Solution
 from cachegap.models.traits import Traits
 
 _MOST_MILP_ENTRIES = 25_000  # HiGHS would spend its time on the first LP of a larger core
-# On a network with few ways to serve a request, `milp` gets one turn if our search has no proof.
-_MOST_MILP_WAYS, _SECONDS_BEFORE_MILP, _MILP_SHARE = 3_000, 0.5, 0.3
+# `milp` gets one turn if our search has no proof after a while, the network has few ways to serve a
+# request, and reduced-cost fixing leaves few item-cache pairs open.
+_MOST_MILP_WAYS, _MOST_MILP_PAIRS = 15_000, 600
+_SECONDS_BEFORE_MILP, _MILP_SHARE = 0.5, 0.3
 
 
 @Traits(problems=("network",), exact=True)
@@ -35,11 +37,12 @@ def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
     ways = np.diff(network.demand.indptr) @ np.diff(network.saving.indptr).astype(np.int64)
     turns = int(ways <= _MOST_MILP_WAYS)
 
-    def whole_by_milp() -> Solution | None:
+    def whole_by_milp(open_pairs: int) -> Solution | None:
         """Run `milp` itself if its turn has come. It gets no start and no reduced model, since the
         time of HiGHS is erratic, and only the very same run is sure to find the same proof."""
         nonlocal turns
-        if not turns or clock.elapsed < _SECONDS_BEFORE_MILP or clock.left < 1:
+        is_time = clock.elapsed >= _SECONDS_BEFORE_MILP and clock.left >= 1
+        if not (turns and is_time and open_pairs <= _MOST_MILP_PAIRS):
             return None
         from cachegap.models.milp.network import milp  # Pyomo takes a second to import
 
