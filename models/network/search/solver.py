@@ -8,6 +8,7 @@ import numpy as np
 from cachegap.models.arrays import Bools
 from cachegap.models.clock import WORKING_SHARE, Clock
 from cachegap.models.exact.solver import exact as exact_on_layers
+from cachegap.models.milp.network import milp
 from cachegap.models.network.instance import Network
 from cachegap.models.network.search.alike import solve_by_structure
 from cachegap.models.network.search.core import Core
@@ -20,7 +21,7 @@ _MOST_MILP_ENTRIES = 25_000  # HiGHS would spend its time on the first LP of a l
 # `milp` gets one turn if our search has no proof after a while, the network has few ways to serve a
 # request, and reduced-cost fixing leaves few item-cache pairs open.
 _MOST_MILP_WAYS, _MOST_MILP_PAIRS = 15_000, 600
-_SECONDS_BEFORE_MILP, _MILP_SHARE = 0.5, 0.3
+_SECONDS_BEFORE_MILP, _MILP_SHARE = 2.0, 0.3
 
 
 @Traits(problems=("network",), exact=True)
@@ -44,8 +45,6 @@ def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
         is_time = clock.elapsed >= _SECONDS_BEFORE_MILP and clock.left >= 1
         if not (turns and is_time and open_pairs <= _MOST_MILP_PAIRS):
             return None
-        from cachegap.models.milp.network import milp  # Pyomo takes a second to import
-
         turns, seconds = 0, min(_MILP_SHARE * settings.time_limit, clock.left)
         return milp(network, replace(settings, time_limit=seconds, record=lambda _: None))
 
