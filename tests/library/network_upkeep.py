@@ -1,7 +1,7 @@
 """Improves the records of `network-library`, for `make network-library`, and lists them.
 
-It runs each prover on the networks that it has not proved. A gain only ever rises, and a bound only
-ever falls.
+It runs each prover on the networks that it has not proved, and then polishes the placements that
+have no proof. A gain only ever rises, and a bound only ever falls.
 """
 
 import argparse
@@ -9,12 +9,17 @@ import re
 import tempfile
 from dataclasses import replace
 
+import numpy as np
 from library import upkeep
 
 import cachegap
 from cachegap.bench.store.codec import signature
 from cachegap.instances.networks import library
 from cachegap.instances.suites.suite import open_suite
+from cachegap.models.network.room import trimmed
+from cachegap.models.network.search.graph import as_graph, as_holds, gain_of, pair_items
+from cachegap.models.network.search.improving import Improver
+from cachegap.models.network.search.relaxation import Relaxation
 from support import ROOT, slack
 
 PAGE = ROOT / "docs" / "network-library.md"
@@ -26,6 +31,16 @@ def improved(record, network, holds, prover=None, bound=None):
         placement = library.as_placement(score.solution.holds)
         record = replace(record, gain=score.gain, tolerance=slack(score), placement=placement)
     return upkeep.with_bound(record, prover, bound)
+
+
+def polished(record, network, runs=40):
+    """Anneal by whole caches from the record's placement, which `exact` never starts from."""
+    graph, go_on, rng = as_graph(network), np.zeros(1, dtype=bool), np.random.default_rng(0)
+    held = record.holds(network)[pair_items(graph), graph.pair_cache]
+    (lp := Relaxation(graph, held, gain_of(graph, held))).iterate(200, go_on)
+    for _ in range(runs):
+        held = [held, *Improver(graph, lp, held, rng).shaken(held, 15_000_000, go_on)][-1]
+    return improved(record, network, trimmed(network, as_holds(graph, held)))
 
 
 def listing(records):
@@ -52,6 +67,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60.0, help="for each run")
     parser.add_argument("--solver", action="append", choices=upkeep.PROVERS)
+    parser.add_argument("--polish-only", action="store_true", help="run no prover")
     given = parser.parse_args()
     networks = [case.build() for case in open_suite("network-library").cases()]
     found = {record.name: record for record in library.records().values()}
@@ -59,7 +75,7 @@ def main():
         new = library.NetworkRecord(network.name, signature(network), 0.0, 0.0, {}, "")
         if found.setdefault(network.name, new).signature != new.signature:
             raise SystemExit(f"{network.name}: is not the network that its record is for")
-    for prover in given.solver or upkeep.PROVERS:
+    for prover in [] if given.polish_only else given.solver or upkeep.PROVERS:
         if wanted := [n for n in networks if prover not in found[n.name].proved_by]:
             with tempfile.TemporaryDirectory() as out:
                 how = {"time_limit": given.seconds, "jobs": 2, "reference": False, "report": False}
@@ -69,6 +85,8 @@ def main():
                         holds = run.solution.holds
                         found[n.name] = improved(found[n.name], n, holds, prover, run.bound)
             upkeep.write_records([r for r in found.values() if r.bounds], library)
+    found |= {n.name: polished(found[n.name], n) for n in networks if not found[n.name].proved_by}
+    upkeep.write_records([r for r in found.values() if r.bounds], library)
     text = PAGE.read_text()
     start = re.search(r"^Of its \d+", text, re.MULTILINE).start()
     PAGE.write_text(text[:start] + listing(list(library.records().values())))
