@@ -61,15 +61,11 @@ class Capacity:
             unit = float(np.gcd.reduce(size_bits.astype(np.int64)))
         else:
             return size_bits, self
-        room = self.room // unit
+        room, nearest = self.room // unit, (self.room / unit).round() * unit
         if len(room) == len(self.row) and (self.copies == 1).all():
-            room += (
-                room + 1
-            ) * unit <= self.room  # the checker's sum is rounded, as this product is
-        elif (
-            unit % 1
-            and (abs((self.room / unit).round() * unit - self.room) < 1e-13 * self.room).any()
-        ):
+            # The checker's exact sum is rounded once, and so is this product.
+            room += (room + 1) * unit <= self.room
+        elif unit % 1 and (abs(nearest - self.room) < 1e-13 * self.room).any():
             return size_bits, self  # the rounding of each cluster's load decides what fits
         return size_bits / unit, replace(self, room=room, unit=unit)
 

@@ -191,3 +191,12 @@ def test_a_symmetric_ring_is_proven_as_milp_proves_it():
 def test_the_bound_by_item_keeps_falling_where_items_are_hard_to_solve():
     found = lagrangian(network := make_network(**random_coverage(1)), Settings(), rounds=2)
     assert check(network, found).gain <= found.gain_bound < 0.535  # the LP gives 0.579
+
+
+@pytest.mark.parametrize("share", [1e-300, 1e-305])
+def test_alike_caches_whose_main_item_fits_nowhere(share):
+    demand = [[1, 3.14159 * share, 2.71828 * share, 1.41421 * share]]
+    network = make_network(
+        demand=demand, saving=[[1, 1]], size_bits=[100, 2, 3, 4], capacity_bits=4
+    )
+    assert solved(network, exact, optimum(network))

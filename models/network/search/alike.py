@@ -48,8 +48,10 @@ def solve_by_structure(
         end.reduceat(saving.data, saving.indptr[linked]) for end in (np.maximum, np.minimum)
     )
     low, demand = low * (links[linked] == len(caches)), network.demand[linked]
-    total = float((value := high @ demand).sum())
-    if not total or (low @ demand).sum() < total * (1 - _MOST_SPREAD):
+    size, room = sizes_and_capacities(network)
+    fits = size <= room[caches].max()
+    total = float((value := (high @ demand) * fits).sum())
+    if not total or (low @ demand) @ fits < total * (1 - _MOST_SPREAD):
         return in_general(settings, None)
     is_alike = bool((low == high).all())
     if not is_alike and len(caches) > MOST_CLUSTERS:
@@ -66,7 +68,7 @@ def solve_by_structure(
     def gain_of(found: Solution) -> float:
         return float(value[found.holds.any(axis=1)].sum())
 
-    (size, room), rng = sizes_and_capacities(network), np.random.default_rng(settings.seed)
+    rng = np.random.default_rng(settings.seed)
     fitted = as_network(fit_exactly(value, size, room[caches], rng, Clock(clock.left / 4)))
     best = fitted
     if gain_of(fitted) < total * (1 - STOP_GAP):
