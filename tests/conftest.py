@@ -50,6 +50,7 @@ SLOW = (
     *("test_no_instances_prices_change", "test_a_solver_that_is_nowhere_worse"),
     *("test_the_halves_of_the_library", "test_the_starter_runs", "_gets_a_map"),
     *("test_a_sweep_on_a_built_network", "test_a_stored_hash_code_network"),
+    *("test_exact_with_the_turn_of_milp", "test_a_symmetric_ring", "test_the_bound_by_item_keeps"),
 )
 
 
