@@ -67,6 +67,9 @@ def _from_edge_list(grid: Grid, weight: str | None, settings: Catalogue) -> Any:
     for n, row in enumerate(grid.rows[:100]):
         found = [[j for j, name in enumerate(row) if is_named(name, end)] for end in _ENDS]
         is_header = all(found) and not any(map(is_number, row))
+        if is_header:  # it may be an edge between nodes called u and v, which other edges name too
+            names = {row[found[0][0]], row[found[1][0]]}
+            is_header = sum(not names.isdisjoint(other) for other in grid.rows) == 1
         if is_header or (weight in row[2:] and not is_number(weight)):
             first, header, ends = n + 1, row, [found[0][0], found[1][0]] if is_header else ends
             break

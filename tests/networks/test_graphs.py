@@ -211,6 +211,7 @@ def test_the_published_topology_of_geant():
     [
         ("u,+1 a,+2 4\na,+2 u,+1 4\na,+2 o 3\nu,+1 u 1\n", "ms", 8, None),
         ("u, a, 4\na, o, 3\n", "ms", 7, None),
+        ("o a\nu v\nv a\n", None, 3, None),
         ("u a 4\na o 3\n", None, 2, "third column is unused"),
         ("from,to,ms\nu,o,10\no,u,2\n", "ms", 2, "listed with different weights"),
         ("3 2\nu a 4\na o 3\n", "ms", None, "line 1: has fewer cells"),
