@@ -58,9 +58,9 @@ def init(
     if taken := [file.name for file in files if (folder / file.name).exists()]:
         raise InputError(f"{folder / taken[0]}: exists already, so nothing was written")
     folder.mkdir(parents=True, exist_ok=True)
+    default, chosen = (f'problem = "{name}"'.encode() for name in (DEFAULT_PROBLEM, problem))
     for file in files:
-        settings = (f'problem = "{name}"'.encode() for name in (DEFAULT_PROBLEM, problem))
-        (folder / file.name).write_bytes(file.read_bytes().replace(next(settings), next(settings)))
+        (folder / file.name).write_bytes(file.read_bytes().replace(default, chosen))
         print(folder / file.name)
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 

@@ -28,7 +28,7 @@ def read_answer(network: Network, path: Path, *, knows_order: bool) -> tuple[Any
     axes, doubts = axes_of(network), list[str]()
     shape = network.n_items, network.n_caches
     with text.within_memory(path):
-        data = _read(network, path, doubts, knows_order)
+        data = _read(network, axes, path, doubts, knows_order)
         array = aligned(data, axes, doubts)
     if 1 in shape and array.size == math.prod(shape) == max(array.shape, default=1):
         array = array.reshape(shape)
@@ -49,9 +49,11 @@ def _counts_up(axis: Axis) -> bool:
     return any(axis.ids == [str(n + first) for n in range(axis.count)] for first in (0, 1))
 
 
-def _read(network: Network, path: Path, doubts: list[str], knows_order: bool) -> Labelled:
+def _read(
+    network: Network, axes: tuple[Axis, Axis], path: Path, doubts: list[str], knows_order: bool
+) -> Labelled:
     shape = network.n_items, network.n_caches
-    table = partial(read_table, axes=axes_of(network), doubts=doubts, knows_order=knows_order)
+    table = partial(read_table, axes=axes, doubts=doubts, knows_order=knows_order)
     text.require_file(path, limits.MOST_TABLE_BYTES)
     with path.open("rb") as file:
         if file.read(len(packed.ZIP)) == packed.ZIP:
@@ -62,7 +64,7 @@ def _read(network: Network, path: Path, doubts: list[str], knows_order: bool) ->
     if "placement" in found and not isinstance(found["placement"], Variable):
         require_version(found.get("format", ANSWER_FORMAT), ANSWER_FORMAT, path)
         holds = _matrix_from_copies(network, found["placement"], path)
-        return Labelled(holds, tuple(axis.ids for axis in axes_of(network)))
+        return Labelled(holds, tuple(axis.ids for axis in axes))
     names = sorted(found.keys() & {"holds", "x"}) or list(found)
     if not names or (len(names) > 1 and names[0] != "holds"):
         there = ", ".join(names) or "none"

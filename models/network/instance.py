@@ -103,6 +103,11 @@ def fits_as_origin_latency(network: Network, latency: Floats) -> bool:
     return latency.shape == (network.n_groups,) and bool((saving <= latency[group]).all())
 
 
+def count_ways(network: Network) -> int:
+    """Return the number of ways to serve a request: each request with each cache in its reach."""
+    return int(np.diff(network.demand.indptr) @ np.diff(network.saving.indptr).astype(np.int64))
+
+
 def id_of(ids: Texts | None, position: int | np.integer[Any]) -> str | int:
     return int(position) if ids is None else str(ids[position])
 

@@ -13,7 +13,7 @@ import numpy as np
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.instance import FIT_TOLERANCE, round_to_whole_bits
 from cachegap.models.network.checker import loads
-from cachegap.models.network.instance import Network, entries
+from cachegap.models.network.instance import Network, count_ways, entries
 from cachegap.models.protocols import AnyScore, tolerance
 
 # A count is left out if it needs more steps than this. An explanation may take 20 times as many.
@@ -69,7 +69,7 @@ def best_changes(network: Network, score: AnyScore, most: int) -> list[Change] |
 
 def _state(network: Network, score: AnyScore, most_steps: int) -> "_State | None":
     copies = int(score.solution.holds.sum())
-    ways = int(np.diff(network.demand.indptr) @ np.diff(network.saving.indptr).astype(np.int64))
+    ways = count_ways(network)
     steps = max(ways, copies * (network.n_items + copies) // 10, copies * network.n_caches)
     return _State(network, score) if steps <= most_steps else None
 

@@ -3,13 +3,11 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from cachegap.models.arrays import Bools
 from cachegap.models.clock import WORKING_SHARE, Clock
 from cachegap.models.exact.solver import exact as exact_on_layers
 from cachegap.models.milp.network import milp
-from cachegap.models.network.instance import Network
+from cachegap.models.network.instance import Network, count_ways
 from cachegap.models.network.search.alike import solve_by_structure
 from cachegap.models.network.search.core import Core
 from cachegap.models.network.search.cuts import solve_by_milp
@@ -35,8 +33,7 @@ def exact(network: Network, settings: Settings, *, rounds: int = 2) -> Solution:
         gets as much time as the search has used so far."""
         return solve_by_milp(core, held, settings, Clock(min(clock.elapsed + 0.5, clock.left)))
 
-    ways = np.diff(network.demand.indptr) @ np.diff(network.saving.indptr).astype(np.int64)
-    turns = int(ways <= _MOST_MILP_WAYS)
+    turns = int(count_ways(network) <= _MOST_MILP_WAYS)
 
     def whole_by_milp(open_pairs: int) -> Solution | None:
         """Run `milp` itself if its turn has come. It gets no start and no reduced model, since the
