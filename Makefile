@@ -12,7 +12,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: report test lint compiled compiled-paper compiled-network gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
-	bench bench-once bench-save bench-compare speed library network-library constraints FORCE
+	bench bench-once bench-save bench-compare speed simulation library network-library constraints FORCE
 
 report: $(VENV)/installed
 	$(BIN)/cachegap run quick --out results/quick
@@ -87,6 +87,9 @@ bench-compare: $(VENV)/tools
 
 speed: $(VENV)/tools
 	PYTHONPATH=tests $(BIN)/python tests/speed/targets.py $(ONLY)
+
+simulation: $(VENV)/tools
+	$(BIN)/python tests/bench/measures/simulation.py $(WITH)
 
 library: $(VENV)/tools
 	PYTHONPATH=tests $(BIN)/python tests/library/upkeep.py $(WITH)

@@ -77,6 +77,7 @@ class Results:
 
         Churn is the share of the cached bits that change when the solver solves again. Regret is
         what keeping the old placement loses against the new one, as a share of the best known gain.
+        `control_churn` is the churn under a noise of 1e-6, which only breaks ties.
         """
         return under_noise(self._scored)
 

@@ -32,6 +32,7 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "lfu": ("#117733", ">", (0, (5, 2))),
     "lru": ("#CC6677", "h", "-."),
     "marginal": ("#00A0B0", "D", (0, (3, 1))),
+    "local-search": ("#D55E00", "^", (0, (3, 1, 1, 1))),
     "greedy[reading=support]": ("#6B3A00", "d", (0, (4, 2))),
     "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
 }

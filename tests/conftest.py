@@ -51,6 +51,7 @@ SLOW = (
     *("test_the_halves_of_the_library", "test_the_starter_runs", "_gets_a_map"),
     *("test_a_sweep_on_a_built_network", "test_a_stored_hash_code_network"),
     *("test_exact_with_the_turn_of_milp", "test_a_symmetric_ring", "test_the_bound_by_item_keeps"),
+    *("reports/test_caveats", "test_the_test_suite_scores", "test_a_folder_and_an_evaluation"),
 )
 
 

@@ -20,7 +20,7 @@ from cachegap.reports.wording import plain
 _TIME_THRESHOLD = 1.5
 _SUITES = (
     "quick, ci, standard, scale, library, library-train, library-test, hard, "
-    "networks, network-library, network-hard"
+    "networks, network-train, network-test, network-library, network-hard"
 )
 
 Suite = Annotated[

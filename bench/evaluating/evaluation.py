@@ -15,6 +15,7 @@ from cachegap.bench.evaluating.calling import Callee, loaded
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.columns import RowData, make_frame, prover_name
 from cachegap.bench.measures.gaps import Optimum, find_optimum
+from cachegap.bench.measures.samples import find_samples
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.summary import SUMMARY_COLUMNS, summarise
 from cachegap.bench.measures.sweeps import canonical_names, with_key_columns
@@ -150,7 +151,8 @@ class Evaluation:
         """Return the solver's gap statistics for each problem, as `Results.summary` does."""
         frame = self.frame
         once = frame["instance"].map(self._counted_as) == frame["instance"]
-        return summarise(frame[once], intervals=True)[SUMMARY_COLUMNS]
+        instances = ((trial.info, trial.tasks[0].instance) for trial in self._trials)
+        return summarise(frame[once], find_samples(instances, self._origins))[SUMMARY_COLUMNS]
 
     def __repr__(self) -> str:
         trials, failures = self._trials, self.failures

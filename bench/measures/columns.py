@@ -27,6 +27,7 @@ from cachegap.bench.store.records import (
     Run,
     Slot,
     claimed_bound,
+    found_nothing,
 )
 from cachegap.models.protocols import latency_after
 
@@ -75,6 +76,11 @@ def _primal_integral(row: RowData) -> float | None:
     if not measured or row.slot.setup == IMPORTED or not optimum.defines_gaps:
         return None
     return primal_integral(run.trace, optimum.best, row.slot.setup.time_limit)
+
+
+def lacks_placement(slot: Slot, run: Run, optimum: Optimum) -> bool:
+    """Return whether the run ran out of time with empty caches, although caching can gain."""
+    return found_nothing(run, slot.setup.time_limit) and optimum.bound > optimum.tolerance
 
 
 def _versions(row: RowData) -> str:
@@ -154,6 +160,7 @@ _COMMON = [
     Column("options", "text", lambda row: options_of(row.slot, row.run)),
     Column("proved_by", "text", lambda row: ", ".join(row.provers)),
     Column("latency", "number", lambda row: latency_after(row.info.origin_latency, row.run.gain)),
+    Column("no_placement", "flag", lambda row: lacks_placement(row.slot, row.run, row.optimum)),
 ]
 
 

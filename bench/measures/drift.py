@@ -60,8 +60,8 @@ def steps(scored: ScoredRuns, variant: str) -> pd.DataFrame:
             periods[info.base, deal][int(place)] = info
     answered = {
         (slot.instance, slot.solver): slot
-        for slot, run in scored.done
-        if run.gain is not None and not slot.seed
+        for slot, _ in scored.done
+        if scored.has_placement(slot) and not slot.seed
     }
     solvers, rows = list(dict.fromkeys(solver for _, solver in answered)), []
     with reading(scored.folder) as database:

@@ -9,15 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from cachegap.bench.measures.columns import RowData, make_frame, prover_name
+from cachegap.bench.measures.columns import RowData, lacks_placement, make_frame, prover_name
 from cachegap.bench.measures.gaps import find_optimum
+from cachegap.bench.measures.samples import find_samples
 from cachegap.bench.measures.summary import paired_tests, per_instance, shared_instances, summarise
-from cachegap.bench.measures.sweeps import canonical_names, swept, with_key_columns
+from cachegap.bench.measures.sweeps import canonical_names, with_key_columns
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.registry import problem_named, problem_of
 from cachegap.bench.store.database import Database
 from cachegap.bench.store.folder import reading
 from cachegap.bench.store.records import (
+    CONTROL,
     FAILED,
     LIBRARY,
     SIZED,
@@ -39,16 +41,22 @@ class ScoredRuns:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         with reading(self.folder) as database:
-            self.infos, slots, self.runs = database.snapshot()
+            infos, planned, self.runs = database.snapshot()
+            self.infos = {name: info for name, info in infos.items() if info.variant != CONTROL}
+            slots = [slot for slot in planned if slot.instance in self.infos]
             self.origins = {n: o for n, o in database.origins().items() if n in self.infos}
             self._add_hit_ratios(slots, database)
             self._file_lists = database.file_lists()
+        self.controls = {
+            (infos[slot.instance].base, slot.solver): slot
+            for slot in planned
+            if slot.instance not in self.infos
+        }
         self.slots = {(slot.instance, slot.solver, slot.seed): slot for slot in slots}
         done = [(slot, self.runs[slot.key]) for slot in slots if slot.key in self.runs]
         self.pending = [s for s in slots if s.key not in self.runs and not s.setup.reference]
         self.asked: set[str] = set()  # the keys of the runs that the present command asked for
 
-        self.swept = swept(self.origins)
         self.canonical_names = canonical_names(list(self.infos.values()), self.origins)
         for (name, solver, seed), slot in list(self.slots.items()):
             self.slots.setdefault((self.canonical_names[name], solver, seed), slot)
@@ -189,10 +197,24 @@ class ScoredRuns:
         return once.sort_index().drop(columns="order")
 
     @cached_property
+    def samples(self) -> dict[str, str]:
+        """For each original instance, the name of the independent sample that it belongs to."""
+        with reading(self.folder) as database:
+            infos = (info for info in self.infos.values() if not info.variant)
+            return find_samples(((i, database.content(i)) for i in infos), self.origins)
+
+    def has_placement(self, slot: Slot) -> bool:
+        """Return whether the planned run is done, and neither failed nor ran out of time with
+        empty caches. Only such runs count in the measures of stability."""
+        if (run := self.runs.get(slot.key)) is None or run.gain is None:
+            return False
+        name = slot.instance if slot.instance in self.infos else slot.instance.rpartition("~")[0]
+        return not lacks_placement(slot, run, self.optima[name])
+
+    @cached_property
     def board(self) -> pd.DataFrame:
         """The leaderboard, with a row for each problem and solver."""
-        chosen = {self.canonical_names[name] for name in self.swept}
-        return summarise(self.counted, intervals=True, chosen=chosen)
+        return summarise(self.counted, self.samples)
 
     @cached_property
     def tests(self) -> dict[str, pd.DataFrame]:
@@ -202,7 +224,9 @@ class ScoredRuns:
             self.board.dropna(subset="rank"),
         )
         return {
-            str(problem): paired_tests(ground[ground["problem"] == problem], list(board["solver"]))
+            str(problem): paired_tests(
+                ground[ground["problem"] == problem], list(board["solver"]), self.samples
+            )
             for problem, board in ranked.groupby("problem")
         }
 

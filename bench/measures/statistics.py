@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cachegap.models.arrays import Floats
 
 TIME_SHIFT = 0.01  # seconds; keeps differences among the fastest runs from ruling the mean
 GAP_SHIFT = 0.01  # keeps gaps near 0 from pulling the geometric mean to 0
 SIGNIFICANCE = 0.05
+FEWEST_SAMPLES = 6  # with fewer, no two-sided rank test can be significant
 _RESAMPLES = 2000
 _MOST_ENUMERATED = 13
 
@@ -22,9 +24,9 @@ def typical_gap(gaps: Floats) -> float:
     return shifted_geometric_mean(gaps, GAP_SHIFT) if len(gaps) else np.nan
 
 
-def typical_interval(gaps: Floats) -> Floats:
-    """Return the 95% bootstrap interval of the shifted geometric mean of the gaps."""
-    return GAP_SHIFT * np.expm1(bootstrap_interval(np.log1p(gaps / GAP_SHIFT)))
+def typical_interval(gaps: Floats, samples: ArrayLike) -> Floats:
+    """Return the 95% confidence interval of the typical gap, as `mean_interval` defines it."""
+    return GAP_SHIFT * np.expm1(mean_interval(np.log1p(gaps / GAP_SHIFT), samples))
 
 
 def performance_profile(seconds: Floats) -> Floats:
@@ -42,19 +44,28 @@ def primal_integral(trace: Sequence[tuple[float, float]], best: float, horizon: 
     return float(np.diff(times) @ np.maximum(1 - gains / best, 0.0))
 
 
-def bootstrap_interval(values: Floats) -> tuple[float, float]:
-    """Return the mean's 95% percentile bootstrap interval, or NaNs for fewer than two values."""
-    if len(values) < 2:
+def mean_interval(values: Floats, samples: ArrayLike) -> tuple[float, float]:
+    """Return a 95% confidence interval for the mean of gaps, which cannot be below 0.
+
+    `samples` names the independent sample of each value. The standard error is from a jackknife
+    over the samples. The interval is Student's, widened on the side to which the samples are skewed
+    by the correction of Willink (Metrologia, 2005). It is NaN if there are too few samples, if one
+    of them holds most of the values, or if the samples agree and so show no spread.
+    """
+    _, sample, sizes = np.unique(np.asarray(samples), return_inverse=True, return_counts=True)
+    if (count := len(sizes)) < FEWEST_SAMPLES or 2 * sizes.max() > len(values):
         return np.nan, np.nan
-    if np.ptp(values) == 0:
-        return float(values[0]), float(values[0])
+    mean = float(values.mean())
+    pulls = np.bincount(sample, values - mean) / (len(values) - sizes)
+    if (error := float(pulls.std() * np.sqrt(count - 1))) <= 1e-12 * mean:
+        return np.nan, np.nan
     from scipy import stats
 
-    rng = np.random.default_rng(0)
-    found = stats.bootstrap(
-        [values], np.mean, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=rng
-    )
-    return float(found.confidence_interval.low), float(found.confidence_interval.high)
+    t = float(stats.t.isf(SIGNIFICANCE / 2, len(values) ** 2 / (sizes @ sizes) - 1))
+    a = float(stats.skew(pulls, bias=False)) / (6 * np.sqrt(count))
+    ends = np.array([t, -t])
+    skewed = (np.cbrt(1 + 6 * a * (ends - a)) - 1) / (2 * a) if abs(a) > 1e-6 else ends
+    return max(0.0, mean - error * max(t, skewed[0])), mean + error * max(t, -skewed[1])
 
 
 def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The leaderboard and paired tests of solvers. Seeds are averaged first, for each instance."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -15,13 +15,14 @@ SUMMARY_COLUMNS = [
     *("runs", "proofs", "failures", "unsupported", "gap_low", "gap_high", "ci_low", "ci_high"),
     *("worst_low", "worst_high", "loss_low", "loss_high", "size_loss", "gap_of_ece", "seconds"),
     *("primal_integral", "peak_mb", "late", "pooled_gap", "median_gap", "typical_gap"),
-    "latency",
+    *("latency", "samples", "no_placement", "typical_ci_low", "typical_ci_high"),
 ]
-# For reports: the range of each gap while optima are unproven, and the confidence interval.
-_RANGES = [
-    *("pooled_low", "pooled_high", "median_low", "median_high"),
-    *("typical_low", "typical_high", "typical_ci_low", "typical_ci_high"),
-]
+# For reports: the range of each gap while optima are unproven.
+_RANGES = ["pooled_low", "pooled_high", "median_low", "median_high", "typical_low", "typical_high"]
+_INTERVALS: dict[str, Any] = {
+    "typical_ci": statistics.typical_interval,
+    "ci": statistics.mean_interval,
+}
 
 
 def per_instance(frame: pd.DataFrame) -> pd.DataFrame:
@@ -105,14 +106,11 @@ def shared_instances(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[keep]
 
 
-def summarise(
-    frame: pd.DataFrame, *, intervals: bool = False, chosen: Collection[str] = ()
-) -> pd.DataFrame:
+def summarise(frame: pd.DataFrame, samples: Mapping[str, str] | None = None) -> pd.DataFrame:
     """Return the leaderboard, ranked by failures, then shifted geometric mean gap, then time.
 
-    A solver has no rank if none of its instances has an upper bound on the optimum. `intervals`
-    adds confidence intervals, except for a solver whose instances are mostly in `chosen`. That
-    names the instances of parameter sweeps, which are not a random sample.
+    A solver has no rank if none of its instances has an upper bound on the optimum. `samples`
+    maps each instance to its independent sample, and without it there are no confidence intervals.
     """
     cells, base = per_instance(frame), frame[frame["variant"] == ""]
     ground = shared_instances(cells)
@@ -124,14 +122,13 @@ def summarise(
         row = {"problem": key[0], "solver": key[1], "rank": 0 if has_rank else np.nan}
         row["apart"] = key not in ranked  # it ran too few of the others' instances
         row |= {"fixed_sizes": runs["fixed_sizes"].any(), "instances": 0, "with_gap": 0, "runs": 0}
-        row |= {"unproven": 0, "proofs": 0, "unsupported": (runs["status"] == "unsupported").sum()}
+        row |= {"unproven": 0, "proofs": 0, "samples": 0}
+        row["unsupported"] = (runs["status"] == "unsupported").sum()
         if key in own:
-            counted = ranked.get(key, own[key])
-            row |= _aggregate(counted, intervals and counted["instance"].isin(chosen).mean() <= 0.5)
+            row |= _aggregate(ranked.get(key, own[key]), samples)
         # Count failures and late runs on all instances, so that none hides outside the common ones.
-        rows.append(
-            row | {"failures": runs["status"].isin(FAILED).sum(), "late": runs["late"].sum()}
-        )
+        row |= {flag: runs[flag].sum() for flag in ("late", "no_placement")}
+        rows.append(row | {"failures": runs["status"].isin(FAILED).sum()})
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *_RANGES, "apart"])
     # Where nothing can be gained there is no gap, but there can be a loss. The solvers' mean rank
     # by loss on such instances breaks ties, since a sum of money would depend on the prices.
@@ -149,7 +146,7 @@ def summarise(
     return table.astype({"rank": "Int64"})
 
 
-def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
+def _aggregate(cells: pd.DataFrame, samples: Mapping[str, str] | None) -> dict[Any, Any]:
     low, high = (cells[end].dropna().to_numpy() for end in ("gap_low", "gap_high"))
     best = cells["gap_best"].dropna().to_numpy()
     row: dict[Any, Any] = {
@@ -175,11 +172,15 @@ def _aggregate(cells: pd.DataFrame, intervals: bool) -> dict[Any, Any]:
     }
     if len(low):
         row["pooled_gap"], row["pooled_low"], row["pooled_high"] = pooled(cells)
-    if intervals:
-        row["typical_ci_low"] = statistics.typical_interval(low)[0]
-        row["typical_ci_high"] = statistics.typical_interval(high)[1]
-        row["ci_low"] = statistics.bootstrap_interval(low)[0]
-        row["ci_high"] = statistics.bootstrap_interval(high)[1]
+    if samples is not None:
+        drawn = [samples[name] for name in cells.dropna(subset="gap_low")["instance"]]
+        row["samples"] = len(set(drawn))
+        for name, interval in _INTERVALS.items():
+            ends = interval(low, drawn)[0], interval(high, drawn)[1]
+            if row["proofs"] == row["runs"] and len(high) and not high.any():
+                ends = 0.0, 0.0  # an answer with a proof has no gap on any instance
+            if not np.isnan(ends).any():
+                row[f"{name}_low"], row[f"{name}_high"] = ends
     return row
 
 
@@ -194,14 +195,17 @@ def pooled(cells: pd.DataFrame) -> tuple[float, float, float]:
     return gap, min(gap, at_bounds), max(gap, at_bounds)
 
 
-def paired_tests(cells: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
+def paired_tests(
+    cells: pd.DataFrame, order: Sequence[str], samples: Mapping[str, str]
+) -> pd.DataFrame:
     """Return a Holm-adjusted Wilcoxon test of the gaps for each pair of the solvers in `order`.
 
-    Gaps are to the best known placement, on the instances that all solvers in `cells` ran.
-    `decidable` is false where a pair would not be significant even if, in every pair, one solver
-    had won each instance on which the two differ.
+    Gaps are to the best known placement, on the instances that all solvers in `cells` ran, and are
+    averaged within each independent sample. `decidable` is false where a pair would not be
+    significant even if, in every pair, one solver had won each sample on which the two differ.
     """
     gaps = cells.pivot(index="instance", columns="solver", values="gap_best").dropna()
+    gaps = gaps.groupby([samples[name] for name in gaps.index]).mean()
     pairs = list(combinations(order, 2)) if len(gaps) else []
     leads = [(gaps[second] - gaps[first]).round(9).to_numpy() for first, second in pairs]
     tests = pd.DataFrame(

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +27,23 @@ from cachegap.bench.solvers.registry import Solvers, resolve, resolve_all, versi
 from cachegap.bench.solvers.spec import SolverSpec
 from cachegap.bench.store import codec
 from cachegap.bench.store.database import Database
-from cachegap.bench.store.records import CHANCE, LIBRARY, PERIOD, SIZED, InstanceInfo, Setup, Slot
+from cachegap.bench.store.records import (
+    CHANCE,
+    CONTROL,
+    CONTROL_NOISE,
+    LIBRARY,
+    PERIOD,
+    SIZED,
+    InstanceInfo,
+    Setup,
+    Slot,
+)
 from cachegap.instances.files.limits import MOST_RUNS
 from cachegap.instances.files.settings_file import validate
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.suites.suite import RunOptions, Suite, open_suite, with_sweeps
 from cachegap.models.errors import InputError
+from cachegap.models.origin import Origin
 from cachegap.models.protocols import AnyInstance
 
 _MOST_STEP_SECONDS = 5.0  # splitting a loss into parts needs three digits, and no proof
@@ -94,6 +105,7 @@ def make_batches(
             chosen = [with_module_state(spec, limits_of(options)) for spec in chosen]
         specs = chosen or resolve_all(options.solvers or DEFAULT, folder)
         each = options.seeds + options.permutations + options.perturbations
+        each += bool(options.perturbations)  # the control for churn
         runs += (1 if isinstance(source, AnyInstance) else source.size) * len(specs) * each
         if runs > MOST_RUNS:
             raise InputError(f"{runs:,} runs are asked for, over the limit of {MOST_RUNS:,}")
@@ -165,13 +177,18 @@ def make_plan(batches: list[Batch], database: Database, *, reference: bool) -> P
                     file = store_own_file(database, info, problem.own_file(base), planned)
                     if plan.own_files.setdefault(info.name, file) != file:
                         raise _name_clash(info)
+                elif variant == "noise":
+                    origins.append(
+                        (info, Origin(base.name, {}, [], {"noise": batch.options.noise}))
+                    )
                 database.add_content(info.hash, instance)
                 for spec in specs:
                     _add_runs(plan, info, spec, batch.options, reference=False)
                     if reference and batch.in_parts and not variant and _sets_sizes(spec, base):
                         plan.in_parts.append(plan.slots[info.name, spec.label, 0])
-                _add_record(plan, info, instance, database)
-                wanted.append((info, batch.options))
+                if variant != CONTROL:  # only its placements are used, and not its optimum
+                    _add_record(plan, info, instance, database)
+                    wanted.append((info, batch.options))
     for version, spec in plan.specs.items():
         if (watched := watched_files(spec, watch[spec.label])) is not None:
             plan.watched[version] = watched
@@ -271,6 +288,9 @@ def _variants(base: AnyInstance, options: RunOptions) -> Iterator[tuple[str, Any
     yield from problem_of(base).copies(
         base, options.permutations, options.perturbations, options.noise
     )
+    if options.perturbations:
+        for _, copy in islice(problem_of(base).copies(base, 0, 1, CONTROL_NOISE), 1):
+            yield CONTROL, replace(copy, name=f"{base.name}~{CONTROL}")
 
 
 def describe_instance(instance: AnyInstance, variant: str, base: str) -> InstanceInfo:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.protocols import AnyInstance, AnyScore, NoTerms, Terms
 from cachegap.models.solution import Solution, answer_warnings
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 Own = TypeVar("Own", bound=AnyInstance)  # a problem's own class of instance
 REFERENCE = "exact"  # the name that stands for each problem's reference solver
+FIRST_DRAWS = 16  # one seed gives the same first values, whatever the size of the instance
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,15 @@ class Problem(ABC, Generic[Own]):
     def origin_latency(self, instance: Own) -> float | None:
         """Return a request's mean latency with empty caches, if the gain is a saving in latency."""
         return None
+
+    def seed_in(self, settings: Mapping[str, Any]) -> str | None:
+        """Return a name for the random stream that a scenario's settings draw from, if any."""
+        return settings.get("draw")
+
+    def drawn_data(self, instance: Own) -> Iterable[Floats]:
+        """Return the parts of the instance that may have been drawn at random, as flat arrays.
+        Instances that have such a part in common count as one sample in intervals and tests."""
+        return [abs(array.ravel() * 1.0) for array in self.take_apart(instance)[1].values()]
 
     def record(self, signature: str) -> Record | None:
         return None

@@ -15,7 +15,7 @@ from cachegap.bench.problems.registry import problem_of
 from cachegap.bench.solvers import provenance, state
 from cachegap.bench.solvers.own_code import checker_hash
 from cachegap.bench.solvers.spec import SolverSpec
-from cachegap.bench.store.records import Run
+from cachegap.bench.store.records import Run, found_nothing
 from cachegap.bench.workers.messages import Attempt, Limits
 from cachegap.bench.workers.pool import SHARED, Pool
 from cachegap.instances.suites.suite import RunOptions
@@ -106,6 +106,8 @@ def judge(task: Task, attempt: Attempt, *, in_full: bool = True) -> Run:
         run = scored(run, instance, solution, in_full=in_full)
     except Rejected as error:
         return replace(run, message=str(error), details=solution.details)
+    if found_nothing(run, task.limits.time_limit) and not run.message:
+        run = replace(run, message="no placement was found within the time limit")
     trace = [(seconds, gain) for seconds, gain, _ in checked]
     if run.gain is not None and not cut_off:
         trace.append((attempt.seconds, run.gain))

@@ -13,6 +13,7 @@ BUILT_IN = {
     "lfu": "cachegap.heuristics.lfu:lfu",
     "lru": "cachegap.heuristics.lru:lru",
     "marginal": "cachegap.heuristics.marginal:marginal",
+    "local-search": "cachegap.heuristics.network.local_search:local_search",
 }
 
 RANDOM = ("random", "lru")  # the solvers whose answers depend on the seed

@@ -273,11 +273,13 @@ class Database:
         rows = self._db.execute("SELECT name, hash, info FROM instances ORDER BY rowid")
         return {row[0]: codec.decode_info(row[2], latency.get(row[:2])) for row in rows}
 
+    def content(self, info: InstanceInfo) -> Any:
+        """Return an instance without its original input file, which can be slow to attach."""
+        query = "SELECT archive FROM contents WHERE hash = ?"
+        return codec.decode_instance(self._db.execute(query, [info.hash]).fetchone()[0], info)
+
     def instance(self, info: InstanceInfo) -> Any:
-        (blob,) = self._db.execute(
-            "SELECT archive FROM contents WHERE hash = ?", [info.hash]
-        ).fetchone()
-        instance, data = codec.decode_instance(blob, info), self.own_file(info.base)
+        instance, data = self.content(info), self.own_file(info.base)
         return problem_named(info.problem).with_own_file(instance, data) if data else instance
 
     def named_instance(self, name: str) -> Any:

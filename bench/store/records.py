@@ -14,6 +14,8 @@ Status = Literal["optimal", "feasible", "timeout", "memory", "error", "invalid",
 FAILED = ("timeout", "memory", "error", "invalid")
 PERIOD = "period"  # the variant that has the demand of one period of a request log
 CHANCE = "chance"  # a PERIOD variant after the requests were assigned to periods at random
+CONTROL = "control"  # the variant whose noise is too small to matter; its runs have no rows
+CONTROL_NOISE = 1e-6
 SIZED = "sized"  # a joint instance made into a fixed one by using the sizes of an answer
 LIBRARY = "the library"  # the solver label of a reference run taken from a library record
 # These replace a file's hash if the file was missing, the run wrote it, or its content is unknown.
@@ -88,6 +90,17 @@ def claimed_bound(run: Run) -> float | None:
     return run.gain + (run.bound - run.ece)
 
 
+def reached_limit(run: Run, time_limit: float) -> bool:
+    """Return whether the run used nearly all of its time, so that more might have helped it."""
+    return run.seconds >= 0.8 * time_limit > 0
+
+
+def found_nothing(run: Run, time_limit: float) -> bool:
+    """Return whether the run reached its time limit with no better answer than empty caches."""
+    is_empty = run.status == "feasible" and run.gain == 0 and not run.hit_ratio
+    return is_empty and reached_limit(run, time_limit)
+
+
 @dataclass(frozen=True)
 class InstanceInfo:
     name: str
@@ -95,7 +108,7 @@ class InstanceInfo:
     problem: str
     layers: int  # the number of layers, or of items in another problem
     clusters: int
-    variant: str  # "", "shuffle", "noise", PERIOD, CHANCE or SIZED
+    variant: str  # "", "shuffle", "noise", CONTROL, PERIOD, CHANCE or SIZED
     base: str  # the instance that it is a variant of, or its own name
     hash: str
     signature: str

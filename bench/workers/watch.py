@@ -1,6 +1,7 @@
 """Monitoring a worker's processes from outside for time, memory and suspension."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 import psutil
@@ -26,6 +27,7 @@ class Watch:
         self._tree, self._memory_mb, self._meter = tree, memory_mb, Meter()
         self._main, self._timed, self.suspended = tree.root, False, False
         self._stopped_at: float | None = None
+        self._cpu_at_start = 0.0
         self._resumed_at = 0.0  # the wall-clock time at which the last pause ended
         self._ticked = _clocks()
         self._compiling = self._has_compiled = False
@@ -42,6 +44,7 @@ class Watch:
         self.suspended = self._resumed_at > started.at  # paused before the message arrived
         with suppress(psutil.Error):
             self._main = psutil.Process(started.pid)
+        self._cpu_at_start = _cpu_seconds([self._main])
 
     def restart(self) -> None:
         self._start = self._refreshed = time.perf_counter()
@@ -95,7 +98,9 @@ class Watch:
         if self._meter.peak_mb > self._memory_mb and not self._has_compiled:
             return Attempt("memory", self.memory_message)
         if self.elapsed > seconds:
-            return Attempt("timeout", f"no answer after {seconds:g} s")
+            own = {self._main, *self._tree.processes[1:]}
+            cpu = max(0.0, _cpu_seconds(own) - self._cpu_at_start) if self._timed else None
+            return Attempt("timeout", f"no answer after {seconds:g} s", cpu_seconds=cpu)
         return None
 
     def _pause(self) -> None:
@@ -107,6 +112,15 @@ class Watch:
 
 def _clocks() -> tuple[float, float, float]:
     return time.perf_counter(), time.time(), time.process_time()
+
+
+def _cpu_seconds(processes: Iterable[psutil.Process]) -> float:
+    """Return the processor time of these processes, and of their children that have ended."""
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])
+    return total
 
 
 def _is_stopped(process: psutil.Process) -> bool:

@@ -145,4 +145,6 @@ def generate(family: str, seed: int, changes: Mapping[str, Any], where: str) -> 
         derived += ["small_cells.per_cluster", "small_cells.radius_m"]
     keys = {**changes, **shape.model_dump(exclude_none=True)}
     origin = origin_of(scenario, family, keys, set(derived) - changes.keys())
+    if draw:
+        origin.settings["draw"] = f"{family} {seed}"
     return Case(scenario, table, where, origin=origin)

@@ -26,7 +26,8 @@ class Feature(NamedTuple):
 class Stability:
     """One kind of solver stability, such as over seeds: how to measure it and label its figure."""
 
-    measure: Callable[[ScoredRuns, set[str]], pd.DataFrame]  # one row per problem and solver
+    # From the folder and the runs to count, this gives one row per problem and solver.
+    measure: Callable[[ScoredRuns, pd.DataFrame], pd.DataFrame]
     flag: str  # the command-line option that requests this measurement
     caption: str
     factor: float

@@ -24,8 +24,11 @@ def _legend(scored: ScoredRuns) -> list[str]:
     """Return sentences that explain the leaderboards' less familiar columns."""
     if scored.board["typical_gap"].isna().all():
         return []
-    tested = any(len(tests) for tests in scored.tests.values())
-    return [TYPICAL_GAP, tables.AHEAD] if tested else [TYPICAL_GAP]
+    found = [TYPICAL_GAP, *[tables.AHEAD] * any(len(tests) for tests in scored.tests.values())]
+    for problem in scored.board["problem"].unique():
+        said = findings.independence(scored, problem) + findings.uneven_gains(scored, problem)
+        found += [plain(f"The {problem} problem: {' '.join(said)}")] if said else []
+    return found
 
 
 def leaderboards(scored: ScoredRuns) -> str:

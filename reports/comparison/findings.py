@@ -2,13 +2,19 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.statistics import FEWEST_SAMPLES
+from cachegap.bench.measures.summary import per_instance, shared_instances
 from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
-from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in
+from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in, reached_limit
 from cachegap.models.solution import answer_warnings
-from cachegap.reports.wording import count
+from cachegap.reports.wording import count, number
 
 _MOST_ALERTS = 5
+_STARVED = 0.6  # a run is starved if its CPU time is below this share of its wall time
+_UNEVEN = 10  # the ratio of two optimal gains from which the pooled gap needs a caveat
 
 
 def alerts(scored: ScoredRuns) -> list[str]:
@@ -33,7 +39,7 @@ def caveats(scored: ScoredRuns) -> list[str]:
     for problem in sorted(set(frame["problem"])):
         found += mixed_settings(scored, problem)
     found += _without_reference(scored) + _doubtful_answers(scored)
-    found += _unchecked_bounds(scored) + _ignored_seed_warnings(scored)
+    found += _unchecked_bounds(scored) + _ignored_seed_warnings(scored) + _out_of_time(scored)
     if drawn := single_draws(scored):
         found.append(
             f"Only one seed was run for {_few(drawn)}, whose answers depend on random numbers. "
@@ -63,6 +69,72 @@ def caveats(scored: ScoredRuns) -> list[str]:
             "they have no time, and were held to no limit."
         )
     return found
+
+
+def _out_of_time(scored: ScoredRuns) -> list[str]:
+    """Return warnings on runs that reached their limit without a placement or a whole core."""
+    found, frame = [], scored.counted[scored.counted["variant"] == ""]
+    for solver, runs in frame.groupby("solver", sort=False):
+        if empty := int(runs["no_placement"].sum()):
+            found.append(
+                f"{solver} found no placement within the time limit in {empty:,} of its "
+                f"{count(len(runs), 'run')}. Such a run is scored as an empty cache, and is left "
+                "out of the stability figures."
+            )
+    starved = [
+        (slot.solver, run.cpu_seconds / run.seconds)
+        for slot, run in scored.done
+        if reached_limit(run, slot.setup.time_limit) and run.cpu_seconds is not None
+        if run.cpu_seconds < _STARVED * run.seconds - 0.05  # CPU clocks tick coarsely
+    ]
+    if starved:
+        found.append(
+            f"The machine may have been busy: {count(len(starved), 'run')} of "
+            f"{_few([solver for solver, _ in starved])} reached the time limit with only "
+            f"{np.mean([share for _, share in starved]):.0%} of a core. Unless the solver waits "
+            "for something else, such as a GPU, repeat the runs in a new folder on an idle "
+            "machine, with no more --jobs than it has cores."
+        )
+    return found
+
+
+def independence(scored: ScoredRuns, problem: str) -> list[str]:
+    """Return sentences on any shared random draws among the problem's instances, and on why its
+    leaderboard has no confidence interval if it has none."""
+    board = scored.board[scored.board["problem"] == problem]
+    row = max(board.to_dict("records"), key=lambda row: row["with_gap"])
+    instances, samples, found = row["with_gap"], row["samples"], []
+    if samples < instances:
+        found.append(
+            f"Instances that share a seed, a layout, a catalogue or a sweep count as one, so these "
+            f"{instances:,} instances are {count(samples, 'independent sample')}."
+        )
+    if instances > 1 and samples < FEWEST_SAMPLES:
+        found.append(f"Confidence intervals and tests need {FEWEST_SAMPLES} independent samples.")
+    elif samples < instances and not (board["typical_ci_high"] > 0).any():
+        found.append("There is no confidence interval if one sample holds most of the instances.")
+    return found
+
+
+def uneven_gains(scored: ScoredRuns, problem: str) -> list[str]:
+    """Return a caveat on the pooled gap if the instances' gains are on different scales."""
+    cells = shared_instances(per_instance(scored.counted[scored.counted["problem"] == problem]))
+    names = cells.dropna(subset="gap_best")["instance"].unique()
+    if len({scored.infos[name].unit for name in names}) > 1:
+        return [
+            f"The gains are in {scored.unit(problem)}. The pooled gap and the mean loss add up "
+            "these different units, so quote the typical gap."
+        ]
+    gains = np.sort([scored.optima[name].best for name in names])[::-1]
+    if not len(gains) or gains[0] < _UNEVEN * gains[-1]:
+        return []
+    shares = gains.cumsum() / gains.sum()
+    few = int(np.searchsorted(shares, 0.8)) + 1
+    return [
+        f"The optimal gains differ by a factor of {number(gains[0] / gains[-1], 2)}, so "
+        f"{shares[few - 1]:.0%} of the weight in the pooled gap lies on {few:,} of the "
+        f"{len(gains):,} instances. The typical gap weighs all instances equally."
+    ]
 
 
 def _without_reference(scored: ScoredRuns) -> list[str]:

@@ -8,13 +8,12 @@ import pandas as pd
 
 from cachegap.bench.measures import statistics
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.statistics import SIGNIFICANCE
+from cachegap.bench.measures.statistics import FEWEST_SAMPLES, SIGNIFICANCE
 from cachegap.reports.comparison.additions import Feature
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Block, Bullet, table_of
 from cachegap.reports.wording import NONE, count, is_missing, listing, percent
 
-FEWEST_INSTANCES = 6  # with five, no rank correlation can be significant among four tests
 _SMALL = 1e-3
 
 
@@ -26,10 +25,11 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
     cells = scene.all_cells[scene.all_cells["failures"] == 0].dropna(subset="gap_best")
     if cells.empty or not (words := scene.report.features):
         return []
-    if (most := cells.groupby("solver").size().max()) < FEWEST_INSTANCES:
+    cells = cells.assign(sample=cells["instance"].map(scored.samples))
+    if (most := cells.groupby("solver")["sample"].nunique().max()) < FEWEST_SAMPLES:
         return [
-            f"There are too few instances to tell: {most} with a gap, "
-            f"and it takes {FEWEST_INSTANCES}."
+            f"There are too few independent samples to tell: {most} with a gap, "
+            f"and it takes {FEWEST_SAMPLES}."
         ]
     features = scene.report.feature_values(scored, list(cells["instance"].unique()))
     blocks: list[Block] = []
@@ -40,8 +40,8 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
         if len(own) and own["placement"].notna().all():
             subject = f"The placement's part of the gap of {solver}"
             gaps = own["placement"] / own["best_gain"]
-        if len(own) < FEWEST_INSTANCES:
-            blocks.append(Bullet(f"For {solver} there are too few instances with a gap."))
+        if own["sample"].nunique() < FEWEST_SAMPLES:
+            blocks.append(Bullet(f"For {solver} there are too few samples with a gap."))
         elif 0 < gaps.max() < _SMALL:
             blocks.append(
                 Bullet(f"{subject} is at most {percent(gaps.max())}, and so never large.")
@@ -53,10 +53,11 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
                 )
             )
         else:
-            found = associations(gaps, features)
-            blocks.append(Bullet(_sentence(subject, found, len(own), words)))
+            gaps = gaps.groupby(own["sample"]).mean()
+            found = associations(gaps, features.loc[own.index].groupby(own["sample"]).mean())
+            blocks.append(Bullet(_sentence(subject, found, len(gaps), words)))
             rows.append(
-                {"Solver": solver, "Instances": f"{len(own):,}"}
+                {"Solver": solver, "Samples": f"{len(gaps):,}"}
                 | {words[str(t)].heading: _cell(r) for t, r in found.iterrows()}
             )
     if not cells["proven"].all():
@@ -79,12 +80,10 @@ def _cell(row: Any) -> str:
     )
 
 
-def _sentence(
-    subject: str, found: pd.DataFrame, instances: int, words: Mapping[str, Feature]
-) -> str:
+def _sentence(subject: str, found: pd.DataFrame, samples: int, words: Mapping[str, Feature]) -> str:
     found = found.dropna(subset="rho").sort_values("rho", key=abs, ascending=False)
     if (clear := found[found["p"] < SIGNIFICANCE]).empty:
-        text = f"{subject} goes clearly with none of the traits, on {count(instances, 'instance')}."
+        text = f"{subject} goes clearly with none of the traits, on {count(samples, 'sample')}."
         return text if found.empty else f"{text} {words[found.index[0]].heading} comes closest."
     phrases = [
         words[str(trait)].high if rho > 0 else words[str(trait)].low

@@ -8,7 +8,7 @@ from cachegap.bench.measures.statistics import typical_gap
 from cachegap.reports import style
 from cachegap.reports.comparison.additions import Row, reports_of
 from cachegap.reports.comparison.figures import GAP_AXIS
-from cachegap.reports.comparison.findings import single_draws, user_bounded
+from cachegap.reports.comparison.findings import single_draws, uneven_gains, user_bounded
 from cachegap.reports.comparison.scene import Scene, SolverRoles, placement_share
 from cachegap.reports.document import Block, Chart, FirstScreen, Section, Table, table_of
 from cachegap.reports.style import Look
@@ -49,6 +49,7 @@ def first_screen(scored: ScoredRuns, scenes: list[Scene], roles: SolverRoles) ->
                 f"in {duration(peer['seconds'])}.{scene.report.loss_remark(peer)}"
             )
         blocks.append(_optimum_note(scored, scene, [] if subjects is exact else exact.solvers))
+        blocks += uneven_gains(scored, scene.problem)
         cards.append(Section(scene.title, blocks))
         drawn.append(exact if subjects is exact else heuristics)
     notes, cells = [_definitions(scenes)], pd.concat(scene.all_cells for scene in scenes)
@@ -116,24 +117,24 @@ def _solver_summary(row: Row, scene: Scene) -> str:
         text += f", in {duration(row['seconds'])} a run"
     if row["failures"]:
         text += f", and failed {count(row['failures'], 'run')}"
-    name, gap = _worst(row["cells"])
+    name, gap = _worst(row)
     worst = f" It is worst on {name}, at {gap}." if name != NONE and row["instances"] > 1 else ""
     return f"{text}.{worst}{scene.report.loss_remark(row)}"
 
 
-def _worst(cells: pd.DataFrame) -> tuple[str, str]:
+def _worst(row: Row) -> tuple[str, str]:
     """Return (instance name, gap as a percentage) for the largest gap in one solver's results."""
-    if cells["gap_high"].isna().all():
+    if (cells := row["cells"])["gap_high"].isna().all():
         return NONE, NONE
     cell = cells.sort_values(["gap_best", "gap_high"], ascending=False, kind="stable").iloc[0]
-    gap = percent_range(cell["gap_low"], cell["gap_high"])
+    gap = percent_range(row["worst_low"], row["worst_high"])
     return cell["instance"] if cell["gap_high"] > 0 else NONE, gap
 
 
 def _table(scene: Scene, drawn: list[str]) -> Table:
     rows = []
     for row in (row for row in scene.rows if row["runs"]):
-        (name, worst), share = _worst(row["cells"]), placement_share(row["cells"])
+        (name, worst), share = _worst(row), placement_share(row["cells"])
         apart = f" (on {row['instances']:,} only)" if row["apart"] else ""
         rows.append(
             {
@@ -145,6 +146,7 @@ def _table(scene: Scene, drawn: list[str]) -> Table:
                 "Median gap": percent_range(row["median_low"], row["median_high"]),
                 "Time": duration(row["seconds"]),
                 "Failed": str(row["failures"] or NONE),
+                "No placement": str(row["no_placement"] or NONE),
                 "Late": str(row["late"] or NONE),
                 "Worst gap": worst,
                 "Worst on": name,

@@ -46,13 +46,14 @@ _METHOD: list[Block] = [
     "to gain adds its loss, and has no part in the other gaps.",
     "Time is wall time from the instance in memory to the answer, model building included. Its "
     f"mean is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds are averaged first, so the "
-    "instance is the unit of every mean, bootstrap interval and test. A failed run is charged its "
+    "instance is the unit of every mean. Instances that share a random draw count as one sample in "
+    "intervals and tests. A failed run is charged its "
     "time limit, and an empty cache or the worst valid answer on its instance, whichever loses "
     "more. A late run is scored by the best placement that it recorded in time, and charged its "
     "time limit.",
     "Solvers are ranked by fewest failures, then least typical gap, then least time, within one "
     "problem and on the instances that all of them ran.",
-    "Limits: intervals and tests speak of instances like these, and say little below ten of them. "
+    "Limits: intervals and tests speak of instances like these, run with these seeds. "
     "Times hold for the machine below.",
 ]
 

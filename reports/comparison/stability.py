@@ -5,6 +5,7 @@ import pandas as pd
 
 from cachegap.bench.measures import stability
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.store.records import CONTROL_NOISE
 from cachegap.reports import style
 from cachegap.reports.comparison.additions import Stability
 from cachegap.reports.comparison.scene import Scene
@@ -13,11 +14,8 @@ from cachegap.reports.wording import listing, number
 
 
 def _spread(kind: str, over: str) -> Stability:
-    def measure(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-        return stability.spread(scored.counted[scored.counted["base"].isin(instances)], kind)
-
     return Stability(
-        measure,
+        lambda _, runs: stability.spread(runs, kind),
         f"--{kind}",
         f"Spread over {over}: the mean, over instances, of how much their runs differ.",
         100,
@@ -28,9 +26,26 @@ def _spread(kind: str, over: str) -> Stability:
     )
 
 
-def _under_noise(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-    runs = stability.under_noise(scored, instances).groupby(["problem", "solver", "base"])
-    return runs[["churn", "regret"]].mean().groupby(["problem", "solver"]).mean().reset_index()
+def _under_noise(scored: ScoredRuns, runs: pd.DataFrame) -> pd.DataFrame:
+    found = stability.under_noise(scored, set(runs["base"])).drop(columns="instance")
+    by_instance = found.groupby(["problem", "solver", "base"]).mean()
+    return by_instance.groupby(["problem", "solver"]).mean().reset_index()
+
+
+def _noise_level(scored: ScoredRuns, runs: pd.DataFrame) -> str:
+    """Return sentences that state the noise in these runs' demand, and explain the control."""
+    copies = runs.loc[runs["variant"] == "noise", "instance"].unique()
+    if not all(name in scored.origins for name in copies):
+        return (
+            "An earlier release made some of these runs, and did not record the level of noise. "
+            "Run the command again to record it, and to see how much of the churn comes from ties."
+        )
+    levels = sorted({scored.origins[name].settings["noise"] for name in copies})
+    return (
+        "Each item's demand was multiplied by a random factor whose logarithm has a standard "
+        f"deviation of {' or '.join(f'{level:g}' for level in levels)}. The control is the churn "
+        f"under a noise of {CONTROL_NOISE:g}, which comes only from ties and from timing."
+    )
 
 
 _KINDS = {
@@ -44,6 +59,7 @@ _KINDS = {
         100,
         {
             "churn": ("Churn\n(% of cached bits)", "churn"),
+            "control_churn": ("Churn in the control\n(% of cached bits)", "churn in the control"),
             "regret": ("Regret\n(% of the gain)", "regret"),
         },
     ),
@@ -53,8 +69,9 @@ _KINDS = {
 def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
     blocks: list[Block] = []
     flags, zeros, alone = [], [], []
+    runs = scored.counted[scored.counted["base"].isin(set(scene.cells["instance"]))]
     for key, kind in {**scene.report.stability, **_KINDS}.items():
-        data = kind.measure(scored, set(scene.cells["instance"]))
+        data = kind.measure(scored, runs)
         data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
         if data.empty:
             if kind.flag:
@@ -63,6 +80,8 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
         most = data[list(kind.panels)].astype(float).abs().max()
         zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]
         columns = [column for column in kind.panels if most[column] >= 1e-9]
+        if key == "noise":
+            blocks.append(_noise_level(scored, runs))
         if len(scene.solvers) == 1:  # a figure would be a single dot
             unit = "%" if kind.factor == 100 else ""
             alone += [
@@ -91,6 +110,8 @@ def _draw(scene: Scene, key: str, kind: Stability, data: pd.DataFrame, columns: 
         x = kind.factor * values[column].astype(float).to_numpy()
         for row, solver in enumerate(scene.solvers):
             axes.plot(x[row], row, **style.points(scene.looks[solver]))
+        if column.endswith("churn"):  # churn and its control share a scale
+            x = kind.factor * values.filter(like="churn").to_numpy().ravel()
         low, high = np.nanmin([0.0, *x]), np.nanmax([0.0, *x])
         margin = 0.1 * (high - low)
         axes.set(xlabel=kind.panels[column][0], xlim=(low - margin, high + margin))

@@ -29,6 +29,7 @@ _MOST_FAILURES = 200
 _COUNTS = {
     "Proofs": "proofs",
     "Failed": "failures",
+    "No placement": "no_placement",
     "Late": "late",
     "Unsupported": "unsupported",
     "Unproven": "unproven",
@@ -65,6 +66,7 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
             "Time": duration(row["seconds"]),
             "Proofs": f"{row['proofs']:.0f}/{row['runs']:.0f}",
             "Failed": str(row["failures"]),
+            "No placement": str(row["no_placement"]),
             "Late": str(row["late"]),
             "Unsupported": str(row["unsupported"]),
             "Instances": str(row["instances"]),
@@ -87,15 +89,20 @@ def leaderboard(scored: ScoredRuns, problem: str, *, brief: bool = False) -> Tab
         )
     elif board["typical_ci_low"].notna().any():
         caption += " The interval is that of the typical gap."
-    elif scored.swept:
-        caption += " The points of a sweep are chosen and not sampled, so there is no interval."
     if board["unproven"].any() and board["with_gap"].any():
         caption += " Gaps are ranges where an optimum is unproven."
     if board["latency"].notna().any() and len(units) == 1:
         caption += " Latency is the mean latency of a request, averaged over the instances."
     if board["proofs"].any():
         caption += " Proofs counts the runs that proved their own answer."
-    caption = " ".join([*findings.mixed_settings(scored, problem), caption])
+    caption = " ".join(
+        [
+            *findings.mixed_settings(scored, problem),
+            caption,
+            *findings.independence(scored, problem),
+            *findings.uneven_gains(scored, problem),
+        ]
+    )
     table = table_of(f"{problem}-leaderboard", caption, rows, ("Rank", "Solver", "Ahead of next"))
     return replace(table, brief=[*_IN_ONE_COLUMN, loss])
 
@@ -139,14 +146,13 @@ def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
     """Return a table that tests each solver's gap against the next-ranked one's, if possible."""
     if tests is None or tests.empty:
         return []
-    instances = int(tests.iloc[0][["wins", "ties", "losses"]].sum())
+    samples = int(tests.iloc[0][["wins", "ties", "losses"]].sum())
     pairs = count(len(tests), "pair")
-    if not tests["decidable"].any() and (tests["ties"] < instances).any():
+    if not tests["decidable"].any() and (tests["ties"] < samples).any():
         differ = int((tests["wins"] + tests["losses"]).max())
         return [
-            f"There are too few instances for a test to tell these solvers apart: with {pairs} to "
-            f"compare, and gaps that differ on at most {count(differ, 'instance')}, none could be "
-            "significant."
+            f"There are too few independent samples for a test to tell these solvers apart. Their "
+            f"gaps differ on at most {count(differ, 'sample')}."
         ]
     rows = [
         {
@@ -160,7 +166,8 @@ def significance(problem: str, tests: pd.DataFrame | None) -> list[Block]:
     ]
     caption = (
         f"Does each solver's gap differ from the next one's? Wilcoxon tests on the {problem} "
-        f"problem, with Holm's correction for {pairs}."
+        f"problem, with Holm's correction for {pairs}. Wins, ties and losses count independent "
+        "samples."
     )
     return [table_of(f"{problem}-significance", caption, rows, ("Solver", "Next"))]
 
@@ -169,7 +176,7 @@ def _significant(test: dict[Any, Any]) -> str:
     if not test["wins"] + test["losses"]:
         return "no: always level"
     if not test["decidable"]:
-        return "too few instances differ"
+        return "too few samples differ"
     if test["p_holm"] >= SIGNIFICANCE:
         return "no"
     return "yes" if test["first_leads"] else "yes, in favour of the next"

@@ -175,9 +175,10 @@ def test_the_halves_of_the_library():
     assert families[0] == families[1]
 
 
-def test_the_tuning_example_improves_on_the_half_that_it_never_saw():
+@pytest.mark.parametrize("suites", ["library", "network"])
+def test_the_tuning_example_improves_on_the_half_that_it_never_saw(suites):
     pytest.importorskip("optuna")
-    before, after = runpy.run_path(str(ROOT / "docs/examples/tune.py"))["main"](8)
+    before, after = runpy.run_path(str(ROOT / "docs/examples/tune.py"))["main"](8, suites)
     assert not after.failures
     assert after.typical_gap < 0.7 * before.typical_gap
 

@@ -25,7 +25,7 @@ def solver(name):
 def test_feasible_and_no_better_than_the_optimum(name, problem, seeds):
     assert traits(name) == solver(name).traits  # as read from the source, and as imported
     if problem not in traits(name).problems:
-        with pytest.raises(Unsupported, match="joint"):
+        with pytest.raises(Unsupported, match="scenario"):
             solver(name)(random_instance(0, problem), Settings())
         return
     for seed in seeds[::2]:
@@ -38,7 +38,7 @@ def test_feasible_and_no_better_than_the_optimum(name, problem, seeds):
         assert solution.gain_bound is None or solution.gain_bound >= optimum.gain - 1e-11
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if "joint" in traits(name).problems])
 def test_the_same_seed_gives_the_same_placement(name):
     instance = family("joint-unequal", catalogue__videos=6)
     first, second = (solver(name)(instance, Settings(seed=5)).cluster for _ in range(2))

@@ -1,4 +1,4 @@
-"""Improves the records of `network-library`, for `make network-library`, and lists them.
+"""Improves the records of the network suites, for `make network-library`, and lists them.
 
 It runs each prover on the networks that it has not proved, and then polishes the placements that
 have no proof. A gain only ever rises, and a bound only ever falls.
@@ -8,6 +8,7 @@ import argparse
 import re
 import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from library import upkeep
@@ -23,6 +24,11 @@ from cachegap.models.network.search.relaxation import Relaxation
 from support import ROOT, slack
 
 PAGE = ROOT / "docs" / "network-library.md"
+SUITES = "network-train", "network-test", "network-library"
+
+
+def networks_of(suite):
+    return [case.build() for case in open_suite(suite).cases()]
 
 
 def improved(record, network, holds, prover=None, bound=None):
@@ -43,13 +49,22 @@ def polished(record, network, runs=40):
     return improved(record, network, trimmed(network, as_holds(graph, held)))
 
 
-def listing(records):
-    proven = [record for record in records if record.proved_by]
+def listing(everything):
     lines = [
-        f"Of its {len(records)} networks, {len(proven)} have a proven optimum, "
-        f"{sum(map(upkeep.twice_proved, proven))} of them by two independent methods. "
-        "Gains are in ms.\n",
-        "| Network | Groups | Best gain | Certified gap | Proved by | `marginal` loses |",
+        "| Suite | Networks | Proven | Also by a MILP solver | Widest open range |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for suite in SUITES:
+        names = {Path(group.scenario).stem for group in open_suite(suite).groups}
+        records = [record for record in everything if record.name in names]
+        lines.append(
+            f"| `{suite}` | {len(records)} | {sum(bool(r.proved_by) for r in records)} | "
+            f"{sum(map(upkeep.twice_proved, records))} | "
+            f"{max(1 - r.gain / r.bound for r in records):.2%} |"
+        )
+    lines += [
+        "\nThese are the networks of `network-library`. Gains are in ms.\n",
+        "| Network | Groups | Best gain | Open range | Proved by | `marginal` loses |",
         "|---|--:|--:|--:|---|--:|",
     ]
     for r in records:
@@ -68,8 +83,9 @@ def main():
     parser.add_argument("--seconds", type=float, default=60.0, help="for each run")
     parser.add_argument("--solver", action="append", choices=upkeep.PROVERS)
     parser.add_argument("--polish-only", action="store_true", help="run no prover")
+    parser.add_argument("--suite", action="append", choices=SUITES)
     given = parser.parse_args()
-    networks = [case.build() for case in open_suite("network-library").cases()]
+    networks = [network for suite in given.suite or SUITES for network in networks_of(suite)]
     found = {record.name: record for record in library.records().values()}
     for network in networks:
         new = library.NetworkRecord(network.name, signature(network), 0.0, 0.0, {}, "")
@@ -88,7 +104,7 @@ def main():
     found |= {n.name: polished(found[n.name], n) for n in networks if not found[n.name].proved_by}
     upkeep.write_records([r for r in found.values() if r.bounds], library)
     text = PAGE.read_text()
-    start = re.search(r"^Of its \d+", text, re.MULTILINE).start()
+    start = re.search(r"^\| Suite \| Networks", text, re.MULTILINE).start()
     PAGE.write_text(text[:start] + listing(list(library.records().values())))
 
 

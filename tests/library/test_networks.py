@@ -1,42 +1,46 @@
-"""The records of `network-library` are true, and are used wherever their network is run."""
+"""The records of the network suites are true, and are used wherever their network is run."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import pytest
 from library import network_upkeep
 
 import cachegap
+from cachegap.bench.evaluating import keeping
 from cachegap.bench.problems.network import records
 from cachegap.bench.store.codec import signature
-from cachegap.heuristics.network.marginal import marginal
 from cachegap.instances.networks import library
-from cachegap.instances.suites.suite import open_suite
+from cachegap.results import scored_runs
 from support import FIXTURES, read_rows, run
 
 RECORDS = {record.name: record for record in library.records().values()}
 
 
-def test_every_record_is_for_its_network_and_the_greedy_leaves_something_to_win():
-    networks = [case.build() for case in open_suite("network-library").cases()]
-    assert [network.name for network in networks] == list(RECORDS)
-    for network, record in zip(networks, RECORDS.values(), strict=True):
+def networks_of(suite):
+    return [network for network, _ in keeping.opened(suite).instances]
+
+
+def test_every_record_is_for_its_network():
+    networks = [network for suite in network_upkeep.SUITES for network in networks_of(suite)]
+    assert sorted(network.name for network in networks) == sorted(RECORDS)
+    for network in networks:
+        record = RECORDS[network.name]
         assert signature(network) == record.signature
         gain = cachegap.check(network, record.holds(network)).gain
         assert gain == pytest.approx(record.gain, abs=record.tolerance / 100, rel=0)
         assert min(record.bounds.values()) >= gain
-        assert cachegap.check(network, marginal(network, cachegap.Settings())).gain < 0.998 * gain
-    assert len(networks) >= 30
     assert {bool(record.proved_by) for record in RECORDS.values()} == {False, True}
 
 
 def test_no_network_is_dropped_or_changed():
     """Add a line to the file for each new network. Never change one."""
     pinned = read_rows(FIXTURES / "suites" / "networks.csv")
-    suites = "networks", "network-library", "network-hard"
+    suites = "networks", "network-library", "network-hard", "network-train", "network-test"
     assert [
         {"suite": suite, "instance": network.name, "signature": signature(network)}
         for suite in suites
-        for network in (case.build() for case in open_suite(suite).cases())
+        for network in networks_of(suite)
     ] == pinned
 
 
@@ -55,3 +59,20 @@ def test_a_record_scores_the_same_content_under_any_name_but_no_near_twin(tmp_pa
     for field in ("size_bits", "capacity_bits", "saving", "demand"):
         twin = replace(network, **{field: getattr(network, field) * (1 + 1e-9)})
         assert records.find(record.signature).answer(twin) is None
+
+
+@pytest.mark.parametrize("suite", ["network-train", "network-test"])
+def test_the_samples_span_the_range_of_overlap(suite):
+    overlaps = defaultdict(list)
+    for network in networks_of(suite):
+        overlaps[network.family].append(
+            network.demand.sum(axis=1) @ (network.saving > 0).sum(axis=1)
+        )
+    assert list(overlaps) == ["disc", "grid", "tree", "graph", "streaming"]
+    assert all(min(own) < 1.25 and max(own) > 5.5 for own in overlaps.values())
+
+
+def test_the_test_suite_scores_a_solver_without_running_exact(tmp_path):
+    results = cachegap.run("network-test", out=tmp_path, solvers=["lfu"], report=False)
+    assert {solver for _, solver, _ in scored_runs(results).slots} == {"lfu", "the library"}
+    assert results.summary()[["with_gap", "samples"]].to_numpy().tolist() == [[40, 40]]

@@ -6,6 +6,7 @@ import pytest
 import cachegap
 from cachegap import Settings, Unsupported, check
 from cachegap.heuristics.network.alone import lfu, random_fill
+from cachegap.heuristics.network.local_search import local_search
 from cachegap.heuristics.network.marginal import marginal
 from cachegap.models.milp.network import milp
 from hard.networks import many_caches
@@ -77,3 +78,26 @@ def test_marginal_is_the_same_greedy_where_an_item_has_many_copies():
         density[i] = demand[:, i] @ np.maximum(saving - saved[:, [i]], 0) / size[i]
     assert holds.sum(axis=1).max() > 100
     assert check(network, marginal(network, Settings())).gain == check(network, holds).gain
+
+
+def best_replacement(network, holds):
+    """The most that adding one item to a cache gains, with or without evicting another."""
+    gains = [check(network, holds).gain]
+    for new, k in np.argwhere(~holds):
+        for old in [new, *np.flatnonzero(holds[:, k])]:
+            (changed := holds.copy())[[old, new], k] = False, True
+            if network.size_bits @ changed[:, k] <= network.capacity_bits[k]:
+                gains.append(check(network, changed).gain)
+    return max(gains) - gains[0]
+
+
+def test_local_search_improves_on_the_greedy_until_no_replacement_gains():
+    improved = 0
+    for network in [*map(medium, range(12)), *(small(kind, n) for kind in KINDS for n in range(4))]:
+        start, found = (
+            check(network, solve(network, Settings())) for solve in (marginal, local_search)
+        )
+        assert found.gain >= start.gain
+        assert best_replacement(network, found.solution.holds) <= 1e-9 * found.gain
+        improved += found.gain > start.gain
+    assert improved >= 5

@@ -38,7 +38,7 @@ def test_building_a_model_of_5000_layers(benchmark, name):
         (c, name)
         for c in CASES
         for name in BUILT_IN
-        if "joint" in c or "fixed" in traits(name).problems
+        if ("joint" if "joint" in c else "fixed") in traits(name).problems
     ],
 )
 def test_solver(gap_benchmark, benchmark, case, name):

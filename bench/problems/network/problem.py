@@ -3,17 +3,17 @@
 Every worker imports this file, so whatever needs SciPy is imported where it is used.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cachegap.bench.problems.interface import Problem, Record
+from cachegap.bench.problems.interface import FIRST_DRAWS, Problem, Record
 from cachegap.bench.problems.network import local_moves
 from cachegap.instances.networks import copies
-from cachegap.models.arrays import TEXT
+from cachegap.models.arrays import TEXT, Floats
 from cachegap.models.errors import InputError, Unsupported, suggest
 from cachegap.models.network import checker
 from cachegap.models.network.instance import Network, entries, from_entries
@@ -93,6 +93,19 @@ class NetworkProblem(Problem[Network]):
 
     def origin_latency(self, instance: Network) -> float | None:
         return checker.origin_latency(instance)
+
+    def seed_in(self, settings: Mapping[str, Any]) -> str | None:
+        given = {key.removeprefix("network.") for key, value in settings.items() if value}
+        is_drawn = given.isdisjoint({"file", "links", "graph", "cache_positions"})
+        is_random = is_drawn or given & {"size_spread", "taste_spread", "requests"}
+        return f"seed {settings['network.seed']}" if is_random and "problem" in given else None
+
+    def drawn_data(self, instance: Network) -> list[Floats]:
+        """Return the links with their savings, and the first items' popularities and sizes."""
+        group, cache, saving = entries(instance.saving)
+        links = group * instance.n_caches + cache + saving / saving.max(initial=1e-300)
+        popularity = instance.demand[:, :FIRST_DRAWS].sum(axis=0)
+        return [links, popularity, instance.size_bits[:FIRST_DRAWS]]
 
     def validated(self, instance: Network) -> Network:
         from cachegap.models.network.validity import checked

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cachegap.bench.problems.interface import Column, Problem, Record
+from cachegap.bench.problems.interface import FIRST_DRAWS, Column, Problem, Record
 from cachegap.bench.problems.paper import hits, loss_steps
 from cachegap.bench.problems.paper.local_moves import count_moves
 from cachegap.bench.store.records import CHANCE, PERIOD
@@ -16,7 +16,7 @@ from cachegap.instances.answers.files import check_answer, read_answer
 from cachegap.instances.drawing import copies
 from cachegap.instances.files.instance_files import write_instance
 from cachegap.models import checker, linear, validity
-from cachegap.models.arrays import TEXT
+from cachegap.models.arrays import TEXT, Floats
 from cachegap.models.instance import Economics, Instance, Tier
 from cachegap.models.labels import Axis, aligned, as_id, labelled
 from cachegap.models.solution import Solution, with_warnings
@@ -94,6 +94,10 @@ class Fixed(Problem[Instance]):
         )
         yield from ((PERIOD, period) for period in copies.periods(instance))
         yield from ((CHANCE, period) for period in copies.chance_periods(instance))
+
+    def drawn_data(self, instance: Instance) -> list[Floats]:
+        by_video = np.bincount(instance.video, instance.demand).astype(float), instance.video_bits
+        return [values[:FIRST_DRAWS] for values in by_video]
 
     def record(self, signature: str) -> Record | None:
         from cachegap.bench.problems.paper import records  # it would double a worker's start-up

@@ -5,24 +5,17 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.stability import local_moves
 from cachegap.bench.problems.network.best import best_holds
 from cachegap.reports.comparison.additions import Feature, ProblemReport, Row, Stability
 from cachegap.reports.document import Block, Chart, Section
 from cachegap.reports.problems.network.figures import MOST_DRAWN, draw_map
-from cachegap.reports.wording import count, listing
+from cachegap.reports.wording import count
 
 if TYPE_CHECKING:
     from cachegap.reports.problems.network.explanation import NetworkExplanation
 
 _MOST_MAPS = 2
-
-
-def _local_stability(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-    """Return each solver's mean numbers of improving moves and swaps."""
-    counts, runs = ["improving_moves", "improving_swaps"], scored.counted
-    runs = runs[runs["instance"].isin(instances)].dropna(subset=counts)
-    cells = runs.groupby(["problem", "solver", "instance"], sort=False)[counts].mean()
-    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
 class NetworkReport(ProblemReport):
@@ -43,7 +36,7 @@ class NetworkReport(ProblemReport):
     }
     stability = {
         "moves": Stability(
-            _local_stability,
+            lambda _, runs: local_moves(runs, ["improving_moves", "improving_swaps"]),
             "",
             "The mean number of single changes that would raise a placement's gain. A move adds or "
             "moves one copy, and a swap replaces an item or exchanges two copies.",
@@ -77,15 +70,6 @@ class NetworkReport(ProblemReport):
         return pd.DataFrame(rows, index=instances, columns=list(self.features), dtype=float).round(
             4
         )
-
-    def notes(self, scored: ScoredRuns, cells: pd.DataFrame) -> list[str]:
-        units = sorted({info.unit or "ms" for info in scored.bases if info.problem == "network"})
-        if len(units) < 2:
-            return []
-        return [
-            f"These networks have different units, {listing(units)}. The pooled gap and the mean "
-            "loss add them up all the same, so quote the typical gap."
-        ]
 
     def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
         names = [info.name for info in scored.bases if info.problem == "network"]

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.measures.stability import local_moves
 from cachegap.bench.problems.paper.explaining.diagnosis import diagnose
 from cachegap.bench.problems.paper.instance_traits import has_equal_layers, instance_traits
 from cachegap.bench.problems.paper.local_moves import COUNTS
@@ -16,25 +17,6 @@ from cachegap.reports.problems.paper.explanation_figure import draw
 from cachegap.reports.wording import CITATION, count, number, percent, points
 
 _ALGORITHMS = "greedy", "alternating"  # the paper's Algorithms 1 and 2
-
-
-def _local_stability(scored: ScoredRuns, instances: set[str]) -> pd.DataFrame:
-    """Return how close each solver's placements are to a local optimum, for each problem.
-
-    The columns are the mean numbers of blocking pairs, improving moves and improving swaps, and the
-    share of runs with no improving move or swap.
-    """
-    frame = scored.counted[scored.counted["base"].isin(instances)]
-    counts = list(COUNTS)
-    runs = (
-        frame[frame["variant"] == ""].dropna(subset=counts[0]).astype(dict.fromkeys(counts, float))
-    )
-    total = runs[counts[1]] + runs[counts[2]]
-    runs = runs.assign(locally_optimal=(total == 0).astype(float).mask(total.isna()))
-    cells = runs.groupby(["problem", "solver", "instance"], sort=False)[
-        [*counts, "locally_optimal"]
-    ].mean()
-    return cells.groupby(["problem", "solver"], sort=False).mean().reset_index()
 
 
 class PaperReport(ProblemReport):
@@ -58,7 +40,7 @@ class PaperReport(ProblemReport):
     }
     stability = {
         "moves": Stability(
-            _local_stability,
+            lambda _, runs: local_moves(runs, list(COUNTS)),
             "",
             "Mean counts per placement: pairs of layers that each earn more in the other's "
             "cluster, and the feasible moves and swaps that would raise ECE.",

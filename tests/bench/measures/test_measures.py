@@ -52,14 +52,6 @@ def test_primal_integral():
     assert statistics.primal_integral(trace, 10, 10) == pytest.approx(2 * 1 + 4 * 0.5 + 4 * 0.1)
 
 
-def test_bootstrap():
-    # The mean of 100 fair coins is binomial, with 2.5% points at 0.40 and 0.60.
-    assert statistics.bootstrap_interval(np.arange(100) % 2.0) == pytest.approx(
-        (0.4, 0.6), abs=0.011
-    )
-    assert np.isnan(statistics.bootstrap_interval(np.ones(1))).all()
-
-
 def test_wilcoxon():
     # Of 64 sign patterns, those with a negative rank sum up to 2 are {}, {1} and {2}.
     assert statistics.wilcoxon(np.array([1, -2, 3, 4, 5, 6, 0.0])) == (pytest.approx(6 / 64), True)

@@ -9,6 +9,10 @@ from cachegap.bench.measures.summary import paired_tests, per_instance, summaris
 from frames import frame_of
 
 
+def paired_on(rows, solvers):
+    return paired_tests(per_instance(frame_of(rows)), solvers, {row[0]: row[0] for row in rows})
+
+
 def test_the_instance_is_the_unit_and_failures_are_charged():
     rows = [("p", "a", seed, 0.1, 0.09) for seed in range(9)] + [("q", "a", 0, 0.5, 0.09)]
     board = summarise(frame_of([*rows, ("p", "b", 0, 0.0, 0.09), ("q", "b", 0, None, 0.001)]))
@@ -24,7 +28,7 @@ def test_many_seeds_of_few_instances_prove_nothing():
         for s, gap in (("a", 0), ("b", 0.001))
         for seed in range(30)
     ]
-    (test,) = paired_tests(per_instance(frame_of(rows)), "ab").to_dict("records")
+    (test,) = paired_on(rows, "ab").to_dict("records")
     assert (test["first"], test["wins"], test["p_holm"]) == ("a", 3, pytest.approx(0.25))
     assert not test["decidable"]
 
@@ -100,13 +104,6 @@ def test_a_solver_that_is_nowhere_worse_never_ranks_lower(table, shares):
         assert order.index("d") < order.index("a")
 
 
-def test_chosen_points_get_no_interval():
-    frame = frame_of([(name, "a", 0, ord(name) / 1000, 1) for name in "pqrs"])
-    ends = ["ci_low", "ci_high", "typical_ci_low", "typical_ci_high"]
-    assert summarise(frame, intervals=True, chosen={"p"})[ends].notna().to_numpy().all()
-    assert summarise(frame, intervals=True, chosen={*"pqr"})[ends].isna().to_numpy().all()
-
-
 def test_unproven_gaps_are_pooled_against_the_best_placement_and_have_a_range():
     rows = [("p", "fair", 0, 0.5, 1), ("p", "harm", 0, 2.0, 1)]
     board = summarise(frame_of(rows, {"p": (2.0, 4.0)}))
@@ -150,5 +147,5 @@ def test_when_a_test_could_be_significant(instances, solvers, decidable):
         for n in range(instances)
         for place, s in enumerate(solvers)
     ]
-    tests = paired_tests(per_instance(frame_of(rows)), solvers)
+    tests = paired_on(rows, solvers)
     assert set(tests["decidable"]) == set(tests["p_holm"] < 0.05) == {decidable}
