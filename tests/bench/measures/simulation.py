@@ -99,7 +99,7 @@ def rates(cases, gaps, design, draws, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pool", type=int, default=400, help="the number of layouts")
-    parser.add_argument("--repeats", type=int, default=1000)
+    parser.add_argument("--repeats", type=int, default=600)
     given = parser.parse_args()
     cases, gaps = solved_pool(given.pool)
     print("Share of the gaps that are 0:", (gaps == 0).mean().round(2).to_dict())

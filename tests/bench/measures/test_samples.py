@@ -53,7 +53,8 @@ def test_the_built_in_suites(suite, samples):
             1,
         ),
         (
-            '[[group]]\nfamily = "paper"\n[[group]]\nfamily = "paper"\nname = "b"\nset.clusters = 2',
+            '[[group]]\nfamily = "paper"\n[[group]]\nfamily = "paper"\nname = "b"\n'
+            "set.clusters = 2",
             1,
         ),
     ],
