@@ -61,7 +61,7 @@ def test_wilcoxon():
 
 def test_the_interval_of_a_ratio():
     coins = np.arange(100) % 2.0
-    low, high = statistics.typical_interval(0.09 + 0.9 * coins)  # 0.1 and 1, with the shift
+    low, high = statistics.typical_interval(0.09 + 0.9 * coins, range(100))  # 0.1 and 1, shifted
     assert [low + 0.01, high + 0.01] == pytest.approx([10**-0.6, 10**-0.4], rel=0.05)
 
 
