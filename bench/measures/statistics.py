@@ -49,8 +49,8 @@ def mean_interval(values: Floats, samples: ArrayLike) -> tuple[float, float]:
 
     `samples` names the independent sample of each value. The standard error is from a jackknife
     over the samples. The interval is Student's, widened on the side to which the samples are skewed
-    by the correction of Willink (Metrologia, 2005). It is NaN if there are too few samples, if one
-    of them holds most of the values, or if the samples agree and so show no spread.
+    by the correction of Willink (Metrologia, 2005), to at most twice its reach. It is NaN if there
+    are too few samples, if one of them holds most of the values, or if they show no spread.
     """
     _, sample, sizes = np.unique(np.asarray(samples), return_inverse=True, return_counts=True)
     if (count := len(sizes)) < FEWEST_SAMPLES or 2 * sizes.max() > len(values):
@@ -65,7 +65,8 @@ def mean_interval(values: Floats, samples: ArrayLike) -> tuple[float, float]:
     a = float(stats.skew(pulls, bias=False)) / (6 * np.sqrt(count))
     ends = np.array([t, -t])
     skewed = (np.cbrt(1 + 6 * a * (ends - a)) - 1) / (2 * a) if abs(a) > 1e-6 else ends
-    return max(0.0, mean - error * max(t, skewed[0])), mean + error * max(t, -skewed[1])
+    below, above = error * np.abs(skewed).clip(t, 2 * t)
+    return max(0.0, mean - below), mean + above
 
 
 def rank_correlation(x: Floats, y: Floats) -> tuple[float, float]:

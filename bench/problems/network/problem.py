@@ -32,7 +32,7 @@ _MOST_QUICK_PAIRS = 200_000  # item-cache pairs per second of time limit; more t
 
 
 class NetworkProblem(Problem[Network]):
-    name, title, unit = "network", "Network problem: caches overlap, and may hold copies", "ms"
+    name, title, unit = "network", "Network of caches", "ms"
     scoring_modules = checker.__name__, local_moves.__name__
     instance_class = Network
     solvers = {
@@ -101,11 +101,18 @@ class NetworkProblem(Problem[Network]):
         return f"seed {settings['network.seed']}" if is_random and "problem" in given else None
 
     def drawn_data(self, instance: Network) -> list[Floats]:
-        """Return the links with their savings, and the first items' popularities and sizes."""
-        group, cache, saving = entries(instance.saving)
-        links = group * instance.n_caches + cache + saving / saving.max(initial=1e-300)
-        popularity = instance.demand[:, :FIRST_DRAWS].sum(axis=0)
-        return [links, popularity, instance.size_bits[:FIRST_DRAWS]]
+        """Return the links, the latencies to the origin, the capacities, the sizes and the demand.
+        Links and demand are in forms that another origin latency or Zipf law leaves unchanged."""
+        (group, cache, saving), origin = entries(instance.saving), instance.origin_latency
+        origin = np.zeros(instance.n_groups) if origin is None else origin
+        value = abs(origin[group] - saving)
+        links = group * instance.n_caches + cache + value / value.max(initial=1e-300)
+        first = instance.demand[:, :FIRST_DRAWS]
+        demand, corner = [first.sum(axis=0)], first[:FIRST_DRAWS].toarray()
+        if corner.min() > 1e-100:  # take each group's tastes apart from its weight and popularity
+            tastes = (corner / corner[0] / (corner[:, :1] / corner[0, 0])).ravel()
+            demand = [tastes] if np.ptp(tastes) > 1e-9 else [*demand, corner[:, 0]]
+        return [links, origin, instance.capacity_bits, instance.size_bits[:FIRST_DRAWS], *demand]
 
     def validated(self, instance: Network) -> Network:
         from cachegap.models.network.validity import checked

@@ -1,5 +1,8 @@
 """Instances that share a random draw count as one sample in intervals and tests."""
 
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,6 +98,33 @@ def network(name, layout, demand, items=20):
 )
 def test_networks_from_python_are_linked_by_their_content(draws, samples):
     assert count(network(f"n{n}", *draw) for n, draw in enumerate(draws)) == samples
+
+
+def test_a_draw_is_recognised_under_other_settings():
+    def make(seed, name, origin=100, skew=1, tastes=True):
+        rng, zipf = np.random.default_rng(seed), 1 / np.arange(1, 21) ** skew
+        demand = zipf * rng.lognormal(size=(8, 20 if tastes else 1))
+        latency = np.random.default_rng(0).uniform(5, 50, (8, 3))
+        sizes = {"size_bits": 1, "capacity_bits": 3, "name": f"{seed}/{name}"}
+        return cachegap.make_network(demand=demand, latency=latency, origin_latency=origin, **sizes)
+
+    assert count(make(0, origin, origin=origin) for origin in (100, 120, 140)) == 1
+    assert count(make(0, skew, skew=skew) for skew in (0.5, 0.8, 1)) == 1
+    for tastes in (True, False):
+        assert count(make(n, a, skew=a, tastes=tastes) for n in range(3) for a in (0.5, 1)) == 3
+
+
+def test_a_graph_is_one_draw_under_either_routing():
+    def make(seed, routing):
+        graph, rng = nx.cycle_graph(12), np.random.default_rng(seed)
+        nx.set_edge_attributes(graph, {edge: rng.uniform(1, 9) for edge in graph.edges}, "ms")
+        keys = {"users": range(1, 12), "origins": 0, "size_bits": 1, "capacity_bits": 2}
+        made = cachegap.network_from_graph(
+            graph, demand=np.ones((11, 5)), weight="ms", routing=routing, **keys
+        )
+        return replace(made, name=f"{seed}/{routing}")
+
+    assert count(make(seed, routing) for seed in range(3) for routing in ("path", "nearest")) == 3
 
 
 def test_a_seed_in_the_name_links_instances():
