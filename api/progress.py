@@ -10,7 +10,7 @@ from rich.console import Console
 
 from cachegap.bench.running.runner import Progress
 from cachegap.bench.store.records import Run, Slot
-from cachegap.reports.wording import plain
+from cachegap.reports.wording import count, plain
 
 _LINE_SECONDS = 5.0
 
@@ -25,20 +25,23 @@ class _ProgressDisplay(Progress):
         print(plain(f"waiting: {reason}"), file=sys.stderr)
 
     def rescored(self, runs: int) -> None:
-        print(f"{runs:,} stored placements rescored by the current checker", file=sys.stderr)
+        print(f"the current checker rescored {count(runs, 'stored placement')}", file=sys.stderr)
 
     def outdated(self, label: str, files: str) -> None:
         print(plain(f"{files} changed, so runs of {label} are done again"), file=sys.stderr)
 
     def planned(self, missing: int, total: int) -> None:
         self._missing = missing
-        print(f"{missing:,} runs to do, {total - missing:,} already stored", file=sys.stderr)
+        print(f"{count(missing, 'run')} to do, {total - missing:,} already stored", file=sys.stderr)
         self._bar.update(self._task, total=missing, description="starting")
 
     def dividing(self, missing: int, total: int) -> None:
         if missing:
             self._missing += missing
-            print(f"{missing:,} more of exact, to divide joint losses into parts", file=sys.stderr)
+            print(
+                f"{count(missing, 'more run')} of exact, to find the causes of joint losses",
+                file=sys.stderr,
+            )
             self._bar.update(self._task, total=self._missing)
 
     def finished(self, slot: Slot, run: Run) -> None:

@@ -1,6 +1,6 @@
 """The building blocks of a report (sections, tables and charts), independent of file format."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -15,14 +15,14 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Table:
-    name: str  # the stem of the table's LaTeX file
+    name: str  # the stem of the table's LaTeX file, or "" for no file
     caption: str
     header: list[str]
     rows: list[list[str]]
     text_columns: Sequence[int] = (0,)  # the other columns hold numbers
     sort_keys: list[list[float | str | None]] | None = None  # enables sorting and filtering
     shades: list[list[int]] | None = None  # each cell's shading, from 0 (none) to 5
-    brief: Sequence[str] = ()  # the headings to keep in a version that fits a journal's column
+    one_column: bool = False  # whether its LaTeX must fit one column of a journal's page
 
     @property
     def is_prose(self) -> bool:
@@ -50,7 +50,7 @@ class Table:
 
 
 def table_of(
-    name: str, caption: str, rows: list[dict[str, str]], text: Sequence[str] = ("Solver",)
+    name: str, caption: str, rows: list[dict[str, str]], text: Collection[str] = ("Solver",)
 ) -> Table:
     """Build a table from rows that map headings to cells, and drop its empty columns.
 
@@ -79,39 +79,43 @@ class Bullet:
     text: str
 
 
-Block = str | Table | Chart | Command | Bullet
-
-
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: list[Block] = field(default_factory=list)
-    parts: list["Section"] = field(default_factory=list)
-    compact: bool = False  # whether the subsections are narrow enough to stand side by side
+    blocks: "list[Block]"
+    folded: bool = False  # whether the page shows only the title until the reader opens it
 
 
-@dataclass(frozen=True)
-class FirstScreen:
-    headlines: list[str]
-    figure: Chart | None = None
-    cards: list[Section] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    definition: str = ""  # defines the measure that the headlines quote
+Block = str | Table | Chart | Command | Bullet | Section
+
+
+def section(title: str, *blocks: Block | None, folded: bool = False) -> Section | None:
+    """Return a section of the blocks that are not empty, or None if it would have none."""
+    kept = [block for block in blocks if block]
+    return Section(title, kept, folded) if kept else None
+
+
+def fold(title: str, *blocks: Block | None) -> Section | None:
+    return section(title, *blocks, folded=True)
 
 
 @dataclass(frozen=True)
 class Document:
+    """A report. Its first screen has the alerts, the headlines, the figure and the summary."""
+
     title: str
-    alerts: list[str]
-    first: FirstScreen
     sections: list[Section]
+    alerts: list[str] = field(default_factory=list)
+    headlines: list[str] = field(default_factory=list)
+    figure: Chart | None = None
+    summary: list[Block] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # definitions, in small print
+    files_only: list[Table] = field(default_factory=list)  # written as LaTeX, but not shown
 
     def blocks(self) -> Iterator[Block]:
-        yield from filter(None, [self.first.figure])
-        yield from _blocks([*self.first.cards, *self.sections])
+        return _walk(filter(None, [self.figure, *self.summary, *self.sections, *self.files_only]))
 
 
-def _blocks(sections: list[Section]) -> Iterator[Block]:
-    for section in sections:
-        yield from section.blocks
-        yield from _blocks(section.parts)
+def _walk(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield from _walk(block.blocks) if isinstance(block, Section) else [block]

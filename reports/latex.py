@@ -93,17 +93,14 @@ class Layout:
         return sum(part.height for part in self.parts) > _HEIGHT
 
 
-def lay_out(table: Table, *, one_column: bool = False) -> Layout:
-    """Choose the table's column widths in LaTeX, and split it into parts if wider than the page.
-
-    `one_column` forces the table into one column of the page, however much text has to wrap.
-    """
+def lay_out(table: Table) -> Layout:
+    """Choose the table's column widths in LaTeX, and split it if it is wider than the page."""
     columns = []
     for j, heading in enumerate(table.header):
         cells = map(shown_by_latex, [heading, *(row[j] for row in table.rows)])
         columns.append(_Column(list(cells), j in table.text_columns))
     short = max(column.body for column in columns) <= _MOST_IN_A_COLUMN
-    if one_column or (short and _total([column.preferred for column in columns]) <= _COLUMN):
+    if table.one_column or (short and _total([column.preferred for column in columns]) <= _COLUMN):
         return Layout([_fit_columns(columns, _COLUMN)], fits_a_column=True)
     if _total([column.tight for column in columns]) <= _PAGE:
         return Layout([_fit_columns(columns, _PAGE)], fits_a_column=False)

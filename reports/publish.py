@@ -11,7 +11,7 @@ from cachegap.reports import wording
 from cachegap.reports.document import Block, Chart, Document, Table
 from cachegap.reports.export import to_csv
 from cachegap.reports.files import write_files
-from cachegap.reports.latex import Layout, lay_out
+from cachegap.reports.latex import lay_out
 from cachegap.reports.style import render
 
 FORMAT = 1
@@ -38,22 +38,14 @@ def publish(document: Document, folder: Path) -> Path:
             to_csv(block.data, text := io.StringIO())
             contents = {"svg": svg, "pdf": pdf, "csv": text.getvalue().encode(errors="replace")}
             files |= {f"figures/{block.name}.{kind}": data for kind, data in contents.items()}
-        elif isinstance(block, Table):
-            for name, layout in _layouts(block).items():
-                source = templates.get_template("table.tex").render(table=block, layout=layout)
-                files[f"tables/{name}.tex"] = source.encode()
+        elif isinstance(block, Table) and block.name:
+            source = templates.get_template("table.tex").render(table=block, layout=lay_out(block))
+            files[f"tables/{block.name}.tex"] = source.encode()
     for name in ("report.md", "report.html"):
         page = templates.get_template(name).render(document=document, images=images)
         files[name] = page.encode(errors="replace")
     write_files(folder, files)
     return folder / "report.html"
-
-
-def _layouts(table: Table) -> dict[str, Layout]:
-    if not table.brief:
-        return {table.name: lay_out(table)}
-    brief = table.only([j for j, heading in enumerate(table.header) if heading in table.brief])
-    return {table.name: lay_out(brief, one_column=True), f"{table.name}-full": lay_out(table)}
 
 
 def _group_by_type(blocks: list[Block]) -> list[tuple[str, list[Block]]]:

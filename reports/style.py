@@ -1,10 +1,9 @@
-"""The style of figures: Okabe-Ito colours, with markers and dashes that work in greyscale."""
+"""The style of figures: their size, axes and legends, and their rendering as SVG and PDF."""
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
@@ -15,37 +14,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cachegap.reports.colours import Look
 from cachegap.reports.wording import FIXED_SIZES, number, percent, plain
-
-Look = dict[str, Any]
-
-_BUILT_IN: dict[str, tuple[str, str, Any]] = {
-    "exact": ("#000000", "o", "-"),
-    "milp": ("#0072B2", "s", "--"),
-    "milp-textbook": ("#56B4E9", "D", ":"),
-    "lagrangian": ("#009E73", "P", "-."),
-    "rounding": ("#CC79A7", "v", (0, (5, 1))),
-    "greedy": ("#D55E00", "^", (0, (3, 1, 1, 1))),
-    "alternating": ("#882255", "X", (0, (1, 1))),
-    "mplp": ("#E69F00", "<", (0, (6, 2, 1, 2, 1, 2))),
-    "random": ("#999999", "x", ":"),
-    "lfu": ("#117733", ">", (0, (5, 2))),
-    "lru": ("#CC6677", "h", "-."),
-    "marginal": ("#00A0B0", "D", (0, (3, 1))),
-    "local-search": ("#D55E00", "^", (0, (3, 1, 1, 1))),
-    "greedy[reading=support]": ("#6B3A00", "d", (0, (4, 2))),
-    "alternating[reading=support]": ("#7B68EE", "p", (0, (2, 1))),
-}
-OPTIMUM: Look = {
-    "color": "#000000",
-    "marker": "o",
-    "markerfacecolor": "none",
-    "markersize": 7,
-    "linestyle": "-",
-}
-_SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#777777", "#AA4499")
-_SPARE_MARKERS = ("*", "s", ">", "P", "p", "d", "H", "8", "+")
-_SPARE_DASHES = ((0, (8, 2)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
@@ -77,30 +47,6 @@ def house_style() -> Iterator[None]:
         mpl.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
-
-
-def plot_styles(solvers: Iterable[str]) -> dict[str, Look]:
-    """Return Matplotlib's colour, marker and line style for each solver label.
-
-    A built-in solver has a fixed style. If it is absent, the first label that adds options to its
-    name takes that style. All other solvers get spare styles.
-    """
-    free, found = dict(_BUILT_IN), {}
-    names = sorted(set(solvers), key=lambda name: (name not in _BUILT_IN, name))
-    for name in names:
-        if own := free.pop(name, None) or free.pop(name.partition("[")[0], None):
-            found[name] = own
-    markers = [
-        marker for marker in _SPARE_MARKERS if all(marker != m for _, m, _ in found.values())
-    ]
-    spares = zip(cycle(_SPARE_COLOURS), cycle(markers), cycle(_SPARE_DASHES))
-    keys = "color", "marker", "linestyle"
-    return {name: dict(zip(keys, found.get(name) or next(spares), strict=True)) for name in names}
-
-
-def points(look: Look) -> Look:
-    """Return the plot style without its line, so that only markers are drawn."""
-    return look | {"linestyle": "none"}
 
 
 def new_figure(height: float = 3.7, width: float = 5.2) -> Figure:
@@ -178,11 +124,12 @@ def log_scale(axes: Axes, which: str, label: str) -> None:
 
 def gap_scale(axes: Axes, which: str, most: float, label: str) -> None:
     """Give axis `which` ("x" or "y") a label and a log scale that shows 0 to `most` percent."""
-    name_axis(axes, which, label, "log scale above 0.01")
+    least = -1 if most > 5 else -2  # the power of ten below which the scale is linear
+    name_axis(axes, which, label, f"log scale above {10.0**least:g}")
     top = max(1.0, most) * 1.8 if np.isfinite(most) else 1.8
-    decades = range(-2, int(np.log10(top)) + 1)
-    getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.6)
-    getattr(axes, f"set_{which}lim")(-0.004, top)
+    decades = range(least, int(np.log10(top)) + 1)
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=10.0**least, linscale=0.6)
+    getattr(axes, f"set_{which}lim")(-0.4 * 10.0**least, top)
     ticks = [0.0, *(10.0**power for power in decades[:: 1 + len(decades) // 8])]
     getattr(axes, f"set_{which}ticks")(ticks, [number(tick) for tick in ticks])
     getattr(axes, f"{which}axis").set_minor_locator(ticker.NullLocator())

@@ -12,12 +12,7 @@ CITATION = (
     "Cache-enabled Heterogeneous Networks\u201d, IEEE JSAC, 2019 (arXiv:1905.08765)"
 )
 FIXED_SIZES = " (fixed sizes)"
-ONE_DRAW = " (one draw)"
-TYPICAL_GAP = (
-    "The typical gap is the geometric mean of the gaps, with 1 point added to each and taken off "
-    "the result, so that every instance counts alike and no outlier rules."
-)
-PART_NAMES = {"sizes": "Layer sizes", "split": "Split of M", "placement": "Placement"}
+PART_NAMES = {"sizes": "Layer sizes", "split": "Split of capacity", "placement": "Placement"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -44,44 +39,38 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0:.{digits}g}"
 
 
-def percent(share: Any) -> str:
-    return NONE if is_missing(share) else f"{number(100 * share)}%"
+def rounded(value: float, digits: int = 2) -> str:
+    """Format a number with `digits` significant digits, including trailing zeros."""
+    is_small = 0 < abs(value) < 10 ** (digits - 1)
+    return f"{value:#.{digits}g}".rstrip(".") if is_small else number(value, digits)
 
 
-def percent_range(low: Any, high: Any) -> str:
-    low, high = (math.nan if is_missing(end) else 100 * end for end in (low, high))
-    return _format_range(low, high, 3, "%")
+def percent(share: Any, digits: int = 2) -> str:
+    if is_missing(share):
+        return NONE
+    return "<0.001%" if 0 < share < 1e-5 else f"{rounded(100 * share, digits)}%"
+
+
+def percent_range(low: Any, high: Any, digits: int = 2) -> str:
+    """Format "low to high" in percent, or one number if both ends read the same."""
+    ends = percent(low, digits), percent(high, digits)
+    return ends[1] if ends == ("0%", "<0.001%") else _range(*ends)
 
 
 def number_range(low: Any, high: Any, digits: int = 3) -> str:
     if not is_missing(low) and (is_missing(high) or math.isinf(high)):
         return f"at least {number(low, digits)}"
-    return _format_range(low, high, digits)
+    return _range(number(low, digits), number(high, digits))
 
 
-def _format_range(low: Any, high: Any, digits: int, unit: str = "") -> str:
-    """Format "low to high", or only `low` if they nearly agree to `digits` significant digits."""
-    if is_missing(low):
-        return NONE
-    first, last = (f"{number(end, digits)}{unit}" for end in (low, high))
-    if is_missing(high):
-        return f"{first} to {NONE}"
-    close = False
-    if low and math.isfinite(low + high):
-        step = min(1.0, 10.0 ** (math.floor(math.log10(abs(low))) + 1 - digits))
-        close = abs(round(high / step) - round(low / step)) <= 1
-    return first if close or first == last else f"{first} to {last}"
-
-
-def points(share: Any) -> str:
-    """Format a fraction as percentage points, so that 0.05 becomes "5 points"."""
-    return f"{number(100 * share)} points"
+def _range(low: str, high: str) -> str:
+    return low if low in (high, NONE) else f"{low} to {high}"
 
 
 def duration(seconds: Any) -> str:
     if is_missing(seconds):
         return NONE
-    return f"{number(seconds * 1000)} ms" if seconds < 0.9995 else f"{number(seconds)} s"
+    return f"{rounded(seconds * 1000)} ms" if seconds < 0.9995 else f"{rounded(seconds)} s"
 
 
 def count(amount: int, noun: str) -> str:

@@ -14,12 +14,13 @@ from typing import Annotated, Any, TextIO
 import typer
 
 import cachegap
-from cachegap.cli import benchmark, explain, folders, scenario, solve
+from cachegap.cli import benchmark, explain, folders, help_text, scenario, solve
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.registry import DEFAULT_PROBLEM, registration
 from cachegap.reports.wording import plain
 
 app = typer.Typer(
+    cls=help_text.Commands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -43,9 +44,9 @@ def _root(
     """How far is a cache-placement heuristic from the optimum?"""
 
 
-@app.command()
+@app.command(cls=help_text.Command)
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")] = Path(),
     problem: Annotated[
         str, typer.Option(metavar="NAME", help="The problem: fixed, joint or network.")
     ] = DEFAULT_PROBLEM,
@@ -67,7 +68,7 @@ def init(
 
 for _module in (benchmark, explain, folders, solve, scenario):
     for _command in _module.COMMANDS:
-        app.command(_command.__name__.rstrip("_"))(_command)
+        app.command(_command.__name__.rstrip("_"), cls=help_text.Command)(_command)
 
 
 def _show_warning(shown: set[str], message: object, *_: object, **__: object) -> None:

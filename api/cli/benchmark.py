@@ -19,7 +19,7 @@ from cachegap.reports.wording import plain
 
 _TIME_THRESHOLD = 1.5
 _SUITES = (
-    "quick, ci, standard, scale, library, library-train, library-test, hard, "
+    "tour, quick, ci, standard, scale, library, library-train, library-test, hard, "
     "networks, network-train, network-test, network-library, network-hard"
 )
 
@@ -36,8 +36,9 @@ def run(
     sources: Annotated[
         list[str] | None,
         Argument(
-            metavar="[SUITE|SCENARIO]...",
-            help=f"Files, or any of {_SUITES}. The default is quick.",
+            metavar="SOURCE",
+            help=f"A scenario file, a suite file, or one of the built-in suites: {_SUITES}. The "
+            "default is quick.",
         ),
     ] = None,
     *,
@@ -49,7 +50,7 @@ def run(
         list[str] | None,
         Option(
             metavar="KEY=V1,V2,...",
-            help="Sweep a scenario key. Repeatable: each is a sweep of its own.",
+            help="Sweep a scenario key. Repeat the option for another sweep.",
         ),
     ] = None,
     seeds: Annotated[int | None, Option(metavar="N", help="Run with seeds 0 to N-1.")] = None,
@@ -65,7 +66,7 @@ def run(
     ] = None,
     noise: Annotated[
         float | None,
-        Option(metavar="SIGMA", help="Of that log-normal noise; 0.1 unless a suite says."),
+        Option(metavar="SIGMA", help="The standard deviation of that noise. The default is 0.1."),
     ] = None,
     load_limit: options.LoadLimit = None,
     watch: Annotated[
@@ -160,10 +161,19 @@ class _Format(StrEnum):
 
 def export(
     folder: options.Folder,
-    kind: Annotated[_Format, Option("--format", help="Parquet needs --out.")] = _Format.csv,
-    out: Annotated[Path | None, Option(metavar="FILE", help="In place of standard output.")] = None,
+    kind: Annotated[
+        _Format,
+        Option(
+            "--format",
+            metavar="FORMAT",
+            help="csv, json, parquet (needs --out) or github-benchmark.",
+        ),
+    ] = _Format.csv,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write to this file, and not to the terminal.")
+    ] = None,
 ) -> None:
-    """Print one row per run, or each solver's gap and time for github-action-benchmark."""
+    """Export the runs as a table, or a summary for github-action-benchmark."""
     from cachegap.instances.files.text import replace_file
     from cachegap.reports.export import to_csv, to_json, to_parquet
 
@@ -188,9 +198,11 @@ def compare(
     baseline: Annotated[
         Path, Argument(metavar="BASELINE", help="A baseline file or a result folder.")
     ],
-    current: Annotated[Path, Argument(metavar="DIR", help="Likewise.")],
+    current: Annotated[
+        Path, Argument(metavar="DIR", help="The new result folder, or a baseline file.")
+    ],
     gap_tolerance: Annotated[
-        float, Option(metavar="SHARE", help="The rise in gap that is allowed.")
+        float, Option(metavar="SHARE", help="The rise in the gap that is allowed.")
     ] = 1e-6,
     over_seeds: Annotated[
         bool,
@@ -253,7 +265,7 @@ def generate(
         Option(
             "--format",
             metavar="toml|mat|json|txt",
-            help="Scenario files, or what a cmd: solver is given.",
+            help="Write scenario files (toml), or the input files of a cmd: solver.",
         ),
     ] = "toml",
 ) -> None:

@@ -19,10 +19,12 @@ _FIGURE_KINDS = ("svg", "pdf", "png")
 def explain(
     folder: options.Folder,
     instance: Annotated[
-        str | None, Option(metavar="NAME", help="If left out, the solver's worst instance.")
+        str | None,
+        Option(metavar="NAME", help="The instance. The default is the solver's worst one."),
     ] = None,
     solver: Annotated[
-        str | None, Option(metavar="LABEL", help="Needed unless the folder has only one.")
+        str | None,
+        Option(metavar="LABEL", help="The solver. It is needed if the folder has several."),
     ] = None,
     seed: options.Seed = 0,
     time_limit: Annotated[
@@ -30,7 +32,7 @@ def explain(
     ] = 1.0,
     figure: Annotated[
         Path | None,
-        Option(metavar="FILE", help="An .svg, .pdf or .png file; else one in DIR/explained."),
+        Option(metavar="FILE", help="An .svg, .pdf or .png file. The default is in DIR/explained."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -36,10 +36,16 @@ def conclude(results: "cachegap.Results", *, report: bool, advice: str = "") -> 
 
 def remove(
     folder: options.Folder,
-    solver: Annotated[list[str] | None, Option(metavar="LABEL", help="Repeatable.")] = None,
+    solver: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="A solver to remove. Repeatable.")
+    ] = None,
     instance: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Repeatable. With --solver, only that solver's rows on it."),
+        Option(
+            metavar="NAME",
+            help="An instance to remove. Repeatable. If you also give --solver, only that "
+            "solver's runs on this instance are removed.",
+        ),
     ] = None,
     report: options.Report = True,
 ) -> None:
@@ -51,7 +57,7 @@ def remove(
 
 
 def merge(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Result folders.")],
+    folders: Annotated[list[Path], Argument(metavar="DIR", help="Result folders.")],
     out: options.Out,
     report: options.Report = True,
 ) -> None:

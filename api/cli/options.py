@@ -9,7 +9,7 @@ from cachegap.bench.solvers.built_in import BUILT_IN
 
 SOLVER_HELP = (
     f"{', '.join(BUILT_IN)}, FILE.py:FUNCTION or an entry point, with any options as "
-    "NAME[key=value]; or cmd:COMMAND. LABEL= before it gives it a name."
+    "NAME[key=value]; or cmd:COMMAND. Put LABEL= in front to rename the solver."
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file.")]
@@ -18,16 +18,22 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Report = Annotated[bool, Option(help="Write DIR/report.html.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(metavar="N", help="The random seed.")]
-Jobs = Annotated[int, Option(metavar="N", help="Runs at a time on this machine.")]
+Jobs = Annotated[int, Option(metavar="N", help="The number of runs to do at the same time.")]
 TimeLimit = Annotated[
-    float | None, Option(metavar="S", help="Seconds per run; 60 unless a suite says.")
+    float | None,
+    Option(metavar="S", help="Seconds for each run. The default is 60, or the suite's."),
 ]
 Memory = Annotated[
-    float | None, Option(metavar="MB", help="Memory per run; 8000 unless a suite says.")
+    float | None,
+    Option(metavar="MB", help="Memory for each run. The default is 8000, or the suite's."),
 ]
-Threads = Annotated[int | None, Option(metavar="N", help="Threads per run; 1 unless a suite says.")]
+Threads = Annotated[
+    int | None, Option(metavar="N", help="Threads for each run. The default is 1, or the suite's.")
+]
 LoadLimit = Annotated[
     float | None,
-    Option(metavar="SECONDS", help="For a solver's imports; 120 unless a suite says."),
+    Option(
+        metavar="SECONDS", help="Time for a solver's imports. The default is 120, or the suite's."
+    ),
 ]
 Formulation = Annotated[str, Option(metavar="NAME", help="milp or milp-textbook.")]

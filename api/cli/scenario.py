@@ -79,7 +79,7 @@ def bound(scenario: options.ScenarioFile, formulation: options.Formulation = "mi
 
 def model(
     scenario: options.ScenarioFile,
-    out: Annotated[Path, Option(metavar="FILE", help="Ends in .mps or .lp.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The .mps or .lp file to write.")],
     formulation: options.Formulation = "milp",
 ) -> None:
     """Write a scenario's MILP to a file, for an external solver."""

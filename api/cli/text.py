@@ -66,7 +66,7 @@ def gap_text(instance: AnyInstance, run: Run, optimum: Optimum) -> str:
     if optimum.best <= optimum.tolerance:
         gains = "no placement gains" if optimum.proven else "no placement is known to gain"
         return f"Gap: none, since {gains}. The loss is {_figure(optimum.loss(run.gain)[0])} {unit}."
-    gap = percent_range(*optimum.gap(run.gain))
+    gap = percent_range(*optimum.gap(run.gain), 3)
     if optimum.proven:
         return f"Gap: {gap} of the optimal gain, which is {_figure(optimum.best)} {unit}."
     return (

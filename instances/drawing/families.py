@@ -86,8 +86,16 @@ def _clips(settings: Catalogue, rng: Stream) -> Table:
     return Table(ids=_ids(count), video=np.arange(count), demand=views, length_s=length_s)
 
 
+def _noisy_views(settings: Catalogue, rng: Stream) -> Table:
+    """Draw the paper's catalogue with a log-normal factor on each video's Zipf popularity."""
+    count = settings.videos
+    views = np.round(1e9 * zipf(count, settings.zipf) * rng.lognormal(0, 0.5, count))
+    return Table(ids=_ids(count), video=np.arange(count), demand=views)
+
+
 FAMILIES = {
     "paper": Family(None),
+    "noisy-paper": Family(_noisy_views),
     "unequal": Family(_unequal, {"cache_share": 0.3}),
     "svc": Family(_clips, {"catalogue.ladder": "360p", "cache_share": 0.3}),
     "correlated": Family(_correlated, {"cache_share": 0.4}),

@@ -8,34 +8,32 @@ import pandas as pd
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.store.records import Run, Slot
 from cachegap.reports import terminal
-from cachegap.reports.comparison import findings, tables
+from cachegap.reports.comparison import findings, tables, verdicts
+from cachegap.reports.comparison.scene import scenes_of
 from cachegap.reports.document import Table
-from cachegap.reports.wording import TYPICAL_GAP, count, plain
+from cachegap.reports.wording import count, plain
 
 _MOST_LINES = 20
 
 
-def _boards(scored: ScoredRuns) -> Iterator[tuple[str, Table]]:
-    for problem in scored.board["problem"].unique():
-        yield f"The {problem} problem", tables.leaderboard(scored, problem, brief=True)
-
-
-def _legend(scored: ScoredRuns) -> list[str]:
-    """Return sentences that explain the leaderboards' less familiar columns."""
-    if scored.board["typical_gap"].isna().all():
-        return []
-    found = [TYPICAL_GAP, *[tables.AHEAD] * any(len(tests) for tests in scored.tests.values())]
-    for problem in scored.board["problem"].unique():
-        said = findings.independence(scored, problem) + findings.uneven_gains(scored, problem)
-        found += [plain(f"The {problem} problem: {' '.join(said)}")] if said else []
-    return found
+def _parts(scored: ScoredRuns) -> Iterator[str | Table]:
+    """Yield the paragraphs and tables that sum up the folder."""
+    if scored.board.empty:
+        yield "No run has finished."
+        return
+    for scene in (scenes := scenes_of(scored)):
+        yield verdicts.title(scored, scene)
+        yield tables.leaderboard(scored, scene, tables.IN_BRIEF)
+        yield from filter(None, [verdicts.verdict(scored, scene)])
+    yield from verdicts.notes(scenes)
 
 
 def leaderboards(scored: ScoredRuns) -> str:
-    notes = [plain(f"Note: {caveat}") for caveat in findings.caveats(scored)]
-    boards = [f"{title}\n{terminal.as_text(table)}" for title, table in _boards(scored)]
-    parts = ["\n".join(notes), *(boards or ["No run has finished."]), "\n".join(_legend(scored))]
-    return "\n\n".join(filter(None, parts))
+    parts = [*_parts(scored), *(f"Note: {caveat}" for caveat in findings.caveats(scored))]
+    return "\n\n".join(
+        terminal.paragraph(part) if isinstance(part, str) else terminal.as_text(part, narrow=True)
+        for part in parts
+    )
 
 
 def first_logs(failed: list[tuple[Slot, Run]]) -> list[tuple[Slot, str]]:
@@ -92,14 +90,15 @@ def as_text(scored: ScoredRuns) -> str:
 
 
 def as_html(scored: ScoredRuns) -> str:
-    parts = [f"<p>{escape(alert)}</p>" for alert in findings.alerts(scored)]
-    for title, table in _boards(scored):
-        frame = pd.DataFrame(table.rows, columns=table.header)
+    parts = []
+    for part in (*findings.alerts(scored), *_parts(scored)):
+        if isinstance(part, str):
+            parts.append(f"<p>{escape(part)}</p>")
+            continue
+        frame = pd.DataFrame(part.rows, columns=part.header)
         with pd.option_context("display.max_colwidth", None):
             # The classes keep MathJax from reading a $ in a name.
-            html = frame.to_html(index=False, classes="tex2jax_ignore mathjax_ignore")
-        parts += [f"<p><b>{title}</b></p>", html]
-    parts += [f"<p>{escape(sentence)}</p>" for sentence in _legend(scored)]
+            parts.append(frame.to_html(index=False, classes="tex2jax_ignore mathjax_ignore"))
     if text := failure_text(scored, scored.failed, []):
         parts.append(f"<pre>{escape(text)}</pre>")
-    return "\n".join(parts) or "<p>No run has finished.</p>"
+    return "\n".join(parts)

@@ -5,11 +5,10 @@ from matplotlib.figure import Figure
 
 from cachegap.bench.measures.drift import is_above_chance, steps, with_chance
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.records import CHANCE, PERIOD
-from cachegap.reports import style
+from cachegap.reports import colours, style
+from cachegap.reports.colours import Look
 from cachegap.reports.document import Chart, Section, table_of
-from cachegap.reports.style import Look
 from cachegap.reports.wording import count, listing, number, percent
 
 FILE_NAMES = r"drift-\d+"
@@ -25,19 +24,19 @@ _PANELS = {  # maps a column to its axis label, its scale factor and the optimum
 _CHANCE: Look = {"marker": "", "linestyle": "-", "linewidth": 3, "alpha": 0.25}
 
 
-def sections(scored: ScoredRuns) -> list[Section]:
-    shuffled, looks = steps(scored, CHANCE), style.plot_styles(scored.frame["solver"])
+def sections(scored: ScoredRuns, looks: dict[str, Look]) -> list[Section]:
+    shuffled = steps(scored, CHANCE)
     logs = list(with_chance(steps(scored, PERIOD), shuffled).groupby("base", sort=False))
     found = []
     for n, (base, data) in enumerate(logs[:_MOST_LOGS], 1):
         best = "optimum" if data["proven"].all() else "best known"
-        problem = data["problem"].iloc[0]
-        objective, unit = problem_named(problem).objective, scored.unit(problem)
+        unit = scored.unit(data["problem"].iloc[0])
+        data = data.assign(gain_bound=[scored.optima[name].bound for name in data["instance"]])
         caption = (
-            "What the placement from the period before earns in each period, beside that period's "
-            f"{best}. Churn is the share of bits that a re-solve moves, and regret the gain that "
-            f"it adds. Pale lines are what chance alone gives. The {best} is that of {objective}, "
-            "so a solver may pass its hit ratio."
+            "Each solver's placement is kept for the next period, and compared with the best one "
+            "for that period. Churn is how much solving again changes the placement, and regret is "
+            "the gain that it adds. Pale lines show what chance alone gives. An unproven optimum "
+            "lies within the grey band."
         )
         rows = [
             {
@@ -56,20 +55,17 @@ def sections(scored: ScoredRuns) -> list[Section]:
             for solver, own in data.groupby("solver", sort=False)
         ]
         means = (
-            "Means over the periods in which a solver answered, as it had in the one before. Gains "
-            f"are in {unit}. The kept gap is that of the placement from the period before. Compare "
-            "solvers by it, since one that ignores demand has no regret."
+            f"The numbers are means over the periods, and gains are in {unit}. The kept gap is the "
+            "gap of the placement from the previous period. Compare solvers by the kept gap, since "
+            "a solver that ignores demand has no regret."
         )
         chart = Chart(f"drift-{n}", caption, _draw(data, best, unit, looks), data)
         verdict = _verdict(data, shuffled[shuffled["base"] == base])
-        found.append(Section(str(base), [verdict, chart, table_of(f"drift-{n}", means, rows)]))
+        table = Section("Means over the periods", [table_of(chart.name, means, rows)], folded=True)
+        found.append(Section(f"From period to period in {base}", [verdict, chart, table]))
     if more := len(logs) - len(found):
-        found.append(
-            Section(
-                "More logs",
-                [f"That leaves {count(more, 'log')} undrawn. Results.under_drift() has all."],
-            )
-        )
+        text = f"The report leaves out {count(more, 'log')}. Results.under_drift() has all of them."
+        found.append(Section("More logs", [text], folded=True))
     return found
 
 
@@ -91,9 +87,9 @@ def _verdict(real: pd.DataFrame, shuffled: pd.DataFrame) -> str:
         ]
         for measure in ("regret", "churn")
     }
-    why += " Chance is what the same requests give when they are dealt to the periods at random."
+    why += " To measure that, the same requests were also assigned to the periods at random."
     if found := [f"the {measure} of {listing(names)}" for measure, names in above.items() if names]:
-        return f"Demand drifts. Clearly above chance: {'; '.join(found)}. {why}"
+        return f"Demand drifts, since chance does not explain {' or '.join(found)}. {why}"
     return f"No solver's regret or churn is clearly above chance, so this shows no drift. {why}"
 
 
@@ -101,12 +97,12 @@ def _draw(data: pd.DataFrame, best: str, unit: str, looks: dict[str, Look]) -> F
     figure, periods = style.new_figure(5.8), sorted(set(data["period"]))
     panels = figure.subplots(3, 2, sharex=True)
     data = data.assign(beyond_chance=data["regret"] - data["chance_regret"])
+    optima = data.groupby("period").first()
+    panels[0, 0].fill_between(periods, optima["best_gain"], optima["gain_bound"], color="#bbbbbb")
     small = {"markersize": 4, "markevery": max(1, len(periods) // 12)}
     for axes, (column, (label, factor, optimal)) in zip(panels.flat, _PANELS.items(), strict=True):
         if optimal:
-            axes.plot(
-                periods, factor * data.groupby("period")[optimal].first(), **small | style.OPTIMUM
-            )
+            axes.plot(periods, factor * optima[optimal], **small | colours.OPTIMUM)
         for solver, own in data.groupby("solver", sort=False):
             values = own.set_index("period")[column].reindex(periods)
             axes.plot(periods, factor * values, **small | looks[str(solver)])
@@ -123,6 +119,6 @@ def _draw(data: pd.DataFrame, best: str, unit: str, looks: dict[str, Look]) -> F
         axes.set_xlabel("Period")
     style.add_legend(
         figure,
-        {f"{best} of the period": style.OPTIMUM} | {s: looks[s] for s in data["solver"].unique()},
+        {f"{best} of the period": colours.OPTIMUM} | {s: looks[s] for s in data["solver"].unique()},
     )
     return figure

@@ -13,43 +13,72 @@ from cachegap.bench.measures.statistics import (
 from cachegap.bench.measures.summary import pooled
 from cachegap.bench.problems.registry import problem_named
 from cachegap.models.arrays import Floats
-from cachegap.reports import style
+from cachegap.reports import colours, style
 from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.document import Chart
 
 GAP_AXIS = "Gap (% of the optimal gain)"
 _MOST_FAMILIES = 20
+_MOST_DOTS = 200  # in one row of a figure
 _LEAST_GROWTH = 4  # plot time against size only if sizes span at least this ratio
+
+
+def gaps(scenes: list[Scene]) -> Chart | None:
+    """Plot the gap on each instance and the typical gap of the heuristics, a panel per problem."""
+    drawn = [{r["solver"] for r in s.contenders} | set(s.roles.own) for s in scenes]
+    scenes = [
+        s.only(names & set(s.cells.dropna(subset="gap_best")["solver"]))
+        for s, names in zip(scenes, drawn, strict=True)
+    ]
+    if not (scenes := [scene for scene in scenes if scene.solvers]):
+        return None
+    data = pd.concat(scene.cells for scene in scenes)
+    if data["gap_best"].count() < 2 or not data["gap_best"].any():
+        return None
+    heights = [len(scene.solvers) for scene in scenes]
+    figure = style.new_figure(0.7 + 0.35 * len(scenes) + 0.42 * sum(heights))
+    panels = figure.subplots(len(scenes), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, scene in zip(panels, scenes, strict=True):
+        for y, row in enumerate(scene.rows):
+            x = np.sort(100 * scene.only([row["solver"]]).cells["gap_best"].dropna().to_numpy())
+            x = x[np.linspace(0, len(x) - 1, min(len(x), _MOST_DOTS)).round().astype(int)]
+            jitter = 0.56 * ((0.5 + 0.618034 * np.arange(len(x))) % 1 - 0.5)
+            colour = scene.looks[row["solver"]]["color"]
+            axes.plot(x, y + jitter, "o", color=colour, alpha=0.7, markeredgewidth=0)
+            axes.plot(100 * row["typical_gap"], y, "k|", markersize=20, markeredgewidth=2)
+        style.name_rows(axes, scene.labels)
+        for text, solver in zip(axes.get_yticklabels(), scene.solvers, strict=True):
+            text.set_fontweight("bold" if solver in scene.roles.own else "normal")
+        axes.set_title(scene.title)
+    style.gap_scale(panels[-1], "x", 100 * data["gap_best"].max(), GAP_AXIS)
+    caption = "Each dot is the gap on one instance, and the black bar is the typical gap."
+    if not data["proven"].all():
+        caption += " Where the optimum is unproven, the best known placement stands in for it."
+    if data.groupby(["problem", "solver"]).size().max() > _MOST_DOTS:
+        caption += f" A row shows {_MOST_DOTS} dots, spread evenly from the best to the worst."
+    columns = ["problem", "solver", "instance", "gap_best", "gap_low", "gap_high"]
+    return Chart("gaps", caption, figure, data[columns])
+
+
+def _chart(scene: Scene, name: str, caption: str, figure: Figure, data: pd.DataFrame) -> Chart:
+    figure.axes[0].set_title(scene.title)
+    return Chart(f"{scene.problem}-{name}", caption, figure, data)
 
 
 def gap_by_family(scene: Scene) -> Chart | None:
     cells = scene.cells
     if cells["family"].nunique() < 2 or not (cells["gap_high"] > 0).any():
         return None
+    rows = []
+    for (family, solver), own in cells.groupby(["family", "solver"], sort=False):
+        if (gaps := own[["gap_best", "gap_low", "gap_high"]].dropna()).empty:
+            continue
+        typical = map(typical_gap, gaps.to_numpy().T)
+        means = own[["gap_low", "gap_high"]].mean()
+        rows.append([family, solver, len(own), *means, *typical, *pooled(own)])
+    ends = [f"{kind}_{end}" for kind in ("typical", "pooled") for end in ("gap", "low", "high")]
     data = pd.DataFrame(
-        [
-            [
-                *(*key, len(own), own["gap_low"].mean(), own["gap_high"].mean()),
-                *(
-                    typical_gap(own[end].dropna().to_numpy())
-                    for end in ("gap_best", "gap_low", "gap_high")
-                ),
-                *pooled(own),
-            ]
-            for key, own in cells.groupby(["family", "solver"], sort=False)
-            if own["gap_best"].notna().any()
-        ],
-        columns=[
-            *("family", "solver", "instances", "gap_low", "gap_high"),
-            *(
-                "typical_gap",
-                "typical_low",
-                "typical_high",
-                "pooled_gap",
-                "pooled_low",
-                "pooled_high",
-            ),
-        ],
+        rows, columns=["family", "solver", "instances", "gap_low", "gap_high", *ends]
     )
     families = list(dict.fromkeys(data["family"]))
     shown, lanes = families[:_MOST_FAMILIES], len(scene.solvers)
@@ -61,16 +90,16 @@ def gap_by_family(scene: Scene) -> Chart | None:
         own = data[data["solver"] == solver].set_index("family").reindex(shown)
         y, look = np.arange(len(shown)) + 0.8 * ((lane + 0.5) / lanes - 0.5), scene.looks[solver]
         axes.hlines(y, 100 * own["typical_low"], 100 * own["typical_high"], color=look["color"])
-        axes.plot(100 * own["typical_gap"], y, **style.points(look))
+        axes.plot(100 * own["typical_gap"], y, **colours.points(look))
     style.name_rows(axes, shown)
     style.gap_scale(axes, "x", 100 * data["typical_high"].max(), GAP_AXIS)
     style.add_legend(figure, scene.legend(lines=False))
-    caption = "Typical gap by family."
+    caption = "Each marker is the typical gap on one family of instances."
     if not cells["proven"].all():
-        caption += " A bar runs to the gap against the best bound, where an optimum is unproven."
+        caption += " A bar shows the range that unproven optima leave open."
     if shown != families:
         caption += f" The first {len(shown)} of {len(families)} families are drawn."
-    return Chart(f"{scene.problem}-gap-by-family", caption, figure, data)
+    return _chart(scene, "gap-by-family", caption, figure, data)
 
 
 def gap_against_time(scene: Scene) -> Chart | None:
@@ -83,16 +112,16 @@ def gap_against_time(scene: Scene) -> Chart | None:
     figure = style.new_figure(3.3)
     axes = figure.subplots()
     for row in data.to_dict("records"):
-        look = style.points(scene.looks[row["solver"]])
+        look = colours.points(scene.looks[row["solver"]])
         low, high = (extreme([row[end] for end in ends]) for extreme in (np.nanmin, np.nanmax))
         axes.vlines(row["seconds"], 100 * low, 100 * high, color=look["color"])
         axes.plot(row["seconds"], 100 * row["typical_gap"], markersize=8, **look)
-    style.log_scale(axes, "x", "Time (s, shifted geometric mean)")
+    style.log_scale(axes, "x", "Typical time (s)")
     style.gap_scale(axes, "y", 100 * data[ends].max().max(), GAP_AXIS)
     style.add_legend(figure, scene.only(set(data["solver"])).legend(lines=False))
-    intervals = ", with 95% confidence intervals" if data["typical_ci_low"].notna().any() else ""
-    caption = f"Typical gap against time{intervals}. Lower left is better."
-    return Chart(f"{scene.problem}-gap-against-time", caption, figure, data)
+    caption = "Each marker is a solver's typical gap and time, so the lower left is best."
+    caption += " Bars are 95% confidence intervals." * bool(data["typical_ci_low"].notna().any())
+    return _chart(scene, "gap-against-time", caption, figure, data)
 
 
 def time_against_size(scene: Scene) -> Chart | None:
@@ -121,10 +150,10 @@ def time_against_size(scene: Scene) -> Chart | None:
     style.log_scale(axes, "y", "Time (s)")
     style.add_legend(figure, scene.legend(lines=True))
     caption = (
-        "Time against size, over all instances that each solver ran. Instances of about one size "
-        "share a point, so a change of family can outweigh a change of size."
+        "Each point is the typical time on the instances of about one size. Instances of different "
+        "sizes may also differ in other ways that affect the time."
     )
-    return Chart(f"{scene.problem}-time-against-size", caption, figure, data)
+    return _chart(scene, "time-against-size", caption, figure, data)
 
 
 def within_gap(scene: Scene) -> Chart | None:
@@ -138,11 +167,11 @@ def within_gap(scene: Scene) -> Chart | None:
     style.gap_scale(figure.axes[0], "x", top, GAP_AXIS)
     figure.axes[0].set_ylabel("Instances within that gap (%)")
     caption = (
-        "The share of the instances on which each heuristic is within a given gap of the best "
-        "known placement. Higher is better."
+        "Each curve shows the share of the instances on which a heuristic's gap is at most the "
+        "given one. A higher curve is better."
     )
     data = data.assign(x=data["x"] / 100).rename(columns={"x": "gap"})
-    return Chart(f"{scene.problem}-within-gap", caption, figure, data)
+    return _chart(scene, "within-gap", caption, figure, data)
 
 
 def time_to_proof(scene: Scene) -> Chart | None:
@@ -164,9 +193,12 @@ def time_to_proof(scene: Scene) -> Chart | None:
     figure, data = _ecdfs(scene, curves, 1.0, 1.0, 2 * ratios[np.isfinite(ratios)].max())
     style.log_scale(figure.axes[0], "x", "Time (multiple of the fastest proof)")
     figure.axes[0].set_ylabel("Instances proved (%)")
-    caption = "Performance profiles of the time to a proof."
+    caption = (
+        "Each curve shows the share of the instances that an exact solver proves within a given "
+        "multiple of the fastest solver's time."
+    )
     data = data.rename(columns={"x": "time_ratio"})
-    return Chart(f"{scene.problem}-performance-profiles", caption, figure, data)
+    return _chart(scene, "performance-profiles", caption, figure, data)
 
 
 def _ecdfs(
@@ -184,7 +216,7 @@ def _ecdfs(
         share = np.searchsorted(values, x, side="right") / len(values)
         axes.step(x, 100 * share, where="post", **scene.looks[solver] | {"marker": ""})
         axes.plot(
-            marks, 100 * share[np.searchsorted(x, marks)], **style.points(scene.looks[solver])
+            marks, 100 * share[np.searchsorted(x, marks)], **colours.points(scene.looks[solver])
         )
         frames.append(pd.DataFrame({"solver": solver, "x": x, "share": share}))
     axes.set_ylim(-4, 104)
@@ -223,9 +255,9 @@ def convergence(scene: Scene, scored: ScoredRuns) -> Chart | None:
     drawn = {slot.solver for slot, _ in runs}
     style.add_legend(figure, scene.only(drawn).legend(lines=True))
     caption = (
-        "Convergence: the mean gap of the best placement so far, at seed 0. "
-        "An empty cache, at 100%, stands in until a solver has something better."
+        "Each curve is the mean gap of a solver's best placement so far, with seed 0. The gap is "
+        "100% until the solver has its first placement."
     )
     if len(drawn) < len(scene.solvers):
-        caption += " Back ends that tell nothing of their incumbents are left out."
-    return Chart(f"{scene.problem}-convergence", caption, figure, pd.concat(frames))
+        caption += " Solvers that do not report their progress are left out."
+    return _chart(scene, "convergence", caption, figure, pd.concat(frames))

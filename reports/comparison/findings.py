@@ -5,29 +5,25 @@ from collections import defaultdict
 import numpy as np
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.statistics import FEWEST_SAMPLES
-from cachegap.bench.measures.summary import per_instance, shared_instances
 from cachegap.bench.solvers.built_in import BUILT_IN, RANDOM
 from cachegap.bench.store.records import IMPORTED, LIBRARY, Slot, lists_in, reached_limit
 from cachegap.models.solution import answer_warnings
+from cachegap.reports.comparison.scene import Scene
 from cachegap.reports.wording import count, number
 
 _MOST_ALERTS = 5
 _STARVED = 0.6  # a run is starved if its CPU time is below this share of its wall time
-_UNEVEN = 10  # the ratio of two optimal gains from which the pooled gap needs a caveat
 
 
 def alerts(scored: ScoredRuns) -> list[str]:
     found = _first([f"Contradiction: {text}" for text in scored.contradictions], "contradiction")
     if scored.failures:
-        found.append(
-            f"{count(len(scored.failed), 'run')} failed. Each is charged its time limit, and an "
-            "empty cache or the worst valid answer on its instance, whichever loses more."
-        )
+        solvers = _few([slot.solver for slot, _ in scored.failed])
+        found.append(f"{count(len(scored.failed), 'run')} of {solvers} failed.")
     if scored.pending:
         total = len(scored.pending) + len(scored.done)
         found.append(
-            f"Partial results: {len(scored.pending):,} of {count(total, 'planned run')} not done."
+            f"The results are partial: {len(scored.done):,} of {total:,} planned runs finished."
         )
     return found + caveats(scored)
 
@@ -42,8 +38,8 @@ def caveats(scored: ScoredRuns) -> list[str]:
     found += _unchecked_bounds(scored) + _ignored_seed_warnings(scored) + _out_of_time(scored)
     if drawn := single_draws(scored):
         found.append(
-            f"Only one seed was run for {_few(drawn)}, whose answers depend on random numbers. "
-            "Add --seeds 10 before you quote such a gap."
+            f"Only one seed was run for solvers that use random numbers: {_few(drawn)}. Use "
+            "--seeds 10 before you quote their gaps."
         )
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
@@ -54,20 +50,17 @@ def caveats(scored: ScoredRuns) -> list[str]:
     if kept := [solver for solver, run in late if run.late is None and run.gain is not None]:
         found.append(
             f"{count(len(kept), 'late run')} of {_few(kept)} came from an earlier release, which "
-            "scored the late answer. Run the same command again to score at the limit."
+            "scored the late answer. Repeat your command to score them at the time limit."
         )
     if commands := [
         slot.solver for slot, _ in scored.done if slot.setup.argument.startswith("cmd:")
     ]:
         found.append(
-            f"The time of {_few(commands)} includes the start-up of a program, and its reading of "
-            "the instance. That of a Python solver does not."
+            f"The time of {_few(commands)} includes the start-up of the program and its reading of "
+            "the instance. The time of a Python solver includes neither."
         )
     if imported := [slot.solver for slot, _ in scored.done if slot.setup == IMPORTED]:
-        found.append(
-            f"The answers of {_few(imported)} were imported: "
-            "they have no time, and were held to no limit."
-        )
+        found.append(f"The answers of {_few(imported)} were imported, so they had no time limit.")
     return found
 
 
@@ -77,8 +70,8 @@ def _out_of_time(scored: ScoredRuns) -> list[str]:
     for solver, runs in frame.groupby("solver", sort=False):
         if empty := int(runs["no_placement"].sum()):
             found.append(
-                f"{solver} found no placement within the time limit in {empty:,} of its "
-                f"{count(len(runs), 'run')}. Such a run is scored as an empty cache, and is left "
+                f"{solver} found no placement within the time limit in {count(empty, 'run')} of "
+                f"{len(runs):,}. Such a run is scored as an empty cache, and is left "
                 "out of the stability figures."
             )
     starved = [
@@ -98,43 +91,23 @@ def _out_of_time(scored: ScoredRuns) -> list[str]:
     return found
 
 
-def independence(scored: ScoredRuns, problem: str) -> list[str]:
-    """Return sentences on any shared random draws among the problem's instances, and on why its
-    leaderboard has no confidence interval if it has none."""
-    board = scored.board[scored.board["problem"] == problem]
-    row = max(board.to_dict("records"), key=lambda row: row["with_gap"])
-    instances, samples, found = row["with_gap"], row["samples"], []
-    if samples < instances:
-        found.append(
-            f"Instances that share a seed, a layout, a catalogue or a sweep count as one, so these "
-            f"{instances:,} instances are {count(samples, 'independent sample')}."
+def uneven_gains(scene: Scene) -> str:
+    """Return a caveat on the pooled gap if the instances' gains are on different scales, or ""."""
+    if " or " in scene.unit:
+        return (
+            f"The gains are in {scene.unit}. The pooled gap and the loss add up these different "
+            "units, so quote the typical gap."
         )
-    if instances > 1 and samples < FEWEST_SAMPLES:
-        found.append(f"Confidence intervals and tests need {FEWEST_SAMPLES} independent samples.")
-    elif samples < instances and not (board["typical_ci_high"] > 0).any():
-        found.append("There is no confidence interval if one sample holds most of the instances.")
-    return found
-
-
-def uneven_gains(scored: ScoredRuns, problem: str) -> list[str]:
-    """Return a caveat on the pooled gap if the instances' gains are on different scales."""
-    cells = shared_instances(per_instance(scored.counted[scored.counted["problem"] == problem]))
-    names = cells.dropna(subset="gap_best")["instance"].unique()
-    if len({scored.infos[name].unit for name in names}) > 1:
-        return [
-            f"The gains are in {scored.unit(problem)}. The pooled gap and the mean loss add up "
-            "these different units, so quote the typical gap."
-        ]
-    gains = np.sort([scored.optima[name].best for name in names])[::-1]
-    if not len(gains) or gains[0] < _UNEVEN * gains[-1]:
-        return []
+    cells = scene.cells.dropna(subset="gap_best").drop_duplicates("instance")
+    gains = np.sort(cells["best_gain"].to_numpy())[::-1]
     shares = gains.cumsum() / gains.sum()
-    few = int(np.searchsorted(shares, 0.8)) + 1
-    return [
+    if 2 * (few := 1 + int((shares < 0.8).sum())) > len(gains):
+        return ""
+    return (
         f"The optimal gains differ by a factor of {number(gains[0] / gains[-1], 2)}, so "
         f"{shares[few - 1]:.0%} of the weight in the pooled gap lies on {few:,} of the "
-        f"{len(gains):,} instances. The typical gap weighs all instances equally."
-    ]
+        f"{len(gains):,} instances. Quote the typical gap, which weighs all instances equally."
+    )
 
 
 def _without_reference(scored: ScoredRuns) -> list[str]:
@@ -143,7 +116,7 @@ def _without_reference(scored: ScoredRuns) -> list[str]:
     if not (names := [name for name in names if not scored.optima[name].is_bounded]):
         return []
     return [
-        f"There is no reference for {_few(names)}, so no gap is known there. Losses are measured "
+        f"No gap is known on {_few(names)}, since the optimum has no bound. Losses are measured "
         "against the best placement in this folder. To get gaps, run again without "
         "--no-reference or, if exact failed, with higher limits."
     ]
@@ -154,7 +127,7 @@ def _doubtful_answers(scored: ScoredRuns) -> list[str]:
     doubts = defaultdict(list)
     for slot, run in scored.done:
         if found := answer_warnings(run.details):
-            doubts[slot.solver].append(f"That on {slot.instance} {found[0]}.")
+            doubts[slot.solver].append(f"The answer on {slot.instance} {found[0]}.")
     return [
         f"{count(len(found), 'answer')} of {solver} may have been misread. {found[0]}"
         for solver, found in doubts.items()
@@ -183,8 +156,8 @@ def _unchecked_bounds(scored: ScoredRuns) -> list[str]:
         if own := [name for name in names if scored.optima[name].proven == proven]:
             solvers = [slot.solver for name in own for slot in scored.bounded_by[name]]
             found.append(
-                f"On {count(len(own), 'instance')}, the {what} rests on the word of "
-                f"{_few(solvers)} alone. cachegap cannot check a bound, and if this one is false, "
+                f"On {count(len(own), 'instance')}, the {what} comes only from "
+                f"{_few(solvers)}. cachegap cannot check a bound, and if this one is false, "
                 "the true gaps are larger."
             )
     return found

@@ -8,29 +8,26 @@ from cachegap.bench.store.records import Run, Slot
 from cachegap.reports.wording import number, percent_range
 
 ORDER = (
-    "Each part is what mending that fault gains, in a fixed order. "
-    "Another order would divide the loss otherwise."
+    "The faults are repaired one after another, and each part is what its repair gains. A "
+    "different order would give different parts."
 )
 UNBOUNDED = "Nothing in the folder bounds the optimum, so the true loss may be far larger."
 
 
-def headline(run: Run, optimum: Optimum, loss: float, unit: str) -> str:
-    """Return a phrase such as "a gap of 2%, and a loss of 3 ms." that sums up a run's result.
-
-    `loss` is the best known gain minus the run's gain, in `unit`.
-    """
+def headline(slot: Slot, run: Run, optimum: Optimum, loss: float, unit: str) -> str:
+    """Return a sentence on a run's result. `loss` is the best known gain minus the run's gain."""
+    lead = f"On {slot.instance}, with seed {slot.seed}, {slot.solver}"
     if run.gain is None:
         scored = "" if math.isnan(loss) else " It counts here as an empty cache."
-        return f"no placement ({run.status}: {run.message}).{scored}"
+        return f"{lead} has no placement ({run.status}: {run.message}).{scored}"
     if not loss:
-        return "optimal." if optimum.proven else "no better placement is known."
-    amount = f"a loss of {number(loss)} {unit}"
+        return f"{lead} {'is optimal' if optimum.proven else 'has the best known placement'}."
+    text = f"{lead} loses {number(loss)} {unit}"
     if optimum.best <= optimum.tolerance:
-        return f"{amount}, where no placement is known to gain."
-    if not optimum.is_bounded:
-        return f"{amount} against the best known placement."
-    against = "" if optimum.proven else " against the best known placement"
-    return f"a gap of {percent_range(*optimum.gap(run.gain))}, and {amount}{against}."
+        return f"{text} against an empty cache, which is the best known placement."
+    text += "" if optimum.proven else " against the best known placement"
+    gap = percent_range(*optimum.gap(run.gain))
+    return f"{text}, and its gap is {gap}." if optimum.is_bounded else f"{text}."
 
 
 def as_json(slot: Slot, run: Run, optimum: Optimum, loss: float) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """Assembly of the comparison report from its sections, and writing it to the result folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
@@ -20,41 +20,35 @@ from cachegap.reports.comparison import (
     stability,
     sweeps,
     tables,
+    verdicts,
 )
-from cachegap.reports.comparison.additions import reports_of
+from cachegap.reports.comparison.additions import report_of, reports_of
 from cachegap.reports.comparison.instance_table import instances
-from cachegap.reports.comparison.overview import first_screen
-from cachegap.reports.comparison.scene import Scene, scenes_of, solver_roles
+from cachegap.reports.comparison.scene import Scene, scenes_of
 from cachegap.reports.comparison.worst_cases import worst_cases
-from cachegap.reports.document import Block, Chart, Command, Document, FirstScreen, Section, Table
+from cachegap.reports.document import Block, Chart, Command, Document, Section, fold, section
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import TYPICAL_GAP
 
+_TITLE = "Cache placement: distance from the optimum"
 _PER_PROBLEM_NAMES = (
     "overview|leaderboard(-full)?|within-gap|further-measures|significance|traits|proofs|"
     r"gap-by-family|gap-against-time|time-against-size|performance-profiles|convergence|"
     "stability-(moves|seeds|permutations|noise)"
 )
-_METHOD: list[Block] = [
-    "Each solver ran in a process of its own, and a checker that shares no algebra with the "
-    "solvers scored each answer. The gap is the share of the optimal gain that was lost, and "
-    "passes 100% when caching does harm. An optimum is proven when a checked placement is within "
-    f"{PROOF_TOLERANCE:g} of the gain from a bound that no checked placement beats. Bounds are "
-    "solvers' claims; placements are not.",
-    f"{TYPICAL_GAP} It does not depend on any instance's prices. The pooled gap is total loss over "
-    "total optimal gain, so an instance weighs as much as there is to gain on it. One with nothing "
-    "to gain adds its loss, and has no part in the other gaps.",
-    "Time is wall time from the instance in memory to the answer, model building included. Its "
-    f"mean is geometric, shifted by {TIME_SHIFT * 1000:g} ms. Seeds are averaged first, so the "
-    "instance is the unit of every mean. Instances that share a random draw count as one sample in "
-    "intervals and tests. A failed run is charged its "
-    "time limit, and an empty cache or the worst valid answer on its instance, whichever loses "
-    "more. A late run is scored by the best placement that it recorded in time, and charged its "
-    "time limit.",
-    "Solvers are ranked by fewest failures, then least typical gap, then least time, within one "
-    "problem and on the instances that all of them ran.",
-    "Limits: intervals and tests speak of instances like these, run with these seeds. "
-    "Times hold for the machine below.",
+_METHOD = [
+    "Each solver ran in a process of its own, and an independent checker scored its placement. An "
+    "optimum counts as proven if a solver's upper bound exceeds the gain of a checked placement by "
+    f"at most a fraction of {PROOF_TOLERANCE:g}. cachegap cannot check a bound, but it discards "
+    "any bound that a checked placement beats.",
+    "A solver's gaps are first averaged over its seeds. The typical gap is then the geometric mean "
+    "over the instances, with one percentage point added to each gap and subtracted from the "
+    "result. Every instance therefore counts equally, and no outlier dominates. Instances that "
+    "share random data count as one sample in intervals and tests, and there is no interval with "
+    "fewer than six samples.",
+    "Time is the wall time from the instance in memory to the answer, including any building of a "
+    f"model. Its mean is geometric too, with a shift of {TIME_SHIFT * 1000:g} ms. Solvers are "
+    "ranked by their failures, then by their typical gap and then by time, on the instances that "
+    "all of them ran.",
 ]
 
 
@@ -76,72 +70,117 @@ def draw_figures(scored: ScoredRuns) -> dict[str, Figure]:
         return {block.name: block.figure for block in blocks if isinstance(block, Chart)}
 
 
-def _failures(scored: ScoredRuns) -> list[Block]:
-    blocks: list[Block] = [table] if (table := tables.unanswered(scored.frame)) else []
-    for slot, log in brief.first_logs(scored.failed):
-        blocks += [f"The log of {slot.solver} on {slot.instance}, seed {slot.seed}:", Command(log)]
-    return blocks
-
-
 def build_report(scored: ScoredRuns) -> Document:
-    frame, title = scored.frame, "Cache placement: distance from the optimum"
     if scored.board.empty:
-        first = FirstScreen(["No run has finished in this folder."])
-        return Document(title, findings.alerts(scored), first, [Section("Method", _METHOD)])
-    roles, scenes = solver_roles(scored), scenes_of(scored)
-    additions = reports_of(scene.problem for scene in scenes)
-    method = [paragraph for report in additions for paragraph in report.method] + _METHOD
+        return Document(
+            _TITLE, [], findings.alerts(scored), ["No run has finished in this folder."]
+        )
+    scenes, frame = scenes_of(scored), scored.frame
+    roles, additions = scenes[0].roles, reports_of(scene.problem for scene in scenes)
 
-    def each(blocks: Callable[[Scene], list[Block]]) -> list[Section]:
-        found = [Section(scene.title, blocks(scene)) for scene in scenes]
-        return [section for section in found if section.blocks]
+    def each(blocks: Callable[[Scene], Sequence[Block | None]]) -> list[Block | None]:
+        """Return these blocks for every problem, under its title if there are several problems."""
+        if len(scenes) == 1:
+            return list(blocks(scenes[0]))
+        return [section(scene.title, *blocks(scene)) for scene in scenes]
 
-    def leaderboard(scene: Scene) -> list[Block]:
-        return [
-            tables.leaderboard(scored, scene.problem),
-            *([tables.secondary_measures(scene)] if scene.board["runs"].any() else []),
-            *tables.significance(scene.problem, scored.tests.get(scene.problem)),
-        ]
+    def shown(title: str, charts: list[Block | None]) -> list[Block | None]:
+        """Return the charts, but folded under `title` if they show only one instance."""
+        return charts if len(scored.bases) > 1 else [fold(title, *charts)]
 
-    def gap_and_time(scene: Scene) -> list[Block]:
-        heuristics = scene.ranked.only(roles.heuristics)
-        drawn = [figures.gap_by_family(heuristics), figures.within_gap(heuristics)]
-        if (timed := scene.ranked.timed).solvers:
-            drawn += [
-                figures.gap_against_time(timed),
-                figures.time_against_size(scene.timed),
-                figures.time_to_proof(timed.only(roles.exact)),
-                figures.convergence(timed, scored),
-            ]
-        return [*filter(None, drawn)]
-
-    def proofs(scene: Scene) -> list[Block]:
-        return [tables.proofs(exact)] if (exact := scene.ranked.only(roles.exact)).solvers else []
-
-    traits = each(lambda scene: large_gaps.section(scored, scene.only(roles.heuristics)))
-    tested = any(isinstance(block, Table) for part in traits for block in part.blocks)
-    definitions = [report.feature_definitions for report in additions if report.features]
-    notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
-    swept = sweeps.sections(scored, roles)
-    sections = [
-        Section("Leaderboard", parts=each(leaderboard)),
-        Section("From period to period", parts=drift.sections(scored)),
-        *(section for scene in scenes for section in scene.report.sections(scored, scene.rows)),
-        Section("Where gaps are large", [*definitions] if tested else [], traits),
-        Section("Instances", [instances(scored, pd.concat(s.all_cells for s in scenes), roles)]),
-        Section("Failures", _failures(scored)),
-        Section("Late runs", [late] if (late := tables.late_runs(frame)) else []),
-        Section("Gap and time", parts=each(gap_and_time)),
-        Section("Exact solvers", parts=each(proofs), compact=True),
-        Section("Stability", parts=each(lambda scene: stability.section(scored, scene.ranked))),
-        Section("Worst cases", parts=worst_cases(scored, scenes, roles.heuristics), compact=True),
-        Section("Notes on the input", [*list(notes)[:50]]),
-        Section("Method", [*method, *findings.from_library(scored), tables.provenance(frame)]),
+    swept, lead = sweeps.sections(scored, scenes[0]), figures.gaps(scenes)
+    compared: list[Block | None] = [
+        figures.within_gap(s.ranked.only(roles.heuristics)) for s in scenes
     ]
-    # Up to three sweeps come first, as the main result. More would bury the leaderboard.
-    place = 0 if len(swept) <= 3 else [section.title for section in sections].index("Failures")
-    sections.insert(place, Section("Sweeps", [sweeps.INTRODUCTION] if swept else [], swept))
-    first = first_screen(scored, scenes, roles)
+    if sweeps.cover_all(scored) and isinstance(first := swept[0].blocks[0], Chart):
+        compared = [fold("The distribution of the gaps", lead, *compared)]
+        lead, swept[0] = first, replace(swept[0], blocks=swept[0].blocks[1:])
+    logs: list[Block] = []
+    for slot, log in brief.first_logs(scored.failed):
+        logs += [f"The log of {slot.solver} on {slot.instance}, seed {slot.seed}:", Command(log)]
+    notes = dict.fromkeys(f"{i.name}: {note}." for i in scored.infos.values() for note in i.notes)
+    sections = [
+        section(
+            "Which runs went wrong?",
+            fold("Runs without an answer", tables.unanswered(frame), *logs),
+            fold("Late runs", tables.late_runs(frame)),
+        ),
+        section(
+            "How do the solvers compare?",
+            *compared,
+            *(part for part in swept if part.blocks),
+            fold("The gap on each instance", instances(scored, scenes)),
+            fold("Paired tests", *each(lambda scene: [tables.significance(scored, scene)])),
+            fold("Other measures", *each(lambda scene: [tables.further_measures(scored, scene)])),
+        ),
+        section(
+            "Where do they lose?",
+            *(figures.gap_by_family(scene.ranked.only(roles.heuristics)) for scene in scenes),
+            *each(lambda scene: large_gaps.section(scored, scene.only(roles.heuristics))),
+            *(
+                part
+                for scene in scenes
+                for part in report_of(scene.problem).sections(scored, scene)
+            ),
+            section("Each heuristic's worst instance", *worst_cases(scored, scenes)),
+        ),
+        section(
+            "How fast are they?",
+            *shown("Gap against time", [figures.gap_against_time(s.ranked.timed) for s in scenes]),
+            fold("Scaling, convergence and proofs", *each(lambda scene: _speed(scored, scene))),
+        ),
+        section(
+            "How stable are they?",
+            *drift.sections(scored, scenes[0].looks),
+            *stability.blocks(scored, scenes),
+        ),
+        section(
+            "Method",
+            fold(
+                "The model, the gap and the ranking",
+                *(paragraph for report in additions for paragraph in report.method),
+                *_METHOD,
+                *findings.from_library(scored),
+            ),
+            fold("Notes on the input", *list(notes)[:50]),
+            fold("The machine and the limits", tables.provenance(frame)),
+        ),
+    ]
     return Document(
-        title, findings.alerts(scored), first, [s for s in sections if s.blocks or s.parts]
+        _TITLE,
+        [*filter(None, sections)],
+        findings.alerts(scored),
+        [verdicts.headline(scene) for scene in scenes],
+        lead,
+        [_summary(scored, scene) for scene in scenes],
+        verdicts.notes(scenes),
+        [table for scene in scenes for table in tables.for_latex(scored, scene)],
     )
+
+
+def _summary(scored: ScoredRuns, scene: Scene) -> Section:
+    """Return a problem's leaderboard and verdict for the first screen."""
+    columns, board = [*tables.IN_BRIEF, "95% interval"], scene.board
+    can_choose = not any(row["fixed_sizes"] for row in scene.contenders)
+    apart = scene.only(set(board.loc[board["fixed_sizes"] & can_choose, "solver"]))
+    main = tables.leaderboard(scored, scene.only(set(scene.solvers) - set(apart.solvers)), columns)
+    blocks = [
+        replace(main, name=f"{scene.problem}-overview"),
+        " ".join(
+            [verdicts.verdict(scored, scene), *report_of(scene.problem).notes(scored, scene)]
+        ).strip(),
+        fold("Solvers that cannot choose sizes", tables.leaderboard(scored, apart, columns))
+        if apart.solvers
+        else None,
+    ]
+    return Section(verdicts.title(scored, scene), [block for block in blocks if block])
+
+
+def _speed(scored: ScoredRuns, scene: Scene) -> list[Block | None]:
+    timed = scene.ranked.timed
+    return [
+        figures.time_against_size(scene.timed),
+        figures.time_to_proof(timed.only(scene.roles.exact)),
+        figures.convergence(timed, scored),
+        tables.proofs(scene.ranked.only(scene.roles.exact)),
+    ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -10,36 +11,26 @@ from cachegap.bench.measures.summary import per_instance, shared_instances
 from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
-from cachegap.reports import style
-from cachegap.reports.comparison.additions import ProblemReport, Row, report_of, reports_of
-from cachegap.reports.style import Look
+from cachegap.reports.colours import Look, plot_styles, points
+from cachegap.reports.problems.text import ProblemText, text_of
 from cachegap.reports.wording import solver_label
 
+Row = dict[Any, Any]  # a solver's leaderboard entry, with its `label`
 
-@dataclass(frozen=True)
+
 class SolverRoles:
-    """The labels of a result folder's solvers, grouped as built-in, user's, exact and heuristic."""
+    """The labels of a result folder's solvers, grouped as the user's, exact and heuristic."""
 
-    built_in: list[str]
-    arguments: dict[str, str]  # maps each label to the solver's name with its options
-    own: list[str]
-    exact: list[str]  # the built-in solvers that supply the optimum
-    heuristics: list[str]  # the user's solvers, and then the built-in solvers that are not exact
+    def __init__(self, scored: ScoredRuns) -> None:
+        self.arguments = {slot.solver: slot.setup.argument for slot, _ in scored.done}
+        built_in = [label for label in self.arguments if self.name(label) in BUILT_IN]
+        self.own = [label for label in self.arguments if label not in built_in]
+        self.exact = [label for label in built_in if traits(self.name(label)).exact]
+        self.heuristics = self.own + [label for label in built_in if label not in self.exact]
 
-
-def solver_roles(scored: ScoredRuns) -> SolverRoles:
-    arguments = {slot.solver: slot.setup.argument for slot, _ in scored.done}
-    names = {label: argument.partition("[")[0] for label, argument in arguments.items()}
-    built_in = [label for label, name in names.items() if name in BUILT_IN]
-    own = [label for label in names if label not in built_in]
-    exact = [label for label in built_in if traits(names[label]).exact]
-    return SolverRoles(
-        built_in=built_in,
-        arguments=arguments,
-        own=own,
-        exact=exact,
-        heuristics=own + [label for label in built_in if label not in exact],
-    )
+    def name(self, label: str) -> str:
+        """Return the name, without options, of the solver behind a label."""
+        return self.arguments[label].partition("[")[0]
 
 
 @dataclass(frozen=True)
@@ -48,18 +39,19 @@ class Scene:
 
     problem: str
     board: pd.DataFrame  # the leaderboard from `summarise`, in rank order
-    cells: pd.DataFrame  # the rows of `per_instance` behind `board`, with each loss split by cause
+    cells: pd.DataFrame  # the rows of `per_instance` behind `board`
     all_cells: pd.DataFrame  # `cells` plus the instances that not every ranked solver ran
+    roles: SolverRoles
     looks: dict[str, Look]
     unit: str  # the unit of gains and losses
 
     @property
-    def report(self) -> ProblemReport:
-        return report_of(self.problem)
-
-    @property
     def title(self) -> str:
         return problem_named(self.problem).title
+
+    @property
+    def text(self) -> ProblemText:
+        return text_of(self.problem)
 
     @property
     def solvers(self) -> list[str]:
@@ -71,11 +63,16 @@ class Scene:
 
     @property
     def rows(self) -> list[Row]:
-        """A dict per solver with its leaderboard entry, `label` and results by instance."""
-        return [
-            row | {"label": label, "cells": self.cells[self.cells["solver"] == row["solver"]]}
-            for row, label in zip(self.board.to_dict("records"), self.labels, strict=True)
-        ]
+        rows = zip(self.board.to_dict("records"), self.labels, strict=True)
+        return [row | {"label": label} for row, label in rows]
+
+    @property
+    def contenders(self) -> list[Row]:
+        """The rows that a verdict compares: the ranked heuristics that solve the whole problem or,
+        if there are none, any ranked solvers. A solver that failed on every run is left out."""
+        rows = [row for row in self.ranked.rows if row["failures"] < row["runs"]]
+        heuristics = [row for row in rows if row["solver"] in self.roles.heuristics]
+        return [row for row in heuristics if not row["fixed_sizes"]] or heuristics or rows
 
     @property
     def ranked(self) -> "Scene":
@@ -94,33 +91,21 @@ class Scene:
         )
         return replace(self, board=board, cells=cells, all_cells=every)
 
+    def published_name(self, label: str) -> tuple[str, str] | None:
+        return self.text.published_name(self.roles.arguments[label])
+
     def legend(self, *, lines: bool) -> dict[str, Look]:
-        looks = [self.looks[s] if lines else style.points(self.looks[s]) for s in self.solvers]
+        looks = [self.looks[s] if lines else points(self.looks[s]) for s in self.solvers]
         return dict(zip(self.labels, looks, strict=True))
 
 
-def placement_share(cells: pd.DataFrame) -> float | None:
-    """Return the fraction of the total best gain that a solver loses by placing layers badly.
-
-    `cells` holds the solver's results by instance. Return None if the cause of any loss is unknown.
-    """
-    if cells["gap_best"].isna().all() or cells["placement"].isna().any():
-        return None
-    return float(cells["placement"].sum() / cells["best_gain"].sum())
-
-
 def scenes_of(scored: ScoredRuns) -> list[Scene]:
-    cells = per_instance(scored.counted)
-    for report in reports_of(scored.board["problem"]):
-        cells = report.with_loss_parts(scored, cells)
-    if "placement" not in cells:
-        cells = cells.assign(placement=float("nan"))
+    cells, roles, scenes = per_instance(scored.counted), SolverRoles(scored), []
     shared = cells.index.isin(shared_instances(cells).index)
-    looks = style.plot_styles(scored.frame["solver"])
-    scenes = []
+    looks = plot_styles(roles.arguments, roles.own)
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem
         unranked = cells["solver"].isin(board.loc[board["apart"], "solver"])
         counted, unit = cells[here & (shared | unranked)], scored.unit(str(problem))
-        scenes.append(Scene(str(problem), board, counted, cells[here], looks, unit))
+        scenes.append(Scene(str(problem), board, counted, cells[here], roles, looks, unit))
     return scenes

@@ -6,115 +6,81 @@ import pandas as pd
 from cachegap.bench.measures import stability
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.store.records import CONTROL_NOISE
-from cachegap.reports import style
-from cachegap.reports.comparison.additions import Stability
+from cachegap.reports import colours, style
+from cachegap.reports.comparison.additions import report_of
 from cachegap.reports.comparison.scene import Scene
-from cachegap.reports.document import Block, Chart
-from cachegap.reports.wording import listing, number
+from cachegap.reports.document import Block, Chart, fold
 
-
-def _spread(kind: str, over: str) -> Stability:
-    return Stability(
-        lambda _, runs: stability.spread(runs, kind),
-        f"--{kind}",
-        f"Spread over {over}: the mean, over instances, of how much their runs differ.",
-        100,
-        {
-            "gap_range": ("Range of the gap\n(percentage points)", f"range of the gap over {over}"),
-            "time_cv": ("Variation of time\n(% of the mean)", f"variation of time over {over}"),
-        },
-    )
-
-
-def _under_noise(scored: ScoredRuns, runs: pd.DataFrame) -> pd.DataFrame:
-    found = stability.under_noise(scored, set(runs["base"])).drop(columns="instance")
-    by_instance = found.groupby(["problem", "solver", "base"]).mean()
-    return by_instance.groupby(["problem", "solver"]).mean().reset_index()
-
-
-def _noise_level(scored: ScoredRuns, runs: pd.DataFrame) -> str:
-    """Return sentences that state the noise in these runs' demand, and explain the control."""
-    copies = runs.loc[runs["variant"] == "noise", "instance"].unique()
-    if not all(name in scored.origins for name in copies):
-        return (
-            "An earlier release made some of these runs, and did not record the level of noise. "
-            "Run the command again to record it, and to see how much of the churn comes from ties."
-        )
-    levels = sorted({scored.origins[name].settings["noise"] for name in copies})
-    return (
-        "Each item's demand was multiplied by a random factor whose logarithm has a standard "
-        f"deviation of {' or '.join(f'{level:g}' for level in levels)}. The control is the churn "
-        f"under a noise of {CONTROL_NOISE:g}, which comes only from ties and from timing."
-    )
-
-
-_KINDS = {
-    "seeds": _spread("seeds", "seeds"),
-    "permutations": _spread("permutations", "orders of the input"),
-    "noise": Stability(
-        _under_noise,
-        "--perturbations",
-        "Under noise in demand: the bits that move on a re-solve, "
-        "and the gain lost by keeping the old placement.",
-        100,
-        {
-            "churn": ("Churn\n(% of cached bits)", "churn"),
-            "control_churn": ("Churn in the control\n(% of cached bits)", "churn in the control"),
-            "regret": ("Regret\n(% of the gain)", "regret"),
-        },
-    ),
+_SPREAD = {
+    "gap_range": "Range of the gap\n(percentage points)",
+    "time_cv": "Variation of time\n(% of the mean)",
+}
+_NOISE = {
+    "churn": "Churn\n(% of cached bits)",
+    "control_churn": "Churn in the control\n(% of cached bits)",
+    "regret": "Regret\n(% of the gain)",
 }
 
 
-def section(scored: ScoredRuns, scene: Scene) -> list[Block]:
-    blocks: list[Block] = []
-    flags, zeros, alone = [], [], []
-    runs = scored.counted[scored.counted["base"].isin(set(scene.cells["instance"]))]
-    for key, kind in {**scene.report.stability, **_KINDS}.items():
-        data = kind.measure(scored, runs)
-        data = data[(data["problem"] == scene.problem) & data["solver"].isin(scene.solvers)]
-        if data.empty:
-            if kind.flag:
-                flags.append(f"{kind.flag} 3")
-            continue
-        most = data[list(kind.panels)].astype(float).abs().max()
-        zeros += [name for column, (_, name) in kind.panels.items() if most[column] < 1e-9]
-        columns = [column for column in kind.panels if most[column] >= 1e-9]
-        if key == "noise":
-            blocks.append(_noise_level(scored, runs))
-        if len(scene.solvers) == 1:  # a figure would be a single dot
-            unit = "%" if kind.factor == 100 else ""
-            alone += [
-                f"{kind.panels[c][1]} {number(kind.factor * data[c].iloc[0])}{unit}"
-                for c in columns
-            ]
-        elif columns:
-            blocks.append(_draw(scene.only(set(data["solver"])), key, kind, data, columns))
-    if alone:
-        blocks.append(f"Means over the instances: {'; '.join(alone)}.")
-    if zeros:
-        blocks.append(f"Zero throughout: {listing(zeros)}.")
-    if flags:
-        blocks.append(
-            f"Not all kinds were measured: run again with {' '.join(flags)} for the rest."
-        )
-    return blocks
+def blocks(scored: ScoredRuns, scenes: list[Scene]) -> list[Block | None]:
+    noise, repeats, moves = [], [], []
+    for scene in (scene.ranked for scene in scenes):
+        runs = scored.counted[scored.counted["base"].isin(set(scene.cells["instance"]))]
+        found = stability.under_noise(scored, set(runs["base"])).drop(columns="instance")
+        means = found.groupby(["problem", "solver", "base"]).mean().groupby(["problem", "solver"])
+        noise.append(_draw(scene, "noise", means.mean().reset_index(), _NOISE, _on_noise(found)))
+        for key, over in {"seeds": "seeds", "permutations": "orders of the input"}.items():
+            caption = f"The figure shows how much a solver's runs on one instance vary over {over}."
+            repeats.append(_draw(scene, key, stability.spread(runs, key), _SPREAD, caption))
+        if counts := (report := report_of(scene.problem)).move_counts:
+            data = stability.local_moves(runs, list(counts))
+            labels = {column: column.capitalize().replace("_", "\n") for column in counts}
+            moves.append(_draw(scene, "moves", data, labels, report.moves_caption, factor=1))
+    return [*noise, *repeats, fold("Single changes that would improve a placement", *moves)]
 
 
-def _draw(scene: Scene, key: str, kind: Stability, data: pd.DataFrame, columns: list[str]) -> Chart:
-    """Plot a panel for each stability measure in `columns`. `key` ends the chart's file name."""
-    values = data.set_index("solver").reindex(scene.solvers)
-    figure = style.new_figure(0.9 + 0.32 * len(scene.solvers))
-    panels = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
-    for axes, column in zip(panels, columns, strict=True):
-        x = kind.factor * values[column].astype(float).to_numpy()
+def _on_noise(runs: pd.DataFrame) -> str:
+    """Return the caption of the figure on noise, which states its level."""
+    text = (
+        "Each solver ran again on slightly different demand. Churn is how much its placement "
+        "changed, and regret is the gain that keeping the old placement would lose. "
+    )
+    if runs["noise"].isna().any():
+        return f"{text}Repeat your command to record the level of noise, and to add a control."
+    levels = " or ".join(f"{level:g}" for level in sorted(set(runs["noise"])))
+    return (
+        f"{text}The noise is log-normal, with a standard deviation of {levels}. The control has a "
+        f"noise of only {CONTROL_NOISE:g}, so its churn comes from ties and not from demand."
+    )
+
+
+def _draw(
+    scene: Scene,
+    key: str,
+    data: pd.DataFrame,
+    labels: dict[str, str],
+    caption: str,
+    factor: float = 100,
+) -> Chart | None:
+    """Plot a panel for each column in `labels`, or return None if all their values are 0."""
+    data = data[data["solver"].isin(scene.solvers)]
+    scene = scene.only(set(data["solver"]))
+    values = factor * data.set_index("solver").reindex(scene.solvers)[list(labels)].astype(float)
+    if not ((values := values.dropna(axis="columns", how="all")).abs() > 1e-7).any(axis=None):
+        return None
+    figure = style.new_figure(1.1 + 0.32 * len(scene.solvers))
+    apart = {"wspace": 0.1}
+    panels = figure.subplots(1, values.shape[1], sharey=True, squeeze=False, gridspec_kw=apart)[0]
+    for axes, column in zip(panels, map(str, values), strict=True):
         for row, solver in enumerate(scene.solvers):
-            axes.plot(x[row], row, **style.points(scene.looks[solver]))
-        if column.endswith("churn"):  # churn and its control share a scale
-            x = kind.factor * values.filter(like="churn").to_numpy().ravel()
+            axes.plot(values[column][solver], row, **colours.points(scene.looks[solver]))
+        # Churn and its control share a scale.
+        x = values.filter(like="churn" if "churn" in column else column).to_numpy().ravel()
         low, high = np.nanmin([0.0, *x]), np.nanmax([0.0, *x])
-        margin = 0.1 * (high - low)
-        axes.set(xlabel=kind.panels[column][0], xlim=(low - margin, high + margin))
-        axes.locator_params(axis="x", nbins=max(2, 6 // len(columns)))
+        margin = 0.1 * (high - low or 1)
+        axes.set_xlim(low - margin, high + margin)
+        axes.set_xlabel(labels[column], fontsize=8)
+        axes.locator_params(axis="x", nbins=max(2, 6 // len(panels)))
         style.name_rows(axes, scene.labels)
-    return Chart(f"{scene.problem}-stability-{key}", kind.caption, figure, data)
+    figure.suptitle(scene.title, fontsize=10)
+    return Chart(f"{scene.problem}-stability-{key}", caption, figure, data)

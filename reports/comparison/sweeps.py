@@ -11,41 +11,39 @@ from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
 from cachegap.bench.problems.registry import problem_named
 from cachegap.models.protocols import latency_after
-from cachegap.reports import style
+from cachegap.reports import colours, style
+from cachegap.reports.colours import Look
 from cachegap.reports.comparison.additions import report_of
-from cachegap.reports.comparison.scene import SolverRoles
+from cachegap.reports.comparison.scene import Scene, SolverRoles
 from cachegap.reports.document import Block, Chart, Section
-from cachegap.reports.style import Look
 from cachegap.reports.wording import count, listing, number, solver_label
 
 FILE_NAMES = r"sweep-[\w.-]+-(ece|hit-ratio|gap|latency)"
-INTRODUCTION = (
-    "Each figure is 3.5 inches wide, a journal's column, and its CSV file has the byte hit ratio "
-    "too. An instance that several sweeps share counts once in the rest of this report."
-)
-_COLUMN_INCHES, _MOST_SWEEPS = 3.5, 12
+_COLUMN_INCHES, _MOST_SWEEPS, _MOST_OPEN = 3.5, 12, 2
 
 
-def sections(scored: ScoredRuns, roles: SolverRoles) -> list[Section]:
-    sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), []
-    looks = style.plot_styles(scored.frame["solver"])
+def cover_all(scored: ScoredRuns) -> bool:
+    """Return whether every instance is a point of a sweep, so that sweeps are the main result."""
+    points = {name for sweep in find_sweeps(scored.origins) for name in sweep.values}
+    return all(info.name in points for info in scored.bases)
+
+
+def sections(scored: ScoredRuns, scene: Scene) -> list[Section]:
+    """Return a section for each sweep. `scene` gives the roles and styles of all solvers."""
+    sweeps, seen, found = find_sweeps(scored.origins), Counter[str](), list[Section]()
     spare = _MOST_SWEEPS - len({sweep.key for sweep in sweeps})  # every key's first sweep is drawn
     for sweep in sweeps:
         if sweep.key in seen and (spare := spare - 1) < 0:
             continue
         seen[sweep.key] += 1
-        name = re.sub(r"[^\w.]", "-", sweep.key) + (
-            f"-{seen[sweep.key]}" if seen[sweep.key] > 1 else ""
-        )
+        name = re.sub(r"[^\w.]", "-", sweep.key) + f"-{seen[sweep.key]}" * (seen[sweep.key] > 1)
         held = [f"{key} = {_format_value(value)}" for key, value in sweep.held.items()]
-        title = f"{sweep.source}, against {sweep.key}" + (f", at {listing(held)}" if held else "")
-        found.append(Section(title, _blocks(scored, sweep, f"sweep-{name}", roles, looks)))
+        title = f"Varying {sweep.key} in {sweep.source}" + f", at {listing(held)}" * bool(held)
+        blocks = _blocks(scored, sweep, f"sweep-{name}", scene.roles, scene.looks)
+        found.append(Section(title, blocks, folded=len(found) >= _MOST_OPEN))
     if more := len(sweeps) - len(found):
-        text = (
-            f"That leaves {count(more, 'sweep')} undrawn. "
-            "The export has a column for each varied key."
-        )
-        found.append(Section("More sweeps", [text]))
+        text = f"The report leaves out {count(more, 'sweep')}. `cachegap export` has all the runs."
+        found.append(Section("More sweeps", [text], folded=True))
     return found
 
 
@@ -66,34 +64,38 @@ def _blocks(
     problem = problem_named(scored.infos[next(iter(sweep.values))].problem)
     if best in fixed:  # avoid a clash with a solver that has the same label
         best += f" {problem.objective}"
-    data = curves(sweep, pd.concat([_best_rows(scored, sweep).assign(solver=best), runs]))
-    lines = {best: (best, style.OPTIMUM)} | {
+    data = curves(
+        sweep, pd.concat([(optima := _best_rows(scored, sweep)).assign(solver=best), runs])
+    )
+    means = optima.groupby(optima["instance"].map(sweep.values))[["best_gain", "open_gain"]].mean()
+    data = data.join(means, on=sweep.key)
+    lines = {best: (best, colours.OPTIMUM)} | {
         solver: (solver_label(solver, fixed[solver]), looks[solver])
         for solver in roles.heuristics
         if solver in set(data["solver"])
     }
     notes = ""
     if (data["runs"] > 1).any():
-        notes += " Lines are averages, and bands span the seeds and instances."
+        notes += " A line is an average, and its coloured band spans the seeds and instances."
     supported = runs[runs["status"] != "unsupported"]["solver"].nunique()
     if len(data) < (1 + supported) * len(set(sweep.values.values())):
-        notes += " A solver has no point where it lacks an answer."
+        notes += " A point is missing where a solver gave no answer."
     objective = problem.objective[0].upper() + problem.objective[1:]
     measures = {  # maps a column to its name in the caption and its axis label
-        "latency": ("Mean latency", f"Mean latency ({scored.unit(problem.name)})"),
-        "ece": (objective, f"{objective} ({scored.unit(problem.name)})"),
-        "hit_ratio": ("Hit ratio", "Hit ratio (%)"),
-        "gap": ("Typical gap", "Gap (% of the optimal gain)"),
+        "latency": ("mean latency", f"Mean latency ({scored.unit(problem.name)})"),
+        "gap": ("gap", "Gap (% of the optimal gain)"),
+        "ece": (problem.objective, f"{objective} ({scored.unit(problem.name)})"),
+        "hit_ratio": ("hit ratio", "Hit ratio (%)"),
     }
     charts: list[Block] = []
     for measure, (words, axis) in measures.items():
         has_values = measure in data and data[measure].notna().any()
         if has_values and (measure != "gap" or (data["gap"] > 0).any()):
-            caption = f"{words} against {sweep.key}.{notes}"
+            caption = f"The figure shows how the {words} changes with {sweep.key}.{notes}"
             if measure == "hit_ratio":
-                which = "optimum" if proven else "best known placement"
-                caption += f" The {which} is that of {problem.objective}, "
-                caption += "so a solver may pass its hit ratio."
+                caption += f" The optimum maximises the {problem.objective} and not the hit ratio."
+            elif not proven and np.isfinite(means["open_gain"]).all():
+                caption += " The optimum is unproven, and lies within the grey band."
             labels = report_of(problem.name).axes.get(sweep.key, sweep.key), axis
             figure = _draw(sweep, data, measure, labels, lines)
             charts.append(Chart(f"{name}-{measure.replace('_', '-')}", caption, figure, data))
@@ -114,6 +116,7 @@ def _best_rows(scored: ScoredRuns, sweep: Sweep) -> pd.DataFrame:
                 "hit_ratio": run.hit_ratio if run else 0.0,
                 "byte_hit_ratio": run.byte_hit_ratio if run else 0.0,
                 "latency": np.nan if latency is None else latency,
+                "open_gain": 0.0 if optimum.proven else optimum.bound - optimum.best,
                 "loss_low": 0.0,
                 "best_gain": optimum.best,
                 "gap_low": 0.0 if optimum.defines_gaps else np.nan,
@@ -143,7 +146,12 @@ def _draw(
         )
         legend[label] = {"markersize": 4, "linewidth": 1.1} | look
         axes.plot(x, mean, label=label, **legend[label])
-        if (high > low).any():
+        is_open = measure != "hit_ratio" and 0 < own["open_gain"].max() < np.inf
+        if is_open and look is colours.OPTIMUM:
+            shift = own["open_gain"] * (1 if measure == "ece" else -1)
+            shift *= 100 / own["best_gain"] if measure == "gap" else 1
+            axes.fill_between(x, mean, mean + shift, color="#000000", alpha=0.25, linewidth=0)
+        elif (high > low).any() and look is not colours.OPTIMUM:
             axes.fill_between(x, low, high, color=look["color"], alpha=0.13, linewidth=0)
     axes.set(xlabel=key, ylabel=axis)
     if measure == "gap" and data["gap_max"].max() > 1:

@@ -11,8 +11,9 @@ from cachegap.reports.document import Command, Section
 from cachegap.reports.wording import percent_range, solver_label
 
 
-def worst_cases(scored: ScoredRuns, scenes: list[Scene], heuristics: list[str]) -> list[Section]:
-    frame = scored.counted
+def worst_cases(scored: ScoredRuns, scenes: list[Scene]) -> list[Section]:
+    """Return a folded section for each problem and heuristic, which explains its largest gap."""
+    frame, heuristics = scored.counted, scenes[0].roles.heuristics
     runs = frame[
         (frame["variant"] == "") & (frame["loss_low"] > 0) & frame["solver"].isin(heuristics)
     ]
@@ -29,11 +30,11 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str) -> Section:
     slot = scored.slot(*(run := (row["instance"], row["solver"], row["seed"])))
     gap = percent_range(row["gap_low"], row["gap_high"])
     blocks = report_of(row["problem"]).worst_case(scored, run, name)
-    blocks = blocks or [f"On {slot.instance}, seed {slot.seed}: a gap of {gap}."]
+    blocks = blocks or [f"On {slot.instance}, with seed {slot.seed}, its gap is {gap}."]
     label = solver_label(row["solver"], row["fixed_sizes"])
     if slot.setup != IMPORTED:
-        blocks.append(Command(_repeat_command(scored, slot)))
-    return Section(f"{label}, {row['problem']} problem", blocks)
+        blocks += ["This command repeats the run:", Command(_repeat_command(scored, slot))]
+    return Section(f"Why {label} loses on {slot.instance}", blocks, folded=True)
 
 
 def _repeat_command(scored: ScoredRuns, slot: Slot) -> str:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from cachegap.models.instance import ProblemName
-from cachegap.reports import style
+from cachegap.reports import colours, style
+from cachegap.reports.colours import Look
 from cachegap.reports.document import Chart
 from cachegap.reports.paper.study import gap
-from cachegap.reports.style import Look
 
 THRESHOLD = "SIR threshold (dB)"
 _AXES = {
@@ -64,8 +64,8 @@ def link_chart(links: pd.DataFrame, kind: str, measure: str) -> Chart:
     style.add_legend(figure, legend)
     name = "STP" if measure == "stp" else "ESR"
     caption = (
-        f"{name} of {subject}. Lines are analysis; markers are "
-        f"simulation, with 99% confidence intervals."
+        f"The lines show the {name} of {subject} from the paper's formulas. The markers come from "
+        "simulation, and have 99% confidence intervals."
     )
     return Chart(f"{name.lower()}-{kind}", caption, figure, data)
 
@@ -74,7 +74,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     data, (axis, subject, factor) = points[points["sweep"] == sweep], _AXES[sweep]
     data = data.loc[:, ~data.columns.str.contains("_seconds")]  # so that a rerun changes no file
     support = {name: f"{name}[reading=support]" for name in ("greedy", "alternating")}
-    known = style.plot_styles(["exact", "mplp", *support, *support.values()])
+    known = colours.plot_styles(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
     bound = {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow
     lines: dict[str, tuple[str, ProblemName | None, Look]] = {
@@ -115,7 +115,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
         else ""
     )
     caption = (
-        f"ECE against {subject}, and below it each method's "
-        f"gap to the optimum of its own problem.{idle}"
+        f"The upper panel shows how ECE changes with {subject}, at our default parameters. The "
+        f"lower panel shows each method's gap to the optimum of its own problem.{idle}"
     )
     return Chart(f"ece-{sweep.replace('_', '-')}", caption, figure, data)

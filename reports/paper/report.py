@@ -10,20 +10,20 @@ from cachegap.instances.scenarios.keys import Scenario
 from cachegap.models.instance import MBIT
 from cachegap.models.linear import coefficients
 from cachegap.reports import style
-from cachegap.reports.document import Block, Bullet, Document, FirstScreen, Section, Table, table_of
+from cachegap.reports.document import Block, Bullet, Document, Section, Table, table_of
 from cachegap.reports.paper import verdicts
 from cachegap.reports.paper.claims import NEAR
 from cachegap.reports.paper.experiments import SAMPLED, TRIALS
 from cachegap.reports.paper.figures import ece_chart, link_chart
 from cachegap.reports.paper.study import DEARER, DEARER_BY, READINGS, Study, gap, share_of_ece
 from cachegap.reports.publish import publish
-from cachegap.reports.wording import CITATION, PART_NAMES, count, number, percent, points
+from cachegap.reports.wording import CITATION, PART_NAMES, count, number, percent
 
 FILE_NAMES = (  # a regular expression for the names of all the report's tables and figures
     "distance|claims|claim-tests|algorithm-2|choices|(stp|esr)-(cells|cluster|macro)|"
     "ece-(min-sir-db|zipf|total-mbit|backhaul-w-per-bit|layers|videos)"
 )
-_SLACKS = {"equal": "each cell alike", "nearest": "the nearest cluster"}
+_SLACKS = {"equal": "all cells equally", "nearest": "the nearest cluster"}
 
 
 def write_paper_report(studies: list[Study], seed: int, folder: Path) -> Path:
@@ -38,36 +38,41 @@ def build_paper_report(studies: list[Study], seed: int) -> Document:
         for measure, kinds in (("stp", ["cells", "macro"]), ("rate", ["cells", "cluster", "macro"]))
         for kind in kinds
     ]
-    ece: list[Block] = [
-        ece_chart(default.points, sweep)
-        for sweep in default.points["sweep"].unique()
-        if sweep != DEARER
-    ]
+    sweeps = [sweep for sweep in default.points["sweep"].unique() if sweep != DEARER]
+    ece = {sweep: ece_chart(default.points, sweep) for sweep in sweeps}
     judged = verdicts.judge(studies)
-    intro = (
-        "All claims but these hold in most draws, at our default setting, and under each switch."
+    figure = ece.pop("total_mbit")
+    limits = (
+        "We have neither the paper's omitted parameters nor its curves. This report tests its "
+        "claims at our default parameters and at random draws of them, and does not reproduce its "
+        "numbers. The support reading of Algorithm 1 is a second one that the paper's text allows."
     )
-    first = FirstScreen(
-        _headlines(default, sample),
-        cards=[
-            Section("Distance from the optimum", [_distance(default, sample)]),
-            Section("What the optimum looks like", _the_optimum(studies)),
-            Section("Two readings of Algorithm 1", _readings()),
-            Section("The paper's claims", [intro, *verdicts.exceptions(judged)]),
-        ],
-        notes=[
-            "We have neither the paper's omitted parameters nor its curves. These are tests of its "
-            "claims under stated choices, and not a reproduction of its numbers."
-        ],
-    )
+    others = "All other claims hold at our default, in most draws, and in each model variant."
+    claims, tests = verdicts.tables(judged, len(sample), seed)
     sections = [
-        Section("Claims", verdicts.tables(judged, len(sample), seed)),
-        Section("Algorithm 2's loss", [_algorithm_2(default)]),
-        Section("ECE", ece),
-        Section("Links", links),
-        Section("Our choices", _choices()),
+        Section(
+            "Which of the paper's claims need a qualification?",
+            [
+                *verdicts.exceptions(judged),
+                others,
+                Section("All claims", [claims], True),
+                Section("How each claim is tested", [tests], True),
+            ],
+        ),
+        Section("Why does Algorithm 1 lose?", _readings()),
+        Section("Why does Algorithm 2 lose?", [_algorithm_2(default)]),
+        Section("What does the optimum look like?", _the_optimum(studies)),
+        Section(
+            "Further figures, and the method",
+            [
+                Section("ECE against the other parameters", [*ece.values()], folded=True),
+                Section("Radio links: analysis against simulation", links, folded=True),
+                Section("Our choices for what the paper omits", _choices(), folded=True),
+            ],
+        ),
     ]
-    return Document("The paper's experiments beside the true optimum", [], first, sections)
+    title, summary = "The paper's experiments beside the true optimum", _distance(default, sample)
+    return Document(title, sections, [], _headlines(default, sample), figure, [summary, limits])
 
 
 def _gap(study: Study, method: str, problem: str = "fixed") -> float:
@@ -91,29 +96,19 @@ def _ece_shortfall(study: Study) -> float:
 
 
 def _headlines(default: Study, sample: list[Study]) -> list[str]:
-    printed, support = (percent(_gap(default.under(r), "greedy")) for r in READINGS)
-    dearer = gap(default.sweep(DEARER), "greedy").iloc[0]
-    first = (
-        f"At our default setting, Algorithm 1 loses {printed} of the attainable gain as printed, "
-        f"and {support} under the support reading. With backhaul {DEARER_BY:.0%} dearer, "
-        f"the printed one loses {percent(dearer)}."
-    )
-    drawn, lead = [_gaps(sample, reading, "greedy") for reading in READINGS], []
-    if len(drawn[0]):
-        of_ece = pd.Series(map(_ece_shortfall, sample)).median()
-        lead.append(
-            f"In the median of {count(len(drawn[0]), 'draw')} of the omitted parameters in which "
-            f"caching pays, Algorithm 1 as printed loses {percent(drawn[0].median())} of the "
-            f"attainable gain, and {percent(drawn[1].median())} under the support reading. "
-            f"Measured in ECE, the median as printed is {percent(of_ece)}."
-        )
-    parts = default.parts.iloc[0]
-    second = (
-        f"On the joint problem at our default, Algorithm 2 loses {percent(parts.sum())}. Of those, "
-        f"{points(parts['split'])} come from the split of M, "
-        "which the paper leaves open and we chose."
-    )
-    return [*lead, first, second]
+    """Return a sentence for each problem, on the median draw or else on the default parameters."""
+    draws = len(_gaps(sample, "printed", "greedy"))
+    basis = sample if draws else [default]
+    printed, support = (percent(_gaps(basis, r, "greedy").median()) for r in READINGS)
+    where = f"in the median of {count(draws, 'random draw')} of the omitted parameters"
+    joint, parts = _gaps(basis, "printed", "alternating", "joint").median(), default.parts.iloc[0]
+    return [
+        f"Fixed layer sizes: {where if draws else 'at our default parameters'}, Algorithm 1 loses "
+        f"{printed} of the optimal gain as printed, and {support} under the support reading.",
+        f"Joint sizes and placement: Algorithm 2 loses {percent(joint)}, and at our "
+        f"default {percent(parts['split'] / parts.sum())} of its loss comes from how we split the "
+        "capacity among the clusters, which the paper leaves open.",
+    ]
 
 
 def _distance(default: Study, sample: list[Study]) -> Table:
@@ -128,6 +123,9 @@ def _distance(default: Study, sample: list[Study]) -> Table:
                 found[f"{name}, median draw"] = _gaps(sample, reading, *method).median()
             found[f"{name}, our default"] = _gap(own, *method)
         found["Algorithm 1, at 8,000 layers"] = gap(own.sweep("videos"), "greedy").iloc[-1]
+        found[f"Algorithm 1, with backhaul {DEARER_BY:.0%} dearer"] = gap(
+            own.sweep(DEARER), "greedy"
+        ).iloc[0]
         if sample:
             drawn = pd.Series([_ece_shortfall(study.under(reading)) for study in sample]).dropna()
             found["Algorithm 1 in ECE, median draw"] = drawn.median()
@@ -139,8 +137,9 @@ def _distance(default: Study, sample: list[Study]) -> Table:
         for name in columns[READINGS["printed"]]
     ]
     caption = (
-        "The share of the optimal gain over an empty cache that is lost, at Table I's values. The "
-        f"paper says \u201cnear-optimal\u201d of ECE, and sets no threshold. Ours is {NEAR:.0%}."
+        "Each number is the share of the optimal gain that a method loses, or of the optimal ECE "
+        "where the row says so. Draws in which caching does not pay are left out. The paper calls "
+        f"Algorithm 1 near-optimal in ECE without a threshold, and we use {NEAR:.0%}."
     )
     return table_of("distance", caption, rows, ["Method"])
 
@@ -174,20 +173,19 @@ def _readings() -> list[Block]:
     terms = coefficients(build(Case(Scenario(), None, "default")))
     turn = number(terms.macro_revenue / terms.backhaul / MBIT)
     return [
-        "As printed, it tries every pair of layer and cluster in the order of z. "
-        "That loses for three reasons.",
+        "As printed, Algorithm 1 tries every pair of a layer and a cluster in the order of z, its "
+        "estimate of the pair's marginal ECE. This causes losses for three reasons.",
         Bullet(
-            "z charges a cluster's whole fixed cost to each pair that the relaxation chose, "
-            "and none to those that it rejected."
+            "The estimate z charges a cluster's whole fixed cost to each pair that the relaxation "
+            "chose, and none to those that it rejected."
         ),
         Bullet(
-            f"The part of z that is free of x is negative for layers above {turn} Mbit, "
-            "at our default. Rejected layers then come least popular first."
+            "The part of z that does not depend on the placement x is negative for layers above "
+            f"{turn} Mbit, at our default. Rejected layers then come least popular first."
         ),
         Bullet("The loop goes on filling the caches at a loss."),
-        "The paper's text has each pick share a subscript with the relaxed optimum. So the support "
-        "reading keeps z, the order and the ties, "
-        "and tries only the pairs with a relaxed x above 0.",
+        "In the paper's text, each chosen pair has the same subscript as the relaxed optimum. The "
+        "support reading therefore tries only the pairs whose relaxed x is above 0, in that order.",
     ]
 
 
@@ -195,7 +193,7 @@ def _algorithm_2(default: Study) -> Table:
     rows = [
         {
             "Reading": reading,
-            "Spare room goes to": _SLACKS[slack],
+            "Spare capacity goes to": _SLACKS[slack],
             "Gap": percent(parts.sum(skipna=False)),
         }
         | {PART_NAMES[str(part)]: percent(share) for part, share in parts.items()}
@@ -204,12 +202,12 @@ def _algorithm_2(default: Study) -> Table:
         )
     ]
     caption = (
-        "At the default setting. The size LP leaves part of M unassigned, and any use of that is "
-        "optimal for it. Placement is the loss against the best placement for the sizes and the "
-        "split that the algorithm ends with. Elsewhere in this report, "
-        "spare room goes to each cell alike."
+        "The table divides the gap at our default. The LP that chooses the sizes leaves part of "
+        "the total capacity unassigned, and the paper does not say where it goes. Placement is the "
+        "loss against the best placement for the sizes and the split that the algorithm ends with. "
+        "Elsewhere in this report, all cells get an equal share of it."
     )
-    return table_of("algorithm-2", caption, rows, ["Reading", "Spare room goes to"])
+    return table_of("algorithm-2", caption, rows, ["Reading", "Spare capacity goes to"])
 
 
 def _choices() -> list[Block]:
@@ -234,13 +232,13 @@ def _choices() -> list[Block]:
         "authors' values.",
         Table(
             "choices",
-            "What the paper omits.",
+            "The paper omits these parameters.",
             ["Parameter", "Default", "Drawn from"],
             rows,
             range(3),
         ),
-        "Three rulings on the model can be reversed in a scenario's [model] table, and every claim "
-        'is tested again under each, at the default setting. rates = "definition" takes rates '
+        "The model has three variants, which a scenario's [model] table selects, and every claim "
+        'is tested again under each. rates = "definition" takes rates '
         'from Definition 1 and not from Theorem 1. misses = "once" counts a miss once, and not '
         'for each cluster. demand = "decodable" has every request fetch the base layer.',
         "Every optimum is proven, and every placement scored by an independent checker. Algorithm "

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from cachegap.reports.document import Block, Bullet, table_of
+from cachegap.reports.document import Block, Bullet, Table, table_of
 from cachegap.reports.paper.claims import CLAIMS, Claim, Finding, Verdict
 from cachegap.reports.paper.study import READINGS, Study
 from cachegap.reports.wording import NONE, count
@@ -66,21 +66,21 @@ def judge(studies: list[Study]) -> list[JudgedClaim]:
     return judged
 
 
-def tables(judged: list[JudgedClaim], draws: int, seed: int) -> list[Block]:
+def tables(judged: list[JudgedClaim], draws: int, seed: int) -> list[Table]:
     verdicts = [
         {"Claim": j.claim.text, "Section": j.claim.section}
         | {f"Draws in which it holds, {reading}": j.tally(reading) for reading in READINGS}
         | {f"At our default, {reading}": str(j.default[reading]) for reading in READINGS}
-        | {"With a switch": "; ".join(j.depends_on()) or NONE}
+        | {"With a variant": "; ".join(j.depends_on()) or NONE}
         for j in judged
     ]
-    caption = "Each claim under both readings of Algorithm 1."
+    caption = "Each claim is judged under both readings of Algorithm 1."
     if draws:
         caption += (
             f" There are {count(draws, 'draw')} (seed {seed}) of the omitted parameters; those in "
             "which a test does not apply or cannot fail are not counted."
         )
-    caption += " The last column names each ruling of ours whose reversal changes a verdict."
+    caption += " The last column names each variant of the model that changes a verdict."
     tests = []
     for j in judged:
         printed, support = (j.default[reading].figures for reading in READINGS)
@@ -88,13 +88,13 @@ def tables(judged: list[JudgedClaim], draws: int, seed: int) -> list[Block]:
         tests.append(
             {"Claim": j.claim.text, "Test": j.claim.rule}
             | dict(zip(READINGS.values(), figures, strict=True))
-            | {"With a switch": "; ".join(j.depends_on(figures=True)) or NONE}
+            | {"With a variant": "; ".join(j.depends_on(figures=True)) or NONE}
         )
     return [
         table_of("claims", caption, verdicts, list(verdicts[0])),
         table_of(
             "claim-tests",
-            "How each is tested, and its figures at the default setting. The thresholds are ours.",
+            "The figures are those at our default parameters. We chose the thresholds.",
             tests,
             list(tests[0]),
         ),
@@ -108,10 +108,11 @@ def exceptions(judged: list[JudgedClaim]) -> list[Block]:
         printed, support = (_in_brief(j, reading) for reading in READINGS)
         if {printed, support} <= {"holds", "holds by definition"} and not j.depends_on():
             continue
-        text = f"Printed: {printed}. Support: {support}"
-        text = f"Both readings: {printed}" if printed == support else text
+        text = f"As printed, it {printed}. Under the support reading, it {support}"
+        text = f"It {printed}" if printed == support else text
+        text = text.replace("t no evidence", "t cannot be tested")
         switches = "".join(f" With {phrase}." for phrase in j.depends_on())
-        bullets.append(Bullet(f"{j.claim.text}. {text}.{switches}"))
+        bullets.append(Bullet(f"\u201c{j.claim.text}.\u201d {text}.{switches}"))
     return bullets
 
 

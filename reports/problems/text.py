@@ -1,5 +1,6 @@
-"""What `solve`, `verify` and `inspect` print for a problem, with defaults for any problem."""
+"""What the commands print for a problem, with defaults for any problem."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from cachegap.bench.problems.registry import problem_of
@@ -12,6 +13,13 @@ from cachegap.reports.wording import plain
 
 
 class ProblemText:
+    caveats: Mapping[str, str] = {}  # what to say below a leaderboard that has this built-in solver
+
+    def published_name(self, argument: str) -> tuple[str, str] | None:
+        """Return a headline's words for a published method and for how it is read, if the solver
+        with these options is such a method."""
+        return None
+
     def run_lines(self, run: Run) -> list[str]:
         """Return the "key: value" lines of solver details that are printed above a run's score."""
         return [f"{key}: {value}"[:300] for key, value in run.details.items()]

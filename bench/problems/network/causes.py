@@ -23,10 +23,10 @@ from cachegap.models.network.search.graph import (
 )
 
 CAUSES = {
-    "idle room": "filling the room that is free, with nothing evicted",
-    "needless copies": "replacing further copies of an item, of which one stays",
-    "wrong items": "letting each cache replace whatever it likes",
-    "coordination": "the rest, for which several caches must change at once",
+    "idle room": "Fill the free capacity, and evict nothing.",
+    "needless copies": "Replace extra copies, and keep one of each item.",
+    "wrong items": "Let each cache replace any of its items.",
+    "coordination": "Change several caches at the same time.",
 }
 
 

@@ -51,7 +51,7 @@ _COLUMNS = [
 
 
 class Fixed(Problem[Instance]):
-    name, title = "fixed", "Fixed problem: sizes are given"
+    name, title = "fixed", "Fixed layer sizes"
     unit, objective, size_names = "CNY/s", "ECE", ("Layers", "Clusters")
     terms, columns = checker.Breakdown, _COLUMNS
     scoring_modules = checker.__name__, hits.__name__, count_moves.__module__
@@ -148,7 +148,7 @@ class Fixed(Problem[Instance]):
 
 
 class Joint(Fixed):
-    name, title = "joint", "Joint problem: sizes are chosen too"
+    name, title = "joint", "Joint sizes and placement"
     chooses_sizes = True
     loss_steps = staticmethod(loss_steps.steps)
 

@@ -53,7 +53,7 @@ class NetworkExplanation:
         won = np.maximum.accumulate([gain, *gains_after_each_step(self._network, holds)]) - gain
         if (beyond := won[-1] - self.loss) > self._optimum.tolerance:
             self._notes.append(
-                f"Mending these faults beats the best known placement by {number(beyond)} "
+                f"Repairing these faults beats the best known placement by {number(beyond)} "
                 f"{self._network.unit}, so the true loss is larger."
             )
         steps = np.diff([*np.minimum(won, self.loss), self.loss])
@@ -180,7 +180,9 @@ class NetworkExplanation:
         return draw_loss(network, self._parts, placements, lost.astype(float))
 
     def _headline(self) -> str:
-        headline = losses.headline(self._run, self._optimum, self.loss, self._network.unit)
+        headline = losses.headline(
+            self._slot, self._run, self._optimum, self.loss, self._network.unit
+        )
         return " ".join([headline, *self._notes])
 
     def _parts_table(self, name: str = "") -> Table:
@@ -188,17 +190,19 @@ class NetworkExplanation:
             [cause, number(part), percent(part / self.loss), CAUSES.get(cause, "")]
             for cause, part in self._parts.items()
         ]
-        header = ["Cause", f"Loss ({self._network.unit})", "Share", "What is won back by"]
-        return Table(name, f"The loss by cause. {losses.ORDER}", header, rows, (0, 3))
+        header = ["Cause", f"Loss ({self._network.unit})", "Share", "How it is repaired"]
+        return Table(
+            name, f"The table divides the loss by cause. {losses.ORDER}", header, rows, (0, 3)
+        )
 
     def _blocks(self, name: str) -> list[Block]:
         """Return a paragraph, chart and table on why the run lost gain, with file stem `name`."""
-        opening = f"On {self._slot.instance}, seed {self._slot.seed}: {self._headline()}"
         caption = (
-            "The causes of the loss, and each item's copies beside the best known placement's."
+            "The panels show the causes of the loss, and the number of copies of each item. Items "
+            "of similar popularity share a step of that curve, which gives their mean."
         )
         return [
-            opening,
+            self._headline(),
             Chart(name, caption, *self._draw()),
             self._parts_table(name).only([0, 1]),
             self._changes_table() if self._changes else self._changes_sentence(),
@@ -213,8 +217,7 @@ class NetworkExplanation:
         return found | tables | dict(self._run.stability)
 
     def __repr__(self) -> str:
-        slot = self._slot
-        blocks = [plain(f"{slot.solver} on {slot.instance}, seed {slot.seed}: {self._headline()}")]
+        blocks = [plain(self._headline())]
         if self.loss > 0 and self._run.gain is not None:
             rows = [
                 [str(item), number(size, 4), _few(own), _few(best), number(lost)]

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.stability import local_moves
 from cachegap.bench.problems.network.best import best_holds
-from cachegap.reports.comparison.additions import Feature, ProblemReport, Row, Stability
-from cachegap.reports.document import Block, Chart, Section
+from cachegap.reports.comparison.additions import ProblemReport
+from cachegap.reports.comparison.scene import Scene
+from cachegap.reports.document import Block, Chart, fold
 from cachegap.reports.problems.network.figures import MOST_DRAWN, draw_map
 from cachegap.reports.wording import count
 
@@ -23,10 +23,10 @@ class NetworkReport(ProblemReport):
     method = (
         "The network problem is that of FemtoCaching (Shanmugam et al., IEEE Transactions on "
         "Information Theory, 2013). Each request is served by the cache in reach that holds its "
-        "item and saves most. The gain is the mean saving per request, against the origin.",
+        "item and saves most. The gain is the mean saving per request, compared with the origin.",
     )
     axes = {
-        "network.cache_share": "Size of a cache over that of the catalogue",
+        "network.cache_share": "Cache size (share of the catalogue)",
         "network.capacity_mbit": "Size of a cache (Mbit)",
         "network.caches": "Caches",
         "network.groups": "Groups of users",
@@ -34,28 +34,20 @@ class NetworkReport(ProblemReport):
         "catalogue.zipf": "Zipf skew",
         "catalogue.videos": "Videos",
     }
-    stability = {
-        "moves": Stability(
-            lambda _, runs: local_moves(runs, ["improving_moves", "improving_swaps"]),
-            "",
-            "The mean number of single changes that would raise a placement's gain. A move adds or "
-            "moves one copy, and a swap replaces an item or exchanges two copies.",
-            1,
-            {
-                "improving_moves": ("Improving\nmoves", "improving moves"),
-                "improving_swaps": ("Improving\nswaps", "improving swaps"),
-            },
-        ),
-    }
+    move_counts = "improving_moves", "improving_swaps"
+    moves_caption = (
+        "The figure gives the mean number of single changes that would raise a placement's gain. A "
+        "move adds or moves one copy, and a swap replaces an item or exchanges two copies."
+    )
     features = {
-        "overlap": Feature("Overlap", "less overlap", "more overlap"),
-        "cache_share": Feature("Cache share", "a smaller cache share", "a larger cache share"),
-        "size_spread": Feature("Spread of sizes", "less spread in sizes", "more spread in sizes"),
+        "overlap": "overlap of caches",
+        "cache_share": "cache share",
+        "size_spread": "spread of item sizes",
     }
     feature_definitions = (
-        "In a network, overlap is the mean number of caches in reach of a request. Cache share is "
-        "the mean cache's size over the catalogue's. Spread of sizes is their standard deviation "
-        "over their mean. None of these is shown to be a cause."
+        "The overlap is the mean number of caches in reach of a request. The cache share is the "
+        "mean capacity divided by the catalogue's size. The spread of sizes is their standard "
+        "deviation divided by their mean."
     )
 
     def feature_values(self, scored: ScoredRuns, instances: list[str]) -> pd.DataFrame:
@@ -71,7 +63,7 @@ class NetworkReport(ProblemReport):
             4
         )
 
-    def sections(self, scored: ScoredRuns, rows: list[Row]) -> list[Section]:
+    def sections(self, scored: ScoredRuns, scene: Scene) -> list[Block | None]:
         names = [info.name for info in scored.bases if info.problem == "network"]
         names.sort(key=lambda name: scored.optima[name].best <= 0)  # empty caches show nothing
         maps: list[Block] = []
@@ -97,7 +89,7 @@ class NetworkReport(ProblemReport):
             maps.append(Chart(f"network-map-{len(drawn)}", caption, figure, data))
             if len(drawn) == _MOST_MAPS:
                 break
-        return [Section("Maps", maps)]
+        return [fold("Maps of the networks", *maps)]
 
     def explain(
         self, scored: ScoredRuns, run: tuple[str, str, int], seconds: float

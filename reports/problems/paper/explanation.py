@@ -55,9 +55,8 @@ class Explanation:
             return draw(self._diagnosis)[0]
 
     def __repr__(self) -> str:
-        found, slot = self._diagnosis, self._diagnosis.slot
-        lines = [f"{slot.solver} on {slot.instance}, seed {slot.seed}: {facts.headline(found)}"]
-        blocks = ["\n".join(map(plain, [*lines, *facts.caveats(found)]))]
+        found = self._diagnosis
+        blocks = ["\n".join(map(plain, [facts.headline(found), *facts.caveats(found)]))]
         if found.loss > 0 and found.run.solution is not None:
             blocks.append(f"{terminal.as_text(facts.parts_table(found))}\n{losses.ORDER}")
         blocks += [f"{t.caption}\n{terminal.as_text(t)}" for t in facts.detail_tables(found)]

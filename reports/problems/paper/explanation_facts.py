@@ -22,7 +22,7 @@ def peer(found: Diagnosis) -> str:
 
 
 def headline(found: Diagnosis) -> str:
-    return losses.headline(found.run, found.optimum, found.loss, "CNY/s")
+    return losses.headline(found.slot, found.run, found.optimum, found.loss, "CNY/s")
 
 
 def caveats(found: Diagnosis) -> list[str]:
@@ -36,8 +36,8 @@ def caveats(found: Diagnosis) -> list[str]:
         )
     if division.excess:
         notes.append(
-            f"Mending it gave {number(division.excess)} CNY/s more than the best known placement, "
-            "so the true loss is larger."
+            f"Repairing the placement gave {number(division.excess)} CNY/s more than the best "
+            "known placement, so the true loss is larger."
         )
     if found.run.late:
         notes.append("The run was late. This is the best placement that it recorded in time.")
@@ -50,7 +50,7 @@ def parts_table(found: Diagnosis, name: str = "") -> Table:
         [cause.capitalize(), number(part), percent(part / found.loss if found.loss else None)]
         for cause, part in parts.items()
     ]
-    caption = f"The loss of {found.slot.solver}, by cause. {losses.ORDER}"
+    caption = f"The table divides the loss by cause. {losses.ORDER}"
     return Table(name, caption, ["Cause", "Loss (CNY/s)", "Share"], rows).without_empty_columns()
 
 
@@ -111,9 +111,9 @@ def missing_changes_note(found: Diagnosis) -> str:
         return "There are too many moves and swaps to try."
     if found.swaps is None:
         return (
-            "" if found.moves else "No single move gains. "
+            "" if found.moves else "No single move would raise the gain. "
         ) + "There are too many swaps to try."
-    return "" if found.moves or found.swaps else "No single move or swap gains."
+    return "" if found.moves or found.swaps else "No single move or swap would raise the gain."
 
 
 def layer_name(instance: Instance, i: int) -> str:
@@ -143,8 +143,8 @@ def detail_tables(found: Diagnosis) -> list[Table]:
         [f"{cell:,.2f}" if "mbit" in str(name) else f"{cell:,}" for name, cell in row.items()]
         for row in clusters_frame(found).to_dict("records")
     ]
-    shared = " Idle room is the rest of M, which all clusters share."
-    caption = "Each cluster's load, in Mbit per cell." + (
+    shared = " Idle is the capacity that is left, which all clusters share."
+    caption = "Loads are in Mbit for each cell." + (
         shared if found.instance.problem == "joint" else ""
     )
     tables = [Table("", caption, header, rows)]
@@ -163,6 +163,6 @@ def detail_tables(found: Diagnosis) -> list[Table]:
     header = ["Layer", "Demand", "Mbit", "This run", best, "Loss (CNY/s)"]
     tables.append(Table("", f"{heading}. A negative loss is a gain.", header, rows, (0, 3, 4)))
     rows = [[row["change"], number(row["gain"])] for row in changes_frame(found).to_dict("records")]
-    caption = "The best single moves and swaps, each on its own."
+    caption = "Each of these single changes would raise the gain."
     tables.append(Table("", caption, ["Change", "Gain (CNY/s)"], rows))
     return [table for table in tables if table.rows]

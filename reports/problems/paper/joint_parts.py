@@ -2,65 +2,54 @@
 
 import pandas as pd
 
-from cachegap.bench.problems.paper.loss_parts import PARTS
+from cachegap.bench.measures.scored_runs import ScoredRuns
+from cachegap.bench.problems.paper.loss_parts import PARTS, loss_parts
 from cachegap.reports import style
-from cachegap.reports.comparison.additions import Row
 from cachegap.reports.comparison.figures import GAP_AXIS
-from cachegap.reports.document import Block, Chart, table_of
-from cachegap.reports.wording import PART_NAMES, percent, points
+from cachegap.reports.comparison.scene import Scene
+from cachegap.reports.document import Block, Bullet, Chart, fold, table_of
+from cachegap.reports.wording import PART_NAMES, percent
 
 _COLOURS = {"sizes": "#bbbbbb", "split": "#56B4E9", "placement": "#882255"}
 
 
-def shares(cells: pd.DataFrame) -> dict[str, float] | None:
-    """Return the fractions of the total best gain that one solver loses by each of three causes.
-
-    The causes are layer sizes, the split of capacity among clusters, and placement. `cells` holds
-    the solver's results by instance. Return None if the cause of any loss is unknown.
-    """
-    if cells["gap_best"].isna().all() or cells["placement"].isna().any():
-        return None
-    return {part: float(cells[part].sum() / cells["best_gain"].sum()) for part in PARTS}
-
-
-def size_loss_remarks(rows: list[Row]) -> list[str]:
-    """Return a sentence for each solver on the gain it loses by layers above their minimum size.
-
-    `rows` are leaderboard entries. Solvers whose gap has a full breakdown by cause are left out.
-    """
-    found = []
-    for row in rows:
-        cells = row["cells"]
-        if row["size_loss"] > 0 and row["pooled_gap"] > 0 and shares(cells) is None:
-            share = cells["size_loss"].sum() / cells["best_gain"].sum()
-            found.append(
-                f"Of the pooled gap of {row['solver']}, {percent(row['pooled_gap'])}, "
-                f"{points(share)} are the cost of layers above their floors. The rest is the room "
-                "that those take, the split of M, and placement."
-            )
-    return found
-
-
-def section(rows: list[Row]) -> list[Block]:
-    known = [(row, parts) for row in rows if (parts := shares(row["cells"])) is not None]
-    if not known:
-        return [*size_loss_remarks(rows)]
-    caption = (
-        "The pooled gap in parts, at seed 0. Each is a share of the optimal gain, so they add up "
-        "to the gap. Placement is the loss against the best placement for the solver's own sizes "
-        "and split. Layer sizes is what that one would gain with layers at their floors, and the "
-        "split of M among the clusters is what then remains."
+def shares(scored: ScoredRuns, scene: Scene) -> pd.DataFrame:
+    """Return the fractions of the total best gain that each solver loses by layer sizes, by the
+    split of capacity among clusters, and by placement. A solver has a row only if all are known."""
+    cells = scene.cells.merge(loss_parts(scored), "left", ["instance", "solver"])
+    is_known = (
+        (cells["placement"].notna() & (cells["failures"] == 0)).groupby(cells["solver"]).all()
     )
-    lines = [
-        {"Solver": row["label"], "Pooled gap": percent(sum(parts.values()))}
-        | {PART_NAMES[part]: percent(share) for part, share in parts.items()}
-        for row, parts in known
+    sums = cells.groupby("solver")[[*PARTS, "best_gain"]].sum()[is_known]
+    sums = sums[sums["best_gain"] > 0].reindex([s for s in scene.solvers if s in sums.index])
+    return sums[PARTS].astype(float).div(sums["best_gain"], axis="index").dropna()
+
+
+def section(scored: ScoredRuns, scene: Scene) -> list[Block | None]:
+    data = shares(scored, scene)
+    blocks: list[Block | None] = [
+        Bullet(
+            f"Layers above their minimum size cause {percent(row['size_loss'] / row['loss_low'])} "
+            f"of the loss of {row['solver']} on the joint problem."
+        )
+        for row in scene.rows
+        if row["size_loss"] > 0 and row["loss_low"] > 0 and row["solver"] not in data.index
     ]
-    blocks: list[Block] = [table_of("joint-loss-parts", caption, lines), *size_loss_remarks(rows)]
-    data = pd.DataFrame([{"solver": row["solver"], **parts} for row, parts in known])
-    if data[PARTS].to_numpy().any():
-        blocks.append(_draw(data, [row["label"] for row, _ in known]))
-    return blocks
+    if data.empty:
+        return blocks
+    caption = (
+        "The parts add up to the pooled gap at seed 0. Placement is the loss against the best "
+        "placement for the solver's own sizes. Layer sizes is what that placement would gain with "
+        "the smallest layers. The rest comes from how the capacity is split among the clusters."
+    )
+    labels = scene.only(set(data.index)).labels
+    rows = [
+        {"Solver": label} | {PART_NAMES[part]: percent(own[part]) for part in PARTS}
+        for label, own in zip(labels, data.to_dict("records"), strict=True)
+    ]
+    chart = _draw(data.reset_index(), labels) if data.to_numpy().any() else None
+    table = table_of("joint-loss-parts", caption, rows)
+    return [*blocks, fold("The parts of the gap on the joint problem", chart, table)]
 
 
 def _draw(data: pd.DataFrame, labels: list[str]) -> Chart:
@@ -76,4 +65,4 @@ def _draw(data: pd.DataFrame, labels: list[str]) -> Chart:
         for part in reversed(PARTS)
     }
     style.add_legend(figure, legend)
-    return Chart("joint-loss-parts", "The pooled gap on the joint problem, in parts.", figure, data)
+    return Chart("joint-loss-parts", "Each bar divides a solver's gap by cause.", figure, data)

@@ -14,17 +14,34 @@ from cachegap.reports.problems.paper.inspection import inspect_case
 from cachegap.reports.problems.text import ProblemText
 from cachegap.reports.terminal import as_text
 
+_ALGORITHMS = {"greedy": "Algorithm 1", "alternating": "Algorithm 2"}
+
 
 class PaperText(ProblemText):
+    caveats = {
+        "greedy": (
+            "greedy is the paper's Algorithm 1 as printed. The option reading=support selects a "
+            "second reading that the paper's text allows."
+        ),
+        "alternating": (
+            "alternating is the paper's Algorithm 2. Its gap depends on how the capacity is split "
+            "among the clusters, which the paper leaves open."
+        ),
+    }
     placement_json = staticmethod(listed.describe)
     inspect = staticmethod(inspect_case)
+
+    def published_name(self, argument: str) -> tuple[str, str] | None:
+        name = _ALGORITHMS.get(argument.partition("[")[0])
+        how = "in a second reading" if "support" in argument else "as printed"
+        return (f"the paper's {name}", how) if name else None
 
     def run_lines(self, run: Run) -> list[str]:
         lines = [
             line + (" (ECE of a local optimum; no bound)" if key == "relaxed" else "")
             for key, line in zip(run.details, super().run_lines(run), strict=True)
         ]
-        start = "At fixed sizes: this solver cannot choose them, so it ran at Algorithm 2's start."
+        start = "This solver cannot choose sizes, so it ran with Algorithm 2's starting sizes."
         return [start, *lines] if run.fixed_sizes else lines
 
     def score_text(
