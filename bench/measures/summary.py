@@ -175,9 +175,10 @@ def _aggregate(cells: pd.DataFrame, samples: Mapping[str, str] | None) -> dict[A
     if samples is not None:
         drawn = [samples[name] for name in cells.dropna(subset="gap_low")["instance"]]
         row["samples"] = len(set(drawn))
+        is_enough = row["samples"] >= statistics.FEWEST_SAMPLES
         for name, interval in _INTERVALS.items():
             ends = interval(low, drawn)[0], interval(high, drawn)[1]
-            if row["proofs"] == row["runs"] and len(high) and not high.any():
+            if row["proofs"] == row["runs"] and is_enough and not high.any():
                 ends = 0.0, 0.0  # an answer with a proof has no gap on any instance
             if not np.isnan(ends).any():
                 row[f"{name}_low"], row[f"{name}_high"] = ends

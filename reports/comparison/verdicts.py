@@ -75,9 +75,10 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
     rows = {row["solver"]: row for row in scene.contenders}
     most = max(scene.rows, key=lambda row: row["with_gap"])
     instances, samples, found = most["with_gap"], most["samples"], []
+    which = " with a gap" * (instances < most["instances"])
     evidence = [
-        f"The {instances:,} instances with a gap count as {count(samples, 'independent sample')}, "
-        "because they share random data or form a sweep."
+        f"The {instances:,} instances{which} count as {count(samples, 'independent sample')}, "
+        "because instances with shared random data, or in one sweep, count as one."
     ] * (samples < instances)
     if len(rows) < 2 or (table := scored.tests.get(scene.problem)) is None or table.empty:
         return " ".join(evidence)
@@ -90,7 +91,7 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
     unclear = []
     for a, b in filter(tests.__contains__, dict.fromkeys([*pairwise(rows), (best, mine)])):
         if rows[a]["failures"] < rows[b]["failures"]:
-            found.append(f"{b} ranks below {a} because it failed more often.")
+            found.append(f"{b} is ranked by its failed runs, which count before the gap.")
         elif not tests[a, b]["wins"] + tests[a, b]["losses"]:
             found.append(f"{a} and {b} have the same gap{' on every sample' * (samples > 1)}.")
         elif (a, b) not in clear:
@@ -111,13 +112,14 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
         ]
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
         found.insert(0, f"Among the heuristics, {text}.")
-    return " ".join(found + evidence)
+    return " ".join([*dict.fromkeys(found), *evidence])
 
 
 def notes(scenes: list[Scene]) -> list[str]:
     """Return the definition of the gap, and the caveats that can change a conclusion."""
     rows = [row for scene in scenes for row in scene.rows]
     text = "Gap: the share of the optimal gain that a solver loses, on a typical instance."
+    text *= any(row["with_gap"] for row in rows)
     if any(row["worst_low"] > 1 for row in rows):
         text += " Above 100%, its placement is worse than caching nothing."
     ends = [(row[f"{gap}_low"], row[f"{gap}_high"]) for row in rows for gap in ("typical", "worst")]
@@ -134,4 +136,4 @@ def notes(scenes: list[Scene]) -> list[str]:
             "optimum has no bound. Loss is the mean shortfall from the best known gain."
         )
     said = (scene.text.caveats.get(scene.roles.name(s)) for scene in scenes for s in scene.solvers)
-    return [text, *dict.fromkeys(filter(None, said))]
+    return [*dict.fromkeys(filter(None, [text.strip(), *said]))]

@@ -54,7 +54,8 @@ HARNESS = below(
     "bench/resuming bench/evaluating",
     "bench/running bench/folders",
     "reports",
-    "reports/comparison reports/problems",
+    "reports/problems",
+    "reports/comparison",
 )
 HARNESS = {name: used for name, used in HARNESS.items() if name.startswith(("bench", "reports"))}
 HARNESS["bench/measures"] = HARNESS["bench/measures"] - {"bench/solvers"}

@@ -59,7 +59,12 @@ def test_run_resume_compare_and_report(homes, tmp_path, undrawn):
     again = run("a", SOLVER)
     assert again.frame["seconds"].tolist() == results.frame["seconds"].tolist()
     page = (tmp_path / "a/report.md").read_text()
-    for words in ("Toy problem: a cache", "Optimal gain (ms)", "| Items | Caches |", "Worst cases"):
+    for words in (
+        "Toy problem: a cache",
+        "Optimal gain (ms)",
+        "| Items | Caches |",
+        "worst instance",
+    ):
         assert words in page
     assert re.findall(r"ECE|CNY|[Ll]ayer|[Cc]luster|paper", page) == []
 
@@ -77,10 +82,10 @@ def test_a_scenario_file_and_every_command(homes, tmp_path, monkeypatch, undrawn
     (tmp_path / "two.toml").write_text(SCENARIO)
     solvers = "--solver", f"mine={SOLVER}", "--solver", "exact"
     cli("run", "two.toml", "--out", "out", *solvers)
-    assert "mine loses 34.8% of the attainable gain" in (tmp_path / "out/report.md").read_text()
+    assert "mine loses 35% of the optimal gain" in (tmp_path / "out/report.md").read_text()
     with sqlite3.connect("out/results.sqlite") as db:
         db.execute("UPDATE runs SET record = json_set(record, '$.provenance.checker', 'other')")
-    assert "2 stored placements rescored" in cli("run", "two.toml", "--out", "out", *solvers).stderr
+    assert "rescored 2 stored placements" in cli("run", "two.toml", "--out", "out", *solvers).stderr
     results = cachegap.Results("out")
     assert results.frame[["gain", "best_gain"]].to_numpy().tolist() == [[10.75, 16.5], [16.5, 16.5]]
     stored = results.run("two", "mine").solution

@@ -11,12 +11,12 @@ from cachegap.instances.suites.library import records
 from cachegap.instances.suites.suite import open_suite
 from support import FIXTURES, read_rows
 
-# Written by the release at 4300543. Never write it again.
+# Add lines for a new suite, and never change one.
 PINNED = read_rows(FIXTURES / "suites" / "signatures.csv")
 
 
 @pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
-@pytest.mark.parametrize("suite", ["quick", "ci", "standard", "scale"])
+@pytest.mark.parametrize("suite", ["quick", "ci", "standard", "scale", "tour"])
 def test_a_released_suite_keeps_its_instances(suite, monkeypatch):
     for name in ("default_rng", "Generator", "RandomState"):
         monkeypatch.setattr(np.random, name, None)

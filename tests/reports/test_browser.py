@@ -16,7 +16,7 @@ QUIET = [
 
 
 @pytest.mark.parametrize("width", [1280, 390])
-def test_the_table_sorts_and_filters_offline(folder, tmp_path, width):
+def test_parts_unfold_and_the_table_sorts_and_filters_offline(folder, tmp_path, width):
     from playwright.sync_api import sync_playwright
 
     program = (
@@ -38,7 +38,18 @@ def test_the_table_sorts_and_filters_offline(folder, tmp_path, width):
                 f"#instances tbody tr:visible td:nth-child({number})"
             ).all_inner_texts()
 
-        assert page.locator(".lead img").bounding_box()["y"] < 800  # on the first screen
+        assert (
+            page.locator(".lead img" if width > 800 else ".lead table").first.bounding_box()["y"]
+            < 800
+        )
+        assert page.locator("details[open], main table:visible").count() == 0
+        page.locator("summary", has_text="Other measures").press("Enter")
+        assert page.is_visible("#fixed-further-measures")
+        for closed in page.locator("summary", has_not_text="Other measures").all():
+            closed.click()
+        assert page.locator("table:visible").count() == page.locator("table").count() > 8
+        clipped = "all => all.filter((box) => box.scrollWidth > box.clientWidth + 1).length"
+        assert width < 800 or page.locator(".scroll").evaluate_all(clipped) == 0
         page.click("#instances th:has-text('Layers')")
         assert column(8) == ["8", "60", "200", "200"]
         page.click("#instances th:has-text('Layers')")

@@ -10,6 +10,7 @@ import cachegap
 from cachegap.bench.measures import stability
 from cachegap.reports.comparison import findings
 from cachegap.reports.comparison.report import build_report
+from cachegap.reports.comparison.scene import scenes_of
 from cachegap.results import scored_runs
 from support import run
 
@@ -43,7 +44,9 @@ def test_a_run_that_ends_with_empty_caches_found_no_placement(tmp_path):
     flagged = results.summary().set_index("solver")["no_placement"].to_dict()
     assert flagged == {"slow": 2, "idle": 0}
     assert "no placement" in results.run("steep", "slow").message
-    assert "slow found no placement within the time limit in 2 of" in " ".join(str(results).split())
+    assert "slow found no placement within the time limit in 2 runs" in " ".join(
+        str(results).split()
+    )
     for table in (
         results.under_noise(),
         stability.spread(results.frame, "seeds"),
@@ -72,7 +75,7 @@ def test_the_control_shows_the_churn_that_comes_from_ties(tmp_path):
 def test_the_pooled_gap_says_when_scales_differ(tmp_path):
     def caveat(folder, *others):
         results = run(tmp_path / folder, STEEP, *others, solvers=["exact"])
-        return " ".join(findings.uneven_gains(scored_runs(results), "network"))
+        return findings.uneven_gains(*scenes_of(scored_runs(results)))
 
     assert caveat("alike", TIED) == ""
     large = replace(STEEP, name="large", saving=STEEP.saving * 99)

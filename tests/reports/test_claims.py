@@ -155,7 +155,7 @@ def test_caveats_come_from_the_figures():
     assert "only through the empty cache" in str(
         rises(with_points(empty_fixed=steep, empty_joint=steep))
     )
-    assert str(nearer(at("layers", 2, gain_fixed=-0.999)(right()))).endswith("from 2.01% to 10%")
+    assert str(nearer(at("layers", 2, gain_fixed=-0.999)(right()))).endswith("from 2.0% to 10%")
     assert (
         TESTS["ECE rises with the cache size"](
             with_points(gain_fixed=np.nan, gain_joint=np.nan)
@@ -171,7 +171,7 @@ def test_a_verdict_that_a_switch_changes_is_named_and_draws_come_first():
     judged = {j.claim.text: j for j in verdicts.judge([right(), wrong, wrong, *switches])}
     assert judged[text].tally("printed") == "0 of 2"
     assert verdicts.exceptions([judged[text]])[0].text == (
-        f"{text}. Both readings: fails in 2 of 2 draws, though it holds at our default. "
+        f"\u201c{text}.\u201d It fails in 2 of 2 draws, though it holds at our default. "
         "With a = 1, it fails."
     )
     assert judged["Algorithm 2 converges"].depends_on() == []
@@ -192,4 +192,4 @@ def test_each_reading_has_its_own_verdict():
         ("holds", "1 of 1"),
     ]
     (bullet,) = verdicts.exceptions([near])
-    assert bullet.text.endswith("Printed: fails (short by 6%). Support: holds.")
+    assert bullet.text.endswith("it fails (short by 6.0%). Under the support reading, it holds.")

@@ -12,9 +12,9 @@ import pytest
 
 import cachegap
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.reports import style, wording
+from cachegap.reports import colours, wording
 from cachegap.reports.comparison.report import build_report
-from cachegap.reports.document import Document, FirstScreen, Section, Table
+from cachegap.reports.document import Document, Section, Table
 from cachegap.reports.publish import publish
 from commands import cli
 from support import FAULTY, FIXTURES, HOSTILE, OPTIMA, REFERENCE, TINY, compile_tables, run
@@ -37,7 +37,7 @@ def test_every_format_shows_the_stored_numbers(folder):
     best = cachegap.Results(folder).frame.groupby("instance")["best_gain"].first()[list(gaps)]
     values = list(gaps.values())
     typical, pooled, median, mean, worst = (
-        f"{100 * gap:.3g}%"
+        wording.percent(gap)
         for gap in (
             np.exp(np.log(np.add(values, 0.01)).mean()) - 0.01,
             np.average(values, weights=best),
@@ -47,12 +47,10 @@ def test_every_format_shows_the_stored_numbers(folder):
         )
     )
     page = (folder / "report.html").read_text()
-    assert f"The nearest built-in heuristic, mplp, loses {typical}" in page
-    cells = "</td><td>".join([pooled, median, mean, worst])
-    assert re.search(
-        rf">mplp</td><td>{typical}</td>(<td[^>]*>[^<]+</td>){{2}}<td>{cells}</td>", page
-    )
-    assert all(f">{100 * gap:.3g}%</td>" in page for gap in gaps.values())
+    assert f"the best other heuristic, mplp, loses {typical}." in page
+    assert f">mplp</td><td>{typical}</td><td>{worst}</td>" in page
+    assert f">mplp</td><td>{pooled}</td><td>{median}</td><td>{mean}</td>" in page
+    assert all(f">{wording.percent(gap)}</td>" in page for gap in gaps.values())
     assert f"| mplp | {typical} |" in (folder / "report.md").read_text()
     assert f"mplp & {typical[:-1]}\\% &" in (folder / "tables/fixed-leaderboard.tex").read_text()
     data = pd.read_csv(folder / "figures/fixed-gap-against-time.csv").set_index("solver")
@@ -64,8 +62,8 @@ def test_every_format_shows_the_stored_numbers(folder):
     steps = within.drop_duplicates("share").query("share > 0")
     assert steps["gap"].tolist() == pytest.approx(sorted(values))
     assert steps["share"].tolist() == pytest.approx([1 / 3, 2 / 3, 1])
-    assert "The optimum is proven on 3 of 3 instances" in page
-    assert f"{cachegap.Results(folder).frame['ece'].isna().sum()} runs failed" in page
+    assert "3 instances, all solved to proven optimality" in page
+    assert f"{cachegap.Results(folder).frame['ece'].isna().sum()} runs of broken failed" in page
     assert "mplp (fixed sizes)" in page
 
 
@@ -77,21 +75,19 @@ def test_the_share_of_larger_layers_in_a_joint_loss(folder):
         "size_loss"
     ].item() == pytest.approx(expected)
     page = (folder / "report.html").read_text()
-    assert f"<td>{expected:.3g}</td>" in page
     # Without reference runs, that is all that can be said of the parts.
-    share = wording.points(expected / results.run("joint-floors", "exact").gain)
-    assert f"%, {share} are the cost of layers above their floors" in page
+    share = wording.percent(expected / (results.run("joint-floors", "exact").gain - found.gain))
+    assert f"minimum size cause {share} of the loss of mplp" in page
 
 
 def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
     results = cachegap.Results(folder)
-    worst = next(s for s in build_report(ScoredRuns(folder)).sections if s.title == "Worst cases")
+    sections = {section.title: section for section in build_report(ScoredRuns(folder)).sections}
+    worst = {part.title: part for part in sections["Where do they lose?"].blocks[-1].blocks}
     for solver in ("mplp", f"_{HOSTILE}"):
         gaps = stored_gaps(folder, solver, "fixed")
         name = max(gaps, key=gaps.get)
-        text, _, table, command = next(
-            p for p in worst.parts if p.title == f"{solver}, fixed problem"
-        ).blocks
+        text, _, table, _, command = worst[f"Why {solver} loses on {name}"].blocks
         assert text.startswith(f"On {name},")
         loss = results.run(name, "exact").ece - results.run(name, solver).ece
         assert table.rows[-1] == ["Total", f"{loss:.3g}"]
@@ -139,9 +135,7 @@ def test_the_latex_tables_compile(folder, tmp_path):
 def test_a_table_too_wide_and_too_tall_for_a_page_loses_no_cell(tmp_path):
     header = ["Instance", *(f"solver{k}[option=value,other={k}]" for k in range(16))]
     rows = [[f"{'W' * 40}{n}", *(f"{n}.{k}% to 99%" for k in range(16))] for n in range(70)]
-    publish(
-        Document("", [], FirstScreen([]), [Section("", [Table("t", "", header, rows)])]), tmp_path
-    )
+    publish(Document("", [Section("", [Table("t", "", header, rows)])]), tmp_path)
     text = (tmp_path / "tables/t.tex").read_text()
     assert text.count(r"\begin{longtable}") > 1
     assert all(text.count(f" {wording.latex(cell)} ") == 1 for row in rows for cell in row[1:])
@@ -150,8 +144,8 @@ def test_a_table_too_wide_and_too_tall_for_a_page_loses_no_cell(tmp_path):
 
 def test_a_solver_keeps_its_look():
     few, many = (
-        style.plot_styles(["greedy"]),
-        style.plot_styles(["a", "b", "greedy[x=1]", "greedy", "milp"]),
+        colours.plot_styles(["greedy"]),
+        colours.plot_styles(["a", "b", "greedy[x=1]", "greedy", "milp"]),
     )
     assert few["greedy"] == many["greedy"]
     for key in ("color", "marker"):
@@ -170,20 +164,20 @@ def test_an_unproven_gap_is_a_range(tmp_path):
     assert np.isnan(row["gap"])
     assert row["gap_low"] < 1 - row["gain"] / 0.8664 < row["gap_high"]
     page = (tmp_path / "report.html").read_text()
-    assert f"mplp loses most: {wording.percent_range(row['gap_low'], row['gap_high'])}" in page
-    assert "proven on 0 of 1" in page
+    assert f"mplp loses {wording.percent_range(row['gap_low'], row['gap_high'])}" in page
+    assert "1 instance, whose optimum is not proven" in page
 
 
 @pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 @pytest.mark.parametrize(
     ("source", "solver", "sentence"),
     [
-        (TINY, "mplp", "of the attainable gain on 1 fixed instance"),
-        (TINY, "exact", "exact loses 0% of the attainable gain"),
-        (TINY, "alternating", "alternating supports none of the fixed instances"),
-        (TINY, lambda instance: None, "failed 1 run on the fixed problem, and answered none"),
+        (TINY, "mplp", "Fixed layer sizes: mplp loses "),
+        (TINY, "exact", "exact loses 0% of the optimal gain"),
+        (TINY, "alternating", "alternating supports none of the instances"),
+        (TINY, lambda instance: None, "failed on every run"),
         (TINY, f"{FAULTY}:liar", "Contradiction: faulty.py:liar claims"),
-        (REFERENCE / "cheap-backhaul.toml", "mplp", "no gap is defined"),
+        (REFERENCE / "cheap-backhaul.toml", "mplp", "An instance has no gap if"),
     ],
     ids=["one-solver", "only-exact", "unsupported", "all-failed", "contradiction", "no-gain"],
 )
@@ -199,7 +193,7 @@ def test_partial_and_empty_results(tmp_path):
     run(tmp_path, TINY, solvers=["mplp"], seeds=3, reference=True, report=True)
     (mine := tmp_path / "figures" / "mine.svg").touch()
     for which, sentence in (
-        ("WHERE rowid = (SELECT max(rowid) - 1 FROM runs)", "1 of 3 planned runs not done"),
+        ("WHERE rowid = (SELECT max(rowid) - 1 FROM runs)", "2 of 3 planned runs finished"),
         ("", "No run has finished"),
     ):
         with sqlite3.connect(tmp_path / "results.sqlite") as db:

@@ -3,32 +3,41 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from scipy.stats import gmean
 
+import cachegap
 from cachegap import Unsupported
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.reports import wording
+from cachegap.bench.solvers.built_in import DEFAULT
+from cachegap.reports import colours, terminal, wording
 from cachegap.reports.comparison.report import build_report
-from cachegap.reports.document import Bullet, Chart, Table
-from support import REFERENCE, family, run
+from cachegap.reports.document import Bullet, Chart, Section, Table
+from support import REFERENCE, TINY, family, run
 
 
-def blocks_of(sections):
-    for section in sections:
-        yield from section.blocks
-        yield from blocks_of(section.parts)
+def in_view(blocks):
+    """The blocks that the page shows before anything is unfolded."""
+    for block in blocks:
+        if not isinstance(block, Section):
+            yield block
+        elif not block.folded:
+            yield from in_view(block.blocks)
 
 
 class Page:
     def __init__(self, folder):
         self.document = build_report(ScoredRuns(folder))
-        self.first = self.document.first
-        blocks = [*blocks_of(self.first.cards), *blocks_of(self.document.sections)]
+        self.headlines, blocks = self.document.headlines, list(self.document.blocks())
         self.tables = {block.name: block for block in blocks if isinstance(block, Table)}
-        self.charts = {block.name for block in blocks if isinstance(block, Chart)}
+        self.charts = {block.name: block for block in blocks if isinstance(block, Chart)}
+        self.shown = list(in_view([*self.document.summary, *self.document.sections]))
         self.text = " ".join(
-            b.text if isinstance(b, Bullet) else b for b in blocks if isinstance(b, str | Bullet)
+            b.text if isinstance(b, Bullet) else b
+            for b in self.shown
+            if isinstance(b, str | Bullet)
         )
 
     def rows(self, name):
@@ -49,47 +58,46 @@ def built_in(tmp_path_factory):
     return results, Page(out)
 
 
-def test_it_opens_on_the_heuristics(built_in):
+def test_it_opens_on_the_papers_method(built_in):
     results, page = built_in
-    assert "exact" not in " ".join(page.first.headlines)
-    assert set(page.first.figure.data["solver"]) == {"greedy", "mplp"}
+    assert set(page.document.figure.data["solver"]) == {"greedy", "mplp"}
     rows, runs = page.rows("fixed-overview"), results.frame.query("problem == 'fixed'")
-    assert set(rows) == {"greedy", "mplp"}
     for solver, row in rows.items():
-        own = runs[runs["solver"] == solver].set_index("instance")
-        assert row["Pooled gap"] == wording.percent(own["loss"].sum() / own["best_gain"].sum())
-        assert row["Typical gap"] == wording.percent(gmean(own["gap"] + 0.01) - 0.01)
-        assert row["Median gap"] == wording.percent(own["gap"].median())
-        assert (row["Worst on"], row["Worst gap"]) == (
-            own["gap"].idxmax(),
-            wording.percent(own["gap"].max()),
-        )
-    assert "come further down: exact." in page.first.cards[0].blocks[-1]
+        own, more = runs[runs["solver"] == solver], page.rows("fixed-further-measures")[solver]
+        assert list(row) == ["Solver", "Gap", "Worst", "Time"]
+        assert row["Gap"] == wording.percent(round(gmean(own["gap"] + 0.01) - 0.01, 12))
+        assert row["Worst"] == wording.percent(own["gap"].max())
+        assert more["Pooled gap"] == wording.percent(own["loss"].sum() / own["best_gain"].sum())
+        assert more["Median gap"] == wording.percent(own["gap"].median())
+    assert page.headlines[0] == (
+        f"Fixed layer sizes: on a typical instance, the paper's Algorithm 1 loses "
+        f"{rows['greedy']['Gap']} of the optimal gain as printed, while mplp loses "
+        f"{rows['mplp']['Gap']}."
+    )
     assert page.rows("fixed-proofs")["exact"]["Proofs"] == "3/3"
-    assert "2 of 3 fixed instances outside the paper's scope" in page.first.notes[-1]
+    assert "not true of 2 of the 3 instances" in page.text
+    assert [b.name for b in page.shown if isinstance(b, Table)] == [
+        "fixed-overview",
+        "joint-overview",
+    ]
 
 
 def test_a_readers_solvers_come_before_those(folder):
     page = Page(folder)
-    assert {"exact", "mplp"}.isdisjoint(page.rows("fixed-overview"))
+    assert page.headlines[0].index("<img") < page.headlines[0].index("mplp")
     assert page.rows("fixed-overview")["broken"]["Failed"] == "3"  # one seed on each instance
     header = page.tables["instances"].header
-    assert header.index("broken") < header.index("mplp") == 3 < header.index("exact")
+    assert header.index("broken") < header.index("mplp") == 3
+    assert "mplp" not in page.headlines[1]  # it cannot choose sizes
+    assert "mplp (fixed sizes)" not in page.rows("joint-overview")
 
 
 def test_a_fixed_size_loss_is_shown_as_its_parts(built_in):
     results, page = built_in
     # At its starting sizes and split, that joint instance is the fixed one called `equal`.
-    best = results.run("joint", "exact").gain
-    placement = wording.percent((0.46705450 - 0.46046735) / best)
-    label = "greedy (fixed sizes)"
-    assert page.rows("joint-overview")[label]["From placement"] == f"{placement[:-1]} points"
-    assert re.search(
-        r"pooled gap of \d+%, placement accounts for [\d.]+ points", page.first.headlines[1]
-    )
-    parts = page.rows("joint-loss-parts")[label]
-    assert (parts["Split of M"], parts["Placement"]) == ("22.6%", placement)
-    assert page.rows("instances")["joint"]["greedy"] == f"{parts['Pooled gap']} ({placement[:-1]})"
+    placement = wording.percent((0.46705450 - 0.46046735) / results.run("joint", "exact").gain)
+    parts = page.rows("joint-loss-parts")["greedy (fixed sizes)"]
+    assert (parts["Split of capacity"], parts["Placement"]) == ("23%", placement)
 
 
 def test_cells_are_shaded_by_gap(built_in):
@@ -98,20 +106,23 @@ def test_cells_are_shaded_by_gap(built_in):
     cells = sorted(
         (keys[j], shades[j])
         for keys, shades in zip(table.sort_keys, table.shades, strict=True)
-        for j in (1, 2, -1)
+        for j in (1, 2)
     )
     shades = [shade for _, shade in cells]
     assert shades == sorted(shades)
-    assert {0, 3, 4, 5} <= set(shades)
+    assert {3, 4, 5} <= set(shades)
 
 
 def test_what_would_show_nothing_is_left_out(built_in):
     page = built_in[1]
     assert "fixed-gap-against-time" in page.charts
-    assert not {"fixed-time-against-size", "joint-gap-by-family", "joint-within-gap"} & page.charts
+    assert (
+        not {"fixed-time-against-size", "joint-gap-by-family", "joint-within-gap"}
+        & page.charts.keys()
+    )
     assert "fixed-significance" not in page.tables
-    assert "too few instances for a test" in page.text
-    assert not {"Failed", "Late", "Unproven"} & set(page.tables["fixed-leaderboard"].header)
+    assert "too little evidence" in page.text
+    assert "Which runs went wrong?" not in [section.title for section in page.document.sections]
     for table in page.tables.values():
         assert all(set(column) != {wording.NONE} for column in zip(*table.rows, strict=True)), (
             table.name
@@ -122,13 +133,15 @@ def test_a_trait_that_goes_with_a_large_gap_is_named(tmp_path):
     def ten_layers(instance):
         return [0] * 10 + [-1] * (instance.n_layers - 10)
 
-    sizes = range(1000, 3000, 250)
-    sources = [replace(family("paper", cache__total_mbit=float(m)), name=str(m)) for m in sizes]
+    sources = [
+        replace(family("paper", cache__total_mbit=1000.0 + 250 * seed), name=f"paper-s{seed}")
+        for seed in range(8)
+    ]
     run(tmp_path, *sources, solvers=[ten_layers], reference=True)
     page = Page(tmp_path)
-    assert "The gap of ten_layers grows with a larger cache share" in page.text
+    assert "ten_layers tends to lose more where the cache share is large" in page.text
     row = page.rows("fixed-traits")["ten_layers"]
-    assert (row["Cache share"], "Spread of sizes" in row) == ("+1.00*", False)
+    assert (row["Cache share"][-1], "Spread of layer sizes" in row) == ("*", False)
 
 
 def test_a_solver_on_other_instances_is_not_set_beside_a_built_in_one(tmp_path):
@@ -140,33 +153,76 @@ def test_a_solver_on_other_instances_is_not_set_beside_a_built_in_one(tmp_path):
     sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
     run(tmp_path, *sources, solvers=[picky, "mplp"])
     page = Page(tmp_path)
-    assert list(page.rows("fixed-overview")) == ["picky (on 1 only)"]
-    assert "nearest built-in" not in page.text
+    assert [row["Instances"] for row in page.rows("fixed-overview").values()] == ["3", "1"]
+    assert "mplp" not in page.headlines[0]
 
 
 def filling(layers):
     return lambda instance: [0] * layers(instance) + [-1] * (instance.n_layers - layers(instance))
 
 
-def test_neighbours_that_cannot_be_told_apart_and_a_sweep_without_intervals(tmp_path):
-    solvers = {
-        "most": filling(lambda i: 10),
-        "mixed": filling(lambda i: 3 + round(i.total_bits / 1e8) % 2),
-        "other": filling(lambda i: 4 - round(i.total_bits / 1e8) % 2),
-        "least": filling(lambda i: 2),
-        "twin": filling(lambda i: 1 + 1 * bool(i.n_layers)),
-    }
+SOLVERS = {
+    "most": filling(lambda i: 10),
+    "mixed": filling(lambda i: 3 + round(i.total_bits / 1e8) % 2),
+    "other": filling(lambda i: 4 - round(i.total_bits / 1e8) % 2),
+    "least": filling(lambda i: 2),
+    "twin": filling(lambda i: 1 + 1 * bool(i.n_layers)),
+}
+
+
+def test_the_verdicts_are_sentences_within_80_columns(tmp_path):
+    sources = [
+        replace(family("noisy-paper", n, cache__total_mbit=1000.0 + 100 * n), name=str(n))
+        for n in range(10)
+    ]
+    results = run(tmp_path, *sources, solvers=SOLVERS, reference=True)
+    assert max(map(len, repr(results).splitlines())) <= 80
+    for shown in (" ".join(repr(results).split()), results._repr_html_(), Page(tmp_path).text):
+        assert re.search(r"most is significantly better than (mixed|other), ", shown)
+        assert re.search(r"not significant between (mixed and other|other and mixed)\.", shown)
+        assert re.search(r"(least and twin|twin and least) have the same gap", shown)
+
+
+def test_a_sweep_leads_with_its_figure_and_has_no_verdict(tmp_path):
     sizes = {"cache.total_mbit": range(1000, 2000, 100)}
-    results = run(tmp_path, REFERENCE / "equal.toml", solvers=solvers, vary=sizes, reference=True)
+    run(tmp_path, REFERENCE / "equal.toml", solvers=SOLVERS, vary=sizes, reference=True)
     page = Page(tmp_path)
-    board = page.rows("fixed-leaderboard")
-    ahead = ["yes", "unclear", "yes", "level", wording.NONE]
-    assert [row["Ahead of next"] for row in board.values()] == ahead
-    assert "95% CI" not in board["1"]
-    assert results.summary()["ci_low"].isna().all()
-    for shown in (repr(results), results._repr_html_()):
-        assert shown.index("Typical gap") < shown.index("unclear") < shown.index("geometric mean")
-    assert wording.TYPICAL_GAP in page.first.definition
+    assert page.document.figure.name == "sweep-cache.total_mbit-gap"
+    assert "95% interval" not in page.rows("fixed-overview")["most"]
+    assert "1 independent sample" in page.text
+    assert "significant" not in page.text
+
+
+def test_long_names_and_many_columns_stay_within_80_columns():
+    header = ["Solver", *(f"Heading number {n}" for n in range(5))]
+    rows = [[name, *(f"{n}{len(name)}%" for n in range(5))] for name in ("x" * 70, "y" * 30)]
+    text = terminal.as_text(Table("", "", header, rows), narrow=True)
+    assert max(map(len, text.splitlines())) <= 80
+    assert all(cell in text.split() for row in rows for cell in row)
+
+
+def test_an_unproven_optimum_is_a_band_and_the_users_curve_is_on_top(tmp_path):
+    def unsure(instance):
+        return cachegap.Solution([0] + [-1] * 7, gain_bound=9.0)
+
+    sizes = {"cache.total_mbit": [300, 400]}
+    results = run(tmp_path, TINY, solvers=[unsure, "lfu"], vary=sizes)
+    (axes,) = results.figures()["sweep-cache.total_mbit-ece"].axes
+    row = results.frame.iloc[-1]
+    (band,) = axes.collections
+    assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(row["ece"] - row["gain"] + 9)
+    assert max(axes.lines, key=lambda line: line.zorder).get_label() == "unsure"
+
+
+@pytest.mark.parametrize(
+    "solvers", [DEFAULT, ["marginal", "lfu", "lagrangian", "local-search", "random"]]
+)
+def test_the_colours_differ_also_without_red_green_vision(solvers):
+    looks = colours.plot_styles([*solvers, "mine"], ["mine"])
+    red, green, blue = np.transpose([to_rgb(look["color"]) for look in looks.values()])
+    seen = np.column_stack([0.4 * red + 0.6 * green, blue])  # roughly, for a deuteranope
+    distances = np.linalg.norm(seen[:, None] - seen, axis=2) + np.eye(len(seen))
+    assert distances.min() > 0.07
 
 
 def test_a_random_solvers_single_draw_is_marked(tmp_path):
@@ -174,10 +230,10 @@ def test_a_random_solvers_single_draw_is_marked(tmp_path):
     solvers = {"lru": "lru", "lfu": "lfu", "plain": filling(lambda i: 1)}
     solvers |= {"file": f"{tmp_path}/s.py:solve", "seeded": lambda i, s: [s.seed] + [-1] * 7}
     results = run(tmp_path / "o", REFERENCE / "tiny.toml", solvers=solvers)
-    marked = re.findall(r"^(\w+) \(one draw\)", repr(results), re.M)
+    marked = re.findall(r"^(\w+) \(one seed\)", repr(results), re.M)
     assert set(marked) == {"lru", "file", "seeded"}
-    assert "Add --seeds" in repr(results)
-    assert "draw of" not in repr(
+    assert "--seeds 10" in " ".join(repr(results).split())
+    assert "one seed" not in repr(
         run(tmp_path / "o", REFERENCE / "tiny.toml", solvers=solvers, seeds=2)
     )
 
@@ -199,7 +255,13 @@ def test_a_range_whose_ends_read_the_same_is_one_number():
     assert wording.percent_range(1.3401, 1.3402) == "134%"
     assert wording.number_range(0.28401, 0.28402) == "0.284"
     assert wording.percent_range(0.0036, 0.00361) == "0.36%"
-    assert wording.percent_range(0.0036, 0.00363) == "0.36% to 0.363%"
-    assert wording.number_range(35.65236, 35.65276, 6) == "35.6524 to 35.6528"
-    assert wording.percent_range(0, 1e-9) == "0% to 1e-07%"
+    assert wording.percent_range(0.0036, 0.00366) == "0.36% to 0.37%"
+    assert wording.percent_range(0.02, 0.0996) == "2.0% to 10%"
+    assert wording.percent_range(0, 1e-9) == "<0.001%"
+    assert [wording.duration(s) for s in (2e-4, 0.0554, 0.9996, 125)] == [
+        "0.20 ms",
+        "55 ms",
+        "1.0 s",
+        "125 s",
+    ]
     assert wording.number_range(2, float("inf")) == "at least 2"

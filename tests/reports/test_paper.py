@@ -45,8 +45,7 @@ def test_the_report(tmp_path, monkeypatch):
         cachegap.solve(REFERENCE / "paper.toml", solver)
         for solver in ("greedy", "greedy[reading=support]", "exact")
     )
-    loss = f"{100 * (1 - printed.gain / best.gain):.3g}%"
-    assert f"Algorithm 1 loses {loss} of the attainable gain as printed, and 0% under" in text
+    assert f"| Algorithm 1, our default | {1 - printed.gain / best.gain:.1%} | 0% |" in text
     assert "negative for layers above 10.8 Mbit" in text
     data = pd.read_csv(tmp_path / "figures/ece-total-mbit.csv").set_index("x").loc[1000]
     assert data[["greedy", "greedy_support", "optimum_fixed"]].tolist() == pytest.approx(
@@ -57,17 +56,17 @@ def test_the_report(tmp_path, monkeypatch):
     assert all(re.fullmatch(report.FILE_NAMES, name) for name in names)
     assert "Definition 1: macro cell | III-B | 0 of 1 | 0 of 1 | fails | fails |" in text
     assert "(Theorem 3) | IV-B | 1 of 1 | \u2013 | no evidence | no evidence |" in text
-    assert "| holds in CNY/s, while the share of the gain goes from 6.99% to 501% | holds |" in text
+    assert "| holds in CNY/s, while the share of the gain goes from 7.0% to 501% | holds |" in text
     # As a separate implementation has them.
-    assert "| printed | each cell alike | 25.2% | 0% | 22.6% |" in text
-    assert "| printed | the nearest cluster | 18.9% |" in text
+    assert "| printed | all cells equally | 25% | 0% | 23% |" in text
+    assert "| printed | the nearest cluster | 19% |" in text
     for claim in CLAIMS:
         found = [claim.test(studies[0].under(reading)) for reading in ("printed", "support")]
         row = next(line for line in text.splitlines() if line.startswith(f"| {claim.text} |"))
         assert f"| {found[0]} | {found[1]} |" in row
-    assert text.index("In the median of 1 draw") < text.index("At our default setting")
-    assert "With backhaul 10% dearer, the printed one loses 12.4%" in text
-    assert "Algorithm 2 beats MPLP. Both readings: holds mostly through smaller layers" in text
+    assert "in the median of 1 random draw of the omitted parameters, Algorithm 1 loses" in text
+    assert "with backhaul 10% dearer | 12% |" in text
+    assert "Algorithm 2 beats MPLP.\u201d It holds mostly through smaller layers" in text
     assert "nearest cluster first, loses 0% of the gain at our default" in text
     assert "Of the 33 layers in the optimum at our default, 0 are base layers" in text
     assert 'With demand = "decodable" it has 7.' in text

@@ -123,4 +123,4 @@ def test_drift_is_reported_only_above_chance(tmp_path, shift):
     assert ("Demand drifts" in text, "shows no drift" in text) == (bool(shift), not shift)
     assert means["chance_regret"] > 0
     assert (means["regret"] > 5 * means["chance_regret"]) == bool(shift)
-    assert f"| lfu | 3 | {100 * means['kept_gap']:.3g}% |" in text
+    assert f"| lfu | 3 | {100 * means['kept_gap']:.2g}% |" in text

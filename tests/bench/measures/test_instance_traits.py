@@ -1,13 +1,10 @@
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
 from cachegap.bench.problems.paper.instance_traits import TRAITS, has_equal_layers, instance_traits
 from cachegap.models.linear import cluster_charges
-from cachegap.reports.comparison.large_gaps import associations
 from support import brute_force, family, make, run
 
 
@@ -26,15 +23,6 @@ def test_the_traits_of_an_instance(tmp_path):
             instance, economics=replace(instance.economics, backhaul_w_per_bit=backhaul)
         )
         assert (brute_force(there).gain > 0) == pays
-
-
-@pytest.mark.parametrize("trait", TRAITS)
-def test_a_planted_trait_is_found_and_no_other(trait):
-    traits = pd.DataFrame(np.random.default_rng(1).random((40, 4)), columns=TRAITS)
-    found = associations(gaps := 1 / traits[trait], traits)
-    assert found.index[found["p"] < 0.05].tolist() == [trait]
-    halves = np.median(np.sort(gaps).reshape(2, -1), axis=1)
-    assert found.loc[trait, ["rho", "above", "below"]].tolist() == pytest.approx([-1, *halves])
 
 
 def test_the_papers_scope():

@@ -23,7 +23,7 @@ def test_no_export_has_a_gap_or_a_rank(tmp_path, solvers):
     runs = json.loads(cli("export", tmp_path, "--format", "json").stdout)["runs"]
     assert {row[name] for row in runs for name in GAPS} == {None}
     for text in (str(results), (tmp_path / "report.md").read_text()):
-        assert "There is no reference for tiny" in text
+        assert "No gap is known on tiny" in text
         assert "0% to" not in text
     assert cachegap.compare(tmp_path, tmp_path).passed
     assert run(tmp_path, TINY, solvers=solvers, reference=True).summary()["rank"].notna().all()

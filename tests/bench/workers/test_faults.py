@@ -116,7 +116,7 @@ def test_a_failed_run_exits_1_again_until_it_is_retried(tmp_path):
     again = cli(*words, status=1).stderr
     assert "0 runs to do" in again
     assert "--retry-failed" in again
-    assert "1 runs to do" in cli(*words, "--retry-failed").stderr
+    assert "1 run to do" in cli(*words, "--retry-failed").stderr
 
 
 def test_a_crash_on_import_is_a_failed_run(tmp_path):
