@@ -30,7 +30,7 @@ def as_text(table: Table, *, narrow: bool = False) -> str:
 
     def pad(j: int, cell: str) -> str:
         if (space := widths[j] - cell_len(cell)) < 0:
-            return f"{cell}\n{' ' * widths[j]}"
+            return f"{textwrap.fill(cell, WIDTH)}\n{' ' * widths[j]}"
         return cell + " " * space if j in table.text_columns else " " * space + cell
 
     return "\n\n".join(

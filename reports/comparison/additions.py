@@ -25,6 +25,10 @@ class ProblemReport:
         """Return a table with a row for each instance and a column for each key of `features`."""
         return pd.DataFrame(index=instances)
 
+    def qualification(self, scored: ScoredRuns, scene: Scene) -> str:
+        """Return a sentence that must follow the problem's headline for it to be fair, or ""."""
+        return ""
+
     def notes(self, scored: ScoredRuns, scene: Scene) -> list[str]:
         """Return caveats that are important enough for the report's first screen."""
         return []

@@ -38,8 +38,8 @@ def caveats(scored: ScoredRuns) -> list[str]:
     found += _unchecked_bounds(scored) + _ignored_seed_warnings(scored) + _out_of_time(scored)
     if drawn := single_draws(scored):
         found.append(
-            f"Only one seed was run for solvers that use random numbers: {_few(drawn)}. Use "
-            "--seeds 10 before you quote their gaps."
+            f"Only one seed was run for {_few(drawn)}, so luck may affect the result. Use "
+            "--seeds 10 before you quote a randomised solver's gap."
         )
     late = [(slot.solver, run) for slot, run in scored.done if slot.is_late(run)]
     if in_time := [solver for solver, run in late if run.late]:
@@ -83,9 +83,9 @@ def _out_of_time(scored: ScoredRuns) -> list[str]:
     if starved:
         found.append(
             f"The machine may have been busy: {count(len(starved), 'run')} of "
-            f"{_few([solver for solver, _ in starved])} reached the time limit with only "
-            f"{np.mean([share for _, share in starved]):.0%} of a core. Unless the solver waits "
-            "for something else, such as a GPU, repeat the runs in a new folder on an idle "
+            f"{_few([solver for solver, _ in starved])} reached the time limit, but computed for "
+            f"only {np.mean([share for _, share in starved]):.0%} of that time. Unless the solver "
+            "waits for something else, such as a GPU, repeat the runs in a new folder on an idle "
             "machine, with no more --jobs than it has cores."
         )
     return found

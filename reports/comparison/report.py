@@ -35,20 +35,21 @@ _PER_PROBLEM_NAMES = (
     r"gap-by-family|gap-against-time|time-against-size|performance-profiles|convergence|"
     "stability-(moves|seeds|permutations|noise)"
 )
+_TERMS = "The gain is the improvement over empty caches, and a typical value is a geometric mean."
 _METHOD = [
     "Each solver ran in a process of its own, and an independent checker scored its placement. An "
     "optimum counts as proven if a solver's upper bound exceeds the gain of a checked placement by "
-    f"at most a fraction of {PROOF_TOLERANCE:g}. cachegap cannot check a bound, but it discards "
-    "any bound that a checked placement beats.",
+    f"a relative tolerance of at most {PROOF_TOLERANCE:g}. cachegap cannot check a bound, but it "
+    "discards any bound that a checked placement beats.",
     "A solver's gaps are first averaged over its seeds. The typical gap is then the geometric mean "
     "over the instances, with one percentage point added to each gap and subtracted from the "
     "result. Every instance therefore counts equally, and no outlier dominates. Instances that "
     "share random data count as one sample in intervals and tests, and there is no interval with "
     "fewer than six samples.",
     "Time is the wall time from the instance in memory to the answer, including any building of a "
-    f"model. Its mean is geometric too, with a shift of {TIME_SHIFT * 1000:g} ms. Solvers are "
-    "ranked by their failures, then by their typical gap and then by time, on the instances that "
-    "all of them ran.",
+    f"model. The typical time is found in the same way, with {TIME_SHIFT * 1000:g} ms added. "
+    "Solvers are ranked by their failures, then by their typical gap and then by time, on the "
+    "instances that all of them ran.",
 ]
 
 
@@ -150,10 +151,13 @@ def build_report(scored: ScoredRuns) -> Document:
         _TITLE,
         [*filter(None, sections)],
         findings.alerts(scored),
-        [verdicts.headline(scene) for scene in scenes],
+        [
+            f"{verdicts.headline(scored, s)} {report_of(s.problem).qualification(scored, s)}".strip()
+            for s in scenes
+        ],
         lead,
         [_summary(scored, scene) for scene in scenes],
-        verdicts.notes(scenes),
+        [*verdicts.notes(scenes), _TERMS],
         [table for scene in scenes for table in tables.for_latex(scored, scene)],
     )
 

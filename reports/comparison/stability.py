@@ -49,8 +49,8 @@ def _on_noise(runs: pd.DataFrame) -> str:
         return f"{text}Repeat your command to record the level of noise, and to add a control."
     levels = " or ".join(f"{level:g}" for level in sorted(set(runs["noise"])))
     return (
-        f"{text}The noise is log-normal, with a standard deviation of {levels}. The control has a "
-        f"noise of only {CONTROL_NOISE:g}, so its churn comes from ties and not from demand."
+        f"{text}The noise is log-normal, with a standard deviation of {levels}. A control run has "
+        f"a noise of only {CONTROL_NOISE:g}, so it shows the churn that ties cause on their own."
     )
 
 

@@ -38,7 +38,10 @@ def sections(scored: ScoredRuns, scene: Scene) -> list[Section]:
         seen[sweep.key] += 1
         name = re.sub(r"[^\w.]", "-", sweep.key) + f"-{seen[sweep.key]}" * (seen[sweep.key] > 1)
         held = [f"{key} = {_format_value(value)}" for key, value in sweep.held.items()]
-        title = f"Varying {sweep.key} in {sweep.source}" + f", at {listing(held)}" * bool(held)
+        title = (
+            f"Varying {sweep.key} in the scenario {sweep.source}"
+            + f", at {listing(held)}" * bool(held)
+        )
         blocks = _blocks(scored, sweep, f"sweep-{name}", scene.roles, scene.looks)
         found.append(Section(title, blocks, folded=len(found) >= _MOST_OPEN))
     if more := len(sweeps) - len(found):

@@ -90,7 +90,10 @@ def further_measures(scored: ScoredRuns, scene: Scene) -> Table:
     if scene.board["with_gap"].max() > 1:
         columns += ["Pooled gap", "Median gap", "Mean gap", "95% interval of the mean"]
         caption += " The pooled gap is the total loss divided by the total optimal gain."
-    caption += f" {findings.uneven_gains(scene)} Memory includes Python and its libraries."
+    caption += (
+        " The primal integral is the area under a run's gap over time, so it rewards early answers."
+        f" Memory includes Python and its libraries. {findings.uneven_gains(scene)}"
+    ).rstrip()
     table = leaderboard(scored, scene, columns)
     return replace(table, name=f"{scene.problem}-further-measures", caption=caption)
 
@@ -111,8 +114,8 @@ def significance(scored: ScoredRuns, scene: Scene) -> Table | None:
     ]
     caption = (
         "Each solver is compared with the next in the ranking by a Wilcoxon signed-rank test on "
-        f"the independent samples. Holm's correction allows for {count(len(tests), 'pair')} of "
-        "solvers."
+        "the independent samples. Holm's correction allows for testing all "
+        f"{count(len(tests), 'pair')} of solvers."
     )
     words = "Solver", "Next", "Significantly better"
     return table_of(f"{scene.problem}-significance", caption, rows, words)

@@ -23,7 +23,7 @@ def title(scored: ScoredRuns, scene: Scene) -> str:
     return f"{scene.title}: {count(len(names), 'instance')}, {state}"
 
 
-def headline(scene: Scene) -> str:
+def headline(scored: ScoredRuns, scene: Scene) -> str:
     """Return a sentence on the user's best solver, or else the paper's methods or the best
     heuristic, which also names the best of the other heuristics."""
     rows, lead = scene.contenders, f"{scene.title}:"
@@ -45,7 +45,12 @@ def headline(scene: Scene) -> str:
     losses = [_loss(row, scene) for row in subjects]
     losses[0] += " on average" if is_missing(first["typical_gap"]) else " of the optimal gain"
     parts = [f"{loss} {how}".strip() for loss, (_, how) in zip(losses, words, strict=True)]
+    total = sum(info.problem == scene.problem for info in scored.bases)
     where = "on a typical instance, " * (first["with_gap"] > 1)
+    if not first["with_gap"]:
+        where = "no placement is known to gain anything, and "
+    elif first["with_gap"] < total:
+        where = f"on {first['with_gap']:,} of the {total:,} instances, "
     text = f"{lead} {where}{words[0][0]} loses {listing(parts)}"
     if first["failures"]:
         text += f" with the penalty for its {count(first['failures'], 'failed run')}"
@@ -55,7 +60,9 @@ def headline(scene: Scene) -> str:
     name = rivals[0]["solver"]
     if len(rivals) > 1 and name in scene.roles.heuristics:
         name = f"the best other heuristic, {name},"
-    return f"{text}, while {name} loses {_loss(rivals[0], scene)}."
+    if (loss := _loss(rivals[0], scene)) == _loss(first, scene) and len(subjects) == 1:
+        return f"{text}, and so does {name.rstrip(',')}."
+    return f"{text}, while {name} loses {loss}."
 
 
 def _without_answers(row: Row) -> str:
@@ -73,13 +80,23 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
     """Return sentences that say which heuristics a paired test tells apart, and how much of the
     evidence is independent."""
     rows = {row["solver"]: row for row in scene.contenders}
-    most = max(scene.rows, key=lambda row: row["with_gap"])
+    most = max(scene.ranked.rows or scene.rows, key=lambda row: row["with_gap"])
     instances, samples, found = most["with_gap"], most["samples"], []
-    which = " with a gap" * (instances < most["instances"])
     evidence = [
-        f"The {instances:,} instances{which} count as {count(samples, 'independent sample')}, "
-        "because instances with shared random data, or in one sweep, count as one."
-    ] * (samples < instances)
+        f"{row['solver']} ran on too few of the instances to be compared with the others."
+        for row in scene.rows
+        if row["apart"] and row["runs"]
+    ]
+    if 0 < instances < sum(info.problem == scene.problem for info in scored.bases):
+        evidence.append(
+            f"The gaps cover only {count(instances, 'instance')}, since each needs a bounded, "
+            "positive optimum and a run of every ranked solver."
+        )
+    if samples < instances:
+        evidence.append(
+            f"Some instances share random data or form a sweep, so the {instances:,} count as "
+            f"{count(samples, 'independent sample')}."
+        )
     if len(rows) < 2 or (table := scored.tests.get(scene.problem)) is None or table.empty:
         return " ".join(evidence)
     tests = {(test["first"], test["second"]): test for test in table.to_dict("records")}
@@ -87,31 +104,31 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
     wins = [(a, b) for a, b in clear if tests[a, b]["first_leads"] and {a, b} <= rows.keys()]
     # Name the nearest solver below each that it beats, and the user's own place against the best.
     best, mine = next(iter(rows)), next((name for name in rows if name in scene.roles.own), "")
-    better = [pair for pair in wins if pair in (*dict(wins[::-1]).items(), (best, mine))]
+    nearest = dict(wins[::-1])
+    needed = [*nearest.items(), *[(best, mine)] * (mine not in nearest.values())]
+    better = [pair for pair in wins if pair in needed]
     unclear = []
     for a, b in filter(tests.__contains__, dict.fromkeys([*pairwise(rows), (best, mine)])):
         if rows[a]["failures"] < rows[b]["failures"]:
-            found.append(f"{b} is ranked by its failed runs, which count before the gap.")
+            found.append(f"{b} ranks below solvers that failed less often, whatever its gap.")
         elif not tests[a, b]["wins"] + tests[a, b]["losses"]:
             found.append(f"{a} and {b} have the same gap{' on every sample' * (samples > 1)}.")
         elif (a, b) not in clear:
-            unclear.append(f"{a} and {b}")
+            unclear.append(f"{a} from {b}")
         elif (a, b) not in wins:
             found.append(f"{b} is significantly better than {a}, despite its larger typical gap.")
     if unclear and table["decidable"].any():
-        found.insert(
-            0, f"The difference is not significant between {', or between '.join(unclear)}."
-        )
+        found.insert(0, f"A paired test cannot separate {', or '.join(unclear)}.")
     elif unclear:
-        few = "That is" if evidence else f"With {count(instances, 'instance')}, there is"
+        few = "That is" if samples < instances else f"With {count(instances, 'instance')}, there is"
         evidence.append(f"{few} too little evidence to say which heuristic is better in general.")
     if better:
         clauses = [
-            f"{a} {'than' if n else 'is significantly better than'} {b}"
+            f"{a} is {'' if n else 'significantly '}better than {b}"
             for n, (a, b) in enumerate(better)
         ]
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-        found.insert(0, f"Among the heuristics, {text}.")
+        found.insert(0, f"Among the heuristics, {text} (paired test).")
     return " ".join([*dict.fromkeys(found), *evidence])
 
 
@@ -125,15 +142,14 @@ def notes(scenes: list[Scene]) -> list[str]:
     ends = [(row[f"{gap}_low"], row[f"{gap}_high"]) for row in rows for gap in ("typical", "worst")]
     if any(" to " in percent_range(*pair) for pair in ends):
         text += " A gap is a range where the optimum is unproven."
+    elif any(row["unproven"] and row["with_gap"] for row in rows):
+        text += " Each unproven optimum is bounded so closely that it cannot change these digits."
     if any(row["failures"] for row in rows):
         text += (
-            " A failed run is charged its time limit, and is scored as an empty cache or as the "
-            "worst valid answer on its instance, whichever is worse."
+            " A failed run counts as having used any time limit in full. It is scored as an empty "
+            "cache or as the worst valid answer on its instance, whichever is worse."
         )
     if any(row["with_gap"] < row["instances"] for row in rows):
-        text += (
-            " An instance has no gap if no placement is known to gain anything there, or if its "
-            "optimum has no bound. Loss is the mean shortfall from the best known gain."
-        )
+        text += " Loss is the mean shortfall from the best known gain, also where no gap exists."
     said = (scene.text.caveats.get(scene.roles.name(s)) for scene in scenes for s in scene.solvers)
     return [*dict.fromkeys(filter(None, [text.strip(), *said]))]

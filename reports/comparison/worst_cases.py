@@ -34,7 +34,7 @@ def _worst_case(scored: ScoredRuns, row: dict[Any, Any], name: str) -> Section:
     label = solver_label(row["solver"], row["fixed_sizes"])
     if slot.setup != IMPORTED:
         blocks += ["This command repeats the run:", Command(_repeat_command(scored, slot))]
-    return Section(f"Why {label} loses on {slot.instance}", blocks, folded=True)
+    return Section(f"Why {label} loses on the instance {slot.instance}", blocks, folded=True)
 
 
 def _repeat_command(scored: ScoredRuns, slot: Slot) -> str:

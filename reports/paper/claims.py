@@ -79,7 +79,9 @@ def _theorem_matches(kind: str, study: Study) -> Finding:
     links = study.links[study.links["kind"] == kind]
     links = links[links["value"] == 4] if kind == "macro" else links
     short = (1 - links["theorem"] / links["definition"]).abs()
-    return _found(short.max() <= VANISHED, f"differs by {percent_range(short.min(), short.max())}")
+    return _found(
+        short.max() <= VANISHED, f"they differ by {percent_range(short.min(), short.max())}"
+    )
 
 
 def _trend(name: str, sign: int, study: Study) -> Finding:
@@ -114,7 +116,7 @@ def _rises_with_layers(study: Study) -> Finding:
     return replace(
         trend,
         figures=figures,
-        caveat="only through the empty cache's constant" if gain_stalls else "",
+        caveat="only because the ECE of an empty cache rises" if gain_stalls else "",
     )
 
 
@@ -148,7 +150,9 @@ def _near(measure: Callable[..., "pd.Series[float]"], reference: str, study: Stu
     short = measure(study.sweep(), reference, "greedy").dropna()
     if short.empty:
         return _NO_GAIN
-    return _found(short.max() <= NEAR, f"short by {percent_range(short.min(), short.max())}")
+    return _found(
+        short.max() <= NEAR, f"it falls short by {percent_range(short.min(), short.max())}"
+    )
 
 
 def _beats(winner: str, loser: str, study: Study) -> Finding:
@@ -218,7 +222,10 @@ def _vanishes(name: str, high: str, low: str, study: Study) -> Finding:
     apart = share(study.sweep(name), high, low).abs()
     if np.isnan(apart.iloc[-1]):
         return _NO_GAIN
-    return _found(apart.iloc[-1] <= VANISHED, f"{_ends(apart.dropna(), percent)} of the gain")
+    return _found(
+        apart.iloc[-1] <= VANISHED,
+        f"the difference goes {_ends(apart.dropna(), percent)} of the gain",
+    )
 
 
 def _is_upper_bound(study: Study) -> Finding:
@@ -240,7 +247,7 @@ def _convex(study: Study) -> Finding:
         return _NO_GAIN
     bent = points["sag"] > points["tolerance"]
     figures = (
-        f"under the chord at {bent.sum()} of {len(points)} points, "
+        f"the objective lies below its chord at {bent.sum()} of {len(points)} points, "
         f"by up to {number(points['sag'].max())} CNY/s"
     )
     return _found(not bent.any(), figures)

@@ -76,7 +76,7 @@ def ece_chart(points: pd.DataFrame, sweep: str) -> Chart:
     support = {name: f"{name}[reading=support]" for name in ("greedy", "alternating")}
     known = colours.plot_styles(["exact", "mplp", *support, *support.values()])
     hollow = {"markerfacecolor": "none", "markersize": 10}
-    bound = {"color": "#0072B2", "marker": "s", "linestyle": ":"} | hollow
+    bound = {"color": "#009E73", "marker": "s", "linestyle": ":"} | hollow
     lines: dict[str, tuple[str, ProblemName | None, Look]] = {
         "optimum_joint": ("Optimum, joint", None, known["exact"] | hollow | {"linestyle": "--"}),
         "alternating": ("Algorithm 2, printed", "joint", known["alternating"]),

@@ -10,7 +10,7 @@ from cachegap.instances.scenarios.keys import Scenario
 from cachegap.models.instance import MBIT
 from cachegap.models.linear import coefficients
 from cachegap.reports import style
-from cachegap.reports.document import Block, Bullet, Document, Section, Table, table_of
+from cachegap.reports.document import Block, Bullet, Document, Section, Table, fold, table_of
 from cachegap.reports.paper import verdicts
 from cachegap.reports.paper.claims import NEAR
 from cachegap.reports.paper.experiments import SAMPLED, TRIALS
@@ -47,18 +47,21 @@ def build_paper_report(studies: list[Study], seed: int) -> Document:
         "claims at our default parameters and at random draws of them, and does not reproduce its "
         "numbers. The support reading of Algorithm 1 is a second one that the paper's text allows."
     )
-    others = "All other claims hold at our default, in most draws, and in each model variant."
     claims, tests = verdicts.tables(judged, len(sample), seed)
-    sections = [
-        Section(
-            "Which of the paper's claims need a qualification?",
-            [
-                *verdicts.exceptions(judged),
-                others,
-                Section("All claims", [claims], True),
-                Section("How each claim is tested", [tests], True),
-            ],
+    doubtful = [j for j in judged if j.is_doubtful]
+    about_claims: list[Block | None] = [
+        f"We put {len(judged)} of the paper's claims into our own words, and chose a test for "
+        f"each. These {len(doubtful)} fail under some reading, at our default or in most draws.",
+        *verdicts.exceptions(doubtful),
+        fold(
+            "Other claims that need a qualification",
+            *verdicts.exceptions([j for j in judged if not j.is_doubtful]),
         ),
+        fold("The verdicts on all claims", claims),
+        fold("How each claim is tested", tests),
+    ]
+    sections = [
+        Section("Which of the paper's claims fail our tests?", [*filter(None, about_claims)]),
         Section("Why does Algorithm 1 lose?", _readings()),
         Section("Why does Algorithm 2 lose?", [_algorithm_2(default)]),
         Section("What does the optimum look like?", _the_optimum(studies)),
@@ -99,15 +102,18 @@ def _headlines(default: Study, sample: list[Study]) -> list[str]:
     """Return a sentence for each problem, on the median draw or else on the default parameters."""
     draws = len(_gaps(sample, "printed", "greedy"))
     basis = sample if draws else [default]
-    printed, support = (percent(_gaps(basis, r, "greedy").median()) for r in READINGS)
-    where = f"in the median of {count(draws, 'random draw')} of the omitted parameters"
-    joint, parts = _gaps(basis, "printed", "alternating", "joint").median(), default.parts.iloc[0]
+    where = f"in the median of {count(draws, 'random draw')} in which caching pays"
+    lead, parts = f"{where if draws else 'at our default parameters'}, ", default.parts.iloc[0]
+
+    def loss(*method: str) -> str:
+        printed, support = (percent(_gaps(basis, r, *method).median()) for r in READINGS)
+        return f"{printed} of the optimal gain as printed, and {support} under the support reading"
+
     return [
-        f"Fixed layer sizes: {where if draws else 'at our default parameters'}, Algorithm 1 loses "
-        f"{printed} of the optimal gain as printed, and {support} under the support reading.",
-        f"Joint sizes and placement: Algorithm 2 loses {percent(joint)}, and at our "
-        f"default {percent(parts['split'] / parts.sum())} of its loss comes from how we split the "
-        "capacity among the clusters, which the paper leaves open.",
+        f"Fixed layer sizes: {lead}Algorithm 1 loses {loss('greedy')}.",
+        f"Joint sizes and placement: Algorithm 2 typically loses {loss('alternating', 'joint')}. "
+        f"At our default, {percent(parts['split'] / parts.sum())} of its loss comes from how we "
+        "split the capacity among the clusters, which the paper leaves open.",
     ]
 
 
@@ -202,9 +208,9 @@ def _algorithm_2(default: Study) -> Table:
         )
     ]
     caption = (
-        "The table divides the gap at our default. The LP that chooses the sizes leaves part of "
-        "the total capacity unassigned, and the paper does not say where it goes. Placement is the "
-        "loss against the best placement for the sizes and the split that the algorithm ends with. "
+        "The table divides the gap at our default. Placement is the loss against the best "
+        "placement for the sizes and the split that the algorithm ends with. The LP that chooses "
+        "the sizes leaves some capacity unassigned, and the paper does not say where it goes. "
         "Elsewhere in this report, all cells get an equal share of it."
     )
     return table_of("algorithm-2", caption, rows, ["Reading", "Spare capacity goes to"])

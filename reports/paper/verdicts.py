@@ -37,6 +37,12 @@ class JudgedClaim:
                 phrases.append(f"{switch}, it {text}{alone}".replace("it no ", "there is no "))
         return phrases
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the claim fails under some reading, at our default or in most random draws."""
+        fails = any(found.verdict == Verdict.FAILS for found in self.default.values())
+        return fails or any(2 * sum(votes) < len(votes) for votes in self.votes.values())
+
     def is_overturned(self, reading: str) -> bool:
         """Return whether most random parameter draws reverse the verdict at our default parameters.
 
@@ -112,7 +118,7 @@ def exceptions(judged: list[JudgedClaim]) -> list[Block]:
         text = f"It {printed}" if printed == support else text
         text = text.replace("t no evidence", "t cannot be tested")
         switches = "".join(f" With {phrase}." for phrase in j.depends_on())
-        bullets.append(Bullet(f"\u201c{j.claim.text}.\u201d {text}.{switches}"))
+        bullets.append(Bullet(f"Claim: {j.claim.text}. {text}.{switches}"))
     return bullets
 
 

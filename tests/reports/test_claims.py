@@ -171,7 +171,7 @@ def test_a_verdict_that_a_switch_changes_is_named_and_draws_come_first():
     judged = {j.claim.text: j for j in verdicts.judge([right(), wrong, wrong, *switches])}
     assert judged[text].tally("printed") == "0 of 2"
     assert verdicts.exceptions([judged[text]])[0].text == (
-        f"\u201c{text}.\u201d It fails in 2 of 2 draws, though it holds at our default. "
+        f"Claim: {text}. It fails in 2 of 2 draws, though it holds at our default. "
         "With a = 1, it fails."
     )
     assert judged["Algorithm 2 converges"].depends_on() == []
@@ -192,4 +192,6 @@ def test_each_reading_has_its_own_verdict():
         ("holds", "1 of 1"),
     ]
     (bullet,) = verdicts.exceptions([near])
-    assert bullet.text.endswith("it fails (short by 6.0%). Under the support reading, it holds.")
+    assert bullet.text.endswith(
+        "it fails (it falls short by 6.0%). Under the support reading, it holds."
+    )

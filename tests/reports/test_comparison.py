@@ -87,7 +87,7 @@ def test_worst_cases_add_up_and_their_commands_reproduce_them(folder):
     for solver in ("mplp", f"_{HOSTILE}"):
         gaps = stored_gaps(folder, solver, "fixed")
         name = max(gaps, key=gaps.get)
-        text, _, table, _, command = worst[f"Why {solver} loses on {name}"].blocks
+        text, _, table, _, command = worst[f"Why {solver} loses on the instance {name}"].blocks
         assert text.startswith(f"On {name},")
         loss = results.run(name, "exact").ece - results.run(name, solver).ece
         assert table.rows[-1] == ["Total", f"{loss:.3g}"]
@@ -177,7 +177,11 @@ def test_an_unproven_gap_is_a_range(tmp_path):
         (TINY, "alternating", "alternating supports none of the instances"),
         (TINY, lambda instance: None, "failed on every run"),
         (TINY, f"{FAULTY}:liar", "Contradiction: faulty.py:liar claims"),
-        (REFERENCE / "cheap-backhaul.toml", "mplp", "An instance has no gap if"),
+        (
+            REFERENCE / "cheap-backhaul.toml",
+            "mplp",
+            "no placement is known to gain anything, and mplp loses",
+        ),
     ],
     ids=["one-solver", "only-exact", "unsupported", "all-failed", "contradiction", "no-gain"],
 )

@@ -151,10 +151,32 @@ def test_a_solver_on_other_instances_is_not_set_beside_a_built_in_one(tmp_path):
         return [-1] * instance.n_layers
 
     sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
-    run(tmp_path, *sources, solvers=[picky, "mplp"])
+    run(tmp_path, *sources, solvers=[picky, "mplp"], reference=True)
     page = Page(tmp_path)
     assert [row["Instances"] for row in page.rows("fixed-overview").values()] == ["3", "1"]
     assert "mplp" not in page.headlines[0]
+    assert "on 1 of the 3 instances, picky loses" in page.headlines[0]
+    assert "picky ran on too few of the instances" in page.text
+
+
+def test_the_leaderboard_says_when_a_solver_narrows_its_instances(tmp_path):
+    def choosy(instance):
+        if instance.name == "tiny":
+            raise Unsupported("too small")
+        return [-1] * instance.n_layers
+
+    sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
+    results = run(tmp_path, *sources, solvers=[choosy, "mplp"], reference=True)
+    assert "The gaps cover only 2 instances" in " ".join(repr(results).split())
+    assert "on 2 of the 3 instances, choosy loses 100%" in Page(tmp_path).headlines[0]
+
+
+def test_the_headline_on_algorithm_2_names_our_part_in_its_loss(tmp_path):
+    run(tmp_path, REFERENCE / "joint.toml", solvers=["alternating", "mplp"], reference=True)
+    assert Page(tmp_path).headlines == [
+        "Joint sizes and placement: the paper's Algorithm 2 loses 25% of the optimal gain as "
+        "printed. A choice that the paper leaves to cachegap causes 90% of Algorithm 2's loss."
+    ]
 
 
 def filling(layers):
@@ -179,7 +201,7 @@ def test_the_verdicts_are_sentences_within_80_columns(tmp_path):
     assert max(map(len, repr(results).splitlines())) <= 80
     for shown in (" ".join(repr(results).split()), results._repr_html_(), Page(tmp_path).text):
         assert re.search(r"most is significantly better than (mixed|other), ", shown)
-        assert re.search(r"not significant between (mixed and other|other and mixed)\.", shown)
+        assert re.search(r"cannot separate (mixed from other|other from mixed)\.", shown)
         assert re.search(r"(least and twin|twin and least) have the same gap", shown)
 
 

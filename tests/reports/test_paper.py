@@ -64,9 +64,9 @@ def test_the_report(tmp_path, monkeypatch):
         found = [claim.test(studies[0].under(reading)) for reading in ("printed", "support")]
         row = next(line for line in text.splitlines() if line.startswith(f"| {claim.text} |"))
         assert f"| {found[0]} | {found[1]} |" in row
-    assert "in the median of 1 random draw of the omitted parameters, Algorithm 1 loses" in text
+    assert "in the median of 1 random draw in which caching pays, Algorithm 1 loses" in text
     assert "with backhaul 10% dearer | 12% |" in text
-    assert "Algorithm 2 beats MPLP.\u201d It holds mostly through smaller layers" in text
+    assert "Algorithm 2 beats MPLP. It holds mostly through smaller layers" in text
     assert "nearest cluster first, loses 0% of the gain at our default" in text
     assert "Of the 33 layers in the optimum at our default, 0 are base layers" in text
     assert 'With demand = "decodable" it has 7.' in text

@@ -38,9 +38,10 @@ def section(scored: ScoredRuns, scene: Scene) -> list[Block | None]:
     if data.empty:
         return blocks
     caption = (
-        "The parts add up to the pooled gap at seed 0. Placement is the loss against the best "
-        "placement for the solver's own sizes. Layer sizes is what that placement would gain with "
-        "the smallest layers. The rest comes from how the capacity is split among the clusters."
+        "The parts add up to the pooled gap of a solver's first seed. Placement is its loss "
+        "against the best placement for its own sizes. Layer sizes is the loss from layers above "
+        "their minimum size, and the rest comes from how the capacity is split among the clusters. "
+        "The explanations of worst instances divide a loss in another way."
     )
     labels = scene.only(set(data.index)).labels
     rows = [

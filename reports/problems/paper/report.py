@@ -14,6 +14,10 @@ from cachegap.reports.problems.paper.explanation_figure import draw
 from cachegap.reports.wording import CITATION, count, percent
 
 
+def _of_the_paper(scene: Scene) -> Scene:
+    return scene.only([r["solver"] for r in scene.contenders if scene.published_name(r["solver"])])
+
+
 class PaperReport(ProblemReport):
     file_names = "joint-loss-parts"
     method = (
@@ -36,9 +40,9 @@ class PaperReport(ProblemReport):
     }
     move_counts = COUNTS
     moves_caption = (
-        "The figure gives mean counts for a placement. In a blocking pair, each of two layers "
-        "would earn more in the other's cluster. An improving move or swap is one that would raise "
-        "ECE."
+        "The figure counts the single changes that would improve an average answer. In a blocking "
+        "pair, each of two layers would earn more in the other's cluster. An improving move or "
+        "swap is one that would raise ECE."
     )
     features = {
         "cache_share": "cache share",
@@ -54,20 +58,18 @@ class PaperReport(ProblemReport):
     )
     feature_values = staticmethod(instance_traits)
 
+    def qualification(self, scored: ScoredRuns, scene: Scene) -> str:
+        theirs = _of_the_paper(scene)
+        if scene.problem != "joint" or theirs.board["fixed_sizes"].all():
+            return ""
+        if not (parts := joint_parts.shares(scored, theirs).sum())["split"] > 0:
+            return ""
+        share = percent(parts["split"] / parts.sum())
+        return f"A choice that the paper leaves to cachegap causes {share} of Algorithm 2's loss."
+
     def notes(self, scored: ScoredRuns, scene: Scene) -> list[str]:
-        """Return the caveats that a reader needs to judge the paper's two algorithms fairly."""
-        theirs = scene.only(
-            [row["solver"] for row in scene.contenders if scene.published_name(row["solver"])]
-        )
-        if scene.problem == "joint":
-            parts = joint_parts.shares(scored, theirs).sum()
-            if theirs.board["fixed_sizes"].any() or not parts["split"] > 0:
-                return []
-            share = percent(parts["split"] / parts.sum())
-            return [
-                f"Our choice of how to split the capacity causes {share} of Algorithm 2's loss."
-            ]
-        names = set(theirs.cells["instance"])
+        """Return a caveat if the paper's algorithms ran on instances outside their assumptions."""
+        names = set(_of_the_paper(scene).cells["instance"] if scene.problem == "fixed" else ())
         outside = sum(not has_equal_layers(instance) for instance in scored.instances(names))
         text = (
             "The paper assumes equal caches and equal layers within a video. That is not true of "
