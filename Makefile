@@ -15,7 +15,7 @@ unexport PYTHONDONTWRITEBYTECODE
 	bench bench-once bench-save bench-compare speed simulation library network-library constraints FORCE
 
 report: $(VENV)/installed
-	$(BIN)/cachegap run tour --out results/tour
+	$(BIN)/cachegap run tour --out results/tour --jobs 2
 
 paper: $(VENV)/installed
 	$(BIN)/cachegap paper --out results/paper

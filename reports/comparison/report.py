@@ -151,15 +151,17 @@ def build_report(scored: ScoredRuns) -> Document:
         _TITLE,
         [*filter(None, sections)],
         findings.alerts(scored),
-        [
-            f"{verdicts.headline(scored, s)} {report_of(s.problem).qualification(scored, s)}".strip()
-            for s in scenes
-        ],
+        [_headline(scored, scene) for scene in scenes],
         lead,
         [_summary(scored, scene) for scene in scenes],
         [*verdicts.notes(scenes), _TERMS],
         [table for scene in scenes for table in tables.for_latex(scored, scene)],
     )
+
+
+def _headline(scored: ScoredRuns, scene: Scene) -> str:
+    caveat = report_of(scene.problem).qualification(scored, scene)
+    return f"{verdicts.headline(scored, scene)} {caveat}".strip()
 
 
 def _summary(scored: ScoredRuns, scene: Scene) -> Section:
@@ -168,7 +170,7 @@ def _summary(scored: ScoredRuns, scene: Scene) -> Section:
     can_choose = not any(row["fixed_sizes"] for row in scene.contenders)
     apart = scene.only(set(board.loc[board["fixed_sizes"] & can_choose, "solver"]))
     main = tables.leaderboard(scored, scene.only(set(scene.solvers) - set(apart.solvers)), columns)
-    blocks = [
+    blocks: list[Block | None] = [
         replace(main, name=f"{scene.problem}-overview"),
         " ".join(
             [verdicts.verdict(scored, scene), *report_of(scene.problem).notes(scored, scene)]

@@ -38,7 +38,7 @@ def leaderboard(scored: ScoredRuns, scene: Scene, columns: Collection[str] = ())
     board, drawn, rows = scene.board, findings.single_draws(scored), []
     has_one_unit = len({i.unit for i in scored.bases if i.problem == scene.problem}) == 1
     for row in scene.rows:
-        latency = row["latency"] if has_one_unit else None
+        latency = row["latency"] if has_one_unit else float("nan")
         cells = {
             "Rank": NONE if is_missing(row["rank"]) else str(row["rank"]),
             "Solver": row["label"] + " (one seed)" * (row["solver"] in drawn),

@@ -124,11 +124,12 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
         evidence.append(f"{few} too little evidence to say which heuristic is better in general.")
     if better:
         clauses = [
-            f"{a} is {'' if n else 'significantly '}better than {b}"
+            f"{a} is {'' if n else 'significantly '}better than "
+            f"{b}{'' if n else ' in a paired test'}"
             for n, (a, b) in enumerate(better)
         ]
         text = ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-        found.insert(0, f"Among the heuristics, {text} (paired test).")
+        found.insert(0, f"Among the heuristics, {text}.")
     return " ".join([*dict.fromkeys(found), *evidence])
 
 

@@ -61,7 +61,7 @@ def build_paper_report(studies: list[Study], seed: int) -> Document:
         fold("How each claim is tested", tests),
     ]
     sections = [
-        Section("Which of the paper's claims fail our tests?", [*filter(None, about_claims)]),
+        Section("Which of the paper's claims fail our tests?", [b for b in about_claims if b]),
         Section("Why does Algorithm 1 lose?", _readings()),
         Section("Why does Algorithm 2 lose?", [_algorithm_2(default)]),
         Section("What does the optimum look like?", _the_optimum(studies)),
