@@ -52,7 +52,7 @@ class Inspection:
                 str(rank),
                 str(video.id),
                 "" if video.views is None else f"{video.views:,.12g}",
-                percent(video.share, 3),
+                f"{number(100 * video.share)}%",
                 f"{video.size_mbit:,.8g}",
             ]
             for rank, video in enumerate(self.top, 1)

@@ -40,3 +40,8 @@ def _checked(done, status):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def unwrapped(text):
+    """The text with single spaces, since the terminal wraps its paragraphs."""
+    return " ".join(text.split())

@@ -47,6 +47,11 @@ class ScoredRuns:
             self.origins = {n: o for n, o in database.origins().items() if n in self.infos}
             self._add_hit_ratios(slots, database)
             self._file_lists = database.file_lists()
+            originals = [info for info in self.infos.values() if not info.variant]
+            self.samples = {info.name: info.name for info in originals}  # the sample of each
+            if len(originals) > 1:
+                contents = ((info, database.content(info)) for info in originals)
+                self.samples = find_samples(contents, self.origins)
         self.controls = {
             (infos[slot.instance].base, slot.solver): slot
             for slot in planned
@@ -195,13 +200,6 @@ class ScoredRuns:
         )
         once = frame.sort_values("order").drop_duplicates(["instance", "solver", "seed"])
         return once.sort_index().drop(columns="order")
-
-    @cached_property
-    def samples(self) -> dict[str, str]:
-        """For each original instance, the name of the independent sample that it belongs to."""
-        with reading(self.folder) as database:
-            infos = (info for info in self.infos.values() if not info.variant)
-            return find_samples(((i, database.content(i)) for i in infos), self.origins)
 
     def has_placement(self, slot: Slot) -> bool:
         """Return whether the planned run is done, and neither failed nor ran out of time with

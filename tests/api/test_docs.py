@@ -34,7 +34,7 @@ BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
 # The warnings and notes that a page tells its reader to expect. An example may print no other.
 EXPLAINED = {
     "demand.md": ["cut into 2 periods", "no column of lengths or sizes", "which is the total"],
-    "tutorial.md": ["includes the start-up of a program"],
+    "tutorial.md": ["includes the start-up of the program"],
 }
 
 

@@ -261,7 +261,7 @@ def test_the_command(folder, tmp_path):
 
 def test_with_no_optimum_it_says_so(tmp_path):
     found = run(tmp_path, TINY, solvers=["mplp"]).explain("tiny", "mplp")
-    assert "no better placement is known" in str(found)
+    assert "has the best known placement" in str(found)
     assert "Nothing in the folder bounds the optimum" in str(found)
 
 

@@ -252,7 +252,7 @@ def test_imported_answers_are_checked_and_have_no_time(tmp_path):
     assert own[["seconds", "time_limit", "primal_integral"]].isna().to_numpy().all()
     assert results.summary().set_index("solver").loc["theirs", "median_gap"] == 0.5
     text = (out / "report.md").read_text()
-    assert "have no time" in text
+    assert "had no time limit" in text
     assert not {"nan", "mixes"} & set(text.split())
     (answers / "equal.csv").write_text("0," * 500)
     cli(*words, "--no-report")

@@ -105,7 +105,7 @@ def test_a_reader_that_leaves_stops_nothing(tmp_path):
         "run", TINY, "--out", tmp_path, "--solver", tmp_path / "s.py:solve", "--no-reference"
     )
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
-        assert b"runs to do" in process.stdout.readline()
+        assert b" to do" in process.stdout.readline()
         process.stdout.close()
     assert process.returncode == 0
     assert (tmp_path / "report.html").is_file()

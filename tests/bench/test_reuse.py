@@ -86,8 +86,8 @@ def test_an_edit_to_cachegap(changed_by, module, redone):
     [
         ("cachegap", set()),
         ("pandas", {"pandas"}),
-        ("numba", {"exact", "lagrangian", "nested"}),
-        ("scipy", {*MILPS, *LPS, "exact", "nested", "cvxpy"}),
+        ("numba", {"local-search", "exact", "lagrangian", "nested"}),
+        ("scipy", {*MILPS, *LPS, "local-search", "exact", "nested", "cvxpy"}),
         ("highspy", {*MILPS, *LPS, "nested", "cvxpy"}),
         ("numpy", {*BUILT_IN, *MILPS, *USERS, "notebook"}),
     ],

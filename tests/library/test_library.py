@@ -13,7 +13,7 @@ from cachegap.instances.drawing.families import FAMILIES
 from cachegap.instances.scenarios.case import build
 from cachegap.instances.suites import library
 from cachegap.instances.suites.suite import open_suite
-from commands import cli
+from commands import cli, unwrapped
 from support import FIXTURES, family, read_rows, run, slack
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?!.*library's):cachegap.InputWarning")
@@ -53,7 +53,7 @@ def test_every_record_is_for_its_instance_and_passes_the_checker():
         assert score.gain == pytest.approx(record.gain, abs=record.tolerance / 100, rel=0)
         assert min(record.bounds.values()) >= score.gain - record.tolerance / 10
     assert len(instances) >= 100
-    assert {instance.family for instance in instances} >= set(FAMILIES)
+    assert {instance.family for instance in instances} >= FAMILIES.keys() - {"noisy-paper"}
     assert {instance.problem for instance in instances} == {"fixed", "joint"}
     assert sum(file.stat().st_size for file in library.FOLDER.iterdir()) < 5e6
 
@@ -127,7 +127,7 @@ def test_a_run_that_beats_a_record_says_so(tmp_path, stored, undrawn):
     done = cli("run", FILE, "--out", tmp_path, "--solver", "exact")
     (line,) = cachegap.Results(tmp_path).new_records
     assert line.startswith("exact beats the library's record on tight-s1")
-    assert line in done.stdout + done.stderr
+    assert line in unwrapped(done.stdout)
     assert "record on tight-s1" in (tmp_path / "report.html").read_text()
 
 

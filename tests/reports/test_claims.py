@@ -152,7 +152,7 @@ def test_caveats_come_from_the_figures():
     )
     assert (str(rises(right())), str(nearer(right()))) == ("holds", "holds")
     steep = 2.0 * right().points["x"]
-    assert "only through the empty cache" in str(
+    assert "only because the ECE of an empty cache" in str(
         rises(with_points(empty_fixed=steep, empty_joint=steep))
     )
     assert str(nearer(at("layers", 2, gain_fixed=-0.999)(right()))).endswith("from 2.0% to 10%")

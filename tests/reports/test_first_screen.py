@@ -69,10 +69,10 @@ def test_it_opens_on_the_papers_method(built_in):
         assert row["Worst"] == wording.percent(own["gap"].max())
         assert more["Pooled gap"] == wording.percent(own["loss"].sum() / own["best_gain"].sum())
         assert more["Median gap"] == wording.percent(own["gap"].median())
+    assert rows["greedy"]["Gap"] == rows["mplp"]["Gap"]
     assert page.headlines[0] == (
         f"Fixed layer sizes: on a typical instance, the paper's Algorithm 1 loses "
-        f"{rows['greedy']['Gap']} of the optimal gain as printed, while mplp loses "
-        f"{rows['mplp']['Gap']}."
+        f"{rows['greedy']['Gap']} of the optimal gain as printed, and so does mplp."
     )
     assert page.rows("fixed-proofs")["exact"]["Proofs"] == "3/3"
     assert "not true of 2 of the 3 instances" in page.text
@@ -200,7 +200,9 @@ def test_the_verdicts_are_sentences_within_80_columns(tmp_path):
     results = run(tmp_path, *sources, solvers=SOLVERS, reference=True)
     assert max(map(len, repr(results).splitlines())) <= 80
     for shown in (" ".join(repr(results).split()), results._repr_html_(), Page(tmp_path).text):
-        assert re.search(r"most is significantly better than (mixed|other), ", shown)
+        assert re.search(
+            r"most is significantly better than (mixed|other) in a paired test, ", shown
+        )
         assert re.search(r"cannot separate (mixed from other|other from mixed)\.", shown)
         assert re.search(r"(least and twin|twin and least) have the same gap", shown)
 

@@ -11,7 +11,7 @@ import pytest
 
 import cachegap
 from cachegap import InputWarning
-from commands import cli
+from commands import cli, unwrapped
 from support import FIXTURES, REFERENCE, TINY, run
 
 ANSWER = "[-1, 0] + [-1] * (i.n_layers - 2)"
@@ -119,7 +119,7 @@ def test_so_are_rows_that_the_command_does_not_ask_for(project, file):
     done = cli("run", REFERENCE / "equal.toml", "--solver", "S=s.py:solve", *words)
     mixed = "2 versions of S" if file == "s.py" else "runs of S with different versions of ./w"
     assert "out of date" in done.stderr
-    assert mixed in done.stdout
+    assert mixed in unwrapped(done.stdout)
     with pytest.warns(InputWarning, match=mixed):
         cachegap.Results("out").summary()
     said = cli("run", TINY, "--solver", "S=s.py:solve", *words).stderr

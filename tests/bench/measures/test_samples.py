@@ -181,6 +181,7 @@ def test_a_folder_and_an_evaluation_count_samples_alike(tmp_path, seeds, has_int
         f"{DRAWN}instances = {seeds}\ngrid.catalogue.zipf = [0.4, 0.6, 0.8]"
     )
     results = run(tmp_path, suite, solvers=["lfu", "exact"])
+    (tmp_path / "results.sqlite").unlink()  # a summary needs no folder, as in earlier releases
     stored = results.summary().set_index("solver").loc["lfu"]
     for row in (stored, cachegap.evaluate("lfu", suite).summary().iloc[0]):
         assert (row["instances"], row["samples"]) == (3 * seeds, seeds)

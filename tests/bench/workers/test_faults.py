@@ -6,7 +6,7 @@ import pytest
 
 import cachegap
 from cachegap import InputError
-from commands import cli
+from commands import cli, unwrapped
 from support import FAULTY, ROOT, TINY, assert_gone, run
 
 FAULTS = {
@@ -79,16 +79,16 @@ def test_a_proof_that_only_a_users_solver_gives_is_shown_as_such(tmp_path):
         "    return cachegap.Solution(cluster, gain_bound=cachegap.check(i, cluster).gain + more)"
     )
     words = "run", TINY, "--out", tmp_path, "--no-reference", "--solver"
-    said = cli(*words, f"A={tmp_path}/s.py:solve[more=1]", "--no-report").stdout
-    assert "On 1 instance, the best bound rests on the word of A alone" in said
+    said = unwrapped(cli(*words, f"A={tmp_path}/s.py:solve[more=1]", "--no-report").stdout)
+    assert "On 1 instance, the best bound comes only from A" in said
     assert cachegap.Results(tmp_path).frame["proved_by"].tolist() == [""]
-    said, report = cli(*words, f"B={tmp_path}/s.py:solve").stdout, tmp_path / "report.md"
+    said, report = unwrapped(cli(*words, f"B={tmp_path}/s.py:solve").stdout), tmp_path / "report.md"
     for text in (said, report.read_text()):
-        assert "On 1 instance, the proof of the optimum rests on the word of B alone" in text
-    assert "only by a bound that your own solver claims" in report.read_text()
+        assert "On 1 instance, the proof of the optimum comes only from B" in text
+    assert "only by your own solver's claim" in report.read_text()
     assert cachegap.Results(tmp_path).frame["proved_by"].tolist() == ["B", "B"]
     assert "on its own bound" in cli("solve", TINY, "--solver", tmp_path / "s.py:solve").stderr
-    assert "rests on" not in cli(*words, "E=exact", "--no-report", status=1).stdout
+    assert "comes only" not in unwrapped(cli(*words, "E=exact", "--no-report", status=1).stdout)
     assert set(cachegap.Results(tmp_path).frame["proved_by"]) == {"E"}
 
 

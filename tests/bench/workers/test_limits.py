@@ -13,7 +13,7 @@ import cachegap
 from cachegap.bench.workers import watch
 from cachegap.bench.workers.messages import Started
 from cachegap.bench.workers.tree import Tree
-from commands import cli, command
+from commands import cli, command, unwrapped
 from support import FIXTURES, TINY, family, run, wait_until
 
 LIMITS = FIXTURES / "limits.py"
@@ -160,7 +160,7 @@ def test_a_mixed_leaderboard_says_so(tmp_path):
     other = FIXTURES / "reference/equal.toml"
     done = cli("run", other, "--out", tmp_path, "--solver", tmp_path / "s.py:solve", QUIET[1])
     caption = (tmp_path / "tables/fixed-leaderboard.tex").read_text()
-    for text in (done.stdout, (tmp_path / "report.md").read_text()[:500], caption):
+    for text in (unwrapped(done.stdout), (tmp_path / "report.md").read_text()[:500], caption):
         assert "mixes time limits (5 s, 60 s); CPUs (" in text
         assert "Z80" in text
         assert "2 versions of s.py:solve" in text
