@@ -210,6 +210,11 @@ class ScoredRuns:
         return not lacks_placement(slot, run, self.optima[name])
 
     @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The counted runs averaged over seeds, with a row for each instance and solver."""
+        return per_instance(self.counted)
+
+    @cached_property
     def board(self) -> pd.DataFrame:
         """The leaderboard, with a row for each problem and solver."""
         return summarise(self.counted, self.samples)
@@ -217,10 +222,7 @@ class ScoredRuns:
     @cached_property
     def tests(self) -> dict[str, pd.DataFrame]:
         """For each problem, the Wilcoxon tests that compare the ranked solvers' gaps in pairs."""
-        ground, ranked = (
-            shared_instances(per_instance(self.counted)),
-            self.board.dropna(subset="rank"),
-        )
+        ground, ranked = shared_instances(self.cells), self.board.dropna(subset="rank")
         return {
             str(problem): paired_tests(
                 ground[ground["problem"] == problem], list(board["solver"]), self.samples

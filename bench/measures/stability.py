@@ -72,7 +72,8 @@ def under_noise(scored: ScoredRuns, bases: set[str] | None = None) -> pd.DataFra
                 old = answer(scored.slots.get((info.base, slot.solver, slot.seed)), slot.setup)
                 if old is None or (new := answer(slot, slot.setup)) is None:
                     continue
-                kept, gain = (problem.check(instance, each).gain for each in (old, new))
+                kept, gain = problem.check(instance, old).gain, scored.runs[slot.key].gain
+                assert gain is not None
                 best = max(optimum.best, kept)
                 regret = (gain - kept) / best if best > optimum.tolerance else np.nan
                 control = answer(scored.controls.get((info.base, slot.solver)), slot.setup)

@@ -51,11 +51,15 @@ def find_sweeps(origins: Mapping[str, Origin]) -> list[Sweep]:
     return sweeps
 
 
+def swept(origins: Mapping[str, Origin]) -> set[str]:
+    """Return the names of the instances that belong to any parameter sweep."""
+    return {name for sweep in find_sweeps(origins) for name in sweep.values}
+
+
 def canonical_names(infos: list[InstanceInfo], origins: Mapping[str, Origin]) -> dict[str, str]:
     """Map each instance's name to the name under which it is counted. That is its own, except that
     an instance in a parameter sweep takes the name of the first instance with equal content."""
-    points = {name for sweep in find_sweeps(origins) for name in sweep.values}
-    first: dict[str, str] = {}
+    points, first = swept(origins), dict[str, str]()
     for info in sorted(infos, key=lambda info: info.name in points):
         if not info.variant:
             first.setdefault(info.hash, info.name)

@@ -93,7 +93,7 @@ def _out_of_time(scored: ScoredRuns) -> list[str]:
 
 def uneven_gains(scene: Scene) -> str:
     """Return a caveat on the pooled gap if the instances' gains are on different scales, or ""."""
-    if " or " in scene.unit:
+    if not scene.has_one_unit:
         return (
             f"The gains are in {scene.unit}. The pooled gap and the loss add up these different "
             "units, so quote the typical gap."

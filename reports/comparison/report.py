@@ -161,7 +161,7 @@ def build_report(scored: ScoredRuns) -> Document:
 
 def _headline(scored: ScoredRuns, scene: Scene) -> str:
     caveat = report_of(scene.problem).qualification(scored, scene)
-    return f"{verdicts.headline(scored, scene)} {caveat}".strip()
+    return f"{verdicts.headline(scene)} {caveat}".strip()
 
 
 def _summary(scored: ScoredRuns, scene: Scene) -> Section:

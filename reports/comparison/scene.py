@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.summary import per_instance, shared_instances
+from cachegap.bench.measures.summary import shared_instances
 from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.solvers.built_in import BUILT_IN
 from cachegap.bench.solvers.own_code import traits
+from cachegap.bench.store.records import InstanceInfo
 from cachegap.reports.colours import Look, plot_styles, points
 from cachegap.reports.problems.text import ProblemText, text_of
 from cachegap.reports.wording import solver_label
@@ -38,6 +39,7 @@ class Scene:
     """One problem's leaderboard, per-instance results and plot styles, from which reports draw."""
 
     problem: str
+    infos: list[InstanceInfo]  # its distinct original instances
     board: pd.DataFrame  # the leaderboard from `summarise`, in rank order
     cells: pd.DataFrame  # the rows of `per_instance` behind `board`
     all_cells: pd.DataFrame  # `cells` plus the instances that not every ranked solver ran
@@ -52,6 +54,10 @@ class Scene:
     @property
     def text(self) -> ProblemText:
         return text_of(self.problem)
+
+    @property
+    def has_one_unit(self) -> bool:
+        return len({info.unit for info in self.infos}) == 1
 
     @property
     def solvers(self) -> list[str]:
@@ -100,12 +106,13 @@ class Scene:
 
 
 def scenes_of(scored: ScoredRuns) -> list[Scene]:
-    cells, roles, scenes = per_instance(scored.counted), SolverRoles(scored), []
+    cells, roles, scenes = scored.cells, SolverRoles(scored), []
     shared = cells.index.isin(shared_instances(cells).index)
     looks = plot_styles(roles.arguments, roles.own)
     for problem, board in scored.board.groupby("problem"):
         here = cells["problem"] == problem
         unranked = cells["solver"].isin(board.loc[board["apart"], "solver"])
         counted, unit = cells[here & (shared | unranked)], scored.unit(str(problem))
-        scenes.append(Scene(str(problem), board, counted, cells[here], roles, looks, unit))
+        infos = [info for info in scored.bases if info.problem == problem]
+        scenes.append(Scene(str(problem), infos, board, counted, cells[here], roles, looks, unit))
     return scenes

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cachegap.bench.measures.scored_runs import ScoredRuns
-from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps
+from cachegap.bench.measures.sweeps import Sweep, curves, find_sweeps, swept
 from cachegap.bench.problems.registry import problem_named
 from cachegap.models.protocols import latency_after
 from cachegap.reports import colours, style
@@ -24,8 +24,7 @@ _COLUMN_INCHES, _MOST_SWEEPS, _MOST_OPEN = 3.5, 12, 2
 
 def cover_all(scored: ScoredRuns) -> bool:
     """Return whether every instance is a point of a sweep, so that sweeps are the main result."""
-    points = {name for sweep in find_sweeps(scored.origins) for name in sweep.values}
-    return all(info.name in points for info in scored.bases)
+    return swept(scored.origins).issuperset(info.name for info in scored.bases)
 
 
 def sections(scored: ScoredRuns, scene: Scene) -> list[Section]:

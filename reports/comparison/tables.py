@@ -36,9 +36,8 @@ def leaderboard(scored: ScoredRuns, scene: Scene, columns: Collection[str] = ())
     """Return the solvers in rank order, with those of `columns` that have something to say, or with
     all columns if none are named. `columns` gives headings without their units."""
     board, drawn, rows = scene.board, findings.single_draws(scored), []
-    has_one_unit = len({i.unit for i in scored.bases if i.problem == scene.problem}) == 1
     for row in scene.rows:
-        latency = row["latency"] if has_one_unit else float("nan")
+        latency = row["latency"] if scene.has_one_unit else float("nan")
         cells = {
             "Rank": NONE if is_missing(row["rank"]) else str(row["rank"]),
             "Solver": row["label"] + " (one seed)" * (row["solver"] in drawn),

@@ -11,7 +11,7 @@ from cachegap.reports.wording import count, is_missing, listing, number_range, p
 
 def title(scored: ScoredRuns, scene: Scene) -> str:
     """Return the problem's name, the number of its instances, and how many optima are proven."""
-    names = [info.name for info in scored.bases if info.problem == scene.problem]
+    names = [info.name for info in scene.infos]
     proven = {name for name in names if scored.optima[name].proven}
     if len(names) == 1:
         state = "solved to proven optimality" if proven else "whose optimum is not proven"
@@ -23,7 +23,7 @@ def title(scored: ScoredRuns, scene: Scene) -> str:
     return f"{scene.title}: {count(len(names), 'instance')}, {state}"
 
 
-def headline(scored: ScoredRuns, scene: Scene) -> str:
+def headline(scene: Scene) -> str:
     """Return a sentence on the user's best solver, or else the paper's methods or the best
     heuristic, which also names the best of the other heuristics."""
     rows, lead = scene.contenders, f"{scene.title}:"
@@ -45,7 +45,7 @@ def headline(scored: ScoredRuns, scene: Scene) -> str:
     losses = [_loss(row, scene) for row in subjects]
     losses[0] += " on average" if is_missing(first["typical_gap"]) else " of the optimal gain"
     parts = [f"{loss} {how}".strip() for loss, (_, how) in zip(losses, words, strict=True)]
-    total = sum(info.problem == scene.problem for info in scored.bases)
+    total = len(scene.infos)
     where = "on a typical instance, " * (first["with_gap"] > 1)
     if not first["with_gap"]:
         where = "no placement is known to gain anything, and "
@@ -76,18 +76,14 @@ def _loss(row: Row, scene: Scene) -> str:
     return percent_range(row["typical_low"], row["typical_high"])
 
 
-def verdict(scored: ScoredRuns, scene: Scene) -> str:
-    """Return sentences that say which heuristics a paired test tells apart, and how much of the
-    evidence is independent."""
-    rows = {row["solver"]: row for row in scene.contenders}
-    most = max(scene.ranked.rows or scene.rows, key=lambda row: row["with_gap"])
-    instances, samples, found = most["with_gap"], most["samples"], []
+def _on_evidence(scene: Scene, instances: int, samples: int) -> list[str]:
+    """Return sentences on what a comparison leaves out, and on its independent samples."""
     evidence = [
         f"{row['solver']} ran on too few of the instances to be compared with the others."
         for row in scene.rows
         if row["apart"] and row["runs"]
     ]
-    if 0 < instances < sum(info.problem == scene.problem for info in scored.bases):
+    if 0 < instances < len(scene.infos):
         evidence.append(
             f"The gaps cover only {count(instances, 'instance')}, since each needs a bounded, "
             "positive optimum and a run of every ranked solver."
@@ -97,6 +93,16 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
             f"Some instances share random data or form a sweep, so the {instances:,} count as "
             f"{count(samples, 'independent sample')}."
         )
+    return evidence
+
+
+def verdict(scored: ScoredRuns, scene: Scene) -> str:
+    """Return sentences that say which heuristics a paired test tells apart, and how much of the
+    evidence is independent."""
+    rows = {row["solver"]: row for row in scene.contenders}
+    most = max(scene.ranked.rows or scene.rows, key=lambda row: row["with_gap"])
+    instances, samples, found = most["with_gap"], most["samples"], []
+    evidence = _on_evidence(scene, instances, samples)
     if len(rows) < 2 or (table := scored.tests.get(scene.problem)) is None or table.empty:
         return " ".join(evidence)
     tests = {(test["first"], test["second"]): test for test in table.to_dict("records")}

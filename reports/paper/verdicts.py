@@ -116,7 +116,6 @@ def exceptions(judged: list[JudgedClaim]) -> list[Block]:
             continue
         text = f"As printed, it {printed}. Under the support reading, it {support}"
         text = f"It {printed}" if printed == support else text
-        text = text.replace("t no evidence", "t cannot be tested")
         switches = "".join(f" With {phrase}." for phrase in j.depends_on())
         bullets.append(Bullet(f"Claim: {j.claim.text}. {text}.{switches}"))
     return bullets
@@ -132,7 +131,7 @@ def _in_brief(judged: JudgedClaim, reading: str) -> str:
     text = f"{found} ({found.figures})" if explained else str(found)
     votes = judged.votes[reading]
     if not votes or not any(map(judged.is_overturned, READINGS)):
-        return text
+        return "cannot be tested" if found.verdict == Verdict.NO_EVIDENCE else text
     mostly = 2 * sum(votes) >= len(votes)
     draws = f"{'holds' if mostly else 'fails'} in {votes.count(mostly)} of {len(votes)} draws"
     if found.verdict == Verdict.NO_EVIDENCE:

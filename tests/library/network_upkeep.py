@@ -14,6 +14,7 @@ import numpy as np
 from library import upkeep
 
 import cachegap
+from cachegap.bench.evaluating import keeping
 from cachegap.bench.store.codec import signature
 from cachegap.instances.networks import library
 from cachegap.instances.suites.suite import open_suite
@@ -28,7 +29,7 @@ SUITES = "network-train", "network-test", "network-library"
 
 
 def networks_of(suite):
-    return [case.build() for case in open_suite(suite).cases()]
+    return [network for network, _ in keeping.opened(suite).instances]
 
 
 def improved(record, network, holds, prover=None, bound=None):

@@ -5,20 +5,17 @@ from dataclasses import replace
 
 import pytest
 from library import network_upkeep
+from library.network_upkeep import networks_of
 
 import cachegap
-from cachegap.bench.evaluating import keeping
 from cachegap.bench.problems.network import records
 from cachegap.bench.store.codec import signature
+from cachegap.heuristics.network.marginal import marginal
 from cachegap.instances.networks import library
 from cachegap.results import scored_runs
 from support import FIXTURES, read_rows, run
 
 RECORDS = {record.name: record for record in library.records().values()}
-
-
-def networks_of(suite):
-    return [network for network, _ in keeping.opened(suite).instances]
 
 
 def test_every_record_is_for_its_network():
@@ -31,6 +28,14 @@ def test_every_record_is_for_its_network():
         assert gain == pytest.approx(record.gain, abs=record.tolerance / 100, rel=0)
         assert min(record.bounds.values()) >= gain
     assert {bool(record.proved_by) for record in RECORDS.values()} == {False, True}
+
+
+def test_the_greedy_leaves_something_to_win_on_network_library():
+    networks = networks_of("network-library")
+    assert len(networks) >= 30
+    for network in networks:
+        greedy = cachegap.check(network, marginal(network, cachegap.Settings()))
+        assert greedy.gain < 0.998 * RECORDS[network.name].gain
 
 
 def test_no_network_is_dropped_or_changed():

@@ -12,6 +12,7 @@ from cachegap.reports.comparison import findings
 from cachegap.reports.comparison.report import build_report
 from cachegap.reports.comparison.scene import scenes_of
 from cachegap.results import scored_runs
+from commands import unwrapped
 from support import run
 
 TIED = cachegap.make_network(
@@ -44,9 +45,7 @@ def test_a_run_that_ends_with_empty_caches_found_no_placement(tmp_path):
     flagged = results.summary().set_index("solver")["no_placement"].to_dict()
     assert flagged == {"slow": 2, "idle": 0}
     assert "no placement" in results.run("steep", "slow").message
-    assert "slow found no placement within the time limit in 2 runs" in " ".join(
-        str(results).split()
-    )
+    assert "slow found no placement within the time limit in 2 runs" in unwrapped(str(results))
     for table in (
         results.under_noise(),
         stability.spread(results.frame, "seeds"),
@@ -59,7 +58,7 @@ def test_a_run_that_ends_with_empty_caches_found_no_placement(tmp_path):
 def test_a_run_that_reaches_its_limit_without_a_core_gets_a_warning(tmp_path, seconds, warned):
     solver = {"waits": lambda network, settings: waits(network, settings, seconds=seconds)}
     results = run(tmp_path, STEEP, solvers=solver, time_limit=0.6)
-    assert ("may have been busy" in " ".join(str(results).split())) == warned
+    assert ("may have been busy" in unwrapped(str(results))) == warned
 
 
 def test_the_control_shows_the_churn_that_comes_from_ties(tmp_path):

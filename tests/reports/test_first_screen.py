@@ -15,6 +15,7 @@ from cachegap.bench.solvers.built_in import DEFAULT
 from cachegap.reports import colours, terminal, wording
 from cachegap.reports.comparison.report import build_report
 from cachegap.reports.document import Bullet, Chart, Section, Table
+from commands import unwrapped
 from support import REFERENCE, TINY, family, run
 
 
@@ -167,7 +168,7 @@ def test_the_leaderboard_says_when_a_solver_narrows_its_instances(tmp_path):
 
     sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
     results = run(tmp_path, *sources, solvers=[choosy, "mplp"], reference=True)
-    assert "The gaps cover only 2 instances" in " ".join(repr(results).split())
+    assert "The gaps cover only 2 instances" in unwrapped(repr(results))
     assert "on 2 of the 3 instances, choosy loses 100%" in Page(tmp_path).headlines[0]
 
 
@@ -199,7 +200,7 @@ def test_the_verdicts_are_sentences_within_80_columns(tmp_path):
     ]
     results = run(tmp_path, *sources, solvers=SOLVERS, reference=True)
     assert max(map(len, repr(results).splitlines())) <= 80
-    for shown in (" ".join(repr(results).split()), results._repr_html_(), Page(tmp_path).text):
+    for shown in (unwrapped(repr(results)), results._repr_html_(), Page(tmp_path).text):
         assert re.search(
             r"most is significantly better than (mixed|other) in a paired test, ", shown
         )
@@ -256,7 +257,7 @@ def test_a_random_solvers_single_draw_is_marked(tmp_path):
     results = run(tmp_path / "o", REFERENCE / "tiny.toml", solvers=solvers)
     marked = re.findall(r"^(\w+) \(one seed\)", repr(results), re.M)
     assert set(marked) == {"lru", "file", "seeded"}
-    assert "--seeds 10" in " ".join(repr(results).split())
+    assert "--seeds 10" in unwrapped(repr(results))
     assert "one seed" not in repr(
         run(tmp_path / "o", REFERENCE / "tiny.toml", solvers=solvers, seeds=2)
     )

@@ -64,7 +64,7 @@ class NetworkReport(ProblemReport):
         )
 
     def sections(self, scored: ScoredRuns, scene: Scene) -> list[Block | None]:
-        names = [info.name for info in scored.bases if info.problem == "network"]
+        names = [info.name for info in scene.infos]
         names.sort(key=lambda name: scored.optima[name].best <= 0)  # empty caches show nothing
         maps: list[Block] = []
         drawn = set()

@@ -16,6 +16,7 @@ from cachegap.bench.measures.summary import paired_tests
 from cachegap.bench.planning.plan import describe_instance
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.suites.suite import open_suite, with_sweeps
+from commands import unwrapped
 from support import run
 
 SMALL = "set.network = { caches = 3, groups = 8, reach_m = 400.0, cache_share = 0.2 }\n"
@@ -186,4 +187,4 @@ def test_a_folder_and_an_evaluation_count_samples_alike(tmp_path, seeds, has_int
     for row in (stored, cachegap.evaluate("lfu", suite).summary().iloc[0]):
         assert (row["instances"], row["samples"]) == (3 * seeds, seeds)
         assert (row["typical_ci_low"] < row["typical_gap"] < row["typical_ci_high"]) == has_interval
-    assert f"{seeds} independent samples" in " ".join(str(results).split())
+    assert f"{seeds} independent samples" in unwrapped(str(results))
