@@ -48,6 +48,11 @@ def headline(scene: Scene) -> str:
     total = len(scene.infos)
     where = "on a typical instance, " * (first["with_gap"] > 1)
     if not first["with_gap"]:
+        if not scene.only([first["solver"]]).cells["most_gain"].lt(float("inf")).all():
+            return (
+                f"{lead} no gap is known for {first['solver']}, because it ran on instances whose "
+                "optimum has no bound."
+            )
         where = "no placement is known to gain anything, and "
     elif first["with_gap"] < total:
         where = f"on {first['with_gap']:,} of the {total:,} instances, "

@@ -290,3 +290,12 @@ def test_a_range_whose_ends_read_the_same_is_one_number():
         "125 s",
     ]
     assert wording.number_range(2, float("inf")) == "at least 2"
+
+
+def test_a_missing_bound_is_not_reported_as_nothing_to_gain(tmp_path):
+    run(tmp_path, TINY, solvers=["mplp"], reference=True)
+    run(tmp_path, REFERENCE / "equal.toml", solvers={"mine": filling(lambda i: 5)})
+    assert Page(tmp_path).headlines == [
+        "Fixed layer sizes: no gap is known for mine, because it ran on instances whose optimum "
+        "has no bound."
+    ]
