@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from cachegap.models.network.instance import Network
     from cachegap.models.solution import Settings, Solution
     from cachegap.results import Results
+    from cachegap.worst import worst_case
 
 __all__ = [
     "InputError",
@@ -67,6 +68,7 @@ __all__ = [
     "save_baseline",
     "solve",
     "verify",
+    "worst_case",
     "write_model",
 ]
 
@@ -76,6 +78,7 @@ _NAMES_BY_MODULE = {
     "results": ("Results",),
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
     "making": ("make_instance", "make_network", "network_from_graph"),
+    "worst": ("worst_case",),
     "checking": ("check",),
     "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),

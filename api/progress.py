@@ -2,8 +2,8 @@
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 from rich import progress
 from rich.console import Console
@@ -75,3 +75,24 @@ def watching(shown: bool) -> Iterator[Progress]:
     else:
         with bar:
             yield _ProgressDisplay(bar)
+
+
+@contextmanager
+def status_line(shown: bool) -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a line of progress on standard error, if `shown`."""
+    columns = progress.TimeElapsedColumn(), progress.TextColumn("{task.description}", markup=False)
+    is_live, printed = shown and sys.stderr.isatty(), time.monotonic()
+    bar = progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=2
+    )
+    task = bar.add_task("starting")
+
+    def show(line: str) -> None:
+        nonlocal printed
+        bar.update(task, description=line)
+        if shown and not is_live and time.monotonic() - printed > _LINE_SECONDS:
+            printed = time.monotonic()
+            print(line, file=sys.stderr)
+
+    with bar if is_live else nullcontext():
+        yield show

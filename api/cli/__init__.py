@@ -14,7 +14,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 import cachegap
-from cachegap.cli import benchmark, explain, folders, help_text, scenario, solve
+from cachegap.cli import benchmark, explain, folders, help_text, options, scenario, solve, worst
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.registry import DEFAULT_PROBLEM, registration
 from cachegap.reports.wording import plain
@@ -47,9 +47,7 @@ def _root(
 @app.command(cls=help_text.Command)
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")] = Path(),
-    problem: Annotated[
-        str, typer.Option(metavar="NAME", help="The problem: fixed, joint or network.")
-    ] = DEFAULT_PROBLEM,
+    problem: options.Problem = DEFAULT_PROBLEM,
 ) -> None:
     """Write an example scenario, suite and solver to start from."""
     registration(problem)
@@ -66,7 +64,7 @@ def init(
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 
 
-for _module in (benchmark, explain, folders, solve, scenario):
+for _module in (benchmark, explain, folders, solve, scenario, worst):
     for _command in _module.COMMANDS:
         app.command(_command.__name__.rstrip("_"), cls=help_text.Command)(_command)
 

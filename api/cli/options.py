@@ -15,6 +15,7 @@ SOLVER_HELP = (
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Problem = Annotated[str, Option(metavar="NAME", help="The problem: fixed, joint or network.")]
 Report = Annotated[bool, Option(help="Write DIR/report.html.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(metavar="N", help="The random seed.")]

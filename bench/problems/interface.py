@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from cachegap.bench.problems.space import Space
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.protocols import AnyInstance, AnyScore, NoTerms, Terms
@@ -186,6 +187,10 @@ class Problem(ABC, Generic[Own]):
     def small_instances(self) -> Iterable[Own]:
         """Return tiny instances to solve first, so that a solver's imports are not timed."""
         return ()
+
+    def search_space(self, equal_sizes: bool) -> Space:
+        """Return the small instances among which `cachegap worst` searches."""
+        raise Unsupported(f"the {self.name} problem has no search for worst cases")
 
     def helper_numbers(self) -> Iterable[float]:
         """Return what the public helpers, such as `layer_values`, give on one constant instance.

@@ -51,6 +51,7 @@ class _Child:
         os.dup2(2, 1)
         self._calibrated, self._calibration = -math.inf, 0.0
         self._pid, self._sending = os.getpid(), threading.Lock()
+        self._kept: Loaded | None = None
         notices.on_compiling = self._send
 
     def main(self) -> None:
@@ -109,11 +110,14 @@ class _Child:
             if job.spec is None:
                 assert self._built_in is not None
                 attempt = self._attempt(self._built_in, self._spec, job)
+            elif self._kept is not None:
+                attempt = self._attempt(self._kept, job.spec, job)
             else:
                 attempt = self._load_and_attempt(job.spec, job)
             attempt.calibration_seconds = self._calibration
+            clean = job.keeps_solver and job.spec is not None
             del job
-            if clean := bool(self._spec.built_in) and threading.active_count() <= threads:
+            if self._spec.built_in and threading.active_count() <= threads:
                 gc.collect()
                 clean = memory.retained_mb() <= most
             attempt.worker_unusable = _has_children() or not (clean or replaceable)
@@ -129,10 +133,11 @@ class _Child:
         numba_caches.switch_to(job.numba_cache)
         folder, pid = self._scratch / "run", os.getpid()
         journal = None if spec.command else Journal(writing_to(folder / "journal"), job.numba_cache)
-        if journal is not None:
+        if journal is not None and not job.keeps_solver:
             taps.listeners.append(journal.note_use)
         try:
             solve = load(spec, folder)
+            self._kept = solve if job.keeps_solver and not spec.command else None
             if job.instance is None and spec.pickled:
                 return Attempt(fresh=state.digests(spec.pickled.modules))
         except BaseException as error:

@@ -24,6 +24,7 @@ class Limits:
     memory_mb: float
     threads: int
     load_limit: float = LOAD_SECONDS
+    least_grace: float = 2.0
 
     @property
     def deadline(self) -> float:
@@ -32,7 +33,7 @@ class Limits:
     @property
     def grace(self) -> float:
         """The seconds that a solver may run past its time limit before it is killed."""
-        return max(2.0, 0.1 * self.time_limit)
+        return max(self.least_grace, 0.1 * self.time_limit)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Job:
     limits: Limits
     seed: int
     numba_cache: str = ""
+    keeps_solver: bool = False  # whether a user's solver stays loaded for the next job
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,13 @@ _MOST_TRIES = 5
 
 
 class Pool:
-    """A pool of reusable workers, never larger than the peak number of concurrent runs."""
+    """A pool of reusable workers, never larger than the peak number of concurrent runs.
 
-    def __init__(self) -> None:
+    A pool that `keeps_solver` serves one solver only, and does not load it afresh for each run.
+    """
+
+    def __init__(self, *, keeps_solver: bool = False) -> None:
+        self._keeps_solver = keeps_solver
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
         self._lock = threading.Lock()
@@ -55,7 +59,8 @@ class Pool:
             problem = None if instance is None else problem_of(instance)
             attempt = worker.load(limits)
             if attempt is None and not (is_first and worker.compiled is Compiling.CACHED):
-                attempt = worker.run(Job(own, instance, problem, limits, seed, cache))
+                job = Job(own, instance, problem, limits, seed, cache, self._keeps_solver)
+                attempt = worker.run(job)
             compiled, worker.compiled = worker.compiled, None
             if compiled is Compiling.STARTED and not self._stopped:
                 raise InputError(

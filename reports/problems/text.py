@@ -1,6 +1,8 @@
 """What the commands print for a problem, with defaults for any problem."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from cachegap.bench.problems.registry import problem_of
@@ -8,6 +10,7 @@ from cachegap.bench.store.records import Run
 from cachegap.models.errors import InputError
 from cachegap.models.registry import load_part, registration
 from cachegap.models.solution import Solution
+from cachegap.reports.document import Table
 from cachegap.reports.inspection import Inspection
 from cachegap.reports.wording import plain
 
@@ -36,9 +39,20 @@ class ProblemText:
         """Return the placement as the JSON fields of an answer file."""
         return {"placement": solution.cluster.tolist()}
 
+    def small_tables(self, instance: Any, placements: Mapping[str, Solution]) -> list[Table]:
+        """Return tables of all the numbers of a small instance, with the named placements."""
+        return []
+
     def inspect(self, case: Any, top: int) -> Inspection:
         """Summarise a scenario's catalogue and `top` videos. The default raises InputError."""
         raise InputError(f"the {case.scenario.problem} problem has no tables to inspect")
+
+
+def as_requests(shares: Iterable[float]) -> list[str]:
+    """Return the shares of a small number of requests as the smallest whole numbers."""
+    fractions = [Fraction(share).limit_denominator(100_000) for share in shares]
+    total = math.lcm(*(fraction.denominator for fraction in fractions))
+    return [str(fraction * total) for fraction in fractions]
 
 
 def text_of(problem: str) -> ProblemText:

@@ -51,7 +51,7 @@ HARNESS = below(
     "bench/workers bench/gate",
     "bench/scoring",
     "bench/planning",
-    "bench/resuming bench/evaluating",
+    "bench/resuming bench/evaluating bench/worst",
     "bench/running bench/folders",
     "reports",
     "reports/problems",

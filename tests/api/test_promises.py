@@ -16,7 +16,7 @@ from cachegap.cli import app
 from support import FAULTY, FIXTURES, ROOT, TINY, run
 
 STORED = FIXTURES / "format-1"
-LATER = "second-release", "third-release", "0.3.0", "0.4.0", "0.5.0", "0.6.0"
+LATER = "second-release", "third-release", "0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0"
 
 
 def public_surface():

@@ -12,6 +12,7 @@ import numpy as np
 
 from cachegap.bench.problems.interface import FIRST_DRAWS, Problem, Record
 from cachegap.bench.problems.network import local_moves
+from cachegap.bench.problems.space import Space
 from cachegap.instances.networks import copies
 from cachegap.models.arrays import TEXT, Floats
 from cachegap.models.errors import InputError, Unsupported, suggest
@@ -182,6 +183,11 @@ class NetworkProblem(Problem[Network]):
         from cachegap.models.network.search.solver import exact
 
         return exact(instance, Settings(time_limit=seconds))
+
+    def search_space(self, equal_sizes: bool) -> Space:
+        from cachegap.bench.problems.network.space import NetworkSpace
+
+        return NetworkSpace(equal_sizes)
 
     def small_instances(self) -> list[Network]:
         """Return two tiny warm-up networks: one with unequal savings, and one with equal ones."""

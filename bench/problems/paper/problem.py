@@ -11,6 +11,7 @@ import numpy as np
 from cachegap.bench.problems.interface import FIRST_DRAWS, Column, Problem, Record
 from cachegap.bench.problems.paper import hits, loss_steps
 from cachegap.bench.problems.paper.local_moves import count_moves
+from cachegap.bench.problems.space import Space
 from cachegap.bench.store.records import CHANCE, PERIOD
 from cachegap.instances.answers.files import check_answer, read_answer
 from cachegap.instances.drawing import copies
@@ -142,6 +143,11 @@ class Fixed(Problem[Instance]):
 
     def small_instances(self) -> list[Instance]:
         return [_small(), replace(_small(), size_bits=np.ones(4))]
+
+    def search_space(self, equal_sizes: bool) -> Space:
+        from cachegap.bench.problems.paper.space import PaperSpace
+
+        return PaperSpace(self.name, equal_sizes)
 
     def helper_numbers(self) -> list[float]:
         return [*linear.layer_values(_small()).ravel(), *linear.cluster_charges(_small())]

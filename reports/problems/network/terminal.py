@@ -1,5 +1,6 @@
 """The text that `solve`, `verify` and `inspect` print for the network problem."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cachegap.models.protocols import latency_after
 from cachegap.models.solution import Solution
 from cachegap.reports.document import Table
 from cachegap.reports.inspection import Inspection, Video
-from cachegap.reports.problems.text import ProblemText
+from cachegap.reports.problems.text import ProblemText, as_requests
 from cachegap.reports.terminal import as_text
 from cachegap.reports.wording import count, number, percent
 
@@ -63,6 +64,33 @@ class NetworkText(ProblemText):
 
     def placement_json(self, network: Network, solution: Solution) -> dict[str, Any]:
         return {"placement": answers.describe(network, solution.holds)}
+
+    def small_tables(self, network: Network, placements: Mapping[str, Solution]) -> list[Table]:
+        groups = [f"Group {g}" for g in range(network.n_groups)]
+        requests = as_requests(network.demand.toarray().ravel())
+        items = [
+            [str(i), f"{size / MBIT:g}", *requests[i :: network.n_items]]
+            for i, size in enumerate(network.size_bits)
+        ]
+        caches = [
+            [str(k), f"{capacity / MBIT:g}", *(f"{ms:g}" if ms else "-" for ms in saving)]
+            + [
+                ", ".join(map(str, p.holds[:, k].nonzero()[0])) or "none"
+                for p in placements.values()
+            ]
+            for k, (capacity, saving) in enumerate(
+                zip(network.capacity_bits, network.saving.toarray().T, strict=True)
+            )
+        ]
+        on_items = "Each item's size, and the number of requests for it from each group of users:"
+        on_caches = (
+            f"Each cache's capacity, the {network.unit} that it saves a request of each group "
+            "(- is out of reach), and the items that it holds:"
+        )
+        return [
+            Table("", on_items, ["Item", "Mbit", *groups], items),
+            Table("", on_caches, ["Cache", "Mbit", *groups, *placements], caches),
+        ]
 
     def inspect(self, case: NetworkCase, top: int) -> Inspection:
         network, table = case.build(), case.table

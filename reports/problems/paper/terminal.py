@@ -1,5 +1,6 @@
 """The text that `solve`, `verify` and `links` print for the fixed and the joint problem."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -8,10 +9,11 @@ from cachegap.bench.store.records import Run
 from cachegap.instances.answers import listed
 from cachegap.models.checker import Breakdown
 from cachegap.models.instance import MBIT, Instance
+from cachegap.models.linear import cluster_charges, layer_values
 from cachegap.models.solution import Solution
-from cachegap.reports.document import Table
+from cachegap.reports.document import Table, table_of
 from cachegap.reports.problems.paper.inspection import inspect_case
-from cachegap.reports.problems.text import ProblemText
+from cachegap.reports.problems.text import ProblemText, as_requests
 from cachegap.reports.terminal import as_text
 
 _ALGORITHMS = {"greedy": "Algorithm 1", "alternating": "Algorithm 2"}
@@ -74,6 +76,36 @@ class PaperText(ProblemText):
         header = ["Cluster", "Cells", "Layers", "Mbit per cell", "Demand"]
         tables = Table("", "", ["Term", "CNY/s"], money), Table("", "", header, rows)
         return "\n\n".join(map(as_text, tables))
+
+    def small_tables(self, instance: Instance, placements: Mapping[str, Solution]) -> list[Table]:
+        is_joint, values = instance.problem == "joint", layer_values(instance)
+        layers = []
+        for i, requests in enumerate(as_requests(instance.demand)):
+            video = instance.video[i]
+            row = {"Layer": f"{video + 1}.{instance.layer[i]}", "Requests": requests}
+            row["Least Mbit" if is_joint else "Mbit"] = f"{instance.size_bits[i] / MBIT:g}"
+            row["Video Mbit"] = f"{instance.video_bits[video] / MBIT:g}" * is_joint
+            row |= {f"Value in {k + 1}": f"{value:.3f}" for k, value in enumerate(values[i])}
+            for name, placed in placements.items():
+                size, k = layer_sizes(instance, placed)[i], placed.cluster[i]
+                grown = f" ({size / MBIT:.3g} Mbit)" * bool(size > 1.001 * instance.size_bits[i])
+                row[name] = ("-" if k < 0 else str(k + 1)) + grown
+            layers.append(row)
+        clusters = [
+            {"Cluster": str(k + 1), "Cells": str(instance.cells[k]), "Charge": f"{charge:.3f}"}
+            | {"Mbit per cell": f"{instance.capacity_bits[k] / MBIT:g}" * (not is_joint)}
+            for k, charge in enumerate(cluster_charges(instance))
+        ]
+        on_layers = (
+            "Each layer (video.layer), the CNY/s that it gains in each cluster, and the cluster "
+            "that caches it (- is none):"
+        )
+        shared = f" All cells together have {instance.total_bits / MBIT:g} Mbit." * is_joint
+        on_clusters = (
+            f"Every cell of a cluster stores the cluster's layers.{shared} A cluster costs its "
+            "charge in CNY/s once it is used:"
+        )
+        return [table_of("", on_layers, layers, ["Layer"]), table_of("", on_clusters, clusters)]
 
 
 TEXT = PaperText()

@@ -1,0 +1,127 @@
+"""Hill climbing with restarts towards a solver's largest gap, and then shrinking the instance."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from random import Random
+
+from cachegap.bench.problems.space import Numbers, Space
+from cachegap.bench.worst import moves
+from cachegap.bench.worst.testing import Finding, OutOfTime, Tester
+from cachegap.models.clock import Clock
+
+_CLIMBING_SHARE = 0.7  # of the time limit
+_LEAST_SHRINKING_SECONDS = 5.0
+_PATIENCE = 150  # a climb ends after this many changes without a larger gap
+_RUNS_PER_STEP, _RUNS_PER_RECORD = 8, 32  # for a solver that uses random numbers
+# The share of the gap that must remain after removing items and caches, and after lowering values.
+_KEPT_BY_SHORTER, _KEPT_BY_SMALLER = 0.96, 0.99
+
+
+class Search:
+    """One search, whose `best` is the failure that it met, or else the largest gap so far."""
+
+    def __init__(self, tester: Tester, seed: int, on_step: Callable[["Search"], None]) -> None:
+        self.tester, self._space, self._on_step = tester, tester.space, on_step
+        self._rng = Random(seed)
+        self.best: Finding | None = None
+        self.largest_gap = 0.0  # the gap before shrinking
+        self.is_shrinking = self.is_shrunk = self.was_interrupted = False
+
+    def run(self, time_limit: float) -> None:
+        """Climb, and then shrink. Ctrl-C ends the stage that is under way."""
+        self.tester.load()
+        clock = Clock(time_limit)
+        self._stage(self._climb_repeatedly, _CLIMBING_SHARE * time_limit)
+        if self.best is not None:
+            self.largest_gap, self.is_shrinking = self.best.gap, True
+            left = 0.0 if self.was_interrupted else clock.left
+            self._stage(self._shrink, max(left, _LEAST_SHRINKING_SECONDS))
+
+    def _stage(self, work: Callable[[], None], seconds: float) -> None:
+        self.tester.clock = Clock(seconds)
+        try:
+            with suppress(OutOfTime):
+                work()
+        except KeyboardInterrupt:
+            self.was_interrupted = True
+
+    def _climb_repeatedly(self) -> None:
+        while not (self.best and self.best.has_failed):
+            self._on_step(self)
+            before = self.best
+            if before and before.gap and self._rng.random() < 0.02:
+                start: Finding | None = before
+            else:
+                start = self._measure(moves.drawn(self._space, self._rng), None)
+            # Most instances have no gap, and a climb from one of them is a blind walk.
+            if start and (start.gap or self._rng.random() < 0.01):
+                self._climb(start)
+            best = self.best
+            if best and best is not before and not self.tester.holds_afresh(best):
+                self.best = None if self.tester.starts_afresh else before
+
+    def _climb(self, current: Finding) -> None:
+        patience = _PATIENCE
+        while patience > 0 and not (self.best and self.best.has_failed):
+            self._on_step(self)
+            # A climb that is far below the record is given up sooner.
+            patience -= 1 if self.best is None or current.gap >= 0.6 * self.best.gap else 3
+            found = self._measure(moves.changed(self._space, current.numbers, self._rng), current)
+            if found and self._score(found) >= self._score(current):
+                patience = _PATIENCE if found.gap > 1.002 * current.gap else patience
+                current = found
+
+    def _measure(self, numbers: Numbers, rival: Finding | None) -> Finding | None:
+        """Measure an instance. If it seems to be a record, measure it again on new seeds, so that
+        a lucky draw does not become one, and so that a solver's randomness is noticed."""
+        tester, bar = self.tester, rival.gap if rival else 0.0
+        runs = _RUNS_PER_STEP if tester.is_random else 1
+        found = first = tester.measure(numbers, runs, bar, always_run=rival is None)
+        if first and not first.has_failed and self.best and self._is_record(first):
+            found = self._measure_well(numbers, self.best.gap)
+            tester.is_random |= found is not None and abs(found.gap - first.gap) > 1e-9
+        if found and self._is_record(found):
+            self.best = found
+        return found
+
+    def _measure_well(self, numbers: Numbers, bar: float) -> Finding | None:
+        found = self.tester.measure(numbers, 2, bar)
+        if found and not found.has_failed and self.tester.is_random:
+            return self.tester.measure(numbers, _RUNS_PER_RECORD, bar)
+        return found
+
+    def _is_record(self, found: Finding) -> bool:
+        return found.has_failed or not self.best or self._score(found) > self._score(self.best)
+
+    def _score(self, found: Finding) -> float:
+        """Return the gap, less a little for each item and cache, so that small instances win."""
+        return found.gap * (1 - 0.002 * sum(self._space.lengths(found.numbers).values()))
+
+    def _shrink(self) -> None:
+        self._simplify(moves.with_shorter_axes, _KEPT_BY_SHORTER * self.largest_gap)
+        assert self.best is not None
+        bar = _KEPT_BY_SMALLER * self.best.gap
+        while self._simplify(moves.with_smaller_values, bar):
+            if not self._simplify(moves.with_shorter_axes, bar):
+                break
+        self.is_shrunk = True
+
+    def _simplify(self, simpler: Callable[[Space, Numbers], Iterator[Numbers]], bar: float) -> bool:
+        """Replace `best` by simpler instances for as long as one keeps its failure, or a gap of at
+        least `bar`. Return whether any did."""
+        start = self.best
+        while (best := self.best) is not None:
+            for numbers in simpler(self._space, best.numbers):
+                self._on_step(self)
+                if best.has_failed:
+                    found = self.tester.fails_alike(numbers, best)
+                elif self.tester.is_random:
+                    found = self._measure_well(numbers, bar)
+                else:
+                    found = self.tester.measure(numbers)
+                if found and found.gap >= bar:
+                    self.best = found
+                    break
+            else:
+                break
+        return self.best is not start
