@@ -20,8 +20,8 @@ from cachegap.models.errors import InputError
 from cachegap.models.registry import DEFAULT_PROBLEM
 from cachegap.models.solution import Solver
 from cachegap.progress import status_line
+from cachegap.reports.problems.worst_case import WorstCase
 from cachegap.reports.wording import count, listing, percent
-from cachegap.reports.worst_case import WorstCase
 
 _SEEDS = 20  # the runs that confirm the gap of a solver that uses random numbers
 _REFERENCE = "the optimum"  # a label that the user's solver does not have

@@ -52,6 +52,7 @@ SLOW = (
     *("test_a_sweep_on_a_built_network", "test_a_stored_hash_code_network"),
     *("test_exact_with_the_turn_of_milp", "test_a_symmetric_ring", "test_the_bound_by_item_keeps"),
     *("reports/test_caveats", "test_the_test_suite_scores", "test_a_folder_and_an_evaluation"),
+    *("test_worst.py::test_the_search", "test_worst.py::test_the_findings"),
 )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cachegap.models.arrays import Ints
+from cachegap.models.protocols import AnyScore, tolerance
 
 Numbers = Mapping[str, Ints]  # the whole numbers that describe one instance, by field
 
@@ -22,7 +23,7 @@ class Space(ABC):
     """The instances that a few arrays of small whole numbers describe."""
 
     longest: Mapping[str, int]  # the greatest length of each axis, which is named in the plural
-    fields: Mapping[str, Field]  # one of them must be named "capacity"
+    fields: Mapping[str, Field]  # two of them must be named "size" and "capacity"
 
     @abstractmethod
     def build(self, numbers: Numbers) -> Any:
@@ -43,3 +44,9 @@ class Space(ABC):
             for name, field in self.fields.items()
             for axis, length in zip(field.axes, numbers[name].shape, strict=True)
         }
+
+
+def proven_gain(score: AnyScore, bound: float | None) -> float:
+    """Return the gain of a checked placement if `bound` proves it optimal, and otherwise 0."""
+    is_proven = bound is not None and bound - score.gain <= tolerance(score.gain, score.empty)
+    return score.gain if is_proven else 0.0

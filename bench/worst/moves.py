@@ -41,7 +41,14 @@ def changed(space: Space, numbers: Numbers, rng: Random) -> Numbers:
     place = tuple(slice(None) if rng.random() < 0.15 else rng.randrange(n) for n in array.shape)
     other = rng.choice(numbers[rng.choice([name, rng.choice(names)])].ravel().tolist())
     step = rng.choice([-3, -1, -1, 1, 1, 3])
-    values: list[Any] = [low, high, rng.randint(low, high), other, other + step, array[place] + step]
+    values: list[Any] = [
+        low,
+        high,
+        rng.randint(low, high),
+        other,
+        other + step,
+        array[place] + step,
+    ]
     array[place] = np.clip(rng.choices(values, [2, 1, 2, 2, 1, 5])[0], low, high)
     return {**numbers, name: array}
 
@@ -60,12 +67,13 @@ def with_shorter_axes(space: Space, numbers: Numbers) -> Iterator[Numbers]:
 def with_smaller_values(space: Space, numbers: Numbers) -> Iterator[Numbers]:
     """Yield the numbers with whole fields lowered, and then with single entries lowered."""
 
-    def lowered(name: str, divisor: float, where: Any = True) -> Numbers:
+    def lowered(name: str, divisor: float, where: Any = True) -> dict[str, Any]:
         low, array = space.fields[name].low, numbers[name]
         value = np.where(where, array // divisor if divisor > 1 else array - 1, array)
         return {name: np.maximum(value, low).astype(np.int64)}
 
     changes = [lowered(name, divisor) for divisor in (np.inf, 5, 3, 2) for name in numbers]
+    changes += [lowered("size", d) | lowered("capacity", d) for d in (5, 3, 2, 1)]
     for divisor in (np.inf, 2, 1):
         for name, array in numbers.items():
             changes += [lowered(name, divisor, array == value) for value in np.unique(array)]

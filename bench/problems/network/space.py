@@ -6,7 +6,7 @@ import numpy as np
 import tomli_w
 from scipy.sparse import csr_array
 
-from cachegap.bench.problems.space import Field, Numbers, Space
+from cachegap.bench.problems.space import Field, Numbers, Space, proven_gain
 from cachegap.instances.files.settings_file import FORMAT
 from cachegap.models.arrays import TEXT
 from cachegap.models.instance import MBIT
@@ -70,8 +70,7 @@ class NetworkSpace(Space):
         if instance.n_items * instance.n_caches <= _MOST_ENUMERATED_PAIRS:
             return _best_of_all_placements(instance) or None
         answer = exact(instance, Settings(time_limit=1.0))
-        gain, bound = check(instance, answer).gain, answer.gain_bound
-        return gain if bound is not None and 0 < bound <= gain * (1 + 1e-9) else None
+        return proven_gain(check(instance, answer), answer.gain_bound) or None
 
 
 def _best_of_all_placements(network: Network) -> float:

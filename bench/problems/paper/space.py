@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.bench.problems.space import Field, Numbers, Space
+from cachegap.bench.problems.space import Field, Numbers, Space, proven_gain
 from cachegap.instances.scenarios.case import Case
 from cachegap.instances.scenarios.keys import Scenario, SmallCells
 from cachegap.instances.tables.table import Table
@@ -75,9 +75,8 @@ class PaperSpace(Space):
 
     def optimal_gain(self, instance: Instance) -> float | None:
         answer = exact(instance, Settings(time_limit=1.0))
-        gain, bound = check(instance, answer).gain, answer.gain_bound
-        is_proven = bound is not None and bound <= gain * (1 + 1e-9)
-        return gain if is_proven and gain >= _least_gain(instance) else None
+        gain = proven_gain(check(instance, answer), answer.gain_bound)
+        return gain if gain >= _least_gain(instance) else None
 
 
 def _least_gain(instance: Instance) -> float:

@@ -85,7 +85,7 @@ class PaperText(ProblemText):
             row = {"Layer": f"{video + 1}.{instance.layer[i]}", "Requests": requests}
             row["Least Mbit" if is_joint else "Mbit"] = f"{instance.size_bits[i] / MBIT:g}"
             row["Video Mbit"] = f"{instance.video_bits[video] / MBIT:g}" * is_joint
-            row |= {f"Value in {k + 1}": f"{value:.3f}" for k, value in enumerate(values[i])}
+            row |= {f"Value in {k + 1}": f"{value:z.3f}" for k, value in enumerate(values[i])}
             for name, placed in placements.items():
                 size, k = layer_sizes(instance, placed)[i], placed.cluster[i]
                 grown = f" ({size / MBIT:.3g} Mbit)" * bool(size > 1.001 * instance.size_bits[i])
