@@ -31,7 +31,7 @@ class NetworkSpace(Space):
 
     def build(self, numbers: Numbers) -> Network | None:
         requests, saving = numbers["requests"], numbers["saving"]
-        if not (requests.any() and saving.any()):
+        if not (requests.any(axis=1) & saving.any(axis=1)).any():
             return None
         ids = {axis: np.arange(n).astype(TEXT) for axis, n in self.lengths(numbers).items()}
         return Network(
