@@ -56,7 +56,7 @@ def worst_case(
         problem: "fixed", "joint" or "network".
         equal_sizes: Whether all items, or all layers, must have the same size.
         accept: A function that says whether an `Instance` or `Network` meets your assumptions.
-        time_limit: The seconds to search for. Starting and confirming take a few more.
+        time_limit: The seconds to search for. Starting and confirming take 5 to 15 more.
         seed: The random seed of the search.
         run_limit: The solver's time limit on each instance, in seconds.
         progress: Whether to show progress on standard error.
@@ -101,8 +101,8 @@ def _nothing_found(tester: Tester, accept: object) -> InputError:
         return InputError("the time limit passed before a gap was measured; raise it")
     sizes = listing([f"{most} {axis}" for axis, most in tester.space.longest.items()])
     return InputError(
-        "accept: refused every instance with something to gain that was drawn within the time "
-        f"limit. The search draws at most {sizes}, with small whole numbers"
+        "accept: returned true for no instance with something to gain, within the time limit. "
+        f"The search draws at most {sizes}, with small whole numbers"
     )
 
 
@@ -126,19 +126,28 @@ def _confirmed(search: Search, solver: str | Solver, label: str, run_limit: floa
         )
         runs = {seed: results.run(name, label, seed) for seed in range(seeds)}
         if found.has_failed and all(run.gain is not None for run in runs.values()):
-            runs[found.seed] = functions.solve(
-                instance, solver, time_limit=run_limit, seed=found.seed
-            )
+            run = functions.solve(instance, solver, time_limit=run_limit, seed=found.seed)
+            # A crash counts even if it does not recur, but a busy machine can cause one timeout.
+            if run.gain is None or found.last.status != "timeout":
+                runs[found.seed] = run if run.gain is None else found.last
         for seed, run in runs.items():
             if run.gain is None:
                 return WorstCase(instance, 1.0, run, optimum, label, search, seed, [], "")
         gaps = results.frame.query("solver == @label").sort_values("seed")["gap"].fillna(0).tolist()
-        if (is_random := max(gaps) - min(gaps) > 1e-9) and seeds < _SEEDS:
+        if max(gaps) - min(gaps) > 1e-9 and seeds < _SEEDS:
             search.tester.is_random = True
             return _confirmed(search, solver, label, run_limit)
         gap = fmean(gaps)
         seed = min(range(seeds), key=lambda seed: (not gaps[seed], abs(gaps[seed] - gap)))
         explanation = str(results.explain(name, label, seed)) if gap else ""
     return WorstCase(
-        instance, gap, runs[seed], optimum, label, search, seed, gaps * is_random, explanation
+        instance,
+        gap,
+        runs[seed],
+        optimum,
+        label,
+        search,
+        seed,
+        gaps * (seeds == _SEEDS),
+        explanation,
     )

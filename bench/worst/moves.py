@@ -13,7 +13,11 @@ from cachegap.bench.problems.space import Numbers, Space
 
 def drawn(space: Space, rng: Random) -> Numbers:
     """Return random numbers, with short axes more often than long ones."""
-    lengths = {axis: round(rng.triangular(1, most, 2)) for axis, most in space.longest.items()}
+    share = rng.choice([0.4, 0.6, 1.0])
+    lengths = {
+        axis: round(rng.triangular(1, max(3, share * most), 2))
+        for axis, most in space.longest.items()
+    }
     numbers = {}
     for name, (axes, low, high) in space.fields.items():
         shape = [lengths[axis] for axis in axes]
@@ -72,18 +76,23 @@ def with_smaller_values(space: Space, numbers: Numbers) -> Iterator[Numbers]:
         value = np.where(where, array // divisor if divisor > 1 else array - 1, array)
         return {name: np.maximum(value, low).astype(np.int64)}
 
-    changes = [lowered(name, divisor) for divisor in (np.inf, 5, 3, 2) for name in numbers]
+    changes = [{name: np.minimum(array, 1) for name, array in numbers.items()}]
+    changes += [lowered(name, divisor) for divisor in (np.inf, 5, 3, 2) for name in numbers]
     changes += [lowered("size", d) | lowered("capacity", d) for d in (5, 3, 2, 1)]
     for divisor in (np.inf, 2, 1):
         for name, array in numbers.items():
             changes += [lowered(name, divisor, array == value) for value in np.unique(array)]
             single = np.eye(array.size, dtype=bool).reshape(-1, *array.shape)
             changes += [lowered(name, divisor, where) for where in single]
-    seen = {repr({name: array}) for name, array in numbers.items()}
+    seen = {_content(numbers)}
     for change in changes:
-        if (key := repr(change)) not in seen:
+        if (key := _content(simpler := {**numbers, **change})) not in seen:
             seen.add(key)
-            yield {**numbers, **change}
+            yield simpler
+
+
+def _content(numbers: Numbers) -> bytes:
+    return b"".join(array.tobytes() for array in numbers.values())
 
 
 def _with_indices(space: Space, numbers: Numbers, axis: str, indices: Sequence[int]) -> Numbers:

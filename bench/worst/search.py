@@ -12,7 +12,7 @@ from cachegap.models.clock import Clock
 _CLIMBING_SHARE = 0.7  # of the time limit
 _LEAST_SHRINKING_SECONDS = 5.0
 _PATIENCE = 150  # a climb ends after this many changes without a larger gap
-_RUNS_PER_STEP, _RUNS_PER_RECORD = 8, 32  # for a solver that uses random numbers
+_RUNS_PER_STEP, _RUNS_PER_RECORD = 4, 24  # for a solver that uses random numbers
 # The share of the gap that must remain after removing items and caches, and after lowering values.
 _KEPT_BY_SHORTER, _KEPT_BY_SMALLER = 0.96, 0.99
 
@@ -24,6 +24,8 @@ class Search:
         self.tester, self._space, self._on_step = tester, tester.space, on_step
         self._rng = Random(seed)
         self.best: Finding | None = None
+        self._seeds: list[int] = []
+        self._least_to_repeat = 0.0  # with these seeds, a smaller gap is not worth measuring again
         self.largest_gap = 0.0  # the gap before shrinking
         self.is_shrinking = self.is_shrunk = self.was_interrupted = False
 
@@ -47,10 +49,11 @@ class Search:
 
     def _climb_repeatedly(self) -> None:
         while not (self.best and self.best.has_failed):
-            self._on_step(self)
-            before = self.best
+            # All steps of a climb use the same seeds, so that luck does not hide an improvement.
+            self._seeds = self.tester.new_seeds(_RUNS_PER_STEP if self.tester.is_random else 1)
+            before, self._least_to_repeat = self.best, 0.0
             if before and before.gap and self._rng.random() < 0.02:
-                start: Finding | None = before
+                start = self._measure(before.numbers, None)
             else:
                 start = self._measure(moves.drawn(self._space, self._rng), None)
             # Most instances have no gap, and a climb from one of them is a blind walk.
@@ -61,9 +64,10 @@ class Search:
                 self.best = None if self.tester.starts_afresh else before
 
     def _climb(self, current: Finding) -> None:
-        patience = _PATIENCE
+        patience, was_random = _PATIENCE, self.tester.is_random
         while patience > 0 and not (self.best and self.best.has_failed):
-            self._on_step(self)
+            if self.tester.is_random and not was_random:
+                return  # this climb has only one seed
             # A climb that is far below the record is given up sooner.
             patience -= 1 if self.best is None or current.gap >= 0.6 * self.best.gap else 3
             found = self._measure(moves.changed(self._space, current.numbers, self._rng), current)
@@ -74,21 +78,26 @@ class Search:
     def _measure(self, numbers: Numbers, rival: Finding | None) -> Finding | None:
         """Measure an instance. If it seems to be a record, measure it again on new seeds, so that
         a lucky draw does not become one, and so that a solver's randomness is noticed."""
+        self._on_step(self)
         tester, bar = self.tester, rival.gap if rival else 0.0
-        runs = _RUNS_PER_STEP if tester.is_random else 1
-        found = first = tester.measure(numbers, runs, bar, always_run=rival is None)
-        if first and not first.has_failed and self.best and self._is_record(first):
-            found = self._measure_well(numbers, self.best.gap)
-            tester.is_random |= found is not None and abs(found.gap - first.gap) > 1e-9
-        if found and self._is_record(found):
-            self.best = found
+        again = found = tester.measure(numbers, self._seeds, bar or 1e-6, always_run=rival is None)
+        if found and not found.has_failed and self.best and self._is_record(found):
+            if found.gap < self._least_to_repeat:
+                return found
+            again = self._measure_well(numbers, self.best.gap)
+            tester.is_random |= again is not None and abs(again.gap - found.gap) > 1e-9
+            self._least_to_repeat = tester.is_random * min(1.0, found.gap + 0.05)
+        if again and self._is_record(again):
+            self.best = again
         return found
 
     def _measure_well(self, numbers: Numbers, bar: float) -> Finding | None:
-        found = self.tester.measure(numbers, 2, bar)
-        if found and not found.has_failed and self.tester.is_random:
-            return self.tester.measure(numbers, _RUNS_PER_RECORD, bar)
-        return found
+        tester = self.tester
+        if not tester.is_random:
+            found = tester.measure(numbers, tester.new_seeds(2))
+            if not found or found.has_failed or not tester.is_random:
+                return found
+        return tester.measure(numbers, tester.new_seeds(_RUNS_PER_RECORD), bar)
 
     def _is_record(self, found: Finding) -> bool:
         return found.has_failed or not self.best or self._score(found) > self._score(self.best)
@@ -118,7 +127,7 @@ class Search:
                 elif self.tester.is_random:
                     found = self._measure_well(numbers, bar)
                 else:
-                    found = self.tester.measure(numbers)
+                    found = self.tester.measure(numbers, self._seeds)
                 if found and found.gap >= bar:
                     self.best = found
                     break

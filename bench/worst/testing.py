@@ -1,9 +1,9 @@
 """Measuring a solver's gap on one small instance after another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, islice
 from statistics import fmean
 from typing import Any
 
@@ -61,19 +61,22 @@ class Tester:
     def close(self) -> None:
         self._pool.stop()
 
+    def new_seeds(self, how_many: int) -> list[int]:
+        return list(islice(self._seeds, how_many))
+
     def measure(
-        self, numbers: Numbers, runs: int = 1, bar: float = 0.0, *, always_run: bool = False
+        self, numbers: Numbers, seeds: Sequence[int], bar: float = 0.0, *, always_run: bool = False
     ) -> Finding | None:
-        """Return the solver's failure or its mean gap over `runs` new seeds, or None if the
-        instance does not count. The runs end early once the mean is clearly below `bar`. With
-        `always_run`, the solver may also fail on an instance that has too little to gain."""
+        """Return the solver's failure or its mean gap over the seeds, or None if the instance does
+        not count. The runs end early once the mean is well below `bar`. With `always_run`, the
+        solver may also fail on an instance that has too little to gain."""
         if (instance := self._instance(numbers)) is None:
             return None
         if (best := self.space.optimal_gain(instance)) is None and not always_run:
             return None
         gaps: list[float] = []
-        while len(gaps) < runs and (not gaps or fmean(gaps) + 0.4 / len(gaps) ** 0.5 >= bar):
-            run = self._run(instance, seed := next(self._seeds))
+        for seed in seeds:
+            run = self._run(instance, seed)
             if run.status == "unsupported":
                 self.declined = run.message
                 return None
@@ -83,6 +86,8 @@ class Tester:
             if best is None:
                 return None
             gaps.append(min(1.0, gap) if (gap := 1 - run.gain / best) > _ROUNDING else 0.0)
+            if sum(gaps) + len(seeds) / 8 * bar < len(gaps) * bar:
+                break
         self.is_random |= max(gaps) - min(gaps) > _ROUNDING
         return Finding(numbers, fmean(gaps), seed, run)
 

@@ -43,7 +43,7 @@ class WorstCase:
     _label: str
     _search: Search
     _seed: int  # the seed of `run`
-    _gaps: list[float]  # by seed, if they differ
+    _gaps: list[float]  # by seed, if the solver uses random numbers
     _explanation: str
 
     @property
@@ -83,7 +83,11 @@ class WorstCase:
         if not self.failure:
             own, best = (number(run.gain, 4) for run in (self.run, self.optimum))
             unit = problem_of(self.instance).unit_of(self.instance)
-            gains = f"The solver gains {own} {unit}, and the proven optimum gains {best} {unit}."
+            who = f"With seed {self._seed}, the solver" if self._gaps else "The solver"
+            gains = (
+                f"{who} gains {own} {unit} over empty caches, and the proven optimum gains {best} "
+                f"{unit}. The gap is the share of the optimal gain that the solver misses."
+            )
             # The explanation's first line repeats the gap. Its tables have double spaces.
             lines = [gains, *self._explanation.splitlines()[1:]]
             blocks.append("\n".join(line if "  " in line else paragraph(line) for line in lines))
@@ -100,13 +104,13 @@ class WorstCase:
             return f"{self._label} {_FAILURES[self.run.status]} on {where}."
         if not self.gap:
             return (
-                f"The search tried {tried}, and confirmed no gap for {self._label}. That is no "
-                f"guarantee for other instances. One of those tried is {where}."
+                f"The search tried {tried}, and found no gap for {self._label} that it could "
+                f"repeat. That is no guarantee for other instances. One of those tried is {where}."
             )
         return (
-            f"{self._label} has a {'mean ' * bool(self._gaps)}gap of {percent(self.gap, 3)} on "
-            f"{where}. This is the worst case found among {tried}. It is no guarantee, since a "
-            "larger gap may exist."
+            f"{self._label} has a {'mean ' * bool(self._gaps)}gap of "
+            f"{percent(self.gap, 3 - bool(self._gaps))} on {where}. This is the worst case found "
+            f"among {tried}. It is no guarantee, since a larger gap may exist."
         )
 
     def _cautions(self) -> list[str]:
@@ -117,14 +121,16 @@ class WorstCase:
                 f"The solver uses random numbers. Its gap is the mean over {len(gaps)} seeds that "
                 f"the search did not use, and has a standard error of "
                 f"{number(100 * stdev(gaps) / len(gaps) ** 0.5, 2)} percentage points. Single gaps "
-                f"range from {percent(min(gaps))} to {percent(max(gaps))}. The placement shown is "
-                f"that of seed {self._seed}."
+                f"range from {percent(min(gaps))} to {percent(max(gaps))}. Each instance takes "
+                "several runs, so a longer search often finds a much larger gap."
             )
-        if search.best.has_failed and not self.failure:
+        if search.best.has_failed and (self.run is search.best.last or not self.failure):
             lines.append(
                 "The solver failed on this instance during the search, but not when it was run "
                 f"again. The failure was {search.best.last.status}: {search.best.last.message}"
             )
+        elif self.failure and search.tester.tried == 1:
+            lines.append("The solver failed at once. If it is for another problem, give --problem.")
         elif not (self.failure or gaps) and search.largest_gap - self.gap >= 0.001:
             lines.append(
                 f"Before the instance was simplified, the gap was {percent(search.largest_gap, 3)}."
@@ -144,7 +150,7 @@ class WorstCase:
         if search.was_interrupted:
             lines.append("The search was interrupted, and this is its result so far.")
         elif not search.is_shrunk:
-            lines.append("Time ran out before the instance was fully simplified.")
+            lines.append("With more time, the instance could perhaps be simplified further.")
         if search.tester.tried < _FEW_INSTANCES and not self.failure:
             lines.append(
                 "The search tried few instances. Raise --time-limit, or lower --run-limit if the "

@@ -88,7 +88,7 @@ def test_the_search_nears_the_greedys_bound_and_its_scenario_repeats_the_gap(tmp
 def test_the_search_finds_no_gap_for_exact(problem):
     found = cachegap.worst_case("exact", problem=problem, time_limit=2)
     assert (found.gap, found.failure) == (0, "")
-    assert "confirmed no gap" in unwrapped(str(found))
+    assert "found no gap" in unwrapped(str(found))
 
 
 def test_the_search_finds_no_fault_where_none_is_planted():
@@ -125,6 +125,13 @@ def test_the_search_does_not_report_bad_luck():
     unlucky = [np.random.default_rng(seed).random() < 0.25 for seed in range(20)]
     assert found.gap == pytest.approx(np.mean(unlucky))
     assert "mean over 20 seeds" in unwrapped(str(found))
+
+
+def test_the_search_reports_a_crash_that_does_not_recur(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALLS_FILE", str(tmp_path / "calls"))
+    found = planted("twice", time_limit=20)
+    assert found.failure.startswith("error: OSError")
+    assert "not when it was run again" in unwrapped(str(found))
 
 
 def test_the_search_does_not_blame_a_solver_for_state_from_earlier_runs():

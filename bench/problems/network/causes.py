@@ -24,7 +24,7 @@ from cachegap.models.network.search.graph import (
 
 CAUSES = {
     "idle room": "Fill the free capacity, and evict nothing.",
-    "needless copies": "Replace extra copies, and keep one of each item.",
+    "needless copies": "Replace copies that are extra, or serve nobody.",
     "wrong items": "Let each cache replace any of its items.",
     "coordination": "Change several caches at the same time.",
 }

@@ -23,14 +23,14 @@ _FIXED_WATTS = _DEFAULT.fixed_w, 60.0, 600.0  # the higher ones make switching a
 class PaperSpace(Space):
     """Instances with the paper's prices, rates and split of a video's requests among its layers."""
 
-    longest = {"videos": 8, "layers": 3, "clusters": 3}
+    longest = {"videos": 8, "quality levels": 3, "clusters": 3}
 
     def __init__(self, problem: str, equal_sizes: bool) -> None:
         self._problem = problem
         self.fields = {
             "views": Field(("videos",), 1, 20),
-            "layers": Field(("layers",), 0, 0),  # holds nothing but the number of layers
-            "size": Field(() if equal_sizes else ("videos", "layers"), 1, 20),
+            "layers": Field(("quality levels",), 0, 0),  # its length is all that counts
+            "size": Field(() if equal_sizes else ("videos", "quality levels"), 1, 20),
             "cells": Field(("clusters",), 1, 3),
             "power": Field((), 0, len(_FIXED_WATTS) - 1),
         }

@@ -225,12 +225,13 @@ class NetworkExplanation:
             ]
             header = ["Item", "Mbit", "Is in", "Belongs in", f"Loss ({self._network.unit})"]
             items = terminal.as_text(Table("", "", header, rows, (0, 2, 3)))
+            best = "optimal" if self._optimum.proven else "best known"
             changes = f"\n{terminal.as_text(self._changes_table())}" if self._changes else ""
             blocks.append(f"{terminal.as_text(self._parts_table())}\n{losses.ORDER}")
             blocks.append(self._changes_sentence() + changes)
             blocks.append(
-                "These items lose most. The best known placement has each in the caches under "
-                f"Belongs in.\n{items}"
+                f"These items lose most, while others may gain. The {best} placement has each in "
+                f"the caches under Belongs in.\n{items}"
             )
         return "\n\n".join(blocks)
 

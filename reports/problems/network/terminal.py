@@ -75,7 +75,7 @@ class NetworkText(ProblemText):
         caches = [
             [str(k), f"{capacity / MBIT:g}", *(f"{ms:g}" if ms else "-" for ms in saving)]
             + [
-                ", ".join(map(str, p.holds[:, k].nonzero()[0])) or "none"
+                f"{{{', '.join(map(str, p.holds[:, k].nonzero()[0]))}}}"
                 for p in placements.values()
             ]
             for k, (capacity, saving) in enumerate(
@@ -85,7 +85,8 @@ class NetworkText(ProblemText):
         on_items = "Each item's size, and the number of requests for it from each group of users:"
         on_caches = (
             f"Each cache's capacity, the {network.unit} that it saves a request of each group "
-            "(- is out of reach), and the items that it holds:"
+            "(- is out of reach), and the set of items that it holds. The gain is the mean saving "
+            "of a request."
         )
         return [
             Table("", on_items, ["Item", "Mbit", *groups], items),
