@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from cachegap.models.linear import cluster_charges, layer_values
     from cachegap.models.network.instance import Network
     from cachegap.models.solution import Settings, Solution
+    from cachegap.online import draw_requests, replay
     from cachegap.results import Results
     from cachegap.worst import worst_case
 
@@ -49,6 +50,7 @@ __all__ = [
     "check",
     "cluster_charges",
     "compare",
+    "draw_requests",
     "evaluate",
     "generate",
     "import_answers",
@@ -63,6 +65,7 @@ __all__ = [
     "network_from_graph",
     "paper",
     "remove",
+    "replay",
     "report",
     "run",
     "save_baseline",
@@ -79,6 +82,7 @@ _NAMES_BY_MODULE = {
     "folders": ("compare", "import_answers", "merge", "remove", "report", "save_baseline"),
     "making": ("make_instance", "make_network", "network_from_graph"),
     "worst": ("worst_case",),
+    "online": ("draw_requests", "replay"),
     "checking": ("check",),
     "models.errors": ("InputError", "InputWarning", "Rejected", "Unsupported"),
     "models.instance": ("Instance",),

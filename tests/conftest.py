@@ -53,6 +53,7 @@ SLOW = (
     *("test_exact_with_the_turn_of_milp", "test_a_symmetric_ring", "test_the_bound_by_item_keeps"),
     *("reports/test_caveats", "test_the_test_suite_scores", "test_a_folder_and_an_evaluation"),
     *("test_worst.py::test_the_search", "test_worst.py::test_the_findings"),
+    *("test_replay.py::test_the_command", "test_replay.py::test_memory"),
 )
 
 

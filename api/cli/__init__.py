@@ -14,7 +14,17 @@ from typing import Annotated, Any, TextIO
 import typer
 
 import cachegap
-from cachegap.cli import benchmark, explain, folders, help_text, options, scenario, solve, worst
+from cachegap.cli import (
+    benchmark,
+    explain,
+    folders,
+    help_text,
+    options,
+    replay,
+    scenario,
+    solve,
+    worst,
+)
 from cachegap.models.errors import InputError, InputWarning, Unsupported
 from cachegap.models.registry import DEFAULT_PROBLEM, registration
 from cachegap.reports.wording import plain
@@ -64,7 +74,7 @@ def init(
     print("Next, in that folder: cachegap run suite.toml --out results", file=sys.stderr)
 
 
-for _module in (benchmark, explain, folders, solve, scenario, worst):
+for _module in (benchmark, explain, folders, solve, scenario, worst, replay):
     for _command in _module.COMMANDS:
         app.command(_command.__name__.rstrip("_"), cls=help_text.Command)(_command)
 

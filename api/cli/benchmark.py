@@ -91,7 +91,7 @@ def run(
             *(sources or []),
             out=out,
             solvers=solver or None,
-            vary=_parse_sweeps(vary or []),
+            vary=parse_sweeps(vary or []),
             seeds=seeds,
             time_limit=time_limit,
             memory_mb=memory_mb,
@@ -116,7 +116,7 @@ def run(
     )
 
 
-def _parse_sweeps(items: list[str]) -> dict[str, list[Any]]:
+def parse_sweeps(items: list[str]) -> dict[str, list[Any]]:
     from cachegap.instances.files import option_values
 
     sweeps: dict[str, list[Any]] = {}

@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 _TASKS = {
-    "Measure a heuristic": "init run report explain solve worst",
+    "Measure a heuristic": "init run report explain solve worst replay",
     "Catch regressions in CI": "baseline compare",
     "Work with result folders": "export import merge remove",
     "Check scenarios and answers": "inspect verify generate",

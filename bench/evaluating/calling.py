@@ -56,7 +56,7 @@ class Callee:
             task.limits,
             task.seed,
         )
-        with self._ready(task) as solve:
+        with self.ready(task) as solve:
             found = attempt_run(solve, job, recorded.add, self.spec, in_worker=False)
         found.incumbents, found.recorded_bound = recorded.incumbents, recorded.recorded_bound
         return found
@@ -67,11 +67,11 @@ class Callee:
             solvers: dict[str, loading.Loaded] = {}
             for task in tasks if self.spec.command is None else []:
                 if task.spec.target not in solvers:
-                    solvers[task.spec.target] = stack.enter_context(self._ready(task))
+                    solvers[task.spec.target] = stack.enter_context(self.ready(task))
             yield Timed(tasks, [solvers.get(task.spec.target) for task in tasks])
 
     @contextmanager
-    def _ready(self, task: Task) -> Iterator[loading.Loaded]:
+    def ready(self, task: Task) -> Iterator[loading.Loaded]:
         """Seed the global random generators, yield the task's solver, then restore their state."""
         with SOLVER_LOCK:
             callers_states = global_states()

@@ -152,10 +152,15 @@ def _with_network_keys(message: str) -> str:
 def _read_catalogue(file: Path, scenario: NetworkScenario) -> Table:
     from cachegap.instances.tables.importer import import_table
 
+    return import_table(file, catalogue_keys(scenario))
+
+
+def catalogue_keys(scenario: NetworkScenario) -> Catalogue:
+    """Return the settings for reading the catalogue, which ignore any groups that are not used."""
     if scenario.has_group_demand:
-        return import_table(file, scenario.catalogue)
+        return scenario.catalogue
     keys = scenario.catalogue.model_dump(exclude_unset=True, exclude={"columns": {"group"}})
-    return import_table(file, Catalogue(**keys))
+    return Catalogue(**keys)
 
 
 def with_capacity(network: Network, key: str, value: Any) -> Network:

@@ -16,20 +16,25 @@ from cachegap.instances.tables.names import BLANK, is_known
 from cachegap.instances.tables.reading import read_batches
 from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Batch, Sheet
+from cachegap.instances.tables.table import Table
 from cachegap.instances.tables.tally import Tally
 from cachegap.instances.tables.times import Times
 from cachegap.models.arrays import Floats
 from cachegap.models.errors import InputError
+from cachegap.models.notices import tell
 
 
 class Log:
     """A request log, read and counted by video on construction. `sheet` has a row per video (more
     if its layer, size or length varies), and `requests` holds each row's number of requests."""
 
-    def __init__(self, path: Path, settings: Catalogue) -> None:
+    def __init__(self, path: Path, settings: Catalogue, *, with_times: bool = False) -> None:
+        needs_times = settings.periods
+        if with_times:  # the readers look for a column of times only if periods are set
+            settings = settings.model_copy(update={"periods": 2})
         self._settings = settings
         self.sheet, batches = read_batches(path, settings)
-        if settings.periods and (problem := _why_periods_are_impossible(self.sheet)):
+        if needs_times and (problem := _why_periods_are_impossible(self.sheet)):
             raise InputError(f"{path}: catalogue.periods: {problem}")
         self._times = Times(self.sheet, settings)
         tally = Tally(path)
@@ -39,7 +44,7 @@ class Log:
                 self.sheet.rows += len(batch)
                 if self.sheet.rivals or settings.periods:
                     batch = without_rivals(self.sheet, self._requests(batch), settings)
-                if settings.periods:
+                if "time" in self.sheet.headers:
                     self._times.survey(batch)
                 counting.result()
                 counting = counter.submit(tally.add, batch)
@@ -72,6 +77,32 @@ class Log:
         """Read the log again, in batches that are large enough to look up `ids` efficiently."""
         batches = read_batches(self.sheet.path, self._settings)[1]
         return map(self._requests, _joined_batches(len(ids), batches))
+
+    def in_order(self, table: Table) -> Any:
+        """Return a DataFrame of the requests that `table` has counted, in the order of the file. It
+        has the column item, and the columns group and time if the log has them."""
+        import pandas as pd
+
+        names = {"item": list(map(str, table.ids))}
+        if table.by_group:
+            names["group"] = table.by_group.group_ids
+        ids = pa.array([self.sheet.id_prefix + name for name in names["item"]], pa.string())
+        parts = []
+        for batch in self.again(ids):
+            found = {"item": compute.index_in(batch["video"], ids)}
+            if "group" in names:
+                groups = compute.utf8_trim(batch["group"], BLANK)
+                found["group"] = compute.index_in(groups, pa.array(names["group"], pa.string()))
+            if self._times.has_span:
+                found["time"] = self._times.seconds(batch)
+            parts.append(pa.table(found | {"line": batch["line"]}).drop_null())
+        if self._times.has_span:
+            column = self.sheet.headers["time"]
+            tell(f"the requests' times are in column {column!r}, {self._times.describe()}")
+        frame = pa.concat_tables(parts).to_pandas().set_index("line")
+        return frame.assign(
+            **{k: pd.Categorical.from_codes(frame[k], pd.Index(names[k])) for k in names}
+        )
 
     def by_period(self, ids: Any) -> Floats | None:
         """Return request counts as a periods-by-videos array, or None if no periods are set."""

@@ -124,6 +124,15 @@ class Times:
             raise self._sheet.error_at(line, "time", f"{texts[wrong]!r:.60} is no time of day")
         return np.asarray(np.array([*seconds, np.nan], dtype=float)[at])
 
+    @property
+    def has_span(self) -> bool:
+        """Whether the surveyed requests have more than one time."""
+        return any(low < high for low, high in self._spans.values())
+
+    def seconds(self, batch: Batch) -> Floats:
+        """Return each row's time in seconds, or NaN for a row with no time."""
+        return self._seconds(batch, self._format_and_span()[0])
+
     def periods(self, batch: Batch, count: int) -> Floats:
         """Return each row's period, from 0 to `count` - 1, or NaN for a row with no time."""
         form, (low, high) = self._format_and_span()

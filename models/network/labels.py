@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegap.models.arrays import Bools, as_numbers
+from cachegap.models.arrays import Bools, Ints, as_numbers
 from cachegap.models.errors import Rejected
 from cachegap.models.labels import (
     Axis,
@@ -59,16 +59,20 @@ def copy_columns(header: Sequence[str], axes: Sequence[Axis]) -> list[int] | Non
     return used
 
 
+def positions(names: list[str], axis: Axis) -> Ints:
+    """Return the position of each name on the axis, or raise `Rejected` if one matches no id."""
+    found = np.array(locate(names, axis), dtype=np.int64)
+    if strays := dict.fromkeys(names[n] for n in np.flatnonzero(found < 0)):
+        known = some(axis.ids) if axis.ids else f"numbered from 0 to {axis.count - 1}"
+        raise Rejected(f"no {axis.what} is called {some(strays)}; the {axis.what}s are {known}")
+    return found
+
+
 def from_copies(items: list[str], caches: list[str], flags: Any, axes: Sequence[Axis]) -> Bools:
     """Return the matrix of items by caches in which these caches hold these items."""
-    places = []
-    for names, axis in zip((items, caches), axes, strict=True):
-        places.append(np.array(locate(names, axis), dtype=np.int64))
-        if strays := dict.fromkeys(names[n] for n in np.flatnonzero(places[-1] < 0)):
-            known = some(axis.ids) if axis.ids else f"numbered from 0 to {axis.count - 1}"
-            raise Rejected(f"no {axis.what} is called {some(strays)}; the {axis.what}s are {known}")
+    places = positions(items, axes[0]), positions(caches, axes[1])
     holds = np.zeros([axis.count for axis in axes], dtype=bool)
-    np.logical_or.at(holds, (places[0], places[1]), np.asarray(flags, dtype=bool))
+    np.logical_or.at(holds, places, np.asarray(flags, dtype=bool))
     return holds
 
 

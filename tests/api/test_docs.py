@@ -82,6 +82,9 @@ def test_examples(page, tmp_path, undrawn):
         shown = re.findall(r"```text\n(.*?)```", page.read_text(), re.S)[-1]
         assert str(cachegap.Results(tmp_path / "town").explain("town", "Mine")).startswith(shown)
         assert (tmp_path / "sweep/figures/sweep-network.cache_share-ece.pdf").is_file()
+    if page.name == "online.md":
+        regret = pd.read_csv(tmp_path / "replayed/figures/regret.csv")
+        assert regret["leader"].iloc[-1] < regret["leader"][9] / 4 < regret["lru"].iloc[-1] / 4
     if page.name == "tutorial.md":
         results = cachegap.Results(tmp_path / "dear")
         shown = re.search(r"```text\n(.*?)```", page.read_text(), re.S)[1]

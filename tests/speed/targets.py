@@ -3,6 +3,7 @@
 docs/performance.md gives the measurements. Solvers run through the harness.
 """
 
+import itertools
 import runpy
 import subprocess
 import sys
@@ -317,6 +318,33 @@ def evaluation(folder):
         )
 
 
+def replay(_):
+    """A policy that takes no time alternates between two placements that differ in 20 copies."""
+    rng, periods = np.random.default_rng(0), 100_000
+    network = cachegap.make_network(
+        demand=np.ones((50, 1000)), saving=rng.random((50, 20)), size_bits=1, capacity_bits=50
+    )
+    requests = cachegap.draw_requests(network, periods)
+    for kind in (bool, float):
+        pair = np.zeros((2, 1000, 20), dtype=kind)
+        pair[0, :50], pair[1, 1:51] = 1, 1
+
+        class Flipping:
+            def __init__(self, network, settings, placements=tuple(pair)):
+                self._placements = itertools.cycle(placements)
+
+            def update(self, group, item):
+                return next(self._placements)
+
+        _, one, many = (
+            timed(cachegap.replay, network, requests, [Flipping], period, time_limit=1)[0]
+            for period in (periods, periods, 1)  # the first call loads the solver
+        )
+        overhead = 1e6 * (many - one) / periods
+        case = f"Replay with 1,000 items and 20 caches, placements of type {kind.__name__}"
+        yield case, "at most 50 microseconds a period", f"{overhead:.0f}", overhead <= 50
+
+
 def big_folder(folder):
     (folder / "suite.toml").write_text(
         "seeds = 2\n"
@@ -404,6 +432,7 @@ def main():
             logs,
             harness,
             evaluation,
+            replay,
             big_folder,
             commands,
             over_seeds,
