@@ -35,6 +35,7 @@ from cachegap.models.solution import Settings
 
 Update = Callable[[Ints, Ints], Any]  # from the last period's groups and items to a placement
 
+YARDSTICKS = "best fixed", "best by window"  # their labels in tables and figures
 _BUILT_IN = {"lru": LeastRecentlyUsed, "lfu": LeastFrequentlyUsed}
 _TABLE_FILE = re.compile(r"(?!cmd:).*\.(csv|tsv|txt|xlsx)(\.gz)?", re.IGNORECASE)
 
@@ -56,7 +57,7 @@ def read_policies(given: Any, network: Network, periods: int) -> list[Policy]:
     else:
         pairs = [(str(label), each) for label, each in given.items()]
     policies = [_policy(label, each, network, periods) for label, each in pairs]
-    labels = [policy.label for policy in policies]
+    labels = [*YARDSTICKS, *(policy.label for policy in policies)]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"policies: two are called {twice[0]!r}; give one of them a label")
     return policies or read_policies(None, network, periods)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cachegap.bench.problems.network.policies import Policy
+from cachegap.bench.problems.network.policies import YARDSTICKS, Policy
 from cachegap.bench.problems.network.replaying import Comparison, Hindsight, Outcome
 from cachegap.bench.store.folder import FILE
 from cachegap.instances.networks.replay_input import ReplayInput
@@ -20,7 +20,7 @@ from cachegap.reports.colours import OPTIMUM, Look, plot_styles
 from cachegap.reports.document import Chart, Document, Section, Table, table_of
 from cachegap.reports.files import require_no_user_files
 from cachegap.reports.terminal import as_text, paragraph
-from cachegap.reports.wording import count, listing, number, number_range, percent
+from cachegap.reports.wording import count, listing, number, number_range, percent, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,14 +30,14 @@ _SIZE_NAMES = {
     "network.capacity_mbit": "Capacity (Mbit)",
     "network.cache_share": "Cache share",
 }
-_FIXED, _WINDOWED = "best fixed", "best by window"
+_FIXED, _WINDOWED = YARDSTICKS
 
 
 def require_free_folder(folder: Path) -> None:
     """Raise `InputError` if a report of a replay would replace other files in `folder`."""
     if (folder / FILE).exists():
         raise InputError(f"{folder}: is a result folder with a report of its own; use another")
-    require_no_user_files(folder, "replay|(cumulative-)?regret|hit-ratio|latency")
+    require_no_user_files(folder, r"replay(-\d+)?|(cumulative-)?regret|hit-ratio|latency")
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +60,8 @@ class Replay:
                 yardsticks["best_windows_gain", "window_regret"] = found.windowed
             for label, outcomes in found.policies.items():
                 for seed, outcome in enumerate(outcomes):
-                    row = {"policy": label, "seed": seed} | self._size_cell(size, self._input.key)
+                    row = {"policy": label, "seed": seed}
+                    row |= {self._input.key: size} if self._input.key else {}
                     keys = "gain", "hit_ratio", "latency", "loaded_bits"
                     row |= {key: getattr(outcome, key) for key in keys}
                     for (gain, regret), best in yardsticks.items():
@@ -92,17 +93,15 @@ class Replay:
             alerts=list(self._cautions()),
             headlines=[self._title()],
             figure=first,
-            summary=[self._table()],
+            summary=list(self._tables()),
             notes=self._definitions(),
         )
         return publish(document, Path(folder))
 
     def __repr__(self) -> str:
         notes = map(paragraph, [*self._definitions(), *self._cautions()])
-        return "\n\n".join([paragraph(self._title()), as_text(self._table(), narrow=True), *notes])
-
-    def _size_cell(self, value: Any, heading: str) -> dict[str, Any]:
-        return {heading: value} if self._input.key else {}
+        tables = (f"{t.caption}\n{as_text(t, narrow=True)}".lstrip() for t in self._tables())
+        return "\n\n".join([paragraph(self._title()), *tables, *notes])
 
     @property
     def _network(self) -> Any:
@@ -113,27 +112,31 @@ class Replay:
         where = f"{count(network.n_items, 'item')} to {count(network.n_caches, 'cache')}"
         return f"{requests} for {where}, in {self._periods}"
 
-    def _table(self) -> Table:
-        network, rows = self._network, []
-        in_items = (network.size_bits == network.size_bits[0]).all()
-        unit, loaded = (network.size_bits[0], "items") if in_items else (MBIT, "Mbit")
-        for size, found in self._by_size.items():
+    def _tables(self) -> Iterator[Table]:
+        """Yield a table for each cache size."""
+        size_bits = self._network.size_bits
+        unit, loaded = (MBIT, "Mbit") if np.ptp(size_bits) else (size_bits[0], "items")
+        for n, (size, found) in enumerate(self._by_size.items(), 1):
+            rows = []
             for label, outcomes in _with_yardsticks(found):
-                gains = [outcome.gain for outcome in outcomes]
-                is_policy = outcomes is found.policies.get(label)
-                row = {"Policy": label} | self._size_cell(f"{size}", self._size_name)
-                row["Hit ratio"] = percent(_mean(outcomes, "hit_ratio"), 3)
-                row["Latency"] = number(_mean(outcomes, "latency"), 4)
-                row["Gain"] = number(fmean(gains), 4)
-                row["Std. error"] = (
-                    number(stdev(gains) / len(gains) ** 0.5, 2) if len(set(gains)) > 1 else ""
-                )
-                for heading, best in (("Regret", found.fixed), ("By window", found.windowed)):
-                    regret = best and is_policy and number_range(*best.regret(fmean(gains)))
-                    row[heading] = regret or ""
+                gains, latency = [outcome.gain for outcome in outcomes], _mean(outcomes, "latency")
+                error = stdev(gains) / len(gains) ** 0.5 if len(set(gains)) > 1 else 0
+                row = {"Policy": label, "Hit ratio": percent(_mean(outcomes, "hit_ratio"), 3)}
+                row["Latency"] = "" if latency is None else rounded(latency, 4)
+                row["Gain"] = rounded(fmean(gains), 4)
+                row["Std. error"] = rounded(error) if error else ""
+                for heading, best in (("Regret", found.fixed), ("Window regret", found.windowed)):
+                    regret = best.regret(fmean(gains)) if best and label in found.policies else None
+                    row[heading] = number_range(*regret) if regret else ""
                 row[f"Loaded {loaded}"] = f"{_mean(outcomes, 'loaded_bits') / unit:,.0f}"
                 rows.append(row)
-        return table_of("replay", "", rows, ["Policy"])
+            name, caption = (
+                (f"replay-{n}", self._size_sentence(size)) if size is not None else ("replay", "")
+            )
+            yield table_of(name, caption, rows, ["Policy"])
+
+    def _size_sentence(self, size: Any) -> str:
+        return "" if size is None else f"{self._size_name}: {size}."
 
     @property
     def _size_name(self) -> str:
@@ -152,7 +155,7 @@ class Replay:
         if found.windowed:
             windows = count(len(found.windowed.placements), "window")
             lines.append(
-                f"By window is the regret against the best placement for each of {windows}."
+                f"Window regret is the regret against the best placement for each of {windows}."
             )
         if (seeds := len(next(iter(found.policies.values())))) > 1:
             lines.append(f"The figures are means over {seeds} seeds, all on the same requests.")
@@ -189,7 +192,7 @@ class Replay:
         }
         which = "best fixed placement" + " found" * (not found.fixed.optimum.proven)
         against = f"against the {which} for all the requests."
-        against += f" {self._size_name} is {size}." if self._input.key else ""
+        against = f"{against} {self._size_sentence(size)}".strip()
         unit = self._network.unit
         for name, what, divisor in (
             ("cumulative-regret", "Cumulative regret", 1),
