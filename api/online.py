@@ -18,7 +18,6 @@ from cachegap.models.network.instance import Network
 from cachegap.models.solution import Settings
 from cachegap.progress import status_line
 from cachegap.reports.problems.network.replay import Replay
-from cachegap.reports.wording import count as counted
 
 
 class _Arguments(Section):
@@ -79,7 +78,7 @@ def replay(
             size: compare(Replayer(each, source.requests, edges), chosen, settings, windows, show)
             for size, each in source.networks.items()
         }
-    return Replay(source, chosen, by_size, f"{counted(periods, 'period')} of {length}")
+    return Replay(source, chosen, by_size, periods, length)
 
 
 def draw_requests(
@@ -88,7 +87,8 @@ def draw_requests(
     """Draw independent requests for `replay`, and return a table with the columns group and item.
 
     The requests follow the network's demand, except that the items swap their popularities at
-    random. So a policy cannot tell from an item's number how popular it is.
+    random. So a policy cannot tell from an item's number how popular it is. If the items' sizes
+    differ, the best placement then gains more or less than on the network itself.
 
     Args:
         network: A `Network` or a scenario file.

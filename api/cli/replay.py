@@ -22,9 +22,9 @@ def replay(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="lru, lfu, FILE.py:CLASS, a network solver, or a CSV file of what the caches "
-            "held. Put LABEL= in front to rename it. Repeat the option for several. The default "
-            "is lru and lfu.",
+            help="lru, lfu, FILE.py:CLASS with any options as [key=value], a network solver, or a "
+            "CSV file of what the caches held. Put LABEL= in front to rename it. Repeat the option "
+            "for several. The default is lru and lfu.",
         ),
     ] = None,
     period: Annotated[
@@ -68,6 +68,8 @@ def replay(
         raise InputError("give only one of --requests, --draw and --capacity")
     if draw is None and (shifts or seed):
         raise InputError("--shifts and --seed need --draw; the policies' seeds are set by --seeds")
+    if capacity is None and {".csv", ".tsv", ".log", ".parquet"} & {*source.suffixes}:
+        raise InputError(f"{source}: is no scenario; for a request log, add --capacity")
     if out is not None:
         require_free_folder(out)
     network: Any = source

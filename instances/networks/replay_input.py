@@ -19,6 +19,7 @@ from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.suites.cases import read_case
 from cachegap.instances.tables.importer import import_table
 from cachegap.instances.tables.logs import Log
+from cachegap.instances.tables.names import is_known
 from cachegap.instances.tables.reading import with_detected_row_kind
 from cachegap.instances.tables.table import Table
 from cachegap.models.arguments import id_order
@@ -50,6 +51,8 @@ def read_input(given: Any, requests: Any, vary: Mapping[str, Iterable[Any]] | No
         frame = _as_frame(requests, has_groups=network.n_groups > 1)
     else:
         sizes, frame = _capacities(given), _as_frame(requests, has_groups=False)
+        if any(size % 1 for size in sizes):
+            raise InputError(f"network: a capacity must be a whole number of items, not {given}")
         network, frame = _one_cache(frame, sizes[0])
     if network.n_groups * network.n_caches > (most := MOST["pairs of item and cache"]):
         raise InputError(f"network: replay takes at most {most:,} pairs of group and cache")
@@ -110,6 +113,8 @@ def _log(path: Path, keys: Catalogue, table: Table) -> pd.DataFrame:
 def _as_frame(requests: Any, *, has_groups: bool) -> pd.DataFrame:
     if isinstance(requests, pd.DataFrame):
         return requests
+    if isinstance(requests, list | tuple | np.ndarray | pd.Series) and np.ndim(requests) == 1:
+        return pd.DataFrame({"item": requests})
     if not isinstance(requests, str | os.PathLike):
         raise InputError(
             "requests: must be a DataFrame with the columns group and item, or the path of a log, "
@@ -118,7 +123,11 @@ def _as_frame(requests: Any, *, has_groups: bool) -> pd.DataFrame:
     unused = dict.fromkeys(("size", "length", "layer"), "")  # the network gives the items' sizes
     kind = GroupedCatalogue if has_groups else Catalogue
     keys = kind.model_validate({"rows": "requests", "columns": unused})
-    tell((table := import_table(path := Path(requests), keys)).summary())
+    try:
+        tell((table := import_table(path := Path(requests), keys)).summary())
+    except InputError as error:
+        advice = ". To set such keys, name the log in a scenario" * ("catalogue." in str(error))
+        raise InputError(f"{error}{advice}") from None
     for note in table.notes:
         if "catalogue.video_mbit" not in note:
             warnings.warn(note, InputWarning, stacklevel=4)
@@ -137,6 +146,9 @@ def _one_cache(frame: pd.DataFrame, capacity: float) -> tuple[Network, pd.DataFr
     """Return one cache for the requested items, which all have the size 1, and the requests to it.
     The items are sorted by id, since the order of their first requests would reveal the future."""
     items = item_column(frame, frame.attrs.get("where", "requests"))
+    if sized := [name for name in frame if is_known("size", name)]:
+        text = f"requests: column {sized[0]!r} is not used, since the capacity counts items"
+        warnings.warn(text, InputWarning, stacklevel=4)
     ids = sorted(set(map(as_id, items.unique())), key=id_order)
     network = Network(
         name="one cache",

@@ -4,8 +4,6 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import timedelta
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,6 +20,7 @@ from cachegap.models.network.labels import axes_of, positions
 
 _PATTERNS = {"item": ("item", *NAMES["video"]), "group": GROUP_NAMES, "time": NAMES["time"]}
 _MOST_EMPTY_PERIODS = 1_000_000
+_MOST_UNIX_SECONDS = 1e11
 _STREAM = 7_001  # keeps drawn requests apart from what a policy draws with the same seed
 
 
@@ -32,6 +31,7 @@ class Requests:
     group: Ints
     item: Ints
     seconds: Floats | None  # since the first request
+    may_be_milliseconds: bool = False
 
 
 def with_demand(network: Network, group: Ints, item: Ints) -> Network:
@@ -50,14 +50,23 @@ def from_frame(network: Network, frame: pd.DataFrame, where: str) -> Requests:
     elif network.n_groups == 1:
         group = np.zeros_like(item)
     else:
-        raise InputError(f"{where}: needs a column group, for a network of several user groups")
+        raise InputError(
+            f"{where}: needs a column group, since the network has {network.n_groups:,} user groups"
+        )
     if columns["time"] is None:
         return Requests(group, item, None)
     seconds = _seconds(columns["time"], where)
     if (np.diff(seconds) < 0).any():
-        warnings.warn(f"{where}: is not in order of time, so it was sorted", InputWarning, 4)
+        text, tied = f"{where}: is not in order of time, so it was sorted", pd.Index(seconds)
+        if (share := tied.duplicated().mean()) > 0.1:
+            text += (
+                f". {share:.0%} of the requests share their time with another and keep the table's "
+                "order, so the results are wrong if the table was sorted by item or by user"
+            )
+        warnings.warn(text, InputWarning, stacklevel=4)
     order = np.argsort(seconds, kind="stable")
-    return Requests(group[order], item[order], seconds[order])
+    is_large = columns["time"].dtype.kind in "iuf" and columns["time"].min() > _MOST_UNIX_SECONDS
+    return Requests(group[order], item[order], seconds[order], bool(is_large))
 
 
 def item_column(frame: pd.DataFrame, where: str) -> "pd.Series[Any]":
@@ -150,21 +159,27 @@ def period_edges(requests: Requests, period: Any) -> tuple[Ints, str]:
             f"period: {text} is a length of time, but the requests have no times; for a number of "
             "requests, give an integer"
         )
+    if requests.may_be_milliseconds:
+        doubt = "the times count as seconds; if they are milliseconds, give 1,000 times the period"
+        warnings.warn(f"period: {doubt}", InputWarning, stacklevel=3)
     index = np.floor(seconds / length + 1e-9)
     if index[-1] > total + _MOST_EMPTY_PERIODS:
         raise InputError(
             f"period: {text} gives {index[-1]:,.0f} periods for {total:,} requests; times that are "
             "plain numbers count as seconds"
         )
-    words = f"{length:,.10g} s" if length < 60 else str(timedelta(seconds=length))
+    units = {"d": 86400, "h": 3600, "min": 60}
+    unit = next((unit for unit, seconds in units.items() if length % seconds == 0), "s")
+    words = f"{length / units.get(unit, 1):,.10g} {unit}"
     return np.searchsorted(index, np.arange(index[-1] + 2)), words
 
 
 def _length_in_seconds(period: Any) -> float:
     with suppress(ValueError, TypeError, OverflowError):
         is_number = re.fullmatch(r"[-+\d.e ]+", str(period))
-        length = float(period) if is_number else pd.Timedelta(period).total_seconds()
-        if 0 < length < np.inf and not (isinstance(period, Real) and not is_number):
+        given = re.sub(r"d$", "D", period) if isinstance(period, str) else period
+        length = float(given) if is_number else pd.Timedelta(given).total_seconds()
+        if 0 < length < np.inf:
             return length
     raise InputError(
         "period: must be a number of requests from 1, or a time such as '10min', not "

@@ -185,7 +185,7 @@ def test_each_seed_has_a_row():
 @pytest.mark.parametrize(
     ("wrong", "cause"),
     [
-        (np.ones((2, 1)), "cache 0 holds"),
+        (np.ones((2, 1)), "cache 0 holds 2 items, over its capacity of 1"),
         (np.array([[0.5], [0]]), "has 0.5 for item a"),
         (np.array([[np.nan], [0]]), "nan|NaN|finite"),
         (np.zeros((1, 2)), "transpose it"),
@@ -228,6 +228,24 @@ def test_a_plain_period_beside_times_counts_requests_and_says_so():
         )
 
 
+@pytest.mark.parametrize(
+    ("column", "period", "doubt"),
+    [
+        ({"time": [2, 2, 1, 2, 2, 1, 1, 1, 2]}, 1, "78% of the requests share their time"),
+        ({"time": SECONDS * 1000}, "1h", "if they are milliseconds"),
+        ({"size": 3}, 1, "'size' is not used"),
+    ],
+)
+def test_doubtful_requests_get_a_warning(column, period, doubt):
+    with pytest.warns(cachegap.InputWarning, match=doubt):
+        cachegap.replay(1, ABC.assign(**column), ["lru"], period)
+
+
+def test_one_cache_takes_a_list_of_requests_and_a_vector():
+    frame = cachegap.replay(1, list("abb"), [repeating([0, 1])]).frame
+    assert frame["hit_ratio"].item() == pytest.approx(2 / 3)
+
+
 def test_requests_name_the_users_of_a_graph_with_several_origins():
     network = cachegap.network_from_graph(
         nx.path_graph(4), demand=[[1, 1]], users=[1], origins=[0, 3], size_bits=1, capacity_bits=1
@@ -258,6 +276,8 @@ def test_drawn_requests_keep_the_shape_of_the_demand_and_shift():
         ({"requests": ABC.mask(ABC == "b")}, "row 3, column 'item': is empty"),
         ({"requests": ABC.assign(time="1/2/2024")}, "must hold seconds"),
         ({"network": small_case(0)[0]}, "no item is called 'a', 'b'"),
+        ({"network": 0.1}, "a whole number of items"),
+        ({"policies": ["fifo"]}, "must be a class, FILE.py:CLASS"),
         ({"period": "1h"}, "the requests have no times"),
         ({"period": 0}, "must be a number of requests from 1"),
         ({"windows": 10}, "at most the number of periods, 9"),

@@ -46,6 +46,7 @@ class Policy:
     start: Callable[[Network, Settings], AbstractContextManager[Update]]
     is_own: bool = True
     is_table: bool = False
+    evicts: bool = False  # whether it is the built-in lru or lfu
     uses_seed: bool = True
 
 
@@ -73,7 +74,7 @@ def _with_label(given: Any) -> tuple[str, Any]:
 def _policy(label: str, given: Any, network: Network, periods: int) -> Policy:
     if isinstance(given, str) and given in _BUILT_IN:
         kind = _BUILT_IN[given]
-        return Policy(label or given, _simple(kind), is_own=False, uses_seed=False)
+        return Policy(label or given, _simple(kind), is_own=False, evicts=True, uses_seed=False)
     where = label or "table"
     if isinstance(given, os.PathLike) or (isinstance(given, str) and _TABLE_FILE.fullmatch(given)):
         grid, where = read_grid(Path(given), Catalogue()), str(given)
@@ -84,7 +85,15 @@ def _policy(label: str, given: Any, network: Network, periods: int) -> Policy:
         copies = _copies_by_period(given, network, periods, where)
         start = _simple(lambda network, _: _Recorded(network, copies))
         return Policy(label or where, start, is_table=True, uses_seed=False)
-    callee = loaded(given)
+    try:
+        callee = loaded(given)
+    except InputError as error:
+        if isinstance(given, str) and re.search(r"\.py:\w+(\[.*)?$|cmd:", given):
+            raise
+        raise InputError(
+            f"policy {given!r:.60}: must be a class, FILE.py:CLASS[key=value], lru, lfu, a table "
+            "of placements, or a network solver such as exact or marginal"
+        ) from error
     spec = version_for(callee.spec, NETWORK)
     if spec.traits and NETWORK.name not in spec.traits.problems:
         raise InputError(f"policy {spec.label}: is a solver for the paper's problems only")

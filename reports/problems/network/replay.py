@@ -47,7 +47,8 @@ class Replay:
     _input: ReplayInput
     _policies: list[Policy]
     _by_size: dict[Any, Comparison]
-    _periods: str  # their number and length, in words
+    _periods: int
+    _period: str  # a period's length, in words
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -110,7 +111,7 @@ class Replay:
     def _title(self) -> str:
         network, requests = self._network, count(len(self._input.requests.item), "request")
         where = f"{count(network.n_items, 'item')} to {count(network.n_caches, 'cache')}"
-        return f"{requests} for {where}, in {self._periods}"
+        return f"{requests} for {where}, in {count(self._periods, 'period')} of {self._period}"
 
     def _tables(self) -> Iterator[Table]:
         """Yield a table for each cache size."""
@@ -122,13 +123,15 @@ class Replay:
                 gains, latency = [outcome.gain for outcome in outcomes], _mean(outcomes, "latency")
                 error = stdev(gains) / len(gains) ** 0.5 if len(set(gains)) > 1 else 0
                 row = {"Policy": label, "Hit ratio": percent(_mean(outcomes, "hit_ratio"), 3)}
-                row["Latency"] = "" if latency is None else rounded(latency, 4)
+                row[f"Latency ({self._network.unit})"] = (
+                    "" if latency is None else rounded(latency, 4)
+                )
                 row["Gain"] = rounded(fmean(gains), 4)
                 row["Std. error"] = rounded(error) if error else ""
                 for heading, best in (("Regret", found.fixed), ("Window regret", found.windowed)):
                     regret = best.regret(fmean(gains)) if best and label in found.policies else None
                     row[heading] = number_range(*regret) if regret else ""
-                row[f"Loaded {loaded}"] = f"{_mean(outcomes, 'loaded_bits') / unit:,.0f}"
+                row[f"Loaded {loaded}"] = number(_mean(outcomes, "loaded_bits") / unit)
                 rows.append(row)
             name, caption = (
                 (f"replay-{n}", self._size_sentence(size)) if size is not None else ("replay", "")
@@ -147,10 +150,10 @@ class Replay:
         unit = self._network.unit
         gain = "the hit ratio" if unit == "hits" else f"what a request saves on average, in {unit}"
         lines = [
-            f"Gain is {gain}. Regret is the gain "
-            "of the best fixed placement, chosen with knowledge of all the requests, less the "
-            "policy's gain. A policy that follows the requests can have a negative regret. Loaded "
-            "counts all that was put into caches, which costs nothing here."
+            f"Gain is {gain}. Regret is how much less a policy gains per request than the best "
+            "fixed placement, which is chosen with knowledge of all the requests. It is negative "
+            "if the policy gains more. Loaded counts what each period's placement adds to the one "
+            "before, which costs nothing here."
         ]
         if found.windowed:
             windows = count(len(found.windowed.placements), "window")
@@ -158,7 +161,16 @@ class Replay:
                 f"Window regret is the regret against the best placement for each of {windows}."
             )
         if (seeds := len(next(iter(found.policies.values())))) > 1:
-            lines.append(f"The figures are means over {seeds} seeds, all on the same requests.")
+            lines.append(
+                f"The numbers are means over {seeds} seeds on the same requests. Where a policy's "
+                "gain depends on the seed, Std. error is the standard error of that mean."
+            )
+        is_usual = self._network.n_caches == 1 and self._period == "1 request"
+        if any(policy.evicts for policy in self._policies) and not is_usual:
+            lines.append(
+                "Here lru and lfu change the caches only between periods, and put a missed item "
+                "only into the cache that saves most. Other versions of them may do better."
+            )
         return lines
 
     def _cautions(self) -> Iterator[str]:
