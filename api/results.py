@@ -38,7 +38,7 @@ class Results:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A table with one row per run. docs/results.md lists the columns."""
+        """A table with one row per run. docs/columns.md lists the columns."""
         return self._scored.frame.copy()
 
     @property

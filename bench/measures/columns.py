@@ -1,6 +1,6 @@
 """The columns of a result frame: each one's name, type and source, in order.
 
-docs/results.md says what they mean.
+docs/tools/meanings.toml says what they mean.
 """
 
 import hashlib

@@ -21,7 +21,7 @@ from cachegap.instances.suites.suite import open_suite
 from support import ROOT, slack
 
 PROVERS = {"exact": "exact", "milp": "HiGHS", "milp[backend=scip]": "SCIP"}
-PAGE = ROOT / "docs" / "library.md"
+PAGE = ROOT / "docs" / "library-instances.md"
 
 
 OUR_SEARCH = "exact"
