@@ -12,7 +12,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist loadgroup --benchm
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: report test lint compiled compiled-paper compiled-network gate baseline hard-gate hard-baseline paper wheel-check lower-bounds browser-test backends-test thorough \
-	bench bench-once bench-save bench-compare speed simulation library network-library constraints FORCE
+	bench bench-once bench-save bench-compare speed simulation library network-library constraints docs reference picture FORCE
 
 report: $(VENV)/installed
 	$(BIN)/cachegap run tour --out results/tour --jobs 2
@@ -63,6 +63,18 @@ browser-test: $(VENV)/tools
 	$(PIP) install -c constraints.txt playwright
 	$(BIN)/pytest -q -m manual tests/reports/test_browser.py
 
+docs: $(VENV)/tools
+	$(BIN)/mkdocs build
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/tools/reference.py
+
+picture: $(VENV)/tools
+	$(PIP) install -c constraints.txt playwright
+	rm -rf build/picture
+	$(BIN)/cachegap run docs/tools/picture.toml --out build/picture --jobs 2
+	$(BIN)/python docs/tools/picture.py build/picture/report.html docs/report.png
+
 thorough: $(VENV)/tools
 	$(PYTEST) -rP --slow tests/models tests/heuristics tests/networks --random-instances 2000
 
@@ -99,7 +111,7 @@ network-library: $(VENV)/tools
 
 constraints:
 	rm -rf build/pins && $(PYTHON) -m venv build/pins
-	build/pins/bin/python -m pip --quiet install ".[dask,scip,test,lint,browser]"
+	build/pins/bin/python -m pip --quiet install ".[dask,scip,test,lint,browser,docs]"
 	build/pins/bin/python -m pip list --format freeze --exclude cachegap --exclude pip --exclude setuptools > constraints.txt
 
 $(BIN)/python:
@@ -118,5 +130,5 @@ $(VENV)/installed: pyproject.toml constraints.txt $(VENV)/files
 	@touch $@
 
 $(VENV)/tools: pyproject.toml constraints.txt $(VENV)/files
-	$(EDITABLE) ".[dask,scip,test,lint]"
+	$(EDITABLE) ".[dask,scip,test,lint,docs]"
 	@touch $@ $(VENV)/installed

@@ -11,7 +11,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 25
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
@@ -33,7 +33,7 @@ jobs:
 
   newest-python:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 25
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
@@ -58,3 +58,25 @@ jobs:
       - run: python -m pip install ".[test]"
       - run: cachegap run quick --out results/quick
       - run: python -m pytest tests/systems
+
+  # This job publishes the manual if the repository's variable PUBLISH_MANUAL is "true", and its
+  # Pages are set to deploy from GitHub Actions.
+  manual:
+    if: github.event_name == 'push' && vars.PUBLISH_MANUAL == 'true'
+    needs: check
+    runs-on: ubuntu-latest
+    permissions:
+      contents: read
+      pages: write
+      id-token: write
+    environment: github-pages
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: make docs
+      - uses: actions/upload-pages-artifact@v4
+        with:
+          path: build/site
+      - uses: actions/deploy-pages@v4

@@ -159,10 +159,13 @@ def period_edges(requests: Requests, period: Any) -> tuple[Ints, str]:
             f"period: {text} is a length of time, but the requests have no times; for a number of "
             "requests, give an integer"
         )
+    index = np.floor(seconds / length + 1e-9)
     if requests.may_be_milliseconds:
         doubt = "the times count as seconds; if they are milliseconds, give 1,000 times the period"
         warnings.warn(f"period: {doubt}", InputWarning, stacklevel=3)
-    index = np.floor(seconds / length + 1e-9)
+    elif not index[-1]:
+        doubt = f"{text} covers all the requests; times that are plain numbers count as seconds"
+        warnings.warn(f"period: {doubt}", InputWarning, stacklevel=3)
     if index[-1] > total + _MOST_EMPTY_PERIODS:
         raise InputError(
             f"period: {text} gives {index[-1]:,.0f} periods for {total:,} requests; times that are "

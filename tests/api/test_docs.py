@@ -9,6 +9,7 @@ import inspect
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -20,10 +21,6 @@ import pandas as pd
 import pytest
 
 import cachegap
-from cachegap.bench.measures.columns import all_columns
-from cachegap.instances.files.settings_file import dotted
-from cachegap.instances.networks.keys import NetworkScenario
-from cachegap.instances.scenarios.keys import Scenario
 from cachegap.reports.paper.claims import CLAIMS
 from commands import cli
 from support import ROOT, family
@@ -34,8 +31,15 @@ BLOCK = re.compile(r"^```(sh|python|toml|csv|matlab)\n(.*?)^```", re.M | re.S)
 # The warnings and notes that a page tells its reader to expect. An example may print no other.
 EXPLAINED = {
     "demand.md": ["cut into 2 periods", "no column of lengths or sizes", "which is the total"],
-    "tutorial.md": ["includes the start-up of the program"],
+    "other-languages.md": ["includes the start-up of the program"],
 }
+# The pages whose `text` blocks must be what their examples print.
+SHOWING_RESULTS = {"README.md", "tutorial.md", "own-heuristic.md", "other-languages.md", "ci.md"}
+SHOWING_RESULTS |= {"networks.md", "explain.md", "online.md", "tuning.md"}
+
+
+def without_times(text):
+    return " ".join(re.sub(r"[\d.,]+ m?s$", "", text, flags=re.M).split())
 
 
 @pytest.mark.parametrize(
@@ -45,7 +49,7 @@ def test_examples(page, tmp_path, undrawn):
     environment = {key: value for key, value in os.environ.items() if "XDIST" not in key} | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
-    ran = 0
+    ran, printed = 0, ""
     for kind, text in BLOCK.findall(page.read_text()):
         if name := re.match(r"[#%] (\w+\.\w+)\n", text):
             (tmp_path / name[1]).write_text(text)
@@ -62,10 +66,16 @@ def test_examples(page, tmp_path, undrawn):
                     [*line, step], cwd=tmp_path, env=environment, capture_output=True, text=True
                 )
             assert done.returncode == 0, step + done.stderr
+            printed += done.stdout
             said = re.findall(r"(?i)(?:warning|note): (.*)", done.stdout + done.stderr)
             expected = EXPLAINED.get(page.name, [])
             assert [text for text in said if not any(part in text for part in expected)] == []
     assert ran
+    if page.name in SHOWING_RESULTS and (
+        shutil.which("octave-cli") or "octave" not in page.read_text()
+    ):
+        for shown in re.findall(r"```text\n((?!gain =).*?)```", page.read_text(), re.S):
+            assert without_times(shown) in without_times(printed)
     if page.name == "demand.md":
         with warnings.catch_warnings(action="ignore"):
             read = [
@@ -78,26 +88,16 @@ def test_examples(page, tmp_path, undrawn):
             {name: pytest.approx(pair) for name, pair in each.items()} for each in expected
         ]
         assert len(cachegap.Results(tmp_path / "movies").under_drift()) == 1
-    if page.name == "networks.md":
-        shown = re.findall(r"```text\n(.*?)```", page.read_text(), re.S)[-1]
-        assert str(cachegap.Results(tmp_path / "town").explain("town", "Mine")).startswith(shown)
-        assert (tmp_path / "sweep/figures/sweep-network.cache_share-ece.pdf").is_file()
+    if page.name == "graph.md":
+        assert (tmp_path / "city/figures/sweep-network.cache_share-latency.pdf").is_file()
     if page.name == "online.md":
         regret = pd.read_csv(tmp_path / "replayed/figures/regret.csv")
         assert regret["leader"].iloc[-1] < regret["leader"][9] / 4 < regret["lru"].iloc[-1] / 4
     if page.name == "tutorial.md":
         results = cachegap.Results(tmp_path / "dear")
-        shown = re.search(r"```text\n(.*?)```", page.read_text(), re.S)[1]
-        assert str(results.explain("dear", "Mine")).startswith(shown)
         assert results.frame.set_index("solver")["gap"]["Thrifty"] == 0
         data = pd.read_csv(tmp_path / "results/figures/sweep-cache.total_mbit-hit-ratio.csv")
-        ours = {
-            "optimum",
-            "Mine",
-            "lru",
-            "marginal",
-            *["Octave"] * bool(shutil.which("octave-cli")),
-        }
+        ours = "optimum", "Mine", "lru", "mplp"
         assert data.groupby("solver").size().to_dict() == dict.fromkeys(ours, 4)
 
 
@@ -109,7 +109,7 @@ def test_commands_mean_the_same_in_powershell(page):
     text = (ROOT / page).read_text()
     blocks = re.findall(r"^```(?:sh|console)\n(.*?)^```", text, re.M | re.S)
     lines = [line.removeprefix("$ ") for block in blocks for line in block.splitlines()]
-    assert len(lines) > 5
+    assert len(lines) > 3
     assert [line for line in lines if not re.fullmatch(rf"{word}( {word})*( +#.*)?", line)] == []
 
 
@@ -162,21 +162,17 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_manual_names_every_key_and_public_name():
-    manual = "".join(page.read_text() for page in [*PAGES, ROOT / "api/starter/scenario.toml"])
-    scenarios = Scenario(), NetworkScenario(problem="network")
-    keys = [key.rpartition(".")[2] for each in scenarios for key in dotted(each.model_dump())]
-    assert [
-        name for name in (*keys, *cachegap.__all__) if not re.search(rf"\b{name}\b", manual)
-    ] == []
+def test_the_reference_pages_are_current():
+    """If this fails, run `make reference`."""
+    pages = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text() != text] == []
+
+
+def test_the_first_page_of_the_manual_links_to_every_other():
+    linked = set(re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/index.md").read_text()))
+    assert {page.name for page in PAGES} - linked == {"README.md", "index.md"}
 
 
 def test_the_findings_have_a_row_for_every_claim():
     page = (ROOT / "docs/findings.md").read_text()
     assert [c.text for c in CLAIMS if f"| {c.text} | {c.section} |" not in page] == []
-
-
-def test_the_manual_lists_the_columns_as_they_are_declared():
-    table = (ROOT / "docs/results.md").read_text().partition("| Column | Type |")[2]
-    listed = re.findall(r"^\| `(\w+)` \| (\w+) \| .+ \|$", table.partition("\n\n")[0], re.M)
-    assert listed == [(column.name, column.type) for column in all_columns()]

@@ -233,6 +233,7 @@ def test_a_plain_period_beside_times_counts_requests_and_says_so():
     [
         ({"time": [2, 2, 1, 2, 2, 1, 1, 1, 2]}, 1, "78% of the requests share their time"),
         ({"time": SECONDS * 1000}, "1h", "if they are milliseconds"),
+        ({"time": SECONDS / 86400}, "1h", "covers all the requests"),
         ({"size": 3}, 1, "'size' is not used"),
     ],
 )
