@@ -111,7 +111,7 @@ def _confirmed(search: Search, solver: str | Solver, label: str, run_limit: floa
     found = search.best
     assert found is not None
     name = (instance := search.tester.space.build(found.numbers)).name
-    seeds = _SEEDS if search.tester.is_random else 1 if found.has_failed else 2
+    seeds = 1 if found.has_failed else _SEEDS if search.tester.is_random else 2
     with tempfile.TemporaryDirectory(prefix="cachegap-") as out:
         how: dict[str, Any] = {"out": out, "reference": False, "report": False}
         optimum = functions.run(instance, solvers={_REFERENCE: "exact"}, **how).run(

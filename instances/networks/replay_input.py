@@ -27,7 +27,7 @@ from cachegap.models.arrays import TEXT
 from cachegap.models.errors import InputError, InputWarning
 from cachegap.models.labels import as_id
 from cachegap.models.network.instance import Network
-from cachegap.models.network.validity import MOST, checked
+from cachegap.models.network.validity import checked
 from cachegap.models.notices import tell
 
 # These keys turn a drawn network into one cache that saves 1 on every hit.
@@ -54,9 +54,11 @@ def read_input(given: Any, requests: Any, vary: Mapping[str, Iterable[Any]] | No
         if any(size % 1 for size in sizes):
             raise InputError(f"network: a capacity must be a whole number of items, not {given}")
         network, frame = _one_cache(frame, sizes[0])
-    if network.n_groups * network.n_caches > (most := MOST["pairs of item and cache"]):
-        raise InputError(f"network: replay takes at most {most:,} pairs of group and cache")
-    found = from_frame(network, frame, frame.attrs.get("where", "requests"))
+    try:
+        found = from_frame(network, frame, frame.attrs.get("where", "requests"))
+    except InputError as error:
+        advice = ". To take the items from a log, make it a scenario's catalogue"
+        raise InputError(f"{error}{advice * ('no item is called' in str(error))}") from None
     if vary and (sizes or len(vary) > 1):
         raise InputError("vary: takes one key, and no capacity in items beside it")
     for key, values in (vary or {}).items():
@@ -81,7 +83,7 @@ def network_of(given: Any) -> tuple[Network, NetworkCase | None]:
     keys = announced(case).scenario.network
     if keys.model_fields_set - {"capacity_mbit", "cache_share"} or not _log_keys(case):
         return case.build(), case
-    tell(f"{case.where} describes no links, so the requests go to a single cache")
+    tell(f"{case.where} describes no links, so replay uses one cache; `run` would draw a network")
     scenario = case.scenario.model_copy(update={"network": keys.model_copy(update=_ONE_CACHE)})
     network = replace(case, scenario=scenario).build()
     return replace(network, unit="hits", group_xy=None, cache_xy=None), case

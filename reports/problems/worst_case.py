@@ -20,6 +20,7 @@ _FAILURES = {
     "error": "crashes",
     "invalid": "gives an invalid answer",
     "timeout": "gives no answer in time",
+    "unsupported": "declines to answer",
     "memory": "runs out of memory",
 }
 

@@ -13,13 +13,13 @@ from cachegap.bench.measures.gaps import Optimum, find_optimum
 from cachegap.bench.problems.interface import REFERENCE
 from cachegap.bench.problems.network.policies import Policy, solve
 from cachegap.bench.problems.network.problem import NETWORK
+from cachegap.bench.problems.network.running_checker import RunningChecker
 from cachegap.bench.store.records import claimed_bound
 from cachegap.bench.workers.failure import describe
 from cachegap.instances.networks.requests import Requests, with_demand
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError, InputWarning, Rejected
 from cachegap.models.network.instance import Network
-from cachegap.models.network.running_checker import RunningChecker
 from cachegap.models.protocols import NoTerms, latency_after
 from cachegap.models.solution import Settings, plain_copy
 

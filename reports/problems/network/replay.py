@@ -53,7 +53,7 @@ class Replay:
     @property
     def frame(self) -> pd.DataFrame:
         """A table with a row for each policy and seed, and cache size if there are several. The
-        manual's page on online policies lists the columns."""
+        page docs/columns.md lists the columns."""
         rows = []
         for size, found in self._by_size.items():
             yardsticks = {("best_fixed_gain", "regret"): found.fixed}
