@@ -106,12 +106,14 @@ def _nothing_found(tester: Tester, accept: object) -> InputError:
     )
 
 
-def _confirmed(search: Search, solver: str | Solver, label: str, run_limit: float) -> WorstCase:
+def _confirmed(
+    search: Search, solver: str | Solver, label: str, run_limit: float, seeds: int = 0
+) -> WorstCase:
     """Solve the search's instance again as `run` does, on new seeds, and return those results."""
     found = search.best
     assert found is not None
     name = (instance := search.tester.space.build(found.numbers)).name
-    seeds = 1 if found.has_failed else _SEEDS if search.tester.is_random else 2
+    seeds = seeds or (1 if found.has_failed else _SEEDS if search.tester.is_random else 2)
     with tempfile.TemporaryDirectory(prefix="cachegap-") as out:
         how: dict[str, Any] = {"out": out, "reference": False, "report": False}
         optimum = functions.run(instance, solvers={_REFERENCE: "exact"}, **how).run(
@@ -134,9 +136,9 @@ def _confirmed(search: Search, solver: str | Solver, label: str, run_limit: floa
             if run.gain is None:
                 return WorstCase(instance, 1.0, run, optimum, label, search, seed, [], "")
         gaps = results.frame.query("solver == @label").sort_values("seed")["gap"].fillna(0).tolist()
-        if max(gaps) - min(gaps) > 1e-9 and seeds < _SEEDS:
-            search.tester.is_random = True
-            return _confirmed(search, solver, label, run_limit)
+        is_random = search.tester.is_random or max(gaps) - min(gaps) > 1e-9
+        if seeds == 2 and (is_random or abs(min(gaps[0], 1) - found.gap) > 1e-6):
+            return _confirmed(search, solver, label, run_limit, _SEEDS)
         gap = fmean(gaps)
         seed = min(range(seeds), key=lambda seed: (not gaps[seed], abs(gaps[seed] - gap)))
         explanation = str(results.explain(name, label, seed)) if gap else ""
@@ -148,6 +150,6 @@ def _confirmed(search: Search, solver: str | Solver, label: str, run_limit: floa
         label,
         search,
         seed,
-        gaps * (seeds == _SEEDS),
+        gaps if is_random and seeds > 1 else [],
         explanation,
     )

@@ -48,19 +48,24 @@ class Search:
             self.was_interrupted = True
 
     def _climb_repeatedly(self) -> None:
+        was_random = False
         while not (self.best and self.best.has_failed):
+            if self.best and self.tester.is_random and not was_random:  # its few runs may mislead
+                self.best, was_random = self._measure_well(self.best.numbers, 0.0), True
+                continue
             # All steps of a climb use the same seeds, so that luck does not hide an improvement.
             self._seeds = self.tester.new_seeds(_RUNS_PER_STEP if self.tester.is_random else 1)
             before, self._least_to_repeat = self.best, 0.0
             if before and before.gap and self._rng.random() < 0.02:
                 start = self._measure(before.numbers, None)
+                self.tester.is_random |= start is not None and abs(start.gap - before.gap) > 1e-9
             else:
                 start = self._measure(moves.drawn(self._space, self._rng), None)
             # Most instances have no gap, and a climb from one of them is a blind walk.
             if start and (start.gap or self._rng.random() < 0.01):
                 self._climb(start)
             best = self.best
-            if best and best is not before and not self.tester.holds_afresh(best):
+            if best and best.gap and best is not before and not self.tester.holds_afresh(best):
                 self.best = None if self.tester.starts_afresh else before
 
     def _climb(self, current: Finding) -> None:
@@ -81,10 +86,10 @@ class Search:
         self._on_step(self)
         tester, bar = self.tester, rival.gap if rival else 0.0
         again = found = tester.measure(numbers, self._seeds, bar or 1e-6, always_run=rival is None)
-        if found and not found.has_failed and self.best and self._is_record(found):
+        if found and found.gap and not found.has_failed and self._is_record(found):
             if found.gap < self._least_to_repeat:
                 return found
-            again = self._measure_well(numbers, self.best.gap)
+            again = self._measure_well(numbers, self.best.gap if self.best else 0.0)
             tester.is_random |= again is not None and abs(again.gap - found.gap) > 1e-9
             self._least_to_repeat = tester.is_random * min(1.0, found.gap + 0.05)
         if again and self._is_record(again):

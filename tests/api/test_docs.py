@@ -57,6 +57,8 @@ def test_examples(page, tmp_path, undrawn):
         for step in text.replace("\\\n", "").splitlines() if kind == "sh" else [text]:
             if shutil.which("octave-cli") is None:
                 step = re.sub(r"""--solver (['"])[^'"]*octave-cli.*?\1""", "", step)
+            if page.name == "worst-case.md":  # a short search shows as well that the example runs
+                step = re.sub(r"(time.limit.)\d+", r"\g<1>3", step)
             ran += 1
             if step.startswith("cachegap ") and ">" not in step and page.name != "README.md":
                 done = cli(*shlex.split(step, comments=True)[1:], cwd=tmp_path)

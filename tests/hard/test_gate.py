@@ -92,6 +92,6 @@ def test_a_bound_under_a_known_gain_is_false():
 
 def test_ci_runs_this_gate_each_benchmark_and_the_slow_tests():
     lines = re.findall(r"^make ([^#\n]*)", (ROOT / ".ci/run").read_text(), re.MULTILINE)
-    assert {"hard-gate", "bench-once", 'TEST_OPTIONS="--slow', '150"'} <= set(
+    assert {"hard-gate", "bench-once", 'TEST_OPTIONS="--slow', '100"'} <= set(
         " ".join(lines).split()
     )
