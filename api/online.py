@@ -70,7 +70,7 @@ def replay(
     if (asked.windows or 1) > (periods := len(edges) - 1):
         raise InputError(f"argument: windows: must be at most the number of periods, {periods:,}")
     chosen = read_policies(policies, next(iter(source.networks.values())), periods)
-    if source.key and len(source.networks) > 1 and any(policy.is_table for policy in chosen):
+    if len(source.networks) > 1 and any(policy.is_table for policy in chosen):
         raise InputError("policies: a table of placements is for one cache size, so give only one")
     settings = [Settings(time_limit=asked.time_limit, seed=seed) for seed in range(asked.seeds)]
     with status_line(progress) as show:

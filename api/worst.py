@@ -13,7 +13,7 @@ from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.scoring.execute import limits_of, with_module_state
 from cachegap.bench.solvers.registry import resolve, version_for
 from cachegap.bench.worst.search import Search
-from cachegap.bench.worst.testing import Tester
+from cachegap.bench.worst.testing import ROUNDING, Tester
 from cachegap.instances.files.settings_file import Section, validate
 from cachegap.instances.suites.suite import RunOptions
 from cachegap.models.errors import InputError
@@ -136,7 +136,7 @@ def _confirmed(
             if run.gain is None:
                 return WorstCase(instance, 1.0, run, optimum, label, search, seed, [], "")
         gaps = results.frame.query("solver == @label").sort_values("seed")["gap"].fillna(0).tolist()
-        is_random = search.tester.is_random or max(gaps) - min(gaps) > 1e-9
+        is_random = search.tester.is_random or max(gaps) - min(gaps) > ROUNDING
         if seeds == 2 and (is_random or abs(min(gaps[0], 1) - found.gap) > 1e-6):
             return _confirmed(search, solver, label, run_limit, _SEEDS)
         gap = fmean(gaps)

@@ -6,7 +6,7 @@ from random import Random
 
 from cachegap.bench.problems.space import Numbers, Space
 from cachegap.bench.worst import moves
-from cachegap.bench.worst.testing import Finding, OutOfTime, Tester
+from cachegap.bench.worst.testing import ROUNDING, Finding, OutOfTime, Tester
 from cachegap.models.clock import Clock
 
 _CLIMBING_SHARE = 0.7  # of the time limit
@@ -58,7 +58,9 @@ class Search:
             before, self._least_to_repeat = self.best, 0.0
             if before and before.gap and self._rng.random() < 0.02:
                 start = self._measure(before.numbers, None)
-                self.tester.is_random |= start is not None and abs(start.gap - before.gap) > 1e-9
+                self.tester.is_random |= (
+                    start is not None and abs(start.gap - before.gap) > ROUNDING
+                )
             else:
                 start = self._measure(moves.drawn(self._space, self._rng), None)
             # Most instances have no gap, and a climb from one of them is a blind walk.
@@ -90,7 +92,7 @@ class Search:
             if found.gap < self._least_to_repeat:
                 return found
             again = self._measure_well(numbers, self.best.gap if self.best else 0.0)
-            tester.is_random |= again is not None and abs(again.gap - found.gap) > 1e-9
+            tester.is_random |= again is not None and abs(again.gap - found.gap) > ROUNDING
             self._least_to_repeat = tester.is_random * min(1.0, found.gap + 0.05)
         if again and self._is_record(again):
             self.best = again

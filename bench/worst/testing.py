@@ -17,7 +17,7 @@ from cachegap.bench.workers.pool import Pool
 from cachegap.models.clock import Clock
 
 _FIRST_SEED = 1000  # the lower seeds are left for confirming the result
-_ROUNDING = 1e-9  # a smaller gap counts as 0
+ROUNDING = 1e-9  # a smaller gap counts as 0
 
 
 class OutOfTime(Exception):
@@ -85,10 +85,10 @@ class Tester:
                 return Finding(numbers, 1.0, seed, run)
             if best is None:
                 return None
-            gaps.append(min(1.0, gap) if (gap := 1 - run.gain / best) > _ROUNDING else 0.0)
+            gaps.append(min(1.0, gap) if (gap := 1 - run.gain / best) > ROUNDING else 0.0)
             if sum(gaps) + len(seeds) / 8 * bar < len(gaps) * bar:
                 break
-        self.is_random |= max(gaps) - min(gaps) > _ROUNDING
+        self.is_random |= max(gaps) - min(gaps) > ROUNDING
         return Finding(numbers, fmean(gaps), seed, run)
 
     def fails_alike(self, numbers: Numbers, failure: Finding) -> Finding | None:

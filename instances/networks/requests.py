@@ -34,11 +34,16 @@ class Requests:
     may_be_milliseconds: bool = False
 
 
-def with_demand(network: Network, group: Ints, item: Ints) -> Network:
-    """Return the network with these requests as its demand, and without its original's records."""
+def with_demand(network: Network, demand: Any) -> Network:
+    """Return the network with another demand, and without what else records the original one."""
+    return replace(network, demand=demand, notes=(), hash_code_requests=0, _hash_code_file=b"")
+
+
+def with_requests(network: Network, group: Ints, item: Ints) -> Network:
+    """Return the network with these requests as its demand."""
     counts = from_entries(group, item, np.ones(len(item)), (network.n_groups, network.n_items))
     counts.data /= len(item)
-    return replace(network, demand=counts, notes=(), hash_code_requests=0, _hash_code_file=b"")
+    return with_demand(network, counts)
 
 
 def from_frame(network: Network, frame: pd.DataFrame, where: str) -> Requests:

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -21,7 +21,7 @@ from cachegap.bench.scoring.execute import Task, judge, limits_of, require_loade
 from cachegap.bench.solvers.registry import version_for
 from cachegap.bench.store.records import Run
 from cachegap.heuristics.network.eviction import LeastFrequentlyUsed, LeastRecentlyUsed
-from cachegap.instances.networks.requests import matched_column, with_demand
+from cachegap.instances.networks.requests import matched_column, with_demand, with_requests
 from cachegap.instances.scenarios.keys import Catalogue
 from cachegap.instances.suites.suite import RunOptions
 from cachegap.instances.tables.grid import read_grid
@@ -101,11 +101,7 @@ def _policy(label: str, given: Any, network: Network, periods: int) -> Policy:
 
 
 def _simple(make: Callable[[Network, Settings], Any]) -> Any:
-    @contextmanager
-    def start(network: Network, settings: Settings) -> Iterator[Update]:
-        yield make(network, settings).update
-
-    return start
+    return lambda network, settings: nullcontext(make(network, settings).update)
 
 
 @contextmanager
@@ -125,7 +121,9 @@ def _called(callee: Callee, network: Network, settings: Settings) -> Iterator[Up
     def update(group: Ints, item: Ints) -> Bools:
         nonlocal placement
         if len(item):
-            run = solve(callee, with_demand(replace(network, name="period"), group, item), settings)
+            run = solve(
+                callee, with_requests(replace(network, name="period"), group, item), settings
+            )
             assert run.solution is not None
             placement = run.solution.holds
         return placement
@@ -137,9 +135,8 @@ def _blind(network: Network) -> Network:
     """Return a copy of the network that tells a policy nothing about the requests."""
     shape = network.n_groups, network.n_items
     require_within_limits("a policy's uniform demand", 0, 0, 0, requests=shape[0] * shape[1])
-    plain = with_demand(network, np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64))
     uniform = csr_array(np.full(shape, 1 / (shape[0] * shape[1])))
-    return replace(deepcopy(plain), name="replay", demand=uniform)
+    return replace(deepcopy(with_demand(network, uniform)), name="replay")
 
 
 def _task(callee: Callee, network: Network, settings: Settings) -> Task:

@@ -16,7 +16,7 @@ from cachegap.bench.problems.network.problem import NETWORK
 from cachegap.bench.problems.network.running_checker import RunningChecker
 from cachegap.bench.store.records import claimed_bound
 from cachegap.bench.workers.failure import describe
-from cachegap.instances.networks.requests import Requests, with_demand
+from cachegap.instances.networks.requests import Requests, with_requests
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError, InputWarning, Rejected
 from cachegap.models.network.instance import Network
@@ -108,7 +108,7 @@ class Replayer:
         for first, end in pairwise(sorted(set(cuts))):
             group, item = self._group[first:end], self._item[first:end]
             try:
-                run = solve(loaded(REFERENCE), with_demand(self._network, group, item), settings)
+                run = solve(loaded(REFERENCE), with_requests(self._network, group, item), settings)
             except Rejected as error:
                 raise InputError(f"time_limit: exact found no placement ({error})") from None
             assert run.solution is not None

@@ -133,10 +133,8 @@ class Replay:
                     row[heading] = number_range(*regret) if regret else ""
                 row[f"Loaded {loaded}"] = number(_mean(outcomes, "loaded_bits") / unit)
                 rows.append(row)
-            name, caption = (
-                (f"replay-{n}", self._size_sentence(size)) if size is not None else ("replay", "")
-            )
-            yield table_of(name, caption, rows, ["Policy"])
+            name = "replay" if size is None else f"replay-{n}"
+            yield table_of(name, self._size_sentence(size), rows, ["Policy"])
 
     def _size_sentence(self, size: Any) -> str:
         return "" if size is None else f"{self._size_name}: {size}."
