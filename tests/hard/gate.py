@@ -1,7 +1,7 @@
 """Our own gate on `exact`, for `make hard-gate`. With --record it writes the records anew.
 
 Each instance of the suites `hard` and `network-hard`, and each network in networks.py, has a
-record: the certified gap that `exact` reached, which is 0 for a proof, and the time that it took.
+record: the open range that `exact` reached, which is 0 for a proof, and the time that it took.
 It passes if `exact` reaches ten times that gap within ten times that time, or within the suite's
 limit if that is longer. A network has a smaller margin on its gap, since ten times would let the
 greedy pass.
@@ -31,7 +31,7 @@ MOST_ORACLE_LAYERS = 40
 @dataclass(frozen=True)
 class Record:
     signature: str
-    gap: float  # certified: 1 - gain / bound
+    gap: float  # the open range: 1 - gain / bound
     seconds: float
     best_gain: float  # of any checked placement so far
     false_bound: bool  # that placement beats the bound
@@ -54,9 +54,9 @@ def fault(then, now, margin=MARGIN):
     if now.false_bound and not then.false_bound:
         return f"false bound: a placement gains {now.best_gain:.10g}"
     if then.gap == 0 < now.gap:
-        return f"lost proof: certified to {now.gap:.1e}"
+        return f"lost proof: an open range of {now.gap:.1e}"
     if then.gap > 0 and now.gap > min(max(margin * then.gap, LEAST_GAP), 1 - 1e-9):
-        return f"certified gap went from {then.gap:.1e} to {now.gap:.1e}"
+        return f"the open range went from {then.gap:.1e} to {now.gap:.1e}"
     return ""
 
 
@@ -92,7 +92,7 @@ def gate(instances, records, seconds, solve=solve_all, margin=MARGIN):
 
 
 def line(name, record):
-    state = f"certified to {record.gap:.1e}" if record.gap else "proven"
+    state = f"an open range of {record.gap:.1e}" if record.gap else "proven"
     return f"{name}: {'FALSE BOUND' if record.false_bound else state} in {record.seconds:.2f} s"
 
 

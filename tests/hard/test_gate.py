@@ -55,8 +55,8 @@ def test_each_network_has_a_record_that_the_greedy_would_fail(suite):
         (OPEN, {"gap": 9e-4}, ""),
         (OPEN, {"gap": 0.0}, ""),
         (replace(OPEN, gap=1e-8), {"gap": 9e-6}, ""),
-        (OPEN, {"gap": 1.1e-3}, "certified gap went from 1.0e-04 to 1.1e-03"),
-        (replace(OPEN, gap=0.4), {"gap": math.inf}, "certified gap went from 4.0e-01 to inf"),
+        (OPEN, {"gap": 1.1e-3}, "the open range went from 1.0e-04 to 1.1e-03"),
+        (replace(OPEN, gap=0.4), {"gap": math.inf}, "the open range went from 4.0e-01 to inf"),
     ],
 )
 def test_what_is_a_fault(then, change, fault):

@@ -38,7 +38,7 @@ def as_hash_code(folder, name, *shape):
 
 
 def race(folder, networks, seconds, target):
-    """A row for each network. `target` is the certified gap that `exact` should reach."""
+    """A row for each network. `target` is the open range that `exact` should reach."""
     results = run(
         folder / f"out{seconds}", *networks, solvers=list(SOLVERS), time_limit=seconds, jobs=2
     )
@@ -53,12 +53,12 @@ def race(folder, networks, seconds, target):
                 cells.append(f"{SOLVERS[solver]} {row['status']}")
             else:
                 own = (
-                    f", certifies {1 - row['gain'] / row['bound']:.3%}" if row["bound"] > 0 else ""
+                    f", open range {1 - row['gain'] / row['bound']:.3%}" if row["bound"] > 0 else ""
                 )
                 cells.append(f"{SOLVERS[solver]} loses {row['gap_low']:.3%}{own}")
         measured = f"{'; '.join(cells)}; a gain of {ours['gain']:.7g} in {ours['peak_mb']:,.0f} MB"
         met = 1 - ours["gain"] / ours["bound"] <= target and ours["peak_mb"] <= 2000
-        yield f"{network.name}, {seconds} s", f"certified to {target:g} in 2 GB", measured, met
+        yield f"{network.name}, {seconds} s", f"an open range of {target:g} in 2 GB", measured, met
 
 
 def networks(folder):

@@ -35,33 +35,33 @@ def reseeded(source, seed):
     return [build(case) for case in replace(suite, groups=groups).cases()]
 
 
-def certified(found):
+def open_range(found):
     return (found.bound - found.ece) / found.gain
 
 
 def race(folder, instances, solvers=SOLVERS):
-    """The runs, each with the gap that it certifies on its own."""
+    """The runs, each with the open range between its own placement and bound."""
     results = run(folder, *instances, solvers=list(solvers), time_limit=SECONDS, jobs=2)
     assert not results.contradictions, results.contradictions
     frame = results.frame
     frame["proven"] = frame["status"] == "optimal"
-    frame["certified"] = certified(frame).fillna(np.inf).mask(frame["proven"], 0.0)
+    frame["open_range"] = open_range(frame).fillna(np.inf).mask(frame["proven"], 0.0)
     for row in frame[(frame["solver"] == "exact") & ~frame["proven"]].itertuples():
-        print(f"open: {row.instance}, {row.certified:.1e}", file=sys.stderr)
+        print(f"open: {row.instance}, {row.open_range:.1e}", file=sys.stderr)
     return results, frame, frame[frame["solver"] == "exact"]
 
 
 def summary(frame):
     return "; ".join(
         f"{SOLVERS[solver]} {runs['proven'].sum()} of {len(runs)}, "
-        f"mean {runs['seconds'].mean():.2f} s, worst gap {runs['certified'].max():.1e}"
+        f"mean {runs['seconds'].mean():.2f} s, widest range {runs['open_range'].max():.1e}"
         for solver, runs in frame.groupby("solver")
     )
 
 
 def judged(frame, ours):
-    met = ours["proven"].mean() >= 0.5 and ours["certified"].max() <= 2e-4
-    return "half proven, worst gap 2e-4", summary(frame), met
+    met = ours["proven"].mean() >= 0.5 and ours["open_range"].max() <= 2e-4
+    return "half proven, widest range 2e-4", summary(frame), met
 
 
 def published_knapsacks(folder):
@@ -73,7 +73,7 @@ def published_knapsacks(folder):
             found = results.run(instance.name, solver)
             if found.gain:
                 held = instance.demand[found.solution.cluster >= 0].sum()
-                most = held * (1 + certified(found))
+                most = held * (1 + open_range(found))
                 against += not held - 1e-12 <= share <= most + 1e-12
                 short += solver == "exact" and held < share - 1e-12
     measured = f"{summary(frame)}. Answers against an optimum: {against}; `exact` short: {short}"
@@ -98,7 +98,7 @@ def hard_kinds(folder):
     yield "Large multiple knapsacks", "90% proven", summary(frame), ours["proven"].mean() >= 0.9
     many = [many_clusters(*size, SEED, charged=size[2] <= 16) for size in MANY_CLUSTERS]
     for row in race(folder / "many", many, ["exact"])[2].itertuples():
-        yield row.instance, "certified to 1e-3", f"{row.certified:.1e}", row.certified <= 1e-3
+        yield row.instance, "an open range of 1e-3", f"{row.open_range:.1e}", row.open_range <= 1e-3
 
 
 def proofs(folder):

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from networks import networks
-from proofs import certified, hard_kinds, proofs, tail
+from proofs import hard_kinds, open_range, proofs, tail
 
 import cachegap
 from cachegap.bench.solvers import provenance
@@ -74,7 +74,7 @@ def equal_sizes(_):
         measured = f"{ratio:.1f}x ({1000 * found.seconds:.0f} ms), {found.peak_mb:.0f} MB"
         met = found.status == "optimal" and ratio <= 10 and found.peak_mb < 1000
         yield (
-            f"Equal sizes, 1,000,000 layers, room for {which}",
+            f"Equal sizes, 1,000,000 layers, capacity for {which}",
             "proven in 10x a sort, under 1 GB",
             measured,
             met,
@@ -97,9 +97,9 @@ def large(_):
     }
     for case, instance in cases.items():
         found = cachegap.solve(instance, time_limit=5)
-        measured = f"{certified(found):.1e} in {found.seconds:.2f} s, {found.peak_mb:.0f} MB"
-        met = certified(found) <= 1e-5 and found.seconds <= 5 and found.peak_mb < 2000
-        yield case, "certified to 1e-5 in 5 s, under 2 GB", measured, met
+        measured = f"{open_range(found):.1e} in {found.seconds:.2f} s, {found.peak_mb:.0f} MB"
+        met = open_range(found) <= 1e-5 and found.seconds <= 5 and found.peak_mb < 2000
+        yield case, "an open range of 1e-5 in 5 s, under 2 GB", measured, met
     found = cachegap.solve(family("unequal", catalogue__videos=20_000), "greedy")
     yield (
         "`greedy`, 100,000 layers",
