@@ -79,13 +79,13 @@ class KeptWorker(Worker):
     busy = False
 
     @classmethod
-    def make(cls, spec, threads):
+    def make(cls, spec, threads, libraries):
         for worker in cls.kept:
-            if worker.key == (spec.process, threads) and worker.responsive:
+            if worker.key == (spec.process, threads, libraries) and worker.responsive:
                 cls.kept.remove(worker)
                 return worker
         return (cls if spec.built_in or spec.argument == f"{FAULTY}:solve" else Worker)(
-            spec, threads
+            spec, threads, libraries
         )
 
     def load(self, limits):

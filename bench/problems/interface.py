@@ -57,6 +57,7 @@ class Problem(ABC, Generic[Own]):
     terms: Callable[..., Terms] = NoTerms  # the class of what `empty` returns
     columns: Sequence[Column] = ()
     scoring_modules: Sequence[str] = ()  # after a change in these, stored answers are scored again
+    libraries: tuple[str, ...] = ()  # slow imports that its instances need, which workers preload
     helpers: Sequence[str] = ()  # the public functions behind `helper_numbers`, and their modules
     solvers: Mapping[str, str] = {}  # module:function of this problem's version of each built-in
     answer_suffixes: Sequence[str] = ()  # extra file suffixes that `cachegap import` accepts

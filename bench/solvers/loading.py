@@ -31,10 +31,10 @@ globals().update(script_names(__file__))
 """
 
 
-def preload(spec: SolverSpec) -> None:
-    """Import the libraries that a solver's runs share, but none of the user's own code."""
+def preload(spec: SolverSpec, libraries: tuple[str, ...]) -> None:
+    """Import the solver's libraries and the instances' `libraries`, but none of the user's code."""
     sys.path[:0] = spec.paths
-    for statement in spec.preloaded:
+    for statement in (*spec.preloaded, *(f"import {name}" for name in libraries)):
         with suppress(Exception):  # the solver's own import will report the error
             exec(statement, {})
 

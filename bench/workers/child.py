@@ -59,8 +59,9 @@ class _Child:
         gc.set_threshold(200_000)  # imports make many objects and little garbage
         self._scratch = Path(sys.argv.pop())  # a solver may parse the arguments, and must find none
         try:
-            self._spec: SolverSpec = pickle.load(self._inbox)
-            preload(self._spec)
+            spec, libraries = pickle.load(self._inbox)
+            self._spec: SolverSpec = spec
+            preload(self._spec, libraries)
             self._built_in = load(self._spec, self._scratch) if self._spec.built_in else None
             if self._built_in is None:
                 taps.Taps().install()

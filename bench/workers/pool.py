@@ -53,10 +53,11 @@ class Pool:
         *,
         is_first: bool,
     ) -> Attempt:
-        worker = self._take(spec, limits.threads)
+        problem = None if instance is None else problem_of(instance)
+        libraries = () if problem is None or spec.built_in else problem.libraries
+        worker = self._take(spec, limits.threads, libraries)
         try:
             own, cache = (None, "") if spec.built_in else (spec, self.numba_caches.folder(spec))
-            problem = None if instance is None else problem_of(instance)
             attempt = worker.load(limits)
             if attempt is None and not (is_first and worker.compiled is Compiling.CACHED):
                 job = Job(own, instance, problem, limits, seed, cache, self._keeps_solver)
@@ -97,18 +98,18 @@ class Pool:
         self.rest()
         self.numba_caches.clear()
 
-    def _take(self, spec: SolverSpec, threads: int) -> Worker:
+    def _take(self, spec: SolverSpec, threads: int, libraries: tuple[str, ...]) -> Worker:
         with self._lock:
             if self._stopped:
                 raise RuntimeError("the pool has been stopped")
-            key = spec.process, threads
+            key = spec.process, threads, libraries
             warm = [w for w in self._idle if w.key == key and w.responsive]
             if warm:
                 self._idle.remove(worker := warm[0])
             else:
                 if self._idle:
                     self._idle.pop(0).close()
-                worker = Worker(spec, threads)
+                worker = Worker(spec, threads, libraries)
             self._busy.add(worker)
             return worker
 

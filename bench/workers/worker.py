@@ -56,8 +56,8 @@ _NOTHING = object()
 class Worker:
     """A process that has loaded one built-in solver, or the libraries for users' solvers."""
 
-    def __init__(self, spec: SolverSpec, threads: int) -> None:
-        self.key = spec.process, threads
+    def __init__(self, spec: SolverSpec, threads: int, libraries: tuple[str, ...]) -> None:
+        self.key = spec.process, threads, libraries
         self.alive, self._loaded, self._log = True, False, b""
         self._recorded = Attempt()
         self.compiled: Compiling | None = None  # the latest stage of compiling cachegap's code
@@ -95,7 +95,7 @@ class Worker:
         )
         self._drain.start()
         threading.Thread(target=self._receive, args=[self._child.stdout], daemon=True).start()
-        self._send(spec)
+        self._send((spec, libraries))
 
     @property
     def responsive(self) -> bool:

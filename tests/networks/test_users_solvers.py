@@ -13,7 +13,7 @@ import pytest
 
 import cachegap
 from commands import cli
-from support import FIXTURES, run
+from support import FIXTURES, TINY, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::cachegap.InputWarning")
 
@@ -155,3 +155,13 @@ def test_a_placement_that_is_recorded_again_is_not_checked_again():
 
     network = cachegap.make_network(demand=[[1]], saving=[[1]], size_bits=1, capacity_bits=1)
     assert len(cachegap.solve(network, solve).trace) == 2  # the first record, and the answer
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its runs")
+def test_scipy_is_imported_before_the_fork_and_only_for_networks():
+    Path("parent.py").write_text(
+        "import os\ndef solve(instance):\n"
+        "    raise ValueError('_sparsetools' in open(f'/proc/{os.getppid()}/maps').read())\n"
+    )
+    for source, imported in ((TINY, False), ("x.in", True)):
+        assert f"ValueError: {imported}" in cachegap.solve(source, "parent.py:solve").message

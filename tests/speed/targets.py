@@ -261,15 +261,18 @@ def logs(folder):
 
 
 def harness(folder):
+    network = cachegap.make_network(
+        demand=[[5, 3], [1, 4]], saving=[[9, 0], [4, 7]], size_bits=1, capacity_bits=1
+    )
     cases = {
-        "a NumPy solver": (f"{ROOT}/api/starter/mine.py:solve", 60),
-        "a built-in solver": ("mplp", 20),
+        "a NumPy solver": (f"{ROOT}/api/starter/mine.py:solve", TINY, 60),
+        "a NumPy solver on a network": (f"{ROOT}/api/starter/network/mine.py:solve", network, 60),
+        "a built-in solver": ("mplp", TINY, 20),
     }
-    for case, (solver, most) in cases.items():
-        seconds, results = timed(run, folder / case, TINY, solvers=[solver], seeds=1000)
-        each = (
-            seconds - results.frame["seconds"].sum()
-        )  # seconds for 1,000 are milliseconds for one
+    for case, (solver, instance, most) in cases.items():
+        seconds, results = timed(run, folder / case, instance, solvers=[solver], seeds=1000)
+        assert not results.failures
+        each = seconds - results.frame["seconds"].sum()  # in ms, since there are 1,000 runs
         target = f"at most {most} ms of overhead each"
         yield f"1,000 runs of {case}", target, f"{each:.1f} ms", each <= most
     work = {"solvers": ["milp"], "seeds": 32}

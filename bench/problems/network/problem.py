@@ -36,6 +36,7 @@ class NetworkProblem(Problem[Network]):
     name, title, unit = "network", "Network of caches", "ms"
     scoring_modules = checker.__name__, local_moves.__name__
     instance_class = Network
+    libraries = ("scipy.sparse",)
     solvers = {
         "exact": "cachegap.models.network.search.solver:exact",
         "milp": "cachegap.models.milp.network:milp",
