@@ -74,7 +74,8 @@ class WorstCase:
 
     def __repr__(self) -> str:
         text = text_of(self.instance.problem)
-        placements: dict[str, Solution | None] = {"Solver": self.run.solution}
+        heading = f"Solver (seed {self._seed})" if self._gaps else "Solver"
+        placements: dict[str, Solution | None] = {heading: self.run.solution}
         placements["Optimum"] = self.optimum.solution
         tables = text.small_tables(self.instance, {k: v for k, v in placements.items() if v})
         blocks = [paragraph(self._headline())]

@@ -135,6 +135,7 @@ def test_the_search_does_not_report_bad_luck():
     unlucky = [np.random.default_rng(seed).random() < 0.25 for seed in range(20)]
     assert found.gap == pytest.approx(np.mean(unlucky))
     assert "mean over 20 seeds" in unwrapped(str(found))
+    assert f"Solver (seed {unlucky.index(True)})" in str(found)
 
 
 def test_the_search_reports_a_crash_that_does_not_recur(tmp_path, monkeypatch):

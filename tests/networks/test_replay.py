@@ -345,3 +345,16 @@ def test_the_command_writes_a_report(tmp_path):
     assert names == {"cumulative-regret", "regret", "hit-ratio", "latency"}
     (tmp_path / "r/results.sqlite").touch()
     assert "is a result folder" in cli("replay", *words, *more, status=2, cwd=tmp_path).stderr
+
+
+def test_the_notes_name_only_what_the_table_shows():
+    text = unwrapped(str(cachegap.replay(1, ABC, ["lru"], period=2, seeds=3)))
+    assert "With lru, the caches change" in text
+    assert "lfu" not in text
+    assert "Std. error" not in text
+
+    def by_seed(network, settings):
+        return [[settings.seed == 0], [settings.seed != 0]]
+
+    text = unwrapped(str(cachegap.replay(1, ABC, [by_seed], seeds=3)))
+    assert "Std. error is the standard error" in text

@@ -52,8 +52,8 @@ class Replay:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A table with a row for each policy and seed, and cache size if there are several. The
-        page docs/columns.md lists the columns."""
+        """A table with a row for each policy, seed and cache size. The page docs/columns.md lists
+        the columns."""
         rows = []
         for size, found in self._by_size.items():
             yardsticks = {("best_fixed_gain", "regret"): found.fixed}
@@ -159,15 +159,14 @@ class Replay:
                 f"Window regret is the regret against the best placement for each of {windows}."
             )
         if (seeds := len(next(iter(found.policies.values())))) > 1:
-            lines.append(
-                f"The numbers are means over {seeds} seeds on the same requests. Where a policy's "
-                "gain depends on the seed, Std. error is the standard error of that mean."
-            )
+            lines.append(f"The numbers are means over {seeds} seeds on the same requests.")
+        if any("Std. error" in table.header for table in self._tables()):
+            lines[-1] += " Std. error is the standard error of the mean gain."
         is_usual = self._network.n_caches == 1 and self._period == "1 request"
-        if any(policy.evicts for policy in self._policies) and not is_usual:
+        if (evicting := [p.label for p in self._policies if p.evicts]) and not is_usual:
             lines.append(
-                "Here lru and lfu change the caches only between periods, and put a missed item "
-                "only into the cache that saves most. Other versions of them may do better."
+                f"With {listing(evicting)}, the caches change only between periods, and a missed "
+                "item goes only into the cache that saves most. Other versions may do better."
             )
         return lines
 
