@@ -93,6 +93,7 @@ class Instance(ReadOnlyArrays):
 
     @property
     def n_clusters(self) -> int:
+        """The number of clusters K."""
         return len(self.cells)
 
     def video_id(self, video: int) -> str | int:

@@ -72,9 +72,11 @@ def api():
             yield f"### {kind.__name__}"
             yield from docstring(kind)
             for name, member in vars(kind).items():
-                if name[0] != "_" and inspect.isfunction(member):
+                if name[0] == "_" or name in inspect.get_annotations(kind):  # a field's default
+                    continue
+                if inspect.isfunction(member):
                     yield f"**{signature(name, member)}**"
-                elif name[0] != "_" and "property" in type(member).__name__:
+                elif "property" in type(member).__name__:
                     yield f"**`{name}`**"
                 else:
                     continue

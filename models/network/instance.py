@@ -75,14 +75,17 @@ class Network(ReadOnlyArrays):
 
     @property
     def n_items(self) -> int:
+        """The number of items, which is the number of rows in a placement."""
         return len(self.size_bits)
 
     @property
     def n_groups(self) -> int:
+        """The number of user groups."""
         return int(self.demand.shape[0])
 
     @property
     def n_caches(self) -> int:
+        """The number of caches, which is the number of columns in a placement."""
         return len(self.capacity_bits)
 
 

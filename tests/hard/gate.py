@@ -38,7 +38,7 @@ class Record:
 
 
 def measure(instance, found, best_gain):
-    """A run with no answer or no bound certifies nothing, so its gap is infinite."""
+    """A run with no answer or no bound has an infinite open range."""
     bound, gap, is_false = claimed_bound(found), math.inf, False
     if bound is not None:
         best_gain = max(best_gain, found.gain)

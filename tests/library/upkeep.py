@@ -100,13 +100,13 @@ def listing(records):
     lines = [
         f"Of its {len(records)} instances, {len(records) - len(still_open)} have a proven optimum, "
         f"{twice} of them by two independent methods.",
-        f"These {len(still_open)} are open:\n",
-        "| Instance | Layers | Clusters | Best gain | Best "
-        "bound | Gap |\n|---|---|---|---|---|---|",
-        *(f"{_start(r)} {r.bound:.9g} | {r.bound / r.gain - 1:.1e} |" for r in still_open),
-        "\nThe others follow.\n",
-        "| Instance | Layers | Clusters | Optimal gain | Proved "
-        "by | Twice |\n|---|---|---|---|---|---|",
+        f"The following {len(still_open)} have no proof:\n",
+        "| Instance | Layers | Clusters | Best gain | Best bound | Open range |",
+        "|---|---|---|---|---|---|",
+        *(f"{_start(r)} {r.bound:.9g} | {1 - r.gain / r.bound:.1e} |" for r in still_open),
+        "\nThese instances have a proven optimum:\n",
+        "| Instance | Layers | Clusters | Optimal gain | Proved by | Two independent proofs |",
+        "|---|---|---|---|---|---|",
         *(
             f"{_start(r)} {', '.join(PROVERS[p] for p in PROVERS if p in r.proved_by)} "
             f"| {'yes' * twice_proved(r)} |"
