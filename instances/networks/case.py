@@ -19,7 +19,7 @@ from cachegap.instances.networks.positions import read_positions
 from cachegap.instances.networks.topology import Topology
 from cachegap.instances.scenarios.case import require_ours
 from cachegap.instances.scenarios.keys import Catalogue
-from cachegap.instances.suites.cases import origin_of
+from cachegap.instances.suites.cases import origin_of, with_varied_keys
 from cachegap.instances.suites.origins import ORIGINS
 from cachegap.instances.tables.table import Table
 from cachegap.models.errors import InputError, InputWarning
@@ -63,10 +63,12 @@ class NetworkCase:
         room = capacities(scenario.network, network, where)
         name, family = scenario.name or "network", scenario.family
         network = checked(replace(network, name=name, family=family, capacity_bits=room), where)
-        if cause := _why_nothing_to_gain(network):
-            network = replace(network, notes=(*network.notes, f"nothing can be gained: {cause}"))
         for note in network.notes:
             warnings.warn(f"{where}: {note}", InputWarning, stacklevel=3)
+        if cause := _why_nothing_to_gain(network):
+            note, point = f"nothing can be gained: {cause}", with_varied_keys(where, self.origin)
+            warnings.warn(f"{point}: {note}", InputWarning, stacklevel=3)
+            network = replace(network, notes=(*network.notes, note))
         ORIGINS[network] = self.origin
         return network
 

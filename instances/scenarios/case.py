@@ -21,7 +21,7 @@ from cachegap.instances.files.text import not_ours
 from cachegap.instances.scenarios.catalogue import Layers, make_layers
 from cachegap.instances.scenarios.keys import MacroCell, Scenario, SmallCells
 from cachegap.instances.scenarios.links import rates_mbit_s
-from cachegap.instances.suites.cases import origin_of
+from cachegap.instances.suites.cases import origin_of, with_varied_keys
 from cachegap.instances.suites.origins import ORIGINS, PERIODS
 from cachegap.instances.tables.table import Table, write_table
 from cachegap.models import radio
@@ -105,7 +105,7 @@ def write_case(case: Case, folder: Path, stem: str) -> Path:
             )
         kept = {k: v for k, v in data.get("catalogue", {}).items() if k not in _READING_KEYS}
         data["catalogue"] = kept | {"file": f"{stem}.csv", "decimal": "."}
-        _warn(case, case.table.notes)
+        _warn(case.where, case.table.notes)
     path.write_text(tomli_w.dumps(data), encoding="utf-8")
     if case.table is not None:
         write_table(case.table, table)
@@ -166,13 +166,11 @@ def build(case: Case) -> Instance:
         ),
     )
     if case.warn:
-        notes = (
-            *(case.table.notes if case.table else ()),
-            *layers.notes,
-            *_notes_if_caching_cannot_pay(instance),
-        )
-        _warn(case, notes)
-        instance = replace(instance, notes=notes)
+        notes = (*(case.table.notes if case.table else ()), *layers.notes)
+        no_gain = _notes_if_caching_cannot_pay(instance)
+        _warn(case.where, notes)
+        _warn(with_varied_keys(case.where, case.origin), no_gain)
+        instance = replace(instance, notes=notes + no_gain)
     if layers.periods is not None:
         PERIODS[instance] = layers.periods
     if case.origin is not None:
@@ -180,9 +178,9 @@ def build(case: Case) -> Instance:
     return instance
 
 
-def _warn(case: Case, notes: Collection[str]) -> None:
+def _warn(where: str, notes: Collection[str]) -> None:
     for note in notes:
-        warnings.warn(f"{case.where}: {note}", InputWarning, stacklevel=4)
+        warnings.warn(f"{where}: {note}", InputWarning, stacklevel=4)
 
 
 def _tier(cell: SmallCells | MacroCell) -> Tier:

@@ -131,3 +131,9 @@ def origin_of(
     settings = changes | dotted(scenario.model_dump(exclude={"name"})) | words
     given = {key: value for key, value in settings.items() if key not in derived}
     return Origin(source, given, list(changes), settings)
+
+
+def with_varied_keys(where: str, origin: Origin | None) -> str:
+    """Return `where` with the keys that a sweep has changed, for a warning about that one point."""
+    changes = [f"{key} = {value}" for key, value in (origin.point if origin else {}).items()]
+    return f"{where}, with {', '.join(changes):.200}" if changes else where

@@ -103,9 +103,10 @@ def _import(path: Path, settings: Catalogue) -> Table:
         )
     periods = log.by_period(ids) if log else None
     if not layered and "size" not in numbers and "length" not in numbers:
-        others = f" among {listed(sheet.unused)}" if sheet.unused else ""
+        others = f" (unused columns: {listed(sheet.unused)})" if sheet.unused else ""
         sheet.notes.append(
-            f"no column of lengths or sizes{others}, so each video has catalogue.video_mbit"
+            f"there is no column of lengths or sizes{others}, so each video has "
+            f"{settings.video_mbit:g} Mbit, which catalogue.video_mbit sets"
         )
     if {"size", "length"} <= numbers.keys() and (unsized := np.isnan(numbers["size"]).sum()):
         sheet.notes.append(f"{unsized:,} of the videos have no size, so their length gives it")

@@ -98,7 +98,10 @@ class Log:
             parts.append(pa.table(found | {"line": batch["line"]}).drop_null())
         if self._times.has_span:
             column = self.sheet.headers["time"]
-            tell(f"replay also reads the times in column {column!r}, {self._times.describe()}")
+            tell(
+                f"the demand does not depend on column {column!r}, but replay reads the requests' "
+                f"times from it; they run {self._times.describe()}"
+            )
         frame = pa.concat_tables(parts).to_pandas().set_index("line")
         return frame.assign(
             **{k: pd.Categorical.from_codes(frame[k], pd.Index(names[k])) for k in names}

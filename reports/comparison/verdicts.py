@@ -90,8 +90,9 @@ def _on_evidence(scene: Scene, instances: int, samples: int) -> list[str]:
     ]
     if 0 < instances < len(scene.infos):
         evidence.append(
-            f"The gaps cover only {count(instances, 'instance')}, since each needs a bounded, "
-            "positive optimum and a run of every ranked solver."
+            f"The gaps cover only {instances:,} of the {len(scene.infos):,} instances. An instance "
+            "is left out if nothing can be gained on it, if its optimum has no bound, or if a "
+            "ranked solver has no run on it."
         )
     if samples < instances:
         evidence.append(
@@ -147,8 +148,10 @@ def verdict(scored: ScoredRuns, scene: Scene) -> str:
 def notes(scenes: list[Scene]) -> list[str]:
     """Return the definition of the gap, and the caveats that can change a conclusion."""
     rows = [row for scene in scenes for row in scene.rows]
-    text = "Gap: the share of the optimal gain that a solver loses, on a typical instance."
+    text = "Gap: the share of the optimal gain that a solver loses."
     text *= any(row["with_gap"] for row in rows)
+    if any(row["with_gap"] > 1 for row in rows):
+        text += " The typical gap over the instances is shown, which is a shifted geometric mean."
     if any(row["worst_low"] > 1 for row in rows):
         text += " Above 100%, its placement is worse than caching nothing."
     ends = [(row[f"{gap}_low"], row[f"{gap}_high"]) for row in rows for gap in ("typical", "worst")]

@@ -109,10 +109,12 @@ class WorstCase:
                 f"The search tried {tried}, and found no gap for {self._label} that it could "
                 f"repeat. That is no guarantee for other instances. One of those tried is {where}."
             )
+        gap = f"a gap of {percent(self.gap, 3)}"
+        if self._gaps:
+            gap = f"a mean gap of {percent(self.gap, 2)} over {len(self._gaps)} new seeds"
         return (
-            f"{self._label} has a {'mean ' * bool(self._gaps)}gap of "
-            f"{percent(self.gap, 3 - bool(self._gaps))} on {where}. This is the worst case found "
-            f"among {tried}. It is no guarantee, since a larger gap may exist."
+            f"{self._label} has {gap} on {where}. This is the worst case found among {tried}. It "
+            "is no guarantee, since a larger gap may exist."
         )
 
     def _cautions(self) -> list[str]:

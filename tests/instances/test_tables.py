@@ -203,7 +203,7 @@ def test_units_and_settings(tmp_path, content, keys, video_mbit):
             "'length_s' differs .*took the largest",
             ["a"],
         ),
-        ("id,views,lenght\na,2,5", "", "no column of lengths or sizes among 'lenght'", ["a"]),
+        ("id,views,lenght\na,2,5", "", r"sizes \(unused columns: 'lenght'\).* 50 Mbit", ["a"]),
         ("id,views,length\na,2,5", "", "360p ladder; catalogue.ladder", ["a"]),
         ("id,views\nŁódź,2".encode("cp1250"), "", "Windows-1252; catalogue.encoding", ["£ódŸ"]),
         ('id,views,t\na,2,"x\nb,3,y"', "", "run over several lines", ["a"]),

@@ -20,6 +20,7 @@ from cachegap.instances.drawing.random_numbers import Stream
 from cachegap.instances.networks import geometric, hash_code
 from commands import cli
 from network_kinds import hash_code_text
+from support import run
 
 ARRAYS = {
     "demand": [[5, 3, 0], [1, 0, 1]],
@@ -364,3 +365,14 @@ def test_the_starter_runs_and_never_speaks_of_the_papers_problem(tmp_path):
     page = re.sub(r"<[^>]*>", " ", (tmp_path / "results/report.html").read_text(encoding="utf-8"))
     text = " ".join([page, *(done.stdout + done.stderr for done in printed)])
     assert re.findall(r".{0,60}(?:\b[Ll]ayers?\b|\b[Cc]lusters?\b|\bECE\b).{0,60}", text) == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"),
+    [('problem = "network"', "network.capacity_mbit"), ("format = 1", "cache.total_mbit")],
+)
+def test_a_warning_about_one_point_of_a_sweep_names_it(tmp_path, keys, key):
+    (path := tmp_path / "s.toml").write_text(keys)
+    with pytest.warns(cachegap.InputWarning) as said:
+        run(tmp_path / "out", path, solvers=["lfu"], vary={key: [1, 1000]})
+    assert {str(each.message).split(": ")[0] for each in said} == {f"{path}, with {key} = 1.0"}

@@ -168,7 +168,7 @@ def test_the_leaderboard_says_when_a_solver_narrows_its_instances(tmp_path):
 
     sources = (REFERENCE / f"{name}.toml" for name in ("tiny", "equal", "unequal"))
     results = run(tmp_path, *sources, solvers=[choosy, "mplp"], reference=True)
-    assert "The gaps cover only 2 instances" in unwrapped(repr(results))
+    assert "The gaps cover only 2 of the 3 instances" in unwrapped(repr(results))
     assert "on 2 of the 3 instances, choosy loses 100%" in Page(tmp_path).headlines[0]
 
 

@@ -146,8 +146,8 @@ class NetworkExplanation:
             return "No single move or swap would raise the gain."
         counts = [self._run.stability.get(f"improving_{kind}s") for kind in ("move", "swap")]
         listed = (
-            "These changes gain most, each on its own. A change is left out if a better one brings "
-            "in the same item or evicts the same copy."
+            "The table lists the best changes, each with what it would gain alone. Of several "
+            "changes that add the same item or evict the same copy, it lists only the best."
         )
         if counts[0] is None or counts[1] is None:
             return listed
@@ -230,8 +230,8 @@ class NetworkExplanation:
             blocks.append(f"{terminal.as_text(self._parts_table())}\n{losses.ORDER}")
             blocks.append(self._changes_sentence() + changes)
             blocks.append(
-                f"These items lose most, while others may gain. The {best} placement has each in "
-                f"the caches under Belongs in.\n{items}"
+                "The solver loses most on the following items, and may gain on others. The column "
+                f'"Belongs in" lists the caches that hold an item in the {best} placement.\n{items}'
             )
         return "\n\n".join(blocks)
 
