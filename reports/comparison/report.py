@@ -35,7 +35,7 @@ _PER_PROBLEM_NAMES = (
     r"gap-by-family|gap-against-time|time-against-size|performance-profiles|convergence|"
     "stability-(moves|seeds|permutations|noise)"
 )
-_TERMS = "The gain is the improvement over empty caches, and a typical value is a geometric mean."
+_TERMS = "The gain is the improvement over empty caches."
 _METHOD = [
     "Each solver ran in a process of its own, and an independent checker scored its placement. An "
     "optimum counts as proven if a solver's upper bound exceeds the gain of a checked placement by "

@@ -151,9 +151,9 @@ def notes(scenes: list[Scene]) -> list[str]:
     text = "Gap: the share of the optimal gain that a solver loses."
     text *= any(row["with_gap"] for row in rows)
     if any(row["with_gap"] > 1 for row in rows):
-        text += " The typical gap over the instances is shown, which is a shifted geometric mean."
+        text += " The table gives the typical gap, a shifted geometric mean over the instances."
     if any(row["worst_low"] > 1 for row in rows):
-        text += " Above 100%, its placement is worse than caching nothing."
+        text += " A placement with a gap above 100% is worse than caching nothing."
     ends = [(row[f"{gap}_low"], row[f"{gap}_high"]) for row in rows for gap in ("typical", "worst")]
     if any(" to " in percent_range(*pair) for pair in ends):
         text += " A gap is a range where the optimum is unproven."
