@@ -275,10 +275,11 @@ def harness(folder):
         each = seconds - results.frame["seconds"].sum()  # in ms, since there are 1,000 runs
         target = f"at most {most} ms of overhead each"
         yield f"1,000 runs of {case}", target, f"{each:.1f} ms", each <= most
-    work = {"solvers": ["milp"], "seeds": 32}
+    scenario = FIXTURES / "hard/rings3-500.toml"
+    # Without this run, the first of the timed runs alone would pay for importing the solver.
+    run(folder / "warm", scenario, solvers=["milp"], seeds=2, jobs=2)
     one, two = (
-        timed(run, folder / str(n), FIXTURES / "hard/rings3-500.toml", jobs=n, **work)[0]
-        for n in (1, 2)
+        timed(run, folder / str(n), scenario, solvers=["milp"], seeds=32, jobs=n)[0] for n in (1, 2)
     )
     yield (
         "`--jobs 2`, 32 MILP runs",
