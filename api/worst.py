@@ -91,6 +91,8 @@ def worst_case(
 def _status(search: Search) -> str:
     best, stage = search.best, "simplifying" if search.is_shrinking else "searching"
     found = "a failure" if best and best.has_failed else percent(best.gap if best else 0, 3)
+    if best and not best.has_failed and best.gap >= 1:  # the search caps gaps at 100%
+        found += " or more"
     return f"{stage}: {count(search.tester.tried, 'instance')} tried, worst so far {found}"
 
 

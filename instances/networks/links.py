@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cachegap.instances.networks.latencies import ORIGIN_LATENCY, is_named
+from cachegap.instances.tables.table import counted
 from cachegap.models.arrays import Floats, Ints
 from cachegap.models.errors import InputError
 from cachegap.models.labels import likeness
@@ -50,7 +51,8 @@ def cleaned(links: Links, error: Callable[[int, str], InputError]) -> Links:
     if links.are_latencies and (odd := [c for c in caches if is_named(c, ORIGIN_LATENCY)]):
         notes.append(f"{odd[0]!r} was read as a cache; if it is the origin, remove its rows")
     kept = kept[(value[kept] > 0) | links.are_latencies]
-    counts = f"{len(kept):,} links, {len(links.group_ids):,} groups, {len(caches):,} caches"
+    amounts = {"link": len(kept), "group": len(links.group_ids), "cache": len(caches)}
+    counts = ", ".join(counted(amount, noun) for noun, amount in amounts.items())
     return replace(
         links,
         group=links.group[kept],

@@ -64,8 +64,8 @@ class Table:
         if len(source.unused) > _MOST_SHOWN:
             unused.append(f"and {len(source.unused) - _MOST_SHOWN:,} more")
         total, are_whole = self.demand.sum(), not (self.demand % 1).any()
-        counts = [_count(source.rows, "row"), _count(len(self.ids), "video")]
-        counts.append(_count(total, "request") if are_whole else f"a demand of {total:,.10g}")
+        counts = [counted(source.rows, "row"), counted(len(self.ids), "video")]
+        counts.append(counted(total, "request") if are_whole else f"a demand of {total:,.10g}")
         parts = [
             ", ".join(roles),
             f"not used: {', '.join(unused)}" if unused else "",
@@ -74,7 +74,7 @@ class Table:
         return f"read {source.file} ({source.kind}): {'; '.join(filter(None, parts))}"
 
 
-def _count(number: float, noun: str) -> str:
+def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 

@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import cachegap
 from cachegap.bench.problems.registry import problem_named
 from cachegap.bench.store.codec import content_hash
 from cachegap.bench.worst import moves
+from cachegap.worst import _status
 from commands import cli, unwrapped
 from support import FIXTURES, ROOT, brute_force
 
@@ -177,6 +179,12 @@ def declines(instance):
 def test_bad_input(solver, options, cause):
     with pytest.raises(cachegap.InputError, match=cause):
         cachegap.worst_case(solver, **options)
+
+
+@pytest.mark.parametrize(("gap", "shown"), [(0.5, "50.0%"), (1.0, "100% or more")])
+def test_the_progress_line_does_not_give_a_capped_gap_as_exact(gap, shown):
+    best, tester = SimpleNamespace(gap=gap, has_failed=False), SimpleNamespace(tried=3)
+    assert _status(SimpleNamespace(best=best, tester=tester, is_shrinking=False)).endswith(shown)
 
 
 def test_the_findings_give_the_gaps_of_the_stored_worst_cases():

@@ -307,6 +307,11 @@ def test_generate_writes_the_same_network(tmp_path, keys):
     assert sum(int(head.split()[n]) for n in (1, 2, 4, 5)) == len(lines)
 
 
+def test_the_summary_counts_one_cache_in_the_singular(tmp_path):
+    load(tmp_path, links="group,cache,saving\nn,a,9\ns,a,4\n")
+    assert re.search(r"2 links, 2 groups, 1 cache\b", cli("inspect", tmp_path / "s.toml").stdout)
+
+
 def test_inspect_and_the_papers_commands(tmp_path):
     load(tmp_path)
     shown = cli("inspect", tmp_path / "s.toml").stdout
