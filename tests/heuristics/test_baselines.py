@@ -69,8 +69,11 @@ def test_lru_follows_demand():
 
 @pytest.mark.parametrize("problem", ["fixed", "joint"])
 def test_marginal_starts_from_the_greedy_by_the_checkers_own_gains(problem, seeds):
-    for seed in seeds[::2]:
+    """The greedy may break ties in any way, so among tied steps this test takes one that it took.
+    With seed 1808, layers of different sizes tie, and the choice changes the gain."""
+    for seed in (1808, *seeds[::2]):
         instance = random_instance(seed, problem)
+        placed = from_all_off(instance)
         cluster, gain = np.full(instance.n_layers, -1), 0.0
         copies = instance.cells if problem == "joint" else np.ones(instance.n_clusters)
         while True:
@@ -81,12 +84,13 @@ def test_marginal_starts_from_the_greedy_by_the_checkers_own_gains(problem, seed
                 except Rejected:
                     continue
                 per_bit = (after - gain) / (instance.size_bits[i] * copies[k])
-                steps += [(-float(f"{per_bit:.7g}"), i, k, after)] * (after - gain > 1e-13)
+                if after - gain > 1e-13:
+                    steps.append((-float(f"{per_bit:.7g}"), placed[i] != k, i, k, after))
             if not steps:
                 break
-            _, i, k, gain = min(steps)
+            *_, i, k, gain = min(steps)
             cluster[i] = k
-        assert check(instance, from_all_off(instance)).gain == pytest.approx(gain, abs=1e-11), seed
+        assert check(instance, placed).gain == pytest.approx(gain, abs=1e-11), seed
         assert check(instance, marginal(instance, Settings())).gain >= gain - 1e-11, seed
 
 
