@@ -112,7 +112,7 @@ def test_a_reader_that_leaves_stops_nothing(tmp_path):
 
 
 def test_a_full_disk_loses_no_finished_run(tmp_path):
-    fill_up = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (120_000, 120_000))
+    fill_up = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (160_000, 160_000))
     done = cli_process(*words(tmp_path, 0, 80), status=2, preexec_fn=fill_up)
     assert "finished runs are safe" in done.stderr
     stored = len(cachegap.Results(tmp_path).frame)

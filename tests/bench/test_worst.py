@@ -4,6 +4,7 @@ import os
 import re
 import runpy
 import shlex
+import signal
 from random import Random
 from types import SimpleNamespace
 
@@ -155,6 +156,7 @@ def test_the_search_does_not_blame_a_solver_for_state_from_earlier_runs():
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_the_search_keeps_its_result_after_ctrl_c(monkeypatch):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores SIGINT
     monkeypatch.setenv("SEARCHING_PID", str(os.getpid()))
     found = planted("interrupt", instances=None)
     assert found.gap > 0
