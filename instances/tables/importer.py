@@ -21,11 +21,10 @@ from cachegap.instances.tables.repeats import (
     missing_id_mask,
     numbered,
     separate,
-    some_rows,
 )
 from cachegap.instances.tables.rivals import without_rivals
 from cachegap.instances.tables.sheet import Sheet, text_bytes
-from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table
+from cachegap.instances.tables.table import TABLE_FORMAT, Source, Table, counted
 from cachegap.instances.tables.totals import total_row
 from cachegap.models.arrays import TEXT, Bools, Floats, Ints, Texts
 from cachegap.models.errors import InputError, require_version
@@ -253,7 +252,7 @@ def _complete_rows(
     elif sized := [known[role] for role in ("size", "length") if role in known]:
         usable &= np.logical_or.reduce(sized)
     if rows := np.flatnonzero(wanted & ~usable).tolist():
-        what = f"{some_rows(len(rows))} without the figures needed ({sheet.place(rows)})"
+        what = f"{counted(len(rows), 'row')} without the figures needed ({sheet.place(rows)})"
         if settings.rows == "requests":
             what = (
                 f"{numbers['demand'][rows].sum():,.0f} of the requests, "
@@ -268,7 +267,7 @@ def _complete_rows(
         if above := hit[~_has_lower_layers(video[hit], numbers["layer"][hit])].tolist():
             usable[above] = False
             sheet.notes.append(
-                f"skipped {some_rows(len(above))} more, "
+                f"skipped {counted(len(above), 'row')} more, "
                 f"whose layers lie above those ({sheet.place(above)})"
             )
     return usable

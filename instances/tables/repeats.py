@@ -13,6 +13,7 @@ from cachegap.instances.tables.columns import REQUESTS_ADVICE
 from cachegap.instances.tables.names import fold, is_count, is_personal
 from cachegap.instances.tables.numbers import MISSING, SPREADSHEET_ERROR
 from cachegap.instances.tables.sheet import Sheet, matches
+from cachegap.instances.tables.table import counted
 from cachegap.models.arrays import Bools, Floats, Ints
 from cachegap.models.errors import InputError
 
@@ -35,10 +36,6 @@ def missing_id_mask(ids: Any, doubtful: Bools) -> Bools:
     return matches(ids, _LOST) | (doubtful & matches(ids, _PLACEHOLDER))
 
 
-def some_rows(count: int | np.integer) -> str:
-    return f"{count:,} row{'' if count == 1 else 's'}"
-
-
 def separate(
     sheet: Sheet,
     rows: Ints,
@@ -58,7 +55,7 @@ def separate(
     ):
         if chosen.any():
             sheet.notes.append(
-                f"{some_rows(chosen.sum())} {what}, such as {ids[video[chosen][0]].as_py()!r} "
+                f"{counted(chosen.sum(), 'row')} {what}, such as {ids[video[chosen][0]].as_py()!r} "
                 f"({sheet.place(rows[chosen].tolist())}), "
                 "kept as separate videos and numbered by views"
             )
@@ -101,8 +98,8 @@ def combine(
         )
         twins = sheet.place(rows[key == key[again[0]]].tolist())
         what = (
-            f"{some_rows(len(again))} with a repeated id ({sheet.place(rows[again].tolist())}; "
-            f"{name} is on {twins})"
+            f"{counted(len(again), 'row')} with a repeated id "
+            f"({sheet.place(rows[again].tolist())}; {name} is on {twins})"
         )
         _report_repeats(
             sheet,
